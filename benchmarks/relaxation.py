@@ -1,0 +1,139 @@
+"""The speed and memory of `simulate_relaxation`."""
+
+import itertools
+import os
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+import baselines
+import numpy as np
+from timing import race, row, times_as
+
+import qlbe
+
+# m/M, U₀, the last time, trajectories
+WORKLOADS = [(1.0, 4.0, 5.0, 10**6), (0.1, 1.0, 20.0, 10**6), (0.01, 1.0, 200.0, 10**5)]
+
+
+def relax(
+    ratio: float, speed: float, end: float, count: int, outputs: int = 201, **options: Any
+) -> qlbe.RelaxationResult:
+    model = qlbe.Model(ratio, options.pop("scattering", qlbe.ConstantCrossSection()))
+    times = np.linspace(0, end, outputs)
+    return qlbe.simulate_relaxation(
+        model, (speed, 0, 0), times, n_trajectories=count, progress=False, **options
+    )
+
+
+def _against(baseline: Any, laps: int) -> list[str]:
+    ratios = []
+    for ratio, speed, end, count in WORKLOADS:
+        baseline(ratio, speed, end, 201, 10)  # compiles it
+        theirs, ours = race(
+            partial(baseline, ratio, speed, end, 201, count),
+            partial(relax, ratio, speed, end, count),
+            laps=laps,
+        )
+        ratios.append(times_as(theirs.seconds / ours.seconds))
+    return ratios
+
+
+def against_tuned() -> None:
+    label = f"relaxation against `tuned_relaxation`, {qlbe.simd_level()}"
+    row(label, *_against(baselines.tuned_relaxation, laps=7))
+
+
+def against_tuned_with_avx2() -> None:
+    if "avx2" in qlbe._core.simd_levels():
+        command = [sys.executable, "-c", "import relaxation; relaxation.against_tuned()"]
+        environment = os.environ | {"QLBE_SIMD": "avx2"}
+        subprocess.run(command, env=environment, cwd=os.path.dirname(__file__), check=True)
+
+
+def against_published() -> None:
+    row("relaxation against `published_relaxation`", *_against(baselines.published_relaxation, 2))
+
+
+def per_collision() -> None:
+    runs = race(*(partial(relax, *workload, threads=1) for workload in WORKLOADS))
+    costs = (f"{1e9 * run.seconds / run.result.n_collisions:.1f} ns" for run in runs)
+    row("a collision on one core", *costs)
+    attempts = 10**8
+    (bits,) = race(partial(qlbe._core.draw_words, 5 * attempts))
+    row("the five random words of one attempt", f"{1e9 * bits.seconds / attempts:.1f} ns")
+
+
+def gaussian() -> None:
+    ratios = []
+    for speed in (0.0, 0.5, 1.0, 2.0, 4.0, 10.0, 30.0):
+        calls = []
+        for a in (0, 0.1, 1, 10, 100):
+            scattering = qlbe.GaussianCrossSection(a) if a else qlbe.ConstantCrossSection()
+            # A heavy tracer keeps its speed for the 100 collisions.
+            end = 100 / float(qlbe.Model(1e-4, scattering).total_rate(speed))
+            calls.append(partial(relax, 1e-4, speed, end, 50_000, scattering=scattering))
+        constant, *others = (run.seconds / run.result.n_collisions for run in race(*calls))
+        ratios += [other / constant for other in others]
+    label = "a Gaussian collision over a constant one, a = 0.1 to 100, U₀ = 0 to 30"
+    row(label, f"{times_as(min(ratios))} to {times_as(max(ratios))}")
+
+
+def _cost_ratios(label: str, usual: dict[str, int], changed: dict[str, int]) -> None:
+    pairs = (
+        race(partial(relax, *workload, **changed), partial(relax, *workload, **usual), laps=15)
+        for workload in WORKLOADS
+    )
+    row(label, *(times_as(first.seconds / second.seconds) for first, second in pairs))
+
+
+def scaling() -> None:
+    _cost_ratios("2,001 output times over 201", {"outputs": 201}, {"outputs": 2001})
+    _cost_ratios("two threads over one", {"threads": 2}, {"threads": 1})
+    sizes = [(200.0, 10**5), (200.0, 10**6), (2000.0, 10**5)]
+    base, *larger = race(*(partial(relax, 0.01, 0.1, end, count) for end, count in sizes))
+    for label, run in zip(("trajectories", "duration"), larger, strict=True):
+        row(f"ten times the {label}", times_as(run.seconds / base.seconds))
+
+
+def small_call() -> None:
+    ratios = itertools.count(1.0, 1e-6)  # a new model each time, as in a scan
+    (run,) = race(lambda: [relax(next(ratios), 4.0, 5.0, 1000).seed for _ in range(200)])
+    row("a call with 1,000 trajectories of 10 collisions", f"{1e3 * run.seconds / 200:.2f} ms")
+
+
+def memory() -> None:
+    def peak(count: int) -> float:
+        script = (
+            "import numpy, qlbe\n"
+            "times = numpy.linspace(0, 5, 201)\n"
+            f"qlbe.simulate_relaxation(qlbe.Model(1), (4, 0, 0), times, n_trajectories={count})\n"
+            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        )
+        return int(subprocess.check_output([sys.executable, "-c", script])) / 1000
+
+    if sys.platform == "linux":
+        row(
+            "peak memory of 10⁸ trajectories, less that of 10⁴",
+            f"{peak(10**8) - peak(10**4):.1f} MB",
+        )
+
+
+def import_time() -> None:
+    script = "import time, numpy; t = time.time(); import qlbe; print(time.time() - t)"
+    seconds = min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5))
+    row("`import qlbe` after NumPy", f"{1e3 * seconds:.0f} ms")
+
+
+MEASURES = [
+    against_tuned,
+    against_tuned_with_avx2,
+    against_published,
+    per_collision,
+    gaussian,
+    scaling,
+    small_call,
+    memory,
+    import_time,
+]

@@ -1,0 +1,47 @@
+"""A quantum particle in a gas, by Monte Carlo of the quantum linear Boltzmann equation.
+
+>>> import qlbe
+>>> model = qlbe.Model(mass_ratio=1.0)
+>>> relaxed = qlbe.simulate_relaxation(model, (4, 0, 0), [0, 1], seed=1)
+>>> relaxed.mean_square.round(1)
+array([16. ,  3.9])
+
+Momenta are U = P/(M v_mp) and times are in units of 1/Γ₀, where v_mp is the most probable speed
+of the gas and Γ₀ = 4πσ n v_mp.
+"""
+
+from . import _core, plot, theory
+from ._coherence import CoherenceResult, simulate_coherence
+from ._core import simd_level
+from ._errors import AccuracyWarning, Interrupted
+from ._gas import MaxwellGas
+from ._model import Model
+from ._paths import Trajectory, sample_momenta, simulate_trajectory
+from ._relaxation import RelaxationResult, simulate_relaxation
+from ._result import Result
+from ._scattering import ConstantCrossSection, GaussianCrossSection
+from ._states import GaussianState, Superposition
+
+__version__: str = _core.VERSION
+
+__all__ = [
+    "AccuracyWarning",
+    "CoherenceResult",
+    "ConstantCrossSection",
+    "GaussianCrossSection",
+    "GaussianState",
+    "Interrupted",
+    "MaxwellGas",
+    "Model",
+    "RelaxationResult",
+    "Result",
+    "Superposition",
+    "Trajectory",
+    "plot",
+    "sample_momenta",
+    "simd_level",
+    "simulate_coherence",
+    "simulate_relaxation",
+    "simulate_trajectory",
+    "theory",
+]

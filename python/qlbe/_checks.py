@@ -1,0 +1,174 @@
+"""Turns what users pass into plain numbers and arrays, or says what is wrong with it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import reprlib
+from collections.abc import Sized
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real: TypeAlias = NDArray[np.float64]
+Complex: TypeAlias = NDArray[np.complex128]
+T = TypeVar("T")
+
+MAX_SPEED = 1e5
+MAX_TIMES = 100_000
+MAX_ELEMENTS = 30_000_000
+
+
+def show(value: object) -> str:
+    """A value, short enough for a message."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def has_units(value: object) -> bool:
+    # The class is asked, because xarray and pandas answer for labels of these names too.
+    return any(
+        hasattr(type(value), name) and getattr(value, name) is not None
+        for name in ("units", "unit")
+    )
+
+
+def _refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
+    if isinstance(value, (list, tuple)):
+        for item in value if depth < 8 else ():
+            if type(item) not in (float, int):
+                _refuse_what_numpy_would_drop(name, item, depth + 1)
+    elif isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must hold numbers, got {show(value)}")
+    elif has_units(value) or (hasattr(value, "dims") and has_units(getattr(value, "data", None))):
+        raise TypeError(
+            f"{name} must be plain numbers in the scaled units, but has units attached: "
+            f"got {show(value)}"
+        )
+    elif getattr(value, "mask", None) is not None and np.ma.is_masked(value):
+        raise ValueError(f"{name} must have no masked entries, got {show(value)}")
+    elif has_units(getattr(value, "dtype", None)):
+        raise TypeError(f"{name} must be plain numbers, got values of type {value.dtype}")
+
+
+def _array(name: str, value: Any, dtype: type[np.inexact[Any]], limit: int) -> NDArray[Any]:
+    def check_size(size: int) -> None:
+        if size > limit:
+            raise ValueError(f"{name} must hold at most {limit:,} numbers, got {size:,}")
+
+    if isinstance(value, Sized) and not hasattr(value, "shape") and not has_units(value):
+        check_size(len(value))
+    _refuse_what_numpy_would_drop(name, value)
+    try:
+        raw = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array, got {show(value)}") from None
+    check_size(raw.size)
+    kinds, kind = ("iufc", numbers.Complex) if dtype is np.complex128 else ("iuf", numbers.Real)
+    if raw.dtype.kind == "O":
+        _refuse_what_numpy_would_drop(name, raw.ravel().tolist())
+    if raw.dtype.kind not in kinds and not (
+        raw.dtype.kind == "O" and all(isinstance(item, kind) for item in raw.flat)
+    ):
+        wanted = "numbers" if dtype is np.complex128 else "real numbers"
+        raise TypeError(f"{name} must hold {wanted}, got {show(value)}")
+    try:
+        array = np.array(raw, dtype=dtype, order="C")
+    except OverflowError:
+        raise ValueError(f"{name} must be finite, got {show(value)}") from None
+    array += 0.0  # -0.0 would hash differently from 0.0
+    return array
+
+
+def require(name: str, array: NDArray[Any], holds: Any, rule: str) -> None:
+    """Raise unless `holds` is true for every entry of `array`, naming the first that fails."""
+    if not holds.all():
+        where = tuple(int(i) for i in np.argwhere(~np.asarray(holds))[0])
+        at = f" at index {where[0] if len(where) == 1 else where}" if where else ""
+        raise ValueError(f"{name} must {rule}, got {show(array[where])}{at}")
+
+
+def reals(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    limit: int = MAX_ELEMENTS,
+    finite: bool = True,
+) -> Real:
+    """A new C-ordered array of doubles between `low` and `high`."""
+    array = _array(name, value, np.float64, limit)
+    require(name, array, ~np.isnan(array), "be finite, not NaN" if finite else "not be NaN")
+    if finite:
+        require(name, array, np.isfinite(array), "be finite")
+    rule = f"be at least {low:g}" if high == math.inf else f"be between {low:g} and {high:g}"
+    require(name, array, (array >= low) & (array <= high), rule)
+    return array
+
+
+def complexes(name: str, value: Any) -> Complex:
+    array = _array(name, value, np.complex128, MAX_ELEMENTS)
+    require(name, array, np.isfinite(array), "be finite")
+    return array
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    array = reals(name, value, low, high)
+    if array.ndim:
+        raise TypeError(f"{name} must be a single number, got {show(value)}")
+    return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {show(value)}")
+    return number
+
+
+def count(name: str, value: Any, high: int) -> int:
+    """A whole number from 1 to `high`; 1e5 is one."""
+    number = real(name, value)
+    if not (number.is_integer() and 1 <= number <= high):
+        raise ValueError(f"{name} must be a whole number from 1 to {high:,}, got {show(value)}")
+    return int(number)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False, got {show(value)}")
+    return bool(value)
+
+
+def series(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, limit: int = MAX_TIMES
+) -> Real:
+    """A one-dimensional array that is not empty; a single number is one too."""
+    array = np.atleast_1d(reals(name, value, low, high, limit))
+    if array.ndim > 1 or not array.size:
+        raise ValueError(f"{name} must be one-dimensional and not empty, got shape {array.shape}")
+    return array
+
+
+def vector(name: str, value: Any, bound: float = MAX_SPEED) -> Real:
+    array = reals(name, value, -bound, bound)
+    if array.shape != (3,):
+        raise ValueError(f"{name} must be a vector of 3 numbers, got {show(value)}")
+    return array
+
+
+def instance(name: str, value: object, kind: type[T], example: str) -> T:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {example}, got {show(value)}")
+    return value
+
+
+def broadcast(**arrays: Real) -> list[Real]:
+    shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        raise ValueError(f"the shapes must broadcast together, got {shapes}") from None
+    if math.prod(shape) > MAX_ELEMENTS:
+        raise ValueError(f"the shapes must broadcast to at most {MAX_ELEMENTS:,}, got {shapes}")
+    return [np.broadcast_to(array, shape) for array in arrays.values()]

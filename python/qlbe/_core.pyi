@@ -1,0 +1,54 @@
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Real: TypeAlias = NDArray[np.float64]
+_Complex: TypeAlias = NDArray[np.complex128]
+_Sums: TypeAlias = tuple[_Real, NDArray[np.uint64], int]
+
+GROUPS: int
+VERSION: str
+
+@final
+class Model:
+    @staticmethod
+    def constant(mass_ratio: float) -> Model: ...
+    @staticmethod
+    def gaussian(mass_ratio: float, a: float) -> Model: ...
+    def total_rate(self, speeds: _Real) -> _Real: ...
+    def gain(self, sizes: _Real, first: _Real, second: _Real) -> _Real: ...
+
+@final
+class Momenta:
+    def __new__(cls, centres: _Real, spread: Sequence[float]) -> Momenta: ...
+
+@final
+class Mixture:
+    def __new__(cls, momenta: _Real, amplitudes: _Complex, branches: int) -> Mixture: ...
+
+@final
+class Batch:
+    def __new__(
+        cls,
+        key: tuple[int, int],
+        first: int,
+        count: int,
+        threads: int,
+        tick: Callable[[int], None] | None,
+    ) -> Batch: ...
+    def relaxation(self, model: Model, initial: Momenta, times: _Real, centres: _Real) -> _Sums: ...
+    def coherence(
+        self, model: Model, mixture: Mixture, times: _Real, hbar: float | None, by_pairs: bool
+    ) -> _Sums: ...
+    def momenta(self, model: Model, initial: Momenta, times: _Real) -> _Real: ...
+
+def history(
+    batch: Batch, model: Model, state: Momenta | Mixture, hbar: float | None, duration: float
+) -> tuple[_Real, _Real, _Complex]: ...
+def cumulants(sums: _Real, sizes: Sequence[int], centres: _Real) -> _Real: ...
+def available_cores() -> int: ...
+def draw_words(count: int) -> int: ...
+def simd_level() -> str: ...
+def simd_levels() -> list[str]: ...

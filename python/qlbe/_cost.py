@@ -1,0 +1,41 @@
+"""How many collisions a run needs, and whether it can end."""
+
+from __future__ import annotations
+
+import math
+
+from ._model import Model
+
+MAX_COLLISIONS_EACH = 2e11
+MAX_COLLISIONS = 1e14
+
+
+def collisions_each(model: Model, speed: float, duration: float) -> float:
+    """A rough count for one trajectory. Raises if it could not end, or its kicks round to 0."""
+    ratio = model.mass_ratio
+    thermal = math.sqrt(1.5 * ratio)
+    at_first, at_last = model.total_rate([speed, thermal]).tolist()
+    # Each collision takes about the fraction r/(1 + r)² off the speed.
+    slowing = math.log1p(speed / thermal) * (1 + ratio) ** 2 / ratio
+    count = at_last * duration + min(max(at_first - at_last, 0) * duration, slowing)
+    if count > MAX_COLLISIONS_EACH:
+        raise ValueError(
+            f"one trajectory to t = {duration:g} at mass_ratio = {ratio:g} needs about "
+            f"{count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
+            "ask for earlier times"
+        )
+    if model._recoil < 1e-14 * min(speed, 1):
+        raise ValueError(
+            f"mass_ratio must be at least 1e-14 times the speed {speed:g}, or kicks are lost to "
+            f"rounding, got {ratio:g}"
+        )
+    return count
+
+
+def check_total(each: float, n_trajectories: int, limit: float = MAX_COLLISIONS) -> None:
+    total = (each + 1) * n_trajectories
+    if total > limit:
+        raise ValueError(
+            f"n_trajectories = {n_trajectories:,} needs about {total:.1e} collisions, and the "
+            f"limit is {limit:.0e}: ask for fewer trajectories or earlier times, or set a timeout"
+        )

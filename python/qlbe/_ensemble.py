@@ -1,0 +1,146 @@
+"""Runs an ensemble in rounds, and decides when to stop.
+
+Only whole rounds count, so any result, even an interrupted one, is that of the first
+`n_trajectories` trajectories. The rounds depend on the arguments alone, never on the clock or the
+number of threads.
+"""
+
+from __future__ import annotations
+
+import abc
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from . import _core, _cost
+from ._errors import Interrupted
+from ._options import Options
+from ._progress import Progress
+from ._result import Ensemble
+from ._sums import Sums
+
+E = TypeVar("E", bound=Ensemble)
+Tick = Callable[[int], None]
+
+# Work is counted in collisions of the fastest kind. A round is about 0.2 s of one core.
+_ROUND = 4e7
+_WORTH_THREADS = 3e4
+# Enough to fill the lanes, and too many to agree by chance.
+_FEWEST = 1024
+_MAX_BYTES = 2**30
+
+
+class Job(abc.ABC, Generic[E]):
+    """One simulation, with checked arguments."""
+
+    result_type: type[E]
+    collisions: float  # in one trajectory
+    work: float  # of one trajectory
+    columns: int  # in the sums of one group
+
+    def __init__(self, **setup: Any) -> None:
+        self.setup = setup
+        self.model = setup["model"]
+        self.times = np.unique(setup["times"])
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        """Plan the run. `pilot(n)` is a batch of n trajectories to look ahead with."""
+        return
+
+    @abc.abstractmethod
+    def run(self, batch: _core.Batch) -> Sums: ...
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
+    """The first trajectory and the size of each round."""
+    usual = max(_FEWEST, int(max(_ROUND, 20 * _core.GROUPS * job.columns) / job.work))
+    opening = _FEWEST
+    if options.timeout is not None:
+        opening = min(_FEWEST, max(16, int(_ROUND / 100 / job.work)))
+    done = 0
+    while done < options.n_trajectories:
+        size = min(max(usual, done // 8), 16 * usual)
+        if options.may_stop_early:
+            size = min(size, max(opening, done // 2))
+        size = min(size, options.n_trajectories - done)
+        yield done, size
+        done += size
+
+
+def threads_for(work: float, threads: int) -> int:
+    return 1 if work < _WORTH_THREADS else min(threads, _core.GROUPS)
+
+
+def _run_here(job: Job[Any], options: Options, tick: Tick) -> Iterator[Sums]:
+    for first, size in _rounds(job, options):
+        threads = threads_for(size * job.work + _core.GROUPS * job.columns, options.threads)
+
+        def report(finished: int, first: int = first) -> None:
+            tick(first + finished)
+
+        yield job.run(_core.Batch(options.key, first, size, threads, report))
+
+
+def _check_size(job: Job[Any], options: Options) -> None:
+    needed = 8 * _core.GROUPS * job.columns
+    if needed > _MAX_BYTES:
+        raise ValueError(
+            f"the outputs asked for need {needed / 2**30:.1f} GiB of sums, and the limit is "
+            f"{_MAX_BYTES >> 30} GiB: ask for fewer times, or fewer points at each"
+        )
+    if not options.may_stop_early:
+        _cost.check_total(job.collisions, options.n_trajectories)
+
+
+def run(job: Job[E], options: Options) -> E:
+    _check_size(job, options)
+    total: Sums | None = None
+
+    def result(sums: Sums, stop_reason: str) -> E:
+        return job.result_type._from_sums(job.setup, sums, (options.seed,), stop_reason)
+
+    def tick(done: int) -> None:
+        progress.update(done)
+        if time.monotonic() > options.deadline:
+            raise _OutOfTime
+
+    def pilot(size: int) -> _core.Batch:
+        size = min(size, options.n_trajectories)
+        return _core.Batch(options.key, 0, size, options.threads, lambda _: tick(0))
+
+    def has_converged(sums: Sums) -> bool:
+        if options.rtol is None or sums.count < _FEWEST:
+            return False
+        so_far = result(sums, "rtol")
+        return so_far._meets(options.rtol) and so_far._doubt() is None
+
+    stop_reason = "n_trajectories"
+    try:
+        with Progress(options.n_trajectories, " trajectories", options.progress) as progress:
+            job.prepare(pilot)
+            for sums in _run_here(job, options, tick):
+                total = sums if total is None else total + sums
+                progress.update(total.count)
+                if has_converged(total):
+                    stop_reason = "rtol"
+                    break
+                if total.count < options.n_trajectories:
+                    tick(total.count)
+    except KeyboardInterrupt:
+        raise Interrupted(total and result(total, "interrupted")) from None
+    except _OutOfTime:
+        stop_reason = "timeout"
+    if total is None:
+        raise TimeoutError(
+            f"timeout = {options.timeout:g} s passed before the first trajectories finished: "
+            f"each needs about {job.collisions:.1e} collisions"
+        )
+    finished = result(total, stop_reason)
+    finished._warn_of_doubt()
+    return finished

@@ -1,0 +1,136 @@
+"""Trajectories themselves, not their averages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import _checks, _core, _cost
+from ._checks import Complex, Real
+from ._ensemble import threads_for
+from ._errors import Interrupted
+from ._model import Model, check_model
+from ._options import Options, check_seed, key_of
+from ._progress import Progress
+from ._result import Result, described
+from ._states import GaussianState, Momenta, Superposition, check_initial
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from ._options import Seed
+
+_MAX_STORED_JUMPS = 5e7
+_MAX_SAMPLE_BYTES = 2**34
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectory(Result):
+    """One realisation: the state at time 0 and just after each jump.
+
+    `momenta` is shaped (J + 1, 3), or (J + 1, N, 3) for a superposition, whose `amplitudes` are
+    shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`.
+    """
+
+    duration: float
+    momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
+    amplitudes: Complex | None = described("time", "branch", name="amplitude")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the path in momentum space."""
+        from . import plot
+
+        return plot.trajectory(self, ax=ax)
+
+
+def simulate_trajectory(
+    model: Model,
+    initial: ArrayLike | GaussianState | Superposition,
+    duration: float,
+    *,
+    seed: Seed = None,
+) -> Trajectory:
+    """One quantum-jump trajectory from time 0 to `duration`.
+
+    From a mixture of momenta, it is the first of those that `simulate_relaxation` averages with
+    the same seed.
+
+    >>> simulate_trajectory(Model(1.0), (4, 0, 0), 5.0, seed=1).momenta[0]
+    array([4., 0., 0.])
+    """
+    model, duration = check_model(model), _checks.real("duration", duration, 0)
+    state: _core.Momenta | _core.Mixture
+    if isinstance(initial, Superposition):
+        state, speed, branches = initial._compiled, initial._top_speed, initial._branches
+    else:
+        initial = check_initial(initial)
+        start = Momenta(initial)
+        state, speed, branches = start.compiled(), start.top_speed, 1
+    collisions = _cost.collisions_each(model, speed, duration)
+    if collisions * branches > _MAX_STORED_JUMPS:
+        raise ValueError(
+            f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
+            f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
+        )
+    seed = check_seed(seed)
+    batch = _core.Batch(key_of(seed), 0, 1, 1, None)
+    try:
+        times, momenta, alpha = _core.history(batch, model._compiled(), state, model.hbar, duration)
+    except KeyboardInterrupt:
+        raise Interrupted(None) from None
+    return Trajectory(
+        model=model,
+        initial=initial,
+        times=times,
+        seeds=(seed,),
+        n_trajectories=1,
+        n_collisions=len(times) - 1,
+        stop_reason="n_trajectories",
+        duration=duration,
+        momenta=momenta.reshape((-1, branches, 3) if branches > 1 else (-1, 3)),
+        amplitudes=alpha.reshape(-1, branches) if branches > 1 else None,
+    )
+
+
+def sample_momenta(
+    model: Model,
+    initial: ArrayLike | GaussianState,
+    times: ArrayLike,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Real:
+    """The momentum of each trajectory at each time, shaped (n_trajectories, T, 3).
+
+    These are the very paths that `simulate_relaxation` averages with the same seed.
+
+    >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
+    (10, 2, 3)
+    """
+    model, start = check_model(model), Momenta(check_initial(initial))
+    asked = _checks.series("times", times, 0)
+    options = Options(n_trajectories, seed, threads, progress)
+    count = options.n_trajectories
+    if (needed := 24 * count * len(asked)) > _MAX_SAMPLE_BYTES:
+        raise ValueError(
+            f"n_trajectories = {count:,} at {len(asked):,} times needs {needed / 2**30:,.0f} GiB, "
+            f"and the limit is {_MAX_SAMPLE_BYTES >> 30} GiB"
+        )
+    distinct, order = np.unique(asked, return_inverse=True)
+    collisions = _cost.collisions_each(model, start.top_speed, distinct[-1])
+    _cost.check_total(collisions, count)
+    threads = threads_for(count * (collisions + len(asked)), options.threads)
+    try:
+        with Progress(count, " trajectories", options.progress) as bar:
+            batch = _core.Batch(options.key, 0, count, threads, bar.update)
+            paths = batch.momenta(model._compiled(), start.compiled(), distinct)
+            bar.update(count)
+    except KeyboardInterrupt:
+        raise Interrupted(None) from None
+    paths = paths.reshape(count, -1, 3)
+    return paths if np.array_equal(distinct, asked) else paths.take(order, axis=1)

@@ -1,0 +1,143 @@
+"""How the momentum distribution relaxes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _checks, _core, _cost, _ensemble
+from ._checks import Real
+from ._model import Model, check_model
+from ._options import Options
+from ._result import Ensemble, described
+from ._states import GaussianState, Momenta, check_initial
+from ._sums import Sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from ._options import Seed
+
+# Fourth powers about a centre this many spreads away still keep nine digits.
+_REACH = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RelaxationResult(Ensemble):
+    """Moments of U against time, free of small-sample bias.
+
+    `mean` is ⟨U⟩, shaped (T, 3). `squared_mean` is ⟨U⟩², `mean_square` is ⟨U²⟩, and `kappa2` to
+    `kappa4` are the cumulants summed over the axes, each shaped (T,).
+    """
+
+    mean: Real = described("time", "axis", name="mean momentum", units="M v_mp")
+    squared_mean: Real = described("time", name="squared mean momentum", units="(M v_mp)^2")
+    mean_square: Real = described("time", name="mean square momentum", units="(M v_mp)^2")
+    kappa2: Real = described("time", name="second cumulant", units="(M v_mp)^2")
+    kappa3: Real = described("time", name="third cumulant", units="(M v_mp)^3")
+    kappa4: Real = described("time", name="fourth cumulant", units="(M v_mp)^4")
+    mean_err: Real
+    squared_mean_err: Real
+    mean_square_err: Real
+    kappa2_err: Real
+    kappa3_err: Real
+    kappa4_err: Real
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw ⟨U⟩² and ⟨U²⟩ beside the theory."""
+        from . import plot
+
+        return plot.relaxation(self, ax=ax)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
+        assert sums.centres is not None
+        table = _core.cumulants(sums.values, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
+        columns: list[slice | int] = [slice(3), *range(3, 8)]
+        named = zip(cls._quantities(), columns, strict=True)
+        return {name: (table[:, 0, column], table[:, 1, column]) for name, column in named}
+
+    def _doubt(self) -> str | None:
+        start = Momenta(self.initial)
+        return super()._doubt() or (
+            self._doubt_of_early_times(start.top_speed) if start.is_sharp else None
+        )
+
+    def _meets(self, rtol: float) -> bool:
+        return bool(np.all(self.mean_square_err <= rtol * self.mean_square))
+
+
+def _centres_from(paths: Real) -> Real:
+    """A centre for each time that stays near the sample, and changes as seldom as it can."""
+    middle = np.median(paths, axis=0)
+    spread = np.sqrt(((paths - middle) ** 2).sum(axis=2).mean(axis=0))
+    centres, start = np.empty_like(middle), 0
+    while start < len(middle):
+        ahead = np.linalg.norm(middle[start:] - middle[start], axis=1) + spread[start:]
+        # The running sum remembers the rounding error of the largest term that it has held.
+        strayed = np.maximum.accumulate(ahead) > _REACH * spread[start:]
+        end = start + int(strayed.argmax()) if strayed.any() else len(middle)
+        centres[start:end], start = middle[start], end
+    return centres
+
+
+class _Relaxation(_ensemble.Job[RelaxationResult]):
+    result_type = RelaxationResult
+
+    def __init__(self, **setup: Any) -> None:
+        super().__init__(**setup)
+        self.start = Momenta(setup["initial"])
+        self.collisions = _cost.collisions_each(self.model, self.start.top_speed, self.times[-1])
+        self.work = self.collisions + 3
+        self.columns = 16 * len(self.times)
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        self.centres = np.tile(self.start.mean, (len(self.times), 1))
+        if self.start.top_speed > _REACH * math.sqrt(self.model.mass_ratio):
+            paths = pilot(16).momenta(self.model._compiled(), self.start.compiled(), self.times)
+            self.centres = _centres_from(paths.reshape(-1, len(self.times), 3))
+
+    def run(self, batch: _core.Batch) -> Sums:
+        model, start = self.model._compiled(), self.start.compiled()
+        return Sums.from_core(
+            batch.relaxation(model, start, self.times, self.centres), self.centres
+        )
+
+
+def simulate_relaxation(
+    model: Model,
+    initial: ArrayLike | GaussianState,
+    times: ArrayLike,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+) -> RelaxationResult:
+    """The moments and cumulants of the momentum U at the given times.
+
+    `initial` is a 3-vector, an (n, 3) array of equally likely momenta, or a `GaussianState`. It is
+    the state at time 0, whatever `times` holds.
+
+    The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
+    standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
+    `SeedSequence` or a `Generator`. `threads` defaults to all cores, and never changes the result.
+    `progress` forces the progress bar on or off.
+
+    >>> result = simulate_relaxation(Model(1.0), (4, 0, 0), [1.0], seed=1)
+    >>> bool(abs(result.mean_square[0] - 3.93275) < 5 * result.mean_square_err[0] < 0.06)
+    True
+    """
+    job = _Relaxation(
+        model=check_model(model),
+        initial=check_initial(initial),
+        times=_checks.series("times", times, 0),
+    )
+    return _ensemble.run(job, Options(n_trajectories, seed, threads, progress, rtol, timeout))

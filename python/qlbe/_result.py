@@ -1,0 +1,158 @@
+"""What all results share."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+import html
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from ._checks import Real
+from ._errors import warn
+from ._model import Model
+from ._sums import Sums
+from ._value import brief, same
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+R = TypeVar("R", bound="Result")
+E = TypeVar("E", bound="Ensemble")
+
+# An error bar from fewer samples than this means nothing.
+HANDFUL = 20
+
+
+class Quantity(NamedTuple):
+    """How an array of a result is labelled."""
+
+    dims: tuple[str, ...]
+    long_name: str
+    units: str = "1"
+
+
+def described(*dims: str, name: str, units: str = "1") -> Any:
+    """A dataclass field that holds an array with these labels."""
+    return dataclasses.field(metadata={"quantity": Quantity(dims, name, units)})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(abc.ABC):
+    """The outcome of a simulation. `seed` replays it."""
+
+    model: Model
+    initial: Any
+    times: Real
+    seeds: tuple[int, ...]
+    n_trajectories: int
+    n_collisions: int
+    stop_reason: str
+
+    @property
+    def seed(self) -> int | None:
+        """The integer that replays the run; `None` for merged runs, which have `seeds`."""
+        return self.seeds[0] if len(self.seeds) == 1 else None
+
+    @abc.abstractmethod
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the result, and return the axes."""
+
+    @classmethod
+    def _quantities(cls) -> dict[str, Quantity]:
+        return {f.name: f.metadata["quantity"] for f in dataclasses.fields(cls) if f.metadata}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        names = (field.name for field in dataclasses.fields(self) if field.compare)
+        return all(same(getattr(self, name), getattr(other, name)) for name in names)
+
+    def _summary(self) -> dict[str, str]:
+        arrays = (name for name in self._quantities() if getattr(self, name) is not None)
+        return {
+            "model": repr(self.model),
+            "initial": brief(self.initial),
+            "times": f"{self.times.size:,} from {self.times.min():g} to {self.times.max():g}",
+            "trajectories": f"{self.n_trajectories:,} (stopped by {self.stop_reason})",
+            "collisions": f"{self.n_collisions:,}",
+            "seed": ", ".join(map(str, self.seeds[:4])) + ", …" * (len(self.seeds) > 4),
+            "arrays": ", ".join(arrays),
+        }
+
+    def __repr__(self) -> str:
+        rows = (f"  {name + ':':<14}{text}" for name, text in self._summary().items())
+        return "\n".join([type(self).__name__, *rows])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>"
+            for name, text in self._summary().items()
+        )
+        return f"<table><caption {left}><b>{type(self).__name__}</b></caption>{rows}</table>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Ensemble(Result):
+    """Averages over trajectories. Each estimate `x` has the standard error `x_err`."""
+
+    # The fields that say what was simulated.
+    _SETUP: ClassVar[tuple[str, ...]] = ("model", "initial", "times")
+
+    _sums: Sums = dataclasses.field(compare=False)
+
+    @classmethod
+    @abc.abstractmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
+        """Each estimate and its error, at the sorted, distinct times."""
+
+    @classmethod
+    def _from_sums(
+        cls: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
+    ) -> E:
+        order = np.unique(setup["times"], return_inverse=True)[1]
+        arrays: dict[str, Any] = {}
+        for name, pair in cls._estimate(setup, sums).items():
+            arrays[name], arrays[f"{name}_err"] = (a if a is None else a[order] for a in pair)
+        return cls(
+            **setup,
+            **arrays,
+            seeds=seeds,
+            n_trajectories=sums.count,
+            n_collisions=sums.collisions,
+            stop_reason=stop_reason,
+            _sums=sums,
+        )
+
+    def _doubt(self) -> str | None:
+        """Why some error bar cannot be trusted, if there is a reason."""
+        if self.n_trajectories < HANDFUL:
+            return f"error bars mean little with n_trajectories = {self.n_trajectories}"
+        return None
+
+    def _doubt_of_early_times(self, speed: float) -> str | None:
+        """From a sharp state, all the scatter comes from the trajectories that have collided."""
+        collided = self.times * (self.n_trajectories * float(self.model.total_rate(speed)))
+        early = self.times[(collided > 0) & (collided < HANDFUL / 2)]
+        if not early.size:
+            return None
+        return (
+            f"only a handful of the {self.n_trajectories:,} trajectories collide by "
+            f"t = {early.max():g}, so the error bars up to that time may be too small"
+        )
+
+    def _warn_of_doubt(self) -> None:
+        if doubt := self._doubt():
+            warn(doubt)
+
+    def _meets(self, rtol: float) -> bool:
+        """Whether the main estimate has this relative error at every time."""
+        return False
+
+    def _summary(self) -> dict[str, str]:
+        summary = super()._summary()
+        summary["arrays"] += " (each with its _err)"
+        return summary

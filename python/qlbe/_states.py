@@ -1,0 +1,139 @@
+"""Initial states of the tracer."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _checks, _core
+from ._checks import MAX_ELEMENTS, MAX_SPEED, Complex, Real
+from ._value import Value
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+MAX_BRANCHES = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class GaussianState(Value):
+    """A Gaussian mixture of momenta. `std` is one number, or one for each axis."""
+
+    mean: Real
+    std: Real
+
+    def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
+        spread = _checks.reals("std", std, 0, MAX_SPEED / 10)
+        if spread.shape not in ((), (3,)):
+            raise ValueError(f"std must be one number or three, got shape {spread.shape}")
+        self._set(mean=_checks.vector("mean", mean), std=spread * np.ones(3))
+
+
+def check_initial(initial: Any, name: str = "initial") -> Real | GaussianState:
+    """A vector, an (n, 3) array of equally likely momenta, or a `GaussianState`."""
+    if isinstance(initial, GaussianState):
+        return initial
+    forms = "a 3-vector, an (n, 3) array of momenta or a GaussianState"
+    if isinstance(initial, Value):
+        raise TypeError(f"{name} must be {forms}, got a {type(initial).__name__}")
+    momenta = _checks.reals(name, initial, -MAX_SPEED, MAX_SPEED)
+    if momenta.ndim not in (1, 2) or momenta.shape[-1] != 3 or not momenta.size:
+        got = f"shape {momenta.shape}" if momenta.ndim else _checks.show(initial)
+        raise ValueError(f"{name} must be {forms}, got {got}")
+    return momenta
+
+
+class Momenta:
+    """Any checked `initial`, as equally likely centres with one Gaussian spread."""
+
+    def __init__(self, initial: Real | GaussianState) -> None:
+        if isinstance(initial, GaussianState):
+            self.centres, self.spread = initial.mean[None], initial.std
+        else:
+            self.centres, self.spread = initial.reshape(-1, 3), np.zeros(3)
+        squares = np.einsum("ij,ij->i", self.centres, self.centres)
+        self.mean: Real = self.centres.mean(axis=0)
+        self.mean_square = float(squares.mean() + self.spread @ self.spread)
+        self.top_speed = float(np.sqrt(squares.max()) + 7 * self.spread.max())
+        self.is_sharp = not self.spread.any() and bool((self.centres == self.centres[0]).all())
+        if self.is_sharp:
+            self.mean = self.centres[0]
+
+    def compiled(self) -> _core.Momenta:
+        return _core.Momenta(self.centres, self.spread.tolist())
+
+
+def normalised(amplitudes: Complex) -> Complex:
+    """Unit norm along the last axis, for amplitudes of any magnitude."""
+    parts = amplitudes.view(np.float64)
+    largest = np.abs(parts).max(axis=-1, keepdims=True)
+    if not largest.all():
+        raise ValueError(f"amplitudes must not all be zero, got {_checks.show(amplitudes)}")
+    scaled = parts / largest
+    if np.all(largest <= 1) and np.allclose((parts**2).sum(axis=-1), 1, rtol=1e-14, atol=0):
+        return amplitudes  # so that a state's own amplitudes give an equal state
+    unit: Real = scaled / np.linalg.norm(scaled, axis=-1, keepdims=True)
+    return unit.view(np.complex128)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Superposition(Value):
+    """Σ αᵢ|Uᵢ⟩, for `momenta` shaped (N, 3) and complex `amplitudes` shaped (N,).
+
+    The amplitudes are equal by default, and are normalised for you. A leading axis on either
+    argument gives a mixture of such states, each as likely.
+
+    >>> Superposition([(0, 0, 1), (0, 0, -1)], [3, 4j]).amplitudes
+    array([0.6+0.j , 0. +0.8j])
+    """
+
+    momenta: Real
+    amplitudes: Complex
+
+    def __init__(self, momenta: ArrayLike, amplitudes: ArrayLike | None = None) -> None:
+        vectors = _checks.reals("momenta", momenta, -MAX_SPEED, MAX_SPEED)
+        if vectors.ndim not in (2, 3) or vectors.shape[-1] != 3 or not vectors.size:
+            raise ValueError(f"momenta must be shaped (N, 3) or (n, N, 3), got {vectors.shape}")
+        branches = vectors.shape[-2]
+        if not 2 <= branches <= MAX_BRANCHES:
+            raise ValueError(f"momenta must hold 2 to {MAX_BRANCHES:,} vectors, got {branches:,}")
+        alpha = _checks.complexes(
+            "amplitudes", np.ones(branches) if amplitudes is None else amplitudes
+        )
+        lengths = {*vectors.shape[:-2], *alpha.shape[:-1]} - {1}
+        if alpha.ndim not in (1, 2) or alpha.shape[-1] != branches or len(lengths - {0}) > 1:
+            raise ValueError(
+                f"amplitudes must be shaped (N,) or (n, N) to match momenta {vectors.shape}, "
+                f"got {alpha.shape}"
+            )
+        if not alpha.size or max(lengths, default=1) * branches > MAX_ELEMENTS // 3:
+            raise ValueError(
+                f"a mixture must hold 1 to {MAX_ELEMENTS // 3:,} amplitudes, got {alpha.shape}"
+            )
+        self._set(momenta=vectors, amplitudes=normalised(alpha))
+
+    @classmethod
+    def opposite(cls, u0: ArrayLike) -> Superposition:
+        """(|U₀⟩ + |−U₀⟩)/√2. An (n, 3) array gives a mixture of n such states."""
+        momentum = _checks.reals("u0", u0, -MAX_SPEED, MAX_SPEED)
+        if momentum.ndim not in (1, 2) or momentum.shape[-1] != 3:
+            raise ValueError(f"u0 must be a 3-vector or an (n, 3) array, got {_checks.show(u0)}")
+        return cls(np.stack([momentum, -momentum], axis=-2))
+
+    @property
+    def _branches(self) -> int:
+        return int(self.momenta.shape[-2])
+
+    @functools.cached_property
+    def _top_speed(self) -> float:
+        return float(np.linalg.norm(self.momenta, axis=-1).max())
+
+    @functools.cached_property
+    def _compiled(self) -> _core.Mixture:
+        shape = np.broadcast_shapes(self.momenta.shape[:-1], self.amplitudes.shape)
+        momenta = np.broadcast_to(self.momenta, (*shape, 3)).flatten()
+        amplitudes = np.broadcast_to(self.amplitudes, shape).flatten()
+        return _core.Mixture(momenta, amplitudes, self._branches)

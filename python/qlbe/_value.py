@@ -1,0 +1,64 @@
+"""The base of models and states: immutable, comparable, picklable, with a readable repr."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+
+def same(first: Any, second: Any) -> bool:
+    """Equality, for arrays too."""
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return type(first) is type(second) and np.array_equal(first, second)
+    return bool(first == second)
+
+
+def brief(value: Any) -> str:
+    """A repr that can be evaluated for small arrays, and gives the shape of large ones."""
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    return repr(value.tolist()) if value.size <= 12 else f"<array of shape {value.shape}>"
+
+
+def rebuild(kind: type[Value], fields: dict[str, Any]) -> Value:
+    """A value from fields that were checked when it was first made."""
+    value = object.__new__(kind)
+    value._set(**fields)
+    return value
+
+
+class Value:
+    """Subclasses are dataclasses with `init=False` that check their arguments and `_set` them."""
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    def _fields(self) -> dict[str, Any]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in fields}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        return all(map(same, self._fields().values(), other._fields().values()))
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        parts = (v.tobytes() if isinstance(v, np.ndarray) else v for v in self._fields().values())
+        return hash((type(self), *parts))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild, (type(self), self._fields())
+
+    def __repr__(self) -> str:
+        given = (f"{k}={brief(v)}" for k, v in self._fields().items() if v is not None)
+        return f"{type(self).__name__}({', '.join(given)})"

@@ -1,0 +1,5 @@
+//! What is measured: mergeable sums and their errors. Draws no random number.
+
+pub mod cumulants;
+pub mod curves;
+pub mod powers;

@@ -1,0 +1,114 @@
+//! The output times.
+
+use crate::simd::math::{ROUNDER, at_least, at_most};
+use crate::simd::{Lane, Mask, each_lane};
+use crate::table::octaves::Octaves;
+
+/// Output times that are evaluated together.
+pub const BLOCK: usize = 8;
+
+/// Strictly increasing times, from 0 or later.
+pub struct Times {
+    /// The times, then a block of copies of the last.
+    padded: Vec<f64>,
+    spacing: Spacing,
+}
+
+enum Spacing {
+    Even {
+        per_time: f64,
+    },
+    /// A finer grid, with the number of times below each of its cells.
+    Uneven {
+        grid: Octaves,
+        below: Vec<u32>,
+    },
+}
+
+impl Spacing {
+    fn of(times: &[f64]) -> Self {
+        let (first, last) = (times[0], times[times.len() - 1]);
+        let step = if times.len() > 1 { (last - first) / (times.len() - 1) as f64 } else { 1.0 };
+        let on_grid = |(i, &time): (usize, &f64)| {
+            (first + i as f64 * step - time).abs() <= 4.0 * f64::EPSILON * time
+        };
+        if step.recip().is_finite() && times.iter().enumerate().all(on_grid) {
+            return Self::Even { per_time: step.recip() };
+        }
+        let offset = (last / 1024.0).max(1e-300).log2().floor().exp2();
+        let grid = Octaves { offset, bits: times.len().ilog2().min(12) + 1 };
+        let below = |(edge, _)| times.partition_point(|&time| time < edge) as u32;
+        Self::Uneven { grid, below: grid.cells(last).map(below).collect() }
+    }
+}
+
+impl Times {
+    pub fn new(times: &[f64]) -> Self {
+        let padding = [times[times.len() - 1]; BLOCK];
+        Self { padded: [times, &padding].concat(), spacing: Spacing::of(times) }
+    }
+
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.padded.len() - BLOCK
+    }
+
+    #[inline(always)]
+    pub fn at(&self, output: usize) -> f64 {
+        self.padded[output]
+    }
+
+    #[inline(always)]
+    pub fn last(&self) -> f64 {
+        self.at(self.count() - 1)
+    }
+
+    #[inline(always)]
+    pub fn block(&self, first: usize) -> &[f64; BLOCK] {
+        self.padded[first..].first_chunk().expect("the times are padded by a block")
+    }
+
+    /// For each lane, the number of output times that its clock has passed.
+    #[inline(always)]
+    pub fn passed(&self, live: Mask, clocks: &Lane<f64>, now: &mut Lane<u32>) {
+        let times = &self.padded[..self.count()];
+        match &self.spacing {
+            &Spacing::Even { per_time } => {
+                let (first, last, count) = (times[0], self.last(), times.len() as f64);
+                each_lane!(live, |lane| {
+                    let steps = ((clocks[lane] - first) * per_time).ceil();
+                    let inside = at_most(at_least(steps, 0.0), count - 1.0);
+                    let passed = if clocks[lane] > last { count } else { inside };
+                    now[lane] = (passed + ROUNDER).to_bits() as u32;
+                });
+            }
+            Spacing::Uneven { grid, below } => {
+                for lane in live {
+                    let clock = clocks[lane];
+                    let mut passed = below[grid.cell(clock).min(below.len() - 1)] as usize;
+                    passed += usize::from(self.at(passed) < clock);
+                    if self.at(passed) < clock {
+                        passed = times.partition_point(|&time| time < clock);
+                    }
+                    now[lane] = passed as u32;
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn even_and_uneven_grids_count_the_times_passed(clock in 0.0..12.0f64) {
+            for grid in [&[0.0, 2.5, 5.0][..], &[5.0, 10.0], &[0.0], &[3.0], &[0.1, 1.0, 10.0], &[1.0, 2.0, 4.0, 8.0], &[0.0, 1.0, 2.0, 4.0, 5.0, 9.0]] {
+                let mut now = Lane::default();
+                Times::new(grid).passed(Mask(1), &Lane([clock; _]), &mut now);
+                assert_eq!(now[0] as usize, grid.iter().filter(|&&time| time < clock).count());
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The extension module `qlbe._core`: glue only. The Python package has checked every argument.
+
+mod model;
+mod runs;
+mod states;
+
+use crate::Stop;
+use crate::simd::random::{Key, Streams};
+use crate::simd::{LANES, Lane, Level, Mask, vectorised};
+use crate::vector::Vec3;
+use numpy::{Element, PyReadonlyArrayDyn};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+/// An aligned, C-ordered array.
+type Array<'py, T = f64> = PyReadonlyArrayDyn<'py, T>;
+
+fn values<'a, T: Element>(array: &'a Array<T>) -> PyResult<&'a [T]> {
+    array.as_slice().map_err(|error| PyValueError::new_err(error.to_string()))
+}
+
+fn vectors(array: &Array) -> PyResult<Vec<Vec3>> {
+    Ok(values(array)?.as_chunks().0.iter().copied().map(Vec3).collect())
+}
+
+impl From<Stop> for PyErr {
+    fn from(stop: Stop) -> Self {
+        PyRuntimeError::new_err(stop.to_string())
+    }
+}
+
+/// Applies `QLBE_SIMD`, if it is set.
+fn choose_level() -> PyResult<()> {
+    let wanted = std::env::var("QLBE_SIMD").unwrap_or_default().trim().to_lowercase();
+    if let Some(level) = Level::available().into_iter().find(|level| level.name() == wanted) {
+        level.choose();
+    } else if !wanted.is_empty() {
+        let levels = simd_levels().join(", ");
+        let message = format!("QLBE_SIMD must be one of {levels} on this CPU, got {wanted:?}");
+        return Err(PyValueError::new_err(message));
+    }
+    Ok(())
+}
+
+#[pyfunction]
+fn simd_level() -> &'static str {
+    Level::current().name()
+}
+
+#[pyfunction]
+fn simd_levels() -> Vec<&'static str> {
+    Level::available().into_iter().map(Level::name).collect()
+}
+
+/// The cores that this process may use, by its affinity and its control group's quota.
+#[pyfunction]
+fn available_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Draws this many random words and nothing else, for the benchmarks. Gives their checksum.
+#[pyfunction]
+fn draw_words(count: u64) -> u32 {
+    let (mut streams, mut checksum) = (Streams::default(), Lane::<u32>::default());
+    (0..LANES).for_each(|lane| streams.seed(lane, Key(count, 0).child(lane as u64)));
+    vectorised!(for _ in 0..count / LANES as u64 {
+        let [words] = streams.draw(Mask(u64::MAX));
+        for lane in 0..LANES {
+            checksum[lane] ^= words[lane];
+        }
+    });
+    checksum.iter().fold(0, |all, word| all ^ word)
+}
+
+#[pymodule]
+mod _core {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::model::PyModel;
+    #[pymodule_export]
+    use super::runs::{PyBatch, cumulants, history};
+    #[pymodule_export]
+    use super::states::{PyMixture, PyMomenta};
+    #[pymodule_export]
+    use super::{available_cores, draw_words, simd_level, simd_levels};
+
+    #[pymodule_export]
+    const GROUPS: usize = crate::ensemble::GROUPS;
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+        super::choose_level()
+    }
+}

@@ -1,0 +1,173 @@
+//! Running a batch of trajectories with the GIL released.
+
+use super::model::PyModel;
+use super::states::{PyMixture, PyMomenta};
+use super::{Array, values, vectors};
+use crate::Stop;
+use crate::ensemble::{Batch, GROUPS, Watch, supervise};
+use crate::estimate::cumulants::estimate;
+use crate::estimate::powers::Centres;
+use crate::process::initial::Superposition;
+use crate::process::times::Times;
+use crate::simd::random::Key;
+use crate::simulation::coherence::Coherence;
+use crate::simulation::relaxation::Relaxation;
+use crate::simulation::{Simulation, paths};
+use num_complex::Complex64;
+use numpy::{PyArray1, PyArrayMethods};
+use pyo3::prelude::*;
+
+type Flat<'py, T = f64> = Bound<'py, PyArray1<T>>;
+/// The sums of each group, the size of each group, and the number of collisions.
+type Sums<'py> = (Flat<'py>, Flat<'py, u64>, u64);
+
+/// Consecutive trajectories of a run, and how to run them. `tick(finished)` may raise to stop them.
+#[pyclass(frozen, name = "Batch", module = "qlbe._core")]
+pub struct PyBatch {
+    batch: Batch,
+    threads: usize,
+    tick: Option<Py<PyAny>>,
+}
+
+impl PyBatch {
+    fn supervise<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&Watch) -> Result<T, Stop> + Send,
+    ) -> PyResult<(T, u64)> {
+        let tick = |finished| {
+            let call = |py: Python| {
+                py.check_signals()?;
+                self.tick.iter().try_for_each(|tick| tick.call1(py, (finished,)).map(drop))
+            };
+            // A daemon thread may outlive the interpreter.
+            Python::try_attach(call).unwrap_or(Ok(()))
+        };
+        py.detach(|| supervise(self.threads, tick, work))
+    }
+
+    /// Fills a new array. NumPy allocates it, because it asks for huge pages and raises
+    /// `MemoryError` where Rust would abort.
+    fn fill<'py>(
+        &self,
+        py: Python<'py>,
+        length: usize,
+        work: impl FnOnce(&Watch, &mut [f64]) -> Result<(), Stop> + Send,
+    ) -> PyResult<(Flat<'py>, u64)> {
+        let array: Flat = py.import("numpy")?.call_method1("empty", (length,))?.cast_into()?;
+        let mut borrowed = array.readwrite();
+        let out = borrowed.as_slice_mut()?;
+        let ((), collisions) = self.supervise(py, |watch| work(watch, out))?;
+        Ok((array, collisions))
+    }
+
+    fn sums<'py>(&self, py: Python<'py>, simulation: &dyn Simulation) -> PyResult<Sums<'py>> {
+        let (sums, collisions) = self.fill(py, GROUPS * simulation.columns(), |watch, sums| {
+            self.batch.for_each_chunk(watch, sums, |chunk, rows| simulation.run(chunk, rows))
+        })?;
+        Ok((sums, PyArray1::from_vec(py, self.batch.group_sizes()), collisions))
+    }
+}
+
+#[pymethods]
+impl PyBatch {
+    #[new]
+    fn new(
+        key: (u64, u64),
+        first: u64,
+        count: u64,
+        threads: usize,
+        tick: Option<Py<PyAny>>,
+    ) -> Self {
+        Self { batch: Batch { key: Key(key.0, key.1), first, count }, threads, tick }
+    }
+
+    fn relaxation<'py>(
+        &self,
+        model: &PyModel,
+        initial: &PyMomenta,
+        times: Array<'py>,
+        centres: Array,
+    ) -> PyResult<Sums<'py>> {
+        let simulation = Relaxation {
+            model: &model.0,
+            initial: &initial.0,
+            times: Times::new(values(&times)?),
+            centres: Centres::new(vectors(&centres)?),
+        };
+        self.sums(times.py(), &simulation)
+    }
+
+    fn coherence<'py>(
+        &self,
+        model: &PyModel,
+        mixture: &PyMixture,
+        times: Array<'py>,
+        hbar: Option<f64>,
+        by_pairs: bool,
+    ) -> PyResult<Sums<'py>> {
+        let (py, times) = (times.py(), Times::new(values(&times)?));
+        self.sums(py, &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, by_pairs })
+    }
+
+    fn momenta<'py>(
+        &self,
+        model: &PyModel,
+        initial: &PyMomenta,
+        times: Array<'py>,
+    ) -> PyResult<Flat<'py>> {
+        let (py, times) = (times.py(), Times::new(values(&times)?));
+        let length = self.batch.count as usize * times.count() * 3;
+        let sample = |watch: &Watch, out: &mut [f64]| {
+            paths::sample(&model.0, &initial.0, &times, self.batch, watch, out.as_chunks_mut().0)
+        };
+        Ok(self.fill(py, length, sample)?.0)
+    }
+}
+
+#[derive(FromPyObject)]
+pub enum State<'py> {
+    Momenta(Bound<'py, PyMomenta>),
+    Mixture(Bound<'py, PyMixture>),
+}
+
+/// The times, momenta and amplitudes of the batch's first trajectory.
+#[pyfunction]
+pub fn history<'py>(
+    py: Python<'py>,
+    batch: &PyBatch,
+    model: &PyModel,
+    state: State,
+    hbar: Option<f64>,
+    duration: f64,
+) -> PyResult<(Flat<'py>, Flat<'py>, Flat<'py, Complex64>)> {
+    let key = batch.batch.key.child(batch.batch.first);
+    let sharp;
+    let start = match &state {
+        State::Momenta(initial) => {
+            sharp = Superposition::new(vec![initial.get().0.draw(key)], vec![Complex64::ONE]);
+            (&sharp, 0)
+        }
+        State::Mixture(mixture) => {
+            let mut random = key.preparation();
+            let state = mixture.get().0.draw(&mut random);
+            (state, state.draw_branch(&mut random))
+        }
+    };
+    let follow = |watch: &Watch| paths::history(&model.0, start, hbar, duration, key, watch);
+    let (history, _) = batch.supervise(py, follow)?;
+    Ok((
+        PyArray1::from_vec(py, history.times),
+        PyArray1::from_vec(py, history.momenta.into_flattened()),
+        PyArray1::from_vec(py, history.amplitudes),
+    ))
+}
+
+/// Estimates and errors from sums of powers, flattened from the shape (time, 2, 8).
+#[pyfunction]
+pub fn cumulants<'py>(sums: Array<'py>, sizes: Vec<u64>, centres: Array) -> PyResult<Flat<'py>> {
+    let (py, centres) = (sums.py(), vectors(&centres)?);
+    let powers = values(&sums)?.as_chunks().0.as_chunks().0;
+    let estimates = py.detach(|| estimate(powers, &sizes, &centres));
+    Ok(PyArray1::from_vec(py, estimates.into_flattened().into_flattened()))
+}

@@ -1,0 +1,186 @@
+//! Lanes of numbers, and the choice of instruction set. Knows no physics.
+//!
+//! A kernel is a branch-free scalar loop over lanes. [`vectorised!`] compiles it once for each
+//! instruction set and picks one at run time. No kernel fuses a multiply with an add, so every
+//! level gives the same bits.
+
+pub mod math;
+pub mod random;
+
+use crate::vector::Vec3;
+use std::ops::{Deref, DerefMut};
+use std::sync::OnceLock;
+
+/// Trajectories that advance together: one for each bit of a [`Mask`].
+pub const LANES: usize = 64;
+
+/// One value for each lane.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Lane<T>(pub [T; LANES]);
+
+impl<T: Copy + Default> Default for Lane<T> {
+    #[inline(always)]
+    fn default() -> Self {
+        Self([T::default(); LANES])
+    }
+}
+
+impl<T> Deref for Lane<T> {
+    type Target = [T; LANES];
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Lane<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}
+
+/// One vector for each lane, stored by component.
+#[derive(Clone, Copy, Default)]
+pub struct Vectors<T: Copy + Default = f64>([Lane<T>; 3]);
+
+impl<T: Copy + Default> Vectors<T> {
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> Vec3<T> {
+        Vec3([self.0[0][lane], self.0[1][lane], self.0[2][lane]])
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, value: Vec3<T>) {
+        [self.0[0][lane], self.0[1][lane], self.0[2][lane]] = value.0;
+    }
+}
+
+/// A set of lanes. Iterating visits its members.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Mask(pub u64);
+
+impl Mask {
+    /// The lanes whose flag is 1; all other flags are 0.
+    #[inline(always)]
+    pub fn of(flags: &Lane<u8>) -> Self {
+        let mut bits = 0;
+        for (i, eight) in flags.as_chunks::<8>().0.iter().enumerate() {
+            // The product gathers the low bit of each byte in the top byte.
+            bits |=
+                (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) << (8 * i);
+        }
+        Self(bits)
+    }
+}
+
+impl Iterator for Mask {
+    type Item = usize;
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let lane = (self.0 != 0).then_some(self.0.trailing_zeros() as usize % LANES);
+        self.0 &= self.0.wrapping_sub(1);
+        lane
+    }
+}
+
+/// A loop over at least the live lanes. It takes all lanes, because a fixed count vectorises with
+/// no remainder, unless the only live lane is the first, as for a single trajectory.
+macro_rules! each_lane {
+    ($live:expr, |$lane:ident| $body:block) => {
+        if $live.0 == 1 {
+            let $lane = 0;
+            $body
+        } else {
+            for $lane in 0..$crate::simd::LANES {
+                $body
+            }
+        }
+    };
+}
+pub(crate) use each_lane;
+
+/// An instruction set that this CPU has.
+#[derive(Clone, Copy)]
+pub enum Level {
+    /// What the build target guarantees: SSE2 on x86-64, NEON on AArch64.
+    Baseline,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+}
+
+static LEVEL: OnceLock<Level> = OnceLock::new();
+
+impl Level {
+    /// The levels of this CPU, best last.
+    pub fn available() -> Vec<Self> {
+        let levels = [
+            Some(Self::Baseline),
+            #[cfg(target_arch = "x86_64")]
+            pulp::x86::V3::try_new().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            pulp::x86::V4::try_new().map(Self::Avx512),
+        ];
+        levels.into_iter().flatten().collect()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Baseline => "baseline",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+        }
+    }
+
+    /// Makes this the level of the process, unless one is in use already.
+    pub fn choose(self) {
+        LEVEL.get_or_init(|| self);
+    }
+
+    #[inline(always)]
+    pub fn current() -> Self {
+        *LEVEL.get_or_init(|| Self::available().pop().unwrap_or(Self::Baseline))
+    }
+
+    #[inline(always)]
+    pub fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+        match self {
+            Self::Baseline => kernel(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(token) => token.vectorize(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(token) => token.vectorize(kernel),
+        }
+    }
+}
+
+/// Evaluates an expression with the chosen instruction set. Only code that is inlined into it
+/// gains from that, which is why kernels are `#[inline(always)]`.
+macro_rules! vectorised {
+    ($kernel:expr) => {
+        $crate::simd::Level::current().run(
+            #[inline(always)]
+            || $kernel,
+        )
+    };
+}
+pub(crate) use vectorised;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn a_mask_visits_the_flagged_lanes(bits: u64) {
+            let flags = Lane(std::array::from_fn(|lane| (bits >> lane & 1) as u8));
+            let flagged: Vec<_> = (0..LANES).filter(|&lane| flags[lane] == 1).collect();
+            assert_eq!(Mask::of(&flags).collect::<Vec<_>>(), flagged);
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! The moments of the momentum against time.
+
+use super::Simulation;
+use crate::Stop;
+use crate::collision::Model;
+use crate::ensemble::{Chunk, Member};
+use crate::estimate::powers::{Centres, PowerSteps, first_powers};
+use crate::process::initial::Momenta;
+use crate::process::lanes::{self, Flight, Process};
+use crate::process::times::Times;
+use crate::simd::random::Key;
+use crate::simd::{Lane, Mask, Vectors, each_lane};
+use crate::vector::Vec3;
+
+pub struct Relaxation<'a> {
+    pub model: &'a Model,
+    pub initial: &'a Momenta,
+    pub times: Times,
+    pub centres: Centres,
+}
+
+impl Simulation for Relaxation<'_> {
+    fn columns(&self) -> usize {
+        16 * self.times.count()
+    }
+
+    fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
+        let steps = PowerSteps::new(&self.centres, chunk.groups);
+        let mut recorder = Recorder {
+            initial: self.initial,
+            bases: Lane::default(),
+            held: Lane::default(),
+            first_powers: Lane::default(),
+            steps,
+        };
+        lanes::run(self.model, &self.times, chunk.watch, chunk.members(), &mut recorder)?;
+        recorder.steps.write(rows);
+        Ok(())
+    }
+}
+
+struct Recorder<'a> {
+    initial: &'a Momenta,
+    bases: Lane<usize>,
+    /// The first powers of the last flight that was added, and of the present one.
+    held: Lane<[f64; 4]>,
+    first_powers: Lane<[f64; 4]>,
+    steps: PowerSteps<'a>,
+}
+
+impl Process for Recorder<'_> {
+    type Start = Member;
+    const OUTPUTS_ONLY: bool = true;
+
+    #[inline(always)]
+    fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
+        (self.bases[lane], self.held[lane]) = (self.steps.base(member.slot), [0.0; 4]);
+        (self.initial.draw(member.key), member.key)
+    }
+
+    #[inline(always)]
+    fn survey(&mut self, landing: Mask, momenta: &Vectors) {
+        if let Some(centre) = self.steps.only_centre() {
+            each_lane!(landing, |lane| {
+                self.first_powers[lane] = first_powers(momenta.get(lane), centre);
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn fly(&mut self, lane: usize, flight: Flight) {
+        if self.steps.only_centre().is_some() {
+            let (row, new) = (self.bases[lane] + flight.outputs.start, self.first_powers[lane]);
+            self.steps.replace(row, std::mem::replace(&mut self.held[lane], new), new);
+        } else {
+            self.steps.add(self.bases[lane], flight.outputs, flight.momentum);
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Numerical tables and quadrature. Knows no physics.
+
+pub mod octaves;
+pub mod quadrature;

@@ -1,0 +1,77 @@
+"""What the tests share.
+
+A comparison allows five standard errors. One in 1.7 million sound ones fails by chance, or one in
+200,000 where the error comes from the jackknife. Each also bounds the error itself.
+"""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import solver
+
+import qlbe
+
+MOMENTS = ("mean", "squared_mean", "mean_square", "kappa2", "kappa3", "kappa4")
+ROUNDING = 1e-12
+
+
+def assert_agrees(value, error, truth, *, max_error, truth_error=0.0):
+    """`truth_error` is the standard error, or the resolution, of the reference."""
+    value, error, truth = np.broadcast_arrays(value, error, truth)
+    assert np.all(error <= max_error), f"errors {error} exceed {max_error}"
+    allowed = 5 * np.hypot(error, truth_error) + ROUNDING * np.abs(truth)
+    assert np.all(np.abs(value - truth) <= allowed), f"{value} ± {error} against {truth}"
+
+
+def assert_field_agrees(result, name, truth, **limits):
+    assert_agrees(getattr(result, name), getattr(result, f"{name}_err"), truth, **limits)
+
+
+def assert_matches_solver(result, system, speed, accuracy=0.02, **grid):
+    """All estimates of a relaxation from (speed, 0, 0), each to a fraction of its natural size."""
+    exact = solver.relaxation(system, speed, result.times, **grid)
+    exact["squared_mean"] = exact["mean"] ** 2
+    exact["mean"] = np.outer(exact["mean"], (1, 0, 0))
+    scale = np.sqrt(max(exact["mean_square"].max(), speed**2))
+    for name, power in zip(MOMENTS, (1, 2, 2, 2, 3, 4), strict=True):
+        size = scale if power < 3 else np.sqrt(exact["kappa2"].max())
+        assert_field_agrees(result, name, exact[name], max_error=accuracy * size**power)
+
+
+def model_and_system(ratio, a=None):
+    if a is None:
+        return qlbe.Model(ratio), solver.System(ratio)
+    system = solver.System(ratio, sigma=lambda k: np.exp(-a * k * k / 4))
+    return qlbe.Model(ratio, qlbe.GaussianCrossSection(a)), system
+
+
+def along_z(*speeds, amplitudes=None):
+    return qlbe.Superposition([(0, 0, speed) for speed in speeds], amplitudes)
+
+
+def opposite(speed):
+    return qlbe.Superposition.opposite((0, 0, speed))
+
+
+def assert_covers(results, name, truth, low=0.62, high=0.75):
+    """One error bar must hold the truth about 68% of the time: 1,500 runs give that to 1.2%."""
+    assert len(results) >= 1500
+    misses = np.abs([getattr(result, name) - truth for result in results])
+    covered = (misses <= [getattr(result, f"{name}_err") for result in results]).mean(axis=0)
+    assert np.all((low < covered) & (covered < high)), f"{name} is covered {covered} of the time"
+
+
+def run_python(script, **environment):
+    """The output of a script in a fresh interpreter."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)],
+        env=os.environ | {"PYTHONPATH": os.path.dirname(__file__)} | environment,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

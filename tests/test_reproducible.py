@@ -1,0 +1,101 @@
+"""A trajectory depends on the seed, its index and the physics alone. Time starts at 0."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import MOMENTS, opposite, run_python
+
+import qlbe
+
+MODEL, START = qlbe.Model(1), qlbe.GaussianState((4, 0, 0), 0.1)
+TIMES = np.linspace(0, 1, 5)
+
+
+def every_simulation(**options):
+    """One result of each kind, with each sampler."""
+    for model in (MODEL, qlbe.Model(0.3, qlbe.GaussianCrossSection(2))):
+        yield qlbe.simulate_relaxation(model, START, TIMES, **options)
+        yield qlbe.simulate_relaxation(model, (900, 0, 0), TIMES * 30, **options)
+        for method, speed in (("jumps", 1), ("pairs", 1), ("pairs", 0.1)):
+            yield qlbe.simulate_coherence(model, opposite(speed), TIMES, method, **options)
+
+
+def test_any_number_of_threads_gives_the_same_bits():
+    one, *others = (list(every_simulation(seed=1, threads=threads)) for threads in (1, 2, 7))
+    assert all(other == one for other in others)
+    assert all(a != b for a, b in zip(one, every_simulation(seed=2), strict=True))
+
+
+def test_every_simd_level_gives_the_same_bits():
+    script = """
+        import hashlib, pickle, qlbe, test_reproducible
+        results = list(test_reproducible.every_simulation(seed=1, n_trajectories=30_000))
+        print(qlbe.simd_level(), hashlib.sha256(pickle.dumps(results)).hexdigest())
+    """
+    levels = qlbe._core.simd_levels()
+    used, digests = zip(*(run_python(script, QLBE_SIMD=l).split() for l in levels), strict=True)
+    assert list(used) == levels and len(set(digests)) == 1
+    with pytest.raises(AssertionError, match=r"QLBE_SIMD must be one of baseline.*avx3"):
+        run_python("import qlbe", QLBE_SIMD="avx3")
+
+
+def test_paths_do_not_depend_on_the_times_or_on_their_number():
+    coarse = qlbe.sample_momenta(MODEL, START, [0, 2, 4], n_trajectories=300, seed=1)
+    fine = qlbe.sample_momenta(MODEL, START, np.linspace(0, 8, 801), n_trajectories=999, seed=1)
+    uneven = qlbe.sample_momenta(MODEL, START, [4, 0.1, 0, 2, 2], n_trajectories=1, seed=1)
+    np.testing.assert_array_equal(fine[:300, [0, 200, 400]], coarse)
+    np.testing.assert_array_equal(uneven[:, [2, 3, 0]], coarse[:1])
+    path = qlbe.simulate_trajectory(MODEL, START, 4, seed=1)
+    held = np.searchsorted(path.times, [0, 2, 4], side="right") - 1
+    np.testing.assert_array_equal(path.momenta[held], coarse[0])
+
+
+@pytest.mark.parametrize(("method", "speed"), [("jumps", 1), ("pairs", 1), ("pairs", 0.1)])
+def test_coherence_does_not_depend_on_the_other_times(method, speed):
+    coarse, fine = (
+        qlbe.simulate_coherence(MODEL, opposite(speed), times, method, n_trajectories=999, seed=1)
+        for times in ([2, 0.5], np.linspace(0, 3, 301))
+    )
+    np.testing.assert_allclose(coarse.coherence, fine.coherence[[200, 50]], rtol=1e-12)
+
+
+def test_relaxation_averages_the_sampled_paths():
+    options = {"n_trajectories": 5001, "seed": 3}
+    times = [2, 0.1, 0, 2, 0.7]
+    result = qlbe.simulate_relaxation(MODEL, START, times, **options)
+    paths = qlbe.sample_momenta(MODEL, START, times, **options)
+    squares = (paths**2).sum(axis=2)
+    np.testing.assert_allclose(result.mean, paths.mean(axis=0), atol=1e-12)
+    np.testing.assert_allclose(result.mean_err, stats.sem(paths), rtol=1e-10)
+    np.testing.assert_allclose(result.mean_square, squares.mean(axis=0), rtol=1e-12)
+    np.testing.assert_allclose(result.mean_square_err, stats.sem(squares), rtol=1e-10)
+    unbiased = (result.mean**2 - result.mean_err**2).sum(axis=1)
+    np.testing.assert_allclose(result.squared_mean, unbiased, rtol=1e-10)
+
+
+@pytest.mark.parametrize("times", [[0, 0], [5, 10], [10], 5, [10, 0, 5, 5], [0, 1e-2, 10, 5]])
+def test_time_starts_at_zero_and_results_keep_the_order_given(times):
+    options = {"n_trajectories": 2000, "seed": 1}
+    grid = [0, 1e-2, 5, 10]
+    whole = qlbe.simulate_relaxation(MODEL, (4, 0, 0), grid, **options)
+    result = qlbe.simulate_relaxation(MODEL, (4, 0, 0), times, **options)
+    np.testing.assert_array_equal(result.times, np.atleast_1d(times))
+    for name in MOMENTS:
+        expected = getattr(whole, name)[np.searchsorted(grid, result.times)]
+        np.testing.assert_allclose(getattr(result, name), expected, atol=1e-10)
+    assert (whole.mean_square[0], whole.kappa2[0], whole.kappa4_err[0]) == (16, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "seed", [None, 0, np.int8(3), 2**200, np.random.SeedSequence(5), np.random.default_rng(5)]
+)
+def test_the_recorded_seed_replays_the_run(seed):
+    first = qlbe.simulate_relaxation(MODEL, START, 1, n_trajectories=100, seed=seed)
+    assert type(first.seed) is int
+    assert qlbe.simulate_relaxation(MODEL, START, 1, n_trajectories=100, seed=first.seed) == first
+
+
+def test_fresh_seeds_differ():
+    generator = np.random.default_rng(1)
+    seeds = [None, None, generator, generator, *np.random.SeedSequence(1).spawn(2)]
+    assert len({qlbe.simulate_trajectory(MODEL, START, 0, seed=seed).seed for seed in seeds}) == 6
