@@ -8,13 +8,16 @@ import numba
 
 import qlbe
 
-TOPICS = ("relaxation", "coherence")
+SPEED = ("relaxation", "coherence")
+TOPICS = (*SPEED, "precision")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("topics", nargs="*", help=f"any of {', '.join(TOPICS)}; all by default")
-    topics = parser.parse_args().topics or TOPICS
+    parser.add_argument(
+        "topics", nargs="*", help=f"any of {', '.join(TOPICS)}; all but the last by default"
+    )
+    topics = parser.parse_args().topics or SPEED
     if unknown := set(topics) - set(TOPICS):
         parser.error(f"topics must be among {', '.join(TOPICS)}, got {', '.join(unknown)}")
     print(

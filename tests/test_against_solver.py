@@ -37,7 +37,8 @@ def test_coherence_for_unequal_speeds_and_amplitudes(ratio, a):
     model, system = model_and_system(ratio, a)
     first, second = 1.2 * min(np.sqrt(ratio), 1) + 0.6, -0.6
     times = np.array([0.4, 1.5, 4]) * (1 if a is None else 3)
-    exact = solver.coherence(system, first, second, times, quadrature=24).real
+    grid = {"top": 8, "nodes": (56, 22)} if ratio == 10 else {}
+    exact = solver.coherence(system, first, second, times, quadrature=20, **grid).real
     state = along_z(first, second, amplitudes=[1, 2j])
     for method, accuracy in (("jumps", 0.01), ("pairs", 0.001)):
         result = qlbe.simulate_coherence(model, state, times, method, **MILLION)

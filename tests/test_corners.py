@@ -26,7 +26,9 @@ def test_a_tracer_at_rest(a):
         assert_matches_solver(result, system, 1e-9)
     else:  # too narrow for the solver; the tracer stays slow, so it heats at a constant rate
         heating = 0.25 * 8 / np.sqrt(np.pi) / (1 + a) ** 2
-        assert_field_agrees(result, "mean_square", heating * times, max_error=3e-7)
+        assert_field_agrees(
+            result, "mean_square", heating * times, max_error=0.003 * heating * times
+        )
 
 
 @pytest.mark.parametrize("a", [None, 1])

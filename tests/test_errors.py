@@ -43,7 +43,9 @@ def test_five_trajectories_give_unbiased_estimates():
     ]
     for name, truth in exact_moments([1]).items():
         values = np.array([getattr(run, name) for run in runs])
-        assert_agrees(values.mean(axis=0), stats.sem(values), truth, max_error=0.1)
+        # Plain sample moments miss by 0.7 (⟨U⟩², κ₂), 0.6 (κ₃) and 4.6 (κ₄).
+        limit = 0.3 if name == "kappa4" else 0.1
+        assert_agrees(values.mean(axis=0), stats.sem(values), truth, max_error=limit)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +53,7 @@ def test_five_trajectories_give_unbiased_estimates():
     [("jumps", 1, [0.5, 3]), ("pairs", 4, [1, 4, 7]), ("pairs", 0.15, [20, 100])],
 )
 def test_coherence_errors_cover_the_truth(method, speed, times):
-    exact = solver.coherence(solver.System(1), speed, -speed, times).real
+    exact = solver.coherence(solver.System(1), speed, -speed, times, quadrature=20).real
     runs = [
         qlbe.simulate_coherence(MODEL, opposite(speed), times, method, n_trajectories=500, seed=s)
         for s in SEEDS

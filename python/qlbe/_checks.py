@@ -98,6 +98,9 @@ def reals(
 ) -> Real:
     """A new C-ordered array of doubles between `low` and `high`."""
     array = _array(name, value, np.float64, limit)
+    least, most = array.min(initial=math.inf), array.max(initial=-math.inf)
+    if low <= least > -math.inf and high >= most < math.inf:
+        return array
     require(name, array, ~np.isnan(array), "be finite, not NaN" if finite else "not be NaN")
     if finite:
         require(name, array, np.isfinite(array), "be finite")

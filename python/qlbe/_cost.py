@@ -12,12 +12,18 @@ MAX_COLLISIONS = 1e14
 
 def collisions_each(model: Model, speed: float, duration: float) -> float:
     """A rough count for one trajectory. Raises if it could not end, or its kicks round to 0."""
-    ratio = model.mass_ratio
+    ratio, duration = model.mass_ratio, float(duration)
     thermal = math.sqrt(1.5 * ratio)
     at_first, at_last = model.total_rate([speed, thermal]).tolist()
-    # Each collision takes about the fraction r/(1 + r)² off the speed.
+    # The collisions that slow it down. Each takes about r/(1 + r)² off the speed, or far less
+    # where the scattering is forward, which shows as a rate that falls with the speed.
     slowing = math.log1p(speed / thermal) * (1 + ratio) ** 2 / ratio
-    count = at_last * duration + min(max(at_first - at_last, 0) * duration, slowing)
+    if at_first >= at_last:
+        count = at_last * duration + min((at_first - at_last) * duration, slowing)
+    else:
+        at_first = max(at_first, 1e-300)
+        slowing_time = slowing * max(1, speed / at_first / 40) / at_first
+        count = at_first * min(duration, slowing_time) + at_last * max(duration - slowing_time, 0)
     if count > MAX_COLLISIONS_EACH:
         raise ValueError(
             f"one trajectory to t = {duration:g} at mass_ratio = {ratio:g} needs about "
@@ -29,7 +35,7 @@ def collisions_each(model: Model, speed: float, duration: float) -> float:
             f"mass_ratio must be at least 1e-14 times the speed {speed:g}, or kicks are lost to "
             f"rounding, got {ratio:g}"
         )
-    return count
+    return float(count)
 
 
 def check_total(each: float, n_trajectories: int, limit: float = MAX_COLLISIONS) -> None:

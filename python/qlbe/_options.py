@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextvars
+import functools
 import hashlib
 import math
 import numbers
@@ -56,6 +57,13 @@ def _all_threads() -> int:
     wanted = os.environ.get("RAYON_NUM_THREADS", "").strip()
     if wanted.isdecimal() and int(wanted):
         return min(int(wanted), MAX_THREADS)
+    affinity = getattr(os, "sched_getaffinity", lambda _: ())(0)
+    return _available_cores(len(affinity))
+
+
+@functools.cache
+def _available_cores(affinity: int) -> int:
+    """Cached for each affinity, because reading the control group's quota is slow."""
     return _core.available_cores()
 
 

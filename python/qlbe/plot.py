@@ -56,14 +56,12 @@ def _finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
-def _band(ax: Axes, x: Real, y: Real, error: Real, label: str | None, floor: Any = -np.inf) -> Any:
-    """Draw a curve with its error band, and return its colour."""
+def _band(ax: Axes, x: Real, y: Real, error: Real, label: str | None, floor: Any = -np.inf) -> None:
     order = np.argsort(x)
     (line,) = ax.plot(x[order], y[order], marker="o" if len(x) < 10 else "", label=label)
     error = np.where(np.isfinite(error), error, 0)
     low, high = np.maximum(y - error, floor)[order], (y + error)[order]
     ax.fill_between(x[order], low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-    return line.get_color()
 
 
 def _dense(times: Real) -> Real:
@@ -89,13 +87,13 @@ def relaxation(
         ("squared_mean", r"$\langle \mathbf{U}\rangle^2$"),
     ):
         value, error = getattr(result, name), getattr(result, f"{name}_err")
-        colour = _band(ax, result.times, value, error, label)
+        _band(ax, result.times, value, error, label)
         if theory:
             curve = getattr(_theory, name)(result.model, result.initial, times, reduced_mass)
-            ax.plot(times, curve, color=colour, **_THEORY)
+            ax.plot(times, curve, color="black", **_THEORY)
     if theory:
         label = "theory, reduced mass" if reduced_mass else r"theory, $m \ll M$"
-        ax.plot([], [], color="grey", label=label, **_THEORY)
+        ax.plot([], [], color="black", label=label, **_THEORY)
     return _finish(ax, _TIME, r"squared momentum / $(M v_\mathrm{mp})^2$")
 
 

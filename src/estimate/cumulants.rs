@@ -2,7 +2,7 @@
 
 use super::powers::Powers;
 use crate::simd::math::at_least;
-use crate::simd::vectorised;
+use crate::simd::{LANES, Lane, Vectors, vectorised};
 use crate::vector::Vec3;
 
 /// ⟨Ux⟩, ⟨Uy⟩, ⟨Uz⟩, ⟨U⟩², ⟨U²⟩, κ₂, κ₃, κ₄
@@ -26,87 +26,111 @@ impl KStatistics {
         Self { per_sample: 1.0 / n.max(1.0), factors }
     }
 
-    /// The mean and the cumulants of orders 2 to 4, for each column.
+    /// The mean and the cumulants of orders 2 to 4, from the sums of the first four powers.
     #[inline(always)]
-    fn of(&self, sums: &Powers) -> [[f64; 4]; 4] {
-        let (mut k, f) = ([[0.0; 4]; 4], self.factors);
-        for i in 0..4 {
-            let raw = |power: usize| sums[power - 1][i] * self.per_sample;
-            let (mean, square) = (raw(1), raw(1) * raw(1));
-            let m2 = raw(2) - square;
-            let m3 = raw(3) - mean * (3.0 * m2 + square);
-            let m4 = raw(4) - mean * (4.0 * m3 + mean * (6.0 * m2 + square));
-            (k[0][i], k[1][i]) = (mean, at_least(f[0] * m2, 0.0));
-            (k[2][i], k[3][i]) = (f[1] * m3, f[2] * m4 + f[3] * m2 * m2);
-        }
-        k
+    fn of(&self, sums: [f64; 4]) -> [f64; 4] {
+        let (raw, f) = (|power: usize| sums[power - 1] * self.per_sample, self.factors);
+        let (mean, square) = (raw(1), raw(1) * raw(1));
+        let m2 = raw(2) - square;
+        let m3 = raw(3) - mean * (3.0 * m2 + square);
+        let m4 = raw(4) - mean * (4.0 * m3 + mean * (6.0 * m2 + square));
+        [mean, at_least(f[0] * m2, 0.0), f[1] * m3, f[2] * m4 + f[3] * m2 * m2]
     }
 
+    /// ⟨U⟩², κ₂, κ₃ and κ₄ at each output of a block.
     #[inline(always)]
-    fn estimates(&self, k: &[[f64; 4]; 4], centre: Vec3) -> Estimates {
-        let over_axes = |order: usize| k[order - 1][0] + k[order - 1][1] + k[order - 1][2];
-        let mean = centre + Vec3([k[0][0], k[0][1], k[0][2]]);
-        let squared_mean = mean.dot(mean) - over_axes(2) * self.per_sample;
-        let mean_square = centre.dot(centre) + k[0][3];
-        let [x, y, z] = mean.0;
-        [x, y, z, squared_mean, mean_square, over_axes(2), over_axes(3), over_axes(4)]
+    fn over_axes(&self, sums: &Block, centres: &Vectors) -> [Lane<f64>; 4] {
+        let mut totals = [Lane::default(); 4];
+        for (axis, [first, second, third, fourth]) in sums.iter().enumerate() {
+            for i in 0..LANES {
+                let k = self.of([first[i], second[i], third[i], fourth[i]]);
+                let mean = centres.get(i).0[axis] + k[0];
+                totals[0][i] += mean * mean - k[1] * self.per_sample;
+                for order in 1..4 {
+                    totals[order][i] += k[order];
+                }
+            }
+        }
+        totals
     }
 }
+
+/// Sums by axis, power and output: the layout in which a block of outputs vectorises.
+type Block = [[Lane<f64>; 4]; 3];
 
 /// The estimates and their errors at each output time. `sums` is shaped (group, output).
 ///
 /// ⟨U⟩ and ⟨U²⟩ are plain means, with the error that the sample variance gives. The others take the
 /// jackknife over groups. An error that the sample is too small to give is infinite.
 pub fn estimate(sums: &[Powers], sizes: &[u64], centres: &[Vec3]) -> Vec<[Estimates; 2]> {
-    vectorised!(jackknife(sums, sizes, centres))
+    let mut results = Vec::with_capacity(centres.len());
+    for (block, block_centres) in centres.chunks(LANES).enumerate() {
+        let groups = sums.chunks(centres.len()).zip(sizes).filter(|(_, size)| **size > 0);
+        let outputs = block * LANES..block * LANES + block_centres.len();
+        let groups: Vec<_> = groups.map(|(sums, &n)| (&sums[outputs.clone()], n as f64)).collect();
+        vectorised!(estimate_block(&groups, block_centres, &mut results));
+    }
+    results
 }
 
 #[inline(always)]
-fn jackknife(sums: &[Powers], sizes: &[u64], centres: &[Vec3]) -> Vec<[Estimates; 2]> {
-    let n = sizes.iter().sum::<u64>() as f64;
-    let groups = || sums.chunks(centres.len()).zip(sizes).filter(|(_, size)| **size > 0);
+fn estimate_block(groups: &[(&[Powers], f64)], centres: &[Vec3], out: &mut Vec<[Estimates; 2]>) {
+    let n = groups.iter().map(|(_, size)| size).sum::<f64>();
     let mut totals = vec![Powers::default(); centres.len()];
-    for (group, _) in groups() {
+    for (group, _) in groups {
         let totals = totals.as_flattened_mut().as_flattened_mut();
         for (total, sum) in totals.iter_mut().zip(group.as_flattened().as_flattened()) {
             *total += sum;
         }
     }
-    let whole = KStatistics::new(n);
-    let mut results: Vec<_> = (totals.iter().zip(centres))
-        .map(|(total, &centre)| [whole.estimates(&whole.of(total), centre), [0.0; 8]])
-        .collect();
+    let mut by_lane = Vectors::default();
+    centres.iter().enumerate().for_each(|(i, &centre)| by_lane.set(i, centre));
 
-    let filled = groups().count() as f64;
-    for (group, &size) in groups() {
-        let rest = KStatistics::new(n - size as f64);
+    let (whole, mut block) = (KStatistics::new(n), Block::default());
+    leave_out(&totals, &vec![Powers::default(); totals.len()], &mut block);
+    let values = whole.over_axes(&block, &by_lane);
+    let mut variances = [Lane::<f64>::default(); 4];
+    for &(group, size) in groups {
+        leave_out(&totals, group, &mut block);
+        let without = KStatistics::new(n - size).over_axes(&block, &by_lane);
         // The weight of a group of any size (Busing, Meijer and van der Leeden 1999).
-        let weight = (n / size as f64 - 1.0) / filled;
-        for (output, [value, variance]) in results.iter_mut().enumerate() {
-            let mut others = totals[output];
-            for (sum, own) in others.as_flattened_mut().iter_mut().zip(group[output].as_flattened())
-            {
-                *sum -= own;
-            }
-            let without = rest.estimates(&rest.of(&others), centres[output]);
-            for i in 0..8 {
-                variance[i] += weight * (without[i] - value[i]).powi(2);
+        let weight = (n / size - 1.0) / groups.len() as f64;
+        for order in 0..4 {
+            for i in 0..LANES {
+                variances[order][i] += weight * (without[order][i] - values[order][i]).powi(2);
             }
         }
     }
 
-    for ([_, error], total) in results.iter_mut().zip(&totals) {
-        let of_means = whole.of(total)[1].map(|variance| variance / n);
-        [error[0], error[1], error[2], error[4]] = of_means;
+    for (i, (total, &centre)) in totals.iter().zip(centres).enumerate() {
+        let [x, y, z, square] = [0, 1, 2, 3].map(|column| whole.of(total.map(|p| p[column])));
+        let [mx, my, mz] = (centre + Vec3([x[0], y[0], z[0]])).0;
+        let [squared_mean, k2, k3, k4] = [0, 1, 2, 3].map(|order| values[order][i]);
+        let value = [mx, my, mz, squared_mean, centre.dot(centre) + square[0], k2, k3, k4];
+
+        let [vx, vy, vz, of_square] = [x, y, z, square].map(|k| k[1] / n);
+        let [jackknife, v2, v3, v4] = [0, 1, 2, 3].map(|order| variances[order][i]);
         // ⟨U⟩² has a second-order variance, which is all of it where ⟨U⟩ = 0. The jackknife counts
         // that term twice on average, yet can miss it altogether.
-        let second_order = 2.0 * of_means[..3].iter().map(|v| v * v).sum::<f64>();
-        error[3] = (error[3] - second_order).max(second_order);
+        let second_order = 2.0 * (vx * vx + vy * vy + vz * vz);
+        let of_squared_mean = (jackknife - second_order).max(second_order);
+        let mut error = [vx, vy, vz, of_squared_mean, of_square, v2, v3, v4];
         for (error, order) in error.iter_mut().zip([1.0, 1.0, 1.0, 2.0, 1.0, 2.0, 3.0, 4.0]) {
-            *error = if n > order && filled > 1.0 { error.sqrt() } else { f64::INFINITY };
+            *error = if n > order && groups.len() > 1 { error.sqrt() } else { f64::INFINITY };
+        }
+        out.push([value, error]);
+    }
+}
+
+#[inline(always)]
+fn leave_out(totals: &[Powers], group: &[Powers], block: &mut Block) {
+    for (i, (total, own)) in totals.iter().zip(group).enumerate() {
+        for axis in 0..3 {
+            for power in 0..4 {
+                block[axis][power][i] = total[power][axis] - own[power][axis];
+            }
         }
     }
-    results
 }
 
 #[test]
@@ -115,9 +139,9 @@ fn k_statistics_are_unbiased_for_every_sample_of_five_coin_tosses() {
     let mut mean = [0.0; 3];
     for tosses in 0..32u32 {
         let heads = tosses.count_ones() as i32;
-        let k = KStatistics::new(5.0).of(&[[f64::from(heads); 4]; 4]);
+        let k = KStatistics::new(5.0).of([f64::from(heads); 4]);
         for order in 0..3 {
-            mean[order] += p.powi(heads) * (1.0 - p).powi(5 - heads) * k[order + 1][0];
+            mean[order] += p.powi(heads) * (1.0 - p).powi(5 - heads) * k[order + 1];
         }
     }
     let variance = p * (1.0 - p);

@@ -103,6 +103,7 @@ impl<'a> PowerSteps<'a> {
     }
 
     /// Writes the sums, shaped (group, output, 4, 4).
+    #[inline(always)]
     pub fn write(&self, out: &mut [f64]) {
         let groups = out.as_chunks_mut::<16>().0.chunks_mut(self.stride - 1);
         for (out, steps) in groups.zip(self.steps.chunks(self.stride)) {

@@ -93,11 +93,11 @@ fn advance<P: Process>(
             (clock[lane], took_off[lane], recorded[lane]) = (0.0, 0.0, 0);
             live.0 |= 1 << lane;
         }
+        watch.check()?;
         if live.0 == 0 {
             watch.collided(collisions);
             return Ok(());
         }
-        watch.check()?;
 
         let [words] = streams.draw(live);
         let mut wait = exponentials(live, &words);

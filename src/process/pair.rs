@@ -24,9 +24,6 @@ use crate::simd::{Lane, Mask, Vectors, each_lane};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
-/// The |Δ| above which the tilted proposal reaches a given accuracy sooner.
-const TILT_ABOVE: f64 = 0.2;
-
 #[derive(Clone, Copy, Default)]
 pub struct Pair {
     pub midpoint: Vec3,
@@ -39,6 +36,19 @@ pub struct Pair {
     pub row: usize,
 }
 
+impl Pair {
+    /// Whether the tilted proposal reaches a given accuracy sooner. A shared kick multiplies the
+    /// weight by sech(2wΔ·n), for the gas velocity w along n, so a typical wΔ·n decides. A narrow
+    /// cross section limits Δ·n to about 1, and w to the larger of K/2 and the tracer's speed.
+    #[inline]
+    fn tilts(&self, narrowness: f64, recoil: f64) -> bool {
+        let confinement = narrowness * narrowness;
+        let half = self.half.dot(self.half).min(confinement.recip());
+        let gas = (1.0 - confinement + self.midpoint.dot(self.midpoint) + recoil).min(1.0);
+        half * gas > 0.2 * 0.2
+    }
+}
+
 /// Adds the weight of each pair at each output time to its row of `curves`.
 pub fn run(
     model: &Model,
@@ -47,8 +57,8 @@ pub fn run(
     pairs: impl Iterator<Item = (Pair, Key)>,
     curves: &mut Curves,
 ) -> Result<(), Stop> {
-    let can_tilt = model.collision.directional().is_some();
-    let tilts = |pair: &Pair| can_tilt && pair.half.dot(pair.half) > TILT_ABOVE * TILT_ABOVE;
+    let narrowness = model.collision.directional().map(|model| f64::from(model.narrowness()));
+    let tilts = |pair: &Pair| narrowness.is_some_and(|width| pair.tilts(width, model.recoil));
     let mut pairs = pairs.peekable();
     // All lanes use one proposal at a time. A bounded number of pairs is sorted at once.
     while pairs.peek().is_some() {

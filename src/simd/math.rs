@@ -119,7 +119,7 @@ pub fn small_sin_cos(x: f32) -> (f32, f32) {
 pub fn cis(phase: f64) -> Complex64 {
     let turns = phase * (1.0 / TAU);
     let half = (turns - turns.round_ties_even()) * (TAU / 2.0);
-    let sine = half * polynomial(half * half, const { taylor::<9>(1, 2, -1.0) });
+    let sine = half * polynomial(half * half, const { taylor::<10>(1, 2, -1.0) });
     let cosine = polynomial(half * half, const { taylor::<10>(0, 2, -1.0) });
     Complex64::new(1.0 - 2.0 * sine * sine, 2.0 * sine * cosine)
 }
@@ -137,7 +137,12 @@ pub fn mean_distance(x: f32) -> f32 {
         0.024_052_113,
         -0.501_162_35,
     ];
-    x.abs() + decay(x * x) * polynomial(1.0 / (1.0 + 0.4 * x.abs()) - 0.75, FIT)
+    const SERIES: [f32; 7] =
+        [1.0, -1. / 6., 1. / 30., -1. / 168., 1. / 1080., -1. / 7920., 1. / 65520.];
+    const AT_REST: f32 = std::f32::consts::FRAC_2_SQRT_PI / 2.0;
+    let far = x.abs() + decay(x * x) * polynomial(1.0 / (1.0 + 0.4 * x.abs()) - 0.75, FIT);
+    // A heavy tracer stays near 0, where the fit's error would not average out.
+    if x * x < 0.5 { AT_REST + AT_REST * x * x * polynomial(x * x, SERIES) } else { far }
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use super::Simulation;
 use crate::Stop;
 use crate::collision::{Kick, Model};
-use crate::ensemble::{Chunk, Member};
+use crate::ensemble::{Chunk, Member, Watch};
 use crate::estimate::curves::Curves;
 use crate::process::initial::Mixture;
 use crate::process::lanes::{self, Flight, Process};
@@ -37,6 +37,7 @@ impl Simulation for Coherence<'_> {
         } else {
             let mut jumps = Jumps {
                 run: self,
+                watch: chunk.watch,
                 curves: &mut curves,
                 amplitudes: vec![Amplitudes::default(); LANES],
                 slots: Lane::default(),
@@ -74,6 +75,7 @@ impl Coherence<'_> {
 /// The estimator of Breuer and Vacchini: normalised state vectors along quantum-jump trajectories.
 struct Jumps<'a> {
     run: &'a Coherence<'a>,
+    watch: &'a Watch,
     curves: &'a mut Curves,
     amplitudes: Vec<Amplitudes>,
     slots: Lane<usize>,
@@ -111,6 +113,10 @@ impl Process for Jumps<'_> {
     fn fly(&mut self, lane: usize, flight: Flight) {
         let amplitudes = &mut self.amplitudes[lane];
         for first in flight.outputs.clone().step_by(BLOCK) {
+            // One flight of many branches through many times can take long.
+            if self.watch.check().is_err() {
+                return;
+            }
             let mut elapsed = *self.run.times.block(first);
             elapsed.iter_mut().for_each(|time| *time -= flight.start);
             let (slot, outputs) = (self.slots[lane], first..flight.outputs.end);

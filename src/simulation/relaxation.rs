@@ -9,7 +9,7 @@ use crate::process::initial::Momenta;
 use crate::process::lanes::{self, Flight, Process};
 use crate::process::times::Times;
 use crate::simd::random::Key;
-use crate::simd::{Lane, Mask, Vectors, each_lane};
+use crate::simd::{Lane, Mask, Vectors, each_lane, vectorised};
 use crate::vector::Vec3;
 
 pub struct Relaxation<'a> {
@@ -34,7 +34,7 @@ impl Simulation for Relaxation<'_> {
             steps,
         };
         lanes::run(self.model, &self.times, chunk.watch, chunk.members(), &mut recorder)?;
-        recorder.steps.write(rows);
+        vectorised!(recorder.steps.write(rows));
         Ok(())
     }
 }

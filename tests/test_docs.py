@@ -1,0 +1,53 @@
+"""The examples in docstrings, in the docs and in the notebooks run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import qlbe
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = [module.name for module in pkgutil.iter_modules(qlbe.__path__, "qlbe.")]
+    modules = map(importlib.import_module, ["qlbe", *names])
+    results = [doctest.testmod(module, extraglobs={"qlbe": qlbe}) for module in modules]
+    assert sum(result.attempted for result in results) > 10
+    assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf8"))], ids=lambda p: p.name
+)
+def test_examples(page, tmp_path, monkeypatch, figures):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(EXAMPLE.findall(page.read_text("utf8"))), {"__name__": "__main__"})
+
+
+def test_links_lead_somewhere_and_every_public_name_is_documented():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    manual = "".join(page.read_text("utf8") for page in PAGES)
+    names = [*qlbe.__all__, *qlbe.theory.__all__, *qlbe.plot.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
+def test_notebooks(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
