@@ -19,7 +19,7 @@ def _report(name: str, value: float, error: float, truth: float) -> None:
     row(
         name,
         f"{value:.9g} ± {error:.1e}",
-        f"{(value - truth) / error:+.1f} errors from {truth:.9g}",
+        f"{(value - truth) / error:+.1f} errors off",
     )
 
 

@@ -8,15 +8,13 @@ import numba
 
 import qlbe
 
-SPEED = ("relaxation", "coherence")
+SPEED = ("relaxation", "coherence", "scans")
 TOPICS = (*SPEED, "precision")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "topics", nargs="*", help=f"any of {', '.join(TOPICS)}; all but the last by default"
-    )
+    parser.add_argument("topics", nargs="*", help=f"by default {', '.join(SPEED)}")
     topics = parser.parse_args().topics or SPEED
     if unknown := set(topics) - set(TOPICS):
         parser.error(f"topics must be among {', '.join(TOPICS)}, got {', '.join(unknown)}")

@@ -19,7 +19,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 def test_docstrings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = [module.name for module in pkgutil.iter_modules(qlbe.__path__, "qlbe.")]
+    names = [module.name for module in pkgutil.walk_packages(qlbe.__path__, "qlbe.")]
     modules = map(importlib.import_module, ["qlbe", *names])
     results = [doctest.testmod(module, extraglobs={"qlbe": qlbe}) for module in modules]
     assert sum(result.attempted for result in results) > 10

@@ -13,14 +13,16 @@ of the gas and Γ₀ = 4πσ n v_mp.
 from . import _core, plot, theory
 from ._coherence import CoherenceResult, simulate_coherence
 from ._core import simd_level
-from ._errors import AccuracyWarning, Interrupted
+from ._errors import AccuracyWarning, Interrupted, ScanError
 from ._gas import MaxwellGas
 from ._model import Model
 from ._paths import Trajectory, sample_momenta, simulate_trajectory
 from ._relaxation import RelaxationResult, simulate_relaxation
 from ._result import Result
+from ._scan.runner import scan
 from ._scattering import ConstantCrossSection, GaussianCrossSection
 from ._states import GaussianState, Superposition
+from ._storage import load, merge
 
 __version__: str = _core.VERSION
 
@@ -35,10 +37,14 @@ __all__ = [
     "Model",
     "RelaxationResult",
     "Result",
+    "ScanError",
     "Superposition",
     "Trajectory",
+    "load",
+    "merge",
     "plot",
     "sample_momenta",
+    "scan",
     "simd_level",
     "simulate_coherence",
     "simulate_relaxation",

@@ -33,11 +33,11 @@ def has_units(value: object) -> bool:
     )
 
 
-def _refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
+def refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
     if isinstance(value, (list, tuple)):
         for item in value if depth < 8 else ():
             if type(item) not in (float, int):
-                _refuse_what_numpy_would_drop(name, item, depth + 1)
+                refuse_what_numpy_would_drop(name, item, depth + 1)
     elif isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must hold numbers, got {show(value)}")
     elif has_units(value) or (hasattr(value, "dims") and has_units(getattr(value, "data", None))):
@@ -58,7 +58,7 @@ def _array(name: str, value: Any, dtype: type[np.inexact[Any]], limit: int) -> N
 
     if isinstance(value, Sized) and not hasattr(value, "shape") and not has_units(value):
         check_size(len(value))
-    _refuse_what_numpy_would_drop(name, value)
+    refuse_what_numpy_would_drop(name, value)
     try:
         raw = np.asarray(value)
     except ValueError:
@@ -66,7 +66,7 @@ def _array(name: str, value: Any, dtype: type[np.inexact[Any]], limit: int) -> N
     check_size(raw.size)
     kinds, kind = ("iufc", numbers.Complex) if dtype is np.complex128 else ("iuf", numbers.Real)
     if raw.dtype.kind == "O":
-        _refuse_what_numpy_would_drop(name, raw.ravel().tolist())
+        refuse_what_numpy_would_drop(name, raw.ravel().tolist())
     if raw.dtype.kind not in kinds and not (
         raw.dtype.kind == "O" and all(isinstance(item, kind) for item in raw.flat)
     ):

@@ -136,6 +136,7 @@ def simulate_coherence(
     progress: bool | None = None,
     rtol: float | None = None,
     timeout: float | None = None,
+    executor: Any = None,
 ) -> CoherenceResult:
     """C(t), the sum over i < j of E|αᵢαⱼ| over its initial value.
 
@@ -157,4 +158,5 @@ def simulate_coherence(
         times=_checks.series("times", times, 0),
         method="pairs" if method == "auto" else str(method),
     )
-    return _ensemble.run(job, Options(n_trajectories, seed, threads, progress, rtol, timeout))
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return _ensemble.run(job, options)

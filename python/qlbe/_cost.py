@@ -38,8 +38,8 @@ def collisions_each(model: Model, speed: float, duration: float) -> float:
     return float(count)
 
 
-def check_total(each: float, n_trajectories: int, limit: float = MAX_COLLISIONS) -> None:
-    total = (each + 1) * n_trajectories
+def check_total(each: float, n_trajectories: int, on_cluster: bool = False) -> None:
+    total, limit = (each + 1) * n_trajectories, MAX_COLLISIONS * (100 if on_cluster else 1)
     if total > limit:
         raise ValueError(
             f"n_trajectories = {n_trajectories:,} needs about {total:.1e} collisions, and the "

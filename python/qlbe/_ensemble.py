@@ -8,8 +8,9 @@ number of threads.
 from __future__ import annotations
 
 import abc
+import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -29,6 +30,7 @@ _ROUND = 4e7
 _WORTH_THREADS = 3e4
 # Enough to fill the lanes, and too many to agree by chance.
 _FEWEST = 1024
+_SMALLEST_TASK = 256
 _MAX_BYTES = 2**30
 
 
@@ -57,10 +59,13 @@ class _OutOfTime(Exception):
     pass
 
 
+def _usual_round(job: Job[Any]) -> int:
+    return max(_FEWEST, int(max(_ROUND, 20 * _core.GROUPS * job.columns) / job.work))
+
+
 def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
     """The first trajectory and the size of each round."""
-    usual = max(_FEWEST, int(max(_ROUND, 20 * _core.GROUPS * job.columns) / job.work))
-    opening = _FEWEST
+    usual, opening = _usual_round(job), _FEWEST
     if options.timeout is not None:
         opening = min(_FEWEST, max(16, int(_ROUND / 100 / job.work)))
     done = 0
@@ -77,14 +82,41 @@ def threads_for(work: float, threads: int) -> int:
     return 1 if work < _WORTH_THREADS else min(threads, _core.GROUPS)
 
 
-def _run_here(job: Job[Any], options: Options, tick: Tick) -> Iterator[Sums]:
-    for first, size in _rounds(job, options):
-        threads = threads_for(size * job.work + _core.GROUPS * job.columns, options.threads)
+def _run_batch(
+    job: Job[Any],
+    key: tuple[int, int],
+    first: int,
+    size: int,
+    threads: int,
+    tick: Tick | None = None,
+) -> Sums:
+    threads = threads_for(size * job.work + _core.GROUPS * job.columns, threads)
+    report = tick and (lambda finished: tick(first + finished))
+    return job.run(_core.Batch(key, first, size, threads, report))
 
-        def report(finished: int, first: int = first) -> None:
-            tick(first + finished)
 
-        yield job.run(_core.Batch(options.key, first, size, threads, report))
+def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, None, None]:
+    """The sums of each round."""
+    if options.pool is None:
+        for first, size in _rounds(job, options):
+            yield _run_batch(job, options.key, first, size, options.threads, tick)
+        return
+    # Tasks are short, so that all workers get some and a stop leaves little running.
+    share = -(-options.n_trajectories // (4 * options.pool.workers))
+    most = max(_SMALLEST_TASK, min(share, _usual_round(job)))
+    tasks = (
+        (job, options.key, start, min(most, first + size - start), options.threads)
+        for first, size in _rounds(job, options)
+        for start in range(first, first + size, most)
+    )
+    done = 0
+    with contextlib.closing(options.pool.in_order(_run_batch, tasks, lambda: tick(done))) as parts:
+        for first, size in _rounds(job, options):
+            sums = next(parts)
+            while (done := first + sums.count) < first + size:
+                tick(done)
+                sums += next(parts)
+            yield sums
 
 
 def _check_size(job: Job[Any], options: Options) -> None:
@@ -95,7 +127,7 @@ def _check_size(job: Job[Any], options: Options) -> None:
             f"{_MAX_BYTES >> 30} GiB: ask for fewer times, or fewer points at each"
         )
     if not options.may_stop_early:
-        _cost.check_total(job.collisions, options.n_trajectories)
+        _cost.check_total(job.collisions, options.n_trajectories, bool(options.pool))
 
 
 def run(job: Job[E], options: Options) -> E:
@@ -122,9 +154,12 @@ def run(job: Job[E], options: Options) -> E:
 
     stop_reason = "n_trajectories"
     try:
-        with Progress(options.n_trajectories, " trajectories", options.progress) as progress:
+        with (
+            Progress(options.n_trajectories, " trajectories", options.progress) as progress,
+            contextlib.closing(_run_rounds(job, options, tick)) as rounds,
+        ):
             job.prepare(pilot)
-            for sums in _run_here(job, options, tick):
+            for sums in rounds:
                 total = sums if total is None else total + sums
                 progress.update(total.count)
                 if has_converged(total):

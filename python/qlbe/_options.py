@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from . import _checks, _core
+from ._executor import Pool
 
 if TYPE_CHECKING:
     Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
@@ -78,10 +79,13 @@ class Options:
         progress: object,
         rtol: object = None,
         timeout: object = None,
+        executor: object = None,
     ) -> None:
         self.n_trajectories = _checks.count("n_trajectories", n_trajectories, MAX_TRAJECTORIES)
+        self.pool = None if executor is None else Pool(executor)
         if threads is None:
-            self.threads = default_threads.get() or _all_threads()
+            # An executor already runs one task for each of its cores.
+            self.threads = 1 if self.pool else default_threads.get() or _all_threads()
         else:
             self.threads = _checks.count("threads", threads, MAX_THREADS)
         self.progress = check_progress(progress)

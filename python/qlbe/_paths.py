@@ -35,6 +35,8 @@ class Trajectory(Result):
     shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`.
     """
 
+    _SETUP = (*Result._SETUP, "duration")
+
     duration: float
     momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
     amplitudes: Complex | None = described("time", "branch", name="amplitude")

@@ -120,6 +120,7 @@ def simulate_relaxation(
     progress: bool | None = None,
     rtol: float | None = None,
     timeout: float | None = None,
+    executor: Any = None,
 ) -> RelaxationResult:
     """The moments and cumulants of the momentum U at the given times.
 
@@ -129,7 +130,8 @@ def simulate_relaxation(
     The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
     standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
     `SeedSequence` or a `Generator`. `threads` defaults to all cores, and never changes the result.
-    `progress` forces the progress bar on or off.
+    `progress` forces the progress bar on or off. `executor`, a `concurrent.futures.Executor` or a
+    Dask client, spreads the trajectories over its workers.
 
     >>> result = simulate_relaxation(Model(1.0), (4, 0, 0), [1.0], seed=1)
     >>> bool(abs(result.mean_square[0] - 3.93275) < 5 * result.mean_square_err[0] < 0.06)
@@ -140,4 +142,5 @@ def simulate_relaxation(
         initial=check_initial(initial),
         times=_checks.series("times", times, 0),
     )
-    return _ensemble.run(job, Options(n_trajectories, seed, threads, progress, rtol, timeout))
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return _ensemble.run(job, options)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import abc
 import dataclasses
 import html
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from . import _core, _labelled
 from ._checks import Real
 from ._errors import warn
 from ._model import Model
@@ -17,9 +19,9 @@ from ._sums import Sums
 from ._value import brief, same
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.axes import Axes
 
-R = TypeVar("R", bound="Result")
 E = TypeVar("E", bound="Ensemble")
 
 # An error bar from fewer samples than this means nothing.
@@ -43,6 +45,9 @@ def described(*dims: str, name: str, units: str = "1") -> Any:
 class Result(abc.ABC):
     """The outcome of a simulation. `seed` replays it."""
 
+    # The fields that say what was simulated.
+    _SETUP: ClassVar[tuple[str, ...]] = ("model", "initial", "times")
+
     model: Model
     initial: Any
     times: Real
@@ -50,6 +55,7 @@ class Result(abc.ABC):
     n_trajectories: int
     n_collisions: int
     stop_reason: str
+    version: str = _core.VERSION  # of the package that made it
 
     @property
     def seed(self) -> int | None:
@@ -59,6 +65,16 @@ class Result(abc.ABC):
     @abc.abstractmethod
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the result, and return the axes."""
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The arrays with named dimensions and units, and the setup as attributes."""
+        return _labelled.to_xarray(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file for `load`. An existing file is replaced only by a whole one."""
+        from ._storage import save
+
+        save(self, path)
 
     @classmethod
     def _quantities(cls) -> dict[str, Quantity]:
@@ -98,9 +114,6 @@ class Result(abc.ABC):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ensemble(Result):
     """Averages over trajectories. Each estimate `x` has the standard error `x_err`."""
-
-    # The fields that say what was simulated.
-    _SETUP: ClassVar[tuple[str, ...]] = ("model", "initial", "times")
 
     _sums: Sums = dataclasses.field(compare=False)
 

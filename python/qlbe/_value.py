@@ -39,6 +39,11 @@ class Value:
                 value.flags.writeable = False
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Value:
+        """A value from the fields of a file, checked like a user's arguments."""
+        return cls(**fields)
+
     def _fields(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields}

@@ -1,0 +1,73 @@
+"""Joins the points of a scan into one Dataset."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._labelled import Variable, Variables, seed_attribute
+from .grid import Grid
+from .outcome import Outcome
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _stack(parts: dict[int, Variable], count: int, sizes: dict[str, int]) -> NDArray[Any]:
+    """One row for each point. What a point lacks is NaN, or an empty string."""
+    shape = tuple(sizes[dim] for dim in next(iter(parts.values())).dims)
+    dtype = np.result_type(*{part.data.dtype for part in parts.values()})
+    if len(parts) == count and all(part.data.shape == shape for part in parts.values()):
+        return np.array([part.data for part in parts.values()], dtype)
+    if dtype.kind == "U":
+        stacked = np.full((count, *shape), "", dtype)
+    else:
+        stacked = np.full((count, *shape), np.nan, np.result_type(dtype, float))
+    for row, part in parts.items():
+        stacked[tuple([slice(row, row + 1)] + [slice(n) for n in part.data.shape])] = part.data
+    return stacked
+
+
+def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int) -> xarray.Dataset:
+    import xarray
+
+    # A name that points use with different dimensions becomes one variable for each.
+    columns: dict[tuple[str, tuple[str, ...]], dict[int, Variable]] = {}
+    sizes: dict[str, int] = {}
+    for row, point in enumerate(grid.points):
+        for name, part in outcomes[point.key].variables.items() if point.key in outcomes else ():
+            columns.setdefault((name, part.dims), {})[row] = part
+            for dim, size in zip(part.dims, part.data.shape, strict=True):
+                sizes[dim] = max(sizes.get(dim, 0), size)
+
+    def is_shared(parts: dict[int, Variable]) -> bool:
+        first = next(iter(parts.values())).data
+        return all(np.array_equal(first, part.data) for part in parts.values())
+
+    coordinates = grid.coordinates()
+    reserved = {*coordinates, "seed"}
+    ragged = {n for (n, dims), parts in columns.items() if dims == (n,) and not is_shared(parts)}
+
+    def free(name: str) -> str:
+        return free(f"{name}_result") if name in reserved else name
+
+    seeds = np.array([point.seed(seed) for point in grid.points]).reshape(grid.shape)
+    variables: Variables = {
+        "seed": Variable(tuple(grid.axes), seeds, {"long_name": "seed of the point"})
+    }
+    for (name, dims), parts in columns.items():
+        first = next(iter(parts.values()))
+        own_dims = tuple(free(f"{dim}_index" if dim in ragged else dim) for dim in dims)
+        if dims == (name,) and name not in ragged:
+            coordinates[free(name)] = first._replace(dims=own_dims)
+            continue
+        stacked = _stack(parts, len(grid.points), sizes)
+        data = stacked.reshape((*grid.shape, *stacked.shape[1:]))
+        label = f"{name}_{len(dims)}d" if free(name) in variables else name
+        target = coordinates if dims == (name,) else variables
+        target[free(label)] = Variable((*grid.axes, *own_dims), data, first.attrs)
+    attrs = {"seed": seed_attribute((seed,)), "qlbe_version": _core.VERSION}
+    return xarray.Dataset(variables, coordinates, attrs)

@@ -1,0 +1,124 @@
+"""The points of a scan, their seeds and their labels."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks, _codec
+from .._labelled import Variable, Variables
+from .._value import Value
+
+MAX_POINTS = 10**6
+
+
+def canonical(value: Any) -> Any:
+    """JSON data that equal values share, such as 1, 1.0 and `np.float32(1)`."""
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, (bool, np.bool_)):
+        return bool(value)
+    if _checks.has_units(value):
+        unit = value.units if hasattr(value, "units") else value.unit
+        size = value.magnitude if hasattr(value, "magnitude") else value.value
+        return {"size": canonical(size), "unit": str(unit)}
+    if isinstance(value, numbers.Real):
+        is_whole = isinstance(value, numbers.Integral) or float(value).is_integer()
+        return int(value) if is_whole else float(value)  # type: ignore[call-overload]
+    if isinstance(value, numbers.Complex):
+        number = complex(value)
+        return {"complex": canonical([number.real, number.imag])}
+    if isinstance(value, Value):
+        return _codec.encode(value, _codec.array_digest)
+    if isinstance(value, (list, tuple, range)):
+        return [canonical(item) for item in value]
+    if hasattr(value, "__array__"):
+        return canonical(np.asarray(value).tolist())
+    raise TypeError(f"must be numbers, strings, vectors or model parts, got {_checks.show(value)}")
+
+
+def _label(value: Any) -> str:
+    is_vector = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0
+    text = f"({', '.join(map(_label, value))})" if is_vector else str(value)
+    # A shortened label must still tell values apart.
+    is_whole = len(text) <= 200 and "<array" not in text
+    return text if is_whole else f"{text[:150]} #{_codec.digest(canonical(value))[:8]}"
+
+
+class Point(NamedTuple):
+    values: dict[str, Any]
+    key: str  # names the values, whatever else the grid holds
+
+    def seed(self, scan_seed: int) -> int:
+        return int(_codec.digest([scan_seed, self.key]), 16) >> 65
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={_label(value)}" for name, value in self.values.items())
+
+
+def _values(name: Any, values: Any) -> list[Any]:
+    if not isinstance(name, str) or name == "seed":
+        raise ValueError(f'grid names must be strings other than "seed", got {_checks.show(name)}')
+    is_scalar = getattr(values, "ndim", 1) == 0 or not isinstance(values, Iterable)
+    if is_scalar or isinstance(values, (str, bytes, Mapping)):
+        raise TypeError(f"grid[{name!r}] must be a list of values, got {_checks.show(values)}")
+    if hasattr(values, "to_numpy") and not _checks.has_units(getattr(values, "data", None)):
+        values = values.to_numpy()
+    too_many = isinstance(values, Sized) and len(values) > MAX_POINTS
+    listed = [] if too_many else list(itertools.islice(values, MAX_POINTS + 1))
+    if not 0 < len(listed) <= MAX_POINTS:
+        raise ValueError(f"grid[{name!r}] must hold 1 to {MAX_POINTS:,} values")
+    return [value.item() if isinstance(value, np.generic) else value for value in listed]
+
+
+class Grid:
+    def __init__(self, grid: Any) -> None:
+        if not isinstance(grid, Mapping):
+            raise TypeError(f"grid must be a dict of names to values, got {_checks.show(grid)}")
+        self.axes = {name: _values(name, values) for name, values in grid.items()}
+        self.shape = tuple(map(len, self.axes.values()))
+        if math.prod(self.shape) > MAX_POINTS:
+            raise ValueError(f"grid must have at most {MAX_POINTS:,} points, got {self.shape}")
+        keyed = [self._keyed(name) for name in self.axes]
+        self.points = [
+            Point(
+                {name: value for name, _, value in entries},
+                _codec.digest({name: key for name, key, _ in entries}),
+            )
+            for entries in itertools.product(*keyed)
+        ]
+
+    def _keyed(self, name: str) -> list[tuple[str, str, Any]]:
+        keyed: dict[str, Any] = {}
+        for value in self.axes[name]:
+            try:
+                key = _codec.digest(canonical(value))
+            except TypeError as error:
+                raise TypeError(f"the values of grid[{name!r}] {error}") from None
+            if key in keyed:
+                raise ValueError(
+                    f"grid[{name!r}] must not repeat a value, got {_label(value)} twice"
+                )
+            keyed[key] = value
+        return [(name, key, value) for key, value in keyed.items()]
+
+    def coordinates(self) -> Variables:
+        """Numbers stand as they are. Anything else is labelled by its text."""
+        coordinates: Variables = {}
+        for name, values in self.axes.items():
+            if all(isinstance(value, (int, float, complex)) for value in values):
+                coordinates[name] = Variable((name,), np.array(values), {})
+                continue
+            coordinates[name] = Variable((name,), np.array([_label(v) for v in values]), {})
+            try:
+                vectors = _checks.reals(name, values)
+            except (TypeError, ValueError):
+                continue
+            if vectors.ndim == 2:
+                coordinates[f"{name}_vector"] = Variable((name, f"{name}_component"), vectors, {})
+        return coordinates

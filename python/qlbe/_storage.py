@@ -1,0 +1,138 @@
+"""Saving, loading and pooling results. `docs/file-format.md` describes the files."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import operator
+import os
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from . import _codec, _files, _labelled
+from ._model import check_model
+from ._result import Ensemble, Result
+from ._sums import Sums
+from ._value import Value, brief, same
+
+if TYPE_CHECKING:
+    import xarray
+
+E = TypeVar("E", bound=Ensemble)
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    target, dataset = _files.check_path("path", path), result.to_xarray()
+    if isinstance(result, Ensemble):
+        sums = result._sums
+        dataset["sums"] = (("group", "column"), sums.values, {"long_name": "sums for merging"})
+        dataset["group_sizes"] = ("group", sums.sizes, {"long_name": "trajectories in the group"})
+        if sums.centres is not None:
+            dataset["centres"] = (("distinct_time", "axis"), sums.centres)
+    _files.write(dataset, target)
+
+
+def _kinds(base: type[Any] = Result) -> Iterator[type[Result]]:
+    for kind in base.__subclasses__():
+        yield kind
+        yield from _kinds(kind)
+
+
+def _from_dataset(dataset: xarray.Dataset) -> Result:
+    attrs = dataset.attrs
+    kind = {kind.__name__: kind for kind in _kinds()}.get(attrs["result"])
+    if kind is None:
+        raise _codec.NewerError(f"it holds a {attrs['result']!r}, which this release does not know")
+
+    def fetch(name: str) -> Any:
+        return np.array(dataset[name].values, order="C")
+
+    fields: dict[str, Any] = {
+        "seeds": tuple(map(int, str(attrs["seed"]).split())),
+        "n_trajectories": int(attrs["n_trajectories"]),
+        "n_collisions": int(attrs["n_collisions"]),
+        "stop_reason": str(attrs["stop_reason"]),
+        "version": str(attrs["qlbe_version"]),
+    }
+    for name in _labelled.setup_names(kind):
+        text = attrs[name]
+        fields[name] = text if text.isalpha() else _codec.decode(json.loads(text), fetch)
+    check_model(fields["model"])
+    if issubclass(kind, Ensemble):
+        centres = fetch("centres") if "centres" in dataset else None
+        fields["_sums"] = Sums(fetch("sums"), fetch("group_sizes"), fields["n_collisions"], centres)
+    dims = {field: dim for dim, (field, *_) in _labelled.COORDINATES.items()}
+    for field in dataclasses.fields(kind):
+        name = dims.get(field.name, field.name)
+        if field.name not in fields:
+            is_optional = name not in dataset and "None" in str(field.type)
+            fields[field.name] = None if is_optional else fetch(name)
+    return kind(**fields)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The result that `result.save(path)` wrote. Loading runs no code from the file.
+
+    A truncated, a foreign and a newer file each raise a `ValueError` that says which it is.
+    """
+    source = _files.check_path("path", path)
+    dataset = _files.read(source)
+    if "result" not in dataset.attrs:
+        raise ValueError(f"{source} is a foreign file: it holds no saved result")
+    try:
+        return _from_dataset(dataset)
+    except _codec.NewerError as error:
+        raise ValueError(f"{source} comes from a newer qlbe: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise _files.damaged(source, repr(error)) from error
+
+
+def _difference(name: str, first: Any, second: Any) -> str:
+    """Where two unequal values differ."""
+    if isinstance(first, Value) and type(first) is type(second):
+        for field, value in first._fields().items():
+            if not same(value, getattr(second, field)):
+                return _difference(f"{name}.{field}", value, getattr(second, field))
+    if isinstance(first, np.ndarray) and first.shape == getattr(second, "shape", None):
+        where = tuple(np.argwhere(first != second)[0].tolist())
+        return f"{name}{list(where)}: {first[where]} and {second[where]}"
+    return f"{name}: {brief(first)} and {brief(second)}"
+
+
+def merge(results: Iterable[E]) -> E:
+    """Pool runs of one simulation, made with different seeds, into the result of all of them.
+
+    >>> run = lambda seed: qlbe.simulate_relaxation(qlbe.Model(1.0), (4, 0, 0), [1], seed=seed)
+    >>> merge([run(1), run(2)]).n_trajectories
+    200000
+    """
+    if not isinstance(results, Iterable):
+        raise TypeError(f"results must be a list of results, got a {type(results).__name__}")
+    runs = list(results)
+    if not runs:
+        raise ValueError("results must hold at least one result, got none")
+    first, seeds = runs[0], set[int]()
+    for run in runs:
+        if not isinstance(run, Ensemble):
+            raise TypeError(f"results must be ensemble averages, got a {type(run).__name__}")
+        if type(run) is not type(first):
+            kinds = f"{type(first).__name__} and {type(run).__name__}"
+            raise ValueError(f"results must be of one kind, got {kinds}")
+        for name in first._SETUP:
+            ours, theirs = getattr(first, name), getattr(run, name)
+            if not same(ours, theirs):
+                raise ValueError(f"the runs differ in {_difference(name, ours, theirs)}")
+        if shared := seeds.intersection(run.seeds):
+            raise ValueError(f"the runs share trajectories: two have the seed {min(shared)}")
+        seeds.update(run.seeds)
+    # One order of addition, so that the order given changes no bit.
+    runs.sort(key=lambda run: run.seeds)
+    sums = functools.reduce(operator.add, (run._sums for run in runs))
+    reason = ", ".join(sorted({part for run in runs for part in run.stop_reason.split(", ")}))
+    setup = {name: getattr(first, name) for name in first._SETUP}
+    pooled = first._from_sums(setup, sums, tuple(sorted(seeds)), reason)
+    pooled._warn_of_doubt()
+    return pooled

@@ -1,0 +1,111 @@
+"""The same numbers on thread pools, process pools and a Dask cluster."""
+
+import concurrent.futures
+import functools
+import multiprocessing
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+import xarray as xr
+from dask.distributed import Client, LocalCluster
+from scan_points import relax, relax_or_die, threads_used, too_few
+from support import opposite
+
+import qlbe
+
+MODEL, TIMES = qlbe.Model(1), [0, 1, 10]
+
+
+@pytest.fixture(scope="module")
+def client():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(params=["threads", "fork", "spawn", "forkserver", "dask"])
+def executor(request):
+    if request.param == "dask":
+        yield request.getfixturevalue("client")
+    elif request.param == "threads":
+        with concurrent.futures.ThreadPoolExecutor(2) as pool:
+            yield pool
+    else:
+        context = multiprocessing.get_context(request.param)
+        with concurrent.futures.ProcessPoolExecutor(2, context) as pool:
+            yield pool
+
+
+def assert_equal_to_rounding(spread, local):
+    assert (spread.n_collisions, spread.stop_reason) == (local.n_collisions, local.stop_reason)
+    xr.testing.assert_allclose(spread.to_xarray(), local.to_xarray(), rtol=1e-8, atol=1e-12)
+
+
+def test_every_executor_gives_the_local_numbers(executor):
+    grid = {"mass_ratio": [0.5, 1, 2], "initial": [(1, 0, 0), (0, 0, 3)]}
+    spread = qlbe.scan(relax, grid, seed=1, executor=executor)
+    xr.testing.assert_identical(spread, qlbe.scan(relax, grid, seed=1))
+
+    for run in (
+        functools.partial(qlbe.simulate_relaxation, MODEL, (4, 0, 0), TIMES),
+        functools.partial(qlbe.simulate_relaxation, MODEL, (400, 0, 0), TIMES, rtol=0.01),
+        functools.partial(qlbe.simulate_coherence, MODEL, opposite(1), TIMES),
+    ):
+        assert_equal_to_rounding(run(seed=1, executor=executor), run(seed=1))
+
+    threads = qlbe.scan(threads_used, {"index": range(3)}, executor=executor).threads
+    assert (threads == 1).all()
+    with pytest.warns(qlbe.AccuracyWarning, match="at count=5: error bars mean little"):
+        qlbe.scan(too_few, {"count": [5, 500]}, executor=executor)
+
+
+def test_workers_get_short_tasks_with_one_thread_and_return_sums():
+    class Spy(concurrent.futures.ThreadPoolExecutor):
+        def submit(self, function, *arguments):
+            calls.append((arguments[-1], super().submit(function, *arguments)))
+            return calls[-1][1]
+
+    calls = []
+    with Spy(2) as pool:
+        qlbe.simulate_relaxation(MODEL, (4, 0, 0), TIMES, executor=pool)
+        assert len(calls) >= 8
+        assert {(n, future.result().values.shape) for n, future in calls} == {(1, (64, 48))}
+        endless = {"n_trajectories": 1e14, "timeout": 1, "executor": pool}
+        assert qlbe.simulate_relaxation(MODEL, (4, 0, 0), 1, **endless).stop_reason == "timeout"
+    with pytest.raises(TypeError, match=r"executor must be .* got 4"):
+        qlbe.simulate_relaxation(MODEL, (4, 0, 0), 1, executor=4)
+
+
+def test_a_killed_dask_worker_changes_no_scan(client, tmp_path):
+    grid = {"mass_ratio": range(1, 7)}
+    run = functools.partial(relax_or_die, folder=str(tmp_path))
+    data = qlbe.scan(run, grid, seed=1, executor=client)
+    assert (tmp_path / "died").exists()
+    xr.testing.assert_identical(data, qlbe.scan(relax, grid, seed=1))
+
+
+def test_a_killed_dask_worker_changes_no_ensemble(client):
+    client.wait_for_workers(2)
+    victim = min(client.run(os.getpid).values())
+    killer = threading.Timer(0.2, os.kill, (victim, signal.SIGKILL))
+    run = functools.partial(qlbe.simulate_relaxation, MODEL, (4, 0, 0), TIMES, seed=1)
+    killer.start()
+    spread = run(n_trajectories=1e7, executor=client)
+    assert killer.finished.is_set()
+    assert_equal_to_rounding(spread, run(n_trajectories=1e7))
+
+
+def test_a_broken_process_pool_keeps_the_finished_points(tmp_path):
+    run = functools.partial(relax_or_die, folder=str(tmp_path))
+    with (
+        concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(qlbe.ScanError, match="at mass_ratio=3: BrokenProcessPool") as caught,
+    ):
+        qlbe.scan(run, {"mass_ratio": [1, 2, 3]}, executor=pool)
+    np.testing.assert_array_equal(caught.value.partial.n_trajectories, [500, 500, np.nan])

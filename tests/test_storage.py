@@ -1,0 +1,173 @@
+"""Labelled results, files and merging."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+from support import along_z, opposite
+
+import qlbe
+
+MODEL, TIMES = qlbe.Model(1 / 3, qlbe.GaussianCrossSection(0.1)), [1, 0, 0.3, 1]
+FORMAT_1 = Path(__file__).parent / "formats" / "1"
+
+
+def relax(initial=(2, 0, 0), model=MODEL, times=TIMES, **options):
+    options = {"n_trajectories": 500, "seed": 1} | options
+    return qlbe.simulate_relaxation(model, initial, times, **options)
+
+
+def decohere(method="auto", **options):
+    state = along_z(1, 0, -2, amplitudes=[[1, 2j, 3], [1, 0, 1]])
+    return qlbe.simulate_coherence(MODEL, state, TIMES, method, **{"seed": 1} | options)
+
+
+RESULTS = {
+    "sharp": relax,
+    "gaussian": lambda: relax(MODEL.equilibrium(), seed=2**100),
+    "sampled": lambda: relax(np.random.default_rng(1).normal(size=(9000, 3))),
+    "one": lambda: relax(n_trajectories=1),
+    "merged": lambda: qlbe.merge([relax(), relax(seed=2)]),
+    "coherence": decohere,
+    "path": lambda: qlbe.simulate_trajectory(MODEL, (1, 0, 0), 5, seed=1),
+    "superposed path": lambda: qlbe.simulate_trajectory(MODEL, opposite(1), 0, seed=1),
+}
+
+
+@pytest.mark.filterwarnings("ignore::qlbe.AccuracyWarning")
+@pytest.mark.parametrize("make", RESULTS.values(), ids=RESULTS)
+def test_every_result_round_trips(make, tmp_path):
+    result, path = make(), tmp_path / "a <b> é.nc"
+    result.save(str(path))
+    assert qlbe.load(path) == result and list(tmp_path.iterdir()) == [path]
+    labelled = result.to_xarray()
+    assert all({"long_name", "units"} <= set(array.attrs) for array in labelled.values())
+    with xr.open_dataset(path) as plain:
+        for name, array in labelled.items():
+            if array.dtype.kind != "c":
+                xr.testing.assert_identical(plain[name], array)
+
+
+def test_labels_record_the_run():
+    result = relax(seed=5)
+    data = result.to_xarray()
+    assert data["mean"].sel(axis="x", time=0.3) == result.mean[2, 0]
+    assert json.loads(data.attrs["model"])["scattering"] == {
+        "type": "GaussianCrossSection",
+        "a": 0.1,
+    }
+    assert json.loads(data.attrs["initial"]) == [2, 0, 0]
+    assert (data.attrs["seed"], data.attrs["qlbe_version"]) == (5, qlbe.__version__)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_, path, **options):
+        Path(path).write_text("half")
+        raise OSError("no space left")
+
+    path = tmp_path / "result.nc"
+    relax().save(path)
+    with pytest.raises(FileNotFoundError, match=r"missing.result\.nc"):
+        relax().save(tmp_path / "missing" / "result.nc")
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        relax(seed=2).save(path)
+    assert qlbe.load(path) == relax() and list(tmp_path.iterdir()) == [path]
+
+
+def test_bad_files_say_what_is_wrong_with_them(tmp_path):
+    good, bad = tmp_path / "good.nc", tmp_path / "bad.nc"
+    result = relax()
+    result.save(good)
+    whole, data = good.read_bytes(), xr.load_dataset(good)
+
+    def refused(message):
+        with pytest.raises(ValueError, match=f"bad.nc .*{message}"):
+            qlbe.load(bad)
+
+    for length in (0, 4, 100, len(whole) // 2, len(whole) - 1):
+        bad.write_bytes(whole[:length])
+        refused("truncated")
+    bad.write_bytes(whole.replace(result.kappa2.tobytes(), result.kappa3.tobytes()))
+    refused("damaged")
+    bad.write_text("time,energy\n")
+    refused("foreign")
+    for edited, message in (
+        (xr.Dataset({"x": 1}), "foreign"),
+        (data.assign_attrs(qlbe_format=2), "newer format version 2"),
+        (data.assign_attrs(model='{"type": "Popen", "args": "true"}'), "newer qlbe.*'Popen'"),
+        (data.assign_attrs(model='{"type": "Model", "mass_ratio": -1}'), "damaged.*mass_ratio"),
+        (data.drop_vars("kappa4"), "damaged.*kappa4"),
+    ):
+        edited.to_netcdf(bad)
+        refused(message)
+    with pytest.raises(FileNotFoundError):
+        qlbe.load(tmp_path / "absent.nc")
+
+
+def test_files_of_format_1_open_whole(tmp_path):
+    expected = json.loads((FORMAT_1 / "expected.json").read_text("utf8"))
+    assert sorted(expected) == sorted(path.name for path in FORMAT_1.glob("*.nc"))
+    for name, known in expected.items():
+        result = qlbe.load(FORMAT_1 / name)
+        assert (repr(result.model), result.seed) == (known["model"], known["seed"])
+        for field, (real, imaginary) in known["arrays"].items():
+            np.testing.assert_array_equal(getattr(result, field), real + 1j * np.array(imaginary))
+            if not isinstance(result, qlbe.Trajectory):  # its sums still mean the same
+                np.testing.assert_allclose(
+                    getattr(qlbe.merge([result]), field), getattr(result, field), atol=1e-12
+                )
+
+
+@pytest.mark.filterwarnings("ignore::qlbe.AccuracyWarning")
+@pytest.mark.parametrize("speed", [2, 2000])
+def test_merging_gives_the_statistics_of_the_pooled_sample(speed, tmp_path):
+    sizes, times = {1: 1, 2: 37, 3: 2000, 4: 300}, [0.01, 1, 20]
+    runs, paths = [], []
+    for seed, size in sizes.items():
+        arguments, options = (qlbe.Model(1), (speed, 0, 0), times), {"n_trajectories": size}
+        qlbe.simulate_relaxation(*arguments, **options, seed=seed).save(tmp_path / "run.nc")
+        runs.append(qlbe.load(tmp_path / "run.nc"))
+        paths.append(qlbe.sample_momenta(*arguments, **options, seed=seed))
+    pooled, sample = qlbe.merge(runs[::-1]), np.concatenate(paths)
+    assert (pooled.n_trajectories, pooled.seeds, pooled.seed) == (2338, (1, 2, 3, 4), None)
+    squares = (sample**2).sum(axis=2)
+    np.testing.assert_allclose(pooled.mean, sample.mean(axis=0), atol=1e-9)
+    np.testing.assert_allclose(pooled.mean_square, squares.mean(axis=0), rtol=1e-10)
+    np.testing.assert_allclose(pooled.mean_square_err, stats.sem(squares), rtol=1e-9)
+    kappa4 = np.apply_along_axis(stats.kstat, 0, sample - sample.mean(axis=0), 4).sum(axis=1)
+    np.testing.assert_allclose(pooled.kappa4, kappa4, rtol=1e-7)
+    stepwise = qlbe.merge([qlbe.merge(runs[::2]), qlbe.merge(runs[1::2])])
+    xr.testing.assert_allclose(stepwise.to_xarray(), pooled.to_xarray(), rtol=1e-7)
+
+
+def test_merging_coherences_pools_means_and_variances():
+    runs = [decohere(n_trajectories=size, seed=size) for size in (300, 5000)]
+    sizes = np.array([[300], [5000]])
+    means, errors = ([getattr(run, f) for run in runs] for f in ("coherence", "coherence_err"))
+    mean = (sizes * means).sum(axis=0) / 5300
+    squares = (sizes * ((sizes - 1) * np.square(errors) + (means - mean) ** 2)).sum(axis=0)
+    pooled = qlbe.merge(iter(runs))
+    np.testing.assert_allclose(pooled.coherence, mean, rtol=1e-14)
+    np.testing.assert_allclose(pooled.coherence_err, np.sqrt(squares / 5300 / 5299), atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("others", "message"),
+    [
+        (lambda: [relax(n_trajectories=900)], "share trajectories.*seed 1"),
+        (lambda: [relax(seed=2), RESULTS["merged"]()], "share trajectories"),
+        (lambda: [relax(model=qlbe.Model(1), seed=2)], r"model\.mass_ratio: 0\.33.* and 1\.0"),
+        (lambda: [relax(model=qlbe.Model(1 / 3), seed=2)], r"model\.scattering: Gaussian"),
+        (lambda: [relax((2, 1, 0), seed=2)], r"initial\[1\]: 0.0 and 1.0"),
+        (lambda: [relax(times=[1], seed=2)], "differ in times"),
+        (lambda: [decohere(seed=2)], "of one kind"),
+        (lambda: [RESULTS["path"]()], "ensemble averages, got a Trajectory"),
+    ],
+)
+def test_merge_names_the_difference(others, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        qlbe.merge([relax(), *others()])
