@@ -8,7 +8,7 @@ import numba
 
 import qlbe
 
-SPEED = ("relaxation", "coherence", "scans")
+SPEED = ("relaxation", "coherence", "scans", "models")
 TOPICS = (*SPEED, "precision")
 
 

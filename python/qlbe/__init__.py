@@ -11,35 +11,49 @@ of the gas and Γ₀ = 4πσ n v_mp.
 """
 
 from . import _core, plot, theory
+from ._amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
 from ._coherence import CoherenceResult, simulate_coherence
 from ._core import simd_level
 from ._errors import AccuracyWarning, Interrupted, ScanError
-from ._gas import MaxwellGas
+from ._gas import BoseGas, FermiGas, MaxwellGas, TabulatedGas
+from ._lab import Lab
 from ._model import Model
 from ._paths import Trajectory, sample_momenta, simulate_trajectory
 from ._relaxation import RelaxationResult, simulate_relaxation
 from ._result import Result
 from ._scan.runner import scan
-from ._scattering import ConstantCrossSection, GaussianCrossSection
+from ._scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
 from ._states import GaussianState, Superposition
 from ._storage import load, merge
+from ._units import Units
 
 __version__: str = _core.VERSION
 
 __all__ = [
     "AccuracyWarning",
+    "Amplitude",
+    "BoseGas",
     "CoherenceResult",
     "ConstantCrossSection",
+    "FermiGas",
     "GaussianCrossSection",
     "GaussianState",
+    "HardSphere",
     "Interrupted",
+    "Lab",
     "MaxwellGas",
     "Model",
+    "PartialWaves",
     "RelaxationResult",
     "Result",
+    "SWave",
     "ScanError",
     "Superposition",
+    "TabulatedCrossSection",
+    "TabulatedGas",
     "Trajectory",
+    "Units",
+    "VanDerWaals",
     "load",
     "merge",
     "plot",

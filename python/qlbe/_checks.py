@@ -109,9 +109,10 @@ def reals(
     return array
 
 
-def complexes(name: str, value: Any) -> Complex:
+def complexes(name: str, value: Any, finite: bool = True) -> Complex:
     array = _array(name, value, np.complex128, MAX_ELEMENTS)
-    require(name, array, np.isfinite(array), "be finite")
+    if finite:
+        require(name, array, np.isfinite(array), "be finite")
     return array
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from . import _checks, _core, _cost, _ensemble
+from . import _checks, _core, _ensemble
 from ._checks import Real
 from ._errors import warn
 from ._model import Model, check_model
@@ -86,7 +86,7 @@ class CoherenceResult(Ensemble):
                 "it rests on a handful of trajectories, and may be wrong by far more than its "
                 f"error bar. Use {remedy}"
             )
-        if np.ptp(self.initial.momenta, axis=-2).any():
+        if self.initial._separation:
             return self._doubt_of_early_times(self.initial._top_speed)
         return None
 
@@ -101,15 +101,14 @@ class _Coherence(_ensemble.Job[CoherenceResult]):
     result_type = CoherenceResult
 
     def __init__(self, **setup: Any) -> None:
-        super().__init__(**setup)
         self.state, self.by_pairs = setup["initial"], setup["method"] == "pairs"
-        self.collisions = _cost.collisions_each(self.model, self.state._top_speed, self.times[-1])
+        super().__init__(setup, self.state._top_speed, self.state._separation)
         branches = 2 if self.by_pairs else self.state._branches
-        self.work = branches * (3 * self.collisions + len(self.times) / 8 + 5)
+        self.work = branches * (3 * self.model._effort * self.collisions + len(self.times) / 8 + 5)
         self.columns = 2 * len(self.times)
 
     def run(self, batch: _core.Batch) -> Sums:
-        model, state = self.model._compiled(), self.state._compiled
+        model, state = self.core, self.state._compiled
         return Sums.from_core(batch.coherence(model, state, self.times, None, self.by_pairs))
 
 

@@ -10,11 +10,12 @@ MAX_COLLISIONS_EACH = 2e11
 MAX_COLLISIONS = 1e14
 
 
-def collisions_each(model: Model, speed: float, duration: float) -> float:
+def collisions_each(model: Model, speed: float, duration: float, separation: float = 0) -> float:
     """A rough count for one trajectory. Raises if it could not end, or its kicks round to 0."""
     ratio, duration = model.mass_ratio, float(duration)
     thermal = math.sqrt(1.5 * ratio)
-    at_first, at_last = model.total_rate([speed, thermal]).tolist()
+    model._compiled(speed, separation)  # the widest tables first, so that they are built once
+    at_first, at_last = model._rate(speed), model._rate(thermal)
     # The collisions that slow it down. Each takes about r/(1 + r)² off the speed, or far less
     # where the scattering is forward, which shows as a rate that falls with the speed.
     slowing = math.log1p(speed / thermal) * (1 + ratio) ** 2 / ratio

@@ -17,6 +17,7 @@ import numpy as np
 
 from . import _core, _cost
 from ._errors import Interrupted
+from ._model import Model
 from ._options import Options
 from ._progress import Progress
 from ._result import Ensemble
@@ -38,14 +39,22 @@ class Job(abc.ABC, Generic[E]):
     """One simulation, with checked arguments."""
 
     result_type: type[E]
-    collisions: float  # in one trajectory
     work: float  # of one trajectory
     columns: int  # in the sums of one group
 
-    def __init__(self, **setup: Any) -> None:
-        self.setup = setup
-        self.model = setup["model"]
+    def __init__(
+        self, setup: dict[str, Any], speed: float, separation: float = 0, delay: float = 0
+    ) -> None:
+        """The tracer starts at up to `speed`, `delay` before time 0, in branches this far apart."""
+        self.setup, self._reach = setup, (speed, separation)
+        self.model: Model = setup["model"]
         self.times = np.unique(setup["times"])
+        duration = delay + self.times[-1]
+        self.collisions = _cost.collisions_each(self.model, speed, duration, separation)
+
+    @property
+    def core(self) -> _core.Model:
+        return self.model._compiled(*self._reach)
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         """Plan the run. `pilot(n)` is a batch of n trajectories to look ahead with."""

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import _checks, _core
+from ._amplitudes import FullAmplitude
 from ._checks import MAX_SPEED, Real
 from ._gas import Gas, MaxwellGas
-from ._scattering import ConstantCrossSection, Scattering
+from ._scattering import ConstantCrossSection, GaussianCrossSection, Scattering
 from ._states import GaussianState
+from ._units import Units
 from ._value import Value
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_CONSTANT, _MAXWELL = ConstantCrossSection(), MaxwellGas()
+CONSTANT, MAXWELL = ConstantCrossSection(), MaxwellGas()
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -27,6 +29,7 @@ class Model(Value):
     """A tracer of mass M in a gas of particles of mass m.
 
     `mass_ratio` is m/M, from 10⁻¹⁸ to 10⁶. `hbar` is ħΓ₀/(M v_mp²); only phases need it.
+    A model from `Lab` has `units`, which gives the scaled units in SI.
 
     >>> round(float(Model(mass_ratio=1.0).total_rate(0)), 4)
     1.1284
@@ -36,31 +39,40 @@ class Model(Value):
     scattering: Scattering
     gas: Gas
     hbar: float | None
+    units: Units | None
 
     def __init__(
         self,
         mass_ratio: float,
-        scattering: Scattering = _CONSTANT,
-        gas: Gas = _MAXWELL,
+        scattering: Scattering = CONSTANT,
+        gas: Gas = MAXWELL,
         hbar: float | None = None,
+        *,
+        units: Units | None = None,
     ) -> None:
-        kind = Scattering
+        if not isinstance(scattering, Scattering):
+            got = _checks.show(scattering)
+            raise TypeError(f"scattering must be a scatterer such as SWave(1.0), got {got}")
         self._set(
             mass_ratio=_checks.real("mass_ratio", mass_ratio, 1e-18, 1e6),
-            scattering=_checks.instance(
-                "scattering",
-                scattering,
-                kind,  # type: ignore[type-abstract]
-                "a scatterer such as GaussianCrossSection(1.0)",
-            ),
-            gas=_checks.instance("gas", gas, Gas, "a gas such as MaxwellGas()"),
+            scattering=scattering,
+            gas=check_gas(gas),
             hbar=None if hbar is None else _checks.real("hbar", hbar, 1e-60, 1e20),
+            units=None if units is None else _checks.instance("units", units, Units, "from a Lab"),
         )
+        if isinstance(scattering, FullAmplitude) and not isinstance(gas, MaxwellGas):
+            raise ValueError(
+                f"gas must be MaxwellGas() for {type(scattering).__name__}, got a "
+                f"{type(gas).__name__}: a cross section that depends on the relative speed has no "
+                "meaning in a gas given by its structure factor"
+            )
 
     def total_rate(self, speed: ArrayLike) -> Real:
         """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀."""
         speeds = _checks.reals("speed", speed, 0, 2 * MAX_SPEED)
-        return self._compiled().total_rate(speeds.ravel()).reshape(speeds.shape)[()]
+        fastest = float(speeds.max(initial=0))
+        self.scattering._check_rate_is_known(fastest)
+        return self._tables_to(fastest).total_rate(speeds.ravel()).reshape(speeds.shape)[()]
 
     def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
         """R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
@@ -89,24 +101,54 @@ class Model(Value):
         if self.hbar is None:
             raise ValueError(
                 f"{purpose} needs a model with hbar, which is ħΓ₀/(M v_mp²): "
-                "write Model(mass_ratio, hbar=...)"
+                "write Model(mass_ratio, hbar=...), or get the model from a Lab"
             )
         return self.hbar
 
-    def _compiled(self) -> _core.Model:
-        return _compile(self.mass_ratio, self.scattering, self.gas)
+    @property
+    def _has_closed_forms(self) -> bool:
+        is_gaussian = isinstance(self.scattering, (ConstantCrossSection, GaussianCrossSection))
+        return is_gaussian and isinstance(self.gas, MaxwellGas)
+
+    @property
+    def _effort(self) -> int:
+        """The rough cost of a collision, over that of the fastest kind."""
+        return 1 if self._has_closed_forms else 8
+
+    def _tables_to(self, speed: float) -> _core.Model:
+        """The core model, built once, and again only if its tables must reach further."""
+        slot = _cache(self.mass_ratio, self.scattering, self.gas)
+        if not slot or slot[0][1] < speed:
+            slot[:] = [self.scattering._build(self.mass_ratio, self.gas, speed)]
+        return slot[0][0]
+
+    def _compiled(self, speed: float, separation: float = 0) -> _core.Model:
+        """The core model for a tracer that starts at `speed`, with branches this far apart."""
+        # The chance of taking 40 k_B T from the gas is under 10⁻¹⁶.
+        return self._tables_to(math.sqrt(speed**2 + 40 * self.mass_ratio) + separation)
+
+    def _rate(self, speed: float) -> float:
+        """Γ for rough estimates, which need not refuse the edge of a table."""
+        return float(self._tables_to(speed).total_rate(np.array([speed]))[0])
 
     def _gain(self, k: Real, xi: Real, first: Real | float, second: Real | float) -> Real:
         """√(w₁w₂) for each unit of K and ξ, for two signed speeds along one axis."""
         sizes, cosines, *speeds = np.broadcast_arrays(k, xi, first, second)
         axis = np.stack([np.sqrt(1 - cosines**2), np.zeros_like(cosines), cosines], axis=-1)
         momenta = ((speed[..., None] * axis).ravel() for speed in speeds)
-        return self._compiled().gain(sizes.flatten(), *momenta).reshape(sizes.shape)
+        core = self._tables_to(float(np.abs(speeds).max(initial=0)))
+        return core.gain(sizes.flatten(), *momenta).reshape(sizes.shape)
 
 
 @functools.lru_cache(maxsize=16)
-def _compile(mass_ratio: float, scattering: Scattering, gas: Gas) -> _core.Model:
-    return scattering._build(mass_ratio, gas)
+def _cache(mass_ratio: float, scattering: Scattering, gas: Gas) -> list[tuple[_core.Model, float]]:
+    return []
+
+
+def check_gas(gas: object) -> Gas:
+    if not isinstance(gas, Gas):
+        raise TypeError(f"gas must be a gas such as MaxwellGas(), got {_checks.show(gas)}")
+    return gas
 
 
 def check_model(model: object) -> Model:

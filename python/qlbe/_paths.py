@@ -67,20 +67,22 @@ def simulate_trajectory(
     state: _core.Momenta | _core.Mixture
     if isinstance(initial, Superposition):
         state, speed, branches = initial._compiled, initial._top_speed, initial._branches
+        separation = initial._separation
     else:
         initial = check_initial(initial)
         start = Momenta(initial)
         state, speed, branches = start.compiled(), start.top_speed, 1
-    collisions = _cost.collisions_each(model, speed, duration)
+        separation = 0
+    collisions = _cost.collisions_each(model, speed, duration, separation)
     if collisions * branches > _MAX_STORED_JUMPS:
         raise ValueError(
             f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
             f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
         )
     seed = check_seed(seed)
-    batch = _core.Batch(key_of(seed), 0, 1, 1, None)
+    batch, core = _core.Batch(key_of(seed), 0, 1, 1, None), model._compiled(speed, separation)
     try:
-        times, momenta, alpha = _core.history(batch, model._compiled(), state, model.hbar, duration)
+        times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
     except KeyboardInterrupt:
         raise Interrupted(None) from None
     return Trajectory(
@@ -126,11 +128,11 @@ def sample_momenta(
     distinct, order = np.unique(asked, return_inverse=True)
     collisions = _cost.collisions_each(model, start.top_speed, distinct[-1])
     _cost.check_total(collisions, count)
-    threads = threads_for(count * (collisions + len(asked)), options.threads)
+    threads = threads_for(count * (model._effort * collisions + len(asked)), options.threads)
     try:
         with Progress(count, " trajectories", options.progress) as bar:
             batch = _core.Batch(options.key, 0, count, threads, bar.update)
-            paths = batch.momenta(model._compiled(), start.compiled(), distinct)
+            paths = batch.momenta(model._compiled(start.top_speed), start.compiled(), distinct)
             bar.update(count)
     except KeyboardInterrupt:
         raise Interrupted(None) from None

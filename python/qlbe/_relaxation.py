@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks, _core, _cost, _ensemble
+from . import _checks, _core, _ensemble
 from ._checks import Real
 from ._model import Model, check_model
 from ._options import Options
@@ -90,20 +90,19 @@ class _Relaxation(_ensemble.Job[RelaxationResult]):
     result_type = RelaxationResult
 
     def __init__(self, **setup: Any) -> None:
-        super().__init__(**setup)
         self.start = Momenta(setup["initial"])
-        self.collisions = _cost.collisions_each(self.model, self.start.top_speed, self.times[-1])
-        self.work = self.collisions + 3
+        super().__init__(setup, self.start.top_speed)
+        self.work = self.model._effort * (self.collisions + 3)
         self.columns = 16 * len(self.times)
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         self.centres = np.tile(self.start.mean, (len(self.times), 1))
         if self.start.top_speed > _REACH * math.sqrt(self.model.mass_ratio):
-            paths = pilot(16).momenta(self.model._compiled(), self.start.compiled(), self.times)
+            paths = pilot(16).momenta(self.core, self.start.compiled(), self.times)
             self.centres = _centres_from(paths.reshape(-1, len(self.times), 3))
 
     def run(self, batch: _core.Batch) -> Sums:
-        model, start = self.model._compiled(), self.start.compiled()
+        model, start = self.core, self.start.compiled()
         return Sums.from_core(
             batch.relaxation(model, start, self.times, self.centres), self.centres
         )

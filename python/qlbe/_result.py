@@ -148,7 +148,7 @@ class Ensemble(Result):
 
     def _doubt_of_early_times(self, speed: float) -> str | None:
         """From a sharp state, all the scatter comes from the trajectories that have collided."""
-        collided = self.times * (self.n_trajectories * float(self.model.total_rate(speed)))
+        collided = self.times * (self.n_trajectories * self.model._rate(speed))
         early = self.times[(collided > 0) & (collided < HANDFUL / 2)]
         if not early.size:
             return None

@@ -1,28 +1,40 @@
-"""Cross sections that depend on the momentum transfer alone."""
+"""Cross sections that depend on the momentum transfer alone. They suit any gas."""
 
 from __future__ import annotations
 
 import abc
+import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from . import _checks, _core
-from ._gas import Gas
+from . import _checks, _core, _tables
+from ._checks import Real
+from ._gas import Gas, MaxwellGas
 from ._value import Value
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 class Scattering(Value, abc.ABC):
     """How the tracer and a gas particle scatter."""
 
     @abc.abstractmethod
-    def _build(self, mass_ratio: float, gas: Gas) -> _core.Model: ...
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        """A core model for tracers up to at least `speed`, and the speed that it serves."""
+
+    def _check_rate_is_known(self, speed: float) -> None:
+        return
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConstantCrossSection(Scattering):
     """σ(K) = σ: classical hard spheres."""
 
-    def _build(self, mass_ratio: float, gas: Gas) -> _core.Model:
-        return _core.Model.constant(mass_ratio)
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        if isinstance(gas, MaxwellGas):
+            return _core.Model.constant(mass_ratio), math.inf
+        return _core.Model.born(mass_ratio, 0.0, gas._for_core()), math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -34,5 +46,26 @@ class GaussianCrossSection(Scattering):
     def __init__(self, a: float) -> None:
         self._set(a=_checks.real("a", a, 0, 1e8))
 
-    def _build(self, mass_ratio: float, gas: Gas) -> _core.Model:
-        return _core.Model.gaussian(mass_ratio, self.a)
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        if isinstance(gas, MaxwellGas):
+            return _core.Model.gaussian(mass_ratio, self.a), math.inf
+        return _core.Model.born(mass_ratio, self.a, gas._for_core()), math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class TabulatedCrossSection(Scattering):
+    """σ(K)/σ on any grid `k`, even or logarithmic.
+
+    It is 0 beyond the last point, and keeps its first value below the first.
+    """
+
+    k: Real
+    values: Real
+
+    def __init__(self, k: ArrayLike, values: ArrayLike) -> None:
+        k, values = _tables.check_table(values, k=k)
+        self._set(k=k, values=values)
+
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        table = _tables.refine(self.k, self.values, min(20_000 // len(self.k), 256))
+        return _core.Model.born(mass_ratio, table, gas._for_core()), math.inf

@@ -132,6 +132,11 @@ class Superposition(Value):
         return float(np.linalg.norm(self.momenta, axis=-1).max())
 
     @functools.cached_property
+    def _separation(self) -> float:
+        """No two branches are further apart."""
+        return float(np.linalg.norm(np.ptp(self.momenta, axis=-2), axis=-1).max())
+
+    @functools.cached_property
     def _compiled(self) -> _core.Mixture:
         shape = np.broadcast_shapes(self.momenta.shape[:-1], self.amplitudes.shape)
         momenta = np.broadcast_to(self.momenta, (*shape, 3)).flatten()

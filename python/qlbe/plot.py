@@ -150,7 +150,7 @@ def decoherence_rates(
         label = f"fit, $m/M$ = {model.mass_ratio:g}, {model.scattering!r}"
         label = "fitted rate" if len(points) == 1 else label
         bars = ax.errorbar(speeds, rates, errors, fmt="o", markersize=4, label=label)
-        dense = np.linspace(0, speeds.max(), 60)
+        dense = np.linspace(0, speeds.max(), 60 if model._has_closed_forms else 25)
         ax.plot(dense, _theory.decoherence_rate(model, dense), c=bars[0].get_color(), **_THEORY)
     ax.plot([], [], color="grey", label=r"initial slope $\gamma_D$", **_THEORY)
     return _finish(ax, r"momentum $U_0 = P_0/M v_\mathrm{mp}$", r"decoherence rate / $\Gamma_0$")

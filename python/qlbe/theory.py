@@ -1,17 +1,20 @@
 """Analytical curves to hold simulations against, in the scaled units.
 
-Sources: Breuer and Vacchini, arXiv:0707.2539.
+The closed forms, from Breuer and Vacchini (arXiv:0707.2539), are for the constant and the Gaussian
+cross section in a Maxwell-Boltzmann gas. Every other model gets the same quantity by quadrature.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _quadrature
 from ._checks import MAX_SPEED, Real
+from ._gas import MaxwellGas
 from ._model import Model, check_model
 from ._scattering import GaussianCrossSection
 from ._states import GaussianState, Momenta, check_initial
@@ -36,6 +39,10 @@ def _gaussian_a(model: Model) -> float:
     return model.scattering.a if isinstance(model.scattering, GaussianCrossSection) else 0.0
 
 
+def _at_each(rate: Callable[[Model, float], float], model: Model, points: Real) -> Real:
+    return np.reshape([rate(model, float(x)) for x in np.ravel(points)], np.shape(points))[()]
+
+
 def relaxation_rate(model: Model, reduced_mass: bool = False) -> float:
     """γ_R = (16/3√π) (m/M)/(1 + a)², the rate at which a slow, heavy tracer's energy relaxes.
 
@@ -47,7 +54,15 @@ def relaxation_rate(model: Model, reduced_mass: bool = False) -> float:
     """
     model = check_model(model)
     ratio = model._recoil if _checks.flag("reduced_mass", reduced_mass) else model.mass_ratio
-    return 8 / 3 * _RATE_AT_REST * ratio / (1 + _gaussian_a(model)) ** 2
+    if model._has_closed_forms:
+        return 8 / 3 * _RATE_AT_REST * ratio / (1 + _gaussian_a(model)) ** 2
+    # Kicks heat a heavy tracer at rest at the rate γ_R × 3m/2M. Those of a Maxwell-Boltzmann gas
+    # do not depend on the mass ratio, so its tables serve as they are.
+    heavy = (
+        model if isinstance(model.gas, MaxwellGas) else Model(1e-12, model.scattering, model.gas)
+    )
+    sizes, rates = _quadrature.kicks_at_rest(heavy)
+    return 2 / 3 * ratio * float(rates @ sizes**2)
 
 
 def equilibrium_mean_square(model: Model) -> float:
@@ -94,6 +109,8 @@ def decoherence_rate(model: Model, speed: ArrayLike) -> Real:
 
     model = check_model(model)
     speeds, b = _checks.reals("speed", speed, 0, MAX_SPEED), 1 + _gaussian_a(model)
+    if not model._has_closed_forms:
+        return _at_each(_quadrature.decoherence_rate, model, speeds)
     # The closed form cancels at small U₀, where its series takes over.
     fast, square = np.maximum(speeds, 0.003), speeds**2
     closed = model.total_rate(fast) - special.erf(fast) / (b * fast)
@@ -117,6 +134,8 @@ def position_decoherence_rate(model: Model, separation: ArrayLike = math.inf) ->
     distance = np.abs(_checks.reals("separation", separation, finite=False))
     if np.isfinite(distance).any():
         distance = distance * model._recoil / model._hbar_for("a finite separation")
+    if not model._has_closed_forms:
+        return _at_each(_quadrature.position_decoherence_rate, model, distance)
     b = 1 + _gaussian_a(model)
     d = np.minimum(distance / math.sqrt(b), 1e100)
     # 1 − D(d)/d cancels at small d, where this equal form does not.

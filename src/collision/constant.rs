@@ -36,8 +36,8 @@ impl Collision for Constant {
         (1.0 + 2.0 * u * u) * libm::erf(u) / (2.0 * u) + libm::exp(-u * u) * FRAC_2_SQRT_PI / 2.0
     }
 
-    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> Result<f64, Stop> {
-        Ok(maxwell_gain(size, first, second))
+    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
+        maxwell_gain(size, first, second)
     }
 
     fn attempt(

@@ -81,8 +81,8 @@ impl Collision for Gaussian {
         (between + rest) / (a * u)
     }
 
-    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> Result<f64, Stop> {
-        Ok(maxwell_gain(size, first, second) * exp(-self.a * size * size / 4.0))
+    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
+        maxwell_gain(size, first, second) * exp(-self.a * size * size / 4.0)
     }
 
     fn attempt(

@@ -3,12 +3,15 @@
 //! Kicks K arrive at the rate w(K|U) d³K = s(K) G(K, U·n) d³K / (4π^{3/2} K), where n is the unit
 //! vector along K, s the cross section over its reference value, and G the gas's structure factor.
 
+pub mod born;
 pub mod constant;
 mod flux;
+pub mod full;
 pub mod gaussian;
 
 use crate::Stop;
-use crate::simd::random::Streams;
+use crate::simd::math::cis;
+use crate::simd::random::{Streams, uniform_double};
 use crate::simd::{Lane, Mask, Vectors};
 use crate::table::octaves::{Cubics, Octaves};
 use crate::vector::Vec3;
@@ -73,14 +76,26 @@ fn maxwell_gain(size: f64, first: Vec3, second: Vec3) -> f64 {
     FLUX * size * (exponent(first) + exponent(second)).exp()
 }
 
+/// Sine and cosine of a uniform angle, in double precision.
+#[inline(always)]
+fn azimuth(word: u32) -> (f64, f64) {
+    let turn = cis(std::f64::consts::TAU * uniform_double(word));
+    (turn.im, turn.re)
+}
+
 /// A gas and a scatterer. Whatever implements this works in every simulation.
 pub trait Collision: Send + Sync {
+    /// The speed up to which its tables reach.
+    fn top_speed(&self) -> f64 {
+        TOP_SPEED
+    }
+
     /// Γ(U), the total rate of collisions.
     fn total_rate(&self, speed: f64) -> f64;
 
     /// The geometric mean of the rates of two momenta, for each unit of K and of the cosine of its
     /// angle, for the kick K = `size` ẑ. For equal momenta that is K s G/2√π.
-    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> Result<f64, Stop>;
+    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64;
 
     /// Draws an attempt for each live lane. The words that a lane takes from its stream must not
     /// depend on any other lane.
@@ -135,6 +150,7 @@ impl Model {
 
     /// Γ against the speed, for use inside a trajectory.
     pub fn rates(&self) -> &Cubics {
-        self.rates.get_or_init(|| Cubics::new(SPEEDS, TOP_SPEED, |u| self.collision.total_rate(u)))
+        let rate = |speed| self.collision.total_rate(speed);
+        self.rates.get_or_init(|| Cubics::new(SPEEDS, self.collision.top_speed(), rate))
     }
 }

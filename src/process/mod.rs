@@ -1,5 +1,6 @@
 //! One trajectory: a momentum, a superposition, or a weighted pair. Generic over the collision.
 
+mod blend;
 pub mod initial;
 pub mod lanes;
 pub mod pair;

@@ -3,26 +3,24 @@
 //! Over its initial value, the element is a function V with the gain A(U + Δ) A*(U - Δ), where A is
 //! the collision's amplitude, the loss [Γ(U + Δ) + Γ(U - Δ)]/2, and the phase rate 2Δ·U/ħ. Kicks
 //! may be proposed by any known law: the weight takes gain over proposal at each jump, and
-//! exp ∫(proposal rate - loss) dt in flight. There are two proposals.
-//!
-//! - *Shared*: each branch proposes at half its own rate. The proposal rate is the loss, so flights
-//!   leave the weight alone, and a jump multiplies it by 2A₁A₂*/(|A₁|² + |A₂|²), at most 1 in
-//!   modulus. It suits every model, and is exact as Δ → 0.
-//! - *Tilted* (see `tilted.rs`): kicks are proposed by the gain itself, so jumps leave the weight
-//!   alone. It suits branches far apart, where most kicks of the shared proposal end the coherence.
+//! exp ∫(proposal rate - loss) dt in flight. Most kicks of one branch end the coherence
+//! of branches far apart, so those take the proposal of `tilted.rs` or, failing that, of `blend.rs`.
 
+use super::blend::{self, Blend};
 use super::lanes::{self, Flight, Process};
 use super::tilted;
 use super::times::{BLOCK, Times};
 use crate::Stop;
-use crate::collision::{Amplitude, Attempts, Kick, Model};
+use crate::collision::{Attempts, Kick, Model};
 use crate::ensemble::Watch;
 use crate::estimate::curves::Curves;
 use crate::simd::math::{cis, exp};
-use crate::simd::random::{Key, Streams, uniform};
-use crate::simd::{Lane, Mask, Vectors, each_lane};
+use crate::simd::random::{Key, Streams};
+use crate::simd::{Lane, Mask, Vectors};
+use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
 use num_complex::Complex64;
+use std::sync::OnceLock;
 
 #[derive(Clone, Copy, Default)]
 pub struct Pair {
@@ -49,60 +47,115 @@ impl Pair {
     }
 }
 
-/// Adds the weight of each pair at each output time to its row of `curves`.
-pub fn run(
-    model: &Model,
-    times: &Times,
-    watch: &Watch,
-    pairs: impl Iterator<Item = (Pair, Key)>,
-    curves: &mut Curves,
-) -> Result<(), Stop> {
-    let narrowness = model.collision.directional().map(|model| f64::from(model.narrowness()));
-    let tilts = |pair: &Pair| narrowness.is_some_and(|width| pair.tilts(width, model.recoil));
-    let mut pairs = pairs.peekable();
-    // All lanes use one proposal at a time. A bounded number of pairs is sorted at once.
-    while pairs.peek().is_some() {
-        let (far, near): (Vec<_>, _) = pairs.by_ref().take(4096).partition(|(pair, _)| tilts(pair));
-        let mut shared = Weighted::<false>::new(model, times, curves);
-        lanes::run(model, times, watch, near.into_iter(), &mut shared)?;
-        let mut tilted = Weighted::<true>::new(model, times, curves);
-        lanes::run(model, times, watch, far.into_iter(), &mut tilted)?;
-    }
-    Ok(())
+/// Runs pairs for one model.
+pub struct PairRunner<'a> {
+    model: &'a Model,
+    /// By the cells of |Δ| and |U| in `SIZES`, each found when it is first needed.
+    blends: Vec<OnceLock<Blend>>,
 }
 
-struct Weighted<'a, const TILTED: bool> {
+const SIZES: Octaves = Octaves { offset: 0.5, bits: 1 };
+const SIZE_CELLS: usize = 40;
+
+impl<'a> PairRunner<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        Self { model, blends: vec![OnceLock::new(); SIZE_CELLS * SIZE_CELLS] }
+    }
+
+    #[inline]
+    fn blend(&self, pair: &Pair) -> Blend {
+        let [half, speed] =
+            [pair.half, pair.midpoint].map(|v| SIZES.cell(v.norm()).min(SIZE_CELLS - 1));
+        if half == 0 || self.model.collision.directional().is_some() {
+            return Blend::SHARED;
+        }
+        let typical = (SIZES.edge(half) + SIZES.edge(half + 1)) / 2.0;
+        let best = || Blend::best(self.model, typical, SIZES.edge(speed));
+        *self.blends[half * SIZE_CELLS + speed].get_or_init(best)
+    }
+
+    /// Adds the weight of each pair at each output time to its row of `curves`.
+    pub fn run(
+        &self,
+        times: &Times,
+        watch: &Watch,
+        pairs: impl Iterator<Item = (Pair, Key)>,
+        curves: &mut Curves,
+    ) -> Result<(), Stop> {
+        let model = self.model;
+        let narrowness = model.collision.directional().map(|model| f64::from(model.narrowness()));
+        let mut pairs = pairs.peekable();
+        // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at once.
+        while pairs.peek().is_some() {
+            let [mut shared, mut blended, mut tilted] = [vec![], vec![], vec![]];
+            for (pair, key) in pairs.by_ref().take(4096) {
+                let blend = self.blend(&pair);
+                let list = match narrowness {
+                    Some(narrowness) if pair.tilts(narrowness, model.recoil) => &mut tilted,
+                    _ if blend == Blend::SHARED => &mut shared,
+                    _ => &mut blended,
+                };
+                list.push((pair, blend, key));
+            }
+            Weighted::<SHARED>::run(model, times, watch, shared, curves)?;
+            Weighted::<BLENDED>::run(model, times, watch, blended, curves)?;
+            Weighted::<TILTED>::run(model, times, watch, tilted, curves)?;
+        }
+        Ok(())
+    }
+}
+
+const SHARED: u8 = 0;
+const BLENDED: u8 = 1;
+const TILTED: u8 = 2;
+
+struct Weighted<'a, const PROPOSAL: u8> {
     model: &'a Model,
     times: &'a Times,
     curves: &'a mut Curves,
     pairs: Lane<Pair>,
     halves: Vectors,
+    blends: Lane<Blend>,
     /// The weight is `Pair::weight` × exp(growth + i phase).
     growth: Lane<f64>,
     phase: Lane<f64>,
-    second_attempts: Attempts,
 }
 
-impl<'a, const TILTED: bool> Weighted<'a, TILTED> {
-    fn new(model: &'a Model, times: &'a Times, curves: &'a mut Curves) -> Self {
-        Self {
-            model,
-            times,
-            curves,
-            pairs: Lane::default(),
-            halves: Vectors::default(),
-            growth: Lane::default(),
-            phase: Lane::default(),
-            second_attempts: Attempts::default(),
+impl<'a, const PROPOSAL: u8> Weighted<'a, PROPOSAL> {
+    fn run(
+        model: &'a Model,
+        times: &'a Times,
+        watch: &Watch,
+        starts: Vec<(Pair, Blend, Key)>,
+        curves: &'a mut Curves,
+    ) -> Result<(), Stop> {
+        let (pairs, halves, blends, growth, phase) = Default::default();
+        let mut process = Self { model, times, curves, pairs, halves, blends, growth, phase };
+        lanes::run(model, times, watch, starts.into_iter(), &mut process)
+    }
+
+    /// The proposal's rate less the loss.
+    #[inline(always)]
+    fn slope(&self, lane: usize, flight: &Flight) -> f64 {
+        if PROPOSAL == SHARED {
+            return 0.0;
         }
+        let (half, blend) = (self.pairs[lane].half, self.blends[lane]);
+        let rate = |momentum: Vec3| self.model.rates().at(momentum.norm());
+        let loss = (rate(flight.momentum + half) + rate(flight.momentum - half)) / 2.0;
+        if PROPOSAL == TILTED {
+            return f64::from(flight.rate) - loss;
+        }
+        f64::from(blend.midpoint) * rate(flight.momentum) + (f64::from(blend.branches) - 1.0) * loss
     }
 }
 
-impl<const TILTED: bool> Process for Weighted<'_, TILTED> {
-    type Start = (Pair, Key);
+impl<const PROPOSAL: u8> Process for Weighted<'_, PROPOSAL> {
+    type Start = (Pair, Blend, Key);
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, (pair, key): Self::Start) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, (pair, blend, key): Self::Start) -> (Vec3, Key) {
+        self.blends[lane] = blend;
         (self.pairs[lane], self.growth[lane], self.phase[lane]) = (pair, 0.0, 0.0);
         self.halves.set(lane, pair.half);
         (pair.midpoint, key)
@@ -117,47 +170,27 @@ impl<const TILTED: bool> Process for Weighted<'_, TILTED> {
         streams: &mut Streams,
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        if let Some(directional) = model.collision.directional().filter(|_| TILTED) {
-            return tilted::attempt(directional, live, midpoints, &self.halves, streams, attempts);
+        let pairs = blend::Pairs { midpoints, halves: &self.halves, blends: &self.blends };
+        match PROPOSAL {
+            SHARED => blend::attempt::<false>(model, live, &pairs, streams, attempts),
+            BLENDED => blend::attempt::<true>(model, live, &pairs, streams, attempts),
+            _ => {
+                let model = model.collision.directional().expect("only such models tilt");
+                tilted::attempt(model, live, midpoints, &self.halves, streams, attempts)
+            }
         }
-        let (second, mut branch) = (&mut self.second_attempts, Vectors::default());
-        for (sign, attempts) in [(1.0, &mut *attempts), (-1.0, &mut *second)] {
-            each_lane!(live, |lane| {
-                branch.set(lane, midpoints.get(lane) + self.halves.get(lane) * sign);
-            });
-            model.collision.attempt(live, &branch, streams, attempts)?;
-        }
-        each_lane!(live, |lane| {
-            let both = attempts.rate[lane] + second.rate[lane];
-            let swap = uniform(streams.next(lane)) * both <= second.rate[lane];
-            let (own, other) = (attempts.kick(lane), second.kick(lane));
-            let pick = |own: f64, other: f64| if swap { other } else { own };
-            let pick3 =
-                |Vec3([a, b, c]), Vec3([x, y, z])| Vec3([pick(a, x), pick(b, y), pick(c, z)]);
-            attempts.rate[lane] = both / 2.0;
-            attempts.size[lane] = pick(own.size, other.size);
-            attempts.direction.set(lane, pick3(own.direction, other.direction));
-            attempts.gas.set(lane, pick3(own.gas, other.gas));
-        });
-        Ok(())
     }
 
     #[inline(always)]
     fn fly(&mut self, lane: usize, flight: Flight) {
-        let Pair { half, wavevector, weight, row, .. } = self.pairs[lane];
-        let slope = if TILTED {
-            let rate = |momentum: Vec3| self.model.rates().at(momentum.norm());
-            f64::from(flight.rate)
-                - (rate(flight.momentum + half) + rate(flight.momentum - half)) / 2.0
-        } else {
-            0.0
-        };
+        let Pair { wavevector, weight, row, .. } = self.pairs[lane];
+        let slope = self.slope(lane, &flight);
         let winding = wavevector.dot(flight.momentum);
         let (growth, phase) = (self.growth[lane], self.phase[lane]);
         for first in flight.outputs.clone().step_by(BLOCK) {
             let times = self.times.block(first);
             let (mut scale, mut block) = ([1.0; BLOCK], [0.0; BLOCK]);
-            if TILTED {
+            if PROPOSAL != SHARED {
                 for i in 0..BLOCK {
                     scale[i] = exp(growth + slope * (times[i] - flight.start));
                 }
@@ -185,10 +218,9 @@ impl<const TILTED: bool> Process for Weighted<'_, TILTED> {
 
     #[inline(always)]
     fn jump(&mut self, lane: usize, midpoint: Vec3, kick: &Kick) -> Result<(), Stop> {
-        if !TILTED {
-            let (pair, collision) = (&mut self.pairs[lane], &self.model.collision);
-            let first = collision.amplitude(kick, midpoint + pair.half)?;
-            pair.weight *= overlap(first, collision.amplitude(kick, midpoint - pair.half)?);
+        if PROPOSAL != TILTED {
+            let pair = &mut self.pairs[lane];
+            pair.weight *= self.blends[lane].weight(self.model, kick, midpoint, pair.half)?;
             // Subnormal numbers are slow.
             if pair.weight.l1_norm() < 1e-150 {
                 pair.weight = Complex64::ZERO;
@@ -196,12 +228,4 @@ impl<const TILTED: bool> Process for Weighted<'_, TILTED> {
         }
         Ok(())
     }
-}
-
-/// 2A₁A₂*/(|A₁|² + |A₂|²)
-#[inline(always)]
-fn overlap(first: Amplitude, second: Amplitude) -> Complex64 {
-    let scaled = second.factor * exp(second.exponent - first.exponent);
-    let total = first.factor.norm_sqr() + scaled.norm_sqr();
-    first.factor * scaled.conj() * (2.0 / total.max(f64::MIN_POSITIVE))
 }

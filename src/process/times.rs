@@ -2,7 +2,7 @@
 
 use crate::simd::math::{ROUNDER, at_least, at_most};
 use crate::simd::{Lane, Mask, each_lane};
-use crate::table::octaves::Octaves;
+use crate::table::axis::Axis;
 
 /// Output times that are evaluated together.
 pub const BLOCK: usize = 8;
@@ -15,14 +15,8 @@ pub struct Times {
 }
 
 enum Spacing {
-    Even {
-        per_time: f64,
-    },
-    /// A finer grid, with the number of times below each of its cells.
-    Uneven {
-        grid: Octaves,
-        below: Vec<u32>,
-    },
+    Even { per_time: f64 },
+    Uneven(Axis),
 }
 
 impl Spacing {
@@ -35,10 +29,7 @@ impl Spacing {
         if step.recip().is_finite() && times.iter().enumerate().all(on_grid) {
             return Self::Even { per_time: step.recip() };
         }
-        let offset = (last / 1024.0).max(1e-300).log2().floor().exp2();
-        let grid = Octaves { offset, bits: times.len().ilog2().min(12) + 1 };
-        let below = |(edge, _)| times.partition_point(|&time| time < edge) as u32;
-        Self::Uneven { grid, below: grid.cells(last).map(below).collect() }
+        Self::Uneven(Axis::new(times.to_vec()))
     }
 }
 
@@ -82,15 +73,9 @@ impl Times {
                     now[lane] = (passed + ROUNDER).to_bits() as u32;
                 });
             }
-            Spacing::Uneven { grid, below } => {
+            Spacing::Uneven(axis) => {
                 for lane in live {
-                    let clock = clocks[lane];
-                    let mut passed = below[grid.cell(clock).min(below.len() - 1)] as usize;
-                    passed += usize::from(self.at(passed) < clock);
-                    if self.at(passed) < clock {
-                        passed = times.partition_point(|&time| time < clock);
-                    }
-                    now[lane] = passed as u32;
+                    now[lane] = axis.count_below(clocks[lane]) as u32;
                 }
             }
         }

@@ -25,7 +25,12 @@ fn vectors(array: &Array) -> PyResult<Vec<Vec3>> {
 
 impl From<Stop> for PyErr {
     fn from(stop: Stop) -> Self {
-        PyRuntimeError::new_err(stop.to_string())
+        match stop {
+            Stop::Cancelled | Stop::BrokenBound => PyRuntimeError::new_err(stop.to_string()),
+            Stop::TooFast { .. } | Stop::BeyondTable { .. } => {
+                PyValueError::new_err(stop.to_string())
+            }
+        }
     }
 }
 

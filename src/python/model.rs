@@ -1,14 +1,53 @@
 //! Building a model.
 
 use super::{Array, values, vectors};
-use crate::collision::Model;
+use crate::collision::born::Born;
+use crate::collision::born::cross_section::CrossSection;
+use crate::collision::born::gas::Gas;
+use crate::collision::born::ideal_gas::IdealGas;
+use crate::collision::born::tabulated_gas::TabulatedGas;
 use crate::collision::constant::Constant;
+use crate::collision::full::hard_sphere::HardSphere;
+use crate::collision::full::s_wave::SWave;
+use crate::collision::full::tabulated::TabulatedAmplitude;
+use crate::collision::full::van_der_waals::VanDerWaals;
+use crate::collision::full::{Full, GAS_REACH, Scatterer};
 use crate::collision::gaussian::Gaussian;
-use numpy::PyArray1;
+use crate::collision::{Model, TOP_SPEED};
+use crate::table::axis::Axis;
+use num_complex::Complex64;
+use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
+
+fn owned<T: Element + Clone>(array: &Array<T>) -> PyResult<Vec<T>> {
+    Ok(values(array)?.to_vec())
+}
+
+#[derive(FromPyObject)]
+enum CrossSectionArgument<'py> {
+    Table(Array<'py>, Array<'py>),
+    Gaussian(f64),
+}
+
+#[derive(FromPyObject)]
+enum GasArgument<'py> {
+    Table(Array<'py>, Array<'py>, Array<'py>),
+    Ideal(f64, f64, f64),
+}
 
 #[pyclass(frozen, name = "Model", module = "qlbe._core")]
 pub struct PyModel(pub Model);
+
+impl PyModel {
+    fn full<S: Scatterer + 'static>(
+        py: Python,
+        mass_ratio: f64,
+        top_speed: f64,
+        scatterer: impl FnOnce() -> S + Send,
+    ) -> Self {
+        py.detach(|| Self(Model::new(mass_ratio, Full::new(mass_ratio, scatterer(), top_speed))))
+    }
+}
 
 #[pymethods]
 impl PyModel {
@@ -22,9 +61,69 @@ impl PyModel {
         Self(Model::new(mass_ratio, Gaussian::new(a)))
     }
 
+    #[staticmethod]
+    fn born(
+        py: Python,
+        mass_ratio: f64,
+        cross_section: CrossSectionArgument,
+        gas: GasArgument,
+    ) -> PyResult<Self> {
+        let cross_section = match cross_section {
+            CrossSectionArgument::Gaussian(a) => CrossSection::Gaussian { a },
+            CrossSectionArgument::Table(k, s) => CrossSection::table(owned(&k)?, owned(&s)?),
+        };
+        let gas: Box<dyn Gas> = match gas {
+            GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
+                Box::new(IdealGas { statistics, log_fugacity, degeneracy })
+            }
+            GasArgument::Table(q, energy, s) => {
+                Box::new(TabulatedGas::new(owned(&q)?, owned(&energy)?, owned(&s)?))
+            }
+        };
+        Ok(py.detach(|| Self(Model::new(mass_ratio, Born::new(mass_ratio, cross_section, gas)))))
+    }
+
+    #[staticmethod]
+    fn s_wave(py: Python, mass_ratio: f64, size: f64) -> Self {
+        Self::full(py, mass_ratio, TOP_SPEED, || SWave { size })
+    }
+
+    #[staticmethod]
+    fn hard_sphere(py: Python, mass_ratio: f64, size: f64, top_speed: f64) -> Self {
+        Self::full(py, mass_ratio, top_speed, || HardSphere::new(size, top_speed + GAS_REACH))
+    }
+
+    #[staticmethod]
+    fn van_der_waals(
+        mass_ratio: f64,
+        size: f64,
+        nodes: Array,
+        shape: Array<Complex64>,
+        beyond: Array,
+    ) -> PyResult<Self> {
+        let (py, nodes) = (nodes.py(), Axis::new(owned(&nodes)?));
+        let scatterer = VanDerWaals { size, nodes, shape: owned(&shape)?, beyond: owned(&beyond)? };
+        Ok(Self::full(py, mass_ratio, TOP_SPEED, || scatterer))
+    }
+
+    #[staticmethod]
+    fn amplitude(
+        mass_ratio: f64,
+        speeds: Array,
+        sines: Array,
+        table: Array<Complex64>,
+    ) -> PyResult<Self> {
+        let (py, speeds, sines) =
+            (table.py(), Axis::new(owned(&speeds)?), Axis::new(owned(&sines)?));
+        let top_speed = speeds.last() + GAS_REACH;
+        let scatterer = TabulatedAmplitude { speeds, sines, values: owned(&table)? };
+        Ok(Self::full(py, mass_ratio, top_speed, || scatterer))
+    }
+
     fn total_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let rates = values(&speeds)?.iter().map(|&speed| self.0.collision.total_rate(speed));
-        Ok(PyArray1::from_iter(speeds.py(), rates))
+        let (py, speeds) = (speeds.py(), values(&speeds)?);
+        let rates = speeds.iter().map(|&speed| self.0.collision.total_rate(speed));
+        Ok(PyArray1::from_vec(py, py.detach(|| rates.collect())))
     }
 
     fn gain<'py>(
@@ -36,6 +135,6 @@ impl PyModel {
         let (py, sizes) = (sizes.py(), values(&sizes)?);
         let points = sizes.iter().zip(vectors(&first)?).zip(vectors(&second)?);
         let gain = |((&size, first), second)| self.0.collision.gain(size, first, second);
-        Ok(PyArray1::from_vec(py, py.detach(|| points.map(gain).collect::<Result<_, _>>())?))
+        Ok(PyArray1::from_vec(py, py.detach(|| points.map(gain).collect())))
     }
 }

@@ -8,6 +8,7 @@ use crate::ensemble::{Batch, GROUPS, Watch, supervise};
 use crate::estimate::cumulants::estimate;
 use crate::estimate::powers::Centres;
 use crate::process::initial::Superposition;
+use crate::process::pair::PairRunner;
 use crate::process::times::Times;
 use crate::simd::random::Key;
 use crate::simulation::coherence::Coherence;
@@ -107,7 +108,8 @@ impl PyBatch {
         by_pairs: bool,
     ) -> PyResult<Sums<'py>> {
         let (py, times) = (times.py(), Times::new(values(&times)?));
-        self.sums(py, &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, by_pairs })
+        let pairs = by_pairs.then(|| PairRunner::new(&model.0));
+        self.sums(py, &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, pairs })
     }
 
     fn momenta<'py>(

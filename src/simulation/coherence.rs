@@ -7,7 +7,7 @@ use crate::ensemble::{Chunk, Member, Watch};
 use crate::estimate::curves::Curves;
 use crate::process::initial::Mixture;
 use crate::process::lanes::{self, Flight, Process};
-use crate::process::pair::{self, Pair};
+use crate::process::pair::{Pair, PairRunner};
 use crate::process::superposition::Amplitudes;
 use crate::process::times::{BLOCK, Times};
 use crate::simd::random::Key;
@@ -21,7 +21,8 @@ pub struct Coherence<'a> {
     pub times: Times,
     /// Without it there is no visibility.
     pub hbar: Option<f64>,
-    pub by_pairs: bool,
+    /// Without it, the method is that of quantum jumps.
+    pub pairs: Option<PairRunner<'a>>,
 }
 
 impl Simulation for Coherence<'_> {
@@ -31,9 +32,9 @@ impl Simulation for Coherence<'_> {
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
         let mut curves = Curves::new(chunk.groups, self.times.count(), true, self.hbar.is_some());
-        if self.by_pairs {
+        if let Some(runner) = &self.pairs {
             let pairs = chunk.members().map(|member| (self.draw_pair(member), member.key));
-            pair::run(self.model, &self.times, chunk.watch, pairs, &mut curves)?;
+            runner.run(&self.times, chunk.watch, pairs, &mut curves)?;
         } else {
             let mut jumps = Jumps {
                 run: self,

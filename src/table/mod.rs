@@ -1,4 +1,8 @@
 //! Numerical tables and quadrature. Knows no physics.
 
+pub mod axis;
+pub mod envelope;
+pub mod maxima;
 pub mod octaves;
 pub mod quadrature;
+pub mod weights;

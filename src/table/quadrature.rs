@@ -1,4 +1,6 @@
-//! Gauss-Legendre quadrature on one interval.
+//! Gauss-Legendre quadrature, for tables that are built without Python.
+
+use super::envelope::Interval;
 
 /// The nodes and weights of the four-point rule on [low, high], exact up to degree 7.
 #[inline]
@@ -12,6 +14,43 @@ pub fn gauss(low: f64, high: f64) -> [(f64, f64); 4] {
 
 pub fn integrate(low: f64, high: f64, mut integrand: impl FnMut(f64) -> f64) -> f64 {
     gauss(low, high).iter().map(|&(node, weight)| weight * integrand(node)).sum()
+}
+
+/// Halves the piece with the largest error until `done(pieces, total error)`, at most `cuts` times.
+pub fn bisect_worst<P: Copy>(
+    mut pieces: Vec<(P, f64)>,
+    cuts: usize,
+    halve: impl Fn(P) -> [(P, f64); 2],
+    done: impl Fn(&[(P, f64)], f64) -> bool,
+) -> Vec<P> {
+    for _ in 0..cuts {
+        let worst = (0..pieces.len()).max_by(|&i, &j| pieces[i].1.total_cmp(&pieces[j].1));
+        let error = pieces.iter().map(|(_, error)| error).sum();
+        let Some(worst) = worst.filter(|_| !done(&pieces, error)) else { break };
+        let [first, second] = halve(pieces[worst].0);
+        pieces[worst] = first;
+        pieces.push(second);
+    }
+    pieces.into_iter().map(|(piece, _)| piece).collect()
+}
+
+/// The sum of the integrals of `integrand(tag, x)` over tagged panels, to an absolute tolerance.
+pub fn adaptive(
+    panels: impl Iterator<Item = (f64, Interval)>,
+    tolerance: f64,
+    integrand: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let over = |tag, range: Interval| integrate(range.low, range.high, |x| integrand(tag, x));
+    let assess = |tag, range: Interval, coarse: f64| {
+        let fine = range.halves().map(|half| over(tag, half));
+        ((tag, range, fine), (fine[0] + fine[1] - coarse).abs())
+    };
+    let halve = |(tag, range, fine): (f64, Interval, [f64; 2])| {
+        [0, 1].map(|i| assess(tag, range.halves()[i], fine[i]))
+    };
+    let start = panels.map(|(tag, range)| assess(tag, range, over(tag, range))).collect();
+    let pieces = bisect_worst(start, 40, halve, |_, error| error <= tolerance);
+    pieces.iter().map(|(_, _, fine)| fine[0] + fine[1]).sum()
 }
 
 #[test]

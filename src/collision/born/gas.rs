@@ -1,0 +1,50 @@
+//! What a gas must provide.
+//!
+//! In a collision a gas particle's velocity along n goes from w to w - q, where q = K/(1 + m/M),
+//! and it gains the energy ε = q(q - 2w), in units of k_B T.
+
+use crate::simd::{Lane, Mask};
+use crate::table::envelope::Interval;
+
+/// The ranges of q, w, w - q and ε over a set of collisions.
+pub struct Region {
+    pub transfer: Interval,
+    pub before: Interval,
+    pub after: Interval,
+    pub energy: Interval,
+}
+
+#[inline(always)]
+pub fn energy(transfer: f64, before: f64) -> f64 {
+    transfer * (transfer - 2.0 * before)
+}
+
+pub trait Gas: Send + Sync {
+    /// G(q, w) = 2√π q Ŝ(q, ε).
+    fn structure_factor(&self, transfer: f64, before: f64) -> f64;
+
+    fn structure_factors(
+        &self,
+        live: Mask,
+        transfer: &Lane<f64>,
+        before: &Lane<f64>,
+        factors: &mut Lane<f64>,
+    ) {
+        for lane in live {
+            factors[lane] = self.structure_factor(transfer[lane], before[lane]);
+        }
+    }
+
+    /// An upper bound of G.
+    fn ceiling(&self, region: &Region) -> f64;
+
+    /// The |w| beyond which G is 0, or under 10⁻¹⁹ of its peak. This or the next must be finite.
+    fn fastest(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    /// The q beyond which G is 0.
+    fn largest_transfer(&self) -> f64 {
+        f64::INFINITY
+    }
+}

@@ -1,0 +1,90 @@
+//! A step function above a density, to draw from by rejection.
+
+use super::quadrature::bisect_worst;
+use crate::Stop;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Interval {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Interval {
+    /// The smallest that holds all of `values`.
+    pub fn around(values: [f64; 4]) -> Self {
+        let low = values.into_iter().fold(f64::INFINITY, f64::min);
+        Self { low, high: values.into_iter().fold(f64::NEG_INFINITY, f64::max) }
+    }
+
+    #[inline(always)]
+    pub fn width(self) -> f64 {
+        self.high - self.low
+    }
+
+    #[inline(always)]
+    pub fn at(self, fraction: f64) -> f64 {
+        self.low + fraction * self.width()
+    }
+
+    pub fn halves(self) -> [Self; 2] {
+        [Self { high: self.at(0.5), ..self }, Self { low: self.at(0.5), ..self }]
+    }
+
+    pub fn times(self, other: Self) -> Self {
+        let (Self { low: a, high: b }, Self { low: c, high: d }) = (self, other);
+        Self::around([a * c, a * d, b * c, b * d])
+    }
+
+    pub fn squared(self) -> Self {
+        let nearest = self.low.max(-self.high).max(0.0);
+        Self { low: nearest * nearest, high: self.times(self).high }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub range: Interval,
+    pub ceiling: f64,
+}
+
+impl Step {
+    pub fn area(&self) -> f64 {
+        self.ceiling * self.range.width()
+    }
+}
+
+/// Cuts `range` into steps until little of their area is waste, or the waste is `negligible`.
+/// `ceiling` must bound the density on an interval; `density` only guides the cutting.
+pub fn steps(
+    range: Interval,
+    negligible: f64,
+    ceiling: impl Fn(Interval) -> f64,
+    density: impl Fn(f64) -> f64,
+) -> Vec<Step> {
+    let assess = |range: Interval| {
+        // The margin covers rounding in the density.
+        let step = Step { range, ceiling: ceiling(range) * (1.0 + 1e-6) };
+        let typical = (density(range.at(0.25)) + density(range.at(0.75))) / 2.0;
+        (step, (step.ceiling - typical) * range.width())
+    };
+    let good_enough = |pieces: &[(Step, f64)], waste: f64| {
+        waste <= negligible + 0.15 * pieces.iter().map(|(step, _)| step.area()).sum::<f64>()
+    };
+    let start = if range.width() > 0.0 { vec![assess(range)] } else { vec![] };
+    let pieces = bisect_worst(start, 96, |step| step.range.halves().map(assess), good_enough);
+    pieces.into_iter().filter(|step| step.ceiling > 0.0).collect()
+}
+
+/// Whether `uniform` falls below `density/ceiling`. A ceiling that does not bound ends the run.
+#[inline(always)]
+pub fn accepts(density: f64, ceiling: f64, uniform: f64) -> Result<bool, Stop> {
+    if density <= ceiling { Ok(uniform * ceiling < density) } else { Err(Stop::BrokenBound) }
+}
+
+#[test]
+fn a_density_above_its_ceiling_is_an_error() {
+    assert_eq!(accepts(1.0, 2.0, 0.4), Ok(true));
+    assert_eq!(accepts(1.0, 2.0, 0.6), Ok(false));
+    assert_eq!(accepts(2.1, 2.0, 0.4), Err(Stop::BrokenBound));
+    assert_eq!(accepts(f64::NAN, 2.0, 0.4), Err(Stop::BrokenBound));
+}
