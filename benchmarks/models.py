@@ -64,6 +64,13 @@ FAMILIES: dict[str, list[Parts]] = {
 }
 
 
+def _time_for_forty_collisions(model: qlbe.Model, speed: float) -> float:
+    end = 10 / float(model.total_rate([speed, np.sqrt(model.mass_ratio)]).max())
+    while sum(qlbe.simulate_trajectory(model, (speed, 0, 0), end, seed=seed).n_collisions for seed in range(5)) < 200:
+        end *= 1.3
+    return end
+
+
 def _costs(parts: Parts) -> Iterator[tuple[float, float]]:
     """Seconds to build the tables, and nanoseconds a collision, at rest and well above thermal."""
     for ratio in (0.01, 1, 10):
@@ -72,12 +79,9 @@ def _costs(parts: Parts) -> Iterator[tuple[float, float]]:
         qlbe.simulate_trajectory(model, (10, 0, 0), 0)
         build = time.perf_counter() - start
         for speed in (np.sqrt(ratio), 10):
-            times = np.linspace(0, 40 / model.total_rate([speed, np.sqrt(ratio)]).max(), 201)
-            count = int(1e6 / max(times[-1] * model.total_rate(speed), 1)) // 2
-            options = {"n_trajectories": min(count, 50_000), "threads": 1, "progress": False}
-            (run,) = race(
-                partial(qlbe.simulate_relaxation, model, (speed, 0, 0), times, **options), laps=2
-            )
+            times = np.linspace(0, _time_for_forty_collisions(model, speed), 201)
+            relax = partial(qlbe.simulate_relaxation, model, (speed, 0, 0), times, threads=1)
+            (run,) = race(partial(relax, n_trajectories=25_000), laps=3)
             yield build, 1e9 * run.seconds / run.result.n_collisions
 
 

@@ -74,9 +74,8 @@ impl Times {
                 });
             }
             Spacing::Uneven(axis) => {
-                for lane in live {
-                    now[lane] = axis.count_below(clocks[lane]) as u32;
-                }
+                let counts = axis.counts_below(&clocks.0);
+                each_lane!(live, |lane| { now[lane] = counts[lane] as u32 });
             }
         }
     }

@@ -101,6 +101,19 @@ macro_rules! each_lane {
 }
 pub(crate) use each_lane;
 
+/// An array of `N` values, for code that serves one value and all lanes alike. A look-up written
+/// as several such short stages lets the lanes wait for memory and for division together.
+macro_rules! stage {
+    (|$i:ident| $value:expr) => {{
+        let mut values = [Default::default(); N];
+        for $i in 0..N {
+            values[$i] = $value;
+        }
+        values
+    }};
+}
+pub(crate) use stage;
+
 /// An instruction set that this CPU has.
 #[derive(Clone, Copy)]
 pub enum Level {

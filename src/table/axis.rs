@@ -1,6 +1,9 @@
 //! Increasing, non-negative nodes of any spacing, with a fast search and interpolation weights.
 
 use super::octaves::Octaves;
+use crate::simd::math::{at_least, at_most};
+use crate::simd::stage;
+use std::ops::{Add, Mul};
 
 pub struct Axis {
     pub nodes: Vec<f64>,
@@ -26,58 +29,92 @@ impl Axis {
         self.nodes[self.nodes.len() - 1]
     }
 
-    /// The number of nodes below `x`.
+    /// The number of nodes below each `x`.
+    #[inline(always)]
+    pub fn counts_below<const N: usize>(&self, x: &[f64; N]) -> [usize; N] {
+        let cells: [usize; N] = stage!(|i| self.guide.cell(x[i]).min(self.below.len() - 1));
+        let guess: [usize; N] = stage!(|i| self.below[cells[i]] as usize);
+        let is_below = |node: usize, x: f64| self.nodes[node.min(self.nodes.len() - 1)] < x;
+        let mut counts: [usize; N] = stage!(|i| guess[i] + usize::from(is_below(guess[i], x[i])));
+        for i in 0..N {
+            if is_below(counts[i], x[i]) {
+                counts[i] = self.nodes.partition_point(|&node| node < x[i]);
+            }
+        }
+        counts
+    }
+
     #[inline(always)]
     pub fn count_below(&self, x: f64) -> usize {
-        let is_below = |i: usize| self.nodes[i.min(self.nodes.len() - 1)] < x;
-        let mut count = self.below[self.guide.cell(x).min(self.below.len() - 1)] as usize;
-        count += usize::from(is_below(count));
-        if is_below(count) { self.nodes.partition_point(|&node| node < x) } else { count }
+        self.counts_below(&[x])[0]
     }
 
-    /// The interval that holds `x`, and how far into it. The ends hold beyond the nodes.
+    /// The first of the `K` nodes round each `x`, those nodes, and `x` held within the axis.
     #[inline(always)]
-    pub fn linear(&self, x: f64) -> (usize, f64) {
-        let i = self.count_below(x).clamp(1, self.nodes.len() - 1) - 1;
-        (i, ((x - self.nodes[i]) / (self.nodes[i + 1] - self.nodes[i])).clamp(0.0, 1.0))
+    fn stencil<const K: usize, const N: usize>(
+        &self,
+        x: &[f64; N],
+    ) -> ([usize; N], [[f64; N]; K], [f64; N]) {
+        let (lowest, highest) = (self.nodes[0], self.last());
+        let x: [f64; N] = stage!(|i| at_most(at_least(x[i], lowest), highest));
+        let counts = self.counts_below(&x);
+        let first: [usize; N] =
+            stage!(|i| counts[i].saturating_sub(K / 2).min(self.nodes.len() - K));
+        let mut nodes = [[0.0; N]; K];
+        for i in 0..N {
+            for (k, &node) in self.nodes[first[i]..][..K].iter().enumerate() {
+                nodes[k][i] = node;
+            }
+        }
+        (first, nodes, x)
     }
 
-    /// The first of four nodes round `x`, and their Lagrange weights. The ends hold likewise.
+    /// The interval that holds each `x`, and how far into it. The ends hold beyond the nodes.
     #[inline(always)]
-    pub fn cubic(&self, x: f64) -> (usize, [f64; 4]) {
-        let x = x.max(self.nodes[0]).min(self.last());
-        let first = self.count_below(x).clamp(2, self.nodes.len() - 2) - 2;
-        let &[a, b, c, d] = self.nodes[first..].first_chunk().expect("four nodes follow");
-        let (ab, ac, ad, bc, bd, cd) = (b - a, c - a, d - a, c - b, d - b, d - c);
-        let [a, b, c, d] = [x - a, x - b, x - c, x - d];
-        let weights = [
-            b * c * d / -(ab * ac * ad),
-            a * c * d / (ab * bc * bd),
-            a * b * d / -(ac * bc * cd),
-            a * b * c / (ad * bd * cd),
-        ];
+    pub fn linear<const N: usize>(&self, x: &[f64; N]) -> ([usize; N], [f64; N]) {
+        let (first, [low, high], x) = self.stencil(x);
+        (first, stage!(|i| (x[i] - low[i]) / (high[i] - low[i])))
+    }
+
+    pub fn interval(&self, x: f64) -> usize {
+        self.linear(&[x]).0[0]
+    }
+
+    /// The first of four nodes round each `x`, and their Lagrange weights. The ends hold likewise.
+    #[inline(always)]
+    pub fn cubic<const N: usize>(&self, x: &[f64; N]) -> ([usize; N], [[f64; N]; 4]) {
+        let (first, nodes, x) = self.stencil::<4, N>(x);
+        let mut weights = [[0.0; N]; 4];
+        for i in 0..N {
+            let [a, b, c, d] = [nodes[0][i], nodes[1][i], nodes[2][i], nodes[3][i]];
+            let (ab, ac, ad, bc, bd, cd) = (b - a, c - a, d - a, c - b, d - b, d - c);
+            let scale = 1.0 / ((ab * ac * ad) * (bc * bd * cd));
+            let [a, b, c, d] = [x[i] - a, x[i] - b, x[i] - c, x[i] - d];
+            weights[0][i] = -(b * c * d) * (bc * bd * cd) * scale;
+            weights[1][i] = (a * c * d) * (ac * ad * cd) * scale;
+            weights[2][i] = -(a * b * d) * (ab * ad * bd) * scale;
+            weights[3][i] = (a * b * c) * (ab * ac * bc) * scale;
+        }
         (first, weights)
     }
 
     /// The cubic through four of the `values` at the nodes.
     #[inline(always)]
-    pub fn interpolate<T>(&self, values: &[T], x: f64) -> T
-    where
-        T: Copy + std::ops::Mul<f64, Output = T> + std::ops::Add<Output = T>,
-    {
+    pub fn interpolate<T: Linear, const N: usize>(&self, values: &[T], x: &[f64; N]) -> [T; N] {
         let (first, weights) = self.cubic(x);
-        combine(weights, |i| values[first + i])
+        stage!(|i| combine(&weights, i, &values[first[i]..]))
     }
 }
 
-/// Σ weights[i] value(i)
+/// What can be interpolated.
+pub trait Linear: Copy + Default + Mul<f64, Output = Self> + Add<Output = Self> {}
+impl<T: Copy + Default + Mul<f64, Output = T> + Add<Output = T>> Linear for T {}
+
+/// The sum of the first four `values` with the weights of lane `i`.
 #[inline(always)]
-pub fn combine<T>(weights: [f64; 4], value: impl Fn(usize) -> T) -> T
-where
-    T: std::ops::Mul<f64, Output = T> + std::ops::Add<Output = T>,
-{
-    (value(0) * weights[0] + value(1) * weights[1])
-        + (value(2) * weights[2] + value(3) * weights[3])
+pub fn combine<T: Linear, const N: usize>(weights: &[[f64; N]; 4], i: usize, values: &[T]) -> T {
+    let &[a, b, c, d] = values.first_chunk().expect("four values follow");
+    (a * weights[0][i] + b * weights[1][i]) + (c * weights[2][i] + d * weights[3][i])
 }
 
 #[cfg(test)]
@@ -88,6 +125,6 @@ proptest::proptest! {
         let axis = Axis::new(vec![0.0, 1e-8, 1e-4, 0.5, 0.5001, 0.5002, 2.0, 7.0]);
         assert_eq!(axis.count_below(x), axis.nodes.iter().filter(|&&node| node < x).count());
         let cubes: Vec<_> = axis.nodes.iter().map(|node| node.powi(3)).collect();
-        assert!((axis.interpolate(&cubes, x) - x.min(7.0).powi(3)).abs() < 1e-6);
+        assert!((axis.interpolate(&cubes, &[x])[0] - x.min(7.0).powi(3)).abs() < 1e-6);
     }
 }

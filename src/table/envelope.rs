@@ -3,13 +3,19 @@
 use super::quadrature::bisect_worst;
 use crate::Stop;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Interval {
     pub low: f64,
     pub high: f64,
 }
 
 impl Interval {
+    pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+
+    pub fn include(&mut self, other: Self) {
+        *self = Self { low: self.low.min(other.low), high: self.high.max(other.high) };
+    }
+
     /// The smallest that holds all of `values`.
     pub fn around(values: [f64; 4]) -> Self {
         let low = values.into_iter().fold(f64::INFINITY, f64::min);
@@ -41,7 +47,7 @@ impl Interval {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Step {
     pub range: Interval,
     pub ceiling: f64,
@@ -68,7 +74,7 @@ pub fn steps(
         (step, (step.ceiling - typical) * range.width())
     };
     let good_enough = |pieces: &[(Step, f64)], waste: f64| {
-        waste <= negligible + 0.15 * pieces.iter().map(|(step, _)| step.area()).sum::<f64>()
+        waste <= negligible + 0.09 * pieces.iter().map(|(step, _)| step.area()).sum::<f64>()
     };
     let start = if range.width() > 0.0 { vec![assess(range)] } else { vec![] };
     let pieces = bisect_worst(start, 96, |step| step.range.halves().map(assess), good_enough);

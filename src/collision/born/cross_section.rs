@@ -1,6 +1,7 @@
 //! s(K), the cross section over its reference value.
 
 use crate::simd::math::exp;
+use crate::simd::stage;
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::maxima::Maxima;
@@ -18,20 +19,22 @@ impl CrossSection {
     }
 
     #[inline(always)]
-    pub fn at(&self, size: f64) -> f64 {
+    pub fn at<const N: usize>(&self, size: &[f64; N]) -> [f64; N] {
         match self {
-            Self::Gaussian { a: 0.0 } => 1.0,
-            Self::Gaussian { a } => exp(-a * size * size / 4.0),
-            Self::Table { sizes, .. } if size > sizes.last() => 0.0,
+            Self::Gaussian { a: 0.0 } => [1.0; N],
+            &Self::Gaussian { a } => stage!(|i| exp(-a * size[i] * size[i] / 4.0)),
             Self::Table { sizes, values, .. } => {
-                let (i, fraction) = sizes.linear(size);
-                values[i] * (1.0 - fraction) + values[i + 1] * fraction
+                let ((j, x), last) = (sizes.linear(size), sizes.last());
+                let inside: [f64; N] =
+                    stage!(|i| values[j[i]] * (1.0 - x[i]) + values[j[i] + 1] * x[i]);
+                stage!(|i| if size[i] > last { 0.0 } else { inside[i] })
             }
         }
     }
 
     pub fn ceiling(&self, range: Interval) -> f64 {
-        let at_ends = self.at(range.low).max(self.at(range.high));
+        let [at_low, at_high] = self.at(&[range.low, range.high]);
+        let at_ends = at_low.max(at_high);
         let Self::Table { sizes, maxima, .. } = self else { return at_ends };
         let (first, end) = (sizes.count_below(range.low), sizes.count_below(range.high));
         if first < end { at_ends.max(maxima.over(0..=0, first..=end - 1)) } else { at_ends }

@@ -3,7 +3,7 @@
 //! In a collision a gas particle's velocity along n goes from w to w - q, where q = K/(1 + m/M),
 //! and it gains the energy ε = q(q - 2w), in units of k_B T.
 
-use crate::simd::{Lane, Mask};
+use crate::simd::Lane;
 use crate::table::envelope::Interval;
 
 /// The ranges of q, w, w - q and ε over a set of collisions.
@@ -23,17 +23,8 @@ pub trait Gas: Send + Sync {
     /// G(q, w) = 2√π q Ŝ(q, ε).
     fn structure_factor(&self, transfer: f64, before: f64) -> f64;
 
-    fn structure_factors(
-        &self,
-        live: Mask,
-        transfer: &Lane<f64>,
-        before: &Lane<f64>,
-        factors: &mut Lane<f64>,
-    ) {
-        for lane in live {
-            factors[lane] = self.structure_factor(transfer[lane], before[lane]);
-        }
-    }
+    /// The same in all lanes.
+    fn structure_factors(&self, transfer: &Lane<f64>, before: &Lane<f64>) -> Lane<f64>;
 
     /// An upper bound of G.
     fn ceiling(&self, region: &Region) -> f64;

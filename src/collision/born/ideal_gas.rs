@@ -9,7 +9,7 @@
 
 use super::gas::{Gas, Region, energy};
 use crate::simd::math::{at_least, at_most, exp, ln, polynomial};
-use crate::simd::{Lane, Mask, each_lane, vectorised};
+use crate::simd::{LANES, Lane, stage, vectorised};
 
 #[derive(Clone, Copy)]
 pub struct IdealGas {
@@ -44,17 +44,10 @@ impl Gas for IdealGas {
         self.at_energies(before * before, energy(transfer, before))
     }
 
-    fn structure_factors(
-        &self,
-        live: Mask,
-        transfer: &Lane<f64>,
-        before: &Lane<f64>,
-        factors: &mut Lane<f64>,
-    ) {
+    fn structure_factors(&self, transfer: &Lane<f64>, before: &Lane<f64>) -> Lane<f64> {
+        const N: usize = LANES;
         let gas = *self;
-        vectorised!(each_lane!(live, |lane| {
-            factors[lane] = gas.structure_factor(transfer[lane], before[lane]);
-        }));
+        Lane(vectorised!(stage!(|i| gas.structure_factor(transfer[i], before[i]))))
     }
 
     fn ceiling(&self, region: &Region) -> f64 {

@@ -11,12 +11,14 @@ pub mod tabulated_gas;
 
 use super::{Amplitude, Attempts, Collision, FLUX, Kick, SPEEDS, TOP_SPEED, azimuth};
 use crate::Stop;
+use crate::simd::math::{at_least, at_most};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{Lane, Mask, Vectors, each_lane, vectorised};
+use crate::simd::{LANES, Lane, Mask, Vectors, each_lane, stage, vectorised};
+use crate::table::axis::Axis;
 use crate::table::envelope::{self, Interval, Step};
 use crate::table::octaves::Cubics;
 use crate::table::quadrature::{adaptive, integrate};
-use crate::table::weights::Weights;
+use crate::table::weights::{Guided, Weights};
 use crate::vector::Vec3;
 use cross_section::CrossSection;
 use gas::{Gas, Region};
@@ -48,17 +50,25 @@ impl Chart {
 }
 
 impl Density {
+    /// ρ in all lanes.
     #[inline(always)]
-    fn without_gas(&self, size: f64) -> f64 {
-        if size > 0.0 { FLUX * size * self.cross_section.at(size) } else { 0.0 }
+    fn in_lanes(&self, size: &Lane<f64>, along: &Lane<f64>) -> Lane<f64> {
+        const N: usize = LANES;
+        let size: [f64; N] = stage!(|i| at_least(size[i], 0.0));
+        let transfer = Lane(stage!(|i| size[i] * self.transfer));
+        let gas =
+            self.gas.structure_factors(&transfer, &Lane(stage!(|i| size[i] / 2.0 + along[i])));
+        let cross_section = self.cross_section.at(&size);
+        Lane(stage!(|i| FLUX * size[i] * cross_section[i] * gas[i]))
     }
 
     fn structure_factor(&self, size: f64, along: f64) -> f64 {
-        self.gas.structure_factor(size.max(0.0) * self.transfer, size / 2.0 + along)
+        self.gas.structure_factor(size * self.transfer, size / 2.0 + along)
     }
 
     fn at(&self, (size, along): (f64, f64)) -> f64 {
-        self.without_gas(size) * self.structure_factor(size, along)
+        let size = at_least(size, 0.0);
+        FLUX * size * self.cross_section.at(&[size])[0] * self.structure_factor(size, along)
     }
 
     fn ceiling(&self, chart: Chart, y: Interval, row: Interval) -> f64 {
@@ -110,14 +120,14 @@ impl Density {
 struct Row {
     range: Interval,
     steps: Vec<(Chart, Step)>,
-    weights: Weights,
+    weights: Guided,
 }
 
 pub struct Born {
     density: Density,
     rows: Vec<Row>,
-    /// The volume under the envelope, row by row.
-    volumes: Weights,
+    /// The volume under the envelope below each row, then in all.
+    volumes: Axis,
     /// ∫ [ρ(K, p) + ρ(K, -p)] dK against |p|, and its integral over each row.
     marginal: Cubics,
     integrals: Weights,
@@ -126,19 +136,18 @@ pub struct Born {
 impl Born {
     pub fn new(mass_ratio: f64, cross_section: CrossSection, gas: Box<dyn Gas>) -> Self {
         let density = Density { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio) };
-        let mut volume = 0.0;
+        let mut volumes = vec![0.0];
         let row = |(low, high)| {
             let range = Interval { low, high };
+            let volume = volumes[volumes.len() - 1];
             let negligible = 1e-4 * volume / range.width();
             let steps = [1.0, -1.0].map(|sign| density.steps(sign, range, negligible)).concat();
             // dK = 2 dy
-            let weights: Weights = steps.iter().map(|(_, step)| 2.0 * step.area()).collect();
-            volume += weights.total() * range.width();
+            let weights: Guided = steps.iter().map(|(_, step)| 2.0 * step.area()).collect();
+            volumes.push(volume + weights.total * range.width());
             Row { range, steps, weights }
         };
         let rows: Vec<_> = SPEEDS.cells(TOP_SPEED).map(row).collect();
-        let volumes: Weights =
-            rows.iter().map(|row| row.weights.total() * row.range.width()).collect();
 
         let marginal = Cubics::new(SPEEDS, TOP_SPEED, |magnitude| {
             let (i, largest) = (SPEEDS.cell(magnitude), density.largest_size());
@@ -146,10 +155,11 @@ impl Born {
                 let size = |y| chart.point(y, magnitude).0.clamp(0.0, largest);
                 (chart.sign, Interval { low: size(step.range.low), high: size(step.range.high) })
             });
-            let tolerance = 1e-7 * volumes.sum_below(i + 1) / rows[i].range.high;
+            let tolerance = 1e-7 * volumes[i + 1] / rows[i].range.high;
             adaptive(panels, tolerance, |sign, size| density.at((size, sign * magnitude)))
         });
         let integral = |row: &Row| integrate(row.range.low, row.range.high, |p| marginal.at(p));
+        let volumes = Axis::new(volumes);
         Self { integrals: rows.iter().map(integral).collect(), density, rows, volumes, marginal }
     }
 
@@ -166,39 +176,45 @@ impl Born {
         // The floor keeps p/U defined at rest.
         each_lane!(live, |lane| { speed[lane] = momenta.get(lane).norm().max(1e-30) });
 
-        // Each search has a loop of its own, so that the lanes wait for memory together.
-        let mut rows = Lane::<usize>::default();
+        let mut target = Lane::<f64>::default();
         for lane in live {
             if speed[lane] > TOP_SPEED {
                 return Err(Stop::TooFast { speed: speed[lane], limit: TOP_SPEED });
             }
             let last = SPEEDS.cell(speed[lane]);
-            let part = self.rows[last].weights.total() * (speed[lane] - self.rows[last].range.low);
-            let volume = self.volumes.sum_below(last) + part.max(0.0);
-            attempts.rate[lane] = (volume / speed[lane]) as f32;
-            rows[lane] = self.volumes.search(last + 1, volume * uniform_double(row_word[lane]));
+            let (row, below) = (&self.rows[last], self.volumes.nodes[last]);
+            target[lane] = below + row.weights.total * at_least(speed[lane] - row.range.low, 0.0);
         }
-        let [mut size, mut along, mut ceiling] = [Lane::<f64>::default(); 3];
-        for lane in live {
-            let row = &self.rows[rows[lane]];
-            if !row.steps.is_empty() {
-                let (chart, step) =
-                    row.steps[row.weights.quantile(uniform_double(step_word[lane]))];
-                let open = Interval { high: row.range.high.min(speed[lane]), ..row.range };
-                let y = step.range.at(uniform_double(y_word[lane]));
-                (size[lane], along[lane]) = chart.point(y, open.at(uniform_double(p_word[lane])));
-                ceiling[lane] = step.ceiling;
-            }
-        }
-        let [mut transfer, mut before, mut factor] = [Lane::<f64>::default(); 3];
         each_lane!(live, |lane| {
-            transfer[lane] = size[lane].max(0.0) * self.density.transfer;
-            before[lane] = size[lane] / 2.0 + along[lane];
+            attempts.rate[lane] = (target[lane] / speed[lane]) as f32;
+            target[lane] *= uniform_double(row_word[lane]);
         });
-        self.density.gas.structure_factors(live, &transfer, &before, &mut factor);
+        let counts = self.volumes.counts_below(&target);
+        let row = |lane: usize| &self.rows[counts[lane].saturating_sub(1)];
+        let indices = Guided::draw(live, |lane| &row(lane).weights, &step_word);
+        let mut drawn = Lane::<(Chart, Step)>::default();
+        let mut open = Lane::<Interval>::default();
         for lane in live {
-            let density = self.density.without_gas(size[lane]) * factor[lane];
-            let accepted = envelope::accepts(density, ceiling[lane], uniform_double(choice[lane]))?;
+            drawn[lane] =
+                row(lane).steps.get(usize::from(indices[lane])).copied().unwrap_or_default();
+            open[lane] = row(lane).range;
+        }
+        let [mut size, mut along] = [Lane::<f64>::default(); 2];
+        each_lane!(live, |lane| {
+            let (chart, step) = drawn[lane];
+            let open = Interval { high: at_most(open[lane].high, speed[lane]), ..open[lane] };
+            let y = step.range.at(uniform_double(y_word[lane]));
+            (size[lane], along[lane]) = chart.point(y, open.at(uniform_double(p_word[lane])));
+        });
+        let mut density = Lane::<f64>::default();
+        if live.0 == 1 {
+            density[0] = self.density.at((size[0], along[0]));
+        } else {
+            density = self.density.in_lanes(&size, &along);
+        }
+        for lane in live {
+            let (ceiling, choice) = (drawn[lane].1.ceiling, uniform_double(choice[lane]));
+            let accepted = envelope::accepts(density[lane], ceiling, choice)?;
             attempts.size[lane] = size[lane] * f64::from(u8::from(accepted));
         }
         each_lane!(live, |lane| {

@@ -5,7 +5,8 @@
 
 use super::gas::{Gas, Region, energy};
 use crate::collision::FLUX;
-use crate::simd::math::exp;
+use crate::simd::math::{at_most, exp};
+use crate::simd::{Lane, stage, vectorised};
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::maxima::Maxima;
@@ -24,32 +25,47 @@ impl TabulatedGas {
         Self { transfers: Axis::new(transfers), energies: Axis::new(energies), values, maxima }
     }
 
+    #[inline(always)]
+    fn at<const N: usize>(&self, transfer: &[f64; N], before: &[f64; N]) -> [f64; N] {
+        let gained: [f64; N] = stage!(|i| energy(transfer[i], before[i]));
+        let (row, x) = self.transfers.linear(transfer);
+        let (column, y) = self.energies.linear(&stage!(|i| gained[i].abs()));
+        let columns = self.energies.nodes.len();
+        let corners: [[f64; 4]; N] = stage!(|i| {
+            let from = &self.values[row[i] * columns + column[i]..][..columns + 2];
+            [from[0], from[1], from[columns], from[columns + 1]]
+        });
+        let (last_transfer, last_energy) = (self.transfers.last(), self.energies.last());
+        stage!(|i| {
+            let ([a, b, c, d], x, y) = (corners[i], x[i], y[i]);
+            let value = (a * (1.0 - y) + b * y) * (1.0 - x) + (c * (1.0 - y) + d * y) * x;
+            let factor = transfer[i] * (1.0 / FLUX) * value * exp(at_most(gained[i], 0.0));
+            if (transfer[i] > last_transfer) | (gained[i].abs() > last_energy) {
+                0.0
+            } else {
+                factor
+            }
+        })
+    }
+
     /// An upper bound of Ŝ for ε ≥ 0.
     fn largest(&self, transfer: Interval, low: f64, high: f64) -> f64 {
         if transfer.low > self.transfers.last() || low > self.energies.last() || high < low {
             return 0.0;
         }
-        let nodes = |axis: &Axis, low, high| axis.linear(low).0..=axis.linear(high).0 + 1;
+        let nodes = |axis: &Axis, low, high| axis.interval(low)..=axis.interval(high) + 1;
         let rows = nodes(&self.transfers, transfer.low, transfer.high);
         self.maxima.over(rows, nodes(&self.energies, low, high))
     }
 }
 
 impl Gas for TabulatedGas {
-    #[inline(always)]
     fn structure_factor(&self, transfer: f64, before: f64) -> f64 {
-        let gained = energy(transfer, before);
-        if transfer > self.transfers.last() || gained.abs() > self.energies.last() {
-            return 0.0;
-        }
-        let ((i, x), (j, y)) =
-            (self.transfers.linear(transfer), self.energies.linear(gained.abs()));
-        let along_energy = |i: usize| {
-            let row = &self.values[i * self.energies.nodes.len()..];
-            row[j] * (1.0 - y) + row[j + 1] * y
-        };
-        let value = along_energy(i) * (1.0 - x) + along_energy(i + 1) * x;
-        transfer / FLUX * value * exp(gained.min(0.0))
+        self.at(&[transfer], &[before])[0]
+    }
+
+    fn structure_factors(&self, transfer: &Lane<f64>, before: &Lane<f64>) -> Lane<f64> {
+        Lane(vectorised!(self.at(transfer, before)))
     }
 
     fn ceiling(&self, region: &Region) -> f64 {

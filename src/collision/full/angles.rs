@@ -1,20 +1,26 @@
 //! The flux g|f|² against the relative speed g and s = sin(θ/2): its envelope and its integral.
 //!
-//! The envelope is the largest value on a grid that resolves the scatterer, plus a margin. Every
-//! draw checks it.
+//! In each cell the flux lies between the least and the largest value on a grid that resolves the
+//! scatterer, with a margin. Every evaluation of the flux in a run checks both.
 
 use super::Scatterer;
+use crate::simd::random::uniform_double;
+use crate::simd::{LANES, Lane, Mask, each_lane, vectorised};
 use crate::table::axis::Axis;
+use crate::table::envelope::Interval;
 use crate::table::octaves::Octaves;
-use crate::table::weights::Weights;
+use crate::table::weights::Guided;
 
 const RELATIVE_SPEEDS: Octaves = Octaves { offset: 1.0 / 256.0, bits: 4 };
 const SINES: Octaves = Octaves { offset: 1.0 / (1 << 24) as f64, bits: 3 };
-const MARGIN: f64 = 1.08;
+const MARGIN: f64 = 1.03;
+/// How far a peak at fixed K moves in s between one surveyed speed and the next.
+const DRIFT: f64 = 0.032;
 
 pub struct Angles {
-    /// For each interval of g, the ceiling on each interval of s, and their weights in 2s ds.
-    rows: Vec<(Vec<f64>, Weights)>,
+    /// For each interval of g, the flux's range on each interval of s, and the weights of the
+    /// ceilings in 2s ds.
+    rows: Vec<(Vec<Interval>, Guided)>,
     speeds: Axis,
     /// g σ_total/4π at `speeds`.
     fluxes: Vec<f64>,
@@ -31,12 +37,13 @@ fn nodes(grid: Octaves, top: f64, extra: Vec<f64>) -> Vec<f64> {
     all
 }
 
-/// The cells that a node touches: two, if it is an edge or has taken the place of one.
-fn touched(grid: Octaves, node: f64, cells: usize) -> std::ops::RangeInclusive<usize> {
-    let slack = 1e-6 * (node + grid.offset);
+/// The cells within the fraction `spread` of a node. An edge touches two even without it.
+fn touched(grid: Octaves, node: f64, spread: f64, cells: usize) -> std::ops::RangeInclusive<usize> {
+    let slack = spread * node + 1e-6 * (node + grid.offset);
     grid.cell((node - slack).max(0.0)).min(cells - 1)..=grid.cell(node + slack).min(cells - 1)
 }
 
+#[inline(always)]
 fn sine_range(cell: usize) -> (f64, f64) {
     (SINES.edge(cell), SINES.edge(cell + 1).min(1.0))
 }
@@ -45,38 +52,52 @@ impl Angles {
     pub fn new(scatterer: &impl Scatterer, top: f64) -> Self {
         let (row_count, cell_count) = (RELATIVE_SPEEDS.cell(top) + 1, SINES.cell(1.0) + 1);
         let speeds = nodes(RELATIVE_SPEEDS, RELATIVE_SPEEDS.edge(row_count), scatterer.speeds());
-        let mut ceilings = vec![vec![0.0; cell_count]; row_count];
+        let mut ranges = vec![vec![Interval::EMPTY; cell_count]; row_count];
         let survey = |&node: &f64| {
             let speed = node.max(1e-9);
-            let mut largest = vec![0.0f64; cell_count];
-            let mut weighted_flux = |sine: f64| {
-                let flux = speed * scatterer.intensity(speed, sine);
-                touched(SINES, sine, cell_count).for_each(|i| largest[i] = largest[i].max(flux));
-                2.0 * sine * flux
-            };
-            let (mut total, mut at_low) = (0.0, weighted_flux(0.0));
-            for pair in nodes(SINES, 1.0, scatterer.sines(speed)).windows(2) {
-                let (centre, at_high) =
-                    (weighted_flux((pair[0] + pair[1]) / 2.0), weighted_flux(pair[1]));
-                total += (pair[1] - pair[0]) * (at_low + 4.0 * centre + at_high) / 6.0; // Simpson
-                at_low = at_high;
+            let mut seen = vec![Interval::EMPTY; cell_count];
+            let edges = nodes(SINES, 1.0, scatterer.sines(speed));
+            let sines: Vec<_> = edges
+                .windows(2)
+                .flat_map(|two| [two[0], (two[0] + two[1]) / 2.0])
+                .chain([1.0])
+                .collect();
+            let mut weighted = Vec::with_capacity(sines.len());
+            for block in sines.chunks(LANES) {
+                let padded: [f64; LANES] = std::array::from_fn(|i| block[i.min(block.len() - 1)]);
+                let intensities = vectorised!(scatterer.intensity(&[speed; LANES], &padded));
+                for (&sine, intensity) in block.iter().zip(intensities) {
+                    let flux = Interval {
+                        low: speed * intensity / MARGIN,
+                        high: speed * intensity * MARGIN,
+                    };
+                    for range in &mut seen[touched(SINES, sine, DRIFT, cell_count)] {
+                        range.include(flux);
+                    }
+                    weighted.push(2.0 * sine * speed * intensity);
+                }
             }
-            for row in &mut ceilings[touched(RELATIVE_SPEEDS, node, row_count)] {
-                row.iter_mut()
-                    .zip(&largest)
-                    .for_each(|(top, flux)| *top = (MARGIN * flux).max(*top));
+            let panels = edges.windows(2).zip(weighted.windows(3).step_by(2));
+            let simpson =
+                |(s, y): (&[f64], &[f64])| (s[1] - s[0]) * (y[0] + 4.0 * y[1] + y[2]) / 6.0;
+            for row in &mut ranges[touched(RELATIVE_SPEEDS, node, 0.0, row_count)] {
+                row.iter_mut().zip(&seen).for_each(|(range, &flux)| range.include(flux));
             }
-            total
+            panels.map(simpson).sum()
         };
         let fluxes = speeds.iter().map(survey).collect();
-        let with_weights = |ceilings: Vec<f64>| {
+        let with_weights = |mut ranges: Vec<Interval>| {
+            // Near a zero of f, the grid does not bound the flux from below.
+            ranges
+                .iter_mut()
+                .filter(|flux| flux.low < flux.high / 3.0)
+                .for_each(|flux| flux.low = 0.0);
             let areas = (0..cell_count).map(sine_range).map(|(low, high)| high * high - low * low);
-            let weights =
-                ceilings.iter().zip(areas).map(|(ceiling, area)| ceiling * area).collect();
-            (ceilings, weights)
+            let weights = ranges.iter().zip(areas).map(|(flux, area)| flux.high * area).collect();
+            (ranges, weights)
         };
         Self {
-            rows: ceilings.into_iter().map(with_weights).collect(),
+            rows: ranges.into_iter().map(with_weights).collect(),
             speeds: Axis::new(speeds),
             fluxes,
         }
@@ -90,29 +111,41 @@ impl Angles {
     /// The integral of the envelope over angles.
     #[inline(always)]
     pub fn bound(&self, speed: f64) -> f64 {
-        self.rows[self.row(speed)].1.total()
+        self.rows[self.row(speed)].1.total
     }
 
     pub fn largest_bound(&self, low: f64, high: f64) -> f64 {
-        self.rows[self.row(low)..=self.row(high)]
-            .iter()
-            .map(|row| row.1.total())
-            .fold(0.0, f64::max)
+        self.rows[self.row(low)..=self.row(high)].iter().map(|row| row.1.total).fold(0.0, f64::max)
     }
 
-    /// A sine from the envelope, and the ceiling there, from two uniform numbers.
+    /// A sine from the envelope for each live lane, and the range of the flux there.
     #[inline(always)]
-    pub fn draw(&self, speed: f64, cell: f64, within: f64) -> (f64, f64) {
-        let (ceilings, weights) = &self.rows[self.row(speed)];
-        let cell = weights.quantile(cell);
-        let (low, high) = sine_range(cell);
-        ((low * low + within * (high * high - low * low)).sqrt(), ceilings[cell])
+    pub fn draw(
+        &self,
+        live: Mask,
+        speeds: &Lane<f64>,
+        cell_words: &Lane<u32>,
+        sine_words: &Lane<u32>,
+        ranges: &mut Lane<Interval>,
+    ) -> Lane<f64> {
+        let row = |lane: usize| &self.rows[self.row(speeds[lane])];
+        let cells = Guided::draw(live, |lane| &row(lane).1, cell_words);
+        for lane in live {
+            ranges[lane] = row(lane).0[usize::from(cells[lane])];
+        }
+        let mut sines = Lane::default();
+        each_lane!(live, |lane| {
+            let (low, high) = sine_range(cells[lane].into());
+            let within = uniform_double(sine_words[lane]);
+            sines[lane] = (low * low + within * (high * high - low * low)).sqrt();
+        });
+        sines
     }
 
     /// g σ_total(g)/4π
     #[inline(always)]
     pub fn flux(&self, speed: f64) -> f64 {
-        self.speeds.interpolate(&self.fluxes, speed)
+        self.speeds.interpolate(&self.fluxes, &[speed])[0]
     }
 
     /// Cuts [low, high] into pieces on which `flux` is one cubic and a Gaussian is resolved.
@@ -123,4 +156,19 @@ impl Angles {
         edges.sort_by(f64::total_cmp);
         edges
     }
+}
+
+#[test]
+fn the_envelope_of_a_large_hard_sphere_bounds_it_with_room_to_spare() {
+    use rand::RngExt;
+    let sphere = super::hard_sphere::HardSphere::new(100.0, 20.0);
+    let (angles, mut random) = (Angles::new(&sphere, 18.0), rand_pcg::Pcg32::new(1, 1));
+    let ratio = |_| {
+        let (speed, sine) = (18.0 * random.random::<f64>().powi(2), random.random::<f64>().powi(3));
+        let range = angles.rows[angles.row(speed)].0[SINES.cell(sine)];
+        let flux = speed * sphere.intensity(&[speed], &[sine])[0];
+        (MARGIN * (flux / range.high).max(range.low / flux), speed, sine)
+    };
+    let worst = (0..3_000_000).map(ratio).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+    assert!(worst.0 < 1.0 + (MARGIN - 1.0) / 2.0, "{worst:?}");
 }

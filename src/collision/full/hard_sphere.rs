@@ -9,8 +9,8 @@
 //! Where it lives, rows are therefore interpolated at fixed xs, and may lie 3% apart.
 
 use super::Scatterer;
-use crate::simd::math::cis;
-use crate::simd::{LANES, Lane, vectorised};
+use crate::simd::math::{ROUNDER, at_least, at_most, cis};
+use crate::simd::{LANES, Lane, stage, vectorised};
 use crate::table::axis::{Axis, combine};
 use crate::table::octaves::Octaves;
 use num_complex::{Complex32, Complex64};
@@ -23,6 +23,8 @@ struct Row {
     /// The s beyond which the diffracted wave is under 10⁻⁵ of the reflected one.
     reach: f64,
     values: Vec<Complex32>,
+    /// The last index of `values`.
+    last: f64,
 }
 
 /// (2/x)(2l + 1) exp(iδₗ) sin δₗ, until the terms vanish.
@@ -57,9 +59,11 @@ fn legendre_sum(terms: &[Complex64], cosine: &Lane<f64>) -> [Lane<f64>; 2] {
 impl Row {
     fn new(x: f64) -> Self {
         let (x, terms) = (x.max(1e-9), partial_waves(x.max(1e-9)));
-        let reach = 3.4 / x.cbrt();
-        let count = (32.0 * x * reach / (1.0 + reach)) as usize / LANES * LANES + 2 * LANES;
-        let mut row = Self { reach, values: vec![Complex32::ZERO; count] };
+        // The cap keeps a followed sine below 1 in the neighbouring rows.
+        let reach = (3.8 / x.cbrt()).min(0.9);
+        let count = (28.0 * x * reach / (1.0 + reach)) as usize / LANES * LANES + 3 * LANES;
+        let mut row =
+            Self { reach, last: (count - 1) as f64, values: vec![Complex32::ZERO; count] };
         for first in (0..count).step_by(LANES) {
             let sine: [f64; LANES] = std::array::from_fn(|i| row.sine(first + i));
             let cosine = Lane(sine.map(|s| 1.0 - 2.0 * s * s));
@@ -73,21 +77,8 @@ impl Row {
     }
 
     fn sine(&self, node: usize) -> f64 {
-        let u = node as f64 / (self.values.len() - 1) as f64;
+        let u = node as f64 / self.last;
         u * self.reach / (1.0 + self.reach - u)
-    }
-
-    #[inline(always)]
-    fn at(&self, sine: f64) -> Complex64 {
-        let last = self.values.len() - 1;
-        let position = sine * (1.0 + self.reach) / (sine + self.reach) * last as i32 as f64;
-        let first = (position as i32 - 1).clamp(0, last as i32 - 3);
-        let a = position - f64::from(first);
-        let (b, c, d) = (a - 1.0, a - 2.0, a - 3.0);
-        let weights =
-            [b * c * d * (-1. / 6.), a * c * d * 0.5, a * b * d * -0.5, a * b * c * (1. / 6.)];
-        let four = &self.values[first as usize..][..4];
-        combine(weights, |i| Complex64::new(four[i].re.into(), four[i].im.into()))
     }
 }
 
@@ -101,7 +92,7 @@ pub struct HardSphere {
 impl HardSphere {
     /// For relative speeds up to `top_speed`.
     pub fn new(size: f64, top_speed: f64) -> Self {
-        let dense = Octaves { offset: 8.0, bits: 8 };
+        let dense = Octaves { offset: 4.0, bits: 7 };
         let mut nodes = vec![0.0];
         while nodes.len() < 6 || nodes[nodes.len() - 3] < size * top_speed {
             let last = nodes[nodes.len() - 1];
@@ -116,28 +107,62 @@ impl HardSphere {
 
     /// f exp(2ixs)
     #[inline(always)]
-    fn smooth(&self, x: f64, sine: f64) -> Complex64 {
-        let (first, weights) = self.nodes.cubic(x);
-        let (rows, nodes) = (&self.rows[first..][..4], &self.nodes.nodes[first..][..4]);
-        let follow = x > DENSE_UP_TO && sine < rows[1].reach;
-        combine(weights, |i| rows[i].at(if follow { sine * x / nodes[i] } else { sine }))
+    fn smooth<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [Complex64; N] {
+        let x: [f64; N] = stage!(|i| speed[i] * self.size);
+        let (first, by_row) = self.nodes.cubic(&x);
+        let follow: [bool; N] =
+            stage!(|i| (x[i] > DENSE_UP_TO) & (sine[i] < self.rows[first[i] + 1].reach));
+        let mut sum = [Complex64::ZERO; N];
+        for k in 0..4 {
+            let [mut node, mut reach, mut last] = [[0.0; N]; 3];
+            for i in 0..N {
+                let row = &self.rows[first[i] + k];
+                (node[i], reach[i], last[i]) =
+                    (self.nodes.nodes[first[i] + k], row.reach, row.last);
+            }
+            let (mut start, mut weights) = ([0; N], [[0.0; N]; 4]);
+            for i in 0..N {
+                // The row's sine is above/below.
+                let (above, below) =
+                    if follow[i] { (sine[i] * x[i], node[i]) } else { (sine[i], 1.0) };
+                let position = above * (1.0 + reach[i]) * last[i] / (above + reach[i] * below);
+                let before = at_most(at_least(position.floor() - 1.0, 0.0), last[i] - 3.0);
+                start[i] = (before + ROUNDER).to_bits() as u32;
+                let a = position - before;
+                let (b, c, d, scale) = (a - 1.0, a - 2.0, a - 3.0, by_row[k][i] * (1.0 / 6.0));
+                (weights[0][i], weights[1][i]) = (-scale * b * c * d, 3.0 * scale * a * c * d);
+                (weights[2][i], weights[3][i]) = (-3.0 * scale * a * b * d, scale * a * b * c);
+            }
+            // Loading alone, so that the cache misses of many lanes overlap.
+            let fours: [[Complex32; 4]; N] = stage!(|i| {
+                *self.rows[first[i] + k].values[start[i] as usize..]
+                    .first_chunk()
+                    .expect("four follow")
+            });
+            for i in 0..N {
+                let wide = |j: usize| Complex64::new(fours[i][j].re.into(), fours[i][j].im.into());
+                sum[i] += combine(&weights, i, &[wide(0), wide(1), wide(2), wide(3)]);
+            }
+        }
+        sum
     }
 }
 
 impl Scatterer for HardSphere {
     #[inline(always)]
-    fn amplitude(&self, speed: f64, sine: f64) -> Complex64 {
-        let x = speed * self.size;
-        self.smooth(x, sine) * cis(-2.0 * x * sine)
+    fn amplitude<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [Complex64; N] {
+        let smooth = self.smooth(speed, sine);
+        stage!(|i| smooth[i] * cis(-2.0 * speed[i] * self.size * sine[i]))
     }
 
     #[inline(always)]
-    fn intensity(&self, speed: f64, sine: f64) -> f64 {
-        self.smooth(speed * self.size, sine).norm_sqr()
+    fn intensity<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [f64; N] {
+        let smooth = self.smooth(speed, sine);
+        stage!(|i| smooth[i].norm_sqr())
     }
 
     fn sines(&self, speed: f64) -> Vec<f64> {
-        let row = &self.rows[self.nodes.linear(speed * self.size).0];
+        let row = &self.rows[self.nodes.interval(speed * self.size)];
         (0..row.values.len()).step_by(3).map(|node| row.sine(node)).collect()
     }
 
@@ -154,7 +179,7 @@ mod tests {
     static TABLE: LazyLock<HardSphere> = LazyLock::new(|| HardSphere::new(100.0, 12.0));
 
     proptest::proptest! {
-        #![proptest_config(proptest::test_runner::Config::with_cases(3000))]
+        #![proptest_config(proptest::test_runner::Config::with_cases(100_000))]
 
         #[test]
         fn the_table_follows_the_partial_waves(power in -2.0..3.07f64, root in 0.0..=1.0f64) {
@@ -163,7 +188,7 @@ mod tests {
             let exact = Complex64::new(real[0], imaginary[0]);
             // The size of f, without its zeros.
             let scale = 1.0 + x / (1.0 + x * sine).powf(1.5);
-            let error = (TABLE.amplitude(x / 100.0, sine) - exact).norm() / scale;
+            let error = (TABLE.amplitude(&[x / 100.0], &[sine])[0] - exact).norm() / scale;
             assert!(error < 1e-5, "{error} at x = {x}, sine = {sine}");
         }
     }

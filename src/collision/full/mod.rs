@@ -17,10 +17,10 @@ use super::{Amplitude, Attempts, Collision, Kick, SPEEDS, azimuth, maxwell_gain}
 use crate::Stop;
 use crate::simd::math::{at_least, at_most, exp, ln};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{Lane, Mask, Vectors, each_lane, vectorised};
+use crate::simd::{Lane, Mask, Vectors, each_lane, stage, vectorised};
 use crate::table::envelope::{self, Interval, Step};
 use crate::table::quadrature::{gauss, integrate};
-use crate::table::weights::Weights;
+use crate::table::weights::Guided;
 use crate::vector::Vec3;
 use angles::Angles;
 use num_complex::Complex64;
@@ -31,12 +31,14 @@ pub const GAS_REACH: f64 = 6.5;
 
 /// An amplitude in units of √σ, against the relative speed g and `sine` = sin(θ/2).
 pub trait Scatterer: Send + Sync {
-    fn amplitude(&self, speed: f64, sine: f64) -> Complex64;
+    /// f at each of `N` points.
+    fn amplitude<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [Complex64; N];
 
     /// |f|², for scatterers that know it sooner than f.
     #[inline(always)]
-    fn intensity(&self, speed: f64, sine: f64) -> f64 {
-        self.amplitude(speed, sine).norm_sqr()
+    fn intensity<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [f64; N] {
+        let amplitude = self.amplitude(speed, sine);
+        stage!(|i| amplitude[i].norm_sqr())
     }
 
     /// Speeds that resolve |f|², where a grid with steps of 3% would not.
@@ -59,7 +61,9 @@ pub trait Scatterer: Send + Sync {
 #[inline(always)]
 fn relative_speed_density(relative: f64, speed: f64, excess: f64) -> f64 {
     let x = 4.0 * relative * speed;
-    let shell = if x < 1e-5 { 1.0 - x / 2.0 } else { (1.0 - exp(-x)) / x };
+    // (1 - e⁻ˣ)/x, which cancels at small x, where its series takes over.
+    let wide = at_least(x, 1e-5);
+    let shell = (1.0 - exp(-wide)) / wide + (wide - x) / 2.0;
     2.0 * FRAC_2_SQRT_PI * relative * relative * shell * exp(-excess * excess)
 }
 
@@ -69,7 +73,7 @@ pub struct Full<S> {
     top_speed: f64,
     angles: Angles,
     /// For each interval of the tracer's speed, an envelope in g - U.
-    rows: Vec<(Vec<Step>, Weights)>,
+    rows: Vec<(Vec<Step>, Guided)>,
 }
 
 impl<S: Scatterer> Full<S> {
@@ -113,7 +117,10 @@ impl<S: Scatterer> Full<S> {
     #[inline(always)]
     fn scattering(&self, size: f64, across_squared: f64) -> (f64, Complex64) {
         let relative = at_least(across_squared + size * size / 4.0, 1e-60).sqrt();
-        (relative, self.scatterer.amplitude(relative, at_most(size / (2.0 * relative), 1.0)))
+        (
+            relative,
+            self.scatterer.amplitude(&[relative], &[at_most(size / (2.0 * relative), 1.0)])[0],
+        )
     }
 
     #[inline(always)]
@@ -125,41 +132,57 @@ impl<S: Scatterer> Full<S> {
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
         let [step_word, excess_word, choice, cell_word, sine_word] = streams.draw(live);
-        let [mut speed, mut relative, mut ceiling, mut sine] = [Lane::<f64>::default(); 4];
+        let [mut speed, mut relative, mut density] = [Lane::<f64>::default(); 3];
         each_lane!(live, |lane| { speed[lane] = momenta.get(lane).norm() });
+        live.into_iter().try_for_each(|lane| self.check_speed(speed[lane]))?;
+        let row = |lane: usize| &self.rows[SPEEDS.cell(speed[lane])];
+        let indices = Guided::draw(live, |lane| &row(lane).1, &step_word);
+        let mut steps = Lane::<Step>::default();
         for lane in live {
-            self.check_speed(speed[lane])?;
-            let (steps, weights) = &self.rows[SPEEDS.cell(speed[lane])];
-            attempts.rate[lane] = weights.total() as f32;
-            if let Some(step) = steps.get(weights.quantile(uniform_double(step_word[lane]))) {
-                let excess = step.range.at(uniform_double(excess_word[lane]));
-                (relative[lane], ceiling[lane]) =
-                    (at_least(speed[lane] + excess, 0.0), step.ceiling);
-            }
+            attempts.rate[lane] = row(lane).1.total as f32;
+            steps[lane] = row(lane).0.get(usize::from(indices[lane])).copied().unwrap_or_default();
         }
-        let (mut density, mut passed) = (Lane::<f64>::default(), Lane::<u8>::default());
         each_lane!(live, |lane| {
-            let excess = relative[lane] - speed[lane];
+            let excess = steps[lane].range.at(uniform_double(excess_word[lane]));
+            relative[lane] = at_least(speed[lane] + excess, 1e-30);
             density[lane] = relative_speed_density(relative[lane], speed[lane], excess);
         });
-        // What is left of `choice` after the first test is uniform again, and serves the second.
-        let mut rest = Lane::<f64>::default();
+        let mut first_test = Lane::<u8>::default();
         for lane in live {
-            let density = density[lane] * self.angles.bound(relative[lane]);
+            density[lane] *= self.angles.bound(relative[lane]);
             let choice = uniform_double(choice[lane]);
-            passed[lane] = envelope::accepts(density, ceiling[lane], choice)?.into();
-            rest[lane] = choice * ceiling[lane] / density;
+            first_test[lane] =
+                envelope::accepts(density[lane], steps[lane].ceiling, choice)?.into();
         }
-        attempts.size = Lane::default();
-        for lane in Mask::of(&passed) {
-            self.check_relative_speed(relative[lane])?;
-            let (cell, within) = (uniform_double(cell_word[lane]), uniform_double(sine_word[lane]));
-            (sine[lane], ceiling[lane]) = self.angles.draw(relative[lane], cell, within);
-        }
-        for lane in Mask::of(&passed) {
-            let flux = relative[lane] * self.scatterer.intensity(relative[lane], sine[lane]);
-            let accepted = envelope::accepts(flux, ceiling[lane], rest[lane])?;
-            attempts.size[lane] = 2.0 * relative[lane] * sine[lane] * f64::from(u8::from(accepted));
+        let passed = Mask::of(&first_test);
+        passed.into_iter().try_for_each(|lane| self.check_relative_speed(relative[lane]))?;
+
+        let (mut fluxes, mut height) = (Lane::<Interval>::default(), Lane::<f64>::default());
+        let sine = self.angles.draw(passed, &relative, &cell_word, &sine_word, &mut fluxes);
+        let mut above_floor = Lane::<u8>::default();
+        each_lane!(live, |lane| {
+            // What is left of `choice` after the first test is uniform again.
+            let rest = uniform_double(choice[lane]) * steps[lane].ceiling / density[lane];
+            height[lane] = rest * fluxes[lane].high;
+            above_floor[lane] = u8::from(height[lane] >= fluxes[lane].low);
+            attempts.size[lane] = 2.0 * relative[lane] * sine[lane] * f64::from(first_test[lane]);
+        });
+        // A height below the floor is accepted as it is. The few others need f, eight at a time.
+        let mut undecided = Mask(Mask::of(&above_floor).0 & passed.0);
+        while let Some(first) = undecided.next() {
+            const N: usize = 8;
+            let lanes: [usize; N] =
+                stage!(|i| if i == 0 { first } else { undecided.next().unwrap_or(first) });
+            let intensity = self
+                .scatterer
+                .intensity(&stage!(|i| relative[lanes[i]]), &stage!(|i| sine[lanes[i]]));
+            for (lane, intensity) in lanes.into_iter().zip(intensity) {
+                let flux = relative[lane] * intensity;
+                if !(fluxes[lane].low..=fluxes[lane].high).contains(&flux) {
+                    return Err(Stop::BrokenBound);
+                }
+                attempts.size[lane] *= f64::from(u8::from(height[lane] < flux));
+            }
         }
 
         let [polar, gas_turn, kick_turn] = streams.draw(live);

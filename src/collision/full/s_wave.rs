@@ -1,6 +1,7 @@
 //! An s-wave with the scattering length a: f = -1/(1 + ika) in units of a, where ka = g × size.
 
 use super::Scatterer;
+use crate::simd::stage;
 use num_complex::Complex64;
 
 pub struct SWave {
@@ -9,7 +10,7 @@ pub struct SWave {
 
 impl Scatterer for SWave {
     #[inline(always)]
-    fn amplitude(&self, speed: f64, _sine: f64) -> Complex64 {
-        -Complex64::new(1.0, speed * self.size).inv()
+    fn amplitude<const N: usize>(&self, speed: &[f64; N], _sine: &[f64; N]) -> [Complex64; N] {
+        stage!(|i| -Complex64::new(1.0, speed[i] * self.size).inv())
     }
 }

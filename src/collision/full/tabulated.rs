@@ -13,12 +13,17 @@ pub struct TabulatedAmplitude {
 
 impl Scatterer for TabulatedAmplitude {
     #[inline(always)]
-    fn amplitude(&self, speed: f64, sine: f64) -> Complex64 {
-        let ((i, by_speed), (j, by_sine)) = (self.speeds.cubic(speed), self.sines.cubic(sine));
-        combine(by_speed, |row| {
-            let four = &self.values[(i + row) * self.sines.nodes.len() + j..][..4];
-            combine(by_sine, |column| four[column])
-        })
+    fn amplitude<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [Complex64; N] {
+        let ((row, by_speed), (column, by_sine)) =
+            (self.speeds.cubic(speed), self.sines.cubic(sine));
+        let mut sum = [Complex64::ZERO; N];
+        for k in 0..4 {
+            for i in 0..N {
+                let values = &self.values[(row[i] + k) * self.sines.nodes.len() + column[i]..];
+                sum[i] += combine(&by_sine, i, values) * by_speed[k][i];
+            }
+        }
+        sum
     }
 
     /// With the midpoints, where a cubic through a kink overshoots most.

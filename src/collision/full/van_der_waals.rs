@@ -9,6 +9,7 @@
 
 use super::Scatterer;
 use crate::simd::math::{cis, exp, ln};
+use crate::simd::stage;
 use crate::table::axis::Axis;
 use num_complex::Complex64;
 
@@ -25,28 +26,38 @@ pub struct VanDerWaals {
 impl VanDerWaals {
     /// The smooth factor of Φ, ln t, and |f|².
     #[inline(always)]
-    fn parts(&self, speed: f64, sine: f64) -> (Complex64, f64, f64) {
-        let range = exp(-0.2 * ln(speed)); // b₀ over its value at v_mp
-        let kb = self.size * speed * range;
-        let log_t = |y: f64| ln(1.0 + y * y / 25.0);
-        let (y, back) = (2.0 * kb * sine, 2.0 * kb);
-        let shape = self.nodes.interpolate(&self.shape, y);
-        let eikonal = kb * kb * shape.norm_sqr() * exp(-7.0 / 6.0 * log_t(y));
-        let isotropic = self.nodes.interpolate(&self.beyond, back) * exp(-log_t(back) / 6.0);
-        (shape, log_t(y), range * range * (eikonal + isotropic))
+    fn parts<const N: usize>(
+        &self,
+        speed: &[f64; N],
+        sine: &[f64; N],
+    ) -> ([Complex64; N], [f64; N], [f64; N]) {
+        let log_speed: [f64; N] = stage!(|i| ln(speed[i]));
+        let range: [f64; N] = stage!(|i| exp(-0.2 * log_speed[i])); // b₀ over its value at v_mp
+        let back: [f64; N] = stage!(|i| 2.0 * self.size * speed[i] * range[i]);
+        let y: [f64; N] = stage!(|i| back[i] * sine[i]);
+        let log_t: [f64; N] = stage!(|i| ln(1.0 + 0.04 * y[i] * y[i]));
+        let log_back: [f64; N] = stage!(|i| ln(1.0 + 0.04 * back[i] * back[i]));
+        let shape = self.nodes.interpolate(&self.shape, &y);
+        let beyond = self.nodes.interpolate(&self.beyond, &back);
+        let eikonal: [f64; N] =
+            stage!(|i| back[i] * back[i] / 4.0 * shape[i].norm_sqr() * exp(-7.0 / 6.0 * log_t[i]));
+        let isotropic: [f64; N] = stage!(|i| beyond[i] * exp(-1.0 / 6.0 * log_back[i]));
+        (shape, log_t, stage!(|i| range[i] * range[i] * (eikonal[i] + isotropic[i])))
     }
 }
 
 impl Scatterer for VanDerWaals {
     #[inline(always)]
-    fn amplitude(&self, speed: f64, sine: f64) -> Complex64 {
+    fn amplitude<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [Complex64; N] {
         let (shape, log_t, intensity) = self.parts(speed, sine);
-        let phase = cis(6.0 * exp(5.0 / 12.0 * log_t));
-        -Complex64::I * shape * phase * (intensity / shape.norm_sqr()).sqrt()
+        stage!(|i| {
+            let phase = -Complex64::I * cis(6.0 * exp(5.0 / 12.0 * log_t[i]));
+            shape[i] * phase * (intensity[i] / shape[i].norm_sqr()).sqrt()
+        })
     }
 
     #[inline(always)]
-    fn intensity(&self, speed: f64, sine: f64) -> f64 {
+    fn intensity<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [f64; N] {
         self.parts(speed, sine).2
     }
 
