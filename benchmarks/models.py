@@ -66,7 +66,13 @@ FAMILIES: dict[str, list[Parts]] = {
 
 def _time_for_forty_collisions(model: qlbe.Model, speed: float) -> float:
     end = 10 / float(model.total_rate([speed, np.sqrt(model.mass_ratio)]).max())
-    while sum(qlbe.simulate_trajectory(model, (speed, 0, 0), end, seed=seed).n_collisions for seed in range(5)) < 200:
+    while (
+        sum(
+            qlbe.simulate_trajectory(model, (speed, 0, 0), end, seed=seed).n_collisions
+            for seed in range(5)
+        )
+        < 200
+    ):
         end *= 1.3
     return end
 

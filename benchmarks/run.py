@@ -8,7 +8,7 @@ import numba
 
 import qlbe
 
-SPEED = ("relaxation", "coherence", "scans", "models")
+SPEED = ("relaxation", "coherence", "scans", "models", "packets")
 TOPICS = (*SPEED, "precision")
 
 

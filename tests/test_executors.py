@@ -16,7 +16,8 @@ from support import opposite
 
 import qlbe
 
-MODEL, TIMES = qlbe.Model(1), [0, 1, 10]
+MODEL, TIMES = qlbe.Model(1, hbar=0.4), [0, 1, 10]
+PACKET = qlbe.WavePackets([(0, 0, 0)], 0.5)
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,12 @@ def test_every_executor_gives_the_local_numbers(executor):
         functools.partial(qlbe.simulate_relaxation, MODEL, (4, 0, 0), TIMES),
         functools.partial(qlbe.simulate_relaxation, MODEL, (400, 0, 0), TIMES, rtol=0.01),
         functools.partial(qlbe.simulate_coherence, MODEL, opposite(1), TIMES),
+        functools.partial(
+            qlbe.simulate_correlation, MODEL, TIMES, None, 1, [2], n_trajectories=3e3
+        ),
+        functools.partial(
+            qlbe.simulate_wave_packets, MODEL, PACKET, 1, [0], [1], n_trajectories=3e3
+        ),
     ):
         assert_equal_to_rounding(run(seed=1, executor=executor), run(seed=1))
 

@@ -139,6 +139,12 @@ VALUES = [
     qlbe.Model(0.5, qlbe.GaussianCrossSection(2), hbar=0.1),
     qlbe.ConstantCrossSection(),
     qlbe.MaxwellGas(),
+    qlbe.FermiGas(2),
+    qlbe.BoseGas(0.5),
+    qlbe.TabulatedGas([1, 2], [0, 1], np.eye(2)),
+    qlbe.PartialWaves([0, 9], [0, 1]),
+    qlbe.Lab(tracer_mass=1e-24, gas_mass=1e-26, temperature=300, pressure=1).hard_sphere(1e-10),
+    qlbe.WavePackets(np.eye(3), 1, (1, 0, 0), [1, 2j, 3]),
     qlbe.GaussianState((1, -0.0, 0), (1, 2, 3)),
     along_z(1, 2, 3, amplitudes=[1e200, 3e200j, 0]),
 ]
@@ -157,6 +163,20 @@ def test_models_and_states_are_immutable_values(value):
     assert sum(value == other for other in VALUES) == 1
     with pytest.raises(dataclasses.FrozenInstanceError):
         value.mass_ratio = 2
+
+
+def test_models_and_states_survive_unpickling_into_unaligned_memory():
+    def shipped(value):
+        buffers = []
+        data = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        return pickle.loads(data, buffers=[memoryview(b"x" + bytes(b.raw()))[1:] for b in buffers])
+
+    model, state = (
+        qlbe.Model(0.3, qlbe.Amplitude(lambda g, theta: 1.1)),
+        qlbe.GaussianState((1, 0, 0), 1),
+    )
+    assert not shipped(state).mean.flags.aligned
+    assert relax(shipped(model), shipped(state), seed=1) == relax(model, state, seed=1)
 
 
 def test_the_callers_arrays_are_neither_kept_nor_frozen():

@@ -12,9 +12,12 @@ from support import opposite
 import qlbe
 from qlbe import plot
 
-MODEL, TIMES = qlbe.Model(1), np.linspace(2, 0, 21)
+MODEL, TIMES = qlbe.Model(1, hbar=0.4), np.linspace(2, 0, 21)
 RELAXED = qlbe.simulate_relaxation(MODEL, (4, 0, 0), TIMES, n_trajectories=1000, seed=1)
 DECOHERED = qlbe.simulate_coherence(MODEL, opposite(1), TIMES, n_trajectories=1000, seed=1)
+POINTS, PACKET = np.linspace(2, -2, 9), qlbe.WavePackets([(0, 0, 0)], 0.5)
+SPREAD = qlbe.simulate_wave_packets(MODEL, PACKET, TIMES, POINTS, POINTS, n_trajectories=1000)
+CORRELATED = qlbe.simulate_correlation(MODEL, TIMES, wavenumbers=POINTS, n_trajectories=1000)
 PATH = qlbe.simulate_trajectory(MODEL, opposite(1), 3, seed=1)
 
 
@@ -25,6 +28,12 @@ PATH = qlbe.simulate_trajectory(MODEL, opposite(1), 3, seed=1)
         (plot.cumulants, RELAXED),
         (plot.coherence, DECOHERED),
         (plot.decoherence_rates, [DECOHERED]),
+        (plot.visibility, DECOHERED),
+        (plot.density, SPREAD),
+        (plot.spatial_coherence, SPREAD),
+        (plot.position_variance, SPREAD),
+        (plot.correlation, CORRELATED),
+        (plot.scattering_function, CORRELATED),
         (plot.trajectory, PATH),
         (plot.total_rate, MODEL),
         (plot.jump_density, MODEL),
@@ -52,6 +61,13 @@ def test_curves_show_the_estimate_its_error_and_the_theory(figures):
     band = ax.collections[0].get_paths()[0].vertices
     assert np.ptp(band[band[:, 0] == 2, 1]) == pytest.approx(2 * RELAXED.mean_square_err[0])
     assert DECOHERED.plot().get_yscale() == "log" and PATH.plot().name == "3d"
+
+
+def test_a_plot_of_what_was_not_simulated_says_what_to_ask_for(figures):
+    bare = qlbe.simulate_wave_packets(MODEL, PACKET, [0, 1], n_trajectories=1000)
+    assert "variance" in bare.plot().get_ylabel() and "position" in SPREAD.plot().get_xlabel()
+    with pytest.raises(ValueError, match="no density: simulate it with positions"):
+        plot.density(bare)
 
 
 def command(folder, *arguments):

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from catalogue import model_of
 from scipy import stats
 from support import MOMENTS, opposite, run_python
 
 import qlbe
 
 MODEL, START = qlbe.Model(1), qlbe.GaussianState((4, 0, 0), 0.1)
+CAT = qlbe.WavePackets([(0, 0, -1), (0, 0, 1)], 0.5)
 TIMES = np.linspace(0, 1, 5)
 
 
@@ -18,6 +20,12 @@ def every_simulation(**options):
         yield qlbe.simulate_relaxation(model, (900, 0, 0), TIMES * 30, **options)
         for method, speed in (("jumps", 1), ("pairs", 1), ("pairs", 0.1)):
             yield qlbe.simulate_coherence(model, opposite(speed), TIMES, method, **options)
+    few = options | {"n_trajectories": 2000}
+    for kind in ("fermi", "hard sphere"):
+        model = model_of(kind, 0.5, 0.4)
+        yield qlbe.simulate_coherence(model, opposite(2), TIMES, **few)
+        yield qlbe.simulate_correlation(model, TIMES, START, 0.5, [0.1, 5], **few)
+        yield qlbe.simulate_wave_packets(model, CAT, TIMES, [-1, 0, 1], [2], **few)
 
 
 def test_any_number_of_threads_gives_the_same_bits():

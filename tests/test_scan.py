@@ -71,6 +71,17 @@ def test_points_may_use_different_times():
     np.testing.assert_array_equal(data.coherence.isnull(), data.time.isnull())
 
 
+def test_position_space_results_keep_their_dimensions():
+    def run(hbar, seed):
+        model, packet = qlbe.Model(1, hbar=hbar), qlbe.WavePackets([(0, 0, 0)], 1)
+        return qlbe.simulate_wave_packets(model, packet, 1, [0, 1], [hbar], n_trajectories=99)
+
+    data = qlbe.scan(run, {"hbar": [0.1, 0.2]})
+    assert data.density.dims == ("hbar", "time", "position")
+    assert data.spatial_coherence.dims == ("hbar", "time", "separation_index")
+    assert data.spatial_coherence.dtype == complex
+
+
 def test_names_that_clash_lose_nothing():
     data = qlbe.scan(lambda time, seed: relax(time, seed=seed), {"time": [1, 2]}, seed=1)
     assert data.mean_square.dims == ("time", "time_result")

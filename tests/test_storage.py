@@ -12,6 +12,7 @@ from support import along_z, opposite
 import qlbe
 
 MODEL, TIMES = qlbe.Model(1 / 3, qlbe.GaussianCrossSection(0.1)), [1, 0, 0.3, 1]
+QUANTUM = qlbe.Model(0.5, hbar=0.4)
 FORMAT_1 = Path(__file__).parent / "formats" / "1"
 
 
@@ -25,6 +26,11 @@ def decohere(method="auto", **options):
     return qlbe.simulate_coherence(MODEL, state, TIMES, method, **{"seed": 1} | options)
 
 
+def spread(seed=1, **points):
+    cat = qlbe.WavePackets([(0, 0, -1), (0, 0, 1)], 0.5, amplitudes=[1, 1j])
+    return qlbe.simulate_wave_packets(QUANTUM, cat, TIMES, **points, n_trajectories=500, seed=seed)
+
+
 RESULTS = {
     "sharp": relax,
     "gaussian": lambda: relax(MODEL.equilibrium(), seed=2**100),
@@ -32,6 +38,11 @@ RESULTS = {
     "one": lambda: relax(n_trajectories=1),
     "merged": lambda: qlbe.merge([relax(), relax(seed=2)]),
     "coherence": decohere,
+    "visibility": lambda: qlbe.simulate_coherence(QUANTUM, opposite(1), TIMES, seed=1),
+    "packets": lambda: spread(positions=[1, 0], separations=[2]),
+    "bare packets": spread,
+    "correlation": lambda: qlbe.simulate_correlation(QUANTUM, TIMES, start=1, wavenumbers=[1, 2]),
+    "bare correlation": lambda: qlbe.simulate_correlation(MODEL, TIMES, (1, 0, 0)),
     "path": lambda: qlbe.simulate_trajectory(MODEL, (1, 0, 0), 5, seed=1),
     "superposed path": lambda: qlbe.simulate_trajectory(MODEL, opposite(1), 0, seed=1),
 }
@@ -142,6 +153,13 @@ def test_merging_gives_the_statistics_of_the_pooled_sample(speed, tmp_path):
     np.testing.assert_allclose(pooled.kappa4, kappa4, rtol=1e-7)
     stepwise = qlbe.merge([qlbe.merge(runs[::2]), qlbe.merge(runs[1::2])])
     xr.testing.assert_allclose(stepwise.to_xarray(), pooled.to_xarray(), rtol=1e-7)
+
+
+def test_merging_densities_averages_them():
+    runs = [spread(seed, positions=[0, 1]) for seed in (1, 2)]
+    np.testing.assert_allclose(qlbe.merge(runs).density, (runs[0].density + runs[1].density) / 2)
+    with pytest.raises(ValueError, match="differ in positions"):
+        qlbe.merge([runs[0], spread(2)])
 
 
 def test_merging_coherences_pools_means_and_variances():

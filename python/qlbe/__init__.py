@@ -14,10 +14,13 @@ from . import _core, plot, theory
 from ._amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
 from ._coherence import CoherenceResult, simulate_coherence
 from ._core import simd_level
+from ._correlation import CorrelationResult, simulate_correlation
 from ._errors import AccuracyWarning, Interrupted, ScanError
 from ._gas import BoseGas, FermiGas, MaxwellGas, TabulatedGas
 from ._lab import Lab
 from ._model import Model
+from ._packet_state import WavePackets
+from ._packets import WavePacketResult, simulate_wave_packets
 from ._paths import Trajectory, sample_momenta, simulate_trajectory
 from ._relaxation import RelaxationResult, simulate_relaxation
 from ._result import Result
@@ -35,6 +38,7 @@ __all__ = [
     "BoseGas",
     "CoherenceResult",
     "ConstantCrossSection",
+    "CorrelationResult",
     "FermiGas",
     "GaussianCrossSection",
     "GaussianState",
@@ -54,6 +58,8 @@ __all__ = [
     "Trajectory",
     "Units",
     "VanDerWaals",
+    "WavePacketResult",
+    "WavePackets",
     "load",
     "merge",
     "plot",
@@ -61,7 +67,9 @@ __all__ = [
     "scan",
     "simd_level",
     "simulate_coherence",
+    "simulate_correlation",
     "simulate_relaxation",
     "simulate_trajectory",
+    "simulate_wave_packets",
     "theory",
 ]

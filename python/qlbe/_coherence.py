@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from . import _checks, _core, _ensemble
-from ._checks import Real
+from ._checks import Complex, Real
 from ._errors import warn
 from ._model import Model, check_model
 from ._options import Options
+from ._packet_state import MAX_PHASE
 from ._result import Ensemble, described
 from ._states import Superposition
 from ._sums import Sums
@@ -30,15 +31,18 @@ _EXHAUSTED = 0.14
 class CoherenceResult(Ensemble):
     """The coherence of a superposition against time.
 
-    `coherence` is C(t), the sum over i < j of E|αᵢαⱼ| over its initial value. `method` is the
-    estimator that ran.
+    `coherence` is C(t), the sum over i < j of E|αᵢαⱼ| over its initial value. It has no phase.
+    `visibility` is the same sum of E[αᵢαⱼ*], kinetic phase included, and its modulus is the contrast
+    of fringes. It is `None` unless the model has `hbar`. `method` is the estimator that ran.
     """
 
     _SETUP = (*Ensemble._SETUP, "method")
 
     method: str
     coherence: Real = described("time", name="coherence")
+    visibility: Complex | None = described("time", name="visibility")
     coherence_err: Real
+    visibility_err: Real | None
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw C(t) on a logarithmic axis."""
@@ -71,7 +75,10 @@ class CoherenceResult(Ensemble):
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
         count = len(np.unique(setup["times"]))
         planes = sums.values.reshape(_core.GROUPS, -1, count).swapaxes(0, 1)
-        return {"coherence": sums.mean(planes[0], planes[1])}
+        visibility: tuple[Any, Any] = (None, None)
+        if len(planes) > 2:
+            visibility = sums.mean(planes[2] + 1j * planes[3], planes[4])
+        return {"coherence": sums.mean(planes[0], planes[1]), "visibility": visibility}
 
     def _exhausted(self) -> Any:
         return self.coherence_err >= _EXHAUSTED * self.coherence
@@ -105,11 +112,20 @@ class _Coherence(_ensemble.Job[CoherenceResult]):
         super().__init__(setup, self.state._top_speed, self.state._separation)
         branches = 2 if self.by_pairs else self.state._branches
         self.work = branches * (3 * self.model._effort * self.collisions + len(self.times) / 8 + 5)
-        self.columns = 2 * len(self.times)
+        self.columns = (5 if self.model.hbar else 2) * len(self.times)
+        energies = np.ptp((self.state.momenta**2).sum(axis=-1), axis=-1).max()
+        if (
+            self.model.hbar
+            and (phase := energies * self.times[-1] / 2 / self.model.hbar) > MAX_PHASE
+        ):
+            warn(
+                f"the visibility's phase reaches {phase:.0e} radians, more than doubles hold: "
+                "only its modulus means something"
+            )
 
     def run(self, batch: _core.Batch) -> Sums:
-        model, state = self.core, self.state._compiled
-        return Sums.from_core(batch.coherence(model, state, self.times, None, self.by_pairs))
+        state, hbar = self.state._compiled, self.model.hbar
+        return Sums.from_core(batch.coherence(self.core, state, self.times, hbar, self.by_pairs))
 
 
 def _check_state(state: object) -> Superposition:
@@ -137,7 +153,8 @@ def simulate_coherence(
     timeout: float | None = None,
     executor: Any = None,
 ) -> CoherenceResult:
-    """C(t), the sum over i < j of E|αᵢαⱼ| over its initial value.
+    """C(t), the sum over i < j of E|αᵢαⱼ| over its initial value, and the visibility if the model
+    has `hbar`.
 
     `method="jumps"` averages normalised state vectors, as Breuer and Vacchini do. It runs out of
     samples near C = 50/n_trajectories. `"pairs"` follows each element of the density matrix as a

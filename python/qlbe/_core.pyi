@@ -45,6 +45,19 @@ class Mixture:
     def __new__(cls, momenta: _Real, amplitudes: _Complex, branches: int) -> Mixture: ...
 
 @final
+class WavePackets:
+    def __new__(
+        cls,
+        centres: _Real,
+        momenta: _Real,
+        amplitudes: _Complex,
+        width: float,
+        hbar: float,
+        axis: Sequence[float],
+    ) -> WavePackets: ...
+    def count_terms(self) -> int: ...
+
+@final
 class Batch:
     def __new__(
         cls,
@@ -57,6 +70,24 @@ class Batch:
     def relaxation(self, model: Model, initial: Momenta, times: _Real, centres: _Real) -> _Sums: ...
     def coherence(
         self, model: Model, mixture: Mixture, times: _Real, hbar: float | None, by_pairs: bool
+    ) -> _Sums: ...
+    def packets(
+        self,
+        model: Model,
+        state: WavePackets,
+        times: _Real,
+        drift: float,
+        points: tuple[_Real, _Real],
+        plan: tuple[float, float, int],
+    ) -> _Sums: ...
+    def correlation(
+        self,
+        model: Model,
+        initial: Momenta,
+        origin: tuple[float, float],
+        lags: _Real,
+        hbar: float,
+        wavenumbers: _Real,
     ) -> _Sums: ...
     def momenta(self, model: Model, initial: Momenta, times: _Real) -> _Real: ...
 

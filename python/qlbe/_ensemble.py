@@ -40,6 +40,7 @@ class Job(abc.ABC, Generic[E]):
 
     result_type: type[E]
     work: float  # of one trajectory
+    round_work: float = 0  # of one round, however small, beyond adding up its sums
     columns: int  # in the sums of one group
 
     def __init__(
@@ -69,12 +70,14 @@ class _OutOfTime(Exception):
 
 
 def _usual_round(job: Job[Any]) -> int:
-    return max(_FEWEST, int(max(_ROUND, 20 * _core.GROUPS * job.columns) / job.work))
+    return max(
+        _FEWEST, int(max(_ROUND, 20 * _core.GROUPS * job.columns, 5 * job.round_work) / job.work)
+    )
 
 
 def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
     """The first trajectory and the size of each round."""
-    usual, opening = _usual_round(job), _FEWEST
+    usual, opening = _usual_round(job), max(_FEWEST, int(job.round_work / job.work))
     if options.timeout is not None:
         opening = min(_FEWEST, max(16, int(_ROUND / 100 / job.work)))
     done = 0
@@ -99,7 +102,7 @@ def _run_batch(
     threads: int,
     tick: Tick | None = None,
 ) -> Sums:
-    threads = threads_for(size * job.work + _core.GROUPS * job.columns, threads)
+    threads = threads_for(size * job.work + _core.GROUPS * job.columns + job.round_work, threads)
     report = tick and (lambda finished: tick(first + finished))
     return job.run(_core.Batch(key, first, size, threads, report))
 

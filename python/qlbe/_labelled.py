@@ -27,7 +27,12 @@ class Variable(NamedTuple):
 Variables = dict[str, Variable]
 
 # For each dimension that has a coordinate: the result's field, the long name and the units.
-COORDINATES = {"time": ("times", "time", "1/Gamma_0")}
+COORDINATES = {
+    "time": ("times", "time", "1/Gamma_0"),
+    "position": ("positions", "position", "v_mp/Gamma_0"),
+    "separation": ("separations", "separation", "v_mp/Gamma_0"),
+    "wavenumber": ("wavenumbers", "wavenumber", "Gamma_0/v_mp"),
+}
 
 
 def variables_of(result: Result) -> Variables:

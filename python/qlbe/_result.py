@@ -146,9 +146,9 @@ class Ensemble(Result):
             return f"error bars mean little with n_trajectories = {self.n_trajectories}"
         return None
 
-    def _doubt_of_early_times(self, speed: float) -> str | None:
+    def _doubt_of_early_times(self, speed: float, delay: float = 0) -> str | None:
         """From a sharp state, all the scatter comes from the trajectories that have collided."""
-        collided = self.times * (self.n_trajectories * self.model._rate(speed))
+        collided = (delay + self.times) * (self.n_trajectories * self.model._rate(speed))
         early = self.times[(collided > 0) & (collided < HANDFUL / 2)]
         if not early.size:
             return None

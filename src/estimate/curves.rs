@@ -69,14 +69,20 @@ impl Curves {
         block.copy_from_slice(&updated);
     }
 
-    /// The planes of all rows, in order.
-    pub fn all_planes(&self) -> impl Iterator<Item = &[f64]> {
-        self.sums.chunks(self.outputs + BLOCK).map(|plane| &plane[..self.outputs])
+    fn plane(&self, row: usize, plane: usize) -> &[f64] {
+        let plane = row * Self::planes(self.moduli, self.phases) + plane;
+        &self.sums[plane * (self.outputs + BLOCK)..][..self.outputs]
     }
 
-    pub fn write(&self, out: &mut [f64]) {
-        for (out, plane) in out.chunks_mut(self.outputs).zip(self.all_planes()) {
-            out.copy_from_slice(plane);
+    /// The sums of Re v and of Im v.
+    pub fn complex(&self, row: usize) -> [&[f64]; 2] {
+        [0, 1].map(|part| self.plane(row, Self::planes(self.moduli, false) + part))
+    }
+
+    /// Fills `out` with the planes of one row after another.
+    pub fn write(&self, first_row: usize, out: &mut [f64]) {
+        for (plane, out) in out.chunks_mut(self.outputs).enumerate() {
+            out.copy_from_slice(self.plane(first_row, plane));
         }
     }
 }

@@ -3,3 +3,4 @@
 pub mod cumulants;
 pub mod curves;
 pub mod powers;
+pub mod spans;

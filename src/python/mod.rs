@@ -8,19 +8,40 @@ use crate::Stop;
 use crate::simd::random::{Key, Streams};
 use crate::simd::{LANES, Lane, Level, Mask, vectorised};
 use crate::vector::Vec3;
-use numpy::{Element, PyReadonlyArrayDyn};
+use numpy::{Element, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-/// An aligned, C-ordered array.
-type Array<'py, T = f64> = PyReadonlyArrayDyn<'py, T>;
+/// An array argument, as a slice in C order.
+struct Array<'py, T: Element = f64>(PyReadonlyArrayDyn<'py, T>);
 
-fn values<'a, T: Element>(array: &'a Array<T>) -> PyResult<&'a [T]> {
-    array.as_slice().map_err(|error| PyValueError::new_err(error.to_string()))
+impl<'py, T: Element> FromPyObject<'_, 'py> for Array<'py, T> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let array: PyReadonlyArrayDyn<T> = object.extract()?;
+        if array.is_c_contiguous() && array.as_slice().is_ok() {
+            return Ok(Self(array));
+        }
+        // Even the package's own arrays can be unaligned, once Dask has unpickled them.
+        Ok(Self(object.call_method0("copy")?.extract()?))
+    }
 }
 
-fn vectors(array: &Array) -> PyResult<Vec<Vec3>> {
-    Ok(values(array)?.as_chunks().0.iter().copied().map(Vec3).collect())
+impl<'py, T: Element> Array<'py, T> {
+    fn py(&self) -> Python<'py> {
+        self.0.py()
+    }
+
+    fn values(&self) -> &[T] {
+        self.0.as_slice().expect("extraction leaves it aligned and in C order")
+    }
+}
+
+impl Array<'_> {
+    fn vectors(&self) -> Vec<Vec3> {
+        self.values().as_chunks().0.iter().copied().map(Vec3).collect()
+    }
 }
 
 impl From<Stop> for PyErr {
@@ -86,7 +107,7 @@ mod _core {
     #[pymodule_export]
     use super::runs::{PyBatch, cumulants, history};
     #[pymodule_export]
-    use super::states::{PyMixture, PyMomenta};
+    use super::states::{PyMixture, PyMomenta, PyWavePackets};
     #[pymodule_export]
     use super::{available_cores, draw_words, simd_level, simd_levels};
 

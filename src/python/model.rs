@@ -1,6 +1,6 @@
 //! Building a model.
 
-use super::{Array, values, vectors};
+use super::Array;
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
 use crate::collision::born::gas::Gas;
@@ -16,12 +16,8 @@ use crate::collision::gaussian::Gaussian;
 use crate::collision::{Model, TOP_SPEED};
 use crate::table::axis::Axis;
 use num_complex::Complex64;
-use numpy::{Element, PyArray1};
+use numpy::PyArray1;
 use pyo3::prelude::*;
-
-fn owned<T: Element + Clone>(array: &Array<T>) -> PyResult<Vec<T>> {
-    Ok(values(array)?.to_vec())
-}
 
 #[derive(FromPyObject)]
 enum CrossSectionArgument<'py> {
@@ -67,20 +63,24 @@ impl PyModel {
         mass_ratio: f64,
         cross_section: CrossSectionArgument,
         gas: GasArgument,
-    ) -> PyResult<Self> {
+    ) -> Self {
         let cross_section = match cross_section {
             CrossSectionArgument::Gaussian(a) => CrossSection::Gaussian { a },
-            CrossSectionArgument::Table(k, s) => CrossSection::table(owned(&k)?, owned(&s)?),
+            CrossSectionArgument::Table(k, s) => {
+                CrossSection::table(k.values().to_vec(), s.values().to_vec())
+            }
         };
         let gas: Box<dyn Gas> = match gas {
             GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
                 Box::new(IdealGas { statistics, log_fugacity, degeneracy })
             }
-            GasArgument::Table(q, energy, s) => {
-                Box::new(TabulatedGas::new(owned(&q)?, owned(&energy)?, owned(&s)?))
-            }
+            GasArgument::Table(q, energy, s) => Box::new(TabulatedGas::new(
+                q.values().to_vec(),
+                energy.values().to_vec(),
+                s.values().to_vec(),
+            )),
         };
-        Ok(py.detach(|| Self(Model::new(mass_ratio, Born::new(mass_ratio, cross_section, gas)))))
+        py.detach(|| Self(Model::new(mass_ratio, Born::new(mass_ratio, cross_section, gas))))
     }
 
     #[staticmethod]
@@ -100,30 +100,30 @@ impl PyModel {
         nodes: Array,
         shape: Array<Complex64>,
         beyond: Array,
-    ) -> PyResult<Self> {
-        let (py, nodes) = (nodes.py(), Axis::new(owned(&nodes)?));
-        let scatterer = VanDerWaals { size, nodes, shape: owned(&shape)?, beyond: owned(&beyond)? };
-        Ok(Self::full(py, mass_ratio, TOP_SPEED, || scatterer))
+    ) -> Self {
+        let (py, nodes) = (nodes.py(), Axis::new(nodes.values().to_vec()));
+        let scatterer = VanDerWaals {
+            size,
+            nodes,
+            shape: shape.values().to_vec(),
+            beyond: beyond.values().to_vec(),
+        };
+        Self::full(py, mass_ratio, TOP_SPEED, || scatterer)
     }
 
     #[staticmethod]
-    fn amplitude(
-        mass_ratio: f64,
-        speeds: Array,
-        sines: Array,
-        table: Array<Complex64>,
-    ) -> PyResult<Self> {
+    fn amplitude(mass_ratio: f64, speeds: Array, sines: Array, table: Array<Complex64>) -> Self {
         let (py, speeds, sines) =
-            (table.py(), Axis::new(owned(&speeds)?), Axis::new(owned(&sines)?));
+            (table.py(), Axis::new(speeds.values().to_vec()), Axis::new(sines.values().to_vec()));
         let top_speed = speeds.last() + GAS_REACH;
-        let scatterer = TabulatedAmplitude { speeds, sines, values: owned(&table)? };
-        Ok(Self::full(py, mass_ratio, top_speed, || scatterer))
+        let scatterer = TabulatedAmplitude { speeds, sines, values: table.values().to_vec() };
+        Self::full(py, mass_ratio, top_speed, || scatterer)
     }
 
-    fn total_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (py, speeds) = (speeds.py(), values(&speeds)?);
+    fn total_rate<'py>(&self, speeds: Array<'py>) -> Bound<'py, PyArray1<f64>> {
+        let (py, speeds) = (speeds.py(), speeds.values());
         let rates = speeds.iter().map(|&speed| self.0.collision.total_rate(speed));
-        Ok(PyArray1::from_vec(py, py.detach(|| rates.collect())))
+        PyArray1::from_vec(py, py.detach(|| rates.collect()))
     }
 
     fn gain<'py>(
@@ -131,10 +131,10 @@ impl PyModel {
         sizes: Array<'py>,
         first: Array,
         second: Array,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (py, sizes) = (sizes.py(), values(&sizes)?);
-        let points = sizes.iter().zip(vectors(&first)?).zip(vectors(&second)?);
+    ) -> Bound<'py, PyArray1<f64>> {
+        let (py, sizes) = (sizes.py(), sizes.values());
+        let points = sizes.iter().zip(first.vectors()).zip(second.vectors());
         let gain = |((&size, first), second)| self.0.collision.gain(size, first, second);
-        Ok(PyArray1::from_vec(py, py.detach(|| points.map(gain).collect())))
+        PyArray1::from_vec(py, py.detach(|| points.map(gain).collect()))
     }
 }

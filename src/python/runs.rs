@@ -1,8 +1,8 @@
 //! Running a batch of trajectories with the GIL released.
 
+use super::Array;
 use super::model::PyModel;
-use super::states::{PyMixture, PyMomenta};
-use super::{Array, values, vectors};
+use super::states::{PyMixture, PyMomenta, PyWavePackets};
 use crate::Stop;
 use crate::ensemble::{Batch, GROUPS, Watch, supervise};
 use crate::estimate::cumulants::estimate;
@@ -12,6 +12,9 @@ use crate::process::pair::PairRunner;
 use crate::process::times::Times;
 use crate::simd::random::Key;
 use crate::simulation::coherence::Coherence;
+use crate::simulation::correlation::Correlation;
+use crate::simulation::density::{Density, Plan};
+use crate::simulation::packets::Packets;
 use crate::simulation::relaxation::Relaxation;
 use crate::simulation::{Simulation, paths};
 use num_complex::Complex64;
@@ -93,8 +96,8 @@ impl PyBatch {
         let simulation = Relaxation {
             model: &model.0,
             initial: &initial.0,
-            times: Times::new(values(&times)?),
-            centres: Centres::new(vectors(&centres)?),
+            times: Times::new(times.values()),
+            centres: Centres::new(centres.vectors()),
         };
         self.sums(times.py(), &simulation)
     }
@@ -107,9 +110,53 @@ impl PyBatch {
         hbar: Option<f64>,
         by_pairs: bool,
     ) -> PyResult<Sums<'py>> {
-        let (py, times) = (times.py(), Times::new(values(&times)?));
+        let (py, times) = (times.py(), Times::new(times.values()));
         let pairs = by_pairs.then(|| PairRunner::new(&model.0));
         self.sums(py, &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, pairs })
+    }
+
+    fn packets<'py>(
+        &self,
+        model: &PyModel,
+        state: &PyWavePackets,
+        times: Array<'py>,
+        drift: f64,
+        points: (Array, Array),
+        plan: (f64, f64, u64),
+    ) -> PyResult<Sums<'py>> {
+        let (model, state, (spacing, crowding, paths)) = (&model.0, &state.0, plan);
+        let density = Density {
+            state,
+            terms: state.terms(),
+            positions: points.0.values().to_vec(),
+            plan: Plan { spacing, crowding, paths },
+            runner: PairRunner::new(model),
+        };
+        let (py, times, separations) =
+            (times.py(), Times::new(times.values()), points.1.values().to_vec());
+        self.sums(py, &Packets { model, state, times, drift, separations, density })
+    }
+
+    fn correlation<'py>(
+        &self,
+        model: &PyModel,
+        initial: &PyMomenta,
+        origin: (f64, f64),
+        lags: Array<'py>,
+        hbar: f64,
+        wavenumbers: Array,
+    ) -> PyResult<Sums<'py>> {
+        let simulation = Correlation {
+            model: &model.0,
+            initial: &initial.0,
+            start: origin.0,
+            energy_centre: origin.1,
+            lags: Times::new(lags.values()),
+            hbar,
+            wavenumbers: wavenumbers.values().to_vec(),
+            runner: PairRunner::new(&model.0),
+        };
+        self.sums(lags.py(), &simulation)
     }
 
     fn momenta<'py>(
@@ -118,7 +165,7 @@ impl PyBatch {
         initial: &PyMomenta,
         times: Array<'py>,
     ) -> PyResult<Flat<'py>> {
-        let (py, times) = (times.py(), Times::new(values(&times)?));
+        let (py, times) = (times.py(), Times::new(times.values()));
         let length = self.batch.count as usize * times.count() * 3;
         let sample = |watch: &Watch, out: &mut [f64]| {
             paths::sample(&model.0, &initial.0, &times, self.batch, watch, out.as_chunks_mut().0)
@@ -168,8 +215,8 @@ pub fn history<'py>(
 /// Estimates and errors from sums of powers, flattened from the shape (time, 2, 8).
 #[pyfunction]
 pub fn cumulants<'py>(sums: Array<'py>, sizes: Vec<u64>, centres: Array) -> PyResult<Flat<'py>> {
-    let (py, centres) = (sums.py(), vectors(&centres)?);
-    let powers = values(&sums)?.as_chunks().0.as_chunks().0;
+    let (py, centres) = (sums.py(), centres.vectors());
+    let powers = sums.values().as_chunks().0.as_chunks().0;
     let estimates = py.detach(|| estimate(powers, &sizes, &centres));
     Ok(PyArray1::from_vec(py, estimates.into_flattened().into_flattened()))
 }

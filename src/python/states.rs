@@ -1,7 +1,8 @@
 //! Initial states, converted once for all batches of a run.
 
-use super::{Array, values, vectors};
+use super::Array;
 use crate::process::initial::{Mixture, Momenta, Superposition};
+use crate::process::wave_packets::{Packet, WavePackets};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 use pyo3::prelude::*;
@@ -12,8 +13,8 @@ pub struct PyMomenta(pub Momenta);
 #[pymethods]
 impl PyMomenta {
     #[new]
-    fn new(centres: Array, spread: [f64; 3]) -> PyResult<Self> {
-        Ok(Self(Momenta { centres: vectors(&centres)?, spread: Vec3(spread) }))
+    fn new(centres: Array, spread: [f64; 3]) -> Self {
+        Self(Momenta { centres: centres.vectors(), spread: Vec3(spread) })
     }
 }
 
@@ -23,10 +24,36 @@ pub struct PyMixture(pub Mixture);
 #[pymethods]
 impl PyMixture {
     #[new]
-    fn new(momenta: Array, amplitudes: Array<Complex64>, branches: usize) -> PyResult<Self> {
-        let momenta = vectors(&momenta)?;
-        let states = momenta.chunks(branches).zip(values(&amplitudes)?.chunks(branches));
+    fn new(momenta: Array, amplitudes: Array<Complex64>, branches: usize) -> Self {
+        let momenta = momenta.vectors();
+        let states = momenta.chunks(branches).zip(amplitudes.values().chunks(branches));
         let states = states.map(|(u, alpha)| Superposition::new(u.to_vec(), alpha.to_vec()));
-        Ok(Self(Mixture::new(states.collect())))
+        Self(Mixture::new(states.collect()))
+    }
+}
+
+#[pyclass(frozen, name = "WavePackets", module = "qlbe._core")]
+pub struct PyWavePackets(pub WavePackets);
+
+#[pymethods]
+impl PyWavePackets {
+    #[new]
+    fn new(
+        centres: Array,
+        momenta: Array,
+        amplitudes: Array<Complex64>,
+        width: f64,
+        hbar: f64,
+        axis: [f64; 3],
+    ) -> Self {
+        let parts = centres.vectors().into_iter().zip(momenta.vectors()).zip(amplitudes.values());
+        let packets =
+            parts.map(|((centre, momentum), &amplitude)| Packet { centre, momentum, amplitude });
+        Self(WavePackets::new(packets.collect(), width, hbar, Vec3(axis)))
+    }
+
+    /// The number of terms that the density has.
+    fn count_terms(&self) -> usize {
+        self.0.terms().len()
     }
 }

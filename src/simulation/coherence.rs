@@ -46,7 +46,7 @@ impl Simulation for Coherence<'_> {
             };
             lanes::run(self.model, &self.times, chunk.watch, chunk.members(), &mut jumps)?;
         }
-        curves.write(rows);
+        curves.write(0, rows);
         Ok(())
     }
 }

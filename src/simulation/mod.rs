@@ -1,6 +1,9 @@
 //! One file for each kind of run: it joins a process to the sums that it feeds.
 
 pub mod coherence;
+pub mod correlation;
+pub mod density;
+pub mod packets;
 pub mod paths;
 pub mod relaxation;
 

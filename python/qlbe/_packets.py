@@ -1,0 +1,241 @@
+"""Wave packets in position space."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _checks, _core, _ensemble
+from ._checks import Complex, Real
+from ._errors import warn
+from ._model import Model, check_model
+from ._options import Options
+from ._packet_state import MAX_LENGTH, PacketFrame, WavePackets
+from ._result import HANDFUL, Ensemble, described
+from ._sums import Sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from ._options import Seed
+
+_NOTHING = np.empty(0)
+# Wavenumbers times output times that one thread holds at once.
+_MAX_MODE_VALUES = 2e6
+
+
+def _frame(setup: dict[str, Any]) -> PacketFrame:
+    hbar = setup["model"]._hbar_for("simulate_wave_packets")
+    return PacketFrame(setup["initial"], hbar, setup["axis"])
+
+
+def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
+    """The mean, from the frame's origin, and the variance of position, stacked; and their errors."""
+
+    def moments(means: Real) -> Real:
+        weighted = means[:, 1:] / means[:, :1]
+        start, (moved, product, square) = weighted[:, :1], np.split(weighted[:, 1:], 3, axis=1)
+        growth = 2 * (product - start * moved) + (square - moved**2) * _unbiased(sums.count)
+        return np.stack([moved, growth], axis=1)
+
+    (moved, growth), errors = sums.jackknife(sums.values[:, : 2 + 3 * len(times)], moments)
+    return np.stack([frame.mean + frame.drift * times + moved, frame.variance + growth]), errors
+
+
+def _unbiased(count: int) -> float:
+    return count / max(count - 1, 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WavePacketResult(Ensemble):
+    """Wave packets against time, along `axis`.
+
+    `density` is shaped (T, positions). `spatial_coherence`, ∫ρ(X + s/2, X − s/2) dX, is complex and
+    shaped (T, separations). Each is `None` unless its points were given. `mean_position` and
+    `position_variance` are shaped (T,).
+    """
+
+    _SETUP = (*Ensemble._SETUP, "axis", "positions", "separations")
+
+    axis: Real
+    positions: Real | None
+    separations: Real | None
+    density: Real | None = described("time", "position", name="density", units="Gamma_0/v_mp")
+    spatial_coherence: Complex | None = described("time", "separation", name="spatial coherence")
+    mean_position: Real = described("time", name="mean position", units="v_mp/Gamma_0")
+    position_variance: Real = described(
+        "time", name="variance of position", units="(v_mp/Gamma_0)^2"
+    )
+    density_err: Real | None
+    spatial_coherence_err: Real | None
+    mean_position_err: Real
+    position_variance_err: Real
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the density, or else the spatial coherence, or else the variance of position."""
+        from . import plot
+
+        if self.density is not None:
+            return plot.density(self, ax=ax)
+        draw = plot.position_variance if self.separations is None else plot.spatial_coherence
+        return draw(self, ax=ax)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
+        frame, times = _frame(setup), np.unique(setup["times"])
+        (mean, variance), errors = _moments(frame, times, sums)
+        estimates: dict[str, tuple[Any, Any]] = {
+            "mean_position": (frame.origin + mean, errors[0]),
+            "position_variance": (variance, errors[1]),
+            "spatial_coherence": (None, None),
+            "density": (None, None),
+        }
+        rest, shape = sums.values[:, 2 + 3 * len(times) :], (_core.GROUPS, len(times), -1)
+        if setup["separations"] is not None:
+            parts, rest = np.split(rest, [2 * len(times) * len(setup["separations"])], axis=1)
+            real, imaginary = np.split(parts.reshape(shape), 2, axis=2)
+            weights = np.broadcast_to(sums.values[:, :1, None], real.shape)
+            estimates["spatial_coherence"] = sums.jackknife(
+                np.stack([real + 1j * imaginary, weights], axis=1), lambda m: m[:, 0] / m[:, 1]
+            )
+        if setup["positions"] is not None:
+            density, error = sums.jackknife(rest.reshape(shape))
+            # The wavenumbers end where the packets' spectrum has fallen to this.
+            cut_off = 1e-8 * np.abs(frame.amplitudes).sum() ** 2 / frame.width
+            estimates["density"] = density, np.hypot(error, cut_off)
+        return estimates
+
+    def _doubt(self) -> str | None:
+        model, times = self.model, self.times
+        chance = times * model._rate(float(np.linalg.norm(self.initial.momenta, axis=1).max()))
+        # What a collision adds to the variance, roughly: a kick's flight, and quantum diffusion.
+        added = chance * ((model._recoil * times) ** 2 + (model.hbar or 0) ** 2) / 3
+        early = times[
+            (chance * self.n_trajectories < HANDFUL / 2) & (30 * added > self.position_variance_err)
+        ]
+        if (doubt := super()._doubt()) or not early.size:
+            return doubt
+        return (
+            f"only a handful of the {self.n_trajectories:,} trajectories collide by "
+            f"t = {early.max():g}, so the errors of the moments of position may be too small"
+        )
+
+    def _meets(self, rtol: float) -> bool:
+        if self.density is None or self.density_err is None:
+            return bool(np.all(self.position_variance_err <= rtol * self.position_variance))
+        return bool(np.all(self.density_err.max(axis=1) <= rtol * self.density.max(axis=1)))
+
+
+class _Packets(_ensemble.Job[WavePacketResult]):
+    result_type = WavePacketResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.frame = frame = _frame(setup)
+        given = (setup["positions"], setup["separations"])
+        self.positions, self.separations = (_NOTHING if p is None else p for p in given)
+        self.positions = self.positions - frame.origin
+        apart = float(np.ptp(frame.momenta @ frame.axis)) + 12 * frame.spread
+        super().__init__(setup, frame.top_speed, apart if self.positions.size else 0)
+        reach = np.abs([*frame.free_range(self.times[-1]), *self.positions]).max()
+        frame.check_phases(
+            reach if self.positions.size else 0, np.abs(self.separations).max(initial=0)
+        )
+        self.columns = 2 + len(self.times) * (3 + 2 * len(self.separations) + len(self.positions))
+        self.plan = (1.0, 1.0, 1)
+        flights = min(self.collisions + 1, len(self.times))
+        self.path_work = 4 * self.model._effort * self.collisions + len(self.times) / 3 + 10
+        self.work = self.path_work + flights * len(self.separations) / 4 + len(frame.centres)
+
+    def _sums(self, batch: _core.Batch, points: tuple[Real, Real]) -> Sums:
+        state, drift = self.frame.compiled(), self.frame.drift
+        return Sums.from_core(batch.packets(self.core, state, self.times, drift, points, self.plan))
+
+    def _period(self, pilot: Callable[[int], _core.Batch]) -> float:
+        """A length that holds the positions and every sharp feature of the density."""
+        low, high = self.frame.free_range(self.times[-1])
+        near = [*self.frame.free_range(0), self.positions.min(), self.positions.max()]
+        if high - low > 3 * np.ptp(near):  # friction may stop the packets long before that
+            (mean, variance), _ = _moments(
+                self.frame, self.times, self._sums(pilot(256), (_NOTHING,) * 2)
+            )
+            margin = 6 * np.sqrt(np.abs(variance))
+            low, high = max(low, (mean - margin).min()), min(high, (mean + margin).max())
+        return 1.5 * float(np.ptp([low, high, *near]))
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        """Choose the wavenumbers. Any choice is unbiased; a good one makes the errors small."""
+        if not self.positions.size:
+            return
+        frame, terms = self.frame, self.frame.compiled().count_terms()
+        period, per_length = self._period(pilot), 12 / (2 * math.pi * frame.width)
+        longest = max(_MAX_MODE_VALUES / (len(self.times) + 8) / terms, 30) / per_length
+        if period > longest:
+            warn(
+                f"the density spans {period / frame.width:.0e} packet widths, more than can be "
+                "resolved, so it is noisy; its error bars include that noise. Ask for fewer times, "
+                "a narrower range of positions, or fewer packets"
+            )
+            period = longest
+        farthest = 10 * (frame.top_speed + math.sqrt(self.model.mass_ratio)) * self.times[-1]
+        farthest += 10 * frame.hbar * math.sqrt(self.collisions + 1)
+        modes = terms * period * per_length
+        paths = int(np.clip(modes / 10, 16, 128))
+        self.plan = (2 * math.pi / period, max(period / (period + farthest), 1e-12), paths)
+        self.work += paths * self.path_work
+        self.round_work = _core.GROUPS * modes * len(self.times) * len(self.positions) / 20
+
+    def run(self, batch: _core.Batch) -> Sums:
+        return self._sums(batch, (self.positions, self.separations))
+
+
+def _points(name: str, value: ArrayLike | None) -> Real | None:
+    return None if value is None else _checks.series(name, value, -MAX_LENGTH, MAX_LENGTH)
+
+
+def simulate_wave_packets(
+    model: Model,
+    packets: WavePackets,
+    times: ArrayLike,
+    positions: ArrayLike | None = None,
+    separations: ArrayLike | None = None,
+    axis: ArrayLike = (0, 0, 1),
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> WavePacketResult:
+    """The density at `positions`, the coherence over `separations`, and the moments of position.
+
+    All are along `axis`, and the model needs `hbar`. The positions may be any points: there is no
+    spatial grid, and a packet that leaves them does not come back on the other side.
+
+    The options are those of `simulate_relaxation`. `rtol` applies to the density, relative to its
+    peak at each time, or without `positions` to `position_variance`.
+
+    >>> packet = WavePackets([(0, 0, 0)], width=0.5)
+    >>> result = simulate_wave_packets(Model(0.1, hbar=0.2), packet, [0], [0], n_trajectories=1e4)
+    >>> result.density.round(1)
+    array([[0.8]])
+    """
+    direction = _checks.vector("axis", axis, 1e100)
+    if np.abs(direction).max() < 1e-100:
+        raise ValueError(f"axis must not be the zero vector, got {_checks.show(axis)}")
+    job = _Packets(
+        model=check_model(model),
+        initial=_checks.instance("packets", packets, WavePackets, "WavePackets"),
+        times=_checks.series("times", times, 0),
+        axis=direction / np.linalg.norm(direction),
+        positions=_points("positions", positions),
+        separations=_points("separations", separations),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return _ensemble.run(job, options)

@@ -1,0 +1,25 @@
+"""Figures. Each function draws on `ax`, or on a new figure, and returns the axes.
+
+Shaded bands and error bars are one standard error. Broken lines are theory.
+"""
+
+from ._coherence import coherence, decoherence_rates, visibility
+from ._model import jump_density, total_rate
+from ._momentum import correlation, cumulants, relaxation, trajectory
+from ._position import density, position_variance, scattering_function, spatial_coherence
+
+__all__ = [
+    "coherence",
+    "correlation",
+    "cumulants",
+    "decoherence_rates",
+    "density",
+    "jump_density",
+    "position_variance",
+    "relaxation",
+    "scattering_function",
+    "spatial_coherence",
+    "total_rate",
+    "trajectory",
+    "visibility",
+]

@@ -1,0 +1,124 @@
+//! A superposition of Gaussian packets ψₐ ∝ exp(-(X - Xₐ)²/4w² + iUₐ·X/ħ), as an initial state.
+//!
+//! In momentum, φₐ(U) ∝ exp(-(U - Uₐ)²/4s² - i(U - Uₐ)·Xₐ/ħ), with the spread s = ħ/2w. Momenta
+//! enter phases only as differences from a packet's own, so that a tiny ħ costs no digits.
+
+use super::initial::gaussian;
+use super::pair::Pair;
+use crate::simd::math::{cis, exp};
+use crate::table::weights::Weights;
+use crate::vector::Vec3;
+use num_complex::Complex64;
+use rand::RngExt;
+use rand_pcg::Pcg32;
+
+#[derive(Clone, Copy)]
+pub struct Packet {
+    pub centre: Vec3,
+    pub momentum: Vec3,
+    /// In the normalised state.
+    pub amplitude: Complex64,
+}
+
+pub struct WavePackets {
+    pub packets: Vec<Packet>,
+    pub width: f64,
+    pub hbar: f64,
+    /// The unit vector along which positions are measured.
+    pub axis: Vec3,
+    populations: Weights,
+}
+
+/// A momentum with the integrals of 1 and of Z over the Wigner function there, each over the
+/// density that the momentum was drawn from, up to a constant.
+#[derive(Clone, Copy, Default)]
+pub struct Sample {
+    pub momentum: Vec3,
+    pub weight: f64,
+    pub position_weight: f64,
+}
+
+/// The term cₐc_b* φₐ(U + Δ) φ_b*(U - Δ) of the density matrix, where Δ = ħk/2 along the axis.
+#[derive(Clone, Copy)]
+pub struct Term {
+    midpoint: Vec3,
+    /// (Xₐ - X_b)/ħ
+    apart: Vec3,
+    /// The k of the fringes, round which the term is Gaussian.
+    pub fringes: f64,
+    /// (Xₐ + X_b)/2 along the axis.
+    centre: f64,
+    /// The factor at k = `fringes`, doubled for a ≠ b to count the conjugate term.
+    pub peak: Complex64,
+}
+
+impl WavePackets {
+    pub fn new(packets: Vec<Packet>, width: f64, hbar: f64, axis: Vec3) -> Self {
+        let populations = packets.iter().map(|packet| packet.amplitude.norm_sqr()).collect();
+        Self { packets, width, hbar, axis, populations }
+    }
+
+    fn spread(&self) -> f64 {
+        self.hbar / (2.0 * self.width)
+    }
+
+    /// Draws from the packets as if they did not interfere; the weights put the interference back.
+    pub fn draw(&self, random: &mut Pcg32) -> Sample {
+        let spread = self.spread();
+        let home = self.packets[self.populations.quantile(random.random())].momentum;
+        let jitter = gaussian(random, Vec3([spread; 3]));
+        let (mut wave, mut moved, mut drawn) = (Complex64::ZERO, Complex64::ZERO, 0.0);
+        for packet in &self.packets {
+            let offset = home - packet.momentum + jitter;
+            let modulus = exp(-offset.dot(offset) / (4.0 * spread * spread));
+            let term = packet.amplitude * cis(-offset.dot(packet.centre) / self.hbar) * modulus;
+            // Z = iħ ∂/∂U
+            let slope = -self.width * offset.dot(self.axis) / spread;
+            wave += term;
+            moved += term * Complex64::new(packet.centre.dot(self.axis), slope);
+            drawn += term.norm_sqr();
+        }
+        let (weight, position_weight) = (wave.norm_sqr() / drawn, (wave.conj() * moved).re / drawn);
+        Sample { momentum: home + jitter, weight, position_weight }
+    }
+
+    /// The terms with a ≤ b that add more than 10⁻¹² of a packet to the density.
+    pub fn terms(&self) -> Vec<Term> {
+        let term = |a: &Packet, b: &Packet, count: f64| {
+            let half = (a.momentum - b.momentum) * 0.5;
+            let across = half - self.axis * half.dot(self.axis);
+            let overlap = exp(-across.dot(across) / (2.0 * self.spread().powi(2)));
+            let phase = cis(across.dot(a.centre + b.centre) / self.hbar);
+            Term {
+                midpoint: (a.momentum + b.momentum) * 0.5,
+                apart: (a.centre - b.centre) * self.hbar.recip(),
+                fringes: 2.0 * half.dot(self.axis) / self.hbar,
+                centre: (a.centre + b.centre).dot(self.axis) / 2.0,
+                peak: a.amplitude * b.amplitude.conj() * phase * (count * overlap),
+            }
+        };
+        let pairs = self.packets.iter().enumerate().flat_map(|(i, a)| {
+            std::iter::once(term(a, a, 1.0))
+                .chain(self.packets[i + 1..].iter().map(|b| term(a, b, 2.0)))
+        });
+        pairs.filter(|term| term.peak.norm() > 1e-12).collect()
+    }
+
+    /// The term's factor at k = `fringes` + `detuning`, apart from what depends on U.
+    pub fn envelope(&self, term: &Term, detuning: f64) -> Complex64 {
+        term.peak * cis(-detuning * term.centre) * exp(-(detuning * self.width).powi(2) / 2.0)
+    }
+
+    /// Draws the midpoint U of one element of a term, with the phase that depends on it.
+    #[inline]
+    pub fn draw_pair(&self, term: &Term, wavenumber: f64, row: usize, random: &mut Pcg32) -> Pair {
+        let jitter = gaussian(random, Vec3([self.spread(); 3]));
+        Pair {
+            midpoint: term.midpoint + jitter,
+            half: self.axis * (self.hbar * wavenumber / 2.0),
+            wavevector: self.axis * wavenumber,
+            weight: cis(-jitter.dot(term.apart)),
+            row,
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The density of wave packets along an axis: n(z, t) = ∫ dk/2π exp(ikz) ∫ d³U ρ₀(U + Δ, U - Δ) V,
+//! with Δ = ħk/2 and V the pair function.
+//!
+//! Each group of trajectories takes the integral over k on a grid of its own, shifted at random.
+//! The mean over shifts is the exact integral, so no spacing biases the density. A grid that is too
+//! coarse only makes the groups disagree, and that shows in the error bar.
+
+use crate::Stop;
+use crate::ensemble::{Chunk, GROUPS, Member};
+use crate::estimate::curves::Curves;
+use crate::process::pair::PairRunner;
+use crate::process::times::Times;
+use crate::process::wave_packets::{Term, WavePackets};
+use crate::simd::math::cis;
+use crate::simd::random::{GOLDEN, Key};
+use crate::simd::vectorised;
+use crate::table::weights::Weights;
+use num_complex::Complex64;
+use rand::RngExt;
+use std::f64::consts::TAU;
+
+/// A term is followed to this many of its widths in k, where it is 10⁻⁸ of its peak.
+const WIDTHS: f64 = 6.0;
+/// Near k = 0 the spacing grows by the factor e over this many nodes.
+const GROWTH: f64 = 6.0;
+
+/// The grid in k, and how it is sampled.
+#[derive(Clone, Copy)]
+pub struct Plan {
+    pub spacing: f64,
+    /// The spacing at k = 0, over `spacing`. It resolves what has spread far beyond the positions.
+    pub crowding: f64,
+    /// The pair paths of one trajectory.
+    pub paths: u64,
+}
+
+impl Plan {
+    /// k and dk/du for the map k = spacing × GROWTH × asinh(crowding × sinh(u/GROWTH)).
+    fn node(self, u: f64) -> (f64, f64) {
+        let v = u.abs() / GROWTH;
+        let (k, slope) = if v < 100.0 {
+            let inner = self.crowding * libm::sinh(v);
+            (libm::asinh(inner), self.crowding * libm::cosh(v) / libm::hypot(1.0, inner))
+        } else {
+            (v + libm::log(self.crowding), 1.0)
+        };
+        ((self.spacing * GROWTH * k).copysign(u), self.spacing * slope)
+    }
+}
+
+struct Mode {
+    term: usize,
+    wavenumber: f64,
+    /// The term's envelope times dk/2π.
+    factor: Complex64,
+}
+
+pub struct Density<'a> {
+    pub state: &'a WavePackets,
+    pub terms: Vec<Term>,
+    pub positions: Vec<f64>,
+    pub plan: Plan,
+    pub runner: PairRunner<'a>,
+}
+
+impl Density<'_> {
+    fn modes(&self, shift: f64) -> Vec<Mode> {
+        let (reach, mut modes) = (WIDTHS / self.state.width, vec![]);
+        for (index, term) in self.terms.iter().enumerate() {
+            // A term that does not reach k = 0 has an even grid round its own centre.
+            let (origin, plan) = if term.fringes.abs() < reach {
+                (-term.fringes, self.plan)
+            } else {
+                (0.0, Plan { crowding: 1.0, ..self.plan })
+            };
+            for (first, step) in [(shift, 1.0), (shift - 1.0, -1.0)] {
+                let nodes = (0..).map(|i| plan.node(first + step * f64::from(i)));
+                let inside = nodes.take_while(|(k, _)| step * (origin + k) < reach);
+                modes.extend(inside.map(|(k, dk)| Mode {
+                    term: index,
+                    wavenumber: term.fringes + (origin + k),
+                    factor: self.state.envelope(term, origin + k) * (dk / TAU),
+                }));
+            }
+        }
+        modes
+    }
+
+    /// Adds one group's density, shaped (time, position), to `out`.
+    pub fn run(
+        &self,
+        times: &Times,
+        chunk: &Chunk,
+        slot: usize,
+        out: &mut [f64],
+    ) -> Result<(), Stop> {
+        if chunk.group(slot).next().is_none() {
+            return Ok(());
+        }
+        let Key(first, second) = chunk.batch.key;
+        let mut random = Key(second, first).child((chunk.first_group + slot) as u64).preparation();
+        let (modes, offset) = (self.modes(random.random()), random.random::<u64>());
+        let weights: Weights = modes.iter().map(|mode| mode.factor.norm()).collect();
+
+        // Paths take the modes in proportion to their factors, evenly rather than at random.
+        let (modes, weights, count) = (&modes, &weights, self.plan.paths);
+        let paths_of = |member: Member| {
+            (0..count).map(move |path| {
+                let turn = (member.index / GROUPS as u64).wrapping_mul(count).wrapping_add(path);
+                let point = turn.wrapping_mul(GOLDEN).wrapping_add(offset) >> 11;
+                let row = weights.quantile(point as f64 / (1u64 << 53) as f64);
+                let (mode, key) = (&modes[row], member.key.child(path));
+                let term = &self.terms[mode.term];
+                (self.state.draw_pair(term, mode.wavenumber, row, &mut key.preparation()), key)
+            })
+        };
+        let mut curves = Curves::new(modes.len(), times.count(), false, true);
+        self.runner.run(times, chunk.watch, chunk.group(slot).flat_map(paths_of), &mut curves)?;
+
+        let mut waves = [(); 2].map(|()| vec![0.0; self.positions.len()]);
+        for (row, mode) in modes.iter().enumerate() {
+            chunk.watch.check()?;
+            let [real, imaginary] = curves.complex(row);
+            if real.iter().any(|&sum| sum != 0.0) {
+                let factor = mode.factor * (weights.total() / (mode.factor.norm() * count as f64));
+                vectorised!(self.add_wave(
+                    mode.wavenumber,
+                    factor,
+                    [real, imaginary],
+                    &mut waves,
+                    out
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds Re[factor × sums(t) × exp(ikz)].
+    #[inline(always)]
+    fn add_wave(
+        &self,
+        wavenumber: f64,
+        factor: Complex64,
+        [real, imaginary]: [&[f64]; 2],
+        [cosines, sines]: &mut [Vec<f64>; 2],
+        out: &mut [f64],
+    ) {
+        for ((cosine, sine), z) in cosines.iter_mut().zip(sines.iter_mut()).zip(&self.positions) {
+            let wave = factor * cis(wavenumber * z);
+            (*cosine, *sine) = (wave.re, wave.im);
+        }
+        for ((out, re), im) in out.chunks_mut(cosines.len()).zip(real).zip(imaginary) {
+            for ((out, cosine), sine) in out.iter_mut().zip(cosines.iter()).zip(sines.iter()) {
+                *out += re * cosine - im * sine;
+            }
+        }
+    }
+}
