@@ -40,7 +40,8 @@ CTRL_C = """
         "qlbe.simulate_coherence(model, qlbe.Superposition(np.ones((9999, 3))), "
         "np.linspace(0, 1, 50_000), 'jumps')",
         "qlbe.simulate_correlation(model, 1e10, n_trajectories=1)",
-        "qlbe.simulate_wave_packets(qlbe.Model(1, hbar=1), qlbe.WavePackets((0, 0, 0), 1), 1e6, [0])",
+        "qlbe.simulate_wave_packets(qlbe.Model(1, hbar=1), "
+        "qlbe.WavePackets((0, 0, 0), 1), 1e6, [0])",
         "qlbe.sample_momenta(model, (4, 0, 0), 1e10, n_trajectories=1)",
         "qlbe.simulate_trajectory(model, (4, 0, 0), 2e7)",
     ],

@@ -32,8 +32,8 @@ class CoherenceResult(Ensemble):
     """The coherence of a superposition against time.
 
     `coherence` is C(t), the sum over i < j of E|αᵢαⱼ| over its initial value. It has no phase.
-    `visibility` is the same sum of E[αᵢαⱼ*], kinetic phase included, and its modulus is the contrast
-    of fringes. It is `None` unless the model has `hbar`. `method` is the estimator that ran.
+    `visibility` is the same sum of E[αᵢαⱼ*], kinetic phase included, and its modulus is the
+    contrast of fringes. It is `None` unless the model has `hbar`. `method` is the estimator used.
     """
 
     _SETUP = (*Ensemble._SETUP, "method")

@@ -82,7 +82,7 @@ class CorrelationResult(Ensemble):
         elif left * abs(value) >= error / 2:
             warn(
                 f"about {left:.1e} of the correlation is left at the last lag, "
-                f"{self.times[last]:g}, so the diffusion constant is too small: ask for a longer lag"
+                f"{self.times[last]:g}, so the diffusion constant is too small: use a longer lag"
             )
         return value, error
 

@@ -56,7 +56,8 @@ class WavePackets(Value):
                 or not 0 < array.size <= 3 * MAX_PACKETS
             ):
                 raise ValueError(
-                    f"{name} must be shaped (N, 3), with N from 1 to {MAX_PACKETS}, got {array.shape}"
+                    f"{name} must be shaped (N, 3), for N from 1 to {MAX_PACKETS}, "
+                    f"got {array.shape}"
                 )
         where, speeds = (
             np.array(array, order="C", ndmin=2) for array in _checks.broadcast(**vectors)
@@ -131,6 +132,6 @@ class PacketFrame:
         phase = max(wavenumber * reach, np.abs(speeds).max() / self.hbar * separation)
         if phase > MAX_PHASE:
             raise ValueError(
-                f"hbar = {self.hbar:g} and width = {self.width:g} give phases of {phase:.0e} radians "
-                f"over the distances asked for, and doubles hold only {MAX_PHASE:.0e}"
+                f"hbar = {self.hbar:g} and width = {self.width:g} give phases of {phase:.0e} "
+                f"radians over the distances asked for, and doubles hold only {MAX_PHASE:.0e}"
             )

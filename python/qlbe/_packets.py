@@ -35,7 +35,7 @@ def _frame(setup: dict[str, Any]) -> PacketFrame:
 
 
 def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
-    """The mean, from the frame's origin, and the variance of position, stacked; and their errors."""
+    """The mean (from the frame's origin) and variance of position, stacked; and their errors."""
 
     def moments(means: Real) -> Real:
         weighted = means[:, 1:] / means[:, :1]
