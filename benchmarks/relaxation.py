@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
@@ -82,7 +83,7 @@ def gaussian() -> None:
 
 def _cost_ratios(label: str, usual: dict[str, int], changed: dict[str, int]) -> None:
     pairs = (
-        race(partial(relax, *workload, **changed), partial(relax, *workload, **usual), laps=15)
+        race(partial(relax, *workload, **changed), partial(relax, *workload, **usual), laps=25)
         for workload in WORKLOADS
     )
     row(label, *(times_as(first.seconds / second.seconds) for first, second in pairs))
@@ -91,6 +92,10 @@ def _cost_ratios(label: str, usual: dict[str, int], changed: dict[str, int]) -> 
 def scaling() -> None:
     _cost_ratios("2,001 output times over 201", {"outputs": 201}, {"outputs": 2001})
     _cost_ratios("two threads over one", {"threads": 2}, {"threads": 1})
+    alone = partial(relax, *WORKLOADS[1], threads=1)
+    with ThreadPoolExecutor(2) as pool:
+        one, two = race(alone, lambda: wait([pool.submit(alone) for _ in range(2)]), laps=15)
+    row("the machine's ceiling: two separate runs at once", times_as(2 * one.seconds / two.seconds))
     sizes = [(200.0, 10**5), (200.0, 10**6), (2000.0, 10**5)]
     base, *larger = race(*(partial(relax, 0.01, 0.1, end, count) for end, count in sizes))
     for label, run in zip(("trajectories", "duration"), larger, strict=True):

@@ -10,7 +10,7 @@ use crate::simd::random::Key;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub const GROUPS: usize = 64;
 
@@ -45,10 +45,9 @@ impl Batch {
         let lanes = (self.count / 8).clamp(LANES as u64, 2 * LANES as u64);
         let groups = (lanes * GROUPS as u64 / self.count.max(1)).clamp(1, GROUPS as u64);
         let groups = 1 << groups.ilog2();
-        let rows = sums.par_chunks_mut(sums.len() / GROUPS * groups).with_max_len(1);
-        rows.enumerate().try_for_each(|(i, rows)| {
+        watch.share_out(sums, sums.len() / GROUPS * groups, |i, rows| {
             let chunk = Chunk { batch: self, first_group: i * groups, groups, watch };
-            work(&chunk, rows).inspect_err(|&stop| watch.fail(stop))?;
+            work(&chunk, rows)?;
             watch.finished((0..groups).map(|slot| self.members(i * groups + slot).1).sum());
             Ok(())
         })
@@ -89,6 +88,8 @@ impl Chunk<'_> {
 /// What the workers and their supervisor tell each other.
 #[derive(Default)]
 pub struct Watch {
+    /// Set while the calling thread works alone, with nobody to supervise it.
+    deadline: Option<Instant>,
     cancelled: AtomicBool,
     failure: std::sync::OnceLock<Stop>,
     trajectories: AtomicU64,
@@ -98,11 +99,27 @@ pub struct Watch {
 impl Watch {
     #[inline(always)]
     pub fn check(&self) -> Result<(), Stop> {
-        if self.cancelled.load(Relaxed) { Err(Stop::Cancelled) } else { Ok(()) }
+        let is_late = self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        if is_late || self.cancelled.load(Relaxed) { Err(Stop::Cancelled) } else { Ok(()) }
+    }
+
+    /// Runs `work` on each numbered piece of `out`.
+    pub fn share_out<T: Send>(
+        &self,
+        out: &mut [T],
+        piece: usize,
+        work: impl Fn(usize, &mut [T]) -> Result<(), Stop> + Sync,
+    ) -> Result<(), Stop> {
+        let run = |(i, piece)| work(i, piece).inspect_err(|&stop| self.fail(stop));
+        if self.deadline.is_some() {
+            out.chunks_mut(piece).enumerate().try_for_each(run)
+        } else {
+            out.par_chunks_mut(piece).with_max_len(1).enumerate().try_for_each(run)
+        }
     }
 
     /// Stops all workers, and keeps the first reason.
-    pub fn fail(&self, stop: Stop) {
+    fn fail(&self, stop: Stop) {
         self.failure.get_or_init(|| stop);
         self.cancelled.store(true, Relaxed);
     }
@@ -119,20 +136,30 @@ impl Watch {
 /// Runs `work` on its own threads and counts its collisions. Meanwhile the calling thread passes
 /// the number of finished trajectories to `tick`, 20 times a second; an error from it ends the run.
 ///
-/// The pool lives for one call, because a global one would hang in a forked child.
+/// The pool lives for one call, because a global one would hang in a forked child. Starting it
+/// costs more than a small batch, so with `threads` = 0 the calling thread first tries alone. If
+/// that outlasts a tick, `work` begins again under supervision.
 pub fn supervise<T: Send, E: From<Stop> + From<std::io::Error>>(
     threads: usize,
     mut tick: impl FnMut(u64) -> Result<(), E>,
-    work: impl FnOnce(&Watch) -> Result<T, Stop> + Send,
+    mut work: impl FnMut(&Watch) -> Result<T, Stop> + Send,
 ) -> Result<(T, u64), E> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    const TICK: Duration = Duration::from_millis(50);
+    if threads == 0 {
+        let alone = Watch { deadline: Some(Instant::now() + TICK), ..Watch::default() };
+        match work(&alone) {
+            Err(Stop::Cancelled) => {}
+            outcome => return Ok((outcome?, alone.collisions.into_inner())),
+        }
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.max(1)).build();
     let pool = pool.map_err(std::io::Error::other)?;
     let watch = &Watch::default();
     let (sender, receiver) = channel();
     let outcome = pool.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(work(watch))));
         loop {
-            match receiver.recv_timeout(Duration::from_millis(50)) {
+            match receiver.recv_timeout(TICK) {
                 Ok(outcome) => return Ok(outcome),
                 // Only a panic disconnects, and the scope passes that on.
                 Err(RecvTimeoutError::Disconnected) => return Ok(Err(Stop::Cancelled)),
@@ -179,8 +206,10 @@ mod tests {
                 watch.check()?;
             }
         };
-        let outcome =
-            supervise::<_, Box<dyn std::error::Error>>(1, |_| Err("enough".into()), endless);
-        assert_eq!(outcome.unwrap_err().to_string(), "enough");
+        for threads in [0, 1] {
+            let enough = |_| Err("enough".into());
+            let outcome = supervise::<_, Box<dyn std::error::Error>>(threads, enough, endless);
+            assert_eq!(outcome.unwrap_err().to_string(), "enough");
+        }
     }
 }

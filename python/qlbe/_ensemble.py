@@ -28,7 +28,7 @@ Tick = Callable[[int], None]
 
 # Work is counted in collisions of the fastest kind. A round is about 0.2 s of one core.
 _ROUND = 4e7
-_WORTH_THREADS = 3e4
+_WORTH_THREADS = 6e4
 # Enough to fill the lanes, and too many to agree by chance.
 _FEWEST = 1024
 _SMALLEST_TASK = 256
@@ -91,7 +91,8 @@ def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
 
 
 def threads_for(work: float, threads: int) -> int:
-    return 1 if work < _WORTH_THREADS else min(threads, _core.GROUPS)
+    """0 asks the core to start no thread for so little."""
+    return 0 if work < _WORTH_THREADS else min(threads, _core.GROUPS)
 
 
 def _run_batch(
@@ -102,7 +103,9 @@ def _run_batch(
     threads: int,
     tick: Tick | None = None,
 ) -> Sums:
-    threads = threads_for(size * job.work + _core.GROUPS * job.columns + job.round_work, threads)
+    threads = threads_for(
+        size * job.work + _core.GROUPS * job.columns / 8 + job.round_work, threads
+    )
     report = tick and (lambda finished: tick(first + finished))
     return job.run(_core.Batch(key, first, size, threads, report))
 

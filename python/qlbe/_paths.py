@@ -79,8 +79,8 @@ def simulate_trajectory(
             f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
             f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
         )
-    seed = check_seed(seed)
-    batch, core = _core.Batch(key_of(seed), 0, 1, 1, None), model._compiled(speed, separation)
+    seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
+    batch, core = _core.Batch(key_of(seed), 0, 1, threads, None), model._compiled(speed, separation)
     try:
         times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
     except KeyboardInterrupt:

@@ -37,7 +37,7 @@ impl PyBatch {
     fn supervise<T: Send>(
         &self,
         py: Python,
-        work: impl FnOnce(&Watch) -> Result<T, Stop> + Send,
+        work: impl FnMut(&Watch) -> Result<T, Stop> + Send,
     ) -> PyResult<(T, u64)> {
         let tick = |finished| {
             let call = |py: Python| {
@@ -56,7 +56,7 @@ impl PyBatch {
         &self,
         py: Python<'py>,
         length: usize,
-        work: impl FnOnce(&Watch, &mut [f64]) -> Result<(), Stop> + Send,
+        mut work: impl FnMut(&Watch, &mut [f64]) -> Result<(), Stop> + Send,
     ) -> PyResult<(Flat<'py>, u64)> {
         let array: Flat = py.import("numpy")?.call_method1("empty", (length,))?.cast_into()?;
         let mut borrowed = array.readwrite();

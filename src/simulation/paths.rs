@@ -11,7 +11,6 @@ use crate::simd::random::Key;
 use crate::simd::{LANES, Lane};
 use crate::vector::Vec3;
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 /// Writes the momentum of each trajectory of the batch at each output time.
 pub fn sample(
@@ -23,12 +22,10 @@ pub fn sample(
     out: &mut [[f64; 3]],
 ) -> Result<(), Stop> {
     let per_chunk = (batch.count as usize / 64).clamp(LANES, 16 * LANES);
-    let chunks = out.par_chunks_mut(per_chunk * times.count()).with_max_len(1).enumerate();
-    chunks.try_for_each(|(chunk, out)| {
+    watch.share_out(out, per_chunk * times.count(), |chunk, out| {
         let (first, count) = (batch.first + (chunk * per_chunk) as u64, out.len() / times.count());
         let starts = (0..count).map(|i| batch.key.child(first + i as u64));
-        snapshots(model, initial, times, watch, starts, out)
-            .inspect_err(|&stop| watch.fail(stop))?;
+        snapshots(model, initial, times, watch, starts, out)?;
         watch.finished(count as u64);
         Ok(())
     })
