@@ -4,6 +4,22 @@ from typing import TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "GROUPS",
+    "VERSION",
+    "Batch",
+    "Mixture",
+    "Model",
+    "Momenta",
+    "WavePackets",
+    "available_cores",
+    "cumulants",
+    "draw_words",
+    "history",
+    "simd_level",
+    "simd_levels",
+]
+
 _Real: TypeAlias = NDArray[np.float64]
 _Complex: TypeAlias = NDArray[np.complex128]
 _Sums: TypeAlias = tuple[_Real, NDArray[np.uint64], int]
