@@ -119,6 +119,10 @@ BAD = [
     (lambda: relax(qlbe.Model(1e-12), times=1e12), r"needs about .*e\+12 collisions"),
     (lambda: relax(times=1e308), "collisions"),
     (lambda: relax(qlbe.Model(1e-17)), "kicks are lost to rounding"),
+    (
+        lambda: relax(qlbe.Model(1e-12, qlbe.GaussianCrossSection(1e8)), times=1e9),
+        "at least 1e-10 .* lost",
+    ),
     (lambda: qlbe.simulate_coherence(MODEL, (0, 0, 1), 1), "state must be a Superposition"),
     (lambda: qlbe.simulate_coherence(MODEL, opposite(1), 1, "best"), "method .* got 'best'"),
     (lambda: qlbe.simulate_coherence(MODEL, along_z(0, 1, amplitudes=[1, 0]), 1), "two amplitudes"),

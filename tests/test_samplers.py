@@ -21,7 +21,7 @@ def collisions_at(model, momentum, count):
 @pytest.mark.parametrize("a", [None, 1e-12, 1, 1e4])
 def test_waits_and_kicks_follow_their_laws(speed, a):
     scattering = qlbe.ConstantCrossSection() if a is None else qlbe.GaussianCrossSection(a)
-    model, axis = qlbe.Model(1e-9, scattering), np.array([2, -1, -2]) / 3
+    model, axis = qlbe.Model(1e-9 * (1 + (a or 0)), scattering), np.array([2, -1, -2]) / 3
     waits, kicks = collisions_at(model, speed * axis, 200_000)
     assert stats.kstest(waits * model.total_rate(speed), "expon").pvalue > ALPHA
 

@@ -31,10 +31,12 @@ def collisions_each(model: Model, speed: float, duration: float, separation: flo
             f"{count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
             "ask for earlier times"
         )
-    if model._recoil < 1e-14 * min(speed, 1):
+    # A narrow Gaussian's kicks are small, by as much as its rate shows.
+    kick = math.sqrt(at_first * max(speed, 1)) if model._has_closed_forms else max(speed, 1)
+    if count > 1e-3 and model._recoil * kick < 1e-14 * speed:
         raise ValueError(
-            f"mass_ratio must be at least 1e-14 times the speed {speed:g}, or kicks are lost to "
-            f"rounding, got {ratio:g}"
+            f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed {speed:g}, or "
+            f"kicks are lost to rounding, got {ratio:g}"
         )
     return float(count)
 

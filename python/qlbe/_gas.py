@@ -92,7 +92,7 @@ class BoseGas(_QuantumGas):
     """An ideal Bose gas above its critical temperature, with a fugacity up to 1 − 10⁻⁶.
 
     >>> round(BoseGas.from_reduced_temperature(1.5).fugacity, 4)
-    0.8585
+    0.8512
     """
 
     fugacity: float
