@@ -42,6 +42,8 @@ CTRL_C = """
         "qlbe.simulate_correlation(model, 1e10, n_trajectories=1)",
         "qlbe.simulate_wave_packets(qlbe.Model(1, hbar=1), "
         "qlbe.WavePackets((0, 0, 0), 1), 1e6, [0])",
+        "qlbe.simulate_wave_packets(qlbe.Model(1e-12, hbar=1e-3), qlbe.WavePackets("
+        "np.arange(90).reshape(30, 3), 1), np.arange(1e3, 1e5, 1e3), np.arange(1e4))",
         "qlbe.sample_momenta(model, (4, 0, 0), 1e10, n_trajectories=1)",
         "qlbe.simulate_trajectory(model, (4, 0, 0), 2e7)",
     ],

@@ -4,35 +4,11 @@ import numpy as np
 import pytest
 import solver
 from catalogue import KINDS, model_of, system_of
+from packets import COLLIDING, NEXT_TO_NONE, free_matrix, modes_of
 from scipy import integrate, special
 from support import assert_agrees, assert_covers, assert_field_agrees
 
 import qlbe
-
-COLLIDING = qlbe.WavePackets([(0, 0, -1.5), (0, 0, 1.5)], 0.6, [(0, 0, 0.8), (0, 0, -0.5)])
-# So narrow a cross section that a packet feels none of its rare, tiny kicks.
-NEXT_TO_NONE = qlbe.GaussianCrossSection(1e8)
-
-
-def free_wave(packets, hbar, axis, time, x):
-    """Each packet's factor along one Cartesian axis, shaped (packet, x)."""
-    centres, momenta = packets.centres[:, axis, None], packets.momenta[:, axis, None]
-    square = packets.width**2 + 0.5j * hbar * time
-    envelope = np.exp(-((x - centres - momenta * time) ** 2) / (4 * square)) / np.sqrt(square)
-    return envelope * np.exp(1j * (momenta * x - momenta**2 * time / 2) / hbar)
-
-
-def free_matrix(packets, hbar, time, z, shift=0.0):
-    """ρ(z + shift/2, z − shift/2) on an even grid z, traced over x and y."""
-    x = np.linspace(-25, 25, 4001)
-    weights = np.outer(packets.amplitudes, packets.amplitudes.conj())
-    for axis in (0, 1):
-        across = free_wave(packets, hbar, axis, 0, x)
-        weights = weights * (across @ across.conj().T)
-    whole = free_wave(packets, hbar, 2, 0, x)
-    norm = (weights * (whole @ whole.conj().T)).sum().real * (x[1] - x[0]) / packets.width**2
-    first, second = (free_wave(packets, hbar, 2, time, z + s * shift / 2) for s in (1, -1))
-    return np.einsum("ab,az,bz->z", weights, first, second.conj()) / (norm * packets.width**2)
 
 
 @pytest.mark.parametrize(
@@ -63,13 +39,6 @@ def test_without_collisions_packets_follow_the_schroedinger_equation(packets):
     )
     coherence = [integrate.trapezoid(free_matrix(packets, 0.4, 0, z, s), z) for s in separations]
     assert_field_agrees(result, "spatial_coherence", coherence, max_error=0.005)
-
-
-def modes_of(result, wavenumbers):
-    """Fourier modes of the density, with errors from the scatter between groups."""
-    z, sums = result.positions, result._sums
-    densities = sums.values[:, -result.density.size :].reshape(-1, *result.density.shape)
-    return sums.jackknife(densities @ np.exp(-1j * np.outer(z, wavenumbers)) * (z[1] - z[0]))
 
 
 @pytest.mark.parametrize("kind", ["constant", "fermi"])
@@ -211,6 +180,15 @@ def simulate(packets=COLLIDING, hbar=0.4, **options):
         (lambda: simulate(qlbe.Superposition.opposite((0, 0, 1))), "packets must be WavePackets"),
         (lambda: simulate(qlbe.WavePackets(np.zeros((2, 3)), 1, None, [1, -1])), "cancel"),
         (lambda: simulate(qlbe.WavePackets([(0, 0, 0)], 1e-9)), "spreads the momentum"),
+        (
+            lambda: qlbe.simulate_wave_packets(
+                qlbe.Model(1, hbar=1),
+                qlbe.WavePackets(np.ones((200, 3)), 1),
+                np.arange(1e3) / 1e3,
+                0,
+            ),
+            "200 packets at 1,000 times needs .* GiB",
+        ),
         (lambda: qlbe.WavePackets([(0, 0, 0)], 0), "width must be between"),
         (lambda: qlbe.WavePackets([0, 1], 1), r"centres must be shaped \(N, 3\)"),
         (lambda: qlbe.WavePackets(np.eye(3), 1, np.ones((2, 3))), "broadcast"),

@@ -26,6 +26,8 @@ def every_simulation(**options):
         yield qlbe.simulate_coherence(model, opposite(2), TIMES, **few)
         yield qlbe.simulate_correlation(model, TIMES, START, 0.5, [0.1, 5], **few)
         yield qlbe.simulate_wave_packets(model, CAT, TIMES, [-1, 0, 1], [2], **few)
+        slit, far = qlbe.WavePackets((0, 0, 0), 1e-6), model_of(kind, 1e-3, 1e-9)
+        yield qlbe.simulate_wave_packets(far, slit, TIMES, [0, 1e-4], **few)
 
 
 def test_any_number_of_threads_gives_the_same_bits():

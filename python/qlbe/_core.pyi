@@ -94,7 +94,7 @@ class Batch:
         times: _Real,
         drift: float,
         points: tuple[_Real, _Real],
-        plan: tuple[float, float, int],
+        plan: tuple[float, float, int, list[float] | None],
     ) -> _Sums: ...
     def correlation(
         self,

@@ -118,11 +118,15 @@ class PacketFrame:
         arrays = (self.centres, self.momenta, self.amplitudes)
         return _core.WavePackets(*arrays, self.width, self.hbar, self.axis.tolist())
 
+    def width_at(self, times: Real | float) -> Real:
+        """The width of one packet that nothing hits."""
+        return np.asarray(np.hypot(self.width, self.spread * times))
+
     def free_range(self, time: float) -> tuple[float, float]:
         """Where the packets can be up to this time, if nothing hits them."""
         starts = self.centres @ self.axis
         ends = np.concatenate([starts, starts + self.momenta @ self.axis * time])
-        margin = 6 * float(np.hypot(self.width, self.spread * time))
+        margin = 6 * float(self.width_at(time))
         return float(ends.min()) - margin, float(ends.max()) + margin
 
     def check_phases(self, reach: float, separation: float) -> None:

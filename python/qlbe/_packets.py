@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from . import _checks, _core, _ensemble
 from ._checks import Complex, Real
-from ._errors import warn
+from ._density import DensityPlan, choose_plan, least_error
 from ._model import Model, check_model
 from ._options import Options
 from ._packet_state import MAX_LENGTH, PacketFrame, WavePackets
@@ -25,8 +24,6 @@ if TYPE_CHECKING:
     from ._options import Seed
 
 _NOTHING = np.empty(0)
-# Wavenumbers times output times that one thread holds at once.
-_MAX_MODE_VALUES = 2e6
 
 
 def _frame(setup: dict[str, Any]) -> PacketFrame:
@@ -105,9 +102,8 @@ class WavePacketResult(Ensemble):
             )
         if setup["positions"] is not None:
             density, error = sums.jackknife(rest.reshape(shape))
-            # The wavenumbers end where the packets' spectrum has fallen to this.
-            cut_off = 1e-8 * np.abs(frame.amplitudes).sum() ** 2 / frame.width
-            estimates["density"] = density, np.hypot(error, cut_off)
+            floor = least_error(setup["model"], frame, times, sums.count)
+            estimates["density"] = density, np.hypot(error, floor[:, None])
         return estimates
 
     def _doubt(self) -> str | None:
@@ -146,7 +142,7 @@ class _Packets(_ensemble.Job[WavePacketResult]):
             reach if self.positions.size else 0, np.abs(self.separations).max(initial=0)
         )
         self.columns = 2 + len(self.times) * (3 + 2 * len(self.separations) + len(self.positions))
-        self.plan = (1.0, 1.0, 1)
+        self.plan = DensityPlan()
         flights = min(self.collisions + 1, len(self.times))
         self.path_work = 4 * self.model._effort * self.collisions + len(self.times) / 3 + 10
         self.work = self.path_work + flights * len(self.separations) / 4 + len(frame.centres)
@@ -168,26 +164,14 @@ class _Packets(_ensemble.Job[WavePacketResult]):
         return 1.5 * float(np.ptp([low, high, *near]))
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
-        """Choose the wavenumbers. Any choice is unbiased; a good one makes the errors small."""
         if not self.positions.size:
             return
-        frame, terms = self.frame, self.frame.compiled().count_terms()
-        period, per_length = self._period(pilot), 12 / (2 * math.pi * frame.width)
-        longest = max(_MAX_MODE_VALUES / (len(self.times) + 8) / terms, 30) / per_length
-        if period > longest:
-            warn(
-                f"the density spans {period / frame.width:.0e} packet widths, more than can be "
-                "resolved, so it is noisy; its error bars include that noise. Ask for fewer times, "
-                "a narrower range of positions, or fewer packets"
-            )
-            period = longest
-        farthest = 10 * (frame.top_speed + math.sqrt(self.model.mass_ratio)) * self.times[-1]
-        farthest += 10 * frame.hbar * math.sqrt(self.collisions + 1)
-        modes = terms * period * per_length
-        paths = int(np.clip(modes / 10, 16, 128))
-        self.plan = (2 * math.pi / period, max(period / (period + farthest), 1e-12), paths)
-        self.work += paths * self.path_work
-        self.round_work = _core.GROUPS * modes * len(self.times) * len(self.positions) / 20
+        plan, modes = choose_plan(self.model, self.frame, self.times, self._period(pilot))
+        self.plan, values = plan, len(self.times) * len(self.positions)
+        self.work += plan.paths * self.path_work
+        if plan.anchor is not None:
+            self.work += min(self.collisions, 1) * len(self.frame.centres) * values / 5
+        self.round_work = _core.GROUPS * modes * values / 20
 
     def run(self, batch: _core.Batch) -> Sums:
         return self._sums(batch, (self.positions, self.separations))

@@ -18,21 +18,23 @@ pub struct Blend {
     pub branches: f32,
 }
 
-/// For one kick, up to a common factor: the gain A₁A₂*, and the two classical laws.
-struct Densities {
-    gain: Complex64,
-    branches: f64,
-    midpoint: f64,
+/// For one kick, up to a common factor: the gain A₁A₂*, the branches' mean classical law, and that
+/// of a third momentum. In a blend, the third is the midpoint.
+#[derive(Clone, Copy, Default)]
+pub struct Densities {
+    pub gain: Complex64,
+    pub branches: f64,
+    pub third: f64,
 }
 
 impl Densities {
     #[inline(always)]
-    fn of(
+    pub fn of(
         model: &Model,
         kick: &Kick,
         u: Vec3,
         half: Vec3,
-        with_midpoint: bool,
+        third: Option<Vec3>,
     ) -> Result<Self, Stop> {
         let first = model.collision.amplitude(kick, u + half)?;
         let relative = |momentum| {
@@ -43,14 +45,14 @@ impl Densities {
         Ok(Self {
             gain: first.factor * second.conj(),
             branches: (first.factor.norm_sqr() + second.norm_sqr()) / 2.0,
-            midpoint: if with_midpoint { relative(u)?.norm_sqr() } else { 0.0 },
+            third: if let Some(third) = third { relative(third)?.norm_sqr() } else { 0.0 },
         })
     }
 
     #[inline(always)]
     fn proposal(&self, blend: Blend) -> f64 {
         let sum =
-            f64::from(blend.midpoint) * self.midpoint + f64::from(blend.branches) * self.branches;
+            f64::from(blend.midpoint) * self.third + f64::from(blend.branches) * self.branches;
         at_least(sum, f64::MIN_POSITIVE)
     }
 }
@@ -69,7 +71,7 @@ impl Blend {
         u: Vec3,
         half: Vec3,
     ) -> Result<Complex64, Stop> {
-        let densities = Densities::of(model, kick, u, half, self.midpoint > 0.0)?;
+        let densities = Densities::of(model, kick, u, half, (self.midpoint > 0.0).then_some(u))?;
         Ok(densities.gain * densities.proposal(self).recip())
     }
 
@@ -112,8 +114,8 @@ impl Blend {
         for _ in 0..32 {
             attempt::<true>(model, Mask(u64::MAX), &pairs, &mut streams, &mut attempts)?;
             for lane in (0..LANES).filter(|&lane| attempts.size[lane] != 0.0) {
-                let densities =
-                    Densities::of(model, &attempts.kick(lane), midpoints.get(lane), half, true)?;
+                let u = midpoints.get(lane);
+                let densities = Densities::of(model, &attempts.kick(lane), u, half, Some(u))?;
                 trials.push((f64::from(attempts.rate[lane]) / densities.proposal(even), densities));
             }
         }

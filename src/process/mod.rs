@@ -1,5 +1,6 @@
 //! One trajectory: a momentum, a superposition, or a weighted pair. Generic over the collision.
 
+pub mod anchored;
 pub mod blend;
 pub mod initial;
 pub mod lanes;

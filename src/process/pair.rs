@@ -35,6 +35,13 @@ pub struct Pair {
 }
 
 impl Pair {
+    /// [Γ(U + Δ) + Γ(U - Δ)]/2, once the midpoint has come to U.
+    #[inline(always)]
+    pub fn loss(&self, model: &Model, u: Vec3) -> f64 {
+        let rates = model.rates();
+        (rates.at((u + self.half).norm()) + rates.at((u - self.half).norm())) / 2.0
+    }
+
     /// Whether the tilted proposal reaches a given accuracy sooner. A shared kick multiplies the
     /// weight by sech(2wΔ·n), for the gas velocity w along n, so a typical wΔ·n decides. A narrow
     /// cross section limits Δ·n to about 1, and w to the larger of K/2 and the tracer's speed.
@@ -140,13 +147,12 @@ impl<'a, const PROPOSAL: u8> Weighted<'a, PROPOSAL> {
         if PROPOSAL == SHARED {
             return 0.0;
         }
-        let (half, blend) = (self.pairs[lane].half, self.blends[lane]);
-        let rate = |momentum: Vec3| self.model.rates().at(momentum.norm());
-        let loss = (rate(flight.momentum + half) + rate(flight.momentum - half)) / 2.0;
+        let (loss, blend) = (self.pairs[lane].loss(self.model, flight.momentum), self.blends[lane]);
         if PROPOSAL == TILTED {
             return f64::from(flight.rate) - loss;
         }
-        f64::from(blend.midpoint) * rate(flight.momentum) + (f64::from(blend.branches) - 1.0) * loss
+        let rate = self.model.rates().at(flight.momentum.norm());
+        f64::from(blend.midpoint) * rate + (f64::from(blend.branches) - 1.0) * loss
     }
 }
 

@@ -11,6 +11,7 @@ use crate::vector::Vec3;
 use num_complex::Complex64;
 use rand::RngExt;
 use rand_pcg::Pcg32;
+use std::f64::consts::TAU;
 
 #[derive(Clone, Copy)]
 pub struct Packet {
@@ -50,6 +51,28 @@ pub struct Term {
     centre: f64,
     /// The factor at k = `fringes`, doubled for a ≠ b to count the conjugate term.
     pub peak: Complex64,
+}
+
+/// What a term adds to the density if nothing hits it: a Gaussian with fringes.
+pub struct FreeTerm {
+    centre: f64,
+    sharpness: f64,
+    wavenumber: f64,
+    height: Complex64,
+}
+
+impl FreeTerm {
+    #[inline(always)]
+    pub fn at(&self, z: f64) -> f64 {
+        let x = z - self.centre;
+        (self.height * cis(self.wavenumber * x)).re * exp(-(x * self.sharpness).powi(2) / 2.0)
+    }
+
+    /// Whether it is above 10⁻¹³ of its height anywhere in this range.
+    #[inline(always)]
+    pub fn reaches(&self, low: f64, high: f64) -> bool {
+        (low - self.centre).max(self.centre - high) * self.sharpness < 8.0
+    }
 }
 
 impl WavePackets {
@@ -107,6 +130,37 @@ impl WavePackets {
     /// The term's factor at k = `fringes` + `detuning`, apart from what depends on U.
     pub fn envelope(&self, term: &Term, detuning: f64) -> Complex64 {
         term.peak * cis(-detuning * term.centre) * exp(-(detuning * self.width).powi(2) / 2.0)
+    }
+
+    /// The most that a free term can hold, which it does once its packets have met along the axis.
+    #[inline(always)]
+    pub fn free_weight(&self, term: &Term) -> f64 {
+        term.peak.norm_sqr().sqrt() * self.overlap_across(term)
+    }
+
+    #[inline(always)]
+    fn overlap_across(&self, term: &Term) -> f64 {
+        let across = (term.apart - self.axis * term.apart.dot(self.axis)) * self.spread();
+        exp(-across.dot(across) / 2.0)
+    }
+
+    /// A term after a free flight: its integrals over U and k, with V = exp(-ikU·axis t).
+    #[inline(always)]
+    pub fn free_term(&self, term: &Term, time: f64) -> FreeTerm {
+        let grown = self.spread() * time;
+        let sharpness = (self.width * self.width + grown * grown).sqrt().recip();
+        // The distance between the two packets, over twice their initial width.
+        let gap = self.spread() * (term.apart.dot(self.axis) + term.fringes * time);
+        let overlap =
+            self.overlap_across(term) * exp(-(gap * self.width * sharpness).powi(2) / 2.0);
+        FreeTerm {
+            centre: term.centre + term.midpoint.dot(self.axis) * time,
+            sharpness,
+            wavenumber: term.fringes - gap * grown * sharpness * sharpness,
+            height: term.peak
+                * cis(term.fringes * term.centre)
+                * (overlap * sharpness / TAU.sqrt()),
+        }
     }
 
     /// Draws the midpoint U of one element of a term, with the phase that depends on it.

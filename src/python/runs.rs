@@ -11,12 +11,14 @@ use crate::process::initial::Superposition;
 use crate::process::pair::PairRunner;
 use crate::process::times::Times;
 use crate::simd::random::Key;
+use crate::simulation::carried::Carried;
 use crate::simulation::coherence::Coherence;
 use crate::simulation::correlation::Correlation;
 use crate::simulation::density::{Density, Plan};
 use crate::simulation::packets::Packets;
 use crate::simulation::relaxation::Relaxation;
 use crate::simulation::{Simulation, paths};
+use crate::vector::Vec3;
 use num_complex::Complex64;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
@@ -122,15 +124,17 @@ impl PyBatch {
         times: Array<'py>,
         drift: f64,
         points: (Array, Array),
-        plan: (f64, f64, u64),
+        plan: (f64, f64, u64, Option<[f64; 3]>),
     ) -> PyResult<Sums<'py>> {
-        let (model, state, (spacing, crowding, paths)) = (&model.0, &state.0, plan);
+        let (model, state, (spacing, crowding, paths, anchor)) = (&model.0, &state.0, plan);
         let density = Density {
+            model,
             state,
             terms: state.terms(),
             positions: points.0.values().to_vec(),
             plan: Plan { spacing, crowding, paths },
             runner: PairRunner::new(model),
+            carried: anchor.map(|anchor| Carried::new(model, state, Vec3(anchor))),
         };
         let (py, times, separations) =
             (times.py(), Times::new(times.values()), points.1.values().to_vec());

@@ -4,10 +4,16 @@
 //! Each group of trajectories takes the integral over k on a grid of its own, shifted at random.
 //! The mean over shifts is the exact integral, so no spacing biases the density. A grid that is too
 //! coarse only makes the groups disagree, and that shows in the error bar.
+//!
+//! That noise does not fall as the packets spread. For packets that are narrow in momentum,
+//! `carried.rs` gives nearly all of the density directly, and the integral only adds the rest.
 
+use super::carried::Carried;
 use crate::Stop;
+use crate::collision::Model;
 use crate::ensemble::{Chunk, GROUPS, Member};
 use crate::estimate::curves::Curves;
+use crate::process::anchored;
 use crate::process::pair::PairRunner;
 use crate::process::times::Times;
 use crate::process::wave_packets::{Term, WavePackets};
@@ -56,11 +62,13 @@ struct Mode {
 }
 
 pub struct Density<'a> {
+    pub model: &'a Model,
     pub state: &'a WavePackets,
     pub terms: Vec<Term>,
     pub positions: Vec<f64>,
     pub plan: Plan,
     pub runner: PairRunner<'a>,
+    pub carried: Option<Carried<'a>>,
 }
 
 impl Density<'_> {
@@ -115,7 +123,14 @@ impl Density<'_> {
             })
         };
         let mut curves = Curves::new(modes.len(), times.count(), false, true);
-        self.runner.run(times, chunk.watch, chunk.group(slot).flat_map(paths_of), &mut curves)?;
+        let pairs = chunk.group(slot).flat_map(paths_of);
+        if let Some(carried) = &self.carried {
+            let keys = chunk.group(slot).map(|member| member.key.child(count));
+            carried.run(times, &self.positions, chunk.watch, keys, out)?;
+            anchored::run(self.model, carried.anchor, times, chunk.watch, pairs, &mut curves)?;
+        } else {
+            self.runner.run(times, chunk.watch, pairs, &mut curves)?;
+        }
 
         let mut waves = [(); 2].map(|()| vec![0.0; self.positions.len()]);
         for (row, mode) in modes.iter().enumerate() {

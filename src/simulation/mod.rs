@@ -1,5 +1,6 @@
 //! One file for each kind of run: it joins a process to the sums that it feeds.
 
+pub mod carried;
 pub mod coherence;
 pub mod correlation;
 pub mod density;
