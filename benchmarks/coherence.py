@@ -33,10 +33,9 @@ def against_published() -> None:
         partial(decohere, 1.0, 4.0, times, "auto", count),
         laps=3,
     )
-    row('`"jumps"` against `published_coherence`', times_as(published.seconds / jumps.seconds))
-    theirs = published.seconds * published.result[1][at] ** 2
-    ours = auto.seconds * auto.result.coherence_err[at] ** 2
-    row('time to a given error of C(1.2), `"auto"` against it', times_as(theirs / ours))
+    row('`"jumps"` against `published_coherence`', times_as(published.over(jumps)))
+    gain = published.over(auto) * (published.result[1][at] / auto.result.coherence_err[at]) ** 2
+    row('time to a given error of C(1.2), `"auto"` against it', times_as(gain))
 
 
 def _one_percent(ratio: float, speed: float) -> float:
@@ -54,8 +53,8 @@ def choice_of_method() -> None:
         count = int(np.clip(1e6 / end, 3000, 10**5))
         times = np.linspace(0, end, 41)
         methods = ("auto", "pairs", "jumps")
-        runs = race(*(partial(decohere, ratio, speed, times, m, count) for m in methods), laps=3)
-        auto, pairs, jumps = (run.seconds * run.result.coherence_err[-1] ** 2 for run in runs)
+        runs = race(*(partial(decohere, ratio, speed, times, m, count) for m in methods))
+        auto, pairs, jumps = (run.over(runs[0]) * run.result.coherence_err[-1] ** 2 for run in runs)
         over_best.append(auto / min(pairs, jumps))
         over_jumps.append(jumps / auto)
     label = 'time × variance at C ≈ 1%, `"auto"` over the better method, worst of 28 cases'

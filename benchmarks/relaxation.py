@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
@@ -37,7 +38,7 @@ def _against(baseline: Any, laps: int) -> list[str]:
             partial(relax, ratio, speed, end, count),
             laps=laps,
         )
-        ratios.append(times_as(theirs.seconds / ours.seconds))
+        ratios.append(times_as(theirs.over(ours)))
     return ratios
 
 
@@ -54,7 +55,7 @@ def against_tuned_with_avx2() -> None:
 
 
 def against_published() -> None:
-    row("relaxation against `published_relaxation`", *_against(baselines.published_relaxation, 2))
+    row("relaxation against `published_relaxation`", *_against(baselines.published_relaxation, 3))
 
 
 def per_collision() -> None:
@@ -75,31 +76,42 @@ def gaussian() -> None:
             # A heavy tracer keeps its speed for the 100 collisions.
             end = 100 / float(qlbe.Model(1e-4, scattering).total_rate(speed))
             calls.append(partial(relax, 1e-4, speed, end, 50_000, scattering=scattering))
-        constant, *others = (run.seconds / run.result.n_collisions for run in race(*calls))
-        ratios += [other / constant for other in others]
+        constant, *others = race(*calls)
+        count = constant.result.n_collisions
+        ratios += [other.over(constant) * count / other.result.n_collisions for other in others]
     label = "a Gaussian collision over a constant one, a = 0.1 to 100, U₀ = 0 to 30"
     row(label, f"{times_as(min(ratios))} to {times_as(max(ratios))}")
 
 
-def _cost_ratios(label: str, usual: dict[str, int], changed: dict[str, int]) -> None:
+def output_times() -> None:
     pairs = (
-        race(partial(relax, *workload, **changed), partial(relax, *workload, **usual), laps=25)
+        race(partial(relax, *workload, 2001), partial(relax, *workload, 201), laps=25)
         for workload in WORKLOADS
     )
-    row(label, *(times_as(first.seconds / second.seconds) for first, second in pairs))
+    row("2,001 output times over 201", *(times_as(many.over(few)) for many, few in pairs))
+
+
+def _twice_at_once(call: Callable[[], Any]) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        wait([pool.submit(call), pool.submit(call)])
+
+
+def threads() -> None:
+    gains, ceilings = [], []
+    for workload in WORKLOADS:
+        alone, shared = (partial(relax, *workload, threads=count) for count in (1, 2))
+        one, two, separate = race(alone, shared, partial(_twice_at_once, alone), laps=51)
+        gains.append(times_as(one.over(two)))
+        ceilings.append(times_as(2 * one.over(separate)))
+    row("two threads over one", *gains)
+    row("the machine's ceiling: two separate runs at once", *ceilings)
 
 
 def scaling() -> None:
-    _cost_ratios("2,001 output times over 201", {"outputs": 201}, {"outputs": 2001})
-    _cost_ratios("two threads over one", {"threads": 2}, {"threads": 1})
-    alone = partial(relax, *WORKLOADS[1], threads=1)
-    with ThreadPoolExecutor(2) as pool:
-        one, two = race(alone, lambda: wait([pool.submit(alone) for _ in range(2)]), laps=15)
-    row("the machine's ceiling: two separate runs at once", times_as(2 * one.seconds / two.seconds))
     sizes = [(200.0, 10**5), (200.0, 10**6), (2000.0, 10**5)]
     base, *larger = race(*(partial(relax, 0.01, 0.1, end, count) for end, count in sizes))
     for label, run in zip(("trajectories", "duration"), larger, strict=True):
-        row(f"ten times the {label}", times_as(run.seconds / base.seconds))
+        row(f"ten times the {label}", times_as(run.over(base)))
 
 
 def small_call() -> None:
@@ -137,6 +149,8 @@ MEASURES = [
     against_published,
     per_collision,
     gaussian,
+    output_times,
+    threads,
     scaling,
     small_call,
     memory,

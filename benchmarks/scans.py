@@ -14,7 +14,7 @@ def overhead() -> None:
     few, many = race(*(partial(qlbe.scan, lambda **_: result, grid, seed=1) for grid in grids))
     costs = (f"{1e3 * few.seconds / 100:.2f} ms", f"{1e3 * many.seconds / 1000:.2f} ms")
     row("a point whose result has 201 times, in scans of 100 and 1,000 points", *costs)
-    row("1,000 points over 100", times_as(many.seconds / few.seconds))
+    row("1,000 points over 100", times_as(many.over(few)))
 
 
 MEASURES = [overhead]
