@@ -1,6 +1,8 @@
 """What the tests of wave packets share: the free solution, and Fourier modes."""
 
 import numpy as np
+import solver
+from support import assert_agrees
 
 import qlbe
 
@@ -35,3 +37,15 @@ def modes_of(result, wavenumbers):
     z, sums = result.positions, result._sums
     densities = sums.values[:, -result.density.size :].reshape(-1, *result.density.shape)
     return sums.jackknife(densities @ np.exp(-1j * np.outer(z, wavenumbers)) * (z[1] - z[0]))
+
+
+def assert_colliding_modes_match_solver(model, system, n_trajectories):
+    times, wavenumbers = [0.7, 1.5], [0.6, 3.0]
+    result = qlbe.simulate_wave_packets(
+        model, COLLIDING, times, np.linspace(-10, 10, 301), n_trajectories=n_trajectories, seed=1
+    )
+    exact = [
+        solver.density_mode(system, 0.4, [-1.5, 1.5], [0.8, -0.5], 0.6, k, times, quadrature=24)
+        for k in wavenumbers
+    ]
+    assert_agrees(*modes_of(result, wavenumbers), np.transpose(exact), max_error=0.003)

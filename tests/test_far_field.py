@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 import solver
 from catalogue import KINDS, model_of
-from packets import COLLIDING, NEXT_TO_NONE, free_matrix, modes_of
+from packets import (
+    NEXT_TO_NONE,
+    assert_colliding_modes_match_solver,
+    free_matrix,
+)
 from scipy import integrate, special
-from support import assert_agrees, assert_covers, assert_field_agrees
+from support import assert_covers, assert_field_agrees
 
 import qlbe
 from qlbe import _density
@@ -34,15 +38,7 @@ def test_free_packets_follow_the_schroedinger_equation_to_a_thousand_widths():
 
 def test_modes_agree_with_the_solver_from_a_poor_anchor(monkeypatch):
     anchor_at(monkeypatch, [0.5, 0, -0.3])
-    times, wavenumbers, system = [0.7, 1.5], [0.6, 3.0], solver.System(0.5)
-    result = qlbe.simulate_wave_packets(
-        qlbe.Model(0.5, hbar=0.4), COLLIDING, times, np.linspace(-10, 10, 301), seed=1
-    )
-    exact = [
-        solver.density_mode(system, 0.4, [-1.5, 1.5], [0.8, -0.5], 0.6, k, times, quadrature=24)
-        for k in wavenumbers
-    ]
-    assert_agrees(*modes_of(result, wavenumbers), np.transpose(exact), max_error=0.003)
+    assert_colliding_modes_match_solver(qlbe.Model(0.5, hbar=0.4), solver.System(0.5), 1e5)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 import solver
 from catalogue import KINDS, model_of, system_of
-from packets import COLLIDING, NEXT_TO_NONE, free_matrix, modes_of
+from packets import (
+    COLLIDING,
+    NEXT_TO_NONE,
+    assert_colliding_modes_match_solver,
+    free_matrix,
+    modes_of,
+)
 from scipy import integrate, special
 from support import assert_agrees, assert_covers, assert_field_agrees
 
@@ -46,15 +52,7 @@ def test_modes_of_the_density_agree_with_the_solver(kind):
     model, system = qlbe.Model(0.5, hbar=0.4), solver.System(0.5)
     if kind != "constant":
         model, system = model_of(kind, 0.5, 0.4), system_of(kind, 0.5)
-    times, wavenumbers = [0.7, 1.5], [0.6, 3.0]
-    result = qlbe.simulate_wave_packets(
-        model, COLLIDING, times, np.linspace(-10, 10, 301), n_trajectories=4e4, seed=1
-    )
-    exact = [
-        solver.density_mode(system, 0.4, [-1.5, 1.5], [0.8, -0.5], 0.6, k, times, quadrature=24)
-        for k in wavenumbers
-    ]
-    assert_agrees(*modes_of(result, wavenumbers), np.transpose(exact), max_error=0.003)
+    assert_colliding_modes_match_solver(model, system, 4e4)
 
 
 @pytest.mark.parametrize("kind", ["constant", *KINDS])

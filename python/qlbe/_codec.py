@@ -27,11 +27,19 @@ def encode(value: Any, store: Callable[[NDArray[Any]], str]) -> Any:
     return value
 
 
-def _classes(base: type[Value] = Value) -> Iterator[type[Value]]:
+def _classes(base: type[Any]) -> Iterator[type[Any]]:
     for kind in base.__subclasses__():
         if kind.__module__.startswith("qlbe."):
             yield kind
             yield from _classes(kind)
+
+
+def class_named(name: str, base: type[Any]) -> Any:
+    """The package's own subclass of `base` that a file names."""
+    kinds = {kind.__name__: kind for kind in _classes(base)}
+    if name not in kinds:
+        raise NewerError(f"it holds a {name!r}, which this release does not know")
+    return kinds[name]
 
 
 def decode(data: Any, fetch: Callable[[str], NDArray[Any]]) -> Any:
@@ -41,11 +49,9 @@ def decode(data: Any, fetch: Callable[[str], NDArray[Any]]) -> Any:
         return data
     if "variable" in data:
         return fetch(data["variable"])
-    kinds = {kind.__name__: kind for kind in _classes()}
-    if data["type"] not in kinds:
-        raise NewerError(f"it holds a {data['type']!r}, which this release does not know")
+    kind = class_named(data["type"], Value)
     fields = {name: decode(item, fetch) for name, item in data.items() if name != "type"}
-    return kinds[data["type"]]._from_fields(fields)
+    return kind._from_fields(fields)
 
 
 class NewerError(Exception):

@@ -92,7 +92,6 @@ class CorrelationResult(Ensemble):
         totals, classical, curves = np.split(sums.values, [3, 3 + 4 * count], axis=1)
         product, square, energy, both = np.moveaxis(classical.reshape(-1, count, 4), 2, 0)
         first = np.broadcast_to(totals[:, :1], energy.shape)
-        unbiased = sums.count / max(sums.count - 1, 1)
         scattering: tuple[Any, Any] = (None, None)
         if setup["wavenumbers"] is not None:
             real, imaginary, norm = curves.reshape(_core.GROUPS, -1, 3, count).transpose(2, 0, 3, 1)
@@ -101,7 +100,7 @@ class CorrelationResult(Ensemble):
             "momentum": sums.mean(product, square),
             "energy": sums.jackknife(
                 np.stack([both, energy, first], axis=1),
-                lambda means: unbiased * (means[:, 0] - means[:, 1] * means[:, 2]),
+                lambda means: sums.bessel * (means[:, 0] - means[:, 1] * means[:, 2]),
             ),
             "scattering_function": scattering,
         }

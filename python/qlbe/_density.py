@@ -35,9 +35,10 @@ class _FarField(NamedTuple):
     excess: float  # the typical weight of a pair, once the anchor's kicks are taken out
 
 
-def _far_field(model: Model, frame: PacketFrame, time: float) -> _FarField | None:
+def _far_field(
+    model: Model, frame: PacketFrame, time: float, collisions: float
+) -> _FarField | None:
     """Set for packets that spread far, yet take nearly the same kicks at each of their momenta."""
-    collisions = _cost.collisions_each(model, frame.top_speed, time)
     anchor = np.average(frame.momenta, axis=0, weights=np.abs(frame.amplitudes) ** 2)
     offset = float(np.linalg.norm(frame.momenta - anchor, axis=1).max()) + 2 * frame.spread
     speed = frame.spread
@@ -49,16 +50,15 @@ def _far_field(model: Model, frame: PacketFrame, time: float) -> _FarField | Non
 
 
 def choose_plan(
-    model: Model, frame: PacketFrame, times: Real, period: float
+    model: Model, frame: PacketFrame, times: Real, collisions: float, period: float
 ) -> tuple[DensityPlan, float]:
     """A plan for a density whose features lie within `period`, and its number of wavenumbers."""
-    collisions = _cost.collisions_each(model, frame.top_speed, times[-1])
     farthest = 10 * (frame.top_speed + math.sqrt(model.mass_ratio)) * times[-1]
     farthest += 10 * frame.hbar * math.sqrt(collisions + 1)
     terms, per_length = frame.compiled().count_terms(), 12 / (2 * math.pi * frame.width)
     longest = max(_MODE_VALUES / (len(times) + 8) / terms, _FEWEST_MODES) / per_length
     span, coarseness = period, period / longest
-    if far := _far_field(model, frame, times[-1]):
+    if far := _far_field(model, frame, times[-1], collisions):
         # A coarse grid adds noise in proportion to the excess.
         fineness = min(1000 * far.excess, 1) ** 2
         period, farthest = max(period * fineness, _FEWEST_MODES / per_length), farthest * fineness
@@ -95,7 +95,8 @@ def least_error(model: Model, frame: PacketFrame, times: Real, count: int) -> Re
     height = np.abs(frame.amplitudes).sum() ** 2
     # Wavenumbers end where the packets' spectrum has fallen to this.
     cut_off = 1e-8
-    if not _far_field(model, frame, times[-1]):
+    collisions = _cost.collisions_each(model, frame.top_speed, times[-1])
+    if not _far_field(model, frame, times[-1], collisions):
         return np.full(len(times), cut_off * height / frame.width)
     # A collided trajectory adds one narrow peak, and some positions get none of them.
     unseen = np.minimum(times * model._rate(frame.top_speed), 1 / count)

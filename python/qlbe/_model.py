@@ -50,12 +50,9 @@ class Model(Value):
         *,
         units: Units | None = None,
     ) -> None:
-        if not isinstance(scattering, Scattering):
-            got = _checks.show(scattering)
-            raise TypeError(f"scattering must be a scatterer such as SWave(1.0), got {got}")
         self._set(
             mass_ratio=_checks.real("mass_ratio", mass_ratio, 1e-18, 1e6),
-            scattering=scattering,
+            scattering=_check_scattering(scattering),
             gas=check_gas(gas),
             hbar=None if hbar is None else _checks.real("hbar", hbar, 1e-60, 1e20),
             units=None if units is None else _checks.instance("units", units, Units, "from a Lab"),
@@ -145,10 +142,12 @@ def _cache(mass_ratio: float, scattering: Scattering, gas: Gas) -> list[tuple[_c
     return []
 
 
+def _check_scattering(scattering: object) -> Scattering:
+    return _checks.instance("scattering", scattering, Scattering, "a scatterer such as SWave(1.0)")  # type: ignore[type-abstract]
+
+
 def check_gas(gas: object) -> Gas:
-    if not isinstance(gas, Gas):
-        raise TypeError(f"gas must be a gas such as MaxwellGas(), got {_checks.show(gas)}")
-    return gas
+    return _checks.instance("gas", gas, Gas, "a gas such as MaxwellGas()")  # type: ignore[type-abstract]
 
 
 def check_model(model: object) -> Model:

@@ -37,15 +37,11 @@ def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
     def moments(means: Real) -> Real:
         weighted = means[:, 1:] / means[:, :1]
         start, (moved, product, square) = weighted[:, :1], np.split(weighted[:, 1:], 3, axis=1)
-        growth = 2 * (product - start * moved) + (square - moved**2) * _unbiased(sums.count)
+        growth = 2 * (product - start * moved) + (square - moved**2) * sums.bessel
         return np.stack([moved, growth], axis=1)
 
     (moved, growth), errors = sums.jackknife(sums.values[:, : 2 + 3 * len(times)], moments)
     return np.stack([frame.mean + frame.drift * times + moved, frame.variance + growth]), errors
-
-
-def _unbiased(count: int) -> float:
-    return count / max(count - 1, 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -166,7 +162,8 @@ class _Packets(_ensemble.Job[WavePacketResult]):
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         if not self.positions.size:
             return
-        plan, modes = choose_plan(self.model, self.frame, self.times, self._period(pilot))
+        period = self._period(pilot)
+        plan, modes = choose_plan(self.model, self.frame, self.times, self.collisions, period)
         self.plan, values = plan, len(self.times) * len(self.positions)
         self.work += plan.paths * self.path_work
         if plan.anchor is not None:

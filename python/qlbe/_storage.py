@@ -1,4 +1,4 @@
-"""Saving, loading and pooling results. `docs/file-format.md` describes the files."""
+"""Saving, loading and pooling results. `docs/files.md` describes the files."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import functools
 import json
 import operator
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -35,17 +35,9 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     _files.write(dataset, target)
 
 
-def _kinds(base: type[Any] = Result) -> Iterator[type[Result]]:
-    for kind in base.__subclasses__():
-        yield kind
-        yield from _kinds(kind)
-
-
 def _from_dataset(dataset: xarray.Dataset) -> Result:
     attrs = dataset.attrs
-    kind = {kind.__name__: kind for kind in _kinds()}.get(attrs["result"])
-    if kind is None:
-        raise _codec.NewerError(f"it holds a {attrs['result']!r}, which this release does not know")
+    kind: type[Result] = _codec.class_named(attrs["result"], Result)
 
     def fetch(name: str) -> Any:
         return np.array(dataset[name].values, order="C")

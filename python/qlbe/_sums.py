@@ -33,6 +33,11 @@ class Sums:
     def count(self) -> int:
         return int(self.sizes.sum())
 
+    @property
+    def bessel(self) -> float:
+        """n/(n − 1), which makes a sample's variance or covariance unbiased."""
+        return self.count / max(self.count - 1, 1)
+
     def __add__(self, other: Sums) -> Sums:
         values = other.values
         if self.centres is not None and not np.array_equal(self.centres, other.centres):  # type: ignore[arg-type]

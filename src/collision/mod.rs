@@ -134,18 +134,22 @@ pub trait Directional {
     ) -> Result<(), Stop>;
 }
 
+/// μ = m/(m + M)
+fn recoil(mass_ratio: f64) -> f64 {
+    mass_ratio / (1.0 + mass_ratio)
+}
+
 /// A tracer and what it collides with.
 pub struct Model {
     pub collision: Box<dyn Collision>,
-    /// μ = m/(m + M): a kick sends U to U + μK.
+    /// A kick sends U to U + μK.
     pub recoil: f64,
     rates: OnceLock<Cubics>,
 }
 
 impl Model {
     pub fn new(mass_ratio: f64, collision: impl Collision + 'static) -> Self {
-        let recoil = mass_ratio / (1.0 + mass_ratio);
-        Self { collision: Box::new(collision), recoil, rates: OnceLock::new() }
+        Self { collision: Box::new(collision), recoil: recoil(mass_ratio), rates: OnceLock::new() }
     }
 
     /// Γ against the speed, for use inside a trajectory.

@@ -27,6 +27,7 @@ pub struct WavePackets {
     pub hbar: f64,
     /// The unit vector along which positions are measured.
     pub axis: Vec3,
+    pub terms: Vec<Term>,
     populations: Weights,
 }
 
@@ -78,7 +79,8 @@ impl FreeTerm {
 impl WavePackets {
     pub fn new(packets: Vec<Packet>, width: f64, hbar: f64, axis: Vec3) -> Self {
         let populations = packets.iter().map(|packet| packet.amplitude.norm_sqr()).collect();
-        Self { packets, width, hbar, axis, populations }
+        let state = Self { packets, width, hbar, axis, terms: vec![], populations };
+        Self { terms: state.find_terms(), ..state }
     }
 
     fn spread(&self) -> f64 {
@@ -106,7 +108,7 @@ impl WavePackets {
     }
 
     /// The terms with a ≤ b that add more than 10⁻¹² of a packet to the density.
-    pub fn terms(&self) -> Vec<Term> {
+    fn find_terms(&self) -> Vec<Term> {
         let term = |a: &Packet, b: &Packet, count: f64| {
             let half = (a.momentum - b.momentum) * 0.5;
             let across = half - self.axis * half.dot(self.axis);

@@ -14,7 +14,7 @@ use crate::simd::random::Key;
 use crate::simulation::carried::Carried;
 use crate::simulation::coherence::Coherence;
 use crate::simulation::correlation::Correlation;
-use crate::simulation::density::{Density, Plan};
+use crate::simulation::density::{Density, Method, Plan};
 use crate::simulation::packets::Packets;
 use crate::simulation::relaxation::Relaxation;
 use crate::simulation::{Simulation, paths};
@@ -128,13 +128,13 @@ impl PyBatch {
     ) -> PyResult<Sums<'py>> {
         let (model, state, (spacing, crowding, paths, anchor)) = (&model.0, &state.0, plan);
         let density = Density {
-            model,
             state,
-            terms: state.terms(),
             positions: points.0.values().to_vec(),
             plan: Plan { spacing, crowding, paths },
-            runner: PairRunner::new(model),
-            carried: anchor.map(|anchor| Carried::new(model, state, Vec3(anchor))),
+            method: match anchor {
+                Some(anchor) => Method::FarField(Carried::new(model, state, Vec3(anchor))),
+                None => Method::Pairs(PairRunner::new(model)),
+            },
         };
         let (py, times, separations) =
             (times.py(), Times::new(times.values()), points.1.values().to_vec());

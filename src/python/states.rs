@@ -54,6 +54,6 @@ impl PyWavePackets {
 
     /// The number of terms that the density has.
     fn count_terms(&self) -> usize {
-        self.0.terms().len()
+        self.0.terms.len()
     }
 }

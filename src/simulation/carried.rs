@@ -10,23 +10,22 @@ use crate::process::times::Times;
 use crate::process::wave_packets::{FreeTerm, Term, WavePackets};
 use crate::simd::random::Key;
 use crate::simd::{Lane, vectorised};
+use crate::table::envelope::Interval;
 use crate::table::weights::Weights;
 use crate::vector::Vec3;
 use rand::RngExt;
 
 pub struct Carried<'a> {
-    model: &'a Model,
+    pub model: &'a Model,
     state: &'a WavePackets,
     pub anchor: Vec3,
-    terms: Vec<Term>,
     weights: Weights,
 }
 
 impl<'a> Carried<'a> {
     pub fn new(model: &'a Model, state: &'a WavePackets, anchor: Vec3) -> Self {
-        let terms = state.terms();
-        let weights = terms.iter().map(|term| state.free_weight(term)).collect();
-        Self { model, state, anchor, terms, weights }
+        let weights = state.terms.iter().map(|term| state.free_weight(term)).collect();
+        Self { model, state, anchor, weights }
     }
 
     /// Adds the density of one path for each key, shaped (time, position), to `out`.
@@ -38,8 +37,7 @@ impl<'a> Carried<'a> {
         keys: impl Iterator<Item = Key>,
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        let range = [f64::min, f64::max]
-            .map(|extreme| positions.iter().copied().fold(positions[0], extreme));
+        let range = Interval::around(positions.iter().copied());
         let (displacements, turns) = Default::default();
         let screen = Screen { positions, range, out };
         let first_hit = vec![0.0; times.count() + 1];
@@ -50,7 +48,7 @@ impl<'a> Carried<'a> {
         let mut untouched = 0.0;
         for output in (0..times.count()).rev() {
             untouched += walk.first_hit[output + 1];
-            for term in self.terms.iter().filter(|_| untouched > 0.0) {
+            for term in self.state.terms.iter().filter(|_| untouched > 0.0) {
                 watch.check()?;
                 let free = self.state.free_term(term, times.at(output));
                 vectorised!(walk.screen.add(output, &free, 0.0, untouched));
@@ -64,7 +62,8 @@ impl<'a> Carried<'a> {
     fn draw_terms(&self, turn: f64) -> impl Iterator<Item = (&Term, f64)> {
         let count = self.state.packets.len();
         (0..count).map(move |draw| {
-            let term = &self.terms[self.weights.quantile((draw as f64 + turn) / count as f64)];
+            let term =
+                &self.state.terms[self.weights.quantile((draw as f64 + turn) / count as f64)];
             (term, self.weights.total() / (self.state.free_weight(term) * count as f64))
         })
     }
@@ -72,14 +71,14 @@ impl<'a> Carried<'a> {
 
 struct Screen<'a> {
     positions: &'a [f64],
-    range: [f64; 2],
+    range: Interval,
     out: &'a mut [f64],
 }
 
 impl Screen<'_> {
     #[inline(always)]
     fn add(&mut self, output: usize, free: &FreeTerm, moved: f64, factor: f64) {
-        if free.reaches(self.range[0] - moved, self.range[1] - moved) {
+        if free.reaches(self.range.low - moved, self.range.high - moved) {
             let row = &mut self.out[output * self.positions.len()..];
             for (out, z) in row.iter_mut().zip(self.positions) {
                 *out += factor * free.at(z - moved);

@@ -10,13 +10,12 @@
 
 use super::carried::Carried;
 use crate::Stop;
-use crate::collision::Model;
 use crate::ensemble::{Chunk, GROUPS, Member};
 use crate::estimate::curves::Curves;
 use crate::process::anchored;
 use crate::process::pair::PairRunner;
 use crate::process::times::Times;
-use crate::process::wave_packets::{Term, WavePackets};
+use crate::process::wave_packets::WavePackets;
 use crate::simd::math::cis;
 use crate::simd::random::{GOLDEN, Key};
 use crate::simd::vectorised;
@@ -61,20 +60,24 @@ struct Mode {
     factor: Complex64,
 }
 
+pub enum Method<'a> {
+    /// Pairs give the whole density.
+    Pairs(PairRunner<'a>),
+    /// Pairs add what the carried packets leave out.
+    FarField(Carried<'a>),
+}
+
 pub struct Density<'a> {
-    pub model: &'a Model,
     pub state: &'a WavePackets,
-    pub terms: Vec<Term>,
     pub positions: Vec<f64>,
     pub plan: Plan,
-    pub runner: PairRunner<'a>,
-    pub carried: Option<Carried<'a>>,
+    pub method: Method<'a>,
 }
 
 impl Density<'_> {
     fn modes(&self, shift: f64) -> Vec<Mode> {
         let (reach, mut modes) = (WIDTHS / self.state.width, vec![]);
-        for (index, term) in self.terms.iter().enumerate() {
+        for (index, term) in self.state.terms.iter().enumerate() {
             // A term that does not reach k = 0 has an even grid round its own centre.
             let (origin, plan) = if term.fringes.abs() < reach {
                 (-term.fringes, self.plan)
@@ -118,18 +121,26 @@ impl Density<'_> {
                 let point = turn.wrapping_mul(GOLDEN).wrapping_add(offset) >> 11;
                 let row = weights.quantile(point as f64 / (1u64 << 53) as f64);
                 let (mode, key) = (&modes[row], member.key.child(path));
-                let term = &self.terms[mode.term];
+                let term = &self.state.terms[mode.term];
                 (self.state.draw_pair(term, mode.wavenumber, row, &mut key.preparation()), key)
             })
         };
         let mut curves = Curves::new(modes.len(), times.count(), false, true);
         let pairs = chunk.group(slot).flat_map(paths_of);
-        if let Some(carried) = &self.carried {
-            let keys = chunk.group(slot).map(|member| member.key.child(count));
-            carried.run(times, &self.positions, chunk.watch, keys, out)?;
-            anchored::run(self.model, carried.anchor, times, chunk.watch, pairs, &mut curves)?;
-        } else {
-            self.runner.run(times, chunk.watch, pairs, &mut curves)?;
+        match &self.method {
+            Method::Pairs(runner) => runner.run(times, chunk.watch, pairs, &mut curves)?,
+            Method::FarField(carried) => {
+                let keys = chunk.group(slot).map(|member| member.key.child(count));
+                carried.run(times, &self.positions, chunk.watch, keys, out)?;
+                anchored::run(
+                    carried.model,
+                    carried.anchor,
+                    times,
+                    chunk.watch,
+                    pairs,
+                    &mut curves,
+                )?;
+            }
         }
 
         let mut waves = [(); 2].map(|()| vec![0.0; self.positions.len()]);

@@ -17,9 +17,10 @@ impl Interval {
     }
 
     /// The smallest that holds all of `values`.
-    pub fn around(values: [f64; 4]) -> Self {
-        let low = values.into_iter().fold(f64::INFINITY, f64::min);
-        Self { low, high: values.into_iter().fold(f64::NEG_INFINITY, f64::max) }
+    pub fn around(values: impl IntoIterator<Item = f64>) -> Self {
+        let mut range = Self::EMPTY;
+        values.into_iter().for_each(|value| range.include(Self { low: value, high: value }));
+        range
     }
 
     #[inline(always)]

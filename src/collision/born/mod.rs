@@ -78,8 +78,8 @@ impl Density {
             let points = corners.map(|(y, magnitude)| chart.point(y, magnitude));
             Interval::around(points.map(|(size, along)| a * size + b * along))
         };
-        let size =
-            Interval { low: linear(1.0, 0.0).low.max(0.0), high: linear(1.0, 0.0).high.max(0.0) };
+        let size = linear(1.0, 0.0);
+        let size = Interval { low: size.low.max(0.0), high: size.high.max(0.0) };
         let transfer = Interval { low: size.low * self.transfer, high: size.high * self.transfer };
         let region = Region {
             transfer,
@@ -96,7 +96,7 @@ impl Density {
 
     /// The steps for one sign of p, in the chart that wastes less.
     fn steps(&self, sign: f64, row: Interval, negligible: f64) -> Vec<(Chart, Step)> {
-        let along = Interval::around([row.low, row.low, row.high, row.high].map(|p| sign * p));
+        let along = Interval::around([row.low, row.high].map(|p| sign * p));
         let (fastest, half_size) = (self.gas.fastest(), self.largest_size() / 2.0);
         let cut = |shear: f64, low: f64, high: f64| {
             let chart = Chart { sign, shear };

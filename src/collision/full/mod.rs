@@ -13,7 +13,7 @@ pub mod s_wave;
 pub mod tabulated;
 pub mod van_der_waals;
 
-use super::{Amplitude, Attempts, Collision, Kick, SPEEDS, azimuth, maxwell_gain};
+use super::{Amplitude, Attempts, Collision, Kick, SPEEDS, azimuth, maxwell_gain, recoil};
 use crate::Stop;
 use crate::simd::math::{at_least, at_most, exp, ln};
 use crate::simd::random::{Streams, uniform_double};
@@ -98,7 +98,7 @@ impl<S: Scatterer> Full<S> {
             (steps, weights)
         };
         let rows = SPEEDS.cells(top_speed).map(row).collect();
-        Self { scatterer, recoil: mass_ratio / (1.0 + mass_ratio), top_speed, angles, rows }
+        Self { scatterer, recoil: recoil(mass_ratio), top_speed, angles, rows }
     }
 
     #[inline(always)]
