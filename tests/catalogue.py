@@ -4,9 +4,10 @@ import functools
 
 import numpy as np
 import solver
-from scipy import special
+from scipy import interpolate, special
 
 import qlbe
+from qlbe import _eikonal
 
 
 def gaussian(k):
@@ -67,6 +68,21 @@ def _full(name):
     return {"sigma_full": lambda g, k: np.abs(AMPLITUDES[name](g, 1 - k**2 / (2 * g**2))) ** 2}
 
 
+@functools.cache
+def _eikonal_splines():
+    """|Φ(y)|²/c, and the fraction of the cross section within y."""
+    y = np.geomspace(1e-3, 2000, 1500)
+    intensity = np.abs(_eikonal.universal(y)) ** 2 / _eikonal.TOTAL
+    density = interpolate.CubicSpline(np.append(0, y), np.append(0, intensity * y / 2))
+    return interpolate.CubicSpline(y, intensity), density.antiderivative()
+
+
+def van_der_waals(g, k, size=30):
+    """|f|²: the eikonal part, and what it sends beyond backscattering, spread evenly."""
+    (intensity, within), reach = _eikonal_splines(), size * g**0.8
+    return g**-0.4 * (reach**2 * intensity(reach * k / g) + 1 - within(2 * reach))
+
+
 def _partial_waves():
     speeds = np.linspace(0, 25, 600)
     return qlbe.PartialWaves(speeds, np.transpose(three_shifts(speeds)))
@@ -96,7 +112,7 @@ _KINDS = {
         lambda: {"scattering": qlbe.Amplitude(lambda g, theta: own(g, np.cos(theta)), 20)},
         _full("own"),
     ),
-    "van der waals": (lambda: {"scattering": qlbe.VanDerWaals(30)}, None),
+    "van der waals": (lambda: {"scattering": qlbe.VanDerWaals(30)}, {"sigma_full": van_der_waals}),
 }
 KINDS = list(_KINDS)
 FULL = [*AMPLITUDES, "van der waals"]

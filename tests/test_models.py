@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import solver
-from catalogue import AMPLITUDES, BORN, FULL, KINDS, model_of, system_of
+from catalogue import BORN, FULL, KINDS, model_of, system_of
 from scipy import stats
 from support import (
     MOMENTS,
@@ -22,7 +22,7 @@ from qlbe import theory
 MILLION = {"n_trajectories": 10**6, "seed": 1}
 
 
-@pytest.mark.parametrize("kind", [*BORN, *AMPLITUDES])
+@pytest.mark.parametrize("kind", KINDS)
 def test_rates_and_moments_agree_with_the_solver(kind):
     model, system = model_of(kind, 0.5), system_of(kind, 0.5)
     speeds, nodes = [0, 0.4, 2, 4], 60 if kind in FULL else 200
@@ -31,6 +31,8 @@ def test_rates_and_moments_agree_with_the_solver(kind):
     times = np.array([0.5, 4]) / exact[2]
     result = qlbe.simulate_relaxation(model, (2, 0, 0), times, **MILLION)
     grid = {"nodes": 16, "quadrature": 28} if kind in FULL else {"nodes": 32, "quadrature": 80}
+    if kind == "van der waals":  # the solver needs more points for its forward peak
+        grid["quadrature"] = 100
     assert_matches_solver(result, system, 2, accuracy=0.04, **grid)
 
 
