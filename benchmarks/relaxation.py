@@ -83,6 +83,29 @@ def gaussian() -> None:
     row(label, f"{times_as(min(ratios))} to {times_as(max(ratios))}")
 
 
+def _nanoseconds(call: Callable[[], qlbe.Result]) -> str:
+    (run,) = race(call)
+    return f"{1e9 * run.seconds / run.result.n_collisions:.0f} ns"
+
+
+def corners() -> None:
+    def cost(ratio: float, speed: float, a: float | None = None) -> str:
+        scattering = qlbe.ConstantCrossSection() if a is None else qlbe.GaussianCrossSection(a)
+        end = 100 / float(qlbe.Model(ratio, scattering).total_rate(speed))
+        call = partial(relax, ratio, speed, end, 20_000, scattering=scattering, threads=1)
+        return _nanoseconds(call)
+
+    row("a collision at U₀ = 0 and 1000", cost(1, 0), cost(1, 1000))
+    row("at m/M = 10⁻⁸ and 10⁴", cost(1e-8, 1), cost(1e4, 1))
+    row("at a = 0, 10⁻¹² and 10⁴", *(cost(1, 1, a) for a in (0, 1e-12, 1e4)))
+    model, equal = qlbe.Model(1), qlbe.Superposition([(1, 0, 0)] * 2)
+    decohere = partial(qlbe.simulate_coherence, model, equal, np.linspace(0, 20, 201), threads=1)
+    costs = (_nanoseconds(partial(decohere, method)) for method in ("pairs", "jumps"))
+    row("of two equal momenta, by pairs and by jumps", *costs)
+    alone = partial(qlbe.simulate_trajectory, model, (1, 0, 0), 1e6)
+    row("in a single trajectory", _nanoseconds(alone))
+
+
 def output_times() -> None:
     pairs = (
         race(partial(relax, *workload, 2001), partial(relax, *workload, 201), laps=25)
@@ -148,6 +171,7 @@ MEASURES = [
     against_tuned_with_avx2,
     against_published,
     per_collision,
+    corners,
     gaussian,
     output_times,
     threads,
