@@ -9,7 +9,7 @@ import numba
 import qlbe
 
 SPEED = ("relaxation", "coherence", "scans", "models", "packets")
-TOPICS = (*SPEED, "precision")
+TOPICS = (*SPEED, "precision", "error_bars")
 
 
 def main() -> None:
@@ -23,8 +23,10 @@ def main() -> None:
         f"Python {platform.python_version()}, {numba.get_num_threads()} threads"
     )
     for topic in topics:
-        print(f"\n| {topic} | measured |\n|---|---|", flush=True)
-        for measure in importlib.import_module(topic).MEASURES:
+        module = importlib.import_module(topic)
+        headings = getattr(module, "HEADINGS", (topic, "measured"))
+        print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|", flush=True)
+        for measure in module.MEASURES:
             measure()
 
 

@@ -18,13 +18,9 @@ pub mod vector;
 pub enum Stop {
     #[error("the run was cancelled")]
     Cancelled,
-    #[error("a trajectory reached the speed {speed:.4}, and the model's tables end at {limit:.4}")]
-    TooFast { speed: f64, limit: f64 },
-    #[error(
-        "a collision had the relative speed {speed:.4}, and the amplitude is tabulated only up to \
-         {limit:.4}: extend `speeds`, or raise `max_speed`"
-    )]
-    BeyondTable { speed: f64, limit: f64 },
+    /// A speed of the tracer, or a relative one, that the model's tables do not reach.
+    #[error("the speed {speed:.4} is beyond the model's tables")]
+    TooFast { speed: f64 },
     #[error(
         "the collision rate exceeded its tabulated bound, so the result would be wrong: the \
          amplitude or table has a feature finer than its grid"

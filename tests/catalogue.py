@@ -89,7 +89,7 @@ def _partial_waves():
 
 
 # The arguments of qlbe.Model, built on demand, and those of solver.System.
-_KINDS = {
+PARTS = {
     "yukawa": (lambda: {"scattering": yukawa_table()}, {"sigma": yukawa}),
     "bose": (lambda: {"gas": qlbe.BoseGas(0.7)}, {"statistics": 1, "fugacity": 0.7}),
     "fermi": (lambda: {"gas": qlbe.FermiGas(10)}, {"statistics": -1, "fugacity": 10}),
@@ -114,15 +114,15 @@ _KINDS = {
     ),
     "van der waals": (lambda: {"scattering": qlbe.VanDerWaals(30)}, {"sigma_full": van_der_waals}),
 }
-KINDS = list(_KINDS)
+KINDS = list(PARTS)
 FULL = [*AMPLITUDES, "van der waals"]
 BORN = [kind for kind in KINDS if kind not in FULL]
 
 
 @functools.cache
 def model_of(kind, ratio=1.0, hbar=None):
-    return qlbe.Model(ratio, hbar=hbar, **_KINDS[kind][0]())
+    return qlbe.Model(ratio, hbar=hbar, **PARTS[kind][0]())
 
 
 def system_of(kind, ratio=1.0):
-    return solver.System(ratio, **_KINDS[kind][1])
+    return solver.System(ratio, **PARTS[kind][1])

@@ -100,9 +100,7 @@ def test_leaving_a_table_is_an_error():
             lambda model: qlbe.simulate_trajectory(model, (50, 0, 0), 1),
             lambda model: model.total_rate(3),
         ):
-            with pytest.raises(
-                ValueError, match=r"tabulated (only|for relative speeds) up to 4|tables end"
-            ):
+            with pytest.raises(ValueError, match=r"tabulated (only|for relative speeds) up to 4"):
                 run(model)
     with pytest.raises(ValueError, match="tabulated for speeds up to"):
         qlbe.simulate_relaxation(qlbe.Model(1, qlbe.HardSphere(100)), (1000, 0, 0), 1)
@@ -118,8 +116,6 @@ def test_a_hard_sphere_s_table_grows_without_changing_any_trajectory():
 def test_rough_amplitudes_warn():
     with pytest.warns(qlbe.AccuracyWarning, match="reproduces it only to"):
         qlbe.Amplitude(lambda g, theta: 1.0 * (theta < 1))
-    with pytest.warns(qlbe.AccuracyWarning, match="speeds starts at 1"):
-        qlbe.PartialWaves([1, 9], [0.1, 0.2])
 
 
 @pytest.mark.parametrize(

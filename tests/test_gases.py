@@ -112,7 +112,7 @@ def test_reduced_temperatures(t):
 
 
 def test_a_gas_with_a_narrow_mode_and_gaps_keeps_detailed_balance():
-    q, energy = np.linspace(0.2, 3, 40), np.linspace(0, 5, 300)
+    q, energy = np.linspace(0.1, 3, 40), np.linspace(0, 5, 300)
     phonon = np.maximum(1 - ((energy - 1.2 * q[:, None]) / 0.1) ** 2, 0) * 7
     model = qlbe.Model(1, gas=qlbe.TabulatedGas(q, energy, phonon))
     result = qlbe.simulate_relaxation(model, model.equilibrium(), 5, n_trajectories=3e5, seed=1)
@@ -121,7 +121,7 @@ def test_a_gas_with_a_narrow_mode_and_gaps_keeps_detailed_balance():
 
 
 def test_a_step_in_a_table_does_not_ring_and_nothing_lies_beyond_it():
-    model = qlbe.Model(1e-9, qlbe.TabulatedCrossSection([0.5, 1, 1.001, 2], [1, 1, 0.25, 0.25]))
+    model = qlbe.Model(1e-9, qlbe.TabulatedCrossSection([0, 1, 1.001, 2], [1, 1, 0.25, 0.25]))
     k = np.array([0.1, 0.9, 1.2, 1.99, 2.01])
     shape = model.jump_density(k, 0, 0) / (k * gaussian(k))
     np.testing.assert_allclose(shape / shape[0], [1, 1, 0.25, 0.25, 0], atol=1e-12)

@@ -46,7 +46,8 @@ def test_small_scatterers_have_the_cross_section_of_an_s_wave():
 
 
 def test_a_pressure_follows_the_gas_s_equation_of_state():
-    ratio = LAB.model(1e-18).units.time / LAB.model(1e-18, gas=qlbe.BoseGas(0.9)).units.time
+    with pytest.warns(qlbe.AccuracyWarning, match="has 1.61 in each spin state"):
+        ratio = LAB.model(1e-18).units.time / LAB.model(1e-18, gas=qlbe.BoseGas(0.9)).units.time
     assert ratio == pytest.approx(float((mpmath.polylog(1.5, 0.9) / mpmath.polylog(2.5, 0.9)).real))
 
 

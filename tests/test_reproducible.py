@@ -64,9 +64,9 @@ def test_paths_do_not_depend_on_the_times_or_on_their_number():
 def test_coherence_does_not_depend_on_the_other_times(method, speed):
     coarse, fine = (
         qlbe.simulate_coherence(MODEL, opposite(speed), times, method, n_trajectories=999, seed=1)
-        for times in ([2, 0.5], np.linspace(0, 3, 301))
+        for times in ([2, 0.5], np.linspace(0, 3, 31))
     )
-    np.testing.assert_allclose(coarse.coherence, fine.coherence[[200, 50]], rtol=1e-12)
+    np.testing.assert_allclose(coarse.coherence, fine.coherence[[20, 5]], rtol=1e-12)
 
 
 def test_relaxation_averages_the_sampled_paths():

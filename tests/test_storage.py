@@ -108,7 +108,7 @@ def test_bad_files_say_what_is_wrong_with_them(tmp_path):
     refused("foreign")
     for edited, message in (
         (xr.Dataset({"x": 1}), "foreign"),
-        (data.assign_attrs(qlbe_format=2), "newer format version 2"),
+        (data.assign_attrs(qlbe_format=99), "newer format version 99"),
         (data.assign_attrs(model='{"type": "Popen", "args": "true"}'), "newer qlbe.*'Popen'"),
         (data.assign_attrs(model='{"type": "Model", "mass_ratio": -1}'), "damaged.*mass_ratio"),
         (data.drop_vars("kappa4"), "damaged.*kappa4"),

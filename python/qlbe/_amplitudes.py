@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks, _core, _eikonal, _tables
+from . import _checks, _core, _eikonal, _labels, _tables
 from ._amplitude_grid import tabulate
 from ._checks import Complex, Real
 from ._errors import warn
@@ -51,9 +51,11 @@ class HardSphere(FullAmplitude):
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         if self.size * (speed + 6.5) > _LARGEST_KR:
+            limit = _LARGEST_KR / self.size - 6.5
             raise ValueError(
-                f"a hard sphere of size {self.size:g} is tabulated for speeds up to "
-                f"{_LARGEST_KR / self.size - 6.5:.4g}, but the tracer may reach {speed:.4g}"
+                f"this hard sphere is tabulated for speeds up to {limit:.4g} "
+                f"(kR = {_LARGEST_KR:,}), but the tracer may reach {speed:.4g}. So fast a tracer "
+                "scatters classically: use a constant cross section"
             )
         # Some slack saves building it again for each slightly faster tracer.
         top = min(max(1.1 * speed + 2, 1000 / self.size - 6.5), 1e6)
@@ -77,16 +79,31 @@ class VanDerWaals(FullAmplitude):
         return _core.Model.van_der_waals(mass_ratio, self.size, *_eikonal.tables()), math.inf
 
 
+def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
+    """Unwrapping turns any table into a smooth one, so it would hide these."""
+    unwrapped = np.unwrap(shifts, period=np.pi, axis=0)
+    steps, waves = np.abs(np.diff(unwrapped, axis=0)), shifts.shape[1]
+    # A phase that turns by x radians belongs to a scatterer with about x partial waves.
+    turned = np.ptp(np.unwrap(shifts, period=180, axis=0), axis=0).max()
+    if turned > 15 + 3 * waves:
+        warn(
+            f"phase_shifts turns by {turned:.0f} radians, too many for {waves} partial "
+            f"wave{'s' * (waves > 1)}. If it is in degrees, pass np.radians(phase_shifts)"
+        )
+    elif steps.max() > 1.2:
+        at, wave = np.unravel_index(steps.argmax(), steps.shape)
+        warn(
+            f"phase_shifts changes by {steps.max():.2g} radians from speeds = {speeds[at]:g} to "
+            f"{speeds[at + 1]:g}, at l = {wave}, so it cannot be told which way it turns: add "
+            "speeds there, or if it is in degrees, pass np.radians(phase_shifts)"
+        )
+
+
 class _Tabulated(FullAmplitude):
     speeds: Real
 
-    def _check_rate_is_known(self, speed: float) -> None:
-        # Beyond 3.4, a gas particle is rarer than 10⁻⁵.
-        if speed + 3.4 > self.speeds[-1]:
-            raise ValueError(
-                f"speed must be at most {self.speeds[-1] - 3.4:g}, because the amplitude is "
-                f"tabulated for relative speeds up to {self.speeds[-1]:g}, got {speed:g}"
-            )
+    def _top_speed(self) -> float:
+        return float(self.speeds[-1])
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -103,6 +120,8 @@ class PartialWaves(_Tabulated):
 
     def __init__(self, speeds: ArrayLike, phase_shifts: ArrayLike) -> None:
         nodes, order = _tables.check_axis("speeds", speeds, 1e5)
+        for axes in ({"speeds": speeds}, {"speeds": speeds, "l": None}):
+            phase_shifts = _labels.along("phase_shifts", phase_shifts, axes)
         shifts = _checks.reals("phase_shifts", phase_shifts)
         if shifts.ndim not in (1, 2) or len(shifts) != len(nodes) or not shifts.size:
             raise ValueError(
@@ -110,18 +129,24 @@ class PartialWaves(_Tabulated):
             )
         if shifts.size > 5000 * len(nodes):
             raise ValueError(f"phase_shifts must hold at most 5,000 waves, got {shifts.shape[1]:,}")
-        if nodes[0] > 0.1:
-            warn(
-                f"speeds starts at {nodes[0]:g}, and the amplitude is held constant below that: "
-                "start at 0.05 or less, or slow collisions may be wrong"
-            )
-        self._set(speeds=nodes, phase_shifts=shifts[order].reshape(len(nodes), -1).copy())
+        shifts = shifts[order].reshape(len(nodes), -1).copy()
+        _warn_of_unwrapping(nodes, shifts)
+        self._set(speeds=nodes, phase_shifts=shifts)
+
+    def _how_to_reach(self, speed: float) -> str:
+        return f"extend speeds and phase_shifts to {speed:.3g} or more"
+
+    def _starts(self) -> list[tuple[str, float]]:
+        return [("speeds", float(self.speeds[0]))]
+
+    def _first_cross_section(self) -> float:
+        weights = 2 * np.arange(self.phase_shifts.shape[1]) + 1
+        return float(weights @ np.sin(self.phase_shifts[0]) ** 2 / self.speeds[0] ** 2)
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         from numpy.polynomial.legendre import legvander
-        from scipy.interpolate import CubicSpline
 
-        shifts = CubicSpline(self.speeds, np.unwrap(self.phase_shifts, period=np.pi, axis=0))
+        shifts = _tables.spline(self.speeds, np.unwrap(self.phase_shifts, period=np.pi, axis=0))
         orders = np.arange(self.phase_shifts.shape[1])
 
         def amplitude(speeds: Real, sines: Real) -> Complex:
@@ -171,6 +196,9 @@ class Amplitude(_Tabulated):
         if not values.any():
             raise ValueError("f must not be zero everywhere")
         self._set(speeds=speeds, sines=sines, values=values)
+
+    def _how_to_reach(self, speed: float) -> str:
+        return f"pass max_speed={math.ceil(1.1 * speed)} or more to Amplitude"
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Value:

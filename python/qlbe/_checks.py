@@ -16,6 +16,8 @@ Complex: TypeAlias = NDArray[np.complex128]
 T = TypeVar("T")
 
 MAX_SPEED = 1e5
+# Doubles hold a phase of this many radians to a few hundredths of one.
+MAX_PHASE = 1e14
 MAX_TIMES = 100_000
 MAX_ELEMENTS = 30_000_000
 

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from . import _checks, _core, _ensemble
+from . import _checks, _core, _doubt, _ensemble, _forecast
 from ._checks import Complex, Real
+from ._doubt import Estimates, Risk
 from ._errors import warn
 from ._model import Model, check_model
 from ._options import Options
-from ._packet_state import MAX_PHASE
 from ._result import Ensemble, described
-from ._states import Superposition
+from ._states import PairClass, Superposition
 from ._sums import Sums
 
 if TYPE_CHECKING:
@@ -22,9 +24,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ._options import Seed
-
-# A mean of positive terms with this relative error rests on about 50 of them.
-_EXHAUSTED = 0.14
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,17 +61,25 @@ class CoherenceResult(Ensemble):
         used = np.logical_and.accumulate(self.coherence[first] >= floor) & (times > 0)
         if not used.any():
             raise ValueError(f"no positive time has a coherence above floor = {floor:g} to fit")
-        if self._exhausted()[first][used].any():
-            warn(f"the fit down to floor = {floor:g} rests on a handful of trajectories")
+        doubts = [doubt for doubt in self._doubts if "coherence" in doubt.estimates]
+        if any(doubt.times[np.flatnonzero(used)[-1]] for doubt in doubts):
+            warn(
+                f"the fit down to floor = {floor:g} rests on a handful of trajectories: raise "
+                "floor, or use more trajectories"
+            )
         weights = -times[used] / (times[used] @ times[used])
-        rate, error = self._sums.jackknife(
+        rate, error = self._sums.weighted(
             self._sums.values[:, : len(times)][:, used],
             lambda coherence: np.log(np.maximum(coherence, np.finfo(float).tiny)) @ weights,
         )
-        return float(rate) + 0.0, float(error)
+        # The floors under the points' errors act on all of them together.
+        sampled = self._estimate(self._setup, self._sums)["coherence"][1][used]
+        errors, values = self.coherence_err[first][used], self.coherence[first][used]
+        unseen = -weights @ np.where(errors > sampled, errors / values, 0)
+        return float(rate) + 0.0, float(max(error, unseen))
 
     @classmethod
-    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
         count = len(np.unique(setup["times"]))
         planes = sums.values.reshape(_core.GROUPS, -1, count).swapaxes(0, 1)
         visibility: tuple[Any, Any] = (None, None)
@@ -80,22 +87,40 @@ class CoherenceResult(Ensemble):
             visibility = sums.mean(planes[2] + 1j * planes[3], planes[4])
         return {"coherence": sums.mean(planes[0], planes[1]), "visibility": visibility}
 
-    def _exhausted(self) -> Any:
-        return self.coherence_err >= _EXHAUSTED * self.coherence
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, state, times = setup["model"], setup["initial"], np.unique(setup["times"])
+        sizes = {name: abs(value) for name, (value, _) in estimates.items() if value is not None}
+        (coherence, error), count, kicked = estimates["coherence"], sums.count, 1.0
+        cure = 'method="pairs"'
+        if setup["method"] == "pairs":
+            weights = _forecast.weights_of(model, state, times)
+            cure, kicked = "more trajectories, or earlier times", weights.kicked
+            yield from (_doubt.from_weights(*size, weights, count) for size in sizes.items())
+        yield _doubt.exhaustion("coherence", error >= _doubt.EXHAUSTED * coherence, cure)
 
-    def _doubt(self) -> str | None:
-        if doubt := super()._doubt():
-            return doubt
-        if (exhausted := self._exhausted()).any():
-            remedy = 'method="pairs"' if self.method == "jumps" else "more trajectories"
-            return (
-                f"the coherence has run out of samples from t = {self.times[exhausted].min():g}: "
-                "it rests on a handful of trajectories, and may be wrong by far more than its "
-                f"error bar. Use {remedy}"
-            )
-        if self.initial._separation:
-            return self._doubt_of_early_times(self.initial._top_speed)
-        return None
+        largest = np.transpose(list(sizes.values()))
+        unseen = functools.reduce(
+            _forecast.Unseen.plus,
+            (
+                _rare_kicks(model, pairs, times, count, kicked).times(largest.clip(0, pairs.share))
+                for pairs in state._pair_classes
+            ),
+        )
+        yield from (_doubt.from_events(name, unseen.of(i)) for i, name in enumerate(sizes))
+        moduli = sums.values[:, : len(times)]
+        yield _doubt.from_outliers("coherence", sums, moduli, unseen.floor[:, 0])
+
+        if model.hbar:
+            energies = np.ptp((state.momenta**2).sum(axis=-1), axis=-1).max() / 2
+            left = "only its modulus means something"
+            if state.momenta.size > 6:
+                left = "the pairs add with phases that mean nothing"
+            if state._branches > 2 and setup["method"] == "jumps":
+                # Phases are relative to one branch, which may be far from a close pair.
+                energies += state._speeds.separation * np.sqrt(model.mass_ratio)
+            phase = energies * times / model.hbar
+            yield _doubt.from_phase("visibility", *estimates["visibility"], phase, left)
 
     def _meets(self, rtol: float) -> bool:
         return bool(np.all(self.coherence_err <= rtol * self.coherence))
@@ -104,28 +129,38 @@ class CoherenceResult(Ensemble):
         return super()._summary() | {"method": self.method}
 
 
+def _rare_kicks(
+    model: Model, pairs: PairClass, times: Real, count: int, kicked: float
+) -> _forecast.Unseen:
+    """What they do to C and to the visibility of some pairs, relative to those."""
+    square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
+    flow = _forecast.Flow(model, square, square, 2 * times[-1])
+    kicks = _forecast.RareKicks(flow, times, max(count * pairs.chance, 1), forgets=False)
+    both = square * half_squared
+    alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
+    changes = [np.sqrt(kicked) * _forecast.lost_overlap(kicks, half_squared, alignment)]
+    if model.hbar:
+        turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
+        phases = _forecast.dephasing(4 * half_squared / model.hbar**2 * turned)
+        changes.append(np.hypot(changes[0], phases))
+    return kicks.unseen(np.array(changes))
+
+
 class _Coherence(_ensemble.Job[CoherenceResult]):
     result_type = CoherenceResult
 
     def __init__(self, **setup: Any) -> None:
         self.state, self.by_pairs = setup["initial"], setup["method"] == "pairs"
-        super().__init__(setup, self.state._top_speed, self.state._separation)
+        super().__init__(setup, self.state._speeds)
         branches = 2 if self.by_pairs else self.state._branches
         self.work = branches * (3 * self.model._effort * self.collisions + len(self.times) / 8 + 5)
-        self.columns = (5 if self.model.hbar else 2) * len(self.times)
-        energies = np.ptp((self.state.momenta**2).sum(axis=-1), axis=-1).max()
-        if (
-            self.model.hbar
-            and (phase := energies * self.times[-1] / 2 / self.model.hbar) > MAX_PHASE
-        ):
-            warn(
-                f"the visibility's phase reaches {phase:.0e} radians, more than doubles hold: "
-                "only its modulus means something"
-            )
+        self.columns = (5 if self.model.hbar else 2) * len(self.times) + 1
 
     def run(self, batch: _core.Batch) -> Sums:
         state, hbar = self.state._compiled, self.model.hbar
-        return Sums.from_core(batch.coherence(self.core, state, self.times, hbar, self.by_pairs))
+        sums = Sums.from_core(batch.coherence(self.core, state, self.times, hbar, self.by_pairs))
+        weights = None if np.array_equal(sums.values[:, -1], sums.sizes) else sums.values[:, -1]
+        return replace(sums, values=sums.values[:, :-1].copy(), weights=weights)
 
 
 def _check_state(state: object) -> Superposition:

@@ -11,6 +11,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Momenta",
+    "TooFast",
     "WavePackets",
     "available_cores",
     "cumulants",
@@ -26,6 +27,8 @@ _Sums: TypeAlias = tuple[_Real, NDArray[np.uint64], int]
 
 GROUPS: int
 VERSION: str
+
+class TooFast(ValueError): ...
 
 @final
 class Model:
@@ -100,11 +103,14 @@ class Batch:
         self,
         model: Model,
         initial: Momenta,
-        origin: tuple[float, float],
+        origin: tuple[float, list[float]],
         lags: _Real,
         hbar: float,
         wavenumbers: _Real,
     ) -> _Sums: ...
+    def spread(
+        self, model: Model, state: Momenta | Mixture, recoil: float, end: float
+    ) -> tuple[_Real, float]: ...
     def momenta(self, model: Model, initial: Momenta, times: _Real) -> _Real: ...
 
 def history(

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from ._forecast import Flow
+from ._kick_law import warn_of_held_values
 from ._model import Model
+from ._states import Speeds
 
 MAX_COLLISIONS_EACH = 2e11
 MAX_COLLISIONS = 1e14
@@ -39,6 +44,15 @@ def collisions_each(model: Model, speed: float, duration: float, separation: flo
             f"kicks are lost to rounding, got {ratio:g}"
         )
     return float(count)
+
+
+def plan_collisions(model: Model, speeds: Speeds, duration: float) -> float:
+    """The same, with a look at the user's tables at the typical speeds, first and last."""
+    count = collisions_each(model, speeds.top, duration, speeds.separation)
+    if model.scattering._starts() or model.gas._starts():
+        last = Flow(model, speeds.typical**2, 0, duration).at(np.array([duration]))[0]
+        warn_of_held_values(model, (speeds.typical, math.sqrt(last[0])))
+    return count
 
 
 def check_total(each: float, n_trajectories: int, on_cluster: bool = False) -> None:

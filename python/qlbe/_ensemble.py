@@ -21,6 +21,7 @@ from ._model import Model
 from ._options import Options
 from ._progress import Progress
 from ._result import Ensemble
+from ._states import Speeds
 from ._sums import Sums
 
 E = TypeVar("E", bound=Ensemble)
@@ -43,19 +44,17 @@ class Job(abc.ABC, Generic[E]):
     round_work: float = 0  # of one round, however small, beyond adding up its sums
     columns: int  # in the sums of one group
 
-    def __init__(
-        self, setup: dict[str, Any], speed: float, separation: float = 0, delay: float = 0
-    ) -> None:
-        """The tracer starts at up to `speed`, `delay` before time 0, in branches this far apart."""
-        self.setup, self._reach = setup, (speed, separation)
+    def __init__(self, setup: dict[str, Any], speeds: Speeds, delay: float = 0) -> None:
+        """The tracer starts `delay` before time 0."""
+        self.setup, self._speeds = setup, speeds
         self.model: Model = setup["model"]
         self.times = np.unique(setup["times"])
         duration = delay + self.times[-1]
-        self.collisions = _cost.collisions_each(self.model, speed, duration, separation)
+        self.collisions = _cost.plan_collisions(self.model, speeds, duration)
 
     @property
     def core(self) -> _core.Model:
-        return self.model._compiled(*self._reach)
+        return self.model._compiled(self._speeds.top, self._speeds.separation)
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         """Plan the run. `pilot(n)` is a batch of n trajectories to look ahead with."""
@@ -107,7 +106,8 @@ def _run_batch(
         size * job.work + _core.GROUPS * job.columns / 8 + job.round_work, threads
     )
     report = tick and (lambda finished: tick(first + finished))
-    return job.run(_core.Batch(key, first, size, threads, report))
+    with job.model._explaining():
+        return job.run(_core.Batch(key, first, size, threads, report))
 
 
 def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, None, None]:
@@ -165,7 +165,7 @@ def run(job: Job[E], options: Options) -> E:
         if options.rtol is None or sums.count < _FEWEST:
             return False
         so_far = result(sums, "rtol")
-        return so_far._meets(options.rtol) and so_far._doubt() is None
+        return so_far._meets(options.rtol) and not so_far._doubts
 
     stop_reason = "n_trajectories"
     try:
@@ -173,7 +173,8 @@ def run(job: Job[E], options: Options) -> E:
             Progress(options.n_trajectories, " trajectories", options.progress) as progress,
             contextlib.closing(_run_rounds(job, options, tick)) as rounds,
         ):
-            job.prepare(pilot)
+            with job.model._explaining():
+                job.prepare(pilot)
             for sums in rounds:
                 total = sums if total is None else total + sums
                 progress.update(total.count)
@@ -192,5 +193,5 @@ def run(job: Job[E], options: Options) -> E:
             f"each needs about {job.collisions:.1e} collisions"
         )
     finished = result(total, stop_reason)
-    finished._warn_of_doubt()
+    finished._warn_of_doubts()
     return finished

@@ -15,7 +15,7 @@ from . import _checks
 if TYPE_CHECKING:
     import xarray
 
-FORMAT = 1
+FORMAT = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

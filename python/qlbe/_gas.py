@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -24,12 +25,24 @@ class Gas(Value, abc.ABC):
     def _for_core(self) -> tuple[float, float, float] | tuple[Real, Real, Real]:
         """The statistics, ln z and nλ³ of an ideal gas, or a table."""
 
+    def _reach(self, faintest: float = 1e-19) -> float:
+        """The speed w along the kick beyond which G is under this share of its peak."""
+        return math.sqrt(-math.log(faintest))
+
     def _largest_kick(self, mass_ratio: float, speed: float) -> float:
-        return 2 * (speed + 6.5)
+        return 2 * (speed + self._reach())
+
+    def _starts(self) -> list[tuple[str, float]]:
+        """The name and first node of each axis below which a table keeps its first value."""
+        return []
 
     def _density_over_classical(self) -> float:
         """n k_B T/p"""
         return 1.0
+
+    def _degeneracy(self) -> float | None:
+        """nλ³ in one spin state, if the gas fixes it."""
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,11 +86,13 @@ class _QuantumGas(Gas):
         return math.exp(optimize.brentq(excess, -100, math.log(highest), xtol=1e-14))
 
     def _for_core(self) -> tuple[float, float, float]:
-        log_fugacity = math.log(self.fugacity)
-        return self._STATISTICS, log_fugacity, self._polylog(1.5, log_fugacity)
+        return self._STATISTICS, math.log(self.fugacity), self._degeneracy()
 
-    def _largest_kick(self, mass_ratio: float, speed: float) -> float:
-        return 2 * (speed + math.sqrt(42 + max(math.log(self.fugacity), 0)))
+    def _degeneracy(self) -> float:
+        return self._polylog(1.5, math.log(self.fugacity))
+
+    def _reach(self, faintest: float = 1e-19) -> float:
+        return math.sqrt(math.log(max(self.fugacity, 1) / faintest))
 
     def _density_over_classical(self) -> float:
         log_fugacity = math.log(self.fugacity)
@@ -155,4 +170,24 @@ class TabulatedGas(Gas):
         return q, energy, np.ascontiguousarray(values)
 
     def _largest_kick(self, mass_ratio: float, speed: float) -> float:
-        return (1 + mass_ratio) * float(self.q[-1])
+        return min((1 + mass_ratio) * float(self.q[-1]), super()._largest_kick(mass_ratio, speed))
+
+    @functools.cached_property
+    def _reaches(self) -> dict[float, float]:
+        return {}
+
+    def _reach(self, faintest: float = 1e-19) -> float:
+        if faintest not in self._reaches:
+            # The gas gains ε = q(q − 2w), and an entry counts as far as its neighbours.
+            factors = self.q[:, None] * self.values
+            rows, columns = np.nonzero(factors >= faintest * factors.max())
+            q = np.maximum(self.q[np.maximum(rows - 1, 0)], self.q[1] / 2)
+            energy = self.energy[np.minimum(columns + 1, len(self.energy) - 1)]
+            above = self.q[np.minimum(rows + 1, len(self.q) - 1)]
+            giving = np.minimum(energy, -math.log(faintest))  # detailed balance ends it there
+            reach = np.maximum(above + giving / q, energy / q - q).max() / 2
+            self._reaches[faintest] = float(reach)
+        return self._reaches[faintest]
+
+    def _starts(self) -> list[tuple[str, float]]:
+        return [("q", float(self.q[0])), ("energy", float(self.energy[0]))]

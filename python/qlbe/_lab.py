@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _eikonal
+from . import _checks, _eikonal, _labels, _tables
 from ._amplitudes import HardSphere, SWave, VanDerWaals
 from ._checks import Real
-from ._gas import Gas, TabulatedGas
+from ._errors import warn
+from ._gas import Gas, MaxwellGas, TabulatedGas
 from ._model import CONSTANT, MAXWELL, Model, check_gas
 from ._scattering import Scattering
 from ._units import Units
@@ -43,12 +44,29 @@ _BELOW_RANGE = {
     "temperature": "It is an absolute temperature: 0 °C is 273.15 K",
     "density": "It is a number density, not a mass density or a pressure",
 }
+_CLASSICAL = "so large a body scatters classically: use model(cross_section) with its area"
+_ONE_WAVE = "so small a scatterer has a single partial wave: use s_wave(scattering_length)"
+# What to do if a length is too large, or too small.
+_INSTEAD = {
+    (
+        "scattering_length",
+        True,
+    ): "the collisions are at the unitary limit, as they are at that length",
+    ("radius", True): _CLASSICAL,
+    ("radius", False): _ONE_WAVE,
+    ("c6", True): _CLASSICAL,
+    ("c6", False): _ONE_WAVE,
+}
+# Above this nλ³, statistics change the collisions of a gas by more than a few per cent.
+_DEGENERATE = 0.25
 
 
 def _in_si(name: str, value: Any, unit: str) -> Any:
     """The plain numbers of a Pint or Astropy quantity. Anything else is taken to be SI."""
     if isinstance(value, (list, tuple)):
         return [_in_si(name, item, unit) for item in value]
+    if hasattr(value, "dims"):  # xarray wraps its quantity
+        value = value.data
     if not _checks.has_units(value):
         return value
     try:
@@ -124,45 +142,92 @@ class Lab(Value):
 
         For a Bose or Fermi gas, a pressure becomes a density by that gas's equation of state.
         """
-        area, speed = _quantity("cross_section", cross_section), self._most_probable_speed
-        density = self.density or 0.0
+        return self._model(_quantity("cross_section", cross_section), scattering, gas)
+
+    def _model(self, area: float, scattering: Scattering, gas: Gas = MAXWELL) -> Model:
+        speed, density = self._most_probable_speed, self.density or 0.0
         if self.pressure is not None:
             density = (
                 self.pressure / self._thermal_energy * check_gas(gas)._density_over_classical()
             )
-        rate = density * area * speed
-        return Model(
-            self.gas_mass / self.tracer_mass,
-            scattering,
-            gas,
-            hbar=HBAR * rate / (self.tracer_mass * speed**2),
-            units=Units(1 / rate, speed, self.tracer_mass * speed),
+        rate, ratio = density * area * speed, self.gas_mass / self.tracer_mass
+        hbar = HBAR * rate / (self.tracer_mass * speed**2)
+        if not 1e-18 <= ratio <= 1e6:
+            raise ValueError(
+                f"gas_mass over tracer_mass must be between 1e-18 and 1e+06, got {ratio:.3g}"
+            )
+        if not 1e-60 <= hbar <= 1e20:
+            raise ValueError(
+                f"the {self._amount} and the cross section give {rate:.1e} collisions a second, "
+                f"too {'many' if hbar > 1 else 'few'} to simulate: check that both are in SI units"
+            )
+        units = Units(1 / rate, speed, self.tracer_mass * speed)
+        model = Model(ratio, scattering, gas, hbar=hbar, units=units)
+        self._warn_of_statistics(gas, density)
+        return model
+
+    def _warn_of_statistics(self, gas: Gas, density: float) -> None:
+        """The density and the temperature say how degenerate the gas is."""
+        degeneracy = density * (2 * math.sqrt(math.pi) * HBAR / self._gas_momentum) ** 3
+        given = f"this {self._amount}, temperature and gas_mass give nλ³ = {degeneracy:.3g}"
+        if isinstance(gas, MaxwellGas):
+            if degeneracy > _DEGENERATE:
+                warn(
+                    f"{given}, so the gas is quantum degenerate, but the model takes it to be "
+                    f"classical: lower the {self._amount}, or use model() with a FermiGas, or "
+                    "below nλ³ = 2.6 a BoseGas"
+                )
+        elif (each := gas._degeneracy()) and max(each, degeneracy) > 0.01:
+            # Each spin state holds nλ³ = ±Li(±z).
+            states = degeneracy / each
+            if not (0.9 < states < 20 and abs(states / round(states) - 1) < 0.1):
+                warn(
+                    f"{given}, but gas = {gas!r} has {each:.3g} in each spin state: choose the "
+                    f"fugacity that fits the {self._amount}"
+                )
+
+    def _size(self, name: str, value: float, size: float, low: float, high: float) -> float:
+        """The size of a scatterer, k_th times its length, or an error about the user's `name`."""
+        if low <= abs(size) <= high:
+            return size
+        unit, power = _QUANTITIES[name][0], 5 if name == "c6" else 1
+        bound = abs(value) * ((high if abs(size) > high else low) / abs(size)) ** power
+        rule = f"at {'most' if abs(size) > high else 'least'} {bound:.3g} {unit}"
+        raise ValueError(
+            f"{name} must be {rule} for these masses and this temperature, got {value:g}: "
+            + _INSTEAD[name, abs(size) > high]
         )
 
     def s_wave(self, scattering_length: Any) -> Model:
         """An `SWave` with this scattering length in m, of either sign."""
         length = _quantity("scattering_length", scattering_length, signed=True)
-        return self.model(4 * math.pi * length**2, SWave(self._wavenumber * length))
+        size = self._size("scattering_length", length, self._wavenumber * length, 0, 1e4)
+        return self._model(4 * math.pi * length**2, SWave(size))
 
     def hard_sphere(self, radius: Any) -> Model:
         """A `HardSphere`; `radius` is the distance of closest approach, in m."""
         length = _quantity("radius", radius)
-        return self.model(math.pi * length**2, HardSphere(self._wavenumber * length))
+        size = self._size("radius", length, self._wavenumber * length, 1e-8, 100)
+        return self._model(math.pi * length**2, HardSphere(size))
 
     def van_der_waals(self, c6: Any) -> Model:
         """`VanDerWaals` scattering by the potential −`c6`/r⁶, in J m⁶."""
-        reach = (3 * math.pi * _quantity("c6", c6) / (8 * HBAR * self._most_probable_speed)) ** 0.2
-        area = 4 * math.pi * _eikonal.TOTAL * reach**2
-        return self.model(area, VanDerWaals(self._wavenumber * reach))
+        strength = _quantity("c6", c6)
+        reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
+        size = self._size("c6", strength, self._wavenumber * reach, 1, 1e5)
+        return self._model(4 * math.pi * _eikonal.TOTAL * reach**2, VanDerWaals(size))
 
     def tabulated_gas(self, wavenumbers: Any, energies: Any, values: Any) -> TabulatedGas:
         """A gas for `model(..., gas=)`, from S(k, E) in 1/J, against k in 1/m and E ≥ 0 in J."""
-        thermal_wavenumber = self.gas_mass * self._most_probable_speed / HBAR
-        gas = TabulatedGas(
-            _axis("wavenumbers", wavenumbers, "1/m", thermal_wavenumber, 1e-3, 1e5),
-            _axis("energies", energies, "J", self._thermal_energy, 1e-4, 1e9),
-            _checks.reals("values", _in_si("values", values, "1/J")) * self._thermal_energy,
-        )
+        values = _labels.along("values", values, {"wavenumbers": wavenumbers, "energies": energies})
+        axes = {
+            "wavenumbers": _axis(
+                "wavenumbers", wavenumbers, "1/m", self._gas_momentum / HBAR, 1e-3, 1e5
+            ),
+            "energies": _axis("energies", energies, "J", self._thermal_energy, 1e-4, 1e9),
+        }
+        scaled = _checks.reals("values", _in_si("values", values, "1/J")) * self._thermal_energy
+        gas = TabulatedGas(*_tables.check_table(scaled, **axes))
         # Ŝ integrates over energy to the static structure factor, which is near 1 at large k.
         static = float((gas.values @ np.gradient(gas.energy)).max())
         if not 1e-7 < static < 1e7:
@@ -170,6 +235,14 @@ class Lab(Value):
                 f"values must be in 1/J, but they integrate over energy to {static:.1e} at most"
             )
         return gas
+
+    @property
+    def _amount(self) -> str:
+        return "density" if self.pressure is None else "pressure"
+
+    @property
+    def _gas_momentum(self) -> float:
+        return self.gas_mass * self._most_probable_speed
 
     @property
     def _thermal_energy(self) -> float:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ from . import _checks, _core
 from ._amplitudes import FullAmplitude
 from ._checks import MAX_SPEED, Real
 from ._gas import Gas, MaxwellGas
+from ._kick_law import warn_of_held_values
 from ._scattering import ConstantCrossSection, GaussianCrossSection, Scattering
 from ._states import GaussianState
 from ._units import Units
@@ -68,7 +71,15 @@ class Model(Value):
         """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀."""
         speeds = _checks.reals("speed", speed, 0, 2 * MAX_SPEED)
         fastest = float(speeds.max(initial=0))
-        self.scattering._check_rate_is_known(fastest)
+        # Beyond 3.4, a gas particle is rarer than 10⁻⁵.
+        if fastest + 3.4 > (known := self.scattering._top_speed()):
+            raise ValueError(
+                f"speed must be at most {known - 3.4:g}, because the amplitude is tabulated for "
+                f"relative speeds up to {known:g}, got {fastest:g}: "
+                + self.scattering._how_to_reach(fastest + 6)
+            )
+        self._tables_to(fastest)
+        warn_of_held_values(self, (float(speeds.min(initial=fastest)), fastest))
         return self._tables_to(fastest).total_rate(speeds.ravel()).reshape(speeds.shape)[()]
 
     def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
@@ -127,6 +138,28 @@ class Model(Value):
     def _rate(self, speed: float) -> float:
         """Γ for rough estimates, which need not refuse the edge of a table."""
         return float(self._tables_to(speed).total_rate(np.array([speed]))[0])
+
+    def _largest_kick(self, speed: float) -> float:
+        by_gas = self.gas._largest_kick(self.mass_ratio, speed)
+        return min(by_gas, self.scattering._largest_kick())
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Says in the user's terms why the core ran out of its tables."""
+        try:
+            yield
+        except _core.TooFast as error:
+            (speed,), known = error.args, self.scattering._top_speed()
+            if math.isinf(known):
+                raise ValueError(
+                    f"a trajectory reached the speed {speed:.4g}, far beyond its start and its "
+                    "equilibrium: start from a slower or narrower state"
+                ) from None
+            needed = max(speed, 5 * math.sqrt(self.mass_ratio)) + 6
+            raise ValueError(
+                f"a collision had a relative speed of about {speed:.4g}, and the amplitude is "
+                f"tabulated only up to {known:g}: {self.scattering._how_to_reach(needed)}"
+            ) from None
 
     def _gain(self, k: Real, xi: Real, first: Real | float, second: Real | float) -> Real:
         """√(w₁w₂) for each unit of K and ξ, for two signed speeds along one axis."""

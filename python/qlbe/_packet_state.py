@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import _checks, _core
-from ._checks import MAX_SPEED, Complex, Real
+from . import _checks, _core, _labels
+from ._checks import MAX_PHASE, MAX_SPEED, Complex, Real
 from ._states import normalised
 from ._value import Value
 
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 MAX_PACKETS = 200
 MAX_LENGTH = 1e30
-# Doubles hold a phase of this many radians to a few hundredths of one.
-MAX_PHASE = 1e14
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -43,6 +41,9 @@ class WavePackets(Value):
         momenta: ArrayLike | None = None,
         amplitudes: ArrayLike | None = None,
     ) -> None:
+        centres = _labels.vectors(centres)
+        momenta = _labels.rows_like(_labels.vectors(momenta), centres)
+        amplitudes = _labels.rows_like(amplitudes, centres)
         vectors = {
             "centres": _checks.reals("centres", centres, -MAX_LENGTH, MAX_LENGTH),
             "momenta": _checks.reals(

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks, _core, _ensemble
+from . import _checks, _core, _doubt, _ensemble, _forecast, _labels
 from ._checks import Complex, Real
 from ._density import DensityPlan, choose_plan, least_error
+from ._doubt import Estimates, Risk
 from ._model import Model, check_model
 from ._options import Options
 from ._packet_state import MAX_LENGTH, PacketFrame, WavePackets
-from ._result import HANDFUL, Ensemble, described
-from ._sums import Sums
+from ._result import Ensemble, described
+from ._states import Speeds
+from ._sums import Sums, over
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +37,7 @@ def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
     """The mean (from the frame's origin) and variance of position, stacked; and their errors."""
 
     def moments(means: Real) -> Real:
-        weighted = means[:, 1:] / means[:, :1]
+        weighted = over(means[:, 1:], means[:, :1])
         start, (moved, product, square) = weighted[:, :1], np.split(weighted[:, 1:], 3, axis=1)
         growth = 2 * (product - start * moved) + (square - moved**2) * sums.bessel
         return np.stack([moved, growth], axis=1)
@@ -79,10 +81,10 @@ class WavePacketResult(Ensemble):
         return draw(self, ax=ax)
 
     @classmethod
-    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
         frame, times = _frame(setup), np.unique(setup["times"])
         (mean, variance), errors = _moments(frame, times, sums)
-        estimates: dict[str, tuple[Any, Any]] = {
+        estimates: Estimates = {
             "mean_position": (frame.origin + mean, errors[0]),
             "position_variance": (variance, errors[1]),
             "spatial_coherence": (None, None),
@@ -94,28 +96,38 @@ class WavePacketResult(Ensemble):
             real, imaginary = np.split(parts.reshape(shape), 2, axis=2)
             weights = np.broadcast_to(sums.values[:, :1, None], real.shape)
             estimates["spatial_coherence"] = sums.jackknife(
-                np.stack([real + 1j * imaginary, weights], axis=1), lambda m: m[:, 0] / m[:, 1]
+                np.stack([real + 1j * imaginary, weights], axis=1), lambda m: over(m[:, 0], m[:, 1])
             )
         if setup["positions"] is not None:
-            density, error = sums.jackknife(rest.reshape(shape))
-            floor = least_error(setup["model"], frame, times, sums.count)
-            estimates["density"] = density, np.hypot(error, floor[:, None])
+            estimates["density"] = sums.jackknife(rest.reshape(shape))
         return estimates
 
-    def _doubt(self) -> str | None:
-        model, times = self.model, self.times
-        chance = times * model._rate(float(np.linalg.norm(self.initial.momenta, axis=1).max()))
-        # What a collision adds to the variance, roughly: a kick's flight, and quantum diffusion.
-        added = chance * ((model._recoil * times) ** 2 + (model.hbar or 0) ** 2) / 3
-        early = times[
-            (chance * self.n_trajectories < HANDFUL / 2) & (30 * added > self.position_variance_err)
-        ]
-        if (doubt := super()._doubt()) or not early.size:
-            return doubt
-        return (
-            f"only a handful of the {self.n_trajectories:,} trajectories collide by "
-            f"t = {early.max():g}, so the errors of the moments of position may be too small"
-        )
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, frame, times = setup["model"], _frame(setup), np.unique(setup["times"])
+        momentum = frame.momenta[np.abs(frame.amplitudes).argmax()]
+        square = float(momentum @ momentum)
+        flow = _forecast.Flow(model, square + 3 * frame.spread**2, square, 2 * times[-1])
+        alignment = float(momentum @ frame.axis) ** 2 / square if square else 1 / 3
+        kicks = _forecast.RareKicks(flow, times, sums.count, forgets=False)
+        moved = np.sqrt(kicks.square * kicks.projected(alignment)) * kicks.lever
+        blurred = (frame.hbar * kicks.gas) ** 2 * kicks.projected(alignment)
+        unseen = kicks.unseen(np.array([moved, moved**2 + blurred]))
+        yield _doubt.from_events("mean_position", unseen.of(0))
+        yield _doubt.from_events("position_variance", unseen.of(1))
+        displacements = sums.values[:, 2 : 2 + len(times)]
+        yield _doubt.from_outliers("mean_position", sums, displacements, unseen.floor[:, 0])
+
+        if (separations := setup["separations"]) is not None:
+            rungs, rung_of = np.unique(_forecast.rounded_down(separations), return_inverse=True)
+            kicks = _forecast.RareKicks(flow, times, sums.count)
+            turned = kicks.square * kicks.projected(alignment) / frame.hbar**2
+            unseen = kicks.unseen(np.array([_forecast.dephasing(s**2 * turned) for s in rungs]))
+            size = np.abs(estimates["spatial_coherence"][0])
+            yield _doubt.from_events("spatial_coherence", unseen.of(rung_of).times(size))
+        if setup["positions"] is not None:
+            floor = least_error(model, frame, times, sums.count)[:, None]
+            yield Risk("density", floor=np.hypot(estimates["density"][1], floor))
 
     def _meets(self, rtol: float) -> bool:
         if self.density is None or self.density_err is None:
@@ -132,7 +144,8 @@ class _Packets(_ensemble.Job[WavePacketResult]):
         self.positions, self.separations = (_NOTHING if p is None else p for p in given)
         self.positions = self.positions - frame.origin
         apart = float(np.ptp(frame.momenta @ frame.axis)) + 12 * frame.spread
-        super().__init__(setup, frame.top_speed, apart if self.positions.size else 0)
+        typical = float(np.linalg.norm(frame.momenta, axis=1).mean()) + frame.spread
+        super().__init__(setup, Speeds(typical, frame.top_speed, apart * bool(self.positions.size)))
         reach = np.abs([*frame.free_range(self.times[-1]), *self.positions]).max()
         frame.check_phases(
             reach if self.positions.size else 0, np.abs(self.separations).max(initial=0)
@@ -207,7 +220,7 @@ def simulate_wave_packets(
     >>> result.density.round(1)
     array([[0.8]])
     """
-    direction = _checks.vector("axis", axis, 1e100)
+    direction = _checks.vector("axis", _labels.vectors(axis), 1e100)
     if np.abs(direction).max() < 1e-100:
         raise ValueError(f"axis must not be the zero vector, got {_checks.show(axis)}")
     job = _Packets(

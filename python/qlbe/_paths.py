@@ -66,23 +66,22 @@ def simulate_trajectory(
     model, duration = check_model(model), _checks.real("duration", duration, 0)
     state: _core.Momenta | _core.Mixture
     if isinstance(initial, Superposition):
-        state, speed, branches = initial._compiled, initial._top_speed, initial._branches
-        separation = initial._separation
+        state, speeds, branches = initial._compiled, initial._speeds, initial._branches
     else:
         initial = check_initial(initial)
         start = Momenta(initial)
-        state, speed, branches = start.compiled(), start.top_speed, 1
-        separation = 0
-    collisions = _cost.collisions_each(model, speed, duration, separation)
+        state, speeds, branches = start.compiled(), start.speeds, 1
+    collisions = _cost.plan_collisions(model, speeds, duration)
     if collisions * branches > _MAX_STORED_JUMPS:
         raise ValueError(
             f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
             f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
         )
     seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
-    batch, core = _core.Batch(key_of(seed), 0, 1, threads, None), model._compiled(speed, separation)
+    batch, core = _core.Batch(key_of(seed), 0, 1, threads, None), model._compiled(*speeds[1:])
     try:
-        times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
+        with model._explaining():
+            times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
     except KeyboardInterrupt:
         raise Interrupted(None) from None
     return Trajectory(
@@ -126,11 +125,11 @@ def sample_momenta(
             f"and the limit is {_MAX_SAMPLE_BYTES >> 30} GiB"
         )
     distinct, order = np.unique(asked, return_inverse=True)
-    collisions = _cost.collisions_each(model, start.top_speed, distinct[-1])
+    collisions = _cost.plan_collisions(model, start.speeds, distinct[-1])
     _cost.check_total(collisions, count)
     threads = threads_for(count * (model._effort * collisions + len(asked)), options.threads)
     try:
-        with Progress(count, " trajectories", options.progress) as bar:
+        with Progress(count, " trajectories", options.progress) as bar, model._explaining():
             batch = _core.Batch(options.key, 0, count, threads, bar.update)
             paths = batch.momenta(model._compiled(start.top_speed), start.compiled(), distinct)
             bar.update(count)

@@ -9,7 +9,6 @@ import numpy as np
 from ._amplitudes import FullAmplitude
 from ._checks import Real
 from ._model import Model
-from ._scattering import TabulatedCrossSection
 
 
 def _gauss(edges: Real, order: int) -> tuple[Real, Real]:
@@ -20,9 +19,7 @@ def _gauss(edges: Real, order: int) -> tuple[Real, Real]:
 
 def _kick_edges(model: Model, speed: float, panels: int) -> Real:
     """Panels that are even at large K and geometric at small K, for forward scatterers."""
-    top = model.gas._largest_kick(model.mass_ratio, speed)
-    if isinstance(model.scattering, TabulatedCrossSection):
-        top = min(top, float(model.scattering.k[-1]))
+    top = model._largest_kick(speed)
     return np.union1d(np.linspace(0, top, panels), top * np.geomspace(1e-8, 1, panels))
 
 
@@ -74,8 +71,12 @@ def decoherence_rate(model: Model, speed: float) -> float:
         return decoherence_rate(model, slowest) * (speed / slowest) ** 2
     sizes, by_size = _gauss(_kick_edges(model, min(speed, 1), 24 if is_costly else 150), 6)
     # Both branches take a kick only where |U₀·n| is within the speeds of the gas.
-    band = min(1, model.gas._largest_kick(model.mass_ratio, 0) / 2 / speed)
-    cosines, by_cosine = _gauss(np.linspace(0, band, 4 if is_costly else 17), 6)
+    # A table may have a faint tail far beyond its bulk, so panels grow towards the last.
+    bulk, band = (min(1, model.gas._reach(faintest) / speed) for faintest in (1e-5, 1e-19))
+    edges = np.linspace(0, band, 4 if is_costly else 17)
+    if not is_costly:
+        edges = np.union1d(edges, np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
+    cosines, by_cosine = _gauss(edges, 6)
 
     def integral(first: float, second: float) -> float:
         return float(by_size @ model._gain(sizes[:, None], cosines, first, second) @ by_cosine)

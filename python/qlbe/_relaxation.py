@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks, _core, _ensemble
+from . import _checks, _core, _doubt, _ensemble
 from ._checks import Real
+from ._doubt import Estimates, Risk
+from ._forecast import RareKicks, Stragglers, Unseen, flow_from
 from ._model import Model, check_model
 from ._options import Options
 from ._result import Ensemble, described
@@ -55,21 +58,78 @@ class RelaxationResult(Ensemble):
         return plot.relaxation(self, ax=ax)
 
     @classmethod
-    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
         assert sums.centres is not None
         table = _core.cumulants(sums.values, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
         columns: list[slice | int] = [slice(3), *range(3, 8)]
         named = zip(cls._quantities(), columns, strict=True)
         return {name: (table[:, 0, column], table[:, 1, column]) for name, column in named}
 
-    def _doubt(self) -> str | None:
-        start = Momenta(self.initial)
-        return super()._doubt() or (
-            self._doubt_of_early_times(start.top_speed) if start.is_sharp else None
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, start, times = setup["model"], Momenta(setup["initial"]), np.unique(setup["times"])
+        mean, mean_square = estimates["mean"][0], estimates["mean_square"][0]
+        flow = flow_from(model, start, 2 * times[-1])
+        # The tails of a Gaussian, the first one or the thermal one, carry the variance of κ₄.
+        variances = flow.gaussian_variances(start.spread, times)
+        yield Risk(
+            "kappa4", floor=np.linalg.norm(variances**2, axis=1) * math.sqrt(20 / sums.count)
         )
+        kicks = RareKicks(flow, times, sums.count)
+        steps = np.sqrt(kicks.square * kicks.projected(np.reshape(start.alignments, (3, 1, 1, 1))))
+        # How much further from the mean a kick leaves the tracer, squared.
+        further = np.maximum(kicks.square + 2 * kicks.spread * kicks.speed * kicks.along, 0)
+        unseen = kicks.unseen(_changes(steps, kicks.energy, further))
+        yield from _risks_of(unseen, mean, _doubt.RARE_KICKS)
+        if Stragglers.matter(model, start, sums.count):
+            rare = Stragglers(model, start, times, sums.count)
+            steps = np.moveaxis(rare.speed[..., None] * rare.direction - mean[:, None], 2, 0)
+            further = np.maximum(np.square(steps).sum(0) - 2 * estimates["kappa2"][0][:, None], 0)
+            changes = _changes(steps, np.maximum(rare.speed**2 - mean_square[:, None], 0), further)
+            yield from _risks_of(straying := rare.unseen(changes), mean, _doubt.STRAGGLERS)
+            unseen = unseen.plus(straying)
+        squares = sums.values.reshape(_core.GROUPS, -1, 16)[:, :, 3]
+        yield _doubt.from_outliers("mean_square", sums, squares, unseen.floor[:, 3])
+
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        return sum((_about(part, parts[0].centres) for part in parts[1:]), parts[0])
 
     def _meets(self, rtol: float) -> bool:
         return bool(np.all(self.mean_square_err <= rtol * self.mean_square))
+
+
+def _changes(steps: Real, energy: Real, further: Real) -> Real:
+    """What an event adds to ⟨U⟩ on each axis, to ⟨U²⟩, and to κ₂, κ₃ and κ₄ in any direction."""
+    third = 0.6 * further * np.sqrt(further)
+    return np.array([*steps, energy, further, third, 0.6 * further**2])
+
+
+def _risks_of(unseen: Unseen, mean: Real, message: str) -> Iterator[Risk]:
+    yield _doubt.from_events("mean", unseen.of(slice(3)), message)
+    yield _doubt.from_events("mean_square", unseen.of(3), message)
+    yield _doubt.from_events("kappa2", unseen.of(4), message)
+    # Higher cumulants always rest on the few largest kicks at first, so these do not warn.
+    yield Risk("kappa3", floor=unseen.floor[:, 5])
+    yield Risk("kappa4", floor=unseen.floor[:, 6])
+    yield Risk("squared_mean", floor=2 * np.linalg.norm(mean * unseen.floor[:, :3], axis=1))
+
+
+def _about(sums: Sums, centres: Real | None) -> Sums:
+    """The sums of powers of U − c and U² − c² for other centres c, by the binomial theorem."""
+    assert sums.centres is not None and centres is not None
+    if np.array_equal(sums.centres, centres):
+        return sums
+    offset = sums.centres - centres
+    shift = np.column_stack([offset, (offset * (sums.centres + centres)).sum(axis=1)])
+    table = sums.values.reshape(len(sums.sizes), -1, 4, 4)
+    powers = [sums.sizes[:, None, None], *np.moveaxis(table, 2, 0)]
+    moved = [
+        sum(math.comb(p, j) * powers[j] * shift ** (p - j) for j in range(p + 1))
+        for p in range(1, 5)
+    ]
+    values = np.stack(moved, axis=2).reshape(sums.values.shape)
+    return dataclasses.replace(sums, values=values, centres=centres)
 
 
 def _centres_from(paths: Real) -> Real:
@@ -91,7 +151,7 @@ class _Relaxation(_ensemble.Job[RelaxationResult]):
 
     def __init__(self, **setup: Any) -> None:
         self.start = Momenta(setup["initial"])
-        super().__init__(setup, self.start.top_speed)
+        super().__init__(setup, self.start.speeds)
         self.work = self.model._effort * (self.collisions + 3)
         self.columns = 16 * len(self.times)
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import abc
 import dataclasses
+import functools
 import html
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from . import _core, _labelled
+from . import _core, _doubt, _labelled
 from ._checks import Real
+from ._doubt import Doubt, Estimates, Risk
 from ._errors import warn
 from ._model import Model
 from ._sums import Sums
@@ -23,9 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 E = TypeVar("E", bound="Ensemble")
-
-# An error bar from fewer samples than this means nothing.
-HANDFUL = 20
 
 
 class Quantity(NamedTuple):
@@ -119,8 +119,24 @@ class Ensemble(Result):
 
     @classmethod
     @abc.abstractmethod
-    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> dict[str, tuple[Any, Any]]:
-        """Each estimate and its error, at the sorted, distinct times."""
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        """Each estimate and the error that the sample gives, at the sorted, distinct times."""
+
+    @classmethod
+    @abc.abstractmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        """What the sample may have missed."""
+
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        """The sums of separate runs, added."""
+        return sum(parts[1:], parts[0])
+
+    @classmethod
+    def _assess(cls, setup: dict[str, Any], sums: Sums) -> tuple[Estimates, list[Doubt]]:
+        estimates = cls._estimate(setup, sums)
+        risks = cls._risks(setup, sums, estimates) if sums.count >= _doubt.HANDFUL else ()
+        return _doubt.assess(estimates, risks, sums.count)
 
     @classmethod
     def _from_sums(
@@ -128,9 +144,10 @@ class Ensemble(Result):
     ) -> E:
         order = np.unique(setup["times"], return_inverse=True)[1]
         arrays: dict[str, Any] = {}
-        for name, pair in cls._estimate(setup, sums).items():
+        estimates, doubts = cls._assess(setup, sums)
+        for name, pair in estimates.items():
             arrays[name], arrays[f"{name}_err"] = (a if a is None else a[order] for a in pair)
-        return cls(
+        result = cls(
             **setup,
             **arrays,
             seeds=seeds,
@@ -139,27 +156,24 @@ class Ensemble(Result):
             stop_reason=stop_reason,
             _sums=sums,
         )
+        vars(result)["_doubts"] = doubts
+        return result
 
-    def _doubt(self) -> str | None:
-        """Why some error bar cannot be trusted, if there is a reason."""
-        if self.n_trajectories < HANDFUL:
-            return f"error bars mean little with n_trajectories = {self.n_trajectories}"
-        return None
+    @property
+    def _setup(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._SETUP}
 
-    def _doubt_of_early_times(self, speed: float, delay: float = 0) -> str | None:
-        """From a sharp state, all the scatter comes from the trajectories that have collided."""
-        collided = (delay + self.times) * (self.n_trajectories * self.model._rate(speed))
-        early = self.times[(collided > 0) & (collided < HANDFUL / 2)]
-        if not early.size:
-            return None
-        return (
-            f"only a handful of the {self.n_trajectories:,} trajectories collide by "
-            f"t = {early.max():g}, so the error bars up to that time may be too small"
-        )
+    @functools.cached_property
+    def _doubts(self) -> list[Doubt]:
+        return self._assess(self._setup, self._sums)[1]
 
-    def _warn_of_doubt(self) -> None:
-        if doubt := self._doubt():
-            warn(doubt)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_doubts"}
+
+    def _warn_of_doubts(self) -> None:
+        times = np.unique(self.times) if self._doubts else self.times
+        if lines := [_doubt.describe(doubt, times, self.n_trajectories) for doubt in self._doubts]:
+            warn("\n".join(lines))
 
     def _meets(self, rtol: float) -> bool:
         """Whether the main estimate has this relative error at every time."""

@@ -23,8 +23,24 @@ class Scattering(Value, abc.ABC):
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         """A core model for tracers up to at least `speed`, and the speed that it serves."""
 
-    def _check_rate_is_known(self, speed: float) -> None:
-        return
+    def _top_speed(self) -> float:
+        """The relative speed up to which it is known."""
+        return math.inf
+
+    def _how_to_reach(self, speed: float) -> str:
+        """What the user can do to have it known up to this relative speed."""
+        raise NotImplementedError
+
+    def _largest_kick(self) -> float:
+        return math.inf
+
+    def _starts(self) -> list[tuple[str, float]]:
+        """The name and first node of each axis below which a table keeps its first value."""
+        return []
+
+    def _first_cross_section(self) -> float:
+        """σ_total/4πσ below the start of `speeds`."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +62,9 @@ class GaussianCrossSection(Scattering):
     def __init__(self, a: float) -> None:
         self._set(a=_checks.real("a", a, 0, 1e8))
 
+    def _largest_kick(self) -> float:
+        return math.sqrt(200 / self.a) if self.a else math.inf
+
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         if isinstance(gas, MaxwellGas):
             return _core.Model.gaussian(mass_ratio, self.a), math.inf
@@ -65,6 +84,12 @@ class TabulatedCrossSection(Scattering):
     def __init__(self, k: ArrayLike, values: ArrayLike) -> None:
         k, values = _tables.check_table(values, k=k)
         self._set(k=k, values=values)
+
+    def _largest_kick(self) -> float:
+        return float(self.k[-1])
+
+    def _starts(self) -> list[tuple[str, float]]:
+        return [("k", float(self.k[0]))]
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         table = _tables.refine(self.k, self.values, min(20_000 // len(self.k), 256))

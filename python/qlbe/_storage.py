@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import json
-import operator
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -31,7 +29,9 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         dataset["sums"] = (("group", "column"), sums.values, {"long_name": "sums for merging"})
         dataset["group_sizes"] = ("group", sums.sizes, {"long_name": "trajectories in the group"})
         if sums.centres is not None:
-            dataset["centres"] = (("distinct_time", "axis"), sums.centres)
+            dataset["centres"] = (("distinct_time", "component"), sums.centres)
+        if sums.weights is not None:
+            dataset["group_weights"] = ("group", sums.weights, {"long_name": "sum of its weights"})
     _files.write(dataset, target)
 
 
@@ -54,8 +54,8 @@ def _from_dataset(dataset: xarray.Dataset) -> Result:
         fields[name] = text if text.isalpha() else _codec.decode(json.loads(text), fetch)
     check_model(fields["model"])
     if issubclass(kind, Ensemble):
-        centres = fetch("centres") if "centres" in dataset else None
-        fields["_sums"] = Sums(fetch("sums"), fetch("group_sizes"), fields["n_collisions"], centres)
+        extras = (fetch(name) if name in dataset else None for name in ("centres", "group_weights"))
+        fields["_sums"] = Sums(fetch("sums"), fetch("group_sizes"), fields["n_collisions"], *extras)
     dims = {field: dim for dim, (field, *_) in _labelled.COORDINATES.items()}
     for field in dataclasses.fields(kind):
         name = dims.get(field.name, field.name)
@@ -122,9 +122,8 @@ def merge(results: Iterable[E]) -> E:
         seeds.update(run.seeds)
     # One order of addition, so that the order given changes no bit.
     runs.sort(key=lambda run: run.seeds)
-    sums = functools.reduce(operator.add, (run._sums for run in runs))
+    sums = first._pooled(first._setup, [run._sums for run in runs])
     reason = ", ".join(sorted({part for run in runs for part in run.stop_reason.split(", ")}))
-    setup = {name: getattr(first, name) for name in first._SETUP}
-    pooled = first._from_sums(setup, sums, tuple(sorted(seeds)), reason)
-    pooled._warn_of_doubt()
+    pooled = first._from_sums(first._setup, sums, tuple(sorted(seeds)), reason)
+    pooled._warn_of_doubts()
     return pooled

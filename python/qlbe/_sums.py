@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,11 @@ from numpy.typing import NDArray
 from ._checks import Real
 
 
+def over(sums: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+    """A ratio. In a tiny sample, all the weights may be 0."""
+    return np.asarray(sums / np.maximum(weights.real, 1e-200))
+
+
 @dataclass(frozen=True, eq=False)
 class Sums:
     """Sums over the trajectories of each group. The groups are independent and alike."""
@@ -21,6 +25,7 @@ class Sums:
     sizes: NDArray[np.int64]
     collisions: int
     centres: Real | None = None  # what powers of the momentum are taken about, by time
+    weights: Real | None = None  # the sum in each group, unless all trajectories weigh 1
 
     @classmethod
     def from_core(
@@ -39,24 +44,21 @@ class Sums:
         return self.count / max(self.count - 1, 1)
 
     def __add__(self, other: Sums) -> Sums:
-        values = other.values
-        if self.centres is not None and not np.array_equal(self.centres, other.centres):  # type: ignore[arg-type]
-            values = other._about(self.centres)
-        collisions = self.collisions + other.collisions
-        return Sums(self.values + values, self.sizes + other.sizes, collisions, self.centres)
+        """For sums about the same centres."""
+        weights = None
+        if self.weights is not None or other.weights is not None:
+            weights = self._weights + other._weights
+        sizes, collisions = self.sizes + other.sizes, self.collisions + other.collisions
+        return Sums(self.values + other.values, sizes, collisions, self.centres, weights)
 
-    def _about(self, centres: Real) -> Real:
-        """The sums of powers of U − c and U² − c² for other centres c, by the binomial theorem."""
-        assert self.centres is not None
-        offset = self.centres - centres
-        shift = np.column_stack([offset, (offset * (self.centres + centres)).sum(axis=1)])
-        table = self.values.reshape(len(self.sizes), -1, 4, 4)
-        powers = [self.sizes[:, None, None], *np.moveaxis(table, 2, 0)]
-        moved = [
-            sum(math.comb(p, j) * powers[j] * shift ** (p - j) for j in range(p + 1))
-            for p in range(1, 5)
-        ]
-        return np.stack(moved, axis=2).reshape(self.values.shape)
+    @property
+    def shares(self) -> Real:
+        """Each group's share of the weight."""
+        return over(self._weights, self._weights.sum())
+
+    @property
+    def _weights(self) -> Real:
+        return self.sizes.astype(float) if self.weights is None else self.weights
 
     def jackknife(
         self, sums: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
@@ -79,8 +81,17 @@ class Sums:
         weights = (count / sizes - 1) / len(sizes)
         return value, scale * np.sqrt(np.einsum("g,g...->...", weights, (change / scale) ** 2))
 
+    def weighted(
+        self, sums: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
+    ) -> tuple[NDArray[Any], Real]:
+        """The jackknife of a function of weighted means, for `sums` shaped (group, column)."""
+        both = np.column_stack([sums, self._weights])
+        return self.jackknife(both, lambda means: function(over(means[:, :-1], means[:, -1:])))
+
     def mean(self, sums: NDArray[Any], squares: Real) -> tuple[NDArray[Any], Real]:
         """A plain mean and its standard error, given the sums of the squared moduli too."""
+        if self.weights is not None:
+            return self.weighted(sums)
         count = self.count
         mean, mean_square = sums.sum(axis=0) / count, squares.sum(axis=0) / count
         if count < 2:
@@ -90,5 +101,7 @@ class Sums:
         # Where the squares cancel or underflow, the scatter between groups still tells.
         lost = (variance < 1e-10 * mean_square) | (mean_square < 1e-290)
         if lost.any():
-            error[lost] = self.jackknife(sums[:, lost])[1]
+            scatter = self.jackknife(sums[:, lost])[1]
+            # Adding up nearly equal terms rounds them all the same way.
+            error[lost] = np.maximum(scatter, 1e-13 * np.abs(mean[lost]) * (scatter > 0))
         return mean, error

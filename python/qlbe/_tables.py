@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _labels
 from ._checks import Real
 from ._errors import warn
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicHermiteSpline
 
 _MAX_NODES = 10**6
 _MAX_ENTRIES = 10**7
@@ -29,7 +32,9 @@ def check_axis(name: str, value: Any, high: float = 1e9) -> tuple[Real, slice]:
 def check_table(values: Any, **axes: Any) -> tuple[Real, ...]:
     """Each axis in ascending order, then the values in the same order, none of them negative."""
     checked = [check_axis(name, axis) for name, axis in axes.items()]
-    table = _checks.reals("values", values, -1e30, 1e30, _MAX_ENTRIES)
+    table = _checks.reals(
+        "values", _labels.along("values", values, axes), -1e30, 1e30, _MAX_ENTRIES
+    )
     shape = tuple(len(nodes) for nodes, _ in checked)
     if table.shape != shape:
         raise ValueError(f"values must be shaped ({', '.join(axes)}) = {shape}, got {table.shape}")
@@ -53,27 +58,64 @@ def check_table(values: Any, **axes: Any) -> tuple[Real, ...]:
     return (*(nodes for nodes, _ in checked), np.ascontiguousarray(np.maximum(table, 0)))
 
 
-def refine(nodes: Real, values: Real, parts: int) -> tuple[Real, Real]:
-    """Cut each interval of the first axis into `parts`, along a cubic spline.
+def _smoothest_slopes(nodes: Real, values: Real) -> tuple[Real, Real]:
+    """The slope at each node of the least bent cubic through it, and that slope's uncertainty."""
+    x = nodes.reshape(-1, *[1] * (values.ndim - 1))
+    differences = [values]
+    for order in (1, 2, 3):
+        differences.append(np.diff(differences[-1], axis=0) / (x[order:] - x[:-order]))
+    count = len(nodes) - 3
+    first, second, third = (difference[:count] for difference in differences[1:])
+    slopes, margins, least = (
+        np.zeros_like(values),
+        np.zeros_like(values),
+        np.full_like(values, np.inf),
+    )
+    for place in range(4):
+        own = slice(place, place + count)
+        a, b, c = (x[own] - x[i : i + count] for i in range(3))
+        slope = first + second * (a + b) + third * (a * b + a * c + b * c)
+        # What the cubic term adds to the slope, over the stencil's typical step.
+        margin = np.abs(third) * ((x[3:] - x[:-3]) / 3) ** 2
+        is_better = np.abs(third) < least[own]
+        for kept, new in ((slopes, slope), (margins, margin), (least, np.abs(third))):
+            kept[own] = np.where(is_better, new, kept[own])
+    return slopes, margins
 
-    The spline's slopes are limited (Hyman 1983), so that steps and noise do not make it ring.
+
+def spline(nodes: Real, values: Real) -> CubicHermiteSpline:
+    """A cubic spline along the first axis that stays within the data.
+
+    A plain one rings at a step, or where two sets of data are joined. So each slope stays close
+    to that of the smoothest four points round it (Harten and others 1987), and is then limited
+    (Hyman 1983). Where the data are smooth, neither changes it.
     """
     from scipy import interpolate
 
-    if parts < 2:
-        return nodes, values
     slopes = interpolate.CubicSpline(nodes, values)(nodes, 1)
+    if len(nodes) > 4:
+        local, margin = _smoothest_slopes(nodes, values)
+        slopes = np.clip(slopes, local - margin, local + margin)
     secants = (np.diff(values, axis=0).T / np.diff(nodes)).T
     before, after = np.concatenate([secants[:1], secants]), np.concatenate([secants, secants[-1:]])
     limit = 3 * np.minimum(np.abs(before), np.abs(after))
     # A smooth peak, which bends one way at three nodes running, may rise above its samples.
     bend = after - before
     bends = np.stack([np.roll(bend, shift, axis=0) for shift in (-1, 0, 1)])
-    limit = np.maximum(limit, 1.5 * np.maximum(bends.min(axis=0), -bends.max(axis=0)))
+    peak = 1.5 * np.maximum(bends.min(axis=0), -bends.max(axis=0))
+    limit = np.where(before * after > 0, np.maximum(limit, peak), np.maximum(peak, 0))
     is_wrong_way = (before * after > 0) & (slopes * after < 0)
     slopes = np.where(is_wrong_way, 0, np.clip(slopes, -limit, limit))
+    return interpolate.CubicHermiteSpline(nodes, values, slopes)
+
+
+def refine(nodes: Real, values: Real, parts: int) -> tuple[Real, Real]:
+    """Cut each interval of the first axis into `parts`, along the spline."""
+    if parts < 2:
+        return nodes, values
+    scale = values.max()  # products of slopes must stay in range
+    curve = spline(nodes, values / scale)
     fine = np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
-    spline = interpolate.CubicHermiteSpline(nodes, values, slopes)
     # Chords lie h²v''/12 above a curve on average. Lowering the nodes by that cancels it in rates.
-    sag = (spline(fine, 2).T * (np.diff(fine, append=2 * fine[-1] - fine[-2]) ** 2 / 12)).T
-    return fine, np.maximum(spline(fine) - sag, 0)
+    sag = (curve(fine, 2).T * (np.diff(fine, append=2 * fine[-1] - fine[-2]) ** 2 / 12)).T
+    return fine, scale * np.maximum(curve(fine) - sag, 0)

@@ -30,6 +30,10 @@ fn size(gas: f64, along: f64) -> f64 {
 }
 
 impl Collision for Constant {
+    fn typical_kick(&self) -> f64 {
+        1.0
+    }
+
     /// Γ = (1 + 2U²) erf(U)/2U + exp(-U²)/√π.
     fn total_rate(&self, speed: f64) -> f64 {
         let u = speed.max(1e-100);

@@ -86,7 +86,7 @@ pub fn attempt(
             polar: polar[lane],
         };
         let proposal = propose(speed[lane], variates);
-        (attempts.rate[lane], polar_cosine[lane]) = (proposal.rate, proposal.cosine);
+        (attempts.rate[lane], polar_cosine[lane]) = (proposal.rate.into(), proposal.cosine);
         (gas[lane], kept[lane]) = (proposal.gas, if proposal.accepted { 1.0 } else { 0.0 });
     });
     each_lane!(live, |lane| { (sine[lane], cosine[lane]) = angle(angles[lane]) });

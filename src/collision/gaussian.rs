@@ -66,6 +66,10 @@ impl Gaussian {
 }
 
 impl Collision for Gaussian {
+    fn typical_kick(&self) -> f64 {
+        self.shrink
+    }
+
     /// Γ = [erf U - erf(U/√b) exp(-aU²/b)/√b]/aU, as two terms that do not cancel when a → 0.
     fn total_rate(&self, speed: f64) -> f64 {
         let (a, u) = (self.a, speed.max(1e-100));

@@ -39,7 +39,8 @@ pub struct Kick {
 /// the surplus are null collisions, of size 0.
 #[derive(Clone, Default)]
 pub struct Attempts {
-    pub rate: Lane<f32>,
+    /// In double precision for its range: a table may be in any units.
+    pub rate: Lane<f64>,
     pub direction: Vectors,
     pub size: Lane<f64>,
     pub gas: Vectors,
@@ -88,6 +89,11 @@ pub trait Collision: Send + Sync {
     /// The speed up to which its tables reach.
     fn top_speed(&self) -> f64 {
         TOP_SPEED
+    }
+
+    /// The size of its kicks, or 0 if they may be of any size.
+    fn typical_kick(&self) -> f64 {
+        0.0
     }
 
     /// Γ(U), the total rate of collisions.

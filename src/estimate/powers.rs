@@ -13,8 +13,8 @@ use std::ops::Range;
 pub type Powers = [[f64; 4]; 4];
 
 #[inline(always)]
-pub fn first_powers(momentum: Vec3, centre: Vec3) -> [f64; 4] {
-    let offset = momentum - centre;
+pub fn first_powers(momentum: Vec3, residue: Vec3, centre: Vec3) -> [f64; 4] {
+    let offset = momentum - centre + residue;
     [offset.0[0], offset.0[1], offset.0[2], offset.dot(momentum + centre)]
 }
 
@@ -91,9 +91,9 @@ impl<'a> PowerSteps<'a> {
 
     /// Adds a flight, whatever centres its outputs have.
     #[inline(always)]
-    pub fn add(&mut self, base: usize, mut outputs: Range<usize>, momentum: Vec3) {
+    pub fn add(&mut self, base: usize, mut outputs: Range<usize>, momentum: Vec3, residue: Vec3) {
         while !outputs.is_empty() {
-            let first = first_powers(momentum, self.centres.centres[outputs.start]);
+            let first = first_powers(momentum, residue, self.centres.centres[outputs.start]);
             self.replace(base + outputs.start, [0.0; 4], first);
             outputs.start = self.centres.changes[outputs.start];
             if outputs.end < outputs.start {
@@ -125,8 +125,8 @@ impl<'a> PowerSteps<'a> {
 fn a_flight_counts_at_each_of_its_outputs_about_that_output_s_centre() {
     let centres = Centres::new([0.0, 0.0, 1.0, 2.0, 2.0].map(|x| Vec3([x, 0.0, 0.0])).to_vec());
     let mut steps = PowerSteps::new(&centres, 1);
-    steps.add(0, 1..4, Vec3([3.0, 0.0, 0.0]));
-    steps.add(0, 0..2, Vec3([1.0, 0.0, 0.0]));
+    steps.add(0, 1..4, Vec3([3.0, 0.0, 0.0]), Vec3::default());
+    steps.add(0, 0..2, Vec3([1.0, 0.0, 0.0]), Vec3::default());
     let mut out = [0.0; 5 * 16];
     steps.write(&mut out);
     let squares_of_x: Vec<_> = out.chunks(16).map(|row| row[4]).collect();

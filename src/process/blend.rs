@@ -1,4 +1,4 @@
-//! Kicks for a pair from a blend of classical laws, for models that have no tilted proposal.
+//! Kicks for a pair from a blend of classical laws.
 //!
 //! The proposal is `midpoint` × w(K|U) + `branches` × [w(K|U + Δ) + w(K|U - Δ)]/2. Far-apart
 //! branches share few of their own kicks, and the midpoint's law is then closer to the gain. Some
@@ -7,8 +7,8 @@
 use crate::Stop;
 use crate::collision::{Attempts, Kick, Model};
 use crate::simd::math::{at_least, exp};
-use crate::simd::random::{Key, Streams, uniform};
-use crate::simd::{LANES, Lane, Mask, Vectors, each_lane};
+use crate::simd::random::{Streams, uniform};
+use crate::simd::{Lane, Mask, Vectors, each_lane};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
@@ -50,7 +50,7 @@ impl Densities {
     }
 
     #[inline(always)]
-    fn proposal(&self, blend: Blend) -> f64 {
+    pub fn proposal(&self, blend: Blend) -> f64 {
         let sum =
             f64::from(blend.midpoint) * self.third + f64::from(blend.branches) * self.branches;
         at_least(sum, f64::MIN_POSITIVE)
@@ -73,53 +73,6 @@ impl Blend {
     ) -> Result<Complex64, Stop> {
         let densities = Densities::of(model, kick, u, half, (self.midpoint > 0.0).then_some(u))?;
         Ok(densities.gain * densities.proposal(self).recip())
-    }
-
-    /// The blend whose weights scatter least, for a separation |Δ| and a midpoint's speed. The
-    /// relative variance grows at the rate ∫ (|gain| - proposal)²/proposal, which fixed trial kicks
-    /// estimate. Any blend is unbiased, so a rough choice costs only variance.
-    pub fn best(model: &Model, half: f64, speed: f64) -> Self {
-        let trials = Self::trials(model, half, speed).unwrap_or_default();
-        let cost = |blend: &Self| -> f64 {
-            let excess = |(rate, densities): &(f64, Densities)| {
-                let proposal = densities.proposal(*blend);
-                rate * (densities.gain.norm() - proposal).powi(2) / proposal
-            };
-            // The shared proposal is the quicker, and its weights never exceed 1.
-            trials.iter().map(excess).sum::<f64>() * if *blend == Self::SHARED { 0.7 } else { 1.0 }
-        };
-        let blends = [0.1, 0.2, 0.35, 0.5, 0.7, 0.9].into_iter().flat_map(|midpoint| {
-            [0.002, 0.01, 0.03, 0.1, 0.3].map(|branches| Self { midpoint, branches })
-        });
-        let costs = std::iter::once(Self::SHARED).chain(blends).map(|blend| (cost(&blend), blend));
-        costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Self::SHARED, |(_, blend)| blend)
-    }
-
-    /// Kicks from an even blend, for midpoints at the given speed and at the thermal one, in all
-    /// directions. Each comes with the rate that it stands for, over its density.
-    fn trials(model: &Model, half: f64, speed: f64) -> Result<Vec<(f64, Densities)>, Stop> {
-        let (even, half) = (Self { midpoint: 1.0, branches: 1.0 }, Vec3([0.0, 0.0, half]));
-        let thermal = (model.recoil / (1.0 - model.recoil)).sqrt();
-        let (mut midpoints, mut halves) = (Vectors::default(), Vectors::default());
-        let (mut streams, mut attempts, mut trials) =
-            (Streams::default(), Attempts::default(), vec![]);
-        for lane in 0..LANES {
-            let cosine = (lane as f64 + 0.5) / LANES as f64;
-            let direction = Vec3([(1.0 - cosine * cosine).sqrt(), 0.0, cosine]);
-            midpoints.set(lane, direction * if lane % 2 == 0 { speed } else { thermal });
-            halves.set(lane, half);
-            streams.seed(lane, Key(0, 0).child(lane as u64 + 1));
-        }
-        let pairs = Pairs { midpoints: &midpoints, halves: &halves, blends: &Lane([even; _]) };
-        for _ in 0..32 {
-            attempt::<true>(model, Mask(u64::MAX), &pairs, &mut streams, &mut attempts)?;
-            for lane in (0..LANES).filter(|&lane| attempts.size[lane] != 0.0) {
-                let u = midpoints.get(lane);
-                let densities = Densities::of(model, &attempts.kick(lane), u, half, Some(u))?;
-                trials.push((f64::from(attempts.rate[lane]) / densities.proposal(even), densities));
-            }
-        }
-        Ok(trials)
     }
 }
 
@@ -148,10 +101,10 @@ pub fn attempt<const WITH_MIDPOINT: bool>(
         let [choice] = streams.draw(live);
         each_lane!(live, |lane| {
             let blend = pairs.blends[lane];
-            let rate =
-                drawn.rate[lane] * if sign == 0.0 { blend.midpoint } else { blend.branches / 2.0 };
+            let rate = drawn.rate[lane]
+                * f64::from(if sign == 0.0 { blend.midpoint } else { blend.branches / 2.0 });
             kept.rate[lane] += rate;
-            let take = uniform(choice[lane]) * kept.rate[lane] <= rate;
+            let take = f64::from(uniform(choice[lane])) * kept.rate[lane] <= rate;
             let pick = |old: f64, new: f64| if take { new } else { old };
             let pick3 =
                 |Vec3([a, b, c]), Vec3([x, y, z])| Vec3([pick(a, x), pick(b, y), pick(c, z)]);

@@ -15,12 +15,14 @@ use std::ops::Range;
 /// A stretch of constant momentum.
 pub struct Flight {
     pub momentum: Vec3,
+    /// What rounding has left out of `momentum`. A heavy tracer's kicks can be as small.
+    pub residue: Vec3,
     pub start: f64,
     pub end: f64,
     /// The output times that fall in it.
     pub outputs: Range<usize>,
     /// The rate of the attempt that ended it.
-    pub rate: f32,
+    pub rate: f64,
 }
 
 pub trait Process {
@@ -48,7 +50,7 @@ pub trait Process {
 
     /// Sees the lanes that `fly` is about to see, for work that is faster in a loop of its own.
     #[inline(always)]
-    fn survey(&mut self, _landing: Mask, _momenta: &Vectors) {}
+    fn survey(&mut self, _landing: Mask, _momenta: &Vectors, _residues: &Vectors) {}
 
     fn fly(&mut self, lane: usize, flight: Flight);
 
@@ -81,14 +83,16 @@ fn advance<P: Process>(
     let (mut clock, mut took_off) = (Lane::<f64>::default(), Lane::<f64>::default());
     // The outputs passed at the last jump, and by now.
     let (mut recorded, mut passed) = (Lane::<u32>::default(), Lane::<u32>::default());
-    let mut attempts = Attempts::default();
+    let (mut attempts, mut residues) = (Attempts::default(), Vectors::default());
     let (mut live, mut vacant, mut collisions) = (Mask(0), Mask(u64::MAX >> (64 - LANES)), 0);
     let (recoil, last_time, outputs) = (model.recoil, times.last(), times.count() as u32);
+    let has_tiny_kicks = recoil * model.collision.typical_kick() < 1e-5;
     loop {
         for lane in vacant {
             let Some(start) = starts.next() else { break };
             let (momentum, key) = process.launch(lane, start);
             momenta.set(lane, momentum);
+            residues.set(lane, Vec3::default());
             streams.seed(lane, key);
             (clock[lane], took_off[lane], recorded[lane]) = (0.0, 0.0, 0);
             live.0 |= 1 << lane;
@@ -100,11 +104,10 @@ fn advance<P: Process>(
         }
 
         let [words] = streams.draw(live);
-        let mut wait = exponentials(live, &words);
+        let wait = exponentials(live, &words);
         process.attempt(model, live, &momenta, &mut streams, &mut attempts)?;
-        each_lane!(live, |lane| { wait[lane] /= attempts.rate[lane] });
         each_lane!(live, |lane| {
-            clock[lane] += f64::from(wait[lane]);
+            clock[lane] += f64::from(wait[lane]) / attempts.rate[lane];
         });
         times.passed(live, &clock, &mut passed);
 
@@ -120,10 +123,11 @@ fn advance<P: Process>(
         collisions += u64::from(jumping.count_ones());
 
         let landing = Mask(landing | vacant.0);
-        process.survey(landing, &momenta);
+        process.survey(landing, &momenta, &residues);
         for lane in landing {
             let flight = Flight {
                 momentum: momenta.get(lane),
+                residue: residues.get(lane),
                 start: took_off[lane],
                 end: clock[lane].min(last_time),
                 outputs: recorded[lane] as usize..passed[lane] as usize,
@@ -138,10 +142,19 @@ fn advance<P: Process>(
                 took_off[lane] = clock[lane];
             }
         }
-        each_lane!(live, |lane| {
-            let step = attempts.direction.get(lane) * (recoil * attempts.size[lane]);
-            momenta.set(lane, momenta.get(lane) + step);
-        });
+        let step = |lane| attempts.direction.get(lane) * (recoil * attempts.size[lane]);
+        if has_tiny_kicks {
+            // Kahan's compensated sum. A null collision must not change the last bit.
+            each_lane!(live, |lane| {
+                let residue = residues.get(lane);
+                let carried = residue * f64::from(u8::from(attempts.size[lane] != 0.0));
+                let (before, step) = (momenta.get(lane), step(lane) + carried);
+                momenta.set(lane, before + step);
+                residues.set(lane, residue - carried + (step - (before + step - before)));
+            });
+        } else {
+            each_lane!(live, |lane| { momenta.set(lane, momenta.get(lane) + step(lane)) });
+        }
         live.0 &= !vacant.0;
     }
 }

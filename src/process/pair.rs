@@ -3,24 +3,23 @@
 //! Over its initial value, the element is a function V with the gain A(U + Δ) A*(U - Δ), where A is
 //! the collision's amplitude, the loss [Γ(U + Δ) + Γ(U - Δ)]/2, and the phase rate 2Δ·U/ħ. Kicks
 //! may be proposed by any known law: the weight takes gain over proposal at each jump, and
-//! exp ∫(proposal rate - loss) dt in flight. Most kicks of one branch end the coherence
-//! of branches far apart, so those take the proposal of `tilted.rs` or, failing that, of `blend.rs`.
+//! exp ∫(proposal rate - loss) dt in flight. The proposals are those of `blend.rs` and
+//! `tilted.rs`, and `proposal.rs` chooses between them.
 
 use super::blend::{self, Blend};
 use super::lanes::{self, Flight, Process};
+use super::proposal::{Proposal, Proposals};
 use super::tilted;
 use super::times::{BLOCK, Times};
 use crate::Stop;
 use crate::collision::{Attempts, Kick, Model};
 use crate::ensemble::Watch;
 use crate::estimate::curves::Curves;
-use crate::simd::math::{cis, exp};
+use crate::simd::math::{cis, exp, wrapped};
 use crate::simd::random::{Key, Streams};
 use crate::simd::{Lane, Mask, Vectors};
-use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
 use num_complex::Complex64;
-use std::sync::OnceLock;
 
 #[derive(Clone, Copy, Default)]
 pub struct Pair {
@@ -41,72 +40,51 @@ impl Pair {
         let rates = model.rates();
         (rates.at((u + self.half).norm()) + rates.at((u - self.half).norm())) / 2.0
     }
-
-    /// Whether the tilted proposal reaches a given accuracy sooner. A shared kick multiplies the
-    /// weight by sech(2wΔ·n), for the gas velocity w along n, so a typical wΔ·n decides. A narrow
-    /// cross section limits Δ·n to about 1, and w to the larger of K/2 and the tracer's speed.
-    #[inline]
-    fn tilts(&self, narrowness: f64, recoil: f64) -> bool {
-        let confinement = narrowness * narrowness;
-        let half = self.half.dot(self.half).min(confinement.recip());
-        let gas = (1.0 - confinement + self.midpoint.dot(self.midpoint) + recoil).min(1.0);
-        half * gas > 0.2 * 0.2
-    }
 }
 
 /// Runs pairs for one model.
+#[derive(Clone, Copy)]
 pub struct PairRunner<'a> {
-    model: &'a Model,
-    /// By the cells of |Δ| and |U| in `SIZES`, each found when it is first needed.
-    blends: Vec<OnceLock<Blend>>,
+    pub model: &'a Model,
+    pub proposals: &'a Proposals,
 }
 
-const SIZES: Octaves = Octaves { offset: 0.5, bits: 1 };
-const SIZE_CELLS: usize = 40;
-
-impl<'a> PairRunner<'a> {
-    pub fn new(model: &'a Model) -> Self {
-        Self { model, blends: vec![OnceLock::new(); SIZE_CELLS * SIZE_CELLS] }
-    }
-
-    #[inline]
-    fn blend(&self, pair: &Pair) -> Blend {
-        let [half, speed] =
-            [pair.half, pair.midpoint].map(|v| SIZES.cell(v.norm()).min(SIZE_CELLS - 1));
-        if half == 0 || self.model.collision.directional().is_some() {
-            return Blend::SHARED;
-        }
-        let typical = (SIZES.edge(half) + SIZES.edge(half + 1)) / 2.0;
-        let best = || Blend::best(self.model, typical, SIZES.edge(speed));
-        *self.blends[half * SIZE_CELLS + speed].get_or_init(best)
-    }
-
+impl PairRunner<'_> {
     /// Adds the weight of each pair at each output time to its row of `curves`.
     pub fn run(
-        &self,
+        self,
         times: &Times,
         watch: &Watch,
         pairs: impl Iterator<Item = (Pair, Key)>,
         curves: &mut Curves,
     ) -> Result<(), Stop> {
-        let model = self.model;
-        let narrowness = model.collision.directional().map(|model| f64::from(model.narrowness()));
-        let mut pairs = pairs.peekable();
+        let choose = |(pair, key)| (pair, self.proposals.best(self.model, &pair), key);
+        self.run_with(times, watch, pairs.map(choose), curves, &mut [])
+    }
+
+    /// The same for given proposals. Each row that `ends` has gets its pair's last midpoint.
+    pub fn run_with(
+        self,
+        times: &Times,
+        watch: &Watch,
+        pairs: impl Iterator<Item = (Pair, Proposal, Key)>,
+        curves: &mut Curves,
+        ends: &mut [Vec3],
+    ) -> Result<(), Stop> {
+        let (model, mut pairs) = (self.model, pairs.peekable());
         // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at once.
         while pairs.peek().is_some() {
             let [mut shared, mut blended, mut tilted] = [vec![], vec![], vec![]];
-            for (pair, key) in pairs.by_ref().take(4096) {
-                let blend = self.blend(&pair);
-                let list = match narrowness {
-                    Some(narrowness) if pair.tilts(narrowness, model.recoil) => &mut tilted,
-                    _ if blend == Blend::SHARED => &mut shared,
-                    _ => &mut blended,
-                };
-                list.push((pair, blend, key));
+            for (pair, proposal, key) in pairs.by_ref().take(4096) {
+                match proposal {
+                    Proposal::Tilted => tilted.push((pair, Blend::SHARED, key)),
+                    Proposal::Blend(Blend::SHARED) => shared.push((pair, Blend::SHARED, key)),
+                    Proposal::Blend(blend) => blended.push((pair, blend, key)),
+                }
             }
-            Weighted::<SHARED>::run(model, times, watch, shared, curves)?;
-            Weighted::<BLENDED>::run(model, times, watch, blended, curves)?;
-            Weighted::<TILTED>::run(model, times, watch, tilted, curves)?;
+            Weighted::<SHARED>::run(model, times, watch, shared, curves, ends)?;
+            Weighted::<BLENDED>::run(model, times, watch, blended, curves, ends)?;
+            Weighted::<TILTED>::run(model, times, watch, tilted, curves, ends)?;
         }
         Ok(())
     }
@@ -120,12 +98,16 @@ struct Weighted<'a, const PROPOSAL: u8> {
     model: &'a Model,
     times: &'a Times,
     curves: &'a mut Curves,
+    ends: &'a mut [Vec3],
     pairs: Lane<Pair>,
     halves: Vectors,
     blends: Lane<Blend>,
-    /// The weight is `Pair::weight` × exp(growth + i phase).
+    /// The weight is `Pair::weight` × exp(growth + i phase), times the phase of a free flight. That
+    /// one may be so large that it would round away what the kicks add.
     growth: Lane<f64>,
     phase: Lane<f64>,
+    /// The rate at which `phase` falls.
+    winding: Lane<f64>,
 }
 
 impl<'a, const PROPOSAL: u8> Weighted<'a, PROPOSAL> {
@@ -135,9 +117,14 @@ impl<'a, const PROPOSAL: u8> Weighted<'a, PROPOSAL> {
         watch: &Watch,
         starts: Vec<(Pair, Blend, Key)>,
         curves: &'a mut Curves,
+        ends: &'a mut [Vec3],
     ) -> Result<(), Stop> {
-        let (pairs, halves, blends, growth, phase) = Default::default();
-        let mut process = Self { model, times, curves, pairs, halves, blends, growth, phase };
+        if starts.is_empty() {
+            return Ok(());
+        }
+        let (pairs, halves, blends, growth, phase, winding) = Default::default();
+        let mut process =
+            Self { model, times, curves, ends, pairs, halves, blends, growth, phase, winding };
         lanes::run(model, times, watch, starts.into_iter(), &mut process)
     }
 
@@ -149,7 +136,7 @@ impl<'a, const PROPOSAL: u8> Weighted<'a, PROPOSAL> {
         }
         let (loss, blend) = (self.pairs[lane].loss(self.model, flight.momentum), self.blends[lane]);
         if PROPOSAL == TILTED {
-            return f64::from(flight.rate) - loss;
+            return flight.rate - loss;
         }
         let rate = self.model.rates().at(flight.momentum.norm());
         f64::from(blend.midpoint) * rate + (f64::from(blend.branches) - 1.0) * loss
@@ -161,7 +148,7 @@ impl<const PROPOSAL: u8> Process for Weighted<'_, PROPOSAL> {
 
     #[inline(always)]
     fn launch(&mut self, lane: usize, (pair, blend, key): Self::Start) -> (Vec3, Key) {
-        self.blends[lane] = blend;
+        (self.blends[lane], self.winding[lane]) = (blend, 0.0);
         (self.pairs[lane], self.growth[lane], self.phase[lane]) = (pair, 0.0, 0.0);
         self.halves.set(lane, pair.half);
         (pair.midpoint, key)
@@ -189,9 +176,12 @@ impl<const PROPOSAL: u8> Process for Weighted<'_, PROPOSAL> {
 
     #[inline(always)]
     fn fly(&mut self, lane: usize, flight: Flight) {
-        let Pair { wavevector, weight, row, .. } = self.pairs[lane];
+        let Pair { midpoint, wavevector, weight, row, .. } = self.pairs[lane];
         let slope = self.slope(lane, &flight);
-        let winding = wavevector.dot(flight.momentum);
+        let (free_winding, winding) = (wavevector.dot(midpoint), self.winding[lane]);
+        if let Some(end) = self.ends.get_mut(row) {
+            *end = flight.momentum;
+        }
         let (growth, phase) = (self.growth[lane], self.phase[lane]);
         for first in flight.outputs.clone().step_by(BLOCK) {
             let times = self.times.block(first);
@@ -211,8 +201,8 @@ impl<const PROPOSAL: u8> Process for Weighted<'_, PROPOSAL> {
             if self.curves.has_phases() {
                 let mut imaginary = [0.0; BLOCK];
                 for i in 0..BLOCK {
-                    let value =
-                        weight * cis(phase - winding * (times[i] - flight.start)) * scale[i];
+                    let kicked = phase - winding * (times[i] - flight.start);
+                    let value = weight * cis(kicked - wrapped(free_winding * times[i])) * scale[i];
                     (block[i], imaginary[i]) = (value.re, value.im);
                 }
                 self.curves.add_complex(row, first..flight.outputs.end, block, imaginary);
@@ -224,8 +214,9 @@ impl<const PROPOSAL: u8> Process for Weighted<'_, PROPOSAL> {
 
     #[inline(always)]
     fn jump(&mut self, lane: usize, midpoint: Vec3, kick: &Kick) -> Result<(), Stop> {
+        let pair = &mut self.pairs[lane];
+        self.winding[lane] += pair.wavevector.dot(kick.direction) * (self.model.recoil * kick.size);
         if PROPOSAL != TILTED {
-            let pair = &mut self.pairs[lane];
             pair.weight *= self.blends[lane].weight(self.model, kick, midpoint, pair.half)?;
             // Subnormal numbers are slow.
             if pair.weight.l1_norm() < 1e-150 {

@@ -80,7 +80,7 @@ pub fn attempt(
     each_lane!(live, |lane| {
         let direction = chosen.get(lane).double_unit();
         attempts.direction.set(lane, direction);
-        attempts.rate[lane] = total[lane];
+        attempts.rate[lane] = total[lane].into();
         along[lane] = midpoints.get(lane).dot(direction);
     });
     model.sizes_along(live, &along, streams, &mut attempts.size)

@@ -28,14 +28,19 @@ pub struct WavePackets {
     /// The unit vector along which positions are measured.
     pub axis: Vec3,
     pub terms: Vec<Term>,
-    populations: Weights,
+    /// What each packet's chance of being drawn is proportional to: its population, with a floor
+    /// so that a faint packet that flies far is not missed.
+    shares: Vec<f64>,
+    lottery: Weights,
 }
 
 /// A momentum with the integrals of 1 and of Z over the Wigner function there, each over the
 /// density that the momentum was drawn from, up to a constant.
 #[derive(Clone, Copy, Default)]
 pub struct Sample {
-    pub momentum: Vec3,
+    /// The momentum is that of a packet, plus a `jitter` that may be too small to add to it.
+    pub home: Vec3,
+    pub jitter: Vec3,
     pub weight: f64,
     pub position_weight: f64,
 }
@@ -78,8 +83,12 @@ impl FreeTerm {
 
 impl WavePackets {
     pub fn new(packets: Vec<Packet>, width: f64, hbar: f64, axis: Vec3) -> Self {
-        let populations = packets.iter().map(|packet| packet.amplitude.norm_sqr()).collect();
-        let state = Self { packets, width, hbar, axis, terms: vec![], populations };
+        let populations = packets.iter().map(|packet| packet.amplitude.norm_sqr());
+        let mean = populations.clone().sum::<f64>() / packets.len() as f64;
+        let shares: Vec<_> =
+            populations.map(|population| 0.75 * population + 0.25 * mean).collect();
+        let lottery = shares.iter().copied().collect();
+        let state = Self { packets, width, hbar, axis, terms: vec![], shares, lottery };
         Self { terms: state.find_terms(), ..state }
     }
 
@@ -90,10 +99,10 @@ impl WavePackets {
     /// Draws from the packets as if they did not interfere; the weights put the interference back.
     pub fn draw(&self, random: &mut Pcg32) -> Sample {
         let spread = self.spread();
-        let home = self.packets[self.populations.quantile(random.random())].momentum;
+        let home = self.packets[self.lottery.quantile(random.random())].momentum;
         let jitter = gaussian(random, Vec3([spread; 3]));
         let (mut wave, mut moved, mut drawn) = (Complex64::ZERO, Complex64::ZERO, 0.0);
-        for packet in &self.packets {
+        for (packet, share) in self.packets.iter().zip(&self.shares) {
             let offset = home - packet.momentum + jitter;
             let modulus = exp(-offset.dot(offset) / (4.0 * spread * spread));
             let term = packet.amplitude * cis(-offset.dot(packet.centre) / self.hbar) * modulus;
@@ -101,10 +110,10 @@ impl WavePackets {
             let slope = -self.width * offset.dot(self.axis) / spread;
             wave += term;
             moved += term * Complex64::new(packet.centre.dot(self.axis), slope);
-            drawn += term.norm_sqr();
+            drawn += share * modulus * modulus;
         }
         let (weight, position_weight) = (wave.norm_sqr() / drawn, (wave.conj() * moved).re / drawn);
-        Sample { momentum: home + jitter, weight, position_weight }
+        Sample { home, jitter, weight, position_weight }
     }
 
     /// The terms with a ≤ b that add more than 10⁻¹² of a packet to the density.

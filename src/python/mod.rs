@@ -44,13 +44,18 @@ impl Array<'_> {
     }
 }
 
+pyo3::create_exception!(
+    qlbe._core,
+    TooFast,
+    PyValueError,
+    "Holds a speed beyond the tables, for the package to explain in the user's terms."
+);
+
 impl From<Stop> for PyErr {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Cancelled | Stop::BrokenBound => PyRuntimeError::new_err(stop.to_string()),
-            Stop::TooFast { .. } | Stop::BeyondTable { .. } => {
-                PyValueError::new_err(stop.to_string())
-            }
+            Stop::TooFast { speed } => TooFast::new_err(speed),
         }
     }
 }
@@ -109,7 +114,7 @@ mod _core {
     #[pymodule_export]
     use super::states::{PyMixture, PyMomenta, PyWavePackets};
     #[pymodule_export]
-    use super::{available_cores, draw_words, simd_level, simd_levels};
+    use super::{TooFast, available_cores, draw_words, simd_level, simd_levels};
 
     #[pymodule_export]
     const GROUPS: usize = crate::ensemble::GROUPS;

@@ -13,7 +13,9 @@ use crate::collision::full::tabulated::TabulatedAmplitude;
 use crate::collision::full::van_der_waals::VanDerWaals;
 use crate::collision::full::{Full, GAS_REACH, Scatterer};
 use crate::collision::gaussian::Gaussian;
-use crate::collision::{Model, TOP_SPEED};
+use crate::collision::{Collision, Model, TOP_SPEED};
+use crate::process::pair::PairRunner;
+use crate::process::proposal::Proposals;
 use crate::table::axis::Axis;
 use num_complex::Complex64;
 use numpy::PyArray1;
@@ -32,16 +34,24 @@ enum GasArgument<'py> {
 }
 
 #[pyclass(frozen, name = "Model", module = "qlbe._core")]
-pub struct PyModel(pub Model);
+pub struct PyModel(pub Model, Proposals);
 
 impl PyModel {
+    fn new(mass_ratio: f64, collision: impl Collision + 'static) -> Self {
+        Self(Model::new(mass_ratio, collision), Proposals::default())
+    }
+
+    pub fn pair_runner(&self) -> PairRunner<'_> {
+        PairRunner { model: &self.0, proposals: &self.1 }
+    }
+
     fn full<S: Scatterer + 'static>(
         py: Python,
         mass_ratio: f64,
         top_speed: f64,
         scatterer: impl FnOnce() -> S + Send,
     ) -> Self {
-        py.detach(|| Self(Model::new(mass_ratio, Full::new(mass_ratio, scatterer(), top_speed))))
+        py.detach(|| Self::new(mass_ratio, Full::new(mass_ratio, scatterer(), top_speed)))
     }
 }
 
@@ -49,12 +59,12 @@ impl PyModel {
 impl PyModel {
     #[staticmethod]
     fn constant(mass_ratio: f64) -> Self {
-        Self(Model::new(mass_ratio, Constant))
+        Self::new(mass_ratio, Constant)
     }
 
     #[staticmethod]
     fn gaussian(mass_ratio: f64, a: f64) -> Self {
-        Self(Model::new(mass_ratio, Gaussian::new(a)))
+        Self::new(mass_ratio, Gaussian::new(a))
     }
 
     #[staticmethod]
@@ -80,7 +90,7 @@ impl PyModel {
                 s.values().to_vec(),
             )),
         };
-        py.detach(|| Self(Model::new(mass_ratio, Born::new(mass_ratio, cross_section, gas))))
+        py.detach(|| Self::new(mass_ratio, Born::new(mass_ratio, cross_section, gas)))
     }
 
     #[staticmethod]

@@ -7,13 +7,14 @@ use crate::Stop;
 use crate::ensemble::{Batch, GROUPS, Watch, supervise};
 use crate::estimate::cumulants::estimate;
 use crate::estimate::powers::Centres;
-use crate::process::initial::Superposition;
-use crate::process::pair::PairRunner;
+use crate::process::pair::Pair;
+use crate::process::spread;
+use crate::process::superposed::Superposition;
 use crate::process::times::Times;
 use crate::simd::random::Key;
 use crate::simulation::carried::Carried;
-use crate::simulation::coherence::Coherence;
-use crate::simulation::correlation::Correlation;
+use crate::simulation::coherence::{Coherence, draw_pair};
+use crate::simulation::correlation::{Correlation, recoiling};
 use crate::simulation::density::{Density, Method, Plan};
 use crate::simulation::packets::Packets;
 use crate::simulation::relaxation::Relaxation;
@@ -113,7 +114,7 @@ impl PyBatch {
         by_pairs: bool,
     ) -> PyResult<Sums<'py>> {
         let (py, times) = (times.py(), Times::new(times.values()));
-        let pairs = by_pairs.then(|| PairRunner::new(&model.0));
+        let pairs = by_pairs.then(|| model.pair_runner());
         self.sums(py, &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, pairs })
     }
 
@@ -126,6 +127,7 @@ impl PyBatch {
         points: (Array, Array),
         plan: (f64, f64, u64, Option<[f64; 3]>),
     ) -> PyResult<Sums<'py>> {
+        let runner = model.pair_runner();
         let (model, state, (spacing, crowding, paths, anchor)) = (&model.0, &state.0, plan);
         let density = Density {
             state,
@@ -133,7 +135,7 @@ impl PyBatch {
             plan: Plan { spacing, crowding, paths },
             method: match anchor {
                 Some(anchor) => Method::FarField(Carried::new(model, state, Vec3(anchor))),
-                None => Method::Pairs(PairRunner::new(model)),
+                None => Method::Pairs(runner),
             },
         };
         let (py, times, separations) =
@@ -145,7 +147,7 @@ impl PyBatch {
         &self,
         model: &PyModel,
         initial: &PyMomenta,
-        origin: (f64, f64),
+        origin: (f64, [f64; 3]),
         lags: Array<'py>,
         hbar: f64,
         wavenumbers: Array,
@@ -154,13 +156,39 @@ impl PyBatch {
             model: &model.0,
             initial: &initial.0,
             start: origin.0,
-            energy_centre: origin.1,
+            centre: Vec3(origin.1),
             lags: Times::new(lags.values()),
             hbar,
             wavenumbers: wavenumbers.values().to_vec(),
-            runner: PairRunner::new(&model.0),
+            runner: model.pair_runner(),
         };
         self.sums(lags.py(), &simulation)
+    }
+
+    /// The forecast of how the weights of a state's pairs spread, flattened from the shape (time, 2).
+    /// A mixture of momenta stands for its pairs that differ by `recoil` along z.
+    fn spread<'py>(
+        &self,
+        py: Python<'py>,
+        model: &PyModel,
+        state: State,
+        recoil: f64,
+        end: f64,
+    ) -> PyResult<(Flat<'py>, f64)> {
+        let draw: Box<dyn Fn(Key) -> Pair + Sync> = match &state {
+            State::Momenta(initial) => {
+                let initial = &initial.get().0;
+                Box::new(move |key| recoiling(initial.draw(key), recoil, 1.0, 0))
+            }
+            State::Mixture(mixture) => {
+                let mixture = &mixture.get().0;
+                Box::new(move |key| draw_pair(mixture, None, key, 0).0)
+            }
+        };
+        let (runner, draw) = (model.pair_runner(), &*draw);
+        let ((spreads, kicked), _) =
+            self.supervise(py, |watch| spread::forecast(runner, draw, end, watch))?;
+        Ok((PyArray1::from_vec(py, spreads.into_flattened()), kicked))
     }
 
     fn momenta<'py>(
@@ -198,13 +226,13 @@ pub fn history<'py>(
     let sharp;
     let start = match &state {
         State::Momenta(initial) => {
-            sharp = Superposition::new(vec![initial.get().0.draw(key)], vec![Complex64::ONE]);
-            (&sharp, 0)
+            sharp = [initial.get().0.draw(key)];
+            (Superposition { momenta: &sharp, amplitudes: &[Complex64::ONE] }, 0)
         }
         State::Mixture(mixture) => {
             let mut random = key.preparation();
             let state = mixture.get().0.draw(&mut random);
-            (state, state.draw_branch(&mut random))
+            (state, state.draw_branch(|population| population, &mut random))
         }
     };
     let follow = |watch: &Watch| paths::history(&model.0, start, hbar, duration, key, watch);

@@ -1,7 +1,8 @@
 //! Initial states, converted once for all batches of a run.
 
 use super::Array;
-use crate::process::initial::{Mixture, Momenta, Superposition};
+use crate::process::initial::Momenta;
+use crate::process::superposed::Superposed;
 use crate::process::wave_packets::{Packet, WavePackets};
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -19,16 +20,13 @@ impl PyMomenta {
 }
 
 #[pyclass(frozen, name = "Mixture", module = "qlbe._core")]
-pub struct PyMixture(pub Mixture);
+pub struct PyMixture(pub Superposed);
 
 #[pymethods]
 impl PyMixture {
     #[new]
     fn new(momenta: Array, amplitudes: Array<Complex64>, branches: usize) -> Self {
-        let momenta = momenta.vectors();
-        let states = momenta.chunks(branches).zip(amplitudes.values().chunks(branches));
-        let states = states.map(|(u, alpha)| Superposition::new(u.to_vec(), alpha.to_vec()));
-        Self(Mixture::new(states.collect()))
+        Self(Superposed::new(momenta.vectors(), amplitudes.values().to_vec(), branches))
     }
 }
 

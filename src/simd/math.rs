@@ -114,11 +114,26 @@ pub fn small_sin_cos(x: f32) -> (f32, f32) {
     )
 }
 
+/// A phase in turns, from -½ to ½. One too large for doubles to hold is read off its last bits,
+/// which are as good as random: phases that differ then average to 0, as their true values would.
+#[inline(always)]
+fn turns(phase: f64) -> f64 {
+    const HELD: f64 = (1u64 << 46) as f64;
+    let turns = phase * (1.0 / TAU);
+    let scattered = f64::from_bits(1.0f64.to_bits() | (turns.to_bits() & 0xF_FFFF) << 32) - 1.5;
+    if turns.abs() < HELD { turns - turns.round_ties_even() } else { scattered }
+}
+
+/// The same phase between -π and π, so that a small one can be added to it without loss.
+#[inline(always)]
+pub fn wrapped(phase: f64) -> f64 {
+    turns(phase) * TAU
+}
+
 /// exp(i phase), to 1e-13 plus the rounding error of the phase itself.
 #[inline(always)]
 pub fn cis(phase: f64) -> Complex64 {
-    let turns = phase * (1.0 / TAU);
-    let half = (turns - turns.round_ties_even()) * (TAU / 2.0);
+    let half = turns(phase) * (TAU / 2.0);
     let sine = half * polynomial(half * half, const { taylor::<10>(1, 2, -1.0) });
     let cosine = polynomial(half * half, const { taylor::<10>(0, 2, -1.0) });
     Complex64::new(1.0 - 2.0 * sine * sine, 2.0 * sine * cosine)
@@ -172,6 +187,15 @@ mod tests {
             prop_assert!((f64::from(decay(x)) - (-wide).exp()).abs() < 2e-7);
             let exact = wide * libm::erf(wide) + (-wide * wide).exp() / std::f64::consts::PI.sqrt();
             prop_assert!((f64::from(mean_distance(x)) / exact - 1.0).abs() < 3e-7);
+        }
+    }
+
+    #[test]
+    fn phases_beyond_double_precision_average_to_zero() {
+        for power in 10..60 {
+            let phase = |i: u32| 10f64.powi(power) * f64::from(i + 2).sqrt();
+            let sum: Complex64 = (0..10_000).map(|i| cis(phase(i))).sum();
+            assert!(sum.norm() < 500.0, "{sum} at 1e{power}");
         }
     }
 

@@ -114,8 +114,10 @@ impl Process for Walk<'_> {
             return;
         }
         let run = self.run;
-        let (start, velocity) =
-            (self.displacements[lane], (flight.momentum - run.anchor).dot(run.state.axis));
+        let (start, velocity) = (
+            self.displacements[lane],
+            (flight.momentum - run.anchor + flight.residue).dot(run.state.axis),
+        );
         self.displacements[lane] += velocity * (flight.end - flight.start);
         for (term, factor) in run.draw_terms(self.turns[lane]) {
             // One flight can be long work. The caller's next check reports the stop.

@@ -5,9 +5,9 @@ use crate::Stop;
 use crate::collision::{Kick, Model};
 use crate::ensemble::{Chunk, Member, Watch};
 use crate::estimate::curves::Curves;
-use crate::process::initial::Mixture;
 use crate::process::lanes::{self, Flight, Process};
 use crate::process::pair::{Pair, PairRunner};
+use crate::process::superposed::Superposed;
 use crate::process::superposition::Amplitudes;
 use crate::process::times::{BLOCK, Times};
 use crate::simd::random::Key;
@@ -15,9 +15,10 @@ use crate::simd::{LANES, Lane, Mask, Vectors, each_lane};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
+/// A row holds the planes of [`Curves`], then the sum of the weights that trajectories start with.
 pub struct Coherence<'a> {
     pub model: &'a Model,
-    pub mixture: &'a Mixture,
+    pub mixture: &'a Superposed,
     pub times: Times,
     /// Without it there is no visibility.
     pub hbar: Option<f64>,
@@ -27,13 +28,18 @@ pub struct Coherence<'a> {
 
 impl Simulation for Coherence<'_> {
     fn columns(&self) -> usize {
-        Curves::planes(true, self.hbar.is_some()) * self.times.count()
+        Curves::planes(true, self.hbar.is_some()) * self.times.count() + 1
     }
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
         let mut curves = Curves::new(chunk.groups, self.times.count(), true, self.hbar.is_some());
+        let mut weights = vec![0.0; chunk.groups];
         if let Some(runner) = &self.pairs {
-            let pairs = chunk.members().map(|member| (self.draw_pair(member), member.key));
+            let pairs = chunk.members().map(|member| {
+                let (pair, weight) = draw_pair(self.mixture, self.hbar, member.key, member.slot);
+                weights[member.slot] += weight;
+                (pair, member.key)
+            });
             runner.run(&self.times, chunk.watch, pairs, &mut curves)?;
         } else {
             let mut jumps = Jumps {
@@ -42,35 +48,34 @@ impl Simulation for Coherence<'_> {
                 curves: &mut curves,
                 amplitudes: vec![Amplitudes::default(); LANES],
                 slots: Lane::default(),
-                initial: Lane::default(),
+                scales: Lane::default(),
+                weights: &mut weights,
             };
             lanes::run(self.model, &self.times, chunk.watch, chunk.members(), &mut jumps)?;
         }
-        curves.write(0, rows);
+        for (slot, row) in rows.chunks_mut(self.columns()).enumerate() {
+            let (weight, planes) = row.split_last_mut().expect("a row is not empty");
+            curves.write(slot, planes);
+            *weight = weights[slot];
+        }
         Ok(())
     }
 }
 
-impl Coherence<'_> {
-    fn per_hbar(&self) -> f64 {
-        self.hbar.map_or(0.0, f64::recip)
-    }
-
-    fn draw_pair(&self, member: Member) -> Pair {
-        let mut random = member.key.preparation();
-        let state = self.mixture.draw_by_coherence(&mut random);
-        let (i, j) = state.draw_pair(&mut random);
-        let half = (state.momenta[i] - state.momenta[j]) * 0.5;
-        let unit = |alpha: Complex64| alpha / alpha.norm_sqr().sqrt();
-        let phase = || unit(state.amplitudes[i]) * unit(state.amplitudes[j]).conj();
-        Pair {
-            midpoint: (state.momenta[i] + state.momenta[j]) * 0.5,
-            half,
-            wavevector: half * (2.0 * self.per_hbar()),
-            weight: if self.hbar.is_some() { phase() } else { Complex64::ONE },
-            row: member.slot,
-        }
-    }
+/// The element of the density matrix that a trajectory follows, and its weight.
+pub fn draw_pair(state: &Superposed, hbar: Option<f64>, key: Key, row: usize) -> (Pair, f64) {
+    let ((i, j), weight) = state.draw_pair(&mut key.preparation());
+    let half = (state.momenta[i] - state.momenta[j]) * 0.5;
+    let unit = |alpha: Complex64| alpha / alpha.norm_sqr().sqrt();
+    let phase = |_| unit(state.amplitudes[i]) * unit(state.amplitudes[j]).conj();
+    let pair = Pair {
+        midpoint: (state.momenta[i] + state.momenta[j]) * 0.5,
+        half,
+        wavevector: half * hbar.map_or(0.0, |hbar| 2.0 / hbar),
+        weight: hbar.map_or(Complex64::ONE, phase) * weight,
+        row,
+    };
+    (pair, weight)
 }
 
 /// The estimator of Breuer and Vacchini: normalised state vectors along quantum-jump trajectories.
@@ -80,8 +85,9 @@ struct Jumps<'a> {
     curves: &'a mut Curves,
     amplitudes: Vec<Amplitudes>,
     slots: Lane<usize>,
-    /// Σ_{i<j} |αᵢαⱼ| at time 0.
-    initial: Lane<f64>,
+    /// The weight over Σ_{i<j} |αᵢαⱼ| at time 0.
+    scales: Lane<f64>,
+    weights: &'a mut [f64],
 }
 
 impl Process for Jumps<'_> {
@@ -90,23 +96,25 @@ impl Process for Jumps<'_> {
     #[inline(always)]
     fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
         let mut random = member.key.preparation();
-        let state = self.run.mixture.draw_by_coherence(&mut random);
-        let guide = state.draw_branch(&mut random);
-        self.amplitudes[lane].prepare(state, guide);
-        (self.slots[lane], self.initial[lane]) = (member.slot, state.coherence());
+        let (state, weight, coherence) = self.run.mixture.draw_by_coherence(&mut random);
+        let shares = state.floored_shares();
+        let guide = state.draw_branch(shares, &mut random);
+        self.amplitudes[lane].prepare(state, guide, shares, self.run.hbar.map_or(0.0, f64::recip));
+        (self.slots[lane], self.scales[lane]) = (member.slot, weight / coherence);
+        self.weights[member.slot] += weight;
         (state.momenta[guide], member.key)
     }
 
     #[inline(always)]
-    fn survey(&mut self, landing: Mask, momenta: &Vectors) {
-        let (rates, per_hbar) = (self.run.model.rates(), self.run.per_hbar());
+    fn survey(&mut self, landing: Mask, momenta: &Vectors, _: &Vectors) {
+        let rates = self.run.model.rates();
         let mut guide_rates = Lane::<f64>::default();
         each_lane!(landing, |lane| { guide_rates[lane] = momenta.get(lane).norm() });
         for lane in landing {
             guide_rates[lane] = rates.at(guide_rates[lane]);
         }
         for lane in landing {
-            self.amplitudes[lane].take_off(rates, momenta.get(lane), guide_rates[lane], per_hbar);
+            self.amplitudes[lane].take_off(rates, momenta.get(lane), guide_rates[lane]);
         }
     }
 
@@ -124,12 +132,13 @@ impl Process for Jumps<'_> {
             let (mut moduli, norms) = moduli(amplitudes, &elapsed);
             let mut scale = [0.0; BLOCK];
             for i in 0..BLOCK {
-                scale[i] = 1.0 / (norms[i] * self.initial[lane]);
+                scale[i] = self.scales[lane] / norms[i];
                 moduli[i] *= scale[i];
             }
             self.curves.add_moduli(slot, outputs.clone(), moduli);
             if self.curves.has_phases() {
-                let [real, imaginary] = products(amplitudes, &elapsed, &scale);
+                let [real, imaginary] =
+                    products(amplitudes, self.run.times.block(first), &elapsed, &scale);
                 self.curves.add_complex(slot, outputs, real, imaginary);
             }
         }
@@ -146,12 +155,13 @@ impl Process for Jumps<'_> {
 /// (Σ|α|)² - Σ|α|² it does not cancel when one branch has taken over.
 #[inline(always)]
 fn moduli(amplitudes: &Amplitudes, elapsed: &[f64; BLOCK]) -> ([f64; BLOCK], [f64; BLOCK]) {
-    let (mut before, mut pairs, mut norms) = ([1.0; BLOCK], [0.0; BLOCK], [1.0; BLOCK]);
+    let guide = amplitudes.branches[amplitudes.guide].scale;
+    let (mut before, mut pairs, mut norms) = ([guide; BLOCK], [0.0; BLOCK], [1.0; BLOCK]);
     for branch in amplitudes.others() {
         for i in 0..BLOCK {
             let modulus = branch.modulus_after(elapsed[i]);
-            pairs[i] += before[i] * modulus;
-            before[i] += modulus;
+            pairs[i] += before[i] * (modulus * branch.scale);
+            before[i] += modulus * branch.scale;
             norms[i] += modulus * modulus;
         }
     }
@@ -162,13 +172,15 @@ fn moduli(amplitudes: &Amplitudes, elapsed: &[f64; BLOCK]) -> ([f64; BLOCK], [f6
 #[inline(always)]
 fn products(
     amplitudes: &Amplitudes,
+    times: &[f64; BLOCK],
     elapsed: &[f64; BLOCK],
     scale: &[f64; BLOCK],
 ) -> [[f64; BLOCK]; 2] {
     let (mut before, mut pairs) = ([[0.0; BLOCK]; 2], [[0.0; BLOCK]; 2]);
     for branch in &amplitudes.branches {
         for i in 0..BLOCK {
-            let alpha = branch.unit_after(elapsed[i]) * branch.modulus_after(elapsed[i]);
+            let alpha = branch.unit_after(times[i], elapsed[i])
+                * (branch.modulus_after(elapsed[i]) * branch.scale);
             let term = Complex64::new(before[0][i], before[1][i]) * alpha.conj() * scale[i];
             (pairs[0][i], pairs[1][i]) = (pairs[0][i] + term.re, pairs[1][i] + term.im);
             (before[0][i], before[1][i]) = (before[0][i] + alpha.re, before[1][i] + alpha.im);

@@ -16,7 +16,7 @@ use crate::process::lanes::{self, Flight, Process};
 use crate::process::times::Times;
 use crate::process::wave_packets::{Sample, WavePackets};
 use crate::simd::Lane;
-use crate::simd::math::cis;
+use crate::simd::math::{cis, wrapped};
 use crate::simd::random::Key;
 use crate::vector::Vec3;
 
@@ -63,6 +63,8 @@ impl Simulation for Packets<'_> {
 struct Walker {
     slot: usize,
     sample: Sample,
+    /// The velocity along the axis, less that of its packet.
+    gained: f64,
     displacement: f64,
     quantum_variance: f64,
 }
@@ -80,19 +82,25 @@ impl Process for Walk<'_> {
 
     fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
         let sample = self.run.state.draw(&mut member.key.preparation());
-        self.walkers[lane] = Walker { slot: member.slot, sample, ..Walker::default() };
+        self.walkers[lane] = Walker {
+            slot: member.slot,
+            sample,
+            gained: sample.jitter.dot(self.run.state.axis),
+            ..Walker::default()
+        };
         let row = &mut self.rows[member.slot * self.run.columns()..];
         (row[0], row[1]) = (row[0] + sample.weight, row[1] + sample.position_weight);
-        (sample.momentum, member.key)
+        (sample.home + sample.jitter, member.key)
     }
 
     #[inline(always)]
     fn fly(&mut self, lane: usize, flight: Flight) {
         let (run, walker) = (self.run, &mut self.walkers[lane]);
-        let Sample { weight, position_weight, .. } = walker.sample;
-        let (velocity, count) = (flight.momentum.dot(run.state.axis), run.times.count());
+        let Sample { home, weight, position_weight, .. } = walker.sample;
+        let (home, gained, count) = (home.dot(run.state.axis), walker.gained, run.times.count());
         let sums = &mut self.rows[walker.slot * run.columns() + 2..];
-        let at = |time: f64| walker.displacement + (velocity - run.drift) * (time - flight.start);
+        let at =
+            |time: f64| walker.displacement + (home - run.drift + gained) * (time - flight.start);
         for output in flight.outputs.clone() {
             let moved = at(run.times.at(output));
             sums[output] += weight * moved;
@@ -103,9 +111,9 @@ impl Process for Walk<'_> {
 
         if !flight.outputs.is_empty() {
             let (real, imaginary) = self.waves.split_at_mut(run.separations.len());
-            let wavenumber = velocity / run.state.hbar;
+            let (home, gained) = (home / run.state.hbar, gained / run.state.hbar);
             for ((re, im), separation) in real.iter_mut().zip(imaginary).zip(&run.separations) {
-                let wave = cis(wavenumber * separation) * weight;
+                let wave = cis(wrapped(home * separation) + gained * separation) * weight;
                 (*re, *im) = (wave.re, wave.im);
             }
             self.spans.add(walker.slot, flight.outputs, &self.waves);
@@ -118,6 +126,7 @@ impl Process for Walk<'_> {
         const HALF: f64 = 1e-4;
         let (state, walker) = (self.run.state, &mut self.walkers[lane]);
         let factor = Blend::SHARED.weight(self.run.model, kick, momentum, state.axis * HALF)?;
+        walker.gained += kick.direction.dot(state.axis) * (self.run.model.recoil * kick.size);
         let length = state.hbar / (2.0 * HALF);
         walker.quantum_variance += 2.0 * (1.0 - factor.norm_sqr().sqrt()) * length * length;
         if factor.im != 0.0 {

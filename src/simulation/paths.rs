@@ -3,10 +3,12 @@
 use crate::Stop;
 use crate::collision::{Kick, Model};
 use crate::ensemble::{Batch, Watch};
-use crate::process::initial::{Momenta, Superposition};
+use crate::process::initial::Momenta;
 use crate::process::lanes::{self, Flight, Process};
+use crate::process::superposed::Superposition;
 use crate::process::superposition::Amplitudes;
 use crate::process::times::Times;
+use crate::simd::math::cis;
 use crate::simd::random::Key;
 use crate::simd::{LANES, Lane};
 use crate::vector::Vec3;
@@ -24,24 +26,12 @@ pub fn sample(
     let per_chunk = (batch.count as usize / 64).clamp(LANES, 16 * LANES);
     watch.share_out(out, per_chunk * times.count(), |chunk, out| {
         let (first, count) = (batch.first + (chunk * per_chunk) as u64, out.len() / times.count());
-        let starts = (0..count).map(|i| batch.key.child(first + i as u64));
-        snapshots(model, initial, times, watch, starts, out)?;
+        let starts = (0..count).map(|i| (i * times.count(), batch.key.child(first + i as u64)));
+        let mut snapshots = Snapshots { initial, rows: Lane::default(), out };
+        lanes::run(model, times, watch, starts, &mut snapshots)?;
         watch.finished(count as u64);
         Ok(())
     })
-}
-
-/// The same on one thread, for any trajectories.
-pub fn snapshots(
-    model: &Model,
-    initial: &Momenta,
-    times: &Times,
-    watch: &Watch,
-    keys: impl Iterator<Item = Key>,
-    out: &mut [[f64; 3]],
-) -> Result<(), Stop> {
-    let starts = keys.enumerate().map(|(i, key)| (i * times.count(), key));
-    lanes::run(model, times, watch, starts, &mut Snapshots { initial, rows: Lane::default(), out })
 }
 
 struct Snapshots<'a> {
@@ -78,7 +68,7 @@ pub struct History {
 /// Follows a state whose kicks are those of the branch `guide`.
 pub fn history(
     model: &Model,
-    (state, guide): (&Superposition, usize),
+    (state, guide): (Superposition, usize),
     hbar: Option<f64>,
     duration: f64,
     key: Key,
@@ -91,7 +81,7 @@ pub fn history(
         guide_unit: state.amplitudes[guide] / state.amplitudes[guide].norm(),
         history: History::default(),
     };
-    diary.amplitudes.prepare(state, guide);
+    diary.amplitudes.prepare(state, guide, |population| population, diary.per_hbar);
     let start = std::iter::once((state.momenta[guide], key));
     lanes::run(model, &Times::new(&[duration]), watch, start, &mut diary)?;
     Ok(diary.history)
@@ -118,16 +108,16 @@ impl Process for Diary<'_> {
         let norm = branches.iter().map(|b| b.modulus_after(0.0).powi(2)).sum::<f64>().sqrt();
         self.history.times.push(flight.start);
         for branch in branches {
-            let relative = branch.unit_after(0.0) * branch.modulus_after(0.0);
+            let relative = branch.unit_after(flight.start, 0.0) * branch.modulus_after(0.0);
             self.history.momenta.push((flight.momentum + branch.offset).0);
             self.history.amplitudes.push(self.guide_unit * relative / norm);
         }
         let (duration, energy) =
             (flight.end - flight.start, flight.momentum.dot(flight.momentum) / 2.0);
         let (rates, momentum) = (self.model.rates(), flight.momentum);
-        self.amplitudes.take_off(rates, momentum, rates.at(momentum.norm()), self.per_hbar);
+        self.amplitudes.take_off(rates, momentum, rates.at(momentum.norm()));
         self.amplitudes.land(duration);
-        self.guide_unit *= Complex64::cis(-energy * duration * self.per_hbar);
+        self.guide_unit *= cis(-energy * duration * self.per_hbar);
     }
 
     fn jump(&mut self, _: usize, momentum: Vec3, kick: &Kick) -> Result<(), Stop> {

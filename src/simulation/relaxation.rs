@@ -59,10 +59,11 @@ impl Process for Recorder<'_> {
     }
 
     #[inline(always)]
-    fn survey(&mut self, landing: Mask, momenta: &Vectors) {
+    fn survey(&mut self, landing: Mask, momenta: &Vectors, residues: &Vectors) {
         if let Some(centre) = self.steps.only_centre() {
             each_lane!(landing, |lane| {
-                self.first_powers[lane] = first_powers(momenta.get(lane), centre);
+                self.first_powers[lane] =
+                    first_powers(momenta.get(lane), residues.get(lane), centre);
             });
         }
     }
@@ -73,7 +74,7 @@ impl Process for Recorder<'_> {
             let (row, new) = (self.bases[lane] + flight.outputs.start, self.first_powers[lane]);
             self.steps.replace(row, std::mem::replace(&mut self.held[lane], new), new);
         } else {
-            self.steps.add(self.bases[lane], flight.outputs, flight.momentum);
+            self.steps.add(self.bases[lane], flight.outputs, flight.momentum, flight.residue);
         }
     }
 }

@@ -6,6 +6,8 @@ use std::ops::RangeInclusive;
 pub struct Maxima {
     /// By the halvings of rows, then of columns.
     levels: Vec<Vec<Level>>,
+    /// The largest entry. Levels are relative to it, to fit single precision.
+    scale: f64,
 }
 
 #[derive(Clone)]
@@ -36,13 +38,15 @@ impl Level {
 }
 
 impl Maxima {
-    /// For values from 0 to 10³⁸.
+    /// For values that are not negative.
     pub fn new(values: &[f64], columns: usize) -> Self {
-        let round_up = |&value: &f64| if value > 0.0 { (value as f32).next_up() } else { 0.0 };
+        let scale = values.iter().copied().fold(0.0, f64::max);
+        let round_up =
+            |&value: &f64| if value > 0.0 { ((value / scale) as f32).next_up() } else { 0.0 };
         let whole = Level { values: values.iter().map(round_up).collect(), columns };
         let by_rows = std::iter::successors(Some(whole), Level::halve_rows);
         let by_columns = |level| std::iter::successors(Some(level), Level::halve_columns).collect();
-        Self { levels: by_rows.map(by_columns).collect() }
+        Self { levels: by_rows.map(by_columns).collect(), scale }
     }
 
     /// No less than any entry in the block; it may reach a quarter of the block beyond it.
@@ -54,7 +58,7 @@ impl Maxima {
         let ((a, rows), (b, columns)) = (coarsen(rows), coarsen(columns));
         let level = &self.levels[a][b];
         let row = |i: usize| &level.values[i * level.columns..][columns.clone()];
-        largest(rows.flat_map(row).copied()).into()
+        f64::from(largest(rows.flat_map(row).copied())) * self.scale
     }
 }
 

@@ -179,14 +179,14 @@ impl Born {
         let mut target = Lane::<f64>::default();
         for lane in live {
             if speed[lane] > TOP_SPEED {
-                return Err(Stop::TooFast { speed: speed[lane], limit: TOP_SPEED });
+                return Err(Stop::TooFast { speed: speed[lane] });
             }
             let last = SPEEDS.cell(speed[lane]);
             let (row, below) = (&self.rows[last], self.volumes.nodes[last]);
             target[lane] = below + row.weights.total * at_least(speed[lane] - row.range.low, 0.0);
         }
         each_lane!(live, |lane| {
-            attempts.rate[lane] = (target[lane] / speed[lane]) as f32;
+            attempts.rate[lane] = target[lane] / speed[lane];
             target[lane] *= uniform_double(row_word[lane]);
         });
         let counts = self.volumes.counts_below(&target);

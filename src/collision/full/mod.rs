@@ -15,7 +15,7 @@ pub mod van_der_waals;
 
 use super::{Amplitude, Attempts, Collision, Kick, SPEEDS, azimuth, maxwell_gain, recoil};
 use crate::Stop;
-use crate::simd::math::{at_least, at_most, exp, ln};
+use crate::simd::math::{at_least, at_most, cis, exp, ln};
 use crate::simd::random::{Streams, uniform_double};
 use crate::simd::{Lane, Mask, Vectors, each_lane, stage, vectorised};
 use crate::table::envelope::{self, Interval, Step};
@@ -103,14 +103,12 @@ impl<S: Scatterer> Full<S> {
 
     #[inline(always)]
     fn check_speed(&self, speed: f64) -> Result<(), Stop> {
-        let limit = self.top_speed;
-        if speed <= limit { Ok(()) } else { Err(Stop::TooFast { speed, limit }) }
+        if speed <= self.top_speed { Ok(()) } else { Err(Stop::TooFast { speed }) }
     }
 
     #[inline(always)]
     fn check_relative_speed(&self, speed: f64) -> Result<(), Stop> {
-        let limit = self.scatterer.known_up_to();
-        if speed <= limit { Ok(()) } else { Err(Stop::BeyondTable { speed, limit }) }
+        if speed <= self.scatterer.known_up_to() { Ok(()) } else { Err(Stop::TooFast { speed }) }
     }
 
     /// f for a kick of this size, from the square of the relative velocity across it.
@@ -139,7 +137,7 @@ impl<S: Scatterer> Full<S> {
         let indices = Guided::draw(live, |lane| &row(lane).1, &step_word);
         let mut steps = Lane::<Step>::default();
         for lane in live {
-            attempts.rate[lane] = row(lane).1.total as f32;
+            attempts.rate[lane] = row(lane).1.total;
             steps[lane] = row(lane).0.get(usize::from(indices[lane])).copied().unwrap_or_default();
         }
         each_lane!(live, |lane| {
@@ -226,20 +224,22 @@ impl<S: Scatterer> Collision for Full<S> {
         }
         // Both momenta lie in the x-z plane.
         let (centre, half) = ((first.0[0] + second.0[0]) / 2.0, (first.0[0] - second.0[0]) / 2.0);
-        let turns = 8 + (4.0 * centre.abs()) as usize;
+        let turns = 8 + (4.0 * centre.abs()).min(16.0) as usize;
         let (nearest, farthest) = ((centre.abs() - 5.0).max(0.0), centre.abs() + 5.0);
         let edge = |i: usize| nearest + (farthest - nearest) * (i as f64 / 12.0).powi(2);
         let mut mean = 0.0;
         for (radius, weight) in (0..12).flat_map(|i| gauss(edge(i), edge(i + 1))) {
             let modulus = |square: f64| self.scattering(size, square).1.norm();
             let alone = (half == 0.0).then(|| modulus(radius * radius).powi(2));
+            // A fast tracer meets the gas within a narrow arc.
+            let arc = (9.0 / (radius * centre.abs()).sqrt()).min(PI);
             for turn in 0..turns {
-                let (y, x) = (PI * (turn as f64 + 0.5) / turns as f64).sin_cos();
-                let (x, y) = (radius * x, radius * y);
+                let unit = cis(arc * (turn as f64 + 0.5) / turns as f64);
+                let (x, y) = (-radius.copysign(centre) * unit.re, radius * unit.im);
                 let branch = |shift: f64| modulus((x - shift).powi(2) + y * y);
                 let product = alone.unwrap_or_else(|| branch(half) * branch(-half));
                 let maxwell = exp(-(x + centre).powi(2) - y * y);
-                mean += 2.0 * radius * weight * maxwell * product / turns as f64;
+                mean += 2.0 * radius * weight * maxwell * product * arc / (PI * turns as f64);
             }
         }
         common * mean
