@@ -26,4 +26,20 @@ pub enum Stop {
          amplitude or table has a feature finer than its grid"
     )]
     BrokenBound,
+    #[error("there is not enough memory for this run: ask for fewer or earlier times")]
+    OutOfMemory,
+}
+
+impl From<std::collections::TryReserveError> for Stop {
+    fn from(_: std::collections::TryReserveError) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+/// A vector whose length the user sets. `vec!` would abort the process if memory ran out.
+pub fn filled<T: Clone>(value: T, length: usize) -> Result<Vec<T>, Stop> {
+    let mut values = Vec::new();
+    values.try_reserve_exact(length)?;
+    values.resize(length, value);
+    Ok(values)
 }

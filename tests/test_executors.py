@@ -6,25 +6,26 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
 import xarray as xr
-from dask.distributed import Client, LocalCluster
+from dask.distributed import Client, LocalCluster, get_client
 from scan_points import relax, relax_or_die, threads_used, too_few
-from support import opposite
+from support import opposite, run_python
 
 import qlbe
 
 MODEL, TIMES = qlbe.Model(1, hbar=0.4), [0, 1, 10]
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 PACKET = qlbe.WavePackets([(0, 0, 0)], 0.5)
 
 
 @pytest.fixture(scope="module")
 def client():
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         yield client
@@ -75,7 +76,7 @@ def test_every_executor_gives_the_local_numbers(executor):
 def test_workers_get_short_tasks_with_one_thread_and_return_sums():
     class Spy(concurrent.futures.ThreadPoolExecutor):
         def submit(self, function, *arguments):
-            calls.append((arguments[-1], super().submit(function, *arguments)))
+            calls.append((arguments[3][-1], super().submit(function, *arguments)))
             return calls[-1][1]
 
     calls = []
@@ -116,3 +117,86 @@ def test_a_broken_process_pool_keeps_the_finished_points(tmp_path):
     ):
         qlbe.scan(run, {"mass_ratio": [1, 2, 3]}, executor=pool)
     np.testing.assert_array_equal(caught.value.partial.n_trajectories, [500, 500, np.nan])
+
+
+def test_a_cluster_that_starts_empty_has_all_its_threads_at_work(tmp_path):
+    def run(x, seed):
+        (tmp_path / f"{os.getpid()}-{threading.get_ident()}").touch()
+        deadline = time.monotonic() + 100
+        while len(list(tmp_path.iterdir())) < 160 and time.monotonic() < deadline:
+            time.sleep(0.2)
+        return {"process": os.getpid(), "company": len(list(tmp_path.iterdir()))}
+
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=80, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
+        timers = [threading.Timer(delay, cluster.scale, [n]) for delay, n in ((0.5, 1), (4, 2))]
+        for timer in timers:
+            timer.start()
+        data = qlbe.scan(run, {"x": range(600)}, executor=client)
+    assert len(set(data.process.values)) == 2 and data.company.min() == 160
+
+
+def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
+    script = f"""
+        import os, signal, threading, time, numpy as np, psutil, qlbe
+        from dask.distributed import Client, LocalCluster
+        table, process, peak = np.random.default_rng(1).random(10**6), psutil.Process(), [0]
+        def run(x, seed):
+            time.sleep(0.02)
+            return dict(y=table[x])
+        def watch():
+            while True:
+                peak[0] = max(peak[0], process.memory_info().rss)
+                time.sleep(0.01)
+        def press():
+            global pressed
+            pressed = time.monotonic()
+            os.kill(os.getpid(), signal.SIGINT)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        options = dict(n_workers=2, threads_per_worker=1, **{LOOPBACK})
+        with LocalCluster(**options) as c, Client(c) as client:
+            before = process.memory_info().rss
+            threading.Thread(target=watch, daemon=True).start()
+            data = qlbe.scan(run, dict(x=range(100)), executor=client)
+            print((peak[0] - before) / 1e6, np.array_equal(data.y, table[:100]))
+            threading.Timer(3, press).start()
+            try:
+                qlbe.scan(run, dict(x=range(2000)), executor=client)
+            except qlbe.Interrupted as stopped:
+                print(time.monotonic() - pressed, stopped.partial.y.notnull().any().item())
+            print(any(n.startswith("qlbe") for n in c.scheduler.worker_plugins))
+    """
+    megabytes, is_right, seconds, has_points, is_left = run_python(script).split()
+    assert float(megabytes) < 100 and float(seconds) < 0.5
+    assert (is_right, has_points, is_left) == ("True", "True", "False")
+
+
+def test_a_worker_with_another_release_says_so(client):
+    def install(release):
+        import qlbe
+
+        qlbe.__version__ = release
+
+    client.wait_for_workers(2)
+    client.run(install, "0.0.7")
+    try:
+        with pytest.raises(RuntimeError, match=r"a worker has qlbe 0\.0\.7.*same release"):
+            qlbe.simulate_relaxation(MODEL, (4, 0, 0), 1, executor=client)
+        with pytest.raises(qlbe.ScanError, match=r"a worker has qlbe 0\.0\.7"):
+            qlbe.scan(relax, {"mass_ratio": [1]}, executor=client)
+    finally:
+        client.run(install, qlbe.__version__)
+
+
+def test_one_executor_may_serve_a_scan_and_the_calls_inside_it(client):
+    def run(x, seed, executor=lambda: None):
+        return qlbe.simulate_relaxation(MODEL, (x, 0, 0), 1, seed=seed, executor=executor())
+
+    grid = {"x": range(4)}
+    local = qlbe.scan(run, grid, seed=1)
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        for outer, inner in ((pool, lambda: pool), (client, get_client)):
+            nested = functools.partial(run, executor=inner)
+            xr.testing.assert_identical(qlbe.scan(nested, grid, seed=1, executor=outer), local)

@@ -10,7 +10,7 @@ from support import run_python
 
 PRELUDE = """
         import multiprocessing, os, signal, sys, threading, time
-        import numpy as np, qlbe
+        import numpy as np, qlbe, scipy.interpolate
         model, state = qlbe.Model(1), qlbe.Superposition.opposite((0, 0, 0.1))
 """
 CTRL_C = """
@@ -45,7 +45,11 @@ CTRL_C = """
         "qlbe.simulate_wave_packets(qlbe.Model(1e-12, hbar=1e-3), qlbe.WavePackets("
         "np.arange(90).reshape(30, 3), 1), np.arange(1e3, 1e5, 1e3), np.arange(1e4))",
         "qlbe.sample_momenta(model, (4, 0, 0), 1e10, n_trajectories=1)",
-        "qlbe.simulate_trajectory(model, (4, 0, 0), 2e7)",
+        "qlbe.simulate_trajectory(qlbe.Model(1, qlbe.SWave(0.1)), (4, 0, 0), 2e7)",
+        # These spend seconds on their tables.
+        "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.HardSphere(100)), (90, 0, 0), 1e3)",
+        "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.PartialWaves(np.arange(900) / 50, "
+        "np.outer(np.arange(900) / 50, np.linspace(-3, 0, 900)))), (1, 0, 0), 1e3)",
     ],
 )
 def test_ctrl_c_stops_one_long_trajectory(call):
@@ -61,6 +65,52 @@ def test_ctrl_c_keeps_the_trajectories_done():
         print(partial.stop_reason, np.array_equal(replay.kappa4, partial.kappa4))
     """
     assert run_python(PRELUDE + CTRL_C.format(call=call, delay=3) + check) == "interrupted True\n"
+
+
+def test_ctrl_c_keeps_the_paths_sampled_and_says_where_a_notebook_has_them():
+    call = "qlbe.sample_momenta(model, (4, 0, 0), [300, 0], n_trajectories=1e7, seed=1)"
+    check = """
+        count = len(partial)
+        replay = qlbe.sample_momenta(model, (4, 0, 0), [300, 0], n_trajectories=count, seed=1)
+        print(np.array_equal(replay, partial), "sys.last_value.partial" in str(qlbe.Interrupted(1)))
+    """
+    assert run_python(PRELUDE + CTRL_C.format(call=call, delay=1) + check) == "True True\n"
+
+
+def test_ctrl_c_stops_the_points_that_a_thread_pool_is_running():
+    prelude = """
+        import concurrent.futures
+        qlbe.scan(lambda seed: {}, {})
+        def scan():
+            run = lambda t, seed: qlbe.simulate_relaxation(model, (4, 0, 0), t)
+            with concurrent.futures.ThreadPoolExecutor(2) as pool:
+                qlbe.scan(run, {"t": [0, 1e7, 2e7]}, executor=pool)
+    """
+    script = PRELUDE + prelude + CTRL_C.format(call="scan()", delay=1)
+    assert run_python(script + "        print(partial.n_trajectories[0].item())") == "100000.0\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+def test_running_out_of_memory_raises():
+    script = """
+        import resource
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20, -1))
+        try:
+            qlbe.simulate_trajectory(model, (4, 0, 0), 2e7)
+        except MemoryError:
+            print(qlbe.simulate_trajectory(model, (4, 0, 0), 10).n_collisions > 0)
+    """
+    assert run_python(PRELUDE + script) == "True\n"
+
+
+def test_a_progress_bar_leaves_the_start_method_open():
+    script = """
+        qlbe.simulate_relaxation(model, (4, 0, 0), 1, progress=True)
+        multiprocessing.set_start_method("spawn")
+        print(threading.active_count())
+    """
+    assert run_python(PRELUDE + script) == "1\n"
 
 
 def test_other_threads_run_while_rust_works():

@@ -69,6 +69,13 @@ def test_a_structure_factor_in_si():
             LAB.tabulated_gas(*slip)
 
 
+def test_astropy_s_celsius_is_a_temperature():
+    assert (
+        qlbe.Lab(**C70 | {"temperature": 20 * astropy.units.deg_C}, pressure=1).temperature
+        == 293.15
+    )
+
+
 def test_quantities_are_converted():
     lab = qlbe.Lab(
         tracer_mass=840.77 * UNITS.dalton,

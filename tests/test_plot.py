@@ -63,6 +63,11 @@ def test_curves_show_the_estimate_its_error_and_the_theory(figures):
     assert DECOHERED.plot().get_yscale() == "log" and PATH.plot().name == "3d"
 
 
+def test_a_density_does_not_depend_on_the_default_shading(figures):
+    with matplotlib.rc_context({"pcolor.shading": "flat"}):
+        assert plot.density(SPREAD).collections[0].get_array().size == SPREAD.density.size
+
+
 def test_a_plot_of_what_was_not_simulated_says_what_to_ask_for(figures):
     bare = qlbe.simulate_wave_packets(MODEL, PACKET, [0, 1], n_trajectories=1000)
     assert "variance" in bare.plot().get_ylabel() and "position" in SPREAD.plot().get_xlabel()

@@ -33,8 +33,9 @@ def test_a_scan_labels_each_point_s_own_result(tmp_path):
     alone = relax(2, (1, 0, 0), seed=int(point.seed))
     np.testing.assert_array_equal(point.kappa3_err, alone.kappa3_err)
     assert point.n_collisions == alone.n_collisions and point.model == repr(alone.model)
-    data.to_netcdf(tmp_path / "scan.nc")
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "scan.nc"), data)
+    assert (data.qlbe_version == qlbe.__version__).all()
+    data.to_netcdf(tmp_path / "scan.nc", engine="h5netcdf")
+    xr.testing.assert_identical(qlbe.load(tmp_path / "scan.nc"), data)
 
 
 def test_a_point_s_seed_depends_on_its_values_alone():
@@ -122,7 +123,7 @@ def test_a_killed_scan_resumes_to_the_same_dataset(tmp_path):
     assert subprocess.run([sys.executable, "-c", script], cwd=HERE).returncode == -9
     run = functools.partial(relax_or_die, folder=str(tmp_path))
     resumed = qlbe.scan(run, grid, checkpoint=tmp_path / "points")
-    assert (tmp_path / "calls").read_text().split() == ["1", "2", "3", "3", "4"]
+    assert (tmp_path / "calls").read_text().split() in (list("123134"), list("123234"))
     xr.testing.assert_identical(resumed, qlbe.scan(relax, grid, seed=resumed.attrs["seed"]))
 
 
@@ -135,11 +136,11 @@ def test_a_rerun_computes_only_new_and_damaged_points(tmp_path):
 
     qlbe.scan(run, {"name": ["../x"]}, seed=1, checkpoint=tmp_path)
     (damaged,) = tmp_path.glob("point-*.nc")
-    qlbe.scan(run, {"name": ["../x", "é"]}, seed=1, checkpoint=tmp_path)
+    qlbe.scan(run, {"name": ["../x", "é"]}, seed=1, checkpoint=tmp_path, recheck=False)
     damaged.write_bytes(damaged.read_bytes()[:500])
     grid = {"name": ["new", "é", "../x"]}
     data = qlbe.scan(run, grid, seed=1, checkpoint=tmp_path)
-    assert calls == ["../x", "é", "new", "../x"]
+    assert calls == ["../x", "é", "é", "new", "../x"]
     xr.testing.assert_identical(data, qlbe.scan(run, grid, seed=1))
 
 
@@ -186,8 +187,11 @@ def test_a_checkpoint_of_format_1_resumes_and_a_newer_one_is_refused(tmp_path):
         return {"square": x * x, "echo": seed, "wave": np.array([x, 1j])}
 
     data = qlbe.scan(run, {"x": [1, 2, 3]}, checkpoint=folder)
-    assert len(calls) <= 1 and data.attrs["seed"] == 7 and list(data.square) == [1, 4, 9]
+    assert len(calls) == 1 and data.attrs["seed"] == 7 and list(data.square) == [1, 4, 9]
     np.testing.assert_array_equal(data.echo, data.seed)
+    for _ in range(2):  # adding a point relabels none
+        data = qlbe.scan(run, {"x": [1, 2, 4]}, checkpoint=folder)
+        assert list(data.qlbe_version) == ["0.1.0", "0.1.0", qlbe.__version__]
     manifest = folder / "scan.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"qlbe_format": 99}))
     with pytest.raises(ValueError, match="newer format version 99"):

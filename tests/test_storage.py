@@ -1,5 +1,6 @@
 """Labelled results, files and merging."""
 
+import fcntl
 import json
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import along_z, opposite
+from support import along_z, opposite, run_python
 
 import qlbe
 
@@ -74,26 +75,77 @@ def test_labels_record_the_run():
     assert (data.attrs["seed"], data.attrs["qlbe_version"]) == (5, qlbe.__version__)
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def full_disk(_, path, **options):
-        Path(path).write_text("half")
-        raise OSError("no space left")
-
+def test_a_failed_write_leaves_the_old_file_and_a_healthy_process(tmp_path):
     path = tmp_path / "result.nc"
     relax().save(path)
     with pytest.raises(FileNotFoundError, match=r"missing.result\.nc"):
         relax().save(tmp_path / "missing" / "result.nc")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
-    with pytest.raises(OSError, match="no space"):
-        relax(seed=2).save(path)
-    assert qlbe.load(path) == relax() and list(tmp_path.iterdir()) == [path]
+    script = f"""
+        import gc, resource, qlbe
+        path = {str(path)!r}
+        result = qlbe.load(path)
+        for limit in (0, 100, 5000, 30_000):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (limit, -1))
+            try:
+                result.save(path)
+            except OSError as error:
+                print(error.strerror, error.filename == path)
+            gc.collect()
+        resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))
+        result.save(path + ".again")
+    """
+    assert run_python(script) == "File too large True\n" * 4
+    assert qlbe.load(path) == qlbe.load(f"{path}.again") == relax()
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_file_keeps_its_mode_and_needs_no_lock(tmp_path):
+    path, link = tmp_path / "result.nc", tmp_path / "link.nc"
+    relax().save(path)
+    path.chmod(0o640)
+    link.symlink_to(path)
+    with path.open() as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert qlbe.load(link) == relax()
+        relax(seed=2).save(link)
+    assert path.stat().st_mode & 0o777 == 0o640 and qlbe.load(path).seed == 2
+
+
+def test_a_scan_s_dataset_round_trips_whole(tmp_path):
+    def run(seed, state, **point):
+        odd = {"a/b": 1j, " ": np.float32(2), "ok": True, "text": "é\n\0x", "none": np.empty(0)}
+        return odd | {"real_imag": np.uint8([1, 2])} if state is None else decohere_briefly(state)
+
+    def decohere_briefly(state):
+        return qlbe.simulate_coherence(QUANTUM, state, [0, 1], n_trajectories=999, seed=1)
+
+    grid = {"state": [opposite(1), None], "z/é": [1j, 2], "huge": [2**70], "v": [(1, 2, 3)]}
+    data = qlbe.scan(run, grid, seed=2**100)
+    data.attrs |= {"note": None, "flags": [True, 1], "Author": "me", "coordinates": "x"}
+    for whole in (
+        data,
+        data.isel(state=0),
+        qlbe.scan(lambda seed: {"y": 1j}, {}),
+        relax().to_xarray(),
+    ):
+        qlbe.save(whole, tmp_path / "scan.nc")
+        again = qlbe.load(tmp_path / "scan.nc")
+        xr.testing.assert_identical(again, whole)
+        assert [again[name].dtype for name in whole.variables] == [
+            whole[name].dtype for name in whole.variables
+        ]
+    qlbe.save(data, tmp_path / "scan.nc")
+    with xr.open_dataset(tmp_path / "scan.nc") as plain:
+        np.testing.assert_array_equal(plain.coherence, data.coherence)
+    with pytest.raises(TypeError, match="data must be a result or a scan's Dataset"):
+        qlbe.save("scan.nc", data)
 
 
 def test_bad_files_say_what_is_wrong_with_them(tmp_path):
     good, bad = tmp_path / "good.nc", tmp_path / "bad.nc"
     result = relax()
     result.save(good)
-    whole, data = good.read_bytes(), xr.load_dataset(good)
+    whole, data = good.read_bytes(), xr.load_dataset(good, engine="h5netcdf")
 
     def refused(message):
         with pytest.raises(ValueError, match=f"bad.nc .*{message}"):
@@ -113,7 +165,7 @@ def test_bad_files_say_what_is_wrong_with_them(tmp_path):
         (data.assign_attrs(model='{"type": "Model", "mass_ratio": -1}'), "damaged.*mass_ratio"),
         (data.drop_vars("kappa4"), "damaged.*kappa4"),
     ):
-        edited.to_netcdf(bad)
+        edited.to_netcdf(bad, engine="h5netcdf")
         refused(message)
     with pytest.raises(FileNotFoundError):
         qlbe.load(tmp_path / "absent.nc")

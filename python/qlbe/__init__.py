@@ -27,7 +27,7 @@ from ._result import Result
 from ._scan.runner import scan
 from ._scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
 from ._states import GaussianState, Superposition
-from ._storage import load, merge
+from ._storage import load, merge, save
 from ._units import Units
 
 __version__: str = _core.VERSION
@@ -64,6 +64,7 @@ __all__ = [
     "merge",
     "plot",
     "sample_momenta",
+    "save",
     "scan",
     "simd_level",
     "simulate_coherence",

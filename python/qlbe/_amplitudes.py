@@ -14,7 +14,7 @@ from ._amplitude_grid import tabulate
 from ._checks import Complex, Real
 from ._errors import warn
 from ._gas import Gas
-from ._scattering import Scattering
+from ._scattering import Scattering, setting
 from ._value import Value, rebuild
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class SWave(FullAmplitude):
         self._set(size=_checks.real("size", size, -1e4, 1e4))
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        return _core.Model.s_wave(mass_ratio, self.size), math.inf
+        return _core.Model.s_wave(setting(mass_ratio), self.size), math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -59,7 +59,7 @@ class HardSphere(FullAmplitude):
             )
         # Some slack saves building it again for each slightly faster tracer.
         top = min(max(1.1 * speed + 2, 1000 / self.size - 6.5), 1e6)
-        return _core.Model.hard_sphere(mass_ratio, self.size, top), top
+        return _core.Model.hard_sphere(setting(mass_ratio), self.size, top), top
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -76,7 +76,9 @@ class VanDerWaals(FullAmplitude):
         self._set(size=_checks.real("size", size, 1, 1e5))
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        return _core.Model.van_der_waals(mass_ratio, self.size, *_eikonal.tables()), math.inf
+        return _core.Model.van_der_waals(
+            setting(mass_ratio), self.size, *_eikonal.tables()
+        ), math.inf
 
 
 def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
@@ -150,14 +152,20 @@ class PartialWaves(_Tabulated):
         orders = np.arange(self.phase_shifts.shape[1])
 
         def amplitude(speeds: Real, sines: Real) -> Complex:
-            delta = shifts(speeds)
-            terms = (2 * orders + 1) * np.exp(1j * delta) * np.sin(delta) / speeds[:, None]
-            return np.asarray(terms @ legvander(1 - 2 * sines**2, orders[-1]).T, dtype=complex)
+            legendre, rows = legvander(1 - 2 * sines**2, orders[-1]).T, []
+            # A few rows at a time, because Ctrl-C waits for each product.
+            for some in np.array_split(speeds, 1 + len(speeds) * legendre.size // 10**8):
+                delta = shifts(some)
+                terms = (2 * orders + 1) * np.sin(delta) / some[:, None]
+                rows.append(
+                    terms * np.cos(delta) @ legendre + 1j * (terms * np.sin(delta) @ legendre)
+                )
+            return np.concatenate(rows)
 
         # A resonance narrower than the usual grid shows in the user's.
         turning = np.abs(np.diff(shifts(self.speeds), axis=0)).max(axis=1) > 0.1
         table = tabulate(amplitude, self.speeds[0], self.speeds[-1], self.speeds[1:][turning])
-        return _core.Model.amplitude(mass_ratio, *table), math.inf
+        return _core.Model.amplitude(setting(mass_ratio), *table), math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -209,4 +217,6 @@ class Amplitude(_Tabulated):
         return rebuild(cls, {"speeds": speeds, "sines": sines, "values": values})
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        return _core.Model.amplitude(mass_ratio, self.speeds, self.sines, self.values), math.inf
+        return _core.Model.amplitude(
+            setting(mass_ratio), self.speeds, self.sines, self.values
+        ), math.inf

@@ -35,6 +35,11 @@ def has_units(value: object) -> bool:
     )
 
 
+def refuse_units(name: str, value: object) -> None:
+    if has_units(value):
+        raise TypeError(f"{name} must be plain numbers, but has units attached: got {show(value)}")
+
+
 def refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
     if isinstance(value, (list, tuple)):
         for item in value if depth < 8 else ():

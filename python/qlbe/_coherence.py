@@ -12,7 +12,7 @@ import numpy as np
 from . import _checks, _core, _doubt, _ensemble, _forecast
 from ._checks import Complex, Real
 from ._doubt import Estimates, Risk
-from ._errors import warn
+from ._errors import interruptible, warn
 from ._model import Model, check_model
 from ._options import Options
 from ._result import Ensemble, described
@@ -174,6 +174,7 @@ def _check_state(state: object) -> Superposition:
     return superposition
 
 
+@interruptible
 def simulate_coherence(
     model: Model,
     state: Superposition,

@@ -12,7 +12,7 @@ import numpy as np
 from . import _checks, _core, _doubt, _ensemble, _forecast
 from ._checks import MAX_SPEED, Complex, Real
 from ._doubt import Estimates, Risk
-from ._errors import warn
+from ._errors import interruptible, warn
 from ._kick_law import kick_law
 from ._model import Model, check_model
 from ._options import Options
@@ -255,7 +255,7 @@ class _Correlation(_ensemble.Job[CorrelationResult]):
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         start = np.array([self.setup["start"]])
-        momenta = pilot(15).momenta(self.core, self.begin.compiled(), start).reshape(-1, 3)
+        momenta = self.paths(pilot, 15, self.begin, start)[:, 0]
         self.centre = momenta[np.argsort((momenta**2).sum(axis=1))[len(momenta) // 2]]
 
     def run(self, batch: _core.Batch) -> Sums:
@@ -265,6 +265,7 @@ class _Correlation(_ensemble.Job[CorrelationResult]):
         return Sums.from_core(sums, self.centre[None])
 
 
+@interruptible
 def simulate_correlation(
     model: Model,
     lags: ArrayLike,

@@ -16,19 +16,20 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from . import _core, _cost
-from ._errors import Interrupted
+from ._checks import Real
+from ._errors import Interrupted, stop_if_abandoned
 from ._model import Model
-from ._options import Options
+from ._options import Options, witnessed
 from ._progress import Progress
 from ._result import Ensemble
-from ._states import Speeds
+from ._states import Momenta, Speeds
 from ._sums import Sums
 
 E = TypeVar("E", bound=Ensemble)
 Tick = Callable[[int], None]
 
 # Work is counted in collisions of the fastest kind. A round is about 0.2 s of one core.
-_ROUND = 4e7
+ROUND = 4e7
 _WORTH_THREADS = 6e4
 # Enough to fill the lanes, and too many to agree by chance.
 _FEWEST = 1024
@@ -56,6 +57,15 @@ class Job(abc.ABC, Generic[E]):
     def core(self) -> _core.Model:
         return self.model._compiled(self._speeds.top, self._speeds.separation)
 
+    def paths(
+        self, pilot: Callable[[int], _core.Batch], count: int, start: Momenta, times: Real
+    ) -> Real:
+        """The momenta of a few trajectories, to look ahead with."""
+        batch = pilot(count)
+        out = np.empty((batch.count, len(times), 3))
+        batch.momenta(self.core, start.compiled(), times, out)
+        return out
+
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         """Plan the run. `pilot(n)` is a batch of n trajectories to look ahead with."""
         return
@@ -70,7 +80,7 @@ class _OutOfTime(Exception):
 
 def _usual_round(job: Job[Any]) -> int:
     return max(
-        _FEWEST, int(max(_ROUND, 20 * _core.GROUPS * job.columns, 5 * job.round_work) / job.work)
+        _FEWEST, int(max(ROUND, 20 * _core.GROUPS * job.columns, 5 * job.round_work) / job.work)
     )
 
 
@@ -78,7 +88,7 @@ def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
     """The first trajectory and the size of each round."""
     usual, opening = _usual_round(job), max(_FEWEST, int(job.round_work / job.work))
     if options.timeout is not None:
-        opening = min(_FEWEST, max(16, int(_ROUND / 100 / job.work)))
+        opening = min(_FEWEST, max(16, int(ROUND / 100 / job.work)))
     done = 0
     while done < options.n_trajectories:
         size = min(max(usual, done // 8), 16 * usual)
@@ -95,37 +105,39 @@ def threads_for(work: float, threads: int) -> int:
 
 
 def _run_batch(
-    job: Job[Any],
-    key: tuple[int, int],
-    first: int,
-    size: int,
-    threads: int,
-    tick: Tick | None = None,
+    plan: tuple[Job[Any], tuple[int, int], int], first: int, size: int, tick: Tick | None = None
 ) -> Sums:
-    threads = threads_for(
-        size * job.work + _core.GROUPS * job.columns / 8 + job.round_work, threads
-    )
-    report = tick and (lambda finished: tick(first + finished))
+    """`plan` is what all batches share: the job, the key of its seed, and the threads."""
+    job, key, threads = plan
+    work = size * job.work + _core.GROUPS * job.columns / 8 + job.round_work
+
+    def report(finished: int) -> None:
+        stop_if_abandoned()
+        if tick:
+            tick(first + finished)
+
     with job.model._explaining():
-        return job.run(_core.Batch(key, first, size, threads, report))
+        return job.run(_core.Batch(key, first, size, threads_for(work, threads), report))
 
 
 def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, None, None]:
     """The sums of each round."""
+    plan = (job, options.key, options.threads)
     if options.pool is None:
         for first, size in _rounds(job, options):
-            yield _run_batch(job, options.key, first, size, options.threads, tick)
+            yield _run_batch(plan, first, size, tick)
         return
     # Tasks are short, so that all workers get some and a stop leaves little running.
-    share = -(-options.n_trajectories // (4 * options.pool.workers))
+    share = -(-options.n_trajectories // (4 * options.pool.expected_workers()))
     most = max(_SMALLEST_TASK, min(share, _usual_round(job)))
     tasks = (
-        (job, options.key, start, min(most, first + size - start), options.threads)
+        (start, min(most, first + size - start))
         for first, size in _rounds(job, options)
         for start in range(first, first + size, most)
     )
-    done = 0
-    with contextlib.closing(options.pool.in_order(_run_batch, tasks, lambda: tick(done))) as parts:
+    done, size_of_result = 0, 8 * _core.GROUPS * job.columns
+    parts = options.pool.in_order(_run_batch, plan, tasks, lambda: tick(done), size_of_result)
+    with contextlib.closing(parts):
         for first, size in _rounds(job, options):
             sums = next(parts)
             while (done := first + sums.count) < first + size:
@@ -147,12 +159,15 @@ def _check_size(job: Job[Any], options: Options) -> None:
 
 def run(job: Job[E], options: Options) -> E:
     _check_size(job, options)
+    if (witness := witnessed.get()) is not None:
+        witness.note(job.setup, options.timeout is None and options.is_seeded)
     total: Sums | None = None
 
     def result(sums: Sums, stop_reason: str) -> E:
         return job.result_type._from_sums(job.setup, sums, (options.seed,), stop_reason)
 
     def tick(done: int) -> None:
+        stop_if_abandoned()
         progress.update(done)
         if time.monotonic() > options.deadline:
             raise _OutOfTime
@@ -192,6 +207,9 @@ def run(job: Job[E], options: Options) -> E:
             f"timeout = {options.timeout:g} s passed before the first trajectories finished: "
             f"each needs about {job.collisions:.1e} collisions"
         )
-    finished = result(total, stop_reason)
+    try:
+        finished = result(total, stop_reason)
+    except KeyboardInterrupt:
+        raise Interrupted(result(total, stop_reason)) from None
     finished._warn_of_doubts()
     return finished

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +71,8 @@ def _in_si(name: str, value: Any, unit: str) -> Any:
     if not _checks.has_units(value):
         return value
     try:
+        if unit == "K" and hasattr(value, "unit"):  # Astropy must be told that °C is a temperature
+            return value.to(unit, sys.modules["astropy.units"].temperature()).value
         converted = value.to(unit)
     except (TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} must be convertible to {unit}, got {value}") from error

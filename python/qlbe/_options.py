@@ -9,12 +9,12 @@ import math
 import numbers
 import os
 import time
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from . import _checks, _core
-from ._executor import Pool
+from . import _checks, _codec, _core
+from ._executor import pool_of
 
 if TYPE_CHECKING:
     Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
@@ -25,6 +25,21 @@ MAX_THREADS = 1024
 # What `threads=None` and `progress=None` mean inside a scan.
 default_threads = contextvars.ContextVar[int | None]("default_threads", default=None)
 default_progress = contextvars.ContextVar[bool | None]("default_progress", default=None)
+
+
+class Witness:
+    """What the simulations inside one point of a scan were given."""
+
+    def __init__(self) -> None:
+        self.digest, self.is_repeatable = "", True
+
+    def note(self, setup: dict[str, Any], is_repeatable: bool) -> None:
+        encoded = {name: _codec.encode(part, _codec.array_digest) for name, part in setup.items()}
+        self.digest = _codec.digest([self.digest, encoded])
+        self.is_repeatable &= is_repeatable
+
+
+witnessed = contextvars.ContextVar[Witness | None]("witnessed", default=None)
 
 
 def check_seed(seed: object) -> int:
@@ -82,16 +97,17 @@ class Options:
         executor: object = None,
     ) -> None:
         self.n_trajectories = _checks.count("n_trajectories", n_trajectories, MAX_TRAJECTORIES)
-        self.pool = None if executor is None else Pool(executor)
+        self.pool = pool_of(executor)
         if threads is None:
             # An executor already runs one task for each of its cores.
-            self.threads = 1 if self.pool else default_threads.get() or _all_threads()
+            self.threads = 1 if executor is not None else default_threads.get() or _all_threads()
         else:
             self.threads = _checks.count("threads", threads, MAX_THREADS)
         self.progress = check_progress(progress)
         self.rtol = None if rtol is None else _checks.positive("rtol", rtol)
         self.timeout = None if timeout is None else _checks.positive("timeout", timeout)
         self.deadline = time.monotonic() + (self.timeout or math.inf)
+        self.is_seeded = seed is not None
         self.seed = check_seed(seed)
         self.key = key_of(self.seed)
 

@@ -12,6 +12,7 @@ from . import _checks, _core, _doubt, _ensemble, _forecast, _labels
 from ._checks import Complex, Real
 from ._density import DensityPlan, choose_plan, least_error
 from ._doubt import Estimates, Risk
+from ._errors import interruptible
 from ._model import Model, check_model
 from ._options import Options
 from ._packet_state import MAX_LENGTH, PacketFrame, WavePackets
@@ -191,6 +192,7 @@ def _points(name: str, value: ArrayLike | None) -> Real | None:
     return None if value is None else _checks.series(name, value, -MAX_LENGTH, MAX_LENGTH)
 
 
+@interruptible
 def simulate_wave_packets(
     model: Model,
     packets: WavePackets,

@@ -9,8 +9,8 @@ import numpy as np
 
 from . import _checks, _core, _cost
 from ._checks import Complex, Real
-from ._ensemble import threads_for
-from ._errors import Interrupted
+from ._ensemble import ROUND, threads_for
+from ._errors import Interrupted, interruptible, stop_if_abandoned
 from ._model import Model, check_model
 from ._options import Options, check_seed, key_of
 from ._progress import Progress
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MAX_STORED_JUMPS = 5e7
 _MAX_SAMPLE_BYTES = 2**34
+_ROUND_BYTES = 2**26
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,6 +49,7 @@ class Trajectory(Result):
         return plot.trajectory(self, ax=ax)
 
 
+@interruptible
 def simulate_trajectory(
     model: Model,
     initial: ArrayLike | GaussianState | Superposition,
@@ -78,12 +80,10 @@ def simulate_trajectory(
             f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
         )
     seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
-    batch, core = _core.Batch(key_of(seed), 0, 1, threads, None), model._compiled(*speeds[1:])
-    try:
-        with model._explaining():
-            times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
-    except KeyboardInterrupt:
-        raise Interrupted(None) from None
+    batch = _core.Batch(key_of(seed), 0, 1, threads, lambda _: stop_if_abandoned())
+    with model._explaining():
+        core = model._compiled(*speeds[1:])
+        times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
     return Trajectory(
         model=model,
         initial=initial,
@@ -98,6 +98,7 @@ def simulate_trajectory(
     )
 
 
+@interruptible
 def sample_momenta(
     model: Model,
     initial: ArrayLike | GaussianState,
@@ -127,13 +128,30 @@ def sample_momenta(
     distinct, order = np.unique(asked, return_inverse=True)
     collisions = _cost.plan_collisions(model, start.speeds, distinct[-1])
     _cost.check_total(collisions, count)
-    threads = threads_for(count * (model._effort * collisions + len(asked)), options.threads)
+    work, is_sorted = model._effort * collisions + len(asked), np.array_equal(distinct, asked)
+    core, compiled = model._compiled(start.top_speed), start.compiled()
+    paths, done = np.empty((count, len(asked), 3)), 0
+
+    def tick(finished: int) -> None:
+        stop_if_abandoned()
+        bar.update(done + finished)
+
     try:
         with Progress(count, " trajectories", options.progress) as bar, model._explaining():
-            batch = _core.Batch(options.key, 0, count, threads, bar.update)
-            paths = batch.momenta(model._compiled(start.top_speed), start.compiled(), distinct)
-            bar.update(count)
+            while done < count:
+                # Rounds grow, so that Ctrl-C soon has something to keep.
+                size = min(max(128, done // 2, int(ROUND / 10 / work)), count - done)
+                size = min(size, max(128, _ROUND_BYTES // (24 * len(asked))))
+                own = paths[done : done + size]
+                out = own if is_sorted else np.empty((size, len(distinct), 3))
+                batch = _core.Batch(
+                    options.key, done, size, threads_for(size * work, options.threads), tick
+                )
+                batch.momenta(core, compiled, distinct, out)
+                if not is_sorted:
+                    out.take(order, axis=1, out=own, mode="clip")
+                done += size
+                tick(0)
     except KeyboardInterrupt:
-        raise Interrupted(None) from None
-    paths = paths.reshape(count, -1, 3)
-    return paths if np.array_equal(distinct, asked) else paths.take(order, axis=1)
+        raise Interrupted(paths[:done] if done else None) from None
+    return paths

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import sys
+import threading
 import time
 import warnings
 from typing import Any
@@ -13,6 +15,18 @@ _DELAY = 1.0
 def _someone_is_watching() -> bool:
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     return hasattr(shell, "kernel") or getattr(sys.stderr, "isatty", lambda: False)()
+
+
+@functools.cache
+def _bar_class() -> Any:
+    with warnings.catch_warnings():
+        # Without ipywidgets, tqdm falls back to a text bar, which is fine.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
+    # tqdm's own lock would fix multiprocessing's start method, and its monitor is a thread.
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar
 
 
 class Progress:
@@ -37,10 +51,8 @@ class Progress:
         if not self._show:
             return
         if self._bar is None:
-            with warnings.catch_warnings():
-                # Without ipywidgets, tqdm falls back to a text bar, which is fine.
-                warnings.filterwarnings("ignore", "IProgress not found")
-                from tqdm.auto import tqdm
             scaled = self._total >= 10_000
-            self._bar = tqdm(total=self._total, initial=done, unit=self._unit, unit_scale=scaled)
+            self._bar = _bar_class()(
+                total=self._total, initial=done, unit=self._unit, unit_scale=scaled
+            )
         self._bar.update(done - self._bar.n)

@@ -13,6 +13,7 @@ import numpy as np
 from . import _checks, _core, _doubt, _ensemble
 from ._checks import Real
 from ._doubt import Estimates, Risk
+from ._errors import interruptible
 from ._forecast import RareKicks, Stragglers, Unseen, flow_from
 from ._model import Model, check_model
 from ._options import Options
@@ -158,8 +159,7 @@ class _Relaxation(_ensemble.Job[RelaxationResult]):
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         self.centres = np.tile(self.start.mean, (len(self.times), 1))
         if self.start.top_speed > _REACH * math.sqrt(self.model.mass_ratio):
-            paths = pilot(16).momenta(self.core, self.start.compiled(), self.times)
-            self.centres = _centres_from(paths.reshape(-1, len(self.times), 3))
+            self.centres = _centres_from(self.paths(pilot, 16, self.start, self.times))
 
     def run(self, batch: _core.Batch) -> Sums:
         model, start = self.core, self.start.compiled()
@@ -168,6 +168,7 @@ class _Relaxation(_ensemble.Job[RelaxationResult]):
         )
 
 
+@interruptible
 def simulate_relaxation(
     model: Model,
     initial: ArrayLike | GaussianState,

@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import abc
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from . import _checks, _core, _tables
 from ._checks import Real
+from ._errors import stop_if_abandoned
 from ._gas import Gas, MaxwellGas
 from ._value import Value
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+def setting(mass_ratio: float) -> tuple[float, Callable[[int], None]]:
+    """What the core needs to build tables: the mass ratio, and a way to be stopped."""
+    return mass_ratio, lambda _: stop_if_abandoned()
 
 
 class Scattering(Value, abc.ABC):
@@ -50,7 +57,7 @@ class ConstantCrossSection(Scattering):
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         if isinstance(gas, MaxwellGas):
             return _core.Model.constant(mass_ratio), math.inf
-        return _core.Model.born(mass_ratio, 0.0, gas._for_core()), math.inf
+        return _core.Model.born(setting(mass_ratio), 0.0, gas._for_core()), math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -68,7 +75,7 @@ class GaussianCrossSection(Scattering):
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         if isinstance(gas, MaxwellGas):
             return _core.Model.gaussian(mass_ratio, self.a), math.inf
-        return _core.Model.born(mass_ratio, self.a, gas._for_core()), math.inf
+        return _core.Model.born(setting(mass_ratio), self.a, gas._for_core()), math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -93,4 +100,4 @@ class TabulatedCrossSection(Scattering):
 
     def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
         table = _tables.refine(self.k, self.values, min(20_000 // len(self.k), 256))
-        return _core.Model.born(mass_ratio, table, gas._for_core()), math.inf
+        return _core.Model.born(setting(mass_ratio), table, gas._for_core()), math.inf

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from . import _codec, _files, _labelled
+from . import _checks, _codec, _datasets, _files, _labelled
 from ._model import check_model
 from ._result import Ensemble, Result
 from ._sums import Sums
@@ -22,10 +22,19 @@ if TYPE_CHECKING:
 E = TypeVar("E", bound=Ensemble)
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
-    target, dataset = _files.check_path("path", path), result.to_xarray()
-    if isinstance(result, Ensemble):
-        sums = result._sums
+def save(data: Result | xarray.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result, or the Dataset of a scan, to a NetCDF file for `load`.
+
+    An existing file is replaced only by a whole one. If the write fails, it raises `OSError`.
+    """
+    import xarray
+
+    if not isinstance(data, (Result, xarray.Dataset)):
+        raise TypeError(f"data must be a result or a scan's Dataset, got {_checks.show(data)}")
+    target = _files.check_path("path", path)
+    dataset = data.to_xarray() if isinstance(data, Result) else _datasets.flatten(data)
+    if isinstance(data, Ensemble):
+        sums = data._sums
         dataset["sums"] = (("group", "column"), sums.values, {"long_name": "sums for merging"})
         dataset["group_sizes"] = ("group", sums.sizes, {"long_name": "trajectories in the group"})
         if sums.centres is not None:
@@ -66,16 +75,18 @@ def _from_dataset(dataset: xarray.Dataset) -> Result:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The result that `result.save(path)` wrote. Loading runs no code from the file.
+    """The result or the Dataset that `save` wrote. Loading runs no code from the file.
 
     A truncated, a foreign and a newer file each raise a `ValueError` that says which it is.
     """
     source = _files.check_path("path", path)
     dataset = _files.read(source)
-    if "result" not in dataset.attrs:
+    if "qlbe_format" not in dataset.attrs:  # xarray wrote it
+        return dataset
+    if not {"result", _datasets.LAYOUT} & dataset.attrs.keys():
         raise ValueError(f"{source} is a foreign file: it holds no saved result")
     try:
-        return _from_dataset(dataset)
+        return (_datasets.restore if _datasets.LAYOUT in dataset.attrs else _from_dataset)(dataset)
     except _codec.NewerError as error:
         raise ValueError(f"{source} comes from a newer qlbe: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -10,6 +10,7 @@ pub mod full;
 pub mod gaussian;
 
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::cis;
 use crate::simd::random::{Streams, uniform_double};
 use crate::simd::{Lane, Mask, Vectors};
@@ -158,9 +159,18 @@ impl Model {
         Self { collision: Box::new(collision), recoil: recoil(mass_ratio), rates: OnceLock::new() }
     }
 
+    /// Builds the table of [`Self::rates`], once.
+    pub fn tabulate_rates(&self, watch: &Watch) -> Result<(), Stop> {
+        if self.rates.get().is_none() {
+            let rate = |speed| watch.check().map(|()| self.collision.total_rate(speed));
+            _ = self.rates.set(Cubics::new(SPEEDS, self.collision.top_speed(), rate)?);
+        }
+        Ok(())
+    }
+
     /// Γ against the speed, for use inside a trajectory.
+    #[inline(always)]
     pub fn rates(&self) -> &Cubics {
-        let rate = |speed| self.collision.total_rate(speed);
-        self.rates.get_or_init(|| Cubics::new(SPEEDS, self.collision.top_speed(), rate))
+        self.rates.get().expect("a run that needs the rates tabulates them first")
     }
 }

@@ -1,6 +1,7 @@
 //! Sums of quantities that change during a flight, added a block of output times at once.
 
 use crate::process::times::BLOCK;
+use crate::{Stop, filled};
 use std::ops::Range;
 
 /// Rows of sums against time. A row has the planes [c, c²] of a modulus, the planes
@@ -13,9 +14,9 @@ pub struct Curves {
 }
 
 impl Curves {
-    pub fn new(rows: usize, outputs: usize, moduli: bool, phases: bool) -> Self {
-        let sums = vec![0.0; rows * Self::planes(moduli, phases) * (outputs + BLOCK)];
-        Self { sums, outputs, moduli, phases }
+    pub fn new(rows: usize, outputs: usize, moduli: bool, phases: bool) -> Result<Self, Stop> {
+        let sums = filled(0.0, rows * Self::planes(moduli, phases) * (outputs + BLOCK))?;
+        Ok(Self { sums, outputs, moduli, phases })
     }
 
     #[inline(always)]

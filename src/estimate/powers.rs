@@ -7,6 +7,7 @@
 //! along the time axis. The running sum then starts afresh, and carries no rounding error over.
 
 use crate::vector::Vec3;
+use crate::{Stop, filled};
 use std::ops::Range;
 
 /// `[p][i]` is the sum of the power p + 1 of (U - c)ᵢ for i < 3, and of U² - c² for i = 3.
@@ -59,10 +60,10 @@ pub struct PowerSteps<'a> {
 }
 
 impl<'a> PowerSteps<'a> {
-    pub fn new(centres: &'a Centres, groups: usize) -> Self {
+    pub fn new(centres: &'a Centres, groups: usize) -> Result<Self, Stop> {
         let only_centre = (centres.changes[0] == usize::MAX).then_some(centres.centres[0]);
         let stride = centres.centres.len() + 1;
-        Self { centres, only_centre, steps: vec![Row::default(); groups * stride], stride }
+        Ok(Self { centres, only_centre, steps: filled(Row::default(), groups * stride)?, stride })
     }
 
     /// The centre, if all outputs have the same.
@@ -124,7 +125,7 @@ impl<'a> PowerSteps<'a> {
 #[test]
 fn a_flight_counts_at_each_of_its_outputs_about_that_output_s_centre() {
     let centres = Centres::new([0.0, 0.0, 1.0, 2.0, 2.0].map(|x| Vec3([x, 0.0, 0.0])).to_vec());
-    let mut steps = PowerSteps::new(&centres, 1);
+    let mut steps = PowerSteps::new(&centres, 1).unwrap();
     steps.add(0, 1..4, Vec3([3.0, 0.0, 0.0]), Vec3::default());
     steps.add(0, 0..2, Vec3([1.0, 0.0, 0.0]), Vec3::default());
     let mut out = [0.0; 5 * 16];

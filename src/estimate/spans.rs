@@ -1,5 +1,6 @@
 //! Sums of quantities that are constant during a flight, at a cost that no output time adds to.
 
+use crate::{Stop, filled};
 use std::ops::Range;
 
 /// For each group, the change of each column from one output time to the next.
@@ -10,8 +11,8 @@ pub struct Spans {
 }
 
 impl Spans {
-    pub fn new(groups: usize, outputs: usize, columns: usize) -> Self {
-        Self { steps: vec![0.0; groups * (outputs + 1) * columns], outputs, columns }
+    pub fn new(groups: usize, outputs: usize, columns: usize) -> Result<Self, Stop> {
+        Ok(Self { steps: filled(0.0, groups * (outputs + 1) * columns)?, outputs, columns })
     }
 
     #[inline(always)]

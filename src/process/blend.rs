@@ -37,7 +37,7 @@ impl Densities {
         third: Option<Vec3>,
     ) -> Result<Self, Stop> {
         let first = model.collision.amplitude(kick, u + half)?;
-        let relative = |momentum| {
+        let relative = |momentum| -> Result<Complex64, Stop> {
             let other = model.collision.amplitude(kick, momentum)?;
             Ok(other.factor * exp(other.exponent - first.exponent))
         };

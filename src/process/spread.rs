@@ -63,7 +63,7 @@ impl Population {
             (Pair { weight: 1.0.into(), row, ..pair }, proposal, key.child(row as u64))
         };
         let (mut curves, mut ends) =
-            (Curves::new(TRIAL_PAIRS, 1, true, false), [Vec3::default(); TRIAL_PAIRS]);
+            (Curves::new(TRIAL_PAIRS, 1, true, false)?, [Vec3::default(); TRIAL_PAIRS]);
         let starts = self.pairs.iter().enumerate().map(start);
         runner.run_with(&Times::new(&[duration]), watch, starts, &mut curves, &mut ends)?;
         self.pairs.iter_mut().zip(ends).for_each(|((pair, _), end)| pair.midpoint = end);
@@ -82,6 +82,7 @@ pub fn forecast(
     watch: &Watch,
 ) -> Result<(Vec<[f64; 2]>, f64), Stop> {
     let (model, key) = (runner.model, Key(1, 0));
+    model.tabulate_rates(watch)?;
     let pairs = (0..TRIAL_PAIRS).map(|i| draw(key.child(i as u64)));
     let pairs = pairs.map(|pair| (pair, runner.proposals.best(model, &pair))).collect();
     let first = Population { power: 1, pairs, weights: vec![1.0; TRIAL_PAIRS], log_mean: 0.0 };

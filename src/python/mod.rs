@@ -5,12 +5,15 @@ mod runs;
 mod states;
 
 use crate::Stop;
+use crate::ensemble::{Watch, supervise};
 use crate::simd::random::{Key, Streams};
 use crate::simd::{LANES, Lane, Level, Mask, vectorised};
 use crate::vector::Vec3;
 use numpy::{Element, PyReadonlyArrayDyn, PyUntypedArrayMethods};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+
+type Flat<'py, T = f64> = Bound<'py, numpy::PyArray1<T>>;
 
 /// An array argument, as a slice in C order.
 struct Array<'py, T: Element = f64>(PyReadonlyArrayDyn<'py, T>);
@@ -55,9 +58,28 @@ impl From<Stop> for PyErr {
     fn from(stop: Stop) -> Self {
         match stop {
             Stop::Cancelled | Stop::BrokenBound => PyRuntimeError::new_err(stop.to_string()),
+            Stop::OutOfMemory => PyMemoryError::new_err(stop.to_string()),
             Stop::TooFast { speed } => TooFast::new_err(speed),
         }
     }
+}
+
+/// Runs `work` without the GIL. Signals, and then `tick(finished)`, may raise to stop it.
+fn supervised<T: Send>(
+    py: Python,
+    threads: usize,
+    tick: Option<&Py<PyAny>>,
+    work: impl FnMut(&Watch) -> Result<T, Stop> + Send,
+) -> PyResult<(T, u64)> {
+    let tick = |finished| {
+        let call = |py: Python| {
+            py.check_signals()?;
+            tick.iter().try_for_each(|tick| tick.call1(py, (finished,)).map(drop))
+        };
+        // A daemon thread may outlive the interpreter.
+        Python::try_attach(call).unwrap_or(Ok(()))
+    };
+    py.detach(|| supervise(threads, tick, work))
 }
 
 /// Applies `QLBE_SIMD`, if it is set.

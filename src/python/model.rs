@@ -1,6 +1,6 @@
 //! Building a model.
 
-use super::Array;
+use super::{Array, Flat, supervised};
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
 use crate::collision::born::gas::Gas;
@@ -14,9 +14,12 @@ use crate::collision::full::van_der_waals::VanDerWaals;
 use crate::collision::full::{Full, GAS_REACH, Scatterer};
 use crate::collision::gaussian::Gaussian;
 use crate::collision::{Collision, Model, TOP_SPEED};
+use crate::ensemble::Watch;
 use crate::process::pair::PairRunner;
 use crate::process::proposal::Proposals;
 use crate::table::axis::Axis;
+use crate::vector::Vec3;
+use crate::{Stop, filled};
 use num_complex::Complex64;
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -45,14 +48,44 @@ impl PyModel {
         PairRunner { model: &self.0, proposals: &self.1 }
     }
 
+    /// Builds tables on a thread of their own, so that Ctrl-C and `tick` can stop that.
+    fn build<C: Collision + 'static>(
+        py: Python,
+        (mass_ratio, tick): Setting,
+        collision: impl FnOnce(&Watch) -> Result<C, Stop> + Send,
+    ) -> PyResult<Self> {
+        let mut collision = Some(collision);
+        let once =
+            |watch: &Watch| collision.take().expect("work on a thread is not repeated")(watch);
+        Ok(Self::new(mass_ratio, supervised(py, 1, tick.as_ref(), once)?.0))
+    }
+
     fn full<S: Scatterer + 'static>(
         py: Python,
-        mass_ratio: f64,
+        setting: Setting,
         top_speed: f64,
-        scatterer: impl FnOnce() -> S + Send,
-    ) -> Self {
-        py.detach(|| Self::new(mass_ratio, Full::new(mass_ratio, scatterer(), top_speed)))
+        scatterer: impl FnOnce(&Watch) -> Result<S, Stop> + Send,
+    ) -> PyResult<Self> {
+        let mass_ratio = setting.0;
+        Self::build(py, setting, |watch| Full::new(mass_ratio, scatterer(watch)?, top_speed, watch))
     }
+}
+
+/// The mass ratio, and a function that may raise to stop the building.
+type Setting = (f64, Option<Py<PyAny>>);
+
+/// A value for each of `count` points, a few at a time, so that Ctrl-C can stop that.
+fn at_each(
+    py: Python<'_>,
+    count: usize,
+    value: impl Fn(usize) -> f64 + Sync,
+) -> PyResult<Flat<'_>> {
+    let mut values = filled(0.0, count)?;
+    for (turn, some) in values.chunks_mut(512).enumerate() {
+        py.check_signals()?;
+        py.detach(|| some.iter_mut().zip(512 * turn..).for_each(|(out, i)| *out = value(i)));
+    }
+    Ok(PyArray1::from_vec(py, values))
 }
 
 #[pymethods]
@@ -70,10 +103,10 @@ impl PyModel {
     #[staticmethod]
     fn born(
         py: Python,
-        mass_ratio: f64,
+        setting: Setting,
         cross_section: CrossSectionArgument,
         gas: GasArgument,
-    ) -> Self {
+    ) -> PyResult<Self> {
         let cross_section = match cross_section {
             CrossSectionArgument::Gaussian(a) => CrossSection::Gaussian { a },
             CrossSectionArgument::Table(k, s) => {
@@ -90,27 +123,30 @@ impl PyModel {
                 s.values().to_vec(),
             )),
         };
-        py.detach(|| Self::new(mass_ratio, Born::new(mass_ratio, cross_section, gas)))
+        let mass_ratio = setting.0;
+        Self::build(py, setting, |watch| Born::new(mass_ratio, cross_section, gas, watch))
     }
 
     #[staticmethod]
-    fn s_wave(py: Python, mass_ratio: f64, size: f64) -> Self {
-        Self::full(py, mass_ratio, TOP_SPEED, || SWave { size })
+    fn s_wave(py: Python, setting: Setting, size: f64) -> PyResult<Self> {
+        Self::full(py, setting, TOP_SPEED, |_| Ok(SWave { size }))
     }
 
     #[staticmethod]
-    fn hard_sphere(py: Python, mass_ratio: f64, size: f64, top_speed: f64) -> Self {
-        Self::full(py, mass_ratio, top_speed, || HardSphere::new(size, top_speed + GAS_REACH))
+    fn hard_sphere(py: Python, setting: Setting, size: f64, top_speed: f64) -> PyResult<Self> {
+        Self::full(py, setting, top_speed, |watch| {
+            HardSphere::new(size, top_speed + GAS_REACH, watch)
+        })
     }
 
     #[staticmethod]
     fn van_der_waals(
-        mass_ratio: f64,
+        setting: Setting,
         size: f64,
         nodes: Array,
         shape: Array<Complex64>,
         beyond: Array,
-    ) -> Self {
+    ) -> PyResult<Self> {
         let (py, nodes) = (nodes.py(), Axis::new(nodes.values().to_vec()));
         let scatterer = VanDerWaals {
             size,
@@ -118,33 +154,33 @@ impl PyModel {
             shape: shape.values().to_vec(),
             beyond: beyond.values().to_vec(),
         };
-        Self::full(py, mass_ratio, TOP_SPEED, || scatterer)
+        Self::full(py, setting, TOP_SPEED, |_| Ok(scatterer))
     }
 
     #[staticmethod]
-    fn amplitude(mass_ratio: f64, speeds: Array, sines: Array, table: Array<Complex64>) -> Self {
+    fn amplitude(
+        setting: Setting,
+        speeds: Array,
+        sines: Array,
+        table: Array<Complex64>,
+    ) -> PyResult<Self> {
         let (py, speeds, sines) =
             (table.py(), Axis::new(speeds.values().to_vec()), Axis::new(sines.values().to_vec()));
         let top_speed = speeds.last() + GAS_REACH;
         let scatterer = TabulatedAmplitude { speeds, sines, values: table.values().to_vec() };
-        Self::full(py, mass_ratio, top_speed, || scatterer)
+        Self::full(py, setting, top_speed, |_| Ok(scatterer))
     }
 
-    fn total_rate<'py>(&self, speeds: Array<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn total_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
         let (py, speeds) = (speeds.py(), speeds.values());
-        let rates = speeds.iter().map(|&speed| self.0.collision.total_rate(speed));
-        PyArray1::from_vec(py, py.detach(|| rates.collect()))
+        at_each(py, speeds.len(), |i| self.0.collision.total_rate(speeds[i]))
     }
 
-    fn gain<'py>(
-        &self,
-        sizes: Array<'py>,
-        first: Array,
-        second: Array,
-    ) -> Bound<'py, PyArray1<f64>> {
+    fn gain<'py>(&self, sizes: Array<'py>, first: Array, second: Array) -> PyResult<Flat<'py>> {
         let (py, sizes) = (sizes.py(), sizes.values());
-        let points = sizes.iter().zip(first.vectors()).zip(second.vectors());
-        let gain = |((&size, first), second)| self.0.collision.gain(size, first, second);
-        PyArray1::from_vec(py, py.detach(|| points.map(gain).collect()))
+        let (first, second) = (first.values().as_chunks().0, second.values().as_chunks().0);
+        at_each(py, sizes.len(), |i| {
+            self.0.collision.gain(sizes[i], Vec3(first[i]), Vec3(second[i]))
+        })
     }
 }

@@ -1,10 +1,11 @@
 //! Running a batch of trajectories with the GIL released.
 
-use super::Array;
 use super::model::PyModel;
 use super::states::{PyMixture, PyMomenta, PyWavePackets};
+use super::{Array, Flat, supervised};
 use crate::Stop;
-use crate::ensemble::{Batch, GROUPS, Watch, supervise};
+use crate::collision::Model;
+use crate::ensemble::{Batch, GROUPS, Watch};
 use crate::estimate::cumulants::estimate;
 use crate::estimate::powers::Centres;
 use crate::process::pair::Pair;
@@ -21,10 +22,9 @@ use crate::simulation::relaxation::Relaxation;
 use crate::simulation::{Simulation, paths};
 use crate::vector::Vec3;
 use num_complex::Complex64;
-use numpy::{PyArray1, PyArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadwriteArray3};
 use pyo3::prelude::*;
 
-type Flat<'py, T = f64> = Bound<'py, PyArray1<T>>;
 /// The sums of each group, the size of each group, and the number of collisions.
 type Sums<'py> = (Flat<'py>, Flat<'py, u64>, u64);
 
@@ -42,37 +42,26 @@ impl PyBatch {
         py: Python,
         work: impl FnMut(&Watch) -> Result<T, Stop> + Send,
     ) -> PyResult<(T, u64)> {
-        let tick = |finished| {
-            let call = |py: Python| {
-                py.check_signals()?;
-                self.tick.iter().try_for_each(|tick| tick.call1(py, (finished,)).map(drop))
-            };
-            // A daemon thread may outlive the interpreter.
-            Python::try_attach(call).unwrap_or(Ok(()))
-        };
-        py.detach(|| supervise(self.threads, tick, work))
+        supervised(py, self.threads, self.tick.as_ref(), work)
     }
 
-    /// Fills a new array. NumPy allocates it, because it asks for huge pages and raises
-    /// `MemoryError` where Rust would abort.
-    fn fill<'py>(
+    /// `rates` is the model, if the simulation needs its table of rates.
+    fn sums<'py>(
         &self,
         py: Python<'py>,
-        length: usize,
-        mut work: impl FnMut(&Watch, &mut [f64]) -> Result<(), Stop> + Send,
-    ) -> PyResult<(Flat<'py>, u64)> {
+        simulation: &dyn Simulation,
+        rates: Option<&Model>,
+    ) -> PyResult<Sums<'py>> {
+        // NumPy asks for huge pages, and raises `MemoryError` where Rust would abort.
+        let length = GROUPS * simulation.columns();
         let array: Flat = py.import("numpy")?.call_method1("empty", (length,))?.cast_into()?;
         let mut borrowed = array.readwrite();
-        let out = borrowed.as_slice_mut()?;
-        let ((), collisions) = self.supervise(py, |watch| work(watch, out))?;
-        Ok((array, collisions))
-    }
-
-    fn sums<'py>(&self, py: Python<'py>, simulation: &dyn Simulation) -> PyResult<Sums<'py>> {
-        let (sums, collisions) = self.fill(py, GROUPS * simulation.columns(), |watch, sums| {
+        let sums = borrowed.as_slice_mut()?;
+        let ((), collisions) = self.supervise(py, |watch| {
+            rates.map_or(Ok(()), |model| model.tabulate_rates(watch))?;
             self.batch.for_each_chunk(watch, sums, |chunk, rows| simulation.run(chunk, rows))
         })?;
-        Ok((sums, PyArray1::from_vec(py, self.batch.group_sizes()), collisions))
+        Ok((array, PyArray1::from_vec(py, self.batch.group_sizes()), collisions))
     }
 }
 
@@ -89,6 +78,11 @@ impl PyBatch {
         Self { batch: Batch { key: Key(key.0, key.1), first, count }, threads, tick }
     }
 
+    #[getter]
+    fn count(&self) -> u64 {
+        self.batch.count
+    }
+
     fn relaxation<'py>(
         &self,
         model: &PyModel,
@@ -102,7 +96,7 @@ impl PyBatch {
             times: Times::new(times.values()),
             centres: Centres::new(centres.vectors()),
         };
-        self.sums(times.py(), &simulation)
+        self.sums(times.py(), &simulation, None)
     }
 
     fn coherence<'py>(
@@ -115,7 +109,11 @@ impl PyBatch {
     ) -> PyResult<Sums<'py>> {
         let (py, times) = (times.py(), Times::new(times.values()));
         let pairs = by_pairs.then(|| model.pair_runner());
-        self.sums(py, &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, pairs })
+        self.sums(
+            py,
+            &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, pairs },
+            Some(&model.0),
+        )
     }
 
     fn packets<'py>(
@@ -140,7 +138,8 @@ impl PyBatch {
         };
         let (py, times, separations) =
             (times.py(), Times::new(times.values()), points.1.values().to_vec());
-        self.sums(py, &Packets { model, state, times, drift, separations, density })
+        let rates = (!density.positions.is_empty()).then_some(model);
+        self.sums(py, &Packets { model, state, times, drift, separations, density }, rates)
     }
 
     fn correlation<'py>(
@@ -162,7 +161,7 @@ impl PyBatch {
             wavenumbers: wavenumbers.values().to_vec(),
             runner: model.pair_runner(),
         };
-        self.sums(lags.py(), &simulation)
+        self.sums(lags.py(), &simulation, (!simulation.wavenumbers.is_empty()).then_some(&model.0))
     }
 
     /// The forecast of how the weights of a state's pairs spread, flattened from the shape (time, 2).
@@ -191,18 +190,19 @@ impl PyBatch {
         Ok((PyArray1::from_vec(py, spreads.into_flattened()), kicked))
     }
 
-    fn momenta<'py>(
+    /// Fills `out`, shaped (trajectory, time, 3).
+    fn momenta(
         &self,
         model: &PyModel,
         initial: &PyMomenta,
-        times: Array<'py>,
-    ) -> PyResult<Flat<'py>> {
+        times: Array,
+        mut out: PyReadwriteArray3<f64>,
+    ) -> PyResult<()> {
         let (py, times) = (times.py(), Times::new(times.values()));
-        let length = self.batch.count as usize * times.count() * 3;
-        let sample = |watch: &Watch, out: &mut [f64]| {
-            paths::sample(&model.0, &initial.0, &times, self.batch, watch, out.as_chunks_mut().0)
-        };
-        Ok(self.fill(py, length, sample)?.0)
+        let out = out.as_slice_mut()?.as_chunks_mut().0;
+        let sample =
+            |watch: &Watch| paths::sample(&model.0, &initial.0, &times, self.batch, watch, out);
+        self.supervise(py, sample).map(drop)
     }
 }
 

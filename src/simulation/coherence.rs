@@ -32,7 +32,7 @@ impl Simulation for Coherence<'_> {
     }
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
-        let mut curves = Curves::new(chunk.groups, self.times.count(), true, self.hbar.is_some());
+        let mut curves = Curves::new(chunk.groups, self.times.count(), true, self.hbar.is_some())?;
         let mut weights = vec![0.0; chunk.groups];
         if let Some(runner) = &self.pairs {
             let pairs = chunk.members().map(|member| {

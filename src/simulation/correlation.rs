@@ -42,9 +42,9 @@ impl Simulation for Correlation<'_> {
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
         rows.fill(0.0);
         let (outputs, count) = (self.lags.count(), self.wavenumbers.len());
-        let spans = Spans::new(chunk.groups, outputs, 4);
+        let spans = Spans::new(chunk.groups, outputs, 4)?;
         let mut follower = Follower { run: self, rows, spans, paths: Lane::default() };
-        let mut curves = Curves::new(chunk.groups * count, outputs, false, true);
+        let mut curves = Curves::new(chunk.groups * count, outputs, false, true)?;
         let (start, mut members) = (Times::new(&[self.start]), chunk.members().peekable());
         while members.peek().is_some() {
             let members: Vec<_> = members.by_ref().take(4096).collect();

@@ -125,7 +125,7 @@ impl Density<'_> {
                 (self.state.draw_pair(term, mode.wavenumber, row, &mut key.preparation()), key)
             })
         };
-        let mut curves = Curves::new(modes.len(), times.count(), false, true);
+        let mut curves = Curves::new(modes.len(), times.count(), false, true)?;
         let pairs = chunk.group(slot).flat_map(paths_of);
         match &self.method {
             Method::Pairs(runner) => runner.run(times, chunk.watch, pairs, &mut curves)?,

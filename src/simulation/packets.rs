@@ -43,7 +43,7 @@ impl Simulation for Packets<'_> {
         let mut walk = Walk {
             run: self,
             rows,
-            spans: Spans::new(chunk.groups, outputs, columns),
+            spans: Spans::new(chunk.groups, outputs, columns)?,
             waves: vec![0.0; columns],
             walkers: Lane::default(),
         };

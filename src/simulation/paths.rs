@@ -74,6 +74,7 @@ pub fn history(
     key: Key,
     watch: &Watch,
 ) -> Result<History, Stop> {
+    model.tabulate_rates(watch)?;
     let mut diary = Diary {
         model,
         per_hbar: hbar.map_or(0.0, f64::recip),
@@ -121,6 +122,11 @@ impl Process for Diary<'_> {
     }
 
     fn jump(&mut self, _: usize, momentum: Vec3, kick: &Kick) -> Result<(), Stop> {
+        // The next flight must find room, for it cannot fail.
+        let (history, branches) = (&mut self.history, self.amplitudes.branches.len());
+        history.times.try_reserve(1)?;
+        history.momenta.try_reserve(branches)?;
+        history.amplitudes.try_reserve(branches)?;
         let factor = self.model.collision.amplitude(kick, momentum)?.factor;
         self.guide_unit *= Complex64::cis(factor.arg());
         self.amplitudes.jump(self.model, momentum, kick)

@@ -25,7 +25,7 @@ impl Simulation for Relaxation<'_> {
     }
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
-        let steps = PowerSteps::new(&self.centres, chunk.groups);
+        let steps = PowerSteps::new(&self.centres, chunk.groups)?;
         let mut recorder = Recorder {
             initial: self.initial,
             bases: Lane::default(),

@@ -1,6 +1,7 @@
 //! A grid on [0, ∞) that is linear near 0 and geometric far from it, read off a float's bits.
 
 use super::quadrature::gauss;
+use crate::Stop;
 use crate::simd::math::polynomial;
 
 /// Each doubling of `x + offset` holds `2^bits` equal cells.
@@ -38,11 +39,16 @@ pub struct Cubics {
 }
 
 impl Cubics {
-    pub fn new(grid: Octaves, top: f64, function: impl Fn(f64) -> f64) -> Self {
+    pub fn new(
+        grid: Octaves,
+        top: f64,
+        function: impl Fn(f64) -> Result<f64, Stop>,
+    ) -> Result<Self, Stop> {
         let piece = |(low, high): (f64, f64)| {
             let nodes = gauss(0.0, high - low).map(|(node, _)| node);
             // Divided differences, then Newton's form multiplied out.
-            let mut c = nodes.map(|node| function(low + node));
+            let [a, b, c, d] = nodes.map(|node| function(low + node));
+            let mut c = [a?, b?, c?, d?];
             for order in 1..4 {
                 for i in (order..4).rev() {
                     c[i] = (c[i] - c[i - 1]) / (nodes[i] - nodes[i - order]);
@@ -53,9 +59,9 @@ impl Cubics {
                     c[i] -= nodes[order] * c[i + 1];
                 }
             }
-            c
+            Ok(c)
         };
-        Self { grid, pieces: grid.cells(top).map(piece).collect() }
+        Ok(Self { grid, pieces: grid.cells(top).map(piece).collect::<Result<_, Stop>>()? })
     }
 
     /// The function at `x`; the last cubic carries on beyond the top.
@@ -78,7 +84,7 @@ mod tests {
             let cell = GRID.cell(x);
             assert!(GRID.edge(cell) <= x + 1e-14 && x < GRID.edge(cell + 1));
             let cubic = |x: f64| 1.0 + x * (2.0 + x * (x - 1.0));
-            assert!((Cubics::new(GRID, 50.0, cubic).at(x) / cubic(x) - 1.0).abs() < 1e-12);
+            assert!((Cubics::new(GRID, 50.0, |x| Ok(cubic(x))).unwrap().at(x) / cubic(x) - 1.0).abs() < 1e-12);
         }
     }
 }

@@ -3,61 +3,86 @@
 from __future__ import annotations
 
 import json
+import os
+import time
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core, _files
 from .._labelled import Variable
+from .grid import Point
 from .outcome import Outcome
+
+
+class Manifest(NamedTuple):
+    """What the scan that began a folder says of itself. It is never rewritten under its points."""
+
+    seed: int
+    names: list[str]
+    version: str = _core.VERSION
+    format: int = _files.FORMAT
 
 
 class Checkpoint:
     def __init__(self, folder: Any) -> None:
         self.folder = _files.check_path("checkpoint", folder)
         self._manifest = self.folder / "scan.json"
+        self.was_empty = not any(self.folder.glob("point-*.nc"))
+        if self.was_empty:
+            self.check_writable()
+
+    def check_writable(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with _files.replacing(self.folder / ".probe") as scratch:
-                scratch.write_text("writable")
-            (self.folder / ".probe").unlink(missing_ok=True)
+            _files.probe(self.folder)
         except OSError as error:
             message = f"the checkpoint folder cannot be written: {error.strerror}"
             raise OSError(error.errno, message, str(self.folder)) from None
 
-    def holds_points(self) -> bool:
-        return any(self.folder.glob("point-*.nc"))
-
-    def identity(self) -> dict[str, Any] | None:
-        """The seed, the grid's names and the function of the scan whose points are here."""
-        if not self.holds_points():
-            return None
+    def _read(self) -> Manifest:
         try:
-            stored = json.loads(self._manifest.read_bytes())
+            if not (text := self._manifest.read_bytes()):  # another job is just writing it
+                time.sleep(1)
+            stored = json.loads(text or self._manifest.read_bytes())
             version, written_by = stored.get("qlbe_format"), stored.get("qlbe_version")
         except (FileNotFoundError, ValueError, AttributeError) as error:
             raise _files.damaged(self._manifest, error) from None
         _files.check_format(self._manifest, version, written_by)
         try:
-            return {"seed": int(stored["seed"]), "names": stored["names"], "run": stored["run"]}
+            return Manifest(int(stored["seed"]), stored["names"], str(written_by), version)
         except (KeyError, ValueError, TypeError) as error:
             raise _files.damaged(self._manifest, repr(error)) from None
 
-    def claim(self, identity: dict[str, Any]) -> None:
+    def claim(self, seed: int, is_given: bool, names: list[str]) -> Manifest:
+        """The folder's manifest. Of several jobs that start in it at once, the first sets it."""
         versions = {"qlbe_format": _files.FORMAT, "qlbe_version": _core.VERSION}
-        with _files.replacing(self._manifest) as scratch:
-            scratch.write_text(json.dumps(versions | identity, indent=2) + "\n")
+        text = (json.dumps(versions | {"seed": seed, "names": names}, indent=2) + "\n").encode()
+        if self.was_empty:
+            _files.create(self._manifest, text)
+        try:
+            stored = self._read()
+            if is_given and stored.seed != seed:
+                raise self.refusal(f"it has the seed {stored.seed}, not {seed}")
+            if stored.names != names:
+                raise self.refusal(f"it has the grid names {stored.names}, not {names}")
+        except ValueError:
+            if not self.was_empty:
+                raise
+            _files.replace(self._manifest, text)  # an attempt that left no point binds nobody
+            return Manifest(seed, names)
+        return stored
 
-    def refusal(self, reason: str) -> ValueError:
+    def refusal(self, reason: str, way_out: str = "") -> ValueError:
         return ValueError(
             f"the checkpoint in {self.folder} belongs to a different scan: {reason}. Use another "
-            "folder, or delete this one to start afresh"
+            f"folder, or delete this one to start afresh{way_out}"
         )
 
     def _path(self, key: str) -> Path:
         return self.folder / f"point-{key}.nc"
 
-    def store(self, key: str, label: str, outcome: Outcome) -> None:
+    def store(self, point: Point, scan_seed: int, outcome: Outcome) -> None:
         import xarray
 
         # Users' names may hold what NetCDF's may not, so they go in an attribute.
@@ -66,26 +91,45 @@ class Checkpoint:
             f"v{i}": (tuple(f"v{i}_{j}" for j in range(data.ndim)), data, attrs)
             for i, (_, data, attrs) in enumerate(outcome.variables.values())
         }
-        notes = {"point": label, "layout": layout, "warnings": outcome.warnings}
-        attrs = {name: json.dumps(note) for name, note in notes.items()}
-        dataset = xarray.Dataset(variables, attrs=attrs).assign_attrs(seconds=outcome.seconds)
-        _files.write(dataset, self._path(key))
+        notes = {"point": str(point), "layout": layout, "warnings": outcome.warnings}
+        attrs: dict[str, Any] = {name: json.dumps(note) for name, note in notes.items()}
+        attrs |= {"seconds": outcome.seconds, "seed": outcome.seed, "scan_seed": str(scan_seed)}
+        attrs |= {"qlbe_version": outcome.version, "generation": json.dumps(outcome.generation)}
+        attrs |= {"setups": json.dumps(outcome.setups), "repeatable": int(outcome.is_repeatable)}
+        _files.write(xarray.Dataset(variables, attrs=attrs), self._path(point.key))
 
-    def _load(self, key: str) -> Outcome:
-        dataset, variables = _files.read(self._path(key)), {}
+    def _load(self, point: Point, manifest: Manifest) -> Outcome:
+        if manifest.format == 1 and not self._path(point.key).exists():
+            point = point._replace(key=point.key_in_format_1())
+        dataset, variables = _files.read(self._path(point.key)), {}
         for i, (name, dims) in enumerate(json.loads(dataset.attrs["layout"]).items()):
             data, attrs = dataset[f"v{i}"].values, dataset[f"v{i}"].attrs
             variables[name] = Variable(
                 tuple(dims), data.astype(str) if data.dtype.kind in "OT" else data, attrs
             )
-        return Outcome(variables, json.loads(dataset.attrs["warnings"]), dataset.attrs["seconds"])
+        notes = dataset.attrs
+        basics = variables, json.loads(notes["warnings"]), notes["seconds"]
+        if notes["qlbe_format"] == 1:
+            return Outcome(*basics, point.seed(manifest.seed), manifest.version)
+        if int(notes["scan_seed"]) != manifest.seed:
+            raise ValueError("a job with another seed wrote it")
+        setups, generation = (json.loads(notes[name]) for name in ("setups", "generation"))
+        is_repeatable = bool(notes["repeatable"])
+        return Outcome(
+            *basics, int(notes["seed"]), notes["qlbe_version"], setups, is_repeatable, generation
+        )
 
-    def load(self, keys: Iterable[str]) -> dict[str, Outcome]:
+    def load(self, points: Iterable[Point], manifest: Manifest) -> dict[str, Outcome]:
         """The points that are here and whole. The others can be computed again."""
         outcomes = {}
-        for key in keys:
+        for point in points:
             try:
-                outcomes[key] = self._load(key)
+                outcomes[point.key] = self._load(point, manifest)
             except (FileNotFoundError, ValueError, KeyError):
                 continue
         return outcomes
+
+
+def new_generation() -> str:
+    """A name that sorts by its age."""
+    return f"{time.time_ns():020d}-{os.urandom(4).hex()}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,14 @@ def _stack(parts: dict[int, Variable], count: int, sizes: dict[str, int]) -> NDA
     return stacked
 
 
+@functools.cache
+def warm_up() -> None:
+    """xarray's first Dataset takes a second of imports, which a Ctrl-C should not wait for."""
+    import xarray
+
+    xarray.Dataset({"y": ("x", np.zeros(1))}, {"x": np.zeros(1)})
+
+
 def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int) -> xarray.Dataset:
     import xarray
 
@@ -48,15 +57,22 @@ def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int) -> xarray.Data
         return all(np.array_equal(first, part.data) for part in parts.values())
 
     coordinates = grid.coordinates()
-    reserved = {*coordinates, "seed"}
+    reserved = {*coordinates, "seed", "qlbe_version"}
     ragged = {n for (n, dims), parts in columns.items() if dims == (n,) and not is_shared(parts)}
 
     def free(name: str) -> str:
         return free(f"{name}_result") if name in reserved else name
 
-    seeds = np.array([point.seed(seed) for point in grid.points]).reshape(grid.shape)
+    found = [(point, outcomes.get(point.key)) for point in grid.points]
+    seeds = [outcome.seed if outcome else point.seed(seed) for point, outcome in found]
+    versions = [outcome.version if outcome else "" for _, outcome in found]
     variables: Variables = {
-        "seed": Variable(tuple(grid.axes), seeds, {"long_name": "seed of the point"})
+        name: Variable(tuple(grid.axes), np.reshape(values, grid.shape), {"long_name": meaning})
+        for name, values, meaning in (
+            ("seed", seeds, "seed of the point"),
+            ("qlbe_version", versions, "release that ran the point"),
+        )
+        if name not in coordinates
     }
     for (name, dims), parts in columns.items():
         first = next(iter(parts.values()))
@@ -69,5 +85,6 @@ def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int) -> xarray.Data
         label = f"{name}_{len(dims)}d" if free(name) in variables else name
         target = coordinates if dims == (name,) else variables
         target[free(label)] = Variable((*grid.axes, *own_dims), data, first.attrs)
-    attrs = {"seed": seed_attribute((seed,)), "qlbe_version": _core.VERSION}
+    releases = ", ".join(sorted(set(versions) - {""})) or _core.VERSION
+    attrs = {"seed": seed_attribute((seed,)), "qlbe_version": releases}
     return xarray.Dataset(variables, coordinates, attrs)

@@ -11,22 +11,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _codec
+from .._errors import warn
 from .._labelled import Variable, Variables
 from .._value import Value
 
 MAX_POINTS = 10**6
 
 
-def canonical(value: Any) -> Any:
-    """JSON data that equal values share, such as 1, 1.0 and `np.float32(1)`."""
+def _parts(quantity: Any, as_displayed: bool = False) -> tuple[Any, str]:
+    """The size and the unit. Pint's `str` follows a display setting, and this does not."""
+    if hasattr(quantity, "magnitude"):
+        return quantity.magnitude, format(quantity.units, "" if as_displayed else "D")
+    return quantity.value, str(quantity.unit)
+
+
+def canonical(value: Any, as_displayed: bool = False) -> Any:
+    """JSON data that equal values share, such as 1, 1.0 and `np.float32(1)`.
+
+    Format 1 named units `as_displayed`.
+    """
     if value is None or isinstance(value, str):
         return value
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
     if _checks.has_units(value):
-        unit = value.units if hasattr(value, "units") else value.unit
-        size = value.magnitude if hasattr(value, "magnitude") else value.value
-        return {"size": canonical(size), "unit": str(unit)}
+        size, unit = _parts(value, as_displayed)
+        return {"size": canonical(size), "unit": unit}
     if isinstance(value, numbers.Real):
         is_whole = isinstance(value, numbers.Integral) or float(value).is_integer()
         return int(value) if is_whole else float(value)  # type: ignore[call-overload]
@@ -36,7 +46,9 @@ def canonical(value: Any) -> Any:
     if isinstance(value, Value):
         return _codec.encode(value, _codec.array_digest)
     if isinstance(value, (list, tuple, range)):
-        return [canonical(item) for item in value]
+        return [canonical(item, as_displayed) for item in value]
+    if hasattr(value, "dims"):  # xarray may wrap a quantity
+        return canonical(value.data, as_displayed)
     if hasattr(value, "__array__"):
         return canonical(np.asarray(value).tolist())
     raise TypeError(f"must be numbers, strings, vectors or model parts, got {_checks.show(value)}")
@@ -45,6 +57,8 @@ def canonical(value: Any) -> Any:
 def _label(value: Any) -> str:
     is_vector = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0
     text = f"({', '.join(map(_label, value))})" if is_vector else str(value)
+    if _checks.has_units(value) and not is_vector:
+        text = "{} {}".format(*_parts(value))
     # A shortened label must still tell values apart.
     is_whole = len(text) <= 200 and "<array" not in text
     return text if is_whole else f"{text[:150]} #{_codec.digest(canonical(value))[:8]}"
@@ -54,11 +68,33 @@ class Point(NamedTuple):
     values: dict[str, Any]
     key: str  # names the values, whatever else the grid holds
 
+    def key_in_format_1(self) -> str:
+        displayed = {name: canonical(value, True) for name, value in self.values.items()}
+        return _codec.digest({name: _codec.digest(data) for name, data in displayed.items()})
+
     def seed(self, scan_seed: int) -> int:
         return int(_codec.digest([scan_seed, self.key]), 16) >> 65
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={_label(value)}" for name, value in self.values.items())
+
+
+def _with_units(name: str, values: Any) -> Any:
+    """A column of a table as something whose items keep its unit."""
+    if hasattr(type(values), "mask") and hasattr(values, "filled") and np.any(values.mask):
+        raise ValueError(f"grid[{name!r}] must have no masked entries, got {_checks.show(values)}")
+    if _checks.has_units(values):
+        return getattr(values, "quantity", values)  # an Astropy column's items are bare numbers
+    if _checks.has_units(getattr(values, "dtype", None)):
+        return values.array.quantity
+    if hasattr(values, "dims") and _checks.has_units(values.data):
+        return values.data
+    if (unit := getattr(values, "attrs", {}).get("units", "1")) not in ("1", ""):
+        warn(
+            f"grid[{name!r}] has the attribute units = {unit!r}, but run gets bare numbers: pass "
+            "a Pint or Astropy quantity to keep the unit, or its .values to drop it"
+        )
+    return values.to_numpy() if hasattr(values, "to_numpy") else values
 
 
 def _values(name: Any, values: Any) -> list[Any]:
@@ -67,8 +103,7 @@ def _values(name: Any, values: Any) -> list[Any]:
     is_scalar = getattr(values, "ndim", 1) == 0 or not isinstance(values, Iterable)
     if is_scalar or isinstance(values, (str, bytes, Mapping)):
         raise TypeError(f"grid[{name!r}] must be a list of values, got {_checks.show(values)}")
-    if hasattr(values, "to_numpy") and not _checks.has_units(getattr(values, "data", None)):
-        values = values.to_numpy()
+    values = _with_units(name, values)
     too_many = isinstance(values, Sized) and len(values) > MAX_POINTS
     listed = [] if too_many else list(itertools.islice(values, MAX_POINTS + 1))
     if not 0 < len(listed) <= MAX_POINTS:
@@ -85,6 +120,7 @@ class Grid:
         if math.prod(self.shape) > MAX_POINTS:
             raise ValueError(f"grid must have at most {MAX_POINTS:,} points, got {self.shape}")
         keyed = [self._keyed(name) for name in self.axes]
+        self.places = list(itertools.product(*map(range, self.shape)))
         self.points = [
             Point(
                 {name: value for name, _, value in entries},

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _errors, _options
+from .. import _checks, _core, _errors, _options
 from .._labelled import Variable, Variables, variables_of
 from .._result import Result
 from .._value import brief
@@ -19,19 +19,11 @@ class Outcome(NamedTuple):
     variables: Variables
     warnings: list[str]
     seconds: float
-
-    def matches(self, other: Outcome) -> bool:
-        """Equal, up to the rounding that another machine may bring."""
-
-        def close(first: Any, second: Any) -> bool:
-            if first.shape != second.shape or "U" in (first.dtype.kind, second.dtype.kind):
-                return np.array_equal(first, second)
-            return np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
-
-        return self.variables.keys() == other.variables.keys() and all(
-            close(variable.data, other.variables[name].data)
-            for name, variable in self.variables.items()
-        )
+    seed: int
+    version: str = _core.VERSION
+    setups: str | None = None  # a digest of what its simulations were given
+    is_repeatable: bool = True  # as far as its simulations go
+    generation: str = ""  # shared by points that are known to come from the same `run`
 
 
 def _of_result(result: Result) -> Variables:
@@ -59,13 +51,18 @@ def _of_mapping(returned: Mapping[Any, Any]) -> Variables:
     return variables
 
 
-def evaluate(run: Callable[..., Any], values: dict[str, Any], seed: int, shares: bool) -> Outcome:
-    """Run one point, here or on a worker. A worker `shares` its cores with others."""
+def evaluate(
+    run: Callable[..., Any], values: dict[str, Any], seed: int, shares: bool, is_kept: bool
+) -> Outcome:
+    """Run one point, here or on a worker that `shares` its cores with others."""
     warnings: list[str] = []
+    witness = _options.Witness()
 
     def call() -> Any:
         _errors.collected.set(warnings)
         _options.default_progress.set(False)
+        if is_kept:
+            _options.witnessed.set(witness)
         if shares:
             _options.default_threads.set(1)
         return run(**values, seed=seed)
@@ -80,4 +77,7 @@ def evaluate(run: Callable[..., Any], values: dict[str, Any], seed: int, shares:
         raise TypeError(
             f"run must return a result or a dict of arrays, got {_checks.show(returned)}"
         )
-    return Outcome(variables, warnings, time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return Outcome(
+        variables, warnings, seconds, seed, _core.VERSION, witness.digest, witness.is_repeatable
+    )

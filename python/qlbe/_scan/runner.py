@@ -9,15 +9,15 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks
-from .._errors import Interrupted, ScanError, warn
-from .._executor import Pool
+from .._errors import CheckpointError, Interrupted, ScanError, interruptible, warn
+from .._executor import Pool, pool_of
 from .._options import check_progress, check_seed
 from .._progress import Progress
-from .checkpoint import Checkpoint
-from .dataset import assemble
-from .fingerprint import fingerprint
+from .checkpoint import Checkpoint, new_generation
+from .dataset import assemble, warm_up
 from .grid import Grid, Point
 from .outcome import Outcome, evaluate
+from .recheck import judge
 
 if TYPE_CHECKING:
     import xarray
@@ -25,63 +25,115 @@ if TYPE_CHECKING:
     from .._options import Seed
 
 
+def _evaluate(shared: tuple[Any, ...], place: tuple[int, ...], seed: int) -> Outcome:
+    """Tasks name a point by its place, so that `run` and the grid's values travel only once."""
+    run, axes, shares, is_kept = shared
+    values = {name: axis[i] for (name, axis), i in zip(axes.items(), place, strict=True)}
+    return evaluate(run, values, seed, shares, is_kept)
+
+
 class _Scan:
     def __init__(self, run: Callable[..., Any], grid: Grid, seed: int, pool: Pool | None) -> None:
         self.run, self.grid, self.seed, self.pool = run, grid, seed, pool
         self.outcomes: dict[str, Outcome] = {}
+        self.checkpoint: Checkpoint | None = None
+        self.generation = ""
 
     def attempts(
-        self, points: list[Point]
+        self, tasks: list[tuple[int, int]]
     ) -> Generator[tuple[Point, Callable[[], Outcome]], None, None]:
-        """Each point as it finishes, with a call that gives its outcome or raises its error."""
-        tasks = [
-            (self.run, point.values, point.seed(self.seed), bool(self.pool)) for point in points
-        ]
+        """For (row, seed): each point as it finishes, with a call that gives or raises its end."""
+        shared = self.run, self.grid.axes, bool(self.pool), bool(self.checkpoint)
+        placed = ((self.grid.places[row], seed) for row, seed in tasks)
         if self.pool is None:
-            for point, task in zip(points, tasks, strict=True):
-                yield point, functools.partial(evaluate, *task)
-        else:
-            with contextlib.closing(self.pool.as_completed(evaluate, tasks)) as finished:
-                yield from ((points[i], future.result) for i, future in finished)
+            for (row, _), task in zip(tasks, placed, strict=True):
+                yield self.grid.points[row], functools.partial(_evaluate, shared, *task)
+        elif tasks:
+            with contextlib.closing(self.pool.as_completed(_evaluate, shared, placed)) as finished:
+                for i, future in finished:
+                    yield self.grid.points[tasks[i][0]], future.result
 
-    def resume(self, checkpoint: Checkpoint, stored: dict[str, Any] | None) -> None:
+    def resume(self, checkpoint: Checkpoint, is_seed_given: bool, recheck: bool) -> None:
         """Take over the checkpoint's points, if they are this scan's."""
-        identity = {
-            "seed": self.seed,
-            "names": sorted(self.grid.axes),
-            "run": fingerprint(self.run),
-        }
-        if stored is not None:
-            for field, what in (("seed", "seed"), ("names", "grid names")):
-                if stored[field] != identity[field]:
-                    raise checkpoint.refusal(
-                        f"it has the {what} {stored[field]}, not {identity[field]}"
-                    )
-            self.outcomes = checkpoint.load(point.key for point in self.grid.points)
-            if stored["run"] != identity["run"] and not self._reproduces_a_point():
-                raise checkpoint.refusal("run has changed, and does not reproduce its points")
-        checkpoint.claim(identity)
+        manifest = checkpoint.claim(self.seed, is_seed_given, sorted(self.grid.axes))
+        self.checkpoint, self.seed = checkpoint, manifest.seed
+        if checkpoint.was_empty:
+            return
+        stored = checkpoint.load(self.grid.points, manifest)
+        if len(stored) < len(self.grid.points):
+            checkpoint.check_writable()
+        # Points that join without a check form a generation, which later resumes check apart.
+        self.generation = new_generation()
+        for row in self._witnesses(stored) if recheck else ():
+            point = self.grid.points[row]
+            verdict = judge(stored[point.key], functools.partial(self._rerun, row))
+            if verdict.change:
+                raise checkpoint.refusal(
+                    f"run has changed, and at {point}, {verdict.change}",
+                    ". If the physics is the same, pass recheck=False",
+                )
+            if verdict.excuse:
+                warn(
+                    f"the points in {checkpoint.folder} are kept, although {point} does not come "
+                    f"out exactly the same: {verdict.excuse}. No change of physics shows, but a "
+                    "small one could hide. Pass recheck=False to skip this check"
+                )
+            self.generation = stored[point.key].generation
+        self.outcomes = stored
 
-    def _reproduces_a_point(self) -> bool:
-        """An edit may only have mended a failing point, so the quickest finished one decides."""
-        done = [point for point in self.grid.points if point.key in self.outcomes]
-        quickest = sorted(done, key=lambda point: self.outcomes[point.key].seconds)[:1]
-        return any(get().matches(self.outcomes[p.key]) for p, get in self.attempts(quickest))
+    def _witnesses(self, stored: dict[str, Outcome]) -> list[int]:
+        """The row of the quickest point of the oldest generation, and that of the newest."""
+        quickest: dict[str, tuple[float, int]] = {}
+        for row, point in enumerate(self.grid.points):
+            if outcome := stored.get(point.key):
+                entry = (outcome.seconds, row)
+                quickest[outcome.generation] = min(quickest.get(outcome.generation, entry), entry)
+        ages = sorted(quickest)
+        return [quickest[age][1] for age in dict.fromkeys(ages[:1] + ages[-1:])]
 
-    def finish(self, checkpoint: Checkpoint | None, bar: Progress) -> list[tuple[Point, Exception]]:
+    def _rerun(self, row: int, seed: int) -> Outcome:
+        with contextlib.closing(self.attempts([(row, seed)])) as attempts:
+            point, outcome = next(attempts)
+            try:
+                return outcome()
+            except Exception as error:
+                raise ScanError(
+                    f"at {point}, which the checkpoint holds, run now fails: {error!r}. Mend it, "
+                    "or pass recheck=False",
+                    failures=[(point.values, error)],
+                ) from error
+
+    def finish(self, bar: Progress) -> list[tuple[Point, Exception]]:
         """Run the missing points, and return those that fail."""
-        failures = []
-        missing = [point for point in self.grid.points if point.key not in self.outcomes]
+        failures, points = [], enumerate(self.grid.points)
+        missing = [(row, p.seed(self.seed)) for row, p in points if p.key not in self.outcomes]
         with contextlib.closing(self.attempts(missing)) as attempts:
             for point, outcome in attempts:
                 try:
-                    self.outcomes[point.key] = outcome()
-                    if checkpoint:
-                        checkpoint.store(point.key, str(point), self.outcomes[point.key])
+                    self.outcomes[point.key] = outcome()._replace(generation=self.generation)
                 except Exception as error:
                     failures.append((point, error))
+                else:
+                    self._store(point, failures)
                 bar.update(len(self.outcomes))
         return failures
+
+    def _store(self, point: Point, failures: list[tuple[Point, Exception]]) -> None:
+        try:
+            if self.checkpoint:
+                self.checkpoint.store(point, self.seed, self.outcomes[point.key])
+        except OSError as error:
+            # Going on would pile up work that a batch job loses when it ends.
+            stopped = CheckpointError(
+                f"the scan stopped, because a point could not be written: {error}. This "
+                f"exception's .partial holds all {len(self.outcomes)} finished points",
+                self.dataset(),
+                [(failed.values, cause) for failed, cause in [*failures, (point, error)]],
+            )
+            stopped.errno, stopped.strerror = error.errno, error.strerror
+            raise stopped from error
+        except Exception as error:
+            failures.append((point, error))
 
     def dataset(self) -> xarray.Dataset:
         return assemble(self.grid, self.outcomes, self.seed)
@@ -99,6 +151,7 @@ def _first_few(lines: list[str]) -> str:
     return "\n".join(lines[:5] + [f"and {len(lines) - 5} more"] * (len(lines) > 5))
 
 
+@interruptible
 def scan(
     run: Callable[..., Any],
     grid: Mapping[str, Iterable[Any]],
@@ -106,13 +159,16 @@ def scan(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    recheck: bool = True,
 ) -> xarray.Dataset:
     """Call `run(**point, seed=...)` at each point of the product of `grid`, and label the outcome.
 
     `run` returns a result, or a dict of numbers and arrays. A point's seed comes from `seed` and
     the point's own values, so adding a point changes no other. `executor` is a
     `concurrent.futures.Executor` or a Dask client. With a `checkpoint` folder, each finished point
-    is on disk at once, and a rerun computes only what is missing.
+    is on disk at once, and a rerun computes only what is missing. It first runs the quickest
+    finished point again, and refuses the folder if the physics has changed; `recheck=False` skips
+    that.
 
     If points fail, the others still run. `ScanError` then names the failures and holds the rest.
 
@@ -124,16 +180,15 @@ def scan(
     if not callable(run):
         raise TypeError(f"run must be a function, got {_checks.show(run)}")
     points, show, chosen = Grid(grid), check_progress(progress), check_seed(seed)
-    pool = None if executor is None else Pool(executor)
-    folder = None if checkpoint is None else Checkpoint(checkpoint)
-    stored = folder.identity() if folder else None
-    work = _Scan(run, points, stored["seed"] if stored and seed is None else chosen, pool)
-    if folder:
-        work.resume(folder, stored)
+    work = _Scan(run, points, chosen, pool_of(executor))
+    should_recheck = _checks.flag("recheck", recheck)
+    warm_up()
+    if checkpoint is not None:
+        work.resume(Checkpoint(checkpoint), seed is not None, should_recheck)
     try:
         with Progress(len(points.points), " points", show) as bar:
             bar.update(len(work.outcomes))
-            failures = work.finish(folder, bar)
+            failures = work.finish(bar)
     except KeyboardInterrupt:
         raise Interrupted(work.dataset() if work.outcomes else None) from None
     if failures:

@@ -37,7 +37,9 @@ def density(result: WavePacketResult, *, ax: Axes | None = None) -> Axes:
             band(ax, result.positions, value[row], error[row], f"$t$ = {time:.3g}")
         return finish(ax, _POSITION, _DENSITY)
     positions, columns = np.unique(result.positions, return_index=True)
-    image = ax.pcolormesh(positions, times, value[rows][:, columns], vmin=0, rasterized=True)
+    image = ax.pcolormesh(
+        positions, times, value[rows][:, columns], shading="nearest", vmin=0, rasterized=True
+    )
     ax.figure.colorbar(image, ax=ax, label=_DENSITY)
     return finish(ax, _POSITION, TIME)
 

@@ -11,6 +11,7 @@ pub mod tabulated_gas;
 
 use super::{Amplitude, Attempts, Collision, FLUX, Kick, SPEEDS, TOP_SPEED, azimuth};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::random::{Streams, uniform_double};
 use crate::simd::{LANES, Lane, Mask, Vectors, each_lane, stage, vectorised};
@@ -134,10 +135,16 @@ pub struct Born {
 }
 
 impl Born {
-    pub fn new(mass_ratio: f64, cross_section: CrossSection, gas: Box<dyn Gas>) -> Self {
+    pub fn new(
+        mass_ratio: f64,
+        cross_section: CrossSection,
+        gas: Box<dyn Gas>,
+        watch: &Watch,
+    ) -> Result<Self, Stop> {
         let density = Density { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio) };
         let mut volumes = vec![0.0];
         let row = |(low, high)| {
+            watch.check()?;
             let range = Interval { low, high };
             let volume = volumes[volumes.len() - 1];
             let negligible = 1e-4 * volume / range.width();
@@ -145,22 +152,29 @@ impl Born {
             // dK = 2 dy
             let weights: Guided = steps.iter().map(|(_, step)| 2.0 * step.area()).collect();
             volumes.push(volume + weights.total * range.width());
-            Row { range, steps, weights }
+            Ok(Row { range, steps, weights })
         };
-        let rows: Vec<_> = SPEEDS.cells(TOP_SPEED).map(row).collect();
+        let rows: Vec<_> = SPEEDS.cells(TOP_SPEED).map(row).collect::<Result<_, Stop>>()?;
 
         let marginal = Cubics::new(SPEEDS, TOP_SPEED, |magnitude| {
+            watch.check()?;
             let (i, largest) = (SPEEDS.cell(magnitude), density.largest_size());
             let panels = rows[i].steps.iter().map(|&(chart, step)| {
                 let size = |y| chart.point(y, magnitude).0.clamp(0.0, largest);
                 (chart.sign, Interval { low: size(step.range.low), high: size(step.range.high) })
             });
             let tolerance = 1e-7 * volumes[i + 1] / rows[i].range.high;
-            adaptive(panels, tolerance, |sign, size| density.at((size, sign * magnitude)))
-        });
+            Ok(adaptive(panels, tolerance, |sign, size| density.at((size, sign * magnitude))))
+        })?;
         let integral = |row: &Row| integrate(row.range.low, row.range.high, |p| marginal.at(p));
         let volumes = Axis::new(volumes);
-        Self { integrals: rows.iter().map(integral).collect(), density, rows, volumes, marginal }
+        Ok(Self {
+            integrals: rows.iter().map(integral).collect(),
+            density,
+            rows,
+            volumes,
+            marginal,
+        })
     }
 
     #[inline(always)]

@@ -4,6 +4,8 @@
 //! scatterer, with a margin. Every evaluation of the flux in a run checks both.
 
 use super::Scatterer;
+use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::random::uniform_double;
 use crate::simd::{LANES, Lane, Mask, each_lane, vectorised};
 use crate::table::axis::Axis;
@@ -49,11 +51,12 @@ fn sine_range(cell: usize) -> (f64, f64) {
 }
 
 impl Angles {
-    pub fn new(scatterer: &impl Scatterer, top: f64) -> Self {
+    pub fn new(scatterer: &impl Scatterer, top: f64, watch: &Watch) -> Result<Self, Stop> {
         let (row_count, cell_count) = (RELATIVE_SPEEDS.cell(top) + 1, SINES.cell(1.0) + 1);
         let speeds = nodes(RELATIVE_SPEEDS, RELATIVE_SPEEDS.edge(row_count), scatterer.speeds());
         let mut ranges = vec![vec![Interval::EMPTY; cell_count]; row_count];
         let survey = |&node: &f64| {
+            watch.check()?;
             let speed = node.max(1e-9);
             let mut seen = vec![Interval::EMPTY; cell_count];
             let edges = nodes(SINES, 1.0, scatterer.sines(speed));
@@ -83,9 +86,9 @@ impl Angles {
             for row in &mut ranges[touched(RELATIVE_SPEEDS, node, 0.0, row_count)] {
                 row.iter_mut().zip(&seen).for_each(|(range, &flux)| range.include(flux));
             }
-            panels.map(simpson).sum()
+            Ok(panels.map(simpson).sum())
         };
-        let fluxes = speeds.iter().map(survey).collect();
+        let fluxes = speeds.iter().map(survey).collect::<Result<Vec<f64>, Stop>>()?;
         let with_weights = |mut ranges: Vec<Interval>| {
             // Near a zero of f, the grid does not bound the flux from below.
             ranges
@@ -96,11 +99,11 @@ impl Angles {
             let weights = ranges.iter().zip(areas).map(|(flux, area)| flux.high * area).collect();
             (ranges, weights)
         };
-        Self {
+        Ok(Self {
             rows: ranges.into_iter().map(with_weights).collect(),
             speeds: Axis::new(speeds),
             fluxes,
-        }
+        })
     }
 
     #[inline(always)]
@@ -161,8 +164,9 @@ impl Angles {
 #[test]
 fn the_envelope_of_a_large_hard_sphere_bounds_it_with_room_to_spare() {
     use rand::RngExt;
-    let sphere = super::hard_sphere::HardSphere::new(100.0, 20.0);
-    let (angles, mut random) = (Angles::new(&sphere, 18.0), rand_pcg::Pcg32::new(1, 1));
+    let sphere = super::hard_sphere::HardSphere::new(100.0, 20.0, &Watch::default()).unwrap();
+    let (angles, mut random) =
+        (Angles::new(&sphere, 18.0, &Watch::default()).unwrap(), rand_pcg::Pcg32::new(1, 1));
     let ratio = |_| {
         let (speed, sine) = (18.0 * random.random::<f64>().powi(2), random.random::<f64>().powi(3));
         let range = angles.rows[angles.row(speed)].0[SINES.cell(sine)];

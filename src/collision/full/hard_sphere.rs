@@ -9,6 +9,8 @@
 //! Where it lives, rows are therefore interpolated at fixed xs, and may lie 3% apart.
 
 use super::Scatterer;
+use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::{ROUNDER, at_least, at_most, cis};
 use crate::simd::{LANES, Lane, stage, vectorised};
 use crate::table::axis::{Axis, combine};
@@ -91,7 +93,7 @@ pub struct HardSphere {
 
 impl HardSphere {
     /// For relative speeds up to `top_speed`.
-    pub fn new(size: f64, top_speed: f64) -> Self {
+    pub fn new(size: f64, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
         let dense = Octaves { offset: 4.0, bits: 7 };
         let mut nodes = vec![0.0];
         while nodes.len() < 6 || nodes[nodes.len() - 3] < size * top_speed {
@@ -102,7 +104,8 @@ impl HardSphere {
                 1.03 * last
             });
         }
-        Self { size, rows: nodes.iter().copied().map(Row::new).collect(), nodes: Axis::new(nodes) }
+        let rows = nodes.iter().map(|&x| watch.check().map(|()| Row::new(x)));
+        Ok(Self { size, rows: rows.collect::<Result<_, _>>()?, nodes: Axis::new(nodes) })
     }
 
     /// f exp(2ixs)
@@ -176,7 +179,8 @@ mod tests {
     use super::*;
     use std::sync::LazyLock;
 
-    static TABLE: LazyLock<HardSphere> = LazyLock::new(|| HardSphere::new(100.0, 12.0));
+    static TABLE: LazyLock<HardSphere> =
+        LazyLock::new(|| HardSphere::new(100.0, 12.0, &Watch::default()).unwrap());
 
     proptest::proptest! {
         #![proptest_config(proptest::test_runner::Config::with_cases(100_000))]

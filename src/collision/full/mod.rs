@@ -15,6 +15,7 @@ pub mod van_der_waals;
 
 use super::{Amplitude, Attempts, Collision, Kick, SPEEDS, azimuth, maxwell_gain, recoil};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp, ln};
 use crate::simd::random::{Streams, uniform_double};
 use crate::simd::{Lane, Mask, Vectors, each_lane, stage, vectorised};
@@ -78,8 +79,9 @@ pub struct Full<S> {
 
 impl<S: Scatterer> Full<S> {
     /// For tracers no faster than `top_speed`.
-    pub fn new(mass_ratio: f64, scatterer: S, top_speed: f64) -> Self {
-        let angles = Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH);
+    pub fn new(mass_ratio: f64, scatterer: S, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
+        let angles =
+            Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH, watch)?;
         let row = |(slowest, fastest): (f64, f64)| {
             let ceiling = |excess: Interval| {
                 let (low, high) = ((slowest + excess.low).max(0.0), fastest + excess.high);
@@ -98,7 +100,7 @@ impl<S: Scatterer> Full<S> {
             (steps, weights)
         };
         let rows = SPEEDS.cells(top_speed).map(row).collect();
-        Self { scatterer, recoil: recoil(mass_ratio), top_speed, angles, rows }
+        Ok(Self { scatterer, recoil: recoil(mass_ratio), top_speed, angles, rows })
     }
 
     #[inline(always)]
