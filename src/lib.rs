@@ -30,6 +30,19 @@ pub enum Stop {
     OutOfMemory,
 }
 
+impl Stop {
+    /// Fails if one of the given lanes is faster than the tables reach.
+    #[inline(always)]
+    pub fn if_any_above<const N: usize>(
+        lanes: simd::Mask,
+        speeds: &[f64; N],
+        limit: f64,
+    ) -> Result<(), Self> {
+        let mut beyond = simd::Mask::of::<N>(|i| speeds[i] > limit).and(lanes);
+        beyond.next().map_or(Ok(()), |lane| Err(Self::TooFast { speed: speeds[lane] }))
+    }
+}
+
 impl From<std::collections::TryReserveError> for Stop {
     fn from(_: std::collections::TryReserveError) -> Self {
         Self::OutOfMemory

@@ -17,14 +17,20 @@ impl<T: Float> Vec3<T> {
         self.dot(self).sqrt()
     }
 
-    /// The length and the unit vector. A vector too short to square points along z.
+    /// The length and the unit vector.
     #[inline(always)]
     pub fn polar(self) -> (T, Self) {
         let length = self.norm();
-        let [x, y, z] = (self * length.recip()).0;
-        let usable = self.dot(self) > T::min_positive_value() / T::epsilon();
+        (length, self.unit(length.recip()))
+    }
+
+    /// The unit vector, given 1 over the length. Below 10⁻¹⁵ it points along z.
+    #[inline(always)]
+    pub fn unit(self, per_length: T) -> Self {
+        let [x, y, z] = (self * per_length).0;
+        let usable = per_length < T::from(1e15).expect("floats hold it");
         let pick = |value, otherwise| if usable { value } else { otherwise };
-        (length, Self([pick(x, T::zero()), pick(y, T::zero()), pick(z, T::one())]))
+        Self([pick(x, T::zero()), pick(y, T::zero()), pick(z, T::one())])
     }
 
     /// The unit vector at the given polar cosine and azimuth (sine, cosine) about this one.

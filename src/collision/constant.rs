@@ -3,33 +3,37 @@
 //! With n uniform on the sphere and w normal with variance ½, the kick K = 2(w - U·n) n arrives at
 //! the rate 2|w - U·n|. The bound 2(|w| + |U·n|) has the mean 2/√π + |U|.
 
-use super::flux::{self, Proposal, Variates, accepts};
-use super::{Amplitude, Attempts, Collision, Directional, Kick, maxwell_gain};
+use super::flux::{self, Gas, Proposal, accepts};
+use super::gaussian::Gaussian;
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Variates, maxwell_gain};
 use crate::Stop;
-use crate::simd::math::mean_distance;
 use crate::simd::random::{Streams, uniform};
-use crate::simd::{Lane, Mask, Vectors, each_lane, vectorised};
+use crate::simd::{Lane, Mask, Vectors};
 use crate::vector::Vec3;
 use std::f64::consts::FRAC_2_SQRT_PI;
 
 pub struct Constant;
 
+const AT_REST: f32 = FRAC_2_SQRT_PI as f32;
+
 /// (n, w) and (-n, -w) are the same kick, so the cosine is drawn on (0, 1] alone.
 #[inline(always)]
-fn propose(speed: f32, variates: Variates) -> Proposal {
-    let (gas, by_gas, fell) = variates.pick(FRAC_2_SQRT_PI as f32, speed);
-    let flat = uniform(variates.polar);
-    let cosine = if by_gas { flat } else { flat.sqrt() };
-    let accepted = accepts(gas, speed * cosine, fell, 1.0);
-    Proposal { rate: FRAC_2_SQRT_PI as f32 + speed, cosine, gas, accepted }
+fn propose(speed: f32, variates: Gas, [flat, rising]: [f32; 2]) -> Proposal {
+    let (gas, by_gas, fell) = variates.pick(AT_REST, speed);
+    let cosine = std::hint::select_unpredictable(by_gas, flat, rising);
+    Proposal {
+        rate: AT_REST + speed,
+        cosine,
+        gas,
+        accepted: accepts(gas, speed * cosine, fell, 1.0),
+    }
 }
 
-#[inline(always)]
-fn size(gas: f64, along: f64) -> f64 {
-    2.0 * (gas - along)
-}
+impl Rates for Constant {
+    fn factors(&self) -> Factors {
+        Factors::One
+    }
 
-impl Collision for Constant {
     fn typical_kick(&self) -> f64 {
         1.0
     }
@@ -44,45 +48,45 @@ impl Collision for Constant {
         maxwell_gain(size, first, second)
     }
 
-    fn attempt(
-        &self,
-        live: Mask,
-        momenta: &Vectors,
-        streams: &mut Streams,
-        attempts: &mut Attempts,
-    ) -> Result<(), Stop> {
-        vectorised!(flux::attempt(live, momenta, streams, attempts, propose, size));
-        Ok(())
-    }
-
-    fn amplitude(&self, kick: &Kick, momentum: Vec3) -> Result<Amplitude, Stop> {
-        Ok(Amplitude::maxwell(kick, momentum))
-    }
-
-    fn directional(&self) -> Option<&dyn Directional> {
-        Some(self)
+    fn as_gaussian(&self) -> Option<Gaussian> {
+        Some(Gaussian::new(0.0))
     }
 }
 
-impl Directional for Constant {
-    fn narrowness(&self) -> f32 {
-        0.0
+impl Law for Constant {
+    #[inline(always)]
+    fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
+        flux::variates(streams, variates, |word| [uniform(word), uniform(word).sqrt()]);
     }
 
-    fn rates_along(&self, live: Mask, along: &Lane<f32>, rates: &mut Lane<f32>) {
-        vectorised!(each_lane!(live, |lane| {
-            rates[lane] = 2.0 * mean_distance(along[lane]);
-        }));
+    #[inline(always)]
+    fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
+        for lane in 0..N {
+            rates[lane] = (AT_REST + flux::speed(momenta, lane)).into();
+        }
     }
 
-    fn sizes_along(
+    #[inline(always)]
+    fn attempt<const N: usize>(
         &self,
-        live: Mask,
-        along: &Lane<f64>,
-        streams: &mut Streams,
-        sizes: &mut Lane<f64>,
+        _: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        vectorised!(flux::sizes_along(live, along, 1.0, streams, sizes, size));
+        flux::attempt::<N>(draws, momenta, attempts, propose, |gas, along| 2.0 * (gas - along));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn amplitudes<const N: usize>(
+        &self,
+        _: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop> {
+        out.set_maxwell::<N>(kicks, momenta);
         Ok(())
     }
 }

@@ -4,34 +4,52 @@
 //! along n at a rate proportional to |w - p|. That flux is bounded by |w| + |p|, a sum of two terms
 //! that can each be sampled directly. Variates are single precision; the kinematics are double.
 
-use super::Attempts;
-use crate::simd::random::{Streams, angle, exponentials, uniform};
-use crate::simd::{Lane, Mask, Vectors, each_lane};
+use super::{Attempts, Draws, Variates};
+use crate::simd::random::{Streams, angle, cosine, exponentials, uniform};
+use crate::simd::{LANES, Lane, Vectors, stage};
+use crate::vector::Vec3;
 
-/// The independent variates of one attempt.
+/// The variates that give the gas's velocity.
 #[derive(Clone, Copy)]
-pub struct Variates {
+pub struct Gas {
     /// Has the density 2w exp(-w²): a gas velocity weighted by |w|.
     pub rayleigh: f32,
     /// The cosine of a uniform angle. Times `rayleigh`, it is normal with variance ½.
     pub cosine: f32,
     /// Uniform: picks a term of the bound, then accepts or rejects.
     pub choice: f32,
-    /// A raw word for the polar angle.
-    pub polar: u32,
 }
 
-impl Variates {
+impl Gas {
+    /// Fills the first three rows. Gives words whose low halves are still unused, and fresh ones.
+    #[inline(always)]
+    pub fn draw(streams: &mut Streams, variates: &mut Variates) -> [Lane<u32>; 2] {
+        let mut words = [Lane::default(); 4];
+        streams.fill(&mut words);
+        let ([_, choice, angles, fresh], exponentials) = (words, exponentials(&words[0]));
+        for lane in 0..LANES {
+            variates[0][lane] = exponentials[lane].sqrt().to_bits();
+            variates[1][lane] = cosine(angles[lane]).to_bits();
+            variates[2][lane] = uniform(choice[lane]).to_bits();
+        }
+        [angles, fresh]
+    }
+
+    #[inline(always)]
+    pub fn of<const N: usize>(rows: &[&[u32; N]], lane: usize) -> Self {
+        let real = |row: usize| f32::from_bits(rows[row][lane]);
+        Self { rayleigh: real(0), cosine: real(1), choice: real(2) }
+    }
+
     /// Picks one of two terms in proportion to its rate. Gives the gas velocity w, whether the term
     /// is the one weighted by |w|, and where `choice` fell in the term, as (part, whole).
     #[inline(always)]
     pub fn pick(self, gas_rate: f32, tracer_rate: f32) -> (f32, bool, (f32, f32)) {
         let point = self.choice * (gas_rate + tracer_rate);
-        if point <= gas_rate {
-            (self.rayleigh.copysign(self.cosine), true, (point, gas_rate))
-        } else {
-            (self.rayleigh * self.cosine, false, (point - gas_rate, tracer_rate))
-        }
+        let by_gas = point <= gas_rate;
+        let either = |gas: f32, tracer: f32| std::hint::select_unpredictable(by_gas, gas, tracer);
+        let fell = (either(point, point - gas_rate), either(gas_rate, tracer_rate));
+        (either(self.rayleigh.copysign(self.cosine), self.rayleigh * self.cosine), by_gas, fell)
     }
 }
 
@@ -51,90 +69,66 @@ pub fn accepts(gas: f32, tracer: f32, (part, whole): (f32, f32), thinning: f32) 
     part * (gas.abs() + tracer.abs()) < whole * thinning * (gas - tracer).abs()
 }
 
-/// Draws an attempt in each lane from `propose(speed, variates)`. The kick is `size(w, U·n)`.
+/// The variates of [`attempt`]. `polar` turns a word into the two for the polar angle.
 #[inline(always)]
-pub fn attempt(
-    live: Mask,
+pub fn variates(streams: &mut Streams, variates: &mut Variates, polar: impl Fn(u32) -> [f32; 2]) {
+    let [angles, words] = Gas::draw(streams, variates);
+    for lane in 0..LANES {
+        let (sine, cosine) = angle(angles[lane]);
+        (variates[3][lane], variates[4][lane]) = (sine.to_bits(), cosine.to_bits());
+    }
+    for lane in 0..LANES {
+        let [first, second] = polar(words[lane]);
+        (variates[5][lane], variates[6][lane]) = (first.to_bits(), second.to_bits());
+    }
+}
+
+#[inline(always)]
+pub fn speed(momenta: &Vectors, lane: usize) -> f32 {
+    momenta.get(lane).single().norm()
+}
+
+/// Makes an attempt in each lane from `propose(speed, gas, polar)`. The kick is `size(w, U·n)`.
+#[inline(always)]
+pub fn attempt<const N: usize>(
+    draws: Draws,
     momenta: &Vectors,
-    streams: &mut Streams,
     attempts: &mut Attempts,
-    propose: impl Fn(f32, Variates) -> Proposal,
+    propose: impl Fn(f32, Gas, [f32; 2]) -> Proposal,
     size: impl Fn(f64, f64) -> f64,
 ) {
     // Short loops of one precision each: a long one waits on its own chain of results.
-    let (mut narrow, mut speed) = (Vectors::<f32>::default(), Lane::<f32>::default());
-    each_lane!(live, |lane| { narrow.set(lane, momenta.get(lane).single()) });
-    let [radius, angles, choice, polar] = streams.draw(live);
-    let mut axis = Vectors::<f32>::default();
-    each_lane!(live, |lane| {
-        let (length, unit) = narrow.get(lane).polar();
-        speed[lane] = length;
-        axis.set(lane, unit);
-    });
-    let exponentials = exponentials(live, &radius);
-    let [mut rayleigh, mut normal, mut sine, mut cosine] = [Lane::<f32>::default(); 4];
-    each_lane!(live, |lane| {
-        rayleigh[lane] = exponentials[lane].sqrt();
-        normal[lane] = angle(angles[lane] >> 16).1;
-    });
-    let [mut polar_cosine, mut gas, mut kept] = [Lane::<f32>::default(); 3];
-    each_lane!(live, |lane| {
-        let variates = Variates {
-            rayleigh: rayleigh[lane],
-            cosine: normal[lane],
-            choice: uniform(choice[lane]),
-            polar: polar[lane],
-        };
-        let proposal = propose(speed[lane], variates);
-        (attempts.rate[lane], polar_cosine[lane]) = (proposal.rate.into(), proposal.cosine);
-        (gas[lane], kept[lane]) = (proposal.gas, if proposal.accepted { 1.0 } else { 0.0 });
-    });
-    each_lane!(live, |lane| { (sine[lane], cosine[lane]) = angle(angles[lane]) });
-    each_lane!(live, |lane| {
-        narrow.set(lane, axis.get(lane).deflected(polar_cosine[lane], (sine[lane], cosine[lane])));
-    });
-    each_lane!(live, |lane| { attempts.direction.set(lane, narrow.get(lane).double_unit()) });
-    each_lane!(live, |lane| {
-        let along = momenta.get(lane).dot(attempts.direction.get(lane));
-        attempts.size[lane] = size(gas[lane].into(), along) * f64::from(kept[lane]);
-    });
-}
-
-/// Draws w with a density proportional to |w - p| exp(-w²) for p = `scale` × `along`, retrying
-/// each lane until it is accepted. The kick is `size(w, along)`.
-#[inline(always)]
-pub fn sizes_along(
-    live: Mask,
-    along: &Lane<f64>,
-    scale: f32,
-    streams: &mut Streams,
-    sizes: &mut Lane<f64>,
-    size: impl Fn(f64, f64) -> f64,
-) {
-    const MEAN_GAS_SPEED: f32 = std::f32::consts::FRAC_2_SQRT_PI / 2.0;
-    let (mut pending, mut gas) = (Lane([1u8; _]), Lane::<f32>::default());
-    let mut words = [Lane::<u32>::default(); 3];
-    while Mask::of(&pending).0 & live.0 != 0 {
-        each_lane!(live, |lane| {
-            for word in &mut words {
-                word[lane] = streams.next_if(lane, pending[lane] == 1);
-            }
-        });
-        let exponentials = exponentials(live, &words[0]);
-        each_lane!(live, |lane| {
-            let variates = Variates {
-                rayleigh: exponentials[lane].sqrt(),
-                cosine: angle(words[1][lane]).1,
-                choice: uniform(words[2][lane]),
-                polar: 0,
-            };
-            let tracer = scale * along[lane] as f32;
-            let (drawn, _, fell) = variates.pick(MEAN_GAS_SPEED, tracer.abs());
-            gas[lane] = if pending[lane] == 1 { drawn } else { gas[lane] };
-            pending[lane] &= u8::from(!accepts(drawn, tracer, fell, 1.0));
-        });
+    let rows = draws.words::<N, 7>();
+    let real = |row: usize, lane: usize| f32::from_bits(rows[row][lane]);
+    let [mut x, mut y, mut z, mut speed] = [[0.0; N]; 4];
+    for i in 0..N {
+        [x[i], y[i], z[i]] = momenta.get(i).single().0;
     }
-    each_lane!(live, |lane| {
-        sizes[lane] = size(gas[lane].into(), along[lane]);
-    });
+    for i in 0..N {
+        let (length, axis) = Vec3([x[i], y[i], z[i]]).polar();
+        (speed[i], [x[i], y[i], z[i]]) = (length, axis.0);
+    }
+    let [mut rate, mut cosine, mut gas, mut kept] = [[0.0; N]; 4];
+    for i in 0..N {
+        let proposal = propose(speed[i], Gas::of(&rows, i), [real(5, i), real(6, i)]);
+        (rate[i], cosine[i], gas[i]) = (proposal.rate, proposal.cosine, proposal.gas);
+        kept[i] = if proposal.accepted { 1.0f32 } else { 0.0 };
+    }
+    let wide: [f64; N] = stage!(|i| rate[i].into());
+    attempts.rate[..N].copy_from_slice(&wide);
+    if N == 1 && kept[0] == 0.0 {
+        attempts.size[0] = 0.0; // so that the next attempt need not wait for this one's direction
+        return;
+    }
+    for i in 0..N {
+        [x[i], y[i], z[i]] =
+            Vec3([x[i], y[i], z[i]]).deflected(cosine[i], (real(3, i), real(4, i))).0;
+    }
+    for i in 0..N {
+        attempts.direction.set(i, Vec3([x[i], y[i], z[i]]).double_unit());
+    }
+    for i in 0..N {
+        let size = size(gas[i].into(), momenta.get(i).dot(attempts.direction.get(i)));
+        attempts.size[i] = if N == 1 { size } else { size * f64::from(kept[i]) };
+    }
 }

@@ -3,24 +3,26 @@
 //! With b = 1 + a and p = U·n, the kick K = (2/√b)(w - p/√b) n arrives at the rate
 //! (2/b) |w - p/√b| exp(-ap²/b), for n uniform on the sphere and w normal with variance ½.
 
-use super::flux::{self, Proposal, Variates, accepts};
-use super::{Amplitude, Attempts, Collision, Directional, Kick, maxwell_gain};
+use super::flux::{self, Gas, Proposal, accepts};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Variates, maxwell_gain};
 use crate::Stop;
 use crate::simd::math::{at_most, decay, mean_distance};
 use crate::simd::random::{Streams, exponential, uniform};
-use crate::simd::{Lane, Mask, Vectors, each_lane, vectorised};
+use crate::simd::{Lane, Mask, Vectors};
 use crate::table::quadrature::integrate;
 use crate::vector::Vec3;
 use libm::{erf, erfc, exp, expm1, log1p};
 use std::f64::consts::FRAC_2_SQRT_PI;
+
+const MEAN_GAS_SPEED: f32 = FRAC_2_SQRT_PI as f32 / 2.0;
 
 #[derive(Clone, Copy)]
 pub struct Gaussian {
     a: f64,
     /// 1/√b
     shrink: f64,
-    /// √(a/b)
-    narrowness: f32,
+    /// √(a/b), the inverse of the |p| beyond which kicks die off.
+    pub narrowness: f32,
 }
 
 impl Gaussian {
@@ -30,19 +32,29 @@ impl Gaussian {
         Self { a, shrink: (1.0 + a).sqrt().recip(), narrowness: (a / (1.0 + a)).sqrt() as f32 }
     }
 
+    /// A slow tracer draws p as for a constant cross section and thins by exp(-ap²/b). A fast one
+    /// would reject nearly all of those, so it draws p from that factor and rejects p > U.
+    ///
+    /// Gives whether it is slow, and b times the rates of the bound's two terms.
     #[inline(always)]
-    fn propose(self, speed: f32, variates: Variates) -> Proposal {
+    fn terms(self, speed: f32) -> (bool, f32, f32) {
         let (shrink, width) = (self.shrink as f32, 1.0 / self.narrowness);
-        // A slow tracer draws p as for a constant cross section and thins by exp(-ap²/b). A fast
-        // one would reject nearly all of those, so it draws p from that factor and rejects p > U.
-        let slow = speed < 0.95 * width;
-        let ratio = width / speed;
+        let (slow, ratio) = (speed < 0.95 * width, width / speed);
         let gas_rate = if slow { FRAC_2_SQRT_PI as f32 } else { ratio };
-        let tracer_rate = shrink * if slow { speed } else { ratio * width };
-        let (gas, by_gas, fell) = variates.pick(gas_rate, tracer_rate);
+        (slow, gas_rate, shrink * if slow { speed } else { ratio * width })
+    }
 
-        let flat = uniform(variates.polar);
-        let root = if slow { flat } else { exponential(variates.polar) }.sqrt();
+    /// The rate of attempts, from b times it.
+    #[inline(always)]
+    fn rate(self, terms: f32) -> f32 {
+        self.shrink as f32 * self.shrink as f32 * terms
+    }
+
+    #[inline(always)]
+    fn propose(self, speed: f32, variates: Gas, [flat, exponential]: [f32; 2]) -> Proposal {
+        let (slow, gas_rate, tracer_rate) = self.terms(speed);
+        let (gas, by_gas, fell) = variates.pick(gas_rate, tracer_rate);
+        let (root, ratio) = (if slow { flat } else { exponential }.sqrt(), gas_rate);
         let cosine = match (slow, by_gas) {
             (true, true) => flat,
             (true, false) => root,
@@ -52,20 +64,40 @@ impl Gaussian {
         let along = speed * cosine;
         let thinning = if slow { decay((self.narrowness * along).powi(2)) } else { 1.0 };
         Proposal {
-            rate: shrink * shrink * (gas_rate + tracer_rate),
+            rate: self.rate(gas_rate + tracer_rate),
             cosine: at_most(cosine, 1.0),
             gas,
-            accepted: accepts(gas, shrink * along, fell, thinning) & (cosine <= 1.0),
+            accepted: accepts(gas, self.shrink as f32 * along, fell, thinning) & (cosine <= 1.0),
         }
     }
 
     #[inline(always)]
-    fn size(self, gas: f64, along: f64) -> f64 {
+    pub fn size(self, gas: f64, along: f64) -> f64 {
         2.0 * self.shrink * (gas - self.shrink * along)
+    }
+
+    /// The rate of the kicks along ±n, and a bound on it, without the factor exp(-ap²/b). Its mean
+    /// over the sphere is Γ.
+    #[inline(always)]
+    pub fn rates_along(self, along: f32) -> (f32, f32) {
+        let tracer = self.shrink as f32 * along;
+        (self.rate(2.0 * mean_distance(tracer)), self.rate(2.0 * (MEAN_GAS_SPEED + tracer.abs())))
+    }
+
+    /// The gas velocity of an attempt at that bound, and whether it is accepted.
+    #[inline(always)]
+    pub fn gas_along(self, along: f32, variates: Gas) -> (f32, bool) {
+        let tracer = self.shrink as f32 * along;
+        let (gas, _, fell) = variates.pick(MEAN_GAS_SPEED, tracer.abs());
+        (gas, accepts(gas, tracer, fell, 1.0))
     }
 }
 
-impl Collision for Gaussian {
+impl Rates for Gaussian {
+    fn factors(&self) -> Factors {
+        Factors::One
+    }
+
     fn typical_kick(&self) -> f64 {
         self.shrink
     }
@@ -89,58 +121,60 @@ impl Collision for Gaussian {
         maxwell_gain(size, first, second) * exp(-self.a * size * size / 4.0)
     }
 
-    fn attempt(
-        &self,
-        live: Mask,
-        momenta: &Vectors,
-        streams: &mut Streams,
-        attempts: &mut Attempts,
-    ) -> Result<(), Stop> {
-        let model = *self;
-        vectorised!(flux::attempt(
-            live,
-            momenta,
-            streams,
-            attempts,
-            #[inline(always)]
-            move |speed, variates| model.propose(speed, variates),
-            move |gas, along| model.size(gas, along),
-        ));
-        Ok(())
-    }
-
-    fn amplitude(&self, kick: &Kick, momentum: Vec3) -> Result<Amplitude, Stop> {
-        Ok(Amplitude::maxwell(kick, momentum))
-    }
-
-    fn directional(&self) -> Option<&dyn Directional> {
-        Some(self)
+    fn as_gaussian(&self) -> Option<Gaussian> {
+        Some(*self)
     }
 }
 
-impl Directional for Gaussian {
-    fn narrowness(&self) -> f32 {
-        self.narrowness
+impl Law for Gaussian {
+    #[inline(always)]
+    fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
+        flux::variates(
+            streams,
+            variates,
+            #[inline(always)]
+            |word| [uniform(word), exponential(word)],
+        );
     }
 
-    fn rates_along(&self, live: Mask, along: &Lane<f32>, rates: &mut Lane<f32>) {
-        let (shrink, narrowness) = (self.shrink as f32, self.narrowness);
-        vectorised!(each_lane!(live, |lane| {
-            let thinning = decay((narrowness * along[lane]).powi(2));
-            rates[lane] = 2.0 * shrink * shrink * mean_distance(shrink * along[lane]) * thinning;
-        }));
+    #[inline(always)]
+    fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
+        let law = *self;
+        for lane in 0..N {
+            let (_, gas_rate, tracer_rate) = law.terms(flux::speed(momenta, lane));
+            rates[lane] = law.rate(gas_rate + tracer_rate).into();
+        }
     }
 
-    fn sizes_along(
+    #[inline(always)]
+    fn attempt<const N: usize>(
         &self,
-        live: Mask,
-        along: &Lane<f64>,
-        streams: &mut Streams,
-        sizes: &mut Lane<f64>,
+        _: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        let model = *self;
-        let size = move |gas, along| model.size(gas, along);
-        vectorised!(flux::sizes_along(live, along, model.shrink as f32, streams, sizes, size));
+        let law = *self;
+        flux::attempt::<N>(
+            draws,
+            momenta,
+            attempts,
+            #[inline(always)]
+            move |speed, gas, polar| law.propose(speed, gas, polar),
+            move |gas, along| law.size(gas, along),
+        );
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn amplitudes<const N: usize>(
+        &self,
+        _: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop> {
+        out.set_maxwell::<N>(kicks, momenta);
         Ok(())
     }
 }

@@ -1,22 +1,34 @@
-//! Sums of quantities that change during a flight, added a block of output times at once.
+//! Sums of quantities that change during a flight.
 
+use crate::Stop;
 use crate::process::times::BLOCK;
-use crate::{Stop, filled};
-use std::ops::Range;
+use crate::simd::{Aligned, planes};
+use num_complex::Complex64;
+
+/// A row, and an output.
+pub type Place = (usize, usize);
 
 /// Rows of sums against time. A row has the planes [c, c²] of a modulus, the planes
 /// [Re v, Im v, |v|²] of a complex value, or both in that order.
 pub struct Curves {
-    sums: Vec<f64>,
+    /// Shaped (row, plane, `stride`). What lies past the last output is never read.
+    sums: Aligned,
+    stride: usize,
     outputs: usize,
-    moduli: bool,
-    phases: bool,
+    pub has_moduli: bool,
+    pub has_phases: bool,
 }
 
 impl Curves {
-    pub fn new(rows: usize, outputs: usize, moduli: bool, phases: bool) -> Result<Self, Stop> {
-        let sums = filled(0.0, rows * Self::planes(moduli, phases) * (outputs + BLOCK))?;
-        Ok(Self { sums, outputs, moduli, phases })
+    pub fn new(
+        rows: usize,
+        outputs: usize,
+        has_moduli: bool,
+        has_phases: bool,
+    ) -> Result<Self, Stop> {
+        let stride = outputs.next_multiple_of(BLOCK);
+        let sums = Aligned::zeros(rows * Self::planes(has_moduli, has_phases) * stride)?;
+        Ok(Self { sums, stride, outputs, has_moduli, has_phases })
     }
 
     #[inline(always)]
@@ -25,76 +37,74 @@ impl Curves {
     }
 
     #[inline(always)]
-    pub fn has_moduli(&self) -> bool {
-        self.moduli
+    fn place(&self, row: usize, plane: usize) -> usize {
+        (row * Self::planes(self.has_moduli, self.has_phases) + plane) * self.stride
     }
 
+    /// `count` outputs from `first` on, in `P` planes from `plane` on.
     #[inline(always)]
-    pub fn has_phases(&self) -> bool {
-        self.phases
-    }
-
-    /// Adds the values at the first block of `outputs`; those beyond its end are ignored.
-    #[inline(always)]
-    pub fn add_moduli(&mut self, row: usize, outputs: Range<usize>, values: [f64; BLOCK]) {
-        let values = within(outputs.len(), values);
-        self.add(row, 0, outputs.start, |i| values[i]);
-        self.add(row, 1, outputs.start, |i| values[i] * values[i]);
-    }
-
-    #[inline(always)]
-    pub fn add_complex(
+    fn window<const P: usize>(
         &mut self,
-        row: usize,
-        outputs: Range<usize>,
-        real: [f64; BLOCK],
-        imaginary: [f64; BLOCK],
-    ) {
-        let (real, imaginary) = (within(outputs.len(), real), within(outputs.len(), imaginary));
-        let plane = Self::planes(self.moduli, false);
-        self.add(row, plane, outputs.start, |i| real[i]);
-        self.add(row, plane + 1, outputs.start, |i| imaginary[i]);
-        self.add(row, plane + 2, outputs.start, |i| {
-            real[i] * real[i] + imaginary[i] * imaginary[i]
-        });
+        (row, first): Place,
+        plane: usize,
+        count: usize,
+    ) -> [&mut [f64]; P] {
+        let (place, stride) = (self.place(row, plane), self.stride);
+        planes(&mut self.sums[place..], stride, first..first + count)
     }
 
     #[inline(always)]
-    fn add(&mut self, row: usize, plane: usize, first: usize, value: impl Fn(usize) -> f64) {
-        let plane = row * Self::planes(self.moduli, self.phases) + plane;
-        let block = &mut self.sums[plane * (self.outputs + BLOCK) + first..][..BLOCK];
-        let mut updated = [0.0; BLOCK];
-        for i in 0..BLOCK {
-            updated[i] = block[i] + value(i);
-        }
-        block.copy_from_slice(&updated);
+    pub fn add_moduli(&mut self, place: Place, values: &[f64]) {
+        let [sums, squares] = self.window(place, 0, values.len());
+        add_moduli(sums, squares, values);
     }
 
-    fn plane(&self, row: usize, plane: usize) -> &[f64] {
-        let plane = row * Self::planes(self.moduli, self.phases) + plane;
-        &self.sums[plane * (self.outputs + BLOCK)..][..self.outputs]
+    /// Adds v = `sizes` × (`real` + i `imaginary`).
+    #[inline(always)]
+    pub fn add_complex(&mut self, place: Place, sizes: &[f64], real: &[f64], imaginary: &[f64]) {
+        let [x, y, squares] = self.window(place, Self::planes(self.has_moduli, false), sizes.len());
+        add_complex(x, y, squares, [sizes, real, imaginary]);
     }
 
-    /// The sums of Re v and of Im v.
-    pub fn complex(&self, row: usize) -> [&[f64]; 2] {
-        [0, 1].map(|part| self.plane(row, Self::planes(self.moduli, false) + part))
+    #[inline(always)]
+    fn at(&self, row: usize, plane: usize, output: usize) -> f64 {
+        self.sums[self.place(row, plane) + output]
+    }
+
+    /// The sum of v at one output.
+    #[inline(always)]
+    pub fn complex(&self, row: usize, output: usize) -> Complex64 {
+        let plane = Self::planes(self.has_moduli, false);
+        Complex64::new(self.at(row, plane, output), self.at(row, plane + 1, output))
     }
 
     /// Fills `out` with the planes of one row after another.
     pub fn write(&self, first_row: usize, out: &mut [f64]) {
-        for (plane, out) in out.chunks_mut(self.outputs).enumerate() {
-            out.copy_from_slice(self.plane(first_row, plane));
+        let planes = Self::planes(self.has_moduli, self.has_phases);
+        for (i, out) in out.chunks_mut(self.outputs).enumerate() {
+            for (output, out) in out.iter_mut().enumerate() {
+                *out = self.at(first_row + i / planes, i % planes, output);
+            }
         }
     }
 }
 
+// As arguments, the slices are known not to overlap.
 #[inline(always)]
-fn within(count: usize, mut values: [f64; BLOCK]) -> [f64; BLOCK] {
-    // A sliding window of bit masks: comparing each index with the count compiles to branches.
-    const KEEP: [[u64; BLOCK]; 2] = [[u64::MAX; BLOCK], [0; BLOCK]];
-    let keep = &KEEP.as_flattened()[BLOCK - count.min(BLOCK)..][..BLOCK];
-    for i in 0..BLOCK {
-        values[i] = f64::from_bits(values[i].to_bits() & keep[i]);
+fn add_moduli(sums: &mut [f64], squares: &mut [f64], values: &[f64]) {
+    for ((sum, square), value) in sums.iter_mut().zip(squares).zip(values) {
+        (*sum, *square) = (*sum + value, *square + value * value);
     }
-    values
+}
+
+#[inline(always)]
+fn add_complex(x: &mut [f64], y: &mut [f64], squares: &mut [f64], values: [&[f64]; 3]) {
+    let [sizes, real, imaginary] =
+        [&values[0][..x.len()], &values[1][..x.len()], &values[2][..x.len()]];
+    let (y, squares) = (&mut y[..x.len()], &mut squares[..x.len()]);
+    for k in 0..x.len() {
+        let value = Complex64::new(real[k], imaginary[k]) * sizes[k];
+        (x[k], y[k], squares[k]) =
+            (x[k] + value.re, y[k] + value.im, squares[k] + value.norm_sqr());
+    }
 }

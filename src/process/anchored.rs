@@ -7,54 +7,64 @@
 //! The proposal is an even mixture of the branches' shared law and the anchor's, chosen once for a
 //! whole path. No weight can then exceed 2, however many collisions there are.
 
-use super::blend::{self, Blend, Densities};
-use super::lanes::{self, Flight, Process};
-use super::pair::Pair;
-use super::times::{BLOCK, Times};
+use super::blend::{Blend, Blender, Densities};
+use super::lanes::{self, Course, Process, Step};
+use super::pair::{Pair, losses};
+use super::phases::Phases;
+use super::traces::Traces;
 use crate::Stop;
-use crate::collision::{Attempts, Kick, Model};
-use crate::ensemble::Watch;
+use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::estimate::curves::Curves;
-use crate::simd::math::{at_least, cis, exp};
+use crate::simd::math::{at_least, exp, ln};
 use crate::simd::random::{Key, Streams};
-use crate::simd::{Lane, Mask, Vectors, each_lane};
+use crate::simd::{Lane, Mask, Vectors};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
 /// Adds each pair's weight to its row of `curves`. The pairs take the two laws in turn, so there
 /// must be an even number of them.
 pub fn run(
-    model: &Model,
+    course: Course,
     anchor: Vec3,
-    times: &Times,
-    watch: &Watch,
     pairs: impl Iterator<Item = (Pair, Key)>,
     curves: &mut Curves,
 ) -> Result<(), Stop> {
-    let (paths, shifts, halves) = Default::default();
-    let mut process = Excess { model, anchor, times, curves, paths, shifts, halves };
-    lanes::run(model, times, watch, pairs.zip([false, true].into_iter().cycle()), &mut process)
+    let (model, traces) = (course.model, Traces::new(course.times, 4)?);
+    let mut process =
+        Excess { model, anchor, curves, traces, paths: Paths::default(), room: Lane::default() };
+    lanes::run(course, pairs.zip([false, true].into_iter().cycle()), &mut process)
 }
 
-#[derive(Clone, Copy, Default)]
-struct Path {
-    pair: Pair,
+#[derive(Default)]
+struct Paths {
+    rows: Lane<usize>,
+    weights: Lane<f64>,
+    halves: Vectors,
     /// From the midpoint to the anchor. Both take the same kicks, so it never changes.
-    to_anchor: Vec3,
-    /// For the path so far, up to a common factor.
+    to_anchor: Vectors,
+    /// Kicks are proposed for the momenta midpoint + shift ± the blender's half.
+    shifts: Vectors,
+    blender: Blender,
+    /// For the path so far, over its density in the branches' law: the gain, and the logarithm of
+    /// its density in the anchor's law with the slope of that.
+    real: Lane<f64>,
+    imaginary: Lane<f64>,
+    odds: Lane<f64>,
+    slope: Lane<f64>,
+    /// Zeros: the slope of what a flight does not change.
+    level: Lane<f64>,
+    phases: Phases,
     densities: Densities,
-    phase: f64,
+    momenta: Vectors,
 }
 
 struct Excess<'a> {
     model: &'a Model,
     anchor: Vec3,
-    times: &'a Times,
     curves: &'a mut Curves,
-    paths: Lane<Path>,
-    /// Kicks are proposed for the momenta midpoint + shift ± half.
-    shifts: Vectors,
-    halves: Vectors,
+    traces: Traces<'a>,
+    paths: Paths,
+    room: Lane<f64>,
 }
 
 impl Process for Excess<'_> {
@@ -63,66 +73,97 @@ impl Process for Excess<'_> {
 
     #[inline(always)]
     fn launch(&mut self, lane: usize, ((pair, key), by_anchor): Self::Start) -> (Vec3, Key) {
-        let (to_anchor, zero) = (self.anchor - pair.midpoint, Vec3::default());
-        let densities = Densities { gain: Complex64::ONE, branches: 1.0, third: 1.0 };
-        self.paths[lane] = Path { pair, to_anchor, densities, phase: 0.0 };
-        self.shifts.set(lane, if by_anchor { to_anchor } else { zero });
-        self.halves.set(lane, if by_anchor { zero } else { pair.half });
+        let (paths, to_anchor, zero) =
+            (&mut self.paths, self.anchor - pair.midpoint, Vec3::default());
+        (paths.rows[lane], paths.weights[lane]) = (pair.row, pair.weight);
+        (paths.real[lane], paths.imaginary[lane], paths.odds[lane]) = (1.0, 0.0, 0.0);
+        paths.phases.launch(lane, pair.wavevector, pair.wavevector.dot(pair.midpoint), pair.phase);
+        paths.halves.set(lane, pair.half);
+        paths.to_anchor.set(lane, to_anchor);
+        paths.shifts.set(lane, if by_anchor { to_anchor } else { zero });
+        paths.blender.set(lane, if by_anchor { zero } else { pair.half }, Blend::SHARED);
         (pair.midpoint, key)
     }
 
     #[inline(always)]
-    fn attempt(
+    fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
+        self.paths.blender.draw_variates(model, streams, variates);
+    }
+
+    #[inline(always)]
+    fn attempt<const N: usize>(
         &mut self,
         model: &Model,
         live: Mask,
-        momenta: &Vectors,
-        streams: &mut Streams,
+        variates: (&[Variates], usize),
+        midpoints: Tracers,
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        let mut midpoints = Vectors::default();
-        each_lane!(live, |lane| { midpoints.set(lane, momenta.get(lane) + self.shifts.get(lane)) });
-        let blends = &Lane([Blend::SHARED; _]);
-        let pairs = blend::Pairs { midpoints: &midpoints, halves: &self.halves, blends };
-        blend::attempt::<false>(model, live, &pairs, streams, attempts)
-    }
-
-    #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        let (path, u) = (&mut self.paths[lane], flight.momentum);
-        let Path { pair, densities: Densities { gain, branches, third }, .. } = *path;
-        let slope = pair.loss(self.model, u) - self.model.rates().at((u + path.to_anchor).norm());
-        let winding = pair.wavevector.dot(u);
-        for first in flight.outputs.clone().step_by(BLOCK) {
-            let (times, mut real, mut imaginary) =
-                (self.times.block(first), [0.0; BLOCK], [0.0; BLOCK]);
-            for i in 0..BLOCK {
-                let flown = times[i] - flight.start;
-                let anchor = third * exp(slope * flown);
-                let proposal = at_least((branches + anchor) / 2.0, f64::MIN_POSITIVE);
-                let excess = (gain - anchor) * proposal.recip();
-                let value = pair.weight * excess * cis(path.phase - winding * flown);
-                (real[i], imaginary[i]) = (value.re, value.im);
-            }
-            self.curves.add_complex(pair.row, first..flight.outputs.end, real, imaginary);
+        let Paths { momenta, shifts, blender, .. } = &mut self.paths;
+        for i in 0..N {
+            momenta.set(i, midpoints.momenta.get(i) + shifts.get(i));
         }
-        path.densities.third *= exp(slope * (flight.end - flight.start));
-        path.phase -= winding * (flight.end - flight.start);
+        blender.attempt::<N, false>(
+            model,
+            live,
+            variates,
+            Tracers { momenta, ..midpoints },
+            attempts,
+        )
     }
 
     #[inline(always)]
-    fn jump(&mut self, lane: usize, midpoint: Vec3, kick: &Kick) -> Result<(), Stop> {
-        let path = &mut self.paths[lane];
-        let anchor = Some(midpoint + path.to_anchor);
-        let factors = Densities::of(self.model, kick, midpoint, path.pair.half, anchor)?;
-        let Densities { gain, branches, third } = path.densities;
-        let (branches, third) = (branches * factors.branches, third * factors.third);
-        let scale = at_least(branches + third, f64::MIN_POSITIVE).recip();
-        path.densities = Densities {
-            gain: gain * factors.gain * scale,
-            branches: branches * scale,
-            third: third * scale,
-        };
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let (paths, model, curves) = (&mut self.paths, self.model, &mut *self.curves);
+        for i in 0..N {
+            paths.momenta.set(i, step.momenta.get(i) + paths.to_anchor.get(i));
+        }
+        let loss = losses::<N>(model, &step.momenta, &paths.halves);
+        let at_anchor = model.rates::<N>(
+            #[inline(always)]
+            |i| paths.momenta.get(i),
+        );
+        for i in 0..N {
+            paths.slope[i] = loss[i] - at_anchor[i];
+        }
+        let Paths { real, imaginary, odds, slope, level, phases, .. } = &*paths;
+        let lines = [[real, level], [imaginary, level], [odds, slope], phases.line()];
+        let room = &mut self.room.0;
+        self.traces.note(
+            step,
+            &lines,
+            #[inline(always)]
+            |lane, mut window| {
+                let (place, times) = ((paths.rows[lane], window.first), window.times);
+                let [x, y, odds, cosines] = window.planes(0);
+                let sines = &mut room[..times.len()];
+                phases.turn(lane, times, cosines, sines);
+                for k in 0..times.len() {
+                    let anchor = exp(odds[k]);
+                    (x[k], odds[k]) = (x[k] - anchor, 2.0 * paths.weights[lane] / (1.0 + anchor));
+                }
+                for k in 0..times.len() {
+                    Complex64 { re: x[k], im: y[k] } =
+                        Complex64::new(x[k], y[k]) * Complex64::new(cosines[k], sines[k]);
+                }
+                curves.add_complex(place, odds, x, y);
+                Ok(())
+            },
+        )?;
+        paths.phases.step::<N>(step);
+
+        let (densities, kicks) = (&mut paths.densities, (step.jumping, &step.attempts));
+        densities.find::<N>(model, kicks, [&step.momenta, &paths.halves], Some(&paths.momenta))?;
+        for i in 0..N {
+            let per_branches = at_least(densities.branches[i], f64::MIN_POSITIVE).recip();
+            let gain = Complex64::new(paths.real[i], paths.imaginary[i])
+                * (densities.gain(i) * per_branches);
+            let odds = ln((densities.third[i] * per_branches).clamp(1e-300, 1e300));
+            paths.real[i] = if step.jumps(i) { gain.re } else { paths.real[i] };
+            paths.imaginary[i] = if step.jumps(i) { gain.im } else { paths.imaginary[i] };
+            paths.odds[i] +=
+                paths.slope[i] * step.duration[i] + if step.jumps(i) { odds } else { 0.0 };
+        }
         Ok(())
     }
 }

@@ -5,56 +5,16 @@
 //! of the branches' law always stays in, which bounds the weight of a jump by 1/`branches`.
 
 use crate::Stop;
-use crate::collision::{Attempts, Kick, Model};
+use crate::collision::{Amplitudes, Attempts, Model, Tracers, Variates};
 use crate::simd::math::{at_least, exp};
-use crate::simd::random::{Streams, uniform};
-use crate::simd::{Lane, Mask, Vectors, each_lane};
-use crate::vector::Vec3;
+use crate::simd::random::{Streams, uniform_double};
+use crate::simd::{Lane, Mask, Vectors, stage};
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Blend {
-    pub midpoint: f32,
-    pub branches: f32,
-}
-
-/// For one kick, up to a common factor: the gain A₁A₂*, the branches' mean classical law, and that
-/// of a third momentum. In a blend, the third is the midpoint.
-#[derive(Clone, Copy, Default)]
-pub struct Densities {
-    pub gain: Complex64,
+    pub midpoint: f64,
     pub branches: f64,
-    pub third: f64,
-}
-
-impl Densities {
-    #[inline(always)]
-    pub fn of(
-        model: &Model,
-        kick: &Kick,
-        u: Vec3,
-        half: Vec3,
-        third: Option<Vec3>,
-    ) -> Result<Self, Stop> {
-        let first = model.collision.amplitude(kick, u + half)?;
-        let relative = |momentum| -> Result<Complex64, Stop> {
-            let other = model.collision.amplitude(kick, momentum)?;
-            Ok(other.factor * exp(other.exponent - first.exponent))
-        };
-        let second = relative(u - half)?;
-        Ok(Self {
-            gain: first.factor * second.conj(),
-            branches: (first.factor.norm_sqr() + second.norm_sqr()) / 2.0,
-            third: if let Some(third) = third { relative(third)?.norm_sqr() } else { 0.0 },
-        })
-    }
-
-    #[inline(always)]
-    pub fn proposal(&self, blend: Blend) -> f64 {
-        let sum =
-            f64::from(blend.midpoint) * self.third + f64::from(blend.branches) * self.branches;
-        at_least(sum, f64::MIN_POSITIVE)
-    }
 }
 
 impl Blend {
@@ -62,56 +22,145 @@ impl Blend {
     /// multiplies it by 2A₁A₂*/(|A₁|² + |A₂|²). It is exact as Δ → 0.
     pub const SHARED: Self = Self { midpoint: 0.0, branches: 1.0 };
 
-    /// Gain over proposal.
+    /// The density of the proposal, from those of the branches and of the midpoint.
     #[inline(always)]
-    pub fn weight(
-        self,
+    pub fn density(self, branches: f64, midpoint: f64) -> f64 {
+        at_least(self.midpoint * midpoint + self.branches * branches, f64::MIN_POSITIVE)
+    }
+}
+
+/// For each lane's kick, up to a common factor: the gain A₁A₂*, the branches' mean classical law,
+/// and that of a third momentum.
+#[derive(Default)]
+pub struct Densities {
+    real: Lane<f64>,
+    imaginary: Lane<f64>,
+    pub branches: Lane<f64>,
+    pub third: Lane<f64>,
+    momenta: Vectors,
+    amplitudes: [Amplitudes; 3],
+}
+
+impl Densities {
+    #[inline(always)]
+    pub fn gain(&self, lane: usize) -> Complex64 {
+        Complex64::new(self.real[lane], self.imaginary[lane])
+    }
+
+    /// For the momenta `midpoints` ± `halves`, and `third` if there is one.
+    #[inline(always)]
+    pub fn find<const N: usize>(
+        &mut self,
         model: &Model,
-        kick: &Kick,
-        u: Vec3,
-        half: Vec3,
-    ) -> Result<Complex64, Stop> {
-        let densities = Densities::of(model, kick, u, half, (self.midpoint > 0.0).then_some(u))?;
-        Ok(densities.gain * densities.proposal(self).recip())
+        (jumping, kicks): (Mask, &Attempts),
+        [midpoints, halves]: [&Vectors; 2],
+        third: Option<&Vectors>,
+    ) -> Result<(), Stop> {
+        for (sign, out) in [1.0, -1.0].into_iter().zip(&mut self.amplitudes) {
+            for i in 0..N {
+                self.momenta.set(i, midpoints.get(i) + halves.get(i) * sign);
+            }
+            model.amplitudes((N, jumping), kicks, &self.momenta, out)?;
+        }
+        let [first, second, other] = &mut self.amplitudes;
+        // All are taken relative to the larger of the branches.
+        let gap: [f64; N] = stage!(|i| first.exponent[i] - second.exponent[i]);
+        let lesser: [f64; N] = stage!(|i| exp(-gap[i].abs()));
+        for i in 0..N {
+            let (a, b) = (first.factor(i), second.factor(i));
+            let (larger, smaller) = if gap[i] > 0.0 {
+                (a.norm_sqr(), b.norm_sqr())
+            } else {
+                (b.norm_sqr(), a.norm_sqr())
+            };
+            let gain = a * b.conj() * lesser[i];
+            (self.real[i], self.imaginary[i]) = (gain.re, gain.im);
+            self.branches[i] = (larger + smaller * lesser[i] * lesser[i]) / 2.0;
+        }
+        if let Some(third) = third {
+            model.amplitudes((N, jumping), kicks, third, other)?;
+            for i in 0..N {
+                let top = at_least(first.exponent[i], second.exponent[i]);
+                self.third[i] = other.factor(i).norm_sqr() * exp(2.0 * (other.exponent[i] - top));
+            }
+        }
+        Ok(())
     }
 }
 
-pub struct Pairs<'a> {
-    pub midpoints: &'a Vectors,
-    pub halves: &'a Vectors,
-    pub blends: &'a Lane<Blend>,
+/// Draws from the blend of each lane.
+#[derive(Default)]
+pub struct Blender {
+    pub halves: Vectors,
+    pub midpoint_shares: Lane<f64>,
+    pub branch_shares: Lane<f64>,
+    choices: Lane<u32>,
+    momenta: Vectors,
+    bounds: [Lane<f64>; 3],
 }
 
-/// Draws an attempt from each law, and keeps one in proportion to its rate.
-#[inline(always)]
-pub fn attempt<const WITH_MIDPOINT: bool>(
-    model: &Model,
-    live: Mask,
-    pairs: &Pairs,
-    streams: &mut Streams,
-    kept: &mut Attempts,
-) -> Result<(), Stop> {
-    let (mut momenta, mut drawn) = (Vectors::default(), Attempts::default());
-    kept.rate = Lane::default();
-    for &sign in &[1.0, -1.0, 0.0][..2 + usize::from(WITH_MIDPOINT)] {
-        each_lane!(live, |lane| {
-            momenta.set(lane, pairs.midpoints.get(lane) + pairs.halves.get(lane) * sign);
-        });
-        model.collision.attempt(live, &momenta, streams, &mut drawn)?;
-        let [choice] = streams.draw(live);
-        each_lane!(live, |lane| {
-            let blend = pairs.blends[lane];
-            let rate = drawn.rate[lane]
-                * f64::from(if sign == 0.0 { blend.midpoint } else { blend.branches / 2.0 });
-            kept.rate[lane] += rate;
-            let take = f64::from(uniform(choice[lane])) * kept.rate[lane] <= rate;
-            let pick = |old: f64, new: f64| if take { new } else { old };
-            let pick3 =
-                |Vec3([a, b, c]), Vec3([x, y, z])| Vec3([pick(a, x), pick(b, y), pick(c, z)]);
-            kept.size[lane] = pick(kept.size[lane], drawn.size[lane]);
-            kept.direction.set(lane, pick3(kept.direction.get(lane), drawn.direction.get(lane)));
-            kept.gas.set(lane, pick3(kept.gas.get(lane), drawn.gas.get(lane)));
-        });
+impl Blender {
+    #[inline(always)]
+    pub fn blend(&self, lane: usize) -> Blend {
+        Blend { midpoint: self.midpoint_shares[lane], branches: self.branch_shares[lane] }
     }
-    Ok(())
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, half: crate::vector::Vec3, blend: Blend) {
+        self.halves.set(lane, half);
+        (self.midpoint_shares[lane], self.branch_shares[lane]) = (blend.midpoint, blend.branches);
+    }
+
+    #[inline(always)]
+    pub fn draw_variates(
+        &mut self,
+        model: &Model,
+        streams: &mut Streams,
+        variates: &mut [Variates],
+    ) {
+        self.choices = streams.draw();
+        model.draw_variates(streams, variates);
+    }
+
+    /// Picks a law in proportion to its rate of attempts, and then makes one attempt from it.
+    #[inline(always)]
+    pub fn attempt<const N: usize, const WITH_MIDPOINT: bool>(
+        &mut self,
+        model: &Model,
+        live: Mask,
+        variates: (&[Variates], usize),
+        midpoints: Tracers,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        let levels = midpoints.levels;
+        for (sign, bounds) in [1.0, -1.0].into_iter().zip(&mut self.bounds) {
+            for i in 0..N {
+                self.momenta.set(i, midpoints.momenta.get(i) + self.halves.get(i) * sign);
+            }
+            model.bounds(N, Tracers { momenta: &self.momenta, levels }, bounds);
+        }
+        if WITH_MIDPOINT {
+            model.bounds(N, midpoints, &mut self.bounds[2]);
+        }
+        let (choices, mut total) = (self.choices.window::<N>(variates.1), [0.0; N]);
+        for i in 0..N {
+            let (blend, [first, second, middle]) = (self.blend(i), &self.bounds);
+            let (first, second) =
+                (first[i] * blend.branches / 2.0, second[i] * blend.branches / 2.0);
+            total[i] =
+                first + second + if WITH_MIDPOINT { middle[i] * blend.midpoint } else { 0.0 };
+            let point = total[i] * uniform_double(choices[i]);
+            let sign = if point < first {
+                1.0
+            } else if point < first + second {
+                -1.0
+            } else {
+                0.0
+            };
+            self.momenta.set(i, midpoints.momenta.get(i) + self.halves.get(i) * sign);
+        }
+        model.attempt((N, live), variates, Tracers { momenta: &self.momenta, levels }, attempts)?;
+        attempts.rate[..N].copy_from_slice(&total);
+        Ok(())
+    }
 }

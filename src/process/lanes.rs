@@ -1,160 +1,246 @@
-//! The loop that advances many trajectories at once and refills the lanes that finish.
+//! The one event loop: it advances many trajectories at once, and refills the lanes that finish.
 //!
-//! A trajectory is a momentum that stays constant in flight and jumps by μK at a collision. A
-//! [`Process`] says how attempts are drawn and what else happens in a flight and at a jump.
+//! In each step every lane flies to its next attempt, and jumps there unless that is a null
+//! collision. A [`Motion`] says how it flies, and a [`Process`] what else happens on the way.
+//!
+//! A few trajectories use only the first 1 or 8 lanes. Their variates are still drawn 64 at a time,
+//! for that many steps ahead, so each trajectory is the same at every width.
 
+use super::motion::{Free, Motion};
 use super::times::Times;
 use crate::Stop;
-use crate::collision::{Attempts, Kick, Model};
+use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::ensemble::Watch;
-use crate::simd::random::{Key, Streams, exponentials};
-use crate::simd::{LANES, Lane, Mask, Vectors, each_lane, vectorised};
+use crate::simd::math::at_most;
+use crate::simd::random::{Key, Leap, Streams, exponentials};
+use crate::simd::{FEW, LANES, Lane, Mask, Vectors, at_width, vectorised};
 use crate::vector::Vec3;
 use std::ops::Range;
 
-/// A stretch of constant momentum.
-pub struct Flight {
-    pub momentum: Vec3,
-    /// What rounding has left out of `momentum`. A heavy tracer's kicks can be as small.
-    pub residue: Vec3,
-    pub start: f64,
-    pub end: f64,
-    /// The output times that fall in it.
-    pub outputs: Range<usize>,
-    /// The rate of the attempt that ended it.
-    pub rate: f64,
+/// What a run's trajectories have in common.
+#[derive(Clone, Copy)]
+pub struct Course<'a> {
+    pub model: &'a Model,
+    pub times: &'a Times,
+    pub watch: &'a Watch,
+}
+
+/// The lanes at the end of a flight, before their kicks.
+#[derive(Default)]
+pub struct Step {
+    pub momenta: Vectors,
+    /// What rounding has left out of `momenta`. A heavy tracer's kicks can be as small.
+    pub residues: Vectors,
+    pub levels: Lane<u32>,
+    pub attempts: Attempts,
+    /// When the flight began, and how long it took up to the last output time.
+    pub start: Lane<f64>,
+    pub duration: Lane<f64>,
+    /// The lanes whose attempt is a collision, before the last output time.
+    pub jumping: Mask,
+    /// The lanes whose flight holds output times, and those whose trajectory ends with it.
+    pub seen: Mask,
+    pub ending: Mask,
+    recorded: Lane<u32>,
+    passed: Lane<u32>,
+}
+
+impl Step {
+    /// The output times in a lane's flight.
+    #[inline(always)]
+    pub fn outputs(&self, lane: usize) -> Range<usize> {
+        self.recorded[lane] as usize..self.passed[lane] as usize
+    }
+
+    #[inline(always)]
+    pub fn jumps(&self, lane: usize) -> bool {
+        self.jumping.0 >> lane & 1 == 1
+    }
 }
 
 pub trait Process {
     /// What tells one trajectory from another before it starts.
     type Start;
 
-    /// Set if only the momentum at the output times matters. Flights that hold none are then
-    /// skipped, `jump` is never called, and `Flight::start` is not kept.
+    /// Set if only the momentum at the output times matters. A lane is then `seen` only when its
+    /// momentum is about to change, and `start` and `duration` are not kept.
     const OUTPUTS_ONLY: bool = false;
 
     /// Prepares a lane. Gives the initial momentum and the key of its stream.
     fn launch(&mut self, lane: usize, start: Self::Start) -> (Vec3, Key);
 
     #[inline(always)]
-    fn attempt(
+    fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
+        model.draw_variates(streams, variates);
+    }
+
+    #[inline(always)]
+    fn attempt<const N: usize>(
         &mut self,
         model: &Model,
         live: Mask,
-        momenta: &Vectors,
-        streams: &mut Streams,
+        variates: (&[Variates], usize),
+        tracers: Tracers,
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        model.collision.attempt(live, momenta, streams, attempts)
+        model.attempt((N, live), variates, tracers, attempts)
     }
 
-    /// Sees the lanes that `fly` is about to see, for work that is faster in a loop of its own.
-    #[inline(always)]
-    fn survey(&mut self, _landing: Mask, _momenta: &Vectors, _residues: &Vectors) {}
-
-    fn fly(&mut self, lane: usize, flight: Flight);
-
-    /// `momentum` is the one before the kick.
-    fn jump(&mut self, _lane: usize, _momentum: Vec3, _kick: &Kick) -> Result<(), Stop> {
-        Ok(())
-    }
+    /// Follows the first `N` lanes through their flights and kicks. What idle ones hold is garbage.
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop>;
 }
 
 /// Runs one trajectory for each of `starts`, from time 0 to the last output time.
 pub fn run<P: Process>(
-    model: &Model,
-    times: &Times,
-    watch: &Watch,
+    course: Course,
     starts: impl Iterator<Item = P::Start>,
     process: &mut P,
 ) -> Result<(), Stop> {
-    vectorised!(advance(model, times, watch, starts.fuse(), process))
+    run_with(Free, course, starts, process)
+}
+
+pub fn run_with<P: Process>(
+    mut motion: impl Motion,
+    course: Course,
+    starts: impl Iterator<Item = P::Start>,
+    process: &mut P,
+) -> Result<(), Stop> {
+    /// Up to this many trajectories are quicker eight at a time.
+    const NARROW: usize = 4 * FEW;
+    let mut starts = starts.fuse();
+    let opening: Vec<_> = starts.by_ref().take(NARROW + 1).collect();
+    let width = match opening.len() {
+        1 => 1,
+        count if count <= NARROW => FEW,
+        _ => LANES,
+    };
+    let mut starts = opening.into_iter().chain(starts);
+    at_width!(width, advance::<P, N>(&mut motion, course, &mut starts, process))
 }
 
 #[inline(always)]
-fn advance<P: Process>(
-    model: &Model,
-    times: &Times,
-    watch: &Watch,
-    mut starts: impl Iterator<Item = P::Start>,
+fn advance<P: Process, const N: usize>(
+    motion: &mut impl Motion,
+    Course { model, times, watch }: Course,
+    starts: &mut impl Iterator<Item = P::Start>,
     process: &mut P,
 ) -> Result<(), Stop> {
-    let (mut momenta, mut streams) = (Vectors::default(), Streams::default());
-    let (mut clock, mut took_off) = (Lane::<f64>::default(), Lane::<f64>::default());
-    // The outputs passed at the last jump, and by now.
-    let (mut recorded, mut passed) = (Lane::<u32>::default(), Lane::<u32>::default());
-    let (mut attempts, mut residues) = (Attempts::default(), Vectors::default());
-    let (mut live, mut vacant, mut collisions) = (Mask(0), Mask(u64::MAX >> (64 - LANES)), 0);
-    let (recoil, last_time, outputs) = (model.recoil, times.last(), times.count() as u32);
-    let has_tiny_kicks = recoil * model.collision.typical_kick() < 1e-5;
+    let (mut step, mut clock) =
+        (Step { attempts: model.attempts(), ..Step::default() }, Lane::default());
+    let (mut streams, mut variates, mut waits) =
+        (Streams::default(), model.variates(), Lane::default());
+    let draw = |process: &mut P,
+                streams: &mut Streams,
+                variates: &mut [Variates],
+                waits: &mut Lane<f32>| {
+        vectorised!({
+            *waits = exponentials(&streams.draw());
+            process.draw_variates(model, streams, variates);
+        })
+    };
+    let leaps = (N < LANES).then(|| {
+        draw(process, &mut streams, &mut variates, &mut waits);
+        (Leap::over(streams.drawn), Leap::over(streams.drawn * (LANES / N - 1)))
+    });
+    let (all, has_tiny_kicks) = (Mask(u64::MAX >> (LANES - N)), model.has_tiny_kicks());
+    let (mut live, mut collisions) = (Mask(0), 0);
     loop {
-        for lane in vacant {
-            let Some(start) = starts.next() else { break };
-            let (momentum, key) = process.launch(lane, start);
-            momenta.set(lane, momentum);
-            residues.set(lane, Vec3::default());
-            streams.seed(lane, key);
-            (clock[lane], took_off[lane], recorded[lane]) = (0.0, 0.0, 0);
-            live.0 |= 1 << lane;
+        // Variates that are drawn ahead let narrow lanes start only together.
+        if N == LANES || live.0 == 0 {
+            for lane in Mask(all.0 & !live.0) {
+                let Some(start) = starts.next() else { break };
+                let (momentum, key) = process.launch(lane, start);
+                step.momenta.set(lane, momentum);
+                step.residues.set(lane, Vec3::default());
+                streams.seed(lane, key);
+                (clock[lane], step.recorded[lane], step.levels[lane]) = (0.0, 0, 0);
+                live.0 |= 1 << lane;
+            }
+            leaps.inspect(|(one_step, _)| streams.fan_out(N, *one_step));
         }
         watch.check()?;
         if live.0 == 0 {
             watch.collided(collisions);
             return Ok(());
         }
+        draw(process, &mut streams, &mut variates, &mut waits);
+        leaps.inspect(|(_, the_others)| vectorised!(streams.skip(*the_others)));
 
-        let [words] = streams.draw(live);
-        let wait = exponentials(live, &words);
-        process.attempt(model, live, &momenta, &mut streams, &mut attempts)?;
-        each_lane!(live, |lane| {
-            clock[lane] += f64::from(wait[lane]) / attempts.rate[lane];
-        });
-        times.passed(live, &clock, &mut passed);
-
-        let [mut real, mut moved_on, mut over] = [Lane::<u8>::default(); 3];
-        for lane in 0..LANES {
-            real[lane] = u8::from(attempts.size[lane] != 0.0);
-            moved_on[lane] = u8::from(passed[lane] != recorded[lane]);
-            over[lane] = u8::from(passed[lane] == outputs);
-        }
-        vacant = Mask(Mask::of(&over).0 & live.0);
-        let jumping = Mask::of(&real).0 & live.0 & !vacant.0;
-        let landing = if P::OUTPUTS_ONLY { jumping & Mask::of(&moved_on).0 } else { jumping };
-        collisions += u64::from(jumping.count_ones());
-
-        let landing = Mask(landing | vacant.0);
-        process.survey(landing, &momenta, &residues);
-        for lane in landing {
-            let flight = Flight {
-                momentum: momenta.get(lane),
-                residue: residues.get(lane),
-                start: took_off[lane],
-                end: clock[lane].min(last_time),
-                outputs: recorded[lane] as usize..passed[lane] as usize,
-                rate: attempts.rate[lane],
-            };
-            process.fly(lane, flight);
-            recorded[lane] = passed[lane];
-        }
-        if !P::OUTPUTS_ONLY {
-            for lane in Mask(jumping) {
-                process.jump(lane, momenta.get(lane), &attempts.kick(lane))?;
-                took_off[lane] = clock[lane];
+        for first in (0..LANES).step_by(N) {
+            let Step { momenta, levels, attempts, duration, .. } = &mut step;
+            motion.fly::<N>(
+                waits.window(first),
+                momenta,
+                attempts,
+                #[inline(always)]
+                |momenta, attempts| {
+                    let tracers = Tracers { momenta, levels };
+                    process.attempt::<N>(model, live, (&variates, first), tracers, attempts)
+                },
+                duration,
+            )?;
+            land::<P, N>(&mut step, &mut clock, times, live);
+            process.step::<N>(&step)?;
+            collisions += u64::from(step.jumping.0.count_ones());
+            kick::<P, N>(&mut step, has_tiny_kicks);
+            model.change_levels(step.jumping, &step.attempts, &mut step.levels);
+            live.0 &= !step.ending.0;
+            if live.0 == 0 {
+                break;
             }
         }
-        let step = |lane| attempts.direction.get(lane) * (recoil * attempts.size[lane]);
-        if has_tiny_kicks {
-            // Kahan's compensated sum. A null collision must not change the last bit.
-            each_lane!(live, |lane| {
-                let residue = residues.get(lane);
-                let carried = residue * f64::from(u8::from(attempts.size[lane] != 0.0));
-                let (before, step) = (momenta.get(lane), step(lane) + carried);
-                momenta.set(lane, before + step);
-                residues.set(lane, residue - carried + (step - (before + step - before)));
-            });
-        } else {
-            each_lane!(live, |lane| { momenta.set(lane, momenta.get(lane) + step(lane)) });
+    }
+}
+
+/// Moves the clocks on, and finds what each flight has passed.
+#[inline(always)]
+fn land<P: Process, const N: usize>(
+    step: &mut Step,
+    clock: &mut Lane<f64>,
+    times: &Times,
+    live: Mask,
+) {
+    let (last_time, outputs) = (times.last(), times.count() as u32);
+    for lane in 0..N {
+        let (start, duration) = (clock[lane], step.duration[lane]);
+        clock[lane] = start + duration;
+        if !P::OUTPUTS_ONLY {
+            (step.start[lane], step.duration[lane]) =
+                (start, at_most(clock[lane], last_time) - start);
         }
-        live.0 &= !vacant.0;
+    }
+    times.passed::<N>(clock, &mut step.passed);
+    step.ending = Mask::of::<N>(|lane| step.passed[lane] == outputs).and(live);
+    let flying = Mask(live.0 & !step.ending.0);
+    step.jumping = Mask::of::<N>(|lane| step.attempts.size[lane] != 0.0).and(flying);
+    let shown = if P::OUTPUTS_ONLY { Mask(step.jumping.0 | step.ending.0) } else { live };
+    step.seen = Mask::of::<N>(|lane| step.passed[lane] != step.recorded[lane]).and(shown);
+}
+
+#[inline(always)]
+fn kick<P: Process, const N: usize>(step: &mut Step, has_tiny_kicks: bool) {
+    let Step { momenta, residues, attempts, recorded, passed, .. } = step;
+    for lane in 0..N {
+        // A product, because the compiler turns a choice between two arrays into scalar code.
+        let moves_on = !P::OUTPUTS_ONLY | (attempts.size[lane] != 0.0);
+        let new = passed[lane].wrapping_sub(recorded[lane]);
+        recorded[lane] = recorded[lane].wrapping_add(new * u32::from(moves_on));
+    }
+    if N == 1 && attempts.size[0] == 0.0 {
+        return;
+    }
+    if !has_tiny_kicks {
+        for lane in 0..N {
+            momenta.set(lane, momenta.get(lane) + attempts.step(lane));
+        }
+        return;
+    }
+    // Kahan's compensated sum. A null collision must not change the last bit.
+    for lane in 0..N {
+        let residue = residues.get(lane);
+        let carried = residue * if attempts.size[lane] == 0.0 { 0.0 } else { 1.0 };
+        let (before, change) = (momenta.get(lane), attempts.step(lane) + carried);
+        momenta.set(lane, before + change);
+        residues.set(lane, residue - carried + (change - (before + change - before)));
     }
 }

@@ -4,11 +4,16 @@ pub mod anchored;
 pub mod blend;
 pub mod initial;
 pub mod lanes;
+pub mod motion;
 pub mod pair;
+pub mod phases;
 pub mod proposal;
+#[cfg(test)]
+mod seams;
 pub mod spread;
 pub mod superposed;
 pub mod superposition;
 mod tilted;
 pub mod times;
+pub mod traces;
 pub mod wave_packets;

@@ -6,20 +6,21 @@
 //! exp ∫(proposal rate - loss) dt in flight. The proposals are those of `blend.rs` and
 //! `tilted.rs`, and `proposal.rs` chooses between them.
 
-use super::blend::{self, Blend};
-use super::lanes::{self, Flight, Process};
+use super::blend::{Blend, Blender, Densities};
+use super::lanes::{self, Course, Process, Step};
+use super::phases::Phases;
 use super::proposal::{Proposal, Proposals};
-use super::tilted;
-use super::times::{BLOCK, Times};
+use super::tilted::{self, Lattices};
+use super::times::Times;
+use super::traces::Traces;
 use crate::Stop;
-use crate::collision::{Attempts, Kick, Model};
+use crate::collision::{Attempts, Draws, Factors, Model, Tracers, Variates};
 use crate::ensemble::Watch;
 use crate::estimate::curves::Curves;
-use crate::simd::math::{cis, exp, wrapped};
+use crate::simd::math::{arg, at_least, exp, ln};
 use crate::simd::random::{Key, Streams};
-use crate::simd::{Lane, Mask, Vectors};
+use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::vector::Vec3;
-use num_complex::Complex64;
 
 #[derive(Clone, Copy, Default)]
 pub struct Pair {
@@ -28,18 +29,25 @@ pub struct Pair {
     pub half: Vec3,
     /// 2Δ/ħ
     pub wavevector: Vec3,
-    pub weight: Complex64,
+    /// The modulus and the phase of the weight that it starts with.
+    pub weight: f64,
+    pub phase: f64,
     /// The curve that it adds to.
     pub row: usize,
 }
 
-impl Pair {
-    /// [Γ(U + Δ) + Γ(U - Δ)]/2, once the midpoint has come to U.
-    #[inline(always)]
-    pub fn loss(&self, model: &Model, u: Vec3) -> f64 {
-        let rates = model.rates();
-        (rates.at((u + self.half).norm()) + rates.at((u - self.half).norm())) / 2.0
-    }
+/// [Γ(U + Δ) + Γ(U - Δ)]/2
+#[inline(always)]
+pub fn losses<const N: usize>(model: &Model, midpoints: &Vectors, halves: &Vectors) -> [f64; N] {
+    let first = model.rates::<N>(
+        #[inline(always)]
+        |i| midpoints.get(i) + halves.get(i),
+    );
+    let second = model.rates::<N>(
+        #[inline(always)]
+        |i| midpoints.get(i) - halves.get(i),
+    );
+    stage!(|i| (first[i] + second[i]) / 2.0)
 }
 
 /// Runs pairs for one model.
@@ -58,7 +66,14 @@ impl PairRunner<'_> {
         pairs: impl Iterator<Item = (Pair, Key)>,
         curves: &mut Curves,
     ) -> Result<(), Stop> {
-        let choose = |(pair, key)| (pair, self.proposals.best(self.model, &pair), key);
+        let mut last = None;
+        let choose = |(pair, key): (Pair, Key)| {
+            let place = (pair.midpoint, pair.half);
+            let known = last.filter(|&(before, _)| before == place);
+            let (_, proposal) = *last
+                .insert(known.unwrap_or_else(|| (place, self.proposals.best(self.model, &pair))));
+            (pair, proposal, key)
+        };
         self.run_with(times, watch, pairs.map(choose), curves, &mut [])
     }
 
@@ -71,10 +86,10 @@ impl PairRunner<'_> {
         curves: &mut Curves,
         ends: &mut [Vec3],
     ) -> Result<(), Stop> {
-        let (model, mut pairs) = (self.model, pairs.peekable());
+        let (course, mut pairs) = (Course { model: self.model, times, watch }, pairs.peekable());
+        let [mut shared, mut blended, mut tilted] = [vec![], vec![], vec![]];
         // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at once.
         while pairs.peek().is_some() {
-            let [mut shared, mut blended, mut tilted] = [vec![], vec![], vec![]];
             for (pair, proposal, key) in pairs.by_ref().take(4096) {
                 match proposal {
                     Proposal::Tilted => tilted.push((pair, Blend::SHARED, key)),
@@ -82,9 +97,9 @@ impl PairRunner<'_> {
                     Proposal::Blend(blend) => blended.push((pair, blend, key)),
                 }
             }
-            Weighted::<SHARED>::run(model, times, watch, shared, curves, ends)?;
-            Weighted::<BLENDED>::run(model, times, watch, blended, curves, ends)?;
-            Weighted::<TILTED>::run(model, times, watch, tilted, curves, ends)?;
+            Weighted::<SHARED>::run(course, &mut shared, curves, ends)?;
+            Weighted::<BLENDED>::run(course, &mut blended, curves, ends)?;
+            Weighted::<TILTED>::run(course, &mut tilted, curves, ends)?;
         }
         Ok(())
     }
@@ -96,50 +111,107 @@ const TILTED: u8 = 2;
 
 struct Weighted<'a, const PROPOSAL: u8> {
     model: &'a Model,
-    times: &'a Times,
+    factors: Factors,
     curves: &'a mut Curves,
     ends: &'a mut [Vec3],
-    pairs: Lane<Pair>,
-    halves: Vectors,
-    blends: Lane<Blend>,
-    /// The weight is `Pair::weight` × exp(growth + i phase), times the phase of a free flight. That
-    /// one may be so large that it would round away what the kicks add.
+    traces: Traces<'a>,
+    blender: Blender,
+    lattices: Lattices,
+    densities: Densities,
+    rows: Lane<usize>,
+    first_weights: Lane<f64>,
+    /// What the modulus of the weight has been multiplied by, or for proposals whose flights change
+    /// it, the logarithm of that. And its slope in the present flight.
     growth: Lane<f64>,
-    phase: Lane<f64>,
-    /// The rate at which `phase` falls.
-    winding: Lane<f64>,
+    slope: Lane<f64>,
+    phases: Phases,
+    /// Room for a window.
+    imaginary: Lane<f64>,
 }
 
 impl<'a, const PROPOSAL: u8> Weighted<'a, PROPOSAL> {
     fn run(
-        model: &'a Model,
-        times: &'a Times,
-        watch: &Watch,
-        starts: Vec<(Pair, Blend, Key)>,
+        course: Course<'a>,
+        starts: &mut Vec<(Pair, Blend, Key)>,
         curves: &'a mut Curves,
         ends: &'a mut [Vec3],
     ) -> Result<(), Stop> {
         if starts.is_empty() {
             return Ok(());
         }
-        let (pairs, halves, blends, growth, phase, winding) = Default::default();
-        let mut process =
-            Self { model, times, curves, ends, pairs, halves, blends, growth, phase, winding };
-        lanes::run(model, times, watch, starts.into_iter(), &mut process)
+        let (blender, densities, rows, first_weights, growth, slope, phases) = Default::default();
+        let (model, traces) = (course.model, Traces::new(course.times, 2)?);
+        let mut process = Self {
+            model,
+            factors: model.factors(),
+            curves,
+            ends,
+            traces,
+            blender,
+            lattices: Lattices::default(),
+            densities,
+            rows,
+            first_weights,
+            growth,
+            slope,
+            phases,
+            imaginary: Lane::default(),
+        };
+        lanes::run(course, starts.drain(..), &mut process)
     }
 
-    /// The proposal's rate less the loss.
+    /// The proposal's rate less the loss. The tilted one has left its rate in `slope`.
     #[inline(always)]
-    fn slope(&self, lane: usize, flight: &Flight) -> f64 {
-        if PROPOSAL == SHARED {
-            return 0.0;
+    fn find_slopes<const N: usize>(&mut self, midpoints: &Vectors) {
+        let loss = losses::<N>(self.model, midpoints, &self.blender.halves);
+        if PROPOSAL == BLENDED {
+            let middle = self.model.rates::<N>(
+                #[inline(always)]
+                |i| midpoints.get(i),
+            );
+            for i in 0..N {
+                self.slope[i] = self.blender.blend(i).density(loss[i], middle[i]);
+            }
         }
-        let (loss, blend) = (self.pairs[lane].loss(self.model, flight.momentum), self.blends[lane]);
-        if PROPOSAL == TILTED {
-            return flight.rate - loss;
+        for i in 0..N {
+            self.slope[i] -= loss[i];
         }
-        let rate = self.model.rates().at(flight.momentum.norm());
-        f64::from(blend.midpoint) * rate + (f64::from(blend.branches) - 1.0) * loss
+    }
+
+    /// Multiplies the weights of the lanes that jump by gain over proposal.
+    #[inline(always)]
+    fn jump<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let (densities, midpoints) = (&mut self.densities, &step.momenta);
+        let (kicks, third) =
+            ((step.jumping, &step.attempts), (PROPOSAL == BLENDED).then_some(midpoints));
+        densities.find::<N>(self.model, kicks, [midpoints, &self.blender.halves], third)?;
+        let mut factor: [f64; N] = stage!(|i| {
+            self.blender.blend(i).density(densities.branches[i], densities.third[i]).recip()
+        });
+        if self.factors == Factors::Complex {
+            for i in 0..N {
+                factor[i] = (densities.gain(i) * factor[i]).norm_sqr().sqrt();
+            }
+            for i in 0..if self.curves.has_phases { N } else { 0 } {
+                let turn = arg(densities.gain(i).re, densities.gain(i).im);
+                self.phases.kicked[i] += if step.jumps(i) { turn } else { 0.0 };
+            }
+        } else {
+            for i in 0..N {
+                factor[i] *= densities.gain(i).re;
+            }
+        }
+        for i in 0..N {
+            let factor = if step.jumps(i) { factor[i] } else { 1.0 };
+            self.growth[i] = if PROPOSAL == SHARED {
+                // Subnormal numbers are slow.
+                if self.growth[i] * factor < 1e-150 { 0.0 } else { self.growth[i] * factor }
+            } else {
+                self.growth[i]
+                    + if factor > 1e-300 { ln(at_least(factor, 1e-300)) } else { f64::NEG_INFINITY }
+            };
+        }
+        Ok(())
     }
 }
 
@@ -148,81 +220,87 @@ impl<const PROPOSAL: u8> Process for Weighted<'_, PROPOSAL> {
 
     #[inline(always)]
     fn launch(&mut self, lane: usize, (pair, blend, key): Self::Start) -> (Vec3, Key) {
-        (self.blends[lane], self.winding[lane]) = (blend, 0.0);
-        (self.pairs[lane], self.growth[lane], self.phase[lane]) = (pair, 0.0, 0.0);
-        self.halves.set(lane, pair.half);
+        self.blender.set(lane, pair.half, blend);
+        self.lattices.launch(lane);
+        self.phases.launch(lane, pair.wavevector, pair.wavevector.dot(pair.midpoint), pair.phase);
+        (self.rows[lane], self.first_weights[lane]) = (pair.row, pair.weight);
+        self.growth[lane] = if PROPOSAL == SHARED { 1.0 } else { 0.0 };
         (pair.midpoint, key)
     }
 
     #[inline(always)]
-    fn attempt(
+    fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
+        match PROPOSAL {
+            TILTED => tilted::draw_variates(streams, &mut variates[0]),
+            _ => self.blender.draw_variates(model, streams, variates),
+        }
+    }
+
+    #[inline(always)]
+    fn attempt<const N: usize>(
         &mut self,
         model: &Model,
         live: Mask,
-        midpoints: &Vectors,
-        streams: &mut Streams,
+        variates: (&[Variates], usize),
+        midpoints: Tracers,
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        let pairs = blend::Pairs { midpoints, halves: &self.halves, blends: &self.blends };
         match PROPOSAL {
-            SHARED => blend::attempt::<false>(model, live, &pairs, streams, attempts),
-            BLENDED => blend::attempt::<true>(model, live, &pairs, streams, attempts),
+            SHARED => self.blender.attempt::<N, false>(model, live, variates, midpoints, attempts),
+            BLENDED => self.blender.attempt::<N, true>(model, live, variates, midpoints, attempts),
             _ => {
-                let model = model.collision.directional().expect("only such models tilt");
-                tilted::attempt(model, live, midpoints, &self.halves, streams, attempts)
+                let law = model.as_gaussian().expect("only such models tilt");
+                let (draws, pairs) = (
+                    Draws { variates: &variates.0[0], first: variates.1 },
+                    [midpoints.momenta, &self.blender.halves],
+                );
+                tilted::attempt::<N>(
+                    law,
+                    draws,
+                    pairs,
+                    &mut self.lattices,
+                    attempts,
+                    &mut self.slope,
+                );
+                Ok(())
             }
         }
     }
 
     #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        let Pair { midpoint, wavevector, weight, row, .. } = self.pairs[lane];
-        let slope = self.slope(lane, &flight);
-        let (free_winding, winding) = (wavevector.dot(midpoint), self.winding[lane]);
-        if let Some(end) = self.ends.get_mut(row) {
-            *end = flight.momentum;
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        if PROPOSAL != SHARED {
+            self.find_slopes::<N>(&step.momenta);
         }
-        let (growth, phase) = (self.growth[lane], self.phase[lane]);
-        for first in flight.outputs.clone().step_by(BLOCK) {
-            let times = self.times.block(first);
-            let (mut scale, mut block) = ([1.0; BLOCK], [0.0; BLOCK]);
-            if PROPOSAL != SHARED {
-                for i in 0..BLOCK {
-                    scale[i] = exp(growth + slope * (times[i] - flight.start));
+        let Self { curves, rows, first_weights, growth, slope, phases, imaginary, .. } = self;
+        self.traces.note(
+            step,
+            &[[growth, slope], phases.line()],
+            #[inline(always)]
+            |lane, mut window| {
+                let (place, times, weight) =
+                    ((rows[lane], window.first), window.times, first_weights[lane]);
+                let [moduli, real] = window.planes(0);
+                for modulus in moduli.iter_mut() {
+                    *modulus = weight * if PROPOSAL == SHARED { *modulus } else { exp(*modulus) };
                 }
-            }
-            if self.curves.has_moduli() {
-                let modulus = weight.norm_sqr().sqrt();
-                for i in 0..BLOCK {
-                    block[i] = modulus * scale[i];
+                if curves.has_moduli {
+                    curves.add_moduli(place, moduli);
                 }
-                self.curves.add_moduli(row, first..flight.outputs.end, block);
-            }
-            if self.curves.has_phases() {
-                let mut imaginary = [0.0; BLOCK];
-                for i in 0..BLOCK {
-                    let kicked = phase - winding * (times[i] - flight.start);
-                    let value = weight * cis(kicked - wrapped(free_winding * times[i])) * scale[i];
-                    (block[i], imaginary[i]) = (value.re, value.im);
+                if curves.has_phases {
+                    phases.turn(lane, times, real, &mut imaginary.0);
+                    curves.add_complex(place, moduli, real, &imaginary.0);
                 }
-                self.curves.add_complex(row, first..flight.outputs.end, block, imaginary);
-            }
+                Ok(())
+            },
+        )?;
+        for lane in if self.ends.is_empty() { Mask(0) } else { step.ending } {
+            self.ends[self.rows[lane]] = step.momenta.get(lane);
         }
-        self.growth[lane] += slope * (flight.end - flight.start);
-        self.phase[lane] -= winding * (flight.end - flight.start);
-    }
-
-    #[inline(always)]
-    fn jump(&mut self, lane: usize, midpoint: Vec3, kick: &Kick) -> Result<(), Stop> {
-        let pair = &mut self.pairs[lane];
-        self.winding[lane] += pair.wavevector.dot(kick.direction) * (self.model.recoil * kick.size);
-        if PROPOSAL != TILTED {
-            pair.weight *= self.blends[lane].weight(self.model, kick, midpoint, pair.half)?;
-            // Subnormal numbers are slow.
-            if pair.weight.l1_norm() < 1e-150 {
-                pair.weight = Complex64::ZERO;
-            }
+        for i in 0..if PROPOSAL == SHARED { 0 } else { N } {
+            self.growth[i] += self.slope[i] * step.duration[i];
         }
-        Ok(())
+        self.phases.step::<N>(step);
+        if PROPOSAL == TILTED { Ok(()) } else { self.jump::<N>(step) }
     }
 }

@@ -4,13 +4,13 @@
 //! the coherence falls at γ. Fixed trial kicks estimate both, where the pair starts and in
 //! equilibrium. The proposal with the least time × variance at C = 1% wins.
 
-use super::blend::{self, Blend, Densities};
+use super::blend::{Blend, Blender, Densities};
 use super::pair::Pair;
 use super::tilted;
 use crate::Stop;
-use crate::collision::{Attempts, Model};
+use crate::collision::{Draws, Model, Tracers};
 use crate::simd::random::{Key, Streams};
-use crate::simd::{LANES, Lane, Mask, Vectors, vectorised};
+use crate::simd::{LANES, Lane, Mask, Vectors};
 use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
 use std::sync::OnceLock;
@@ -45,7 +45,7 @@ impl Proposals {
         let (speed, axis) = pair.midpoint.polar();
         let speed = SPEEDS.cell(speed).min(SPEED_CELLS - 1);
         // A slow midpoint soon turns, so its direction does not count.
-        let turns = SPEEDS.edge(speed) < 1.0 + thermal_speed(model);
+        let turns = SPEEDS.edge(speed) < 1.0 + model.thermal_speed();
         let along = if turns { half } else { pair.half.dot(axis).abs() };
         let (along, across) = (cell(along), cell((half * half - along * along).max(0.0).sqrt()));
         let find = || {
@@ -58,95 +58,112 @@ impl Proposals {
     }
 }
 
-fn thermal_speed(model: &Model) -> f64 {
-    (model.recoil / (1.0 - model.recoil)).sqrt()
+/// A trial kick: the rate that it stands for over its density, and its densities.
+struct Trial {
+    rate: f64,
+    gain: f64,
+    branches: f64,
+    midpoint: f64,
 }
 
 /// Trial kicks at one speed of the midpoint.
 #[derive(Default)]
 struct Trials {
-    /// The rate that each stands for over its density, and the densities.
-    kicks: Vec<(f64, Densities)>,
+    kicks: Vec<Trial>,
     /// The rate at which the gain takes momentum away along z.
     drag: f64,
-    /// The ν and the rate of the tilted proposal.
+    /// The ν of the tilted proposal, and its rate of attempts.
     tilted: (f64, f64),
 }
 
 impl Trials {
     /// The midpoint moves along z, or if it `turns`, in all directions.
     fn new(model: &Model, half: Vec3, speed: f64, turns: bool) -> Result<Self, Stop> {
-        let (mut midpoints, mut halves) = (Vectors::default(), Vectors::default());
-        let (mut streams, mut attempts) = (Streams::default(), Attempts::default());
+        let (all, even) = (Mask(u64::MAX), Blend { midpoint: 1.0, branches: 1.0 });
+        let (mut midpoints, mut blender, mut streams) =
+            (Vectors::default(), Blender::default(), Streams::default());
         for lane in 0..LANES {
             let cosine = if turns { (lane as f64 + 0.5) / LANES as f64 } else { 1.0 };
             midpoints.set(lane, Vec3([0.0, (1.0 - cosine * cosine).sqrt(), cosine]) * speed);
-            halves.set(lane, half);
+            blender.set(lane, half, even);
             streams.seed(lane, Key(0, 0).child(lane as u64 + 1));
         }
-        let (all, even) = (Mask(u64::MAX), Blend { midpoint: 1.0, branches: 1.0 });
-        let pairs =
-            blend::Pairs { midpoints: &midpoints, halves: &halves, blends: &Lane([even; _]) };
+        let (mut variates, mut attempts, mut densities) =
+            (model.variates(), model.attempts(), Densities::default());
+        let (tracers, halves) =
+            (Tracers { momenta: &midpoints, levels: &Lane::default() }, blender.halves);
         let (mut trials, each) = (Self::default(), 1.0 / (LANES * ROUNDS) as f64);
         for _ in 0..ROUNDS {
-            vectorised!(blend::attempt::<true>(model, all, &pairs, &mut streams, &mut attempts))?;
-            for lane in (0..LANES).filter(|&lane| attempts.size[lane] != 0.0) {
-                let (u, kick) = (midpoints.get(lane), attempts.kick(lane));
-                let densities = Densities::of(model, &kick, u, half, Some(u))?;
-                let rate = each * attempts.rate[lane] / densities.proposal(even);
-                let step = model.recoil * kick.size * kick.direction.0[2];
-                trials.drag -= rate * densities.gain.norm() * step;
-                trials.kicks.push((rate, densities));
+            blender.draw_variates(model, &mut streams, &mut variates);
+            blender.attempt::<LANES, true>(model, all, (&variates, 0), tracers, &mut attempts)?;
+            let jumping = Mask::of::<LANES>(|lane| attempts.size[lane] != 0.0);
+            densities.find::<LANES>(
+                model,
+                (jumping, &attempts),
+                [&midpoints, &halves],
+                Some(&midpoints),
+            )?;
+            for lane in jumping {
+                let (branches, midpoint) = (densities.branches[lane], densities.third[lane]);
+                // Scaled to the trial's own density, whatever units the model's tables have.
+                let scale = even.density(branches, midpoint).recip();
+                let (rate, gain) =
+                    (each * attempts.rate[lane], (densities.gain(lane) * scale).norm_sqr().sqrt());
+                trials.drag -= rate * gain * attempts.step(lane).0[2];
+                trials.kicks.push(Trial {
+                    rate,
+                    gain,
+                    branches: branches * scale,
+                    midpoint: midpoint * scale,
+                });
             }
         }
-        if let Some(model) = model.collision.directional() {
-            let mut rates = [Lane::<f64>::default(); ROUNDS / 2];
-            for rates in &mut rates {
-                vectorised!(tilted::attempt(
-                    model,
-                    all,
-                    &midpoints,
-                    &halves,
-                    &mut streams,
-                    &mut attempts
-                ))?;
-                *rates = attempts.rate;
+        if let Some(law) = model.as_gaussian() {
+            let (mut gains, mut bounds) =
+                ([Lane::<f64>::default(); ROUNDS / 2], Lane::<f64>::default());
+            for gains in &mut gains {
+                tilted::draw_variates(&mut streams, &mut variates[0]);
+                let draws = Draws { variates: &variates[0], first: 0 };
+                let (pairs, fresh) = ([&midpoints, &halves], &mut tilted::Lattices::default());
+                tilted::attempt::<LANES>(law, draws, pairs, fresh, &mut attempts, gains);
+                (0..LANES)
+                    .for_each(|lane| bounds[lane] += attempts.rate[lane] / (ROUNDS / 2) as f64);
             }
-            // The scatter of the lattice's sum acts in each flight: ν = 2 Var(rate)/rate.
+            // The scatter of the lattice's sum lasts until a jump: ν = 2 Var(gain)/gain.
             for lane in 0..LANES {
-                let mean = rates.iter().map(|rates| rates[lane]).sum::<f64>() / rates.len() as f64;
-                let squares = rates.iter().map(|rates| (rates[lane] - mean).powi(2)).sum::<f64>();
-                trials.tilted.0 += 2.0 * squares / (mean * ((rates.len() - 1) * LANES) as f64);
-                trials.tilted.1 += mean / LANES as f64;
+                let mean = gains.iter().map(|gains| gains[lane]).sum::<f64>() / gains.len() as f64;
+                let squares = gains.iter().map(|gains| (gains[lane] - mean).powi(2)).sum::<f64>();
+                trials.tilted.0 +=
+                    2.0 * squares / (mean.max(1e-300) * ((gains.len() - 1) * LANES) as f64);
+                trials.tilted.1 += bounds[lane] / LANES as f64;
             }
         }
         Ok(trials)
     }
 
-    fn integral(&self, of: impl Fn(&Densities) -> f64) -> f64 {
-        self.kicks.iter().map(|(rate, densities)| rate * of(densities)).sum()
+    fn integral(&self, of: impl Fn(&Trial) -> f64) -> f64 {
+        self.kicks.iter().map(|kick| kick.rate * of(kick)).sum()
     }
 
     /// γ
     fn decay(&self) -> f64 {
-        self.integral(|kick| kick.branches - kick.gain.norm_sqr().sqrt()).max(f64::MIN_POSITIVE)
+        self.integral(|kick| kick.branches - kick.gain).max(f64::MIN_POSITIVE)
     }
 
     /// ν, and the work for each unit of time.
     fn costs(&self, proposal: Proposal) -> (f64, f64) {
-        let Proposal::Blend(blend) = proposal else { return (self.tilted.0, 2.0 * self.tilted.1) };
-        let excess = |kick: &Densities| {
-            (kick.gain.norm_sqr().sqrt() - kick.proposal(blend)).powi(2) / kick.proposal(blend)
-        };
-        let effort = if proposal == SHARED { 1.0 } else { 1.7 };
-        (self.integral(excess), effort * self.integral(|kick| kick.proposal(blend)))
+        let Proposal::Blend(blend) = proposal else { return (self.tilted.0, 1.3 * self.tilted.1) };
+        let density = |kick: &Trial| blend.density(kick.branches, kick.midpoint);
+        let excess = |kick: &Trial| (kick.gain - density(kick)).powi(2) / density(kick);
+        let effort = if proposal == SHARED { 1.0 } else { 1.4 };
+        (self.integral(excess), effort * self.integral(density))
     }
 }
 
 fn choose(model: &Model, half: Vec3, speed: f64, turns: bool) -> Result<Proposal, Stop> {
     const DECADES: f64 = 2.0 * std::f64::consts::LN_10;
     let first = Trials::new(model, half, speed, turns)?;
-    let last = Trials::new(model, Vec3([0.0, 0.0, half.norm()]), thermal_speed(model), true)?;
+    let last = Trials::new(model, Vec3([0.0, 0.0, half.norm()]), model.thermal_speed(), true)?;
     // The share of the decay that comes after friction has slowed the midpoint.
     let slowing = first.drag.max(0.0) / speed * DECADES / 2.0 / first.decay();
     let late = if turns { 0.5 } else { slowing * slowing / (4.0 + slowing * slowing) };
@@ -163,7 +180,7 @@ fn choose(model: &Model, half: Vec3, speed: f64, turns: bool) -> Result<Proposal
     let blends = [0.1, 0.2, 0.35, 0.5, 0.7, 0.9].into_iter().flat_map(|midpoint| {
         [0.002, 0.01, 0.03, 0.1, 0.3].map(|branches| Proposal::Blend(Blend { midpoint, branches }))
     });
-    let tilted = model.collision.directional().map(|_| Proposal::Tilted);
+    let tilted = model.as_gaussian().map(|_| Proposal::Tilted);
     let costs = std::iter::once(SHARED).chain(blends).chain(tilted).map(|each| (cost(each), each));
     let best = costs.filter(|(cost, _)| cost.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0));
     Ok(best.map_or(SHARED, |(_, proposal)| proposal))

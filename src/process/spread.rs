@@ -60,7 +60,7 @@ impl Population {
         watch: &Watch,
     ) -> Result<Vec<f64>, Stop> {
         let start = |(row, &(pair, proposal)): (usize, &(Pair, Proposal))| {
-            (Pair { weight: 1.0.into(), row, ..pair }, proposal, key.child(row as u64))
+            (Pair { weight: 1.0, row, ..pair }, proposal, key.child(row as u64))
         };
         let (mut curves, mut ends) =
             (Curves::new(TRIAL_PAIRS, 1, true, false)?, [Vec3::default(); TRIAL_PAIRS]);
@@ -86,7 +86,7 @@ pub fn forecast(
     let pairs = (0..TRIAL_PAIRS).map(|i| draw(key.child(i as u64)));
     let pairs = pairs.map(|pair| (pair, runner.proposals.best(model, &pair))).collect();
     let first = Population { power: 1, pairs, weights: vec![1.0; TRIAL_PAIRS], log_mean: 0.0 };
-    let starts: Vec<_> = first.pairs.iter().map(|(pair, _)| pair.weight.norm()).collect();
+    let starts: Vec<_> = first.pairs.iter().map(|(pair, _)| pair.weight).collect();
     let kicked = first.pairs.iter().filter(|(_, proposal)| *proposal != Proposal::Tilted).count();
     let mut both = [first.clone(), Population { power: 2, ..first }];
     let spread = |both: &[Population; 2]| both[1].log_mean - 2.0 * both[0].log_mean;
@@ -95,7 +95,8 @@ pub fn forecast(
     let (mut time, mut collisions, mut each_stage) = (0.0, 0.0, 1.0);
     let mut spreads = vec![[0.0, spread(&both)]];
     for stage in 1..=MOST_STAGES {
-        let losses = both[1].pairs.iter().map(|(pair, _)| pair.loss(model, pair.midpoint));
+        let loss = |pair: &Pair| model.rates::<2>(|i| pair.midpoint + pair.half * [1.0, -1.0][i]);
+        let losses = both[1].pairs.iter().flat_map(|(pair, _)| loss(pair).map(|rate| rate / 2.0));
         let duration = each_stage * TRIAL_PAIRS as f64 / losses.sum::<f64>();
         if time >= end || collisions > MOST_COLLISIONS || !duration.is_normal() {
             break;

@@ -26,29 +26,36 @@ const SEARCHED: usize = 100_000_000;
 pub struct Superposition<'a> {
     pub momenta: &'a [Vec3],
     pub amplitudes: &'a [Complex64],
+    /// Where its branches begin among those of all the states.
+    pub first: usize,
 }
 
 impl Superposition<'_> {
-    /// i with the probability `share(|αᵢ|²)`.
-    pub fn draw_branch(&self, share: impl Fn(f64) -> f64, random: &mut Pcg32) -> usize {
+    /// i with the probability `share(i)`.
+    #[inline]
+    pub fn draw_branch(&self, share: impl Fn(usize) -> f64, random: &mut Pcg32) -> usize {
         let (mut left, mut branch) = (random.random::<f64>(), 0);
-        for (i, alpha) in self.amplitudes.iter().enumerate().filter(|(_, a)| is_present(**a)) {
-            (left, branch) = (left - share(alpha.norm_sqr()), i);
+        for i in (0..self.momenta.len()).filter(|&i| share(i) > 0.0) {
+            (left, branch) = (left - share(i), i);
             if left < 0.0 {
                 break;
             }
         }
         branch
     }
-
-    /// The share of the trajectories that a branch guides, against its population.
-    pub fn floored_shares(&self) -> impl Fn(f64) -> f64 + Copy + use<> {
-        let present = self.amplitudes.iter().filter(|&&alpha| is_present(alpha)).count() as f64;
-        move |population| (population + 1.0 / present) / 2.0
-    }
 }
 
-pub fn is_present(amplitude: Complex64) -> bool {
+/// How a branch takes part in quantum jumps.
+#[derive(Clone, Copy)]
+pub struct Guide {
+    /// The share of the trajectories whose kicks it supplies, and half the logarithm of that.
+    pub share: f64,
+    pub log_modulus: f64,
+    /// |α| over the root of `share`.
+    pub scale: f64,
+}
+
+fn is_present(amplitude: Complex64) -> bool {
     amplitude.l1_norm() > FAINTEST
 }
 
@@ -144,12 +151,14 @@ impl Closest {
 pub struct Superposed {
     pub momenta: Vec<Vec3>,
     pub amplitudes: Vec<Complex64>,
+    pub phases: Vec<f64>,
     pub branches: usize,
     by_size: Lottery,
     evenly: Lottery,
     /// `FLOOR` if some pair is faint, and otherwise 0.
     even_share: f64,
     closest: OnceLock<Option<Closest>>,
+    guides: OnceLock<Vec<Guide>>,
 }
 
 impl Superposed {
@@ -161,6 +170,8 @@ impl Superposed {
         let (by_size, evenly) = (lottery(Complex64::norm), lottery(|_| 1.0));
         let even_share = if by_size.is_uneven(evenly.seconds.total()) { FLOOR } else { 0.0 };
         Self {
+            phases: amplitudes.iter().map(|alpha| libm::atan2(alpha.im, alpha.re)).collect(),
+            guides: OnceLock::new(),
             momenta,
             amplitudes,
             branches,
@@ -173,7 +184,28 @@ impl Superposed {
 
     pub fn state(&self, state: usize) -> Superposition<'_> {
         let own = state * self.branches..(state + 1) * self.branches;
-        Superposition { momenta: &self.momenta[own.clone()], amplitudes: &self.amplitudes[own] }
+        Superposition {
+            first: own.start,
+            momenta: &self.momenta[own.clone()],
+            amplitudes: &self.amplitudes[own],
+        }
+    }
+
+    /// Each branch guides by its population half of the time, and otherwise all do equally.
+    pub fn guides(&self) -> &[Guide] {
+        self.guides.get_or_init(|| {
+            let states = self.by_size.sizes.chunks(self.branches);
+            let of_state = |sizes: &[f64]| {
+                let present = sizes.iter().filter(|&&size| size > 0.0).count() as f64;
+                let guide = |&size: &f64| {
+                    let share = if size > 0.0 { (size * size + 1.0 / present) / 2.0 } else { 0.0 };
+                    let scale = if size > 0.0 { size / share.sqrt() } else { 0.0 };
+                    Guide { share, log_modulus: libm::log(share) / 2.0, scale }
+                };
+                sizes.iter().map(guide).collect::<Vec<_>>()
+            };
+            states.flat_map(of_state).collect()
+        })
     }
 
     pub fn draw(&self, random: &mut Pcg32) -> Superposition<'_> {

@@ -8,137 +8,122 @@
 //! The equation is linear, so the guide may be drawn with other shares than |αᵢ|². The trajectory
 //! is then that of a state with those populations, and each branch's `scale` restores its own.
 
-use super::superposed::{Superposition, is_present};
-use crate::Stop;
-use crate::collision::{Kick, Model};
-use crate::simd::math::{cis, exp, ln, wrapped};
-use crate::table::octaves::Cubics;
-use crate::vector::Vec3;
-use num_complex::Complex64;
+use super::lanes::Step;
+use super::phases::Phases;
+use super::superposed::Superposition;
+use super::traces::Line;
+use crate::collision::{Amplitudes, Factors, Model};
+use crate::simd::math::{arg, at_least, ln};
+use crate::simd::{Lane, Vectors};
+use crate::{Stop, filled};
 
-#[derive(Clone, Copy)]
+/// One of the branches other than the guide, in each lane.
+#[derive(Clone, Default)]
 pub struct Branch {
     /// Uⱼ less the guide's momentum. No kick changes it.
-    pub offset: Vec3,
-    pub scale: f64,
-    log_modulus: f64,
-    /// What kicks have added to the phase. It is kept apart from that of a free flight, which may
-    /// be so large that it would round this away.
-    phase: f64,
-    free_winding: f64,
-    /// The part of the phase that came as a complex factor.
-    unit: Complex64,
-    /// The rates at which the log modulus and `phase` fall in the present flight.
-    damping: f64,
-    winding: f64,
+    pub offset: Vectors,
+    pub log_modulus: Lane<f64>,
+    /// The slope of that in the present flight.
+    pub slope: Lane<f64>,
+    pub phases: Phases,
 }
 
 impl Branch {
+    /// The logarithm of the modulus, and the phase, for the traces.
     #[inline(always)]
-    pub fn modulus_after(&self, duration: f64) -> f64 {
-        exp(self.log_modulus - self.damping * duration)
-    }
-
-    /// αⱼ/|αⱼ| at `time`, which is `duration` into the flight.
-    #[inline(always)]
-    pub fn unit_after(&self, time: f64, duration: f64) -> Complex64 {
-        self.unit * cis(self.phase - self.winding * duration - wrapped(self.free_winding * time))
+    pub fn lines(&self) -> [Line<'_>; 2] {
+        [[&self.log_modulus, &self.slope], self.phases.line()]
     }
 }
 
-#[derive(Clone, Default)]
-pub struct Amplitudes {
-    pub branches: Vec<Branch>,
-    pub guide: usize,
+pub struct Branches {
+    /// In their order in the state.
+    pub others: Vec<Branch>,
+    /// How many of them come before the guide.
+    pub guides: Lane<usize>,
+    /// What the last kick multiplied the guide by.
+    pub of_guide: Amplitudes,
+    factors: Factors,
     /// 1/ħ, or 0 for no kinetic phase.
     per_hbar: f64,
+    momenta: Vectors,
+    amplitudes: Amplitudes,
 }
 
-impl Amplitudes {
-    /// `share` gives the chance that a branch is the guide, against its population.
-    pub fn prepare(
+impl Branches {
+    pub fn new(model: &Model, count: usize, hbar: Option<f64>) -> Result<Self, Stop> {
+        let (guides, of_guide, momenta, amplitudes) = Default::default();
+        let (others, factors, per_hbar) =
+            (filled(Branch::default(), count - 1)?, model.factors(), hbar.map_or(0.0, f64::recip));
+        Ok(Self { others, guides, of_guide, factors, per_hbar, momenta, amplitudes })
+    }
+
+    /// `polar(j)` gives the logarithm of the modulus, and the phase, that branch j starts with.
+    #[inline(always)]
+    pub fn launch(
         &mut self,
+        lane: usize,
         state: Superposition,
         guide: usize,
-        share: impl Fn(f64) -> f64,
-        per_hbar: f64,
+        polar: impl Fn(usize) -> (f64, f64),
     ) {
-        let scale = |alpha: Complex64| (alpha.norm_sqr() / share(alpha.norm_sqr())).sqrt();
-        let (start, lead) = (state.momenta[guide], state.amplitudes[guide]);
-        let lead = lead / scale(lead);
-        (self.guide, self.per_hbar) = (guide, per_hbar);
-        self.branches.clear();
-        self.branches.extend(state.momenta.iter().zip(state.amplitudes).map(|(&u, &alpha)| {
-            let mut branch = Branch {
-                offset: u - start,
-                scale: if is_present(alpha) { scale(alpha) } else { 1.0 },
-                log_modulus: 0.0,
-                phase: 0.0,
-                free_winding: (u - start).dot(u + start) * per_hbar / 2.0,
-                unit: Complex64::ONE,
-                damping: 0.0,
-                winding: 0.0,
-            };
-            let relative = alpha / (lead * branch.scale);
-            multiply(&mut branch, relative);
-            branch
-        }));
-    }
-
-    /// Begins a flight with the guide at `momentum`.
-    #[inline(always)]
-    pub fn take_off(&mut self, rates: &Cubics, momentum: Vec3, guide_rate: f64) {
-        for j in self.other_indices() {
-            let branch = &mut self.branches[j];
-            branch.damping = (rates.at((momentum + branch.offset).norm()) - guide_rate) / 2.0;
+        let (start, (log_modulus, phase)) = (state.momenta[guide], polar(guide));
+        self.guides[lane] = guide;
+        for (i, branch) in self.others.iter_mut().enumerate() {
+            let j = i + usize::from(i >= guide);
+            let (u, own) = (state.momenta[j], polar(j));
+            let wavevector = (u - start) * self.per_hbar;
+            branch.offset.set(lane, u - start);
+            branch.log_modulus[lane] = own.0 - log_modulus;
+            branch.phases.launch(lane, wavevector, wavevector.dot(u + start) / 2.0, own.1 - phase);
         }
     }
 
+    /// Finds the slopes for flights with the guides at `momenta`.
     #[inline(always)]
-    pub fn land(&mut self, duration: f64) {
-        for branch in &mut self.branches {
-            branch.log_modulus -= branch.damping * duration;
-            branch.phase -= branch.winding * duration;
+    pub fn take_off<const N: usize>(&mut self, model: &Model, momenta: &Vectors) {
+        let guide = model.rates::<N>(
+            #[inline(always)]
+            |i| momenta.get(i),
+        );
+        for branch in &mut self.others {
+            let own = model.rates::<N>(
+                #[inline(always)]
+                |i| momenta.get(i) + branch.offset.get(i),
+            );
+            for i in 0..N {
+                branch.slope[i] = (guide[i] - own[i]) / 2.0;
+            }
         }
     }
 
+    /// Follows the flights and their kicks.
     #[inline(always)]
-    pub fn jump(&mut self, model: &Model, momentum: Vec3, kick: &Kick) -> Result<(), Stop> {
-        let guide = model.collision.amplitude(kick, momentum)?;
-        let step = model.recoil * kick.size * self.per_hbar;
-        for j in self.other_indices() {
-            let branch = &mut self.branches[j];
-            let own = model.collision.amplitude(kick, momentum + branch.offset)?;
-            branch.log_modulus += own.exponent - guide.exponent;
-            branch.winding += branch.offset.dot(kick.direction) * step;
-            if own.factor != guide.factor {
-                multiply(branch, own.factor / guide.factor);
+    pub fn step<const N: usize>(&mut self, model: &Model, step: &Step) -> Result<(), Stop> {
+        let (lanes, kicks) = ((N, step.jumping), &step.attempts);
+        model.amplitudes(lanes, kicks, &step.momenta, &mut self.of_guide)?;
+        let (guide, own) = (&self.of_guide, &mut self.amplitudes);
+        for branch in &mut self.others {
+            branch.phases.step::<N>(step);
+            for i in 0..N {
+                self.momenta.set(i, step.momenta.get(i) + branch.offset.get(i));
+            }
+            model.amplitudes(lanes, kicks, &self.momenta, own)?;
+            for i in 0..if self.factors == Factors::One { 0 } else { N } {
+                let square = own.factor(i).norm_sqr() / guide.factor(i).norm_sqr();
+                let logarithm = ln(at_least(square, 1e-300)) / 2.0;
+                own.exponent[i] += if square > 1e-300 { logarithm } else { f64::NEG_INFINITY };
+            }
+            for i in 0..N {
+                let kicked = if step.jumps(i) { own.exponent[i] - guide.exponent[i] } else { 0.0 };
+                branch.log_modulus[i] += branch.slope[i] * step.duration[i] + kicked;
+            }
+            for i in 0..if self.factors == Factors::Complex { N } else { 0 } {
+                let ratio = own.factor(i) * guide.factor(i).conj();
+                let turn = arg(ratio.re, ratio.im);
+                branch.phases.kicked[i] += if step.jumps(i) { turn } else { 0.0 };
             }
         }
         Ok(())
-    }
-
-    /// Every branch but the guide, whose relative amplitude is always 1.
-    #[inline(always)]
-    pub fn others(&self) -> impl Iterator<Item = &Branch> {
-        self.other_indices().map(|j| &self.branches[j])
-    }
-
-    /// Steps over the guide by arithmetic: a test for it would be mispredicted.
-    #[inline(always)]
-    fn other_indices(&self) -> impl Iterator<Item = usize> + use<> {
-        let guide = self.guide;
-        (0..self.branches.len() - 1).map(move |j| j + usize::from(j >= guide))
-    }
-}
-
-#[inline(always)]
-fn multiply(branch: &mut Branch, factor: Complex64) {
-    let square = factor.norm_sqr();
-    if square.is_normal() {
-        branch.log_modulus += ln(square) / 2.0;
-        branch.unit *= factor / square.sqrt();
-    } else {
-        branch.log_modulus = f64::NEG_INFINITY;
     }
 }

@@ -1,11 +1,12 @@
 //! The output times.
 
+use crate::simd::Lane;
 use crate::simd::math::{ROUNDER, at_least, at_most};
-use crate::simd::{Lane, Mask, each_lane};
 use crate::table::axis::Axis;
 
 /// Output times that are evaluated together.
 pub const BLOCK: usize = 8;
+pub type Block = [f64; BLOCK];
 
 /// Strictly increasing times, from 0 or later.
 pub struct Times {
@@ -55,27 +56,37 @@ impl Times {
     }
 
     #[inline(always)]
-    pub fn block(&self, first: usize) -> &[f64; BLOCK] {
+    pub fn block(&self, first: usize) -> &Block {
         self.padded[first..].first_chunk().expect("the times are padded by a block")
+    }
+
+    #[inline(always)]
+    pub fn blocks(&self, first: usize, count: usize) -> &[f64] {
+        &self.padded[first..][..count * BLOCK]
     }
 
     /// For each lane, the number of output times that its clock has passed.
     #[inline(always)]
-    pub fn passed(&self, live: Mask, clocks: &Lane<f64>, now: &mut Lane<u32>) {
+    pub fn passed<const N: usize>(&self, clocks: &Lane<f64>, now: &mut Lane<u32>) {
         let times = &self.padded[..self.count()];
         match &self.spacing {
             &Spacing::Even { per_time } => {
                 let (first, last, count) = (times[0], self.last(), times.len() as f64);
-                each_lane!(live, |lane| {
-                    let steps = ((clocks[lane] - first) * per_time).ceil();
-                    let inside = at_most(at_least(steps, 0.0), count - 1.0);
+                for lane in 0..N {
+                    let steps =
+                        at_most(at_least((clocks[lane] - first) * per_time, 0.0), count - 1.0);
+                    // The ceiling, with no call where the instruction set lacks it.
+                    let nearest = (steps + ROUNDER) - ROUNDER;
+                    let inside = if nearest < steps { nearest + 1.0 } else { nearest };
                     let passed = if clocks[lane] > last { count } else { inside };
                     now[lane] = (passed + ROUNDER).to_bits() as u32;
-                });
+                }
             }
             Spacing::Uneven(axis) => {
-                let counts = axis.counts_below(&clocks.0);
-                each_lane!(live, |lane| { now[lane] = counts[lane] as u32 });
+                let counts = axis.counts_below::<N>(clocks.window(0));
+                for lane in 0..N {
+                    now[lane] = counts[lane].min(times.len()) as u32;
+                }
             }
         }
     }
@@ -90,7 +101,7 @@ mod tests {
         fn even_and_uneven_grids_count_the_times_passed(clock in 0.0..12.0f64) {
             for grid in [&[0.0, 2.5, 5.0][..], &[5.0, 10.0], &[0.0], &[3.0], &[0.1, 1.0, 10.0], &[1.0, 2.0, 4.0, 8.0], &[0.0, 1.0, 2.0, 4.0, 5.0, 9.0]] {
                 let mut now = Lane::default();
-                Times::new(grid).passed(Mask(1), &Lane([clock; _]), &mut now);
+                Times::new(grid).passed::<1>(&Lane([clock; _]), &mut now);
                 assert_eq!(now[0] as usize, grid.iter().filter(|&&time| time < clock).count());
             }
         }

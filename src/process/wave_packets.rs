@@ -182,7 +182,8 @@ impl WavePackets {
             midpoint: term.midpoint + jitter,
             half: self.axis * (self.hbar * wavenumber / 2.0),
             wavevector: self.axis * wavenumber,
-            weight: cis(-jitter.dot(term.apart)),
+            weight: 1.0,
+            phase: -jitter.dot(term.apart),
             row,
         }
     }

@@ -7,7 +7,7 @@ mod states;
 use crate::Stop;
 use crate::ensemble::{Watch, supervise};
 use crate::simd::random::{Key, Streams};
-use crate::simd::{LANES, Lane, Level, Mask, vectorised};
+use crate::simd::{LANES, Lane, Level, vectorised};
 use crate::vector::Vec3;
 use numpy::{Element, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
@@ -117,7 +117,7 @@ fn draw_words(count: u64) -> u32 {
     let (mut streams, mut checksum) = (Streams::default(), Lane::<u32>::default());
     (0..LANES).for_each(|lane| streams.seed(lane, Key(count, 0).child(lane as u64)));
     vectorised!(for _ in 0..count / LANES as u64 {
-        let [words] = streams.draw(Mask(u64::MAX));
+        let words = streams.draw();
         for lane in 0..LANES {
             checksum[lane] ^= words[lane];
         }

@@ -3,7 +3,6 @@
 use super::{Array, Flat, supervised};
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
-use crate::collision::born::gas::Gas;
 use crate::collision::born::ideal_gas::IdealGas;
 use crate::collision::born::tabulated_gas::TabulatedGas;
 use crate::collision::constant::Constant;
@@ -13,7 +12,7 @@ use crate::collision::full::tabulated::TabulatedAmplitude;
 use crate::collision::full::van_der_waals::VanDerWaals;
 use crate::collision::full::{Full, GAS_REACH, Scatterer};
 use crate::collision::gaussian::Gaussian;
-use crate::collision::{Collision, Model, TOP_SPEED};
+use crate::collision::{Channel, Collision, Model, TOP_SPEED};
 use crate::ensemble::Watch;
 use crate::process::pair::PairRunner;
 use crate::process::proposal::Proposals;
@@ -41,7 +40,7 @@ pub struct PyModel(pub Model, Proposals);
 
 impl PyModel {
     fn new(mass_ratio: f64, collision: impl Collision + 'static) -> Self {
-        Self(Model::new(mass_ratio, collision), Proposals::default())
+        Self(Model::new(vec![Channel::new(mass_ratio, collision)]), Proposals::default())
     }
 
     pub fn pair_runner(&self) -> PairRunner<'_> {
@@ -113,18 +112,19 @@ impl PyModel {
                 CrossSection::table(k.values().to_vec(), s.values().to_vec())
             }
         };
-        let gas: Box<dyn Gas> = match gas {
-            GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
-                Box::new(IdealGas { statistics, log_fugacity, degeneracy })
-            }
-            GasArgument::Table(q, energy, s) => Box::new(TabulatedGas::new(
-                q.values().to_vec(),
-                energy.values().to_vec(),
-                s.values().to_vec(),
-            )),
-        };
         let mass_ratio = setting.0;
-        Self::build(py, setting, |watch| Born::new(mass_ratio, cross_section, gas, watch))
+        match gas {
+            GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
+                let gas = IdealGas { statistics, log_fugacity, degeneracy };
+                Self::build(py, setting, |watch| Born::new(mass_ratio, cross_section, gas, watch))
+            }
+            GasArgument::Table(q, energy, s) => {
+                let [q, energy, s] = [q, energy, s].map(|array| array.values().to_vec());
+                Self::build(py, setting, |watch| {
+                    Born::new(mass_ratio, cross_section, TabulatedGas::new(q, energy, s), watch)
+                })
+            }
+        }
     }
 
     #[staticmethod]
@@ -148,12 +148,7 @@ impl PyModel {
         beyond: Array,
     ) -> PyResult<Self> {
         let (py, nodes) = (nodes.py(), Axis::new(nodes.values().to_vec()));
-        let scatterer = VanDerWaals {
-            size,
-            nodes,
-            shape: shape.values().to_vec(),
-            beyond: beyond.values().to_vec(),
-        };
+        let scatterer = VanDerWaals::new(size, nodes, shape.values(), beyond.values());
         Self::full(py, setting, TOP_SPEED, |_| Ok(scatterer))
     }
 
@@ -173,14 +168,14 @@ impl PyModel {
 
     fn total_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
         let (py, speeds) = (speeds.py(), speeds.values());
-        at_each(py, speeds.len(), |i| self.0.collision.total_rate(speeds[i]))
+        at_each(py, speeds.len(), |i| self.0.total_rate(speeds[i]))
     }
 
     fn gain<'py>(&self, sizes: Array<'py>, first: Array, second: Array) -> PyResult<Flat<'py>> {
         let (py, sizes) = (sizes.py(), sizes.values());
         let (first, second) = (first.values().as_chunks().0, second.values().as_chunks().0);
         at_each(py, sizes.len(), |i| {
-            self.0.collision.gain(sizes[i], Vec3(first[i]), Vec3(second[i]))
+            self.0.channels[0].law.gain(sizes[i], Vec3(first[i]), Vec3(second[i]))
         })
     }
 }

@@ -181,7 +181,7 @@ impl PyBatch {
             }
             State::Mixture(mixture) => {
                 let mixture = &mixture.get().0;
-                Box::new(move |key| draw_pair(mixture, None, key, 0).0)
+                Box::new(move |key| draw_pair(mixture, None, key, 0))
             }
         };
         let (runner, draw) = (model.pair_runner(), &*draw);
@@ -227,12 +227,12 @@ pub fn history<'py>(
     let start = match &state {
         State::Momenta(initial) => {
             sharp = [initial.get().0.draw(key)];
-            (Superposition { momenta: &sharp, amplitudes: &[Complex64::ONE] }, 0)
+            (Superposition { momenta: &sharp, amplitudes: &[Complex64::ONE], first: 0 }, 0)
         }
         State::Mixture(mixture) => {
             let mut random = key.preparation();
             let state = mixture.get().0.draw(&mut random);
-            (state, state.draw_branch(|population| population, &mut random))
+            (state, state.draw_branch(|j| state.amplitudes[j].norm_sqr(), &mut random))
         }
     };
     let follow = |watch: &Watch| paths::history(&model.0, start, hbar, duration, key, watch);

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 use num_traits::Float;
-use std::f64::consts::{LN_2, LOG2_E, SQRT_2, TAU};
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_8, LN_2, LOG2_E, PI, SQRT_2, TAU};
 
 /// Σ coefficients[i] xⁱ, as two interleaved Horner chains to halve the latency.
 #[inline(always)]
@@ -14,30 +14,6 @@ pub fn polynomial<T: Float, const N: usize>(x: T, coefficients: [T; N]) -> T {
         chains[i % 2] = carried + coefficients[i];
     }
     chains[0] + x * chains[1]
-}
-
-/// The Taylor coefficients signⁱ/(first + step i)!.
-const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
-    let (mut terms, mut term, mut order, mut i) = ([0.0; N], 1.0, 0, 0);
-    while i < N {
-        while order < first + step * i {
-            order += 1;
-            term /= order as f64;
-        }
-        terms[i] = term;
-        term *= sign;
-        i += 1;
-    }
-    terms
-}
-
-const fn single<const N: usize>(values: [f64; N]) -> [f32; N] {
-    let (mut narrowed, mut i) = ([0.0; N], 0);
-    while i < N {
-        narrowed[i] = values[i] as f32;
-        i += 1;
-    }
-    narrowed
 }
 
 /// The larger of two numbers, in one instruction; `floor` if `x` is NaN.
@@ -58,10 +34,22 @@ pub const ROUNDER: f64 = (3u64 << 51) as f64;
 /// eˣ to a relative 2e-13; 0 below -700 and e³⁵⁰ above 350, so that squares stay finite.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
+    // 2ˣ on [-½, ½], from a Chebyshev fit of (2ˣ - 1)/x.
+    const FIT: [f64; 10] = [
+        1.0,
+        LN_2,
+        0.240_226_506_958_129_9,
+        0.055_504_108_664_760_424,
+        0.009_618_129_159_402_558,
+        0.001_333_355_817_904_311_2,
+        0.000_154_034_558_524_538_38,
+        1.525_268_684_626_772e-5,
+        1.325_522_487_866_881_7e-6,
+        1.020_312_106_339_172_9e-7,
+    ];
     let power = at_most(at_least(x, -700.0), 350.0) * LOG2_E;
     let shifted = power + ROUNDER;
-    let rest = (power - (shifted - ROUNDER)) * LN_2;
-    let mantissa = polynomial(rest, const { taylor::<12>(0, 1, 1.0) });
+    let mantissa = polynomial(power - (shifted - ROUNDER), FIT);
     let value = f64::from_bits(mantissa.to_bits().wrapping_add(shifted.to_bits() << 52));
     if x > -700.0 { value } else { 0.0 }
 }
@@ -73,7 +61,8 @@ pub fn decay(x: f32) -> f32 {
     let power = at_most(x, 40.0) * -std::f32::consts::LOG2_E;
     let shifted = power + ROUNDER;
     let rest = (power - (shifted - ROUNDER)) * std::f32::consts::LN_2;
-    let mantissa = polynomial(rest, const { single(taylor::<8>(0, 1, 1.0)) });
+    let mantissa =
+        polynomial(rest, [1., 1., 1. / 2., 1. / 6., 1. / 24., 1. / 120., 1. / 720., 1. / 5040.]);
     f32::from_bits(mantissa.to_bits().wrapping_add(shifted.to_bits() << 23))
 }
 
@@ -108,16 +97,23 @@ pub fn minus_ln((s, exponent): (f32, f32)) -> f32 {
 /// Sine and cosine of |x| ≤ π/4.
 #[inline(always)]
 pub fn small_sin_cos(x: f32) -> (f32, f32) {
-    (
-        x * polynomial(x * x, const { single(taylor::<5>(1, 2, -1.0)) }),
-        polynomial(x * x, const { single(taylor::<6>(0, 2, -1.0)) }),
-    )
+    // Chebyshev fits in x².
+    const SINE: [f32; 4] = [1.0, -1.666_666_4e-1, 8.332_748e-3, -1.958_789e-4];
+    const COSINE: [f32; 5] = [1.0, -0.5, 4.166_665e-2, -1.388_758_9e-3, 2.446_378_9e-5];
+    (x * polynomial(x * x, SINE), polynomial(x * x, COSINE))
+}
+
+/// The sine of |x| ≤ π/2.
+#[inline(always)]
+pub fn sine(x: f32) -> f32 {
+    const FIT: [f32; 5] = [1.0, -1.666_666_6e-1, 8.333_242_5e-3, -1.982_274e-4, 2.634_756_4e-6];
+    x * polynomial(x * x, FIT)
 }
 
 /// A phase in turns, from -½ to ½. One too large for doubles to hold is read off its last bits,
 /// which are as good as random: phases that differ then average to 0, as their true values would.
 #[inline(always)]
-fn turns(phase: f64) -> f64 {
+pub fn turns(phase: f64) -> f64 {
     const HELD: f64 = (1u64 << 46) as f64;
     let turns = phase * (1.0 / TAU);
     let scattered = f64::from_bits(1.0f64.to_bits() | (turns.to_bits() & 0xF_FFFF) << 32) - 1.5;
@@ -133,10 +129,55 @@ pub fn wrapped(phase: f64) -> f64 {
 /// exp(i phase), to 1e-13 plus the rounding error of the phase itself.
 #[inline(always)]
 pub fn cis(phase: f64) -> Complex64 {
-    let half = turns(phase) * (TAU / 2.0);
-    let sine = half * polynomial(half * half, const { taylor::<10>(1, 2, -1.0) });
-    let cosine = polynomial(half * half, const { taylor::<10>(0, 2, -1.0) });
+    turned(turns(phase))
+}
+
+/// exp(2πi x) for |x| ≤ ½.
+#[inline(always)]
+pub fn turned(x: f64) -> Complex64 {
+    // Chebyshev fits of sin(πx)/x and cos(πx), in x².
+    const SINE: [f64; 8] = [
+        PI,
+        -5.167_712_780_049_785_5,
+        2.550_164_039_861_867_7,
+        -0.599_264_528_825_224,
+        0.082_145_878_816_310_43,
+        -0.007_370_364_326_530_415_5,
+        0.000_465_987_015_804_337_8,
+        -2.113_362_735_205_297e-5,
+    ];
+    const COSINE: [f64; 8] = [
+        1.0,
+        -4.934_802_200_544_648,
+        4.058_712_126_404_55,
+        -1.335_262_768_072_252,
+        0.235_330_611_566_935_27,
+        -0.025_806_676_305_430_47,
+        0.001_928_309_082_693_729_3,
+        -0.000_100_936_737_627_800_23,
+    ];
+    let (sine, cosine) = (x * polynomial(x * x, SINE), polynomial(x * x, COSINE));
     Complex64::new(1.0 - 2.0 * sine * sine, 2.0 * sine * cosine)
+}
+
+/// The phase of x + iy, to 1e-13; 0 at the origin.
+#[inline(always)]
+pub fn arg(x: f64, y: f64) -> f64 {
+    const SERIES: [f64; 9] =
+        [1.0, -1. / 3., 1. / 5., -1. / 7., 1. / 9., -1. / 11., 1. / 13., -1. / 15., 1. / 17.];
+    let (near, far) = (at_most(x.abs(), y.abs()), at_least(x.abs(), y.abs()));
+    // The angle below π/4 is measured from 0, π/8 or π/4, whichever is nearest.
+    let (tangent, from) = if near > 0.6682 * far {
+        (1.0, 2.0 * FRAC_PI_8)
+    } else if near > 0.1989 * far {
+        (SQRT_2 - 1.0, FRAC_PI_8)
+    } else {
+        (0.0, 0.0)
+    };
+    let rest = (near - tangent * far) / at_least(far + tangent * near, f64::MIN_POSITIVE);
+    let angle = from + rest * polynomial(rest * rest, SERIES);
+    let angle = if y.abs() > x.abs() { FRAC_PI_2 - angle } else { angle };
+    (if x < 0.0 { PI - angle } else { angle }).copysign(y)
 }
 
 /// E|w - x| = x erf x + exp(-x²)/√π for w normal with variance ½, to a relative 3e-7.
@@ -179,6 +220,11 @@ mod tests {
         #[test]
         fn cis_meets_its_stated_accuracy(x in -100.0..100.0f64) {
             prop_assert!((cis(x) - Complex64::cis(x)).norm() < 1.3e-13);
+        }
+
+        #[test]
+        fn arg_meets_its_stated_accuracy(x in -1.0..1.0f64, y in -1.0..1.0f64) {
+            prop_assert!((arg(x, y) - y.atan2(x)).abs() < 1e-13);
         }
 
         #[test]

@@ -4,8 +4,11 @@
 //! instruction set and picks one at run time. No kernel fuses a multiply with an add, so every
 //! level gives the same bits.
 
+mod aligned;
 pub mod math;
 pub mod random;
+
+pub use aligned::{Aligned, planes};
 
 use crate::vector::Vec3;
 use std::ops::{Deref, DerefMut};
@@ -13,6 +16,19 @@ use std::sync::OnceLock;
 
 /// Trajectories that advance together: one for each bit of a [`Mask`].
 pub const LANES: usize = 64;
+
+/// An array of `N` values, for code that serves one value and all lanes alike. A look-up written
+/// as several such short stages lets the lanes wait for memory and for division together.
+macro_rules! stage {
+    (|$i:ident| $value:expr) => {{
+        let mut values = [Default::default(); N];
+        for $i in 0..N {
+            values[$i] = $value;
+        }
+        values
+    }};
+}
+pub(crate) use stage;
 
 /// One value for each lane.
 #[derive(Clone, Copy)]
@@ -23,6 +39,14 @@ impl<T: Copy + Default> Default for Lane<T> {
     #[inline(always)]
     fn default() -> Self {
         Self([T::default(); LANES])
+    }
+}
+
+impl<T> Lane<T> {
+    /// `N` lanes from `first` on.
+    #[inline(always)]
+    pub fn window<const N: usize>(&self, first: usize) -> &[T; N] {
+        self.0[first.min(LANES - N)..].first_chunk().expect("it has been moved to fit")
     }
 }
 
@@ -62,9 +86,13 @@ impl<T: Copy + Default> Vectors<T> {
 pub struct Mask(pub u64);
 
 impl Mask {
-    /// The lanes whose flag is 1; all other flags are 0.
+    /// The lanes, among the first `N`, for which `holds` is true.
     #[inline(always)]
-    pub fn of(flags: &Lane<u8>) -> Self {
+    pub fn of<const N: usize>(holds: impl Fn(usize) -> bool) -> Self {
+        if N == 1 {
+            return Self(holds(0).into());
+        }
+        let flags: [u8; N] = stage!(|i| u8::from(holds(i)));
         let mut bits = 0;
         for (i, eight) in flags.as_chunks::<8>().0.iter().enumerate() {
             // The product gathers the low bit of each byte in the top byte.
@@ -72,6 +100,11 @@ impl Mask {
                 (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) << (8 * i);
         }
         Self(bits)
+    }
+
+    #[inline(always)]
+    pub fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 }
 
@@ -85,34 +118,29 @@ impl Iterator for Mask {
     }
 }
 
-/// A loop over at least the live lanes. It takes all lanes, because a fixed count vectorises with
-/// no remainder, unless the only live lane is the first, as for a single trajectory.
-macro_rules! each_lane {
-    ($live:expr, |$lane:ident| $body:block) => {
-        if $live.0 == 1 {
-            let $lane = 0;
-            $body
-        } else {
-            for $lane in 0..$crate::simd::LANES {
-                $body
+/// Lanes in use while there are only a few trajectories.
+pub const FEW: usize = 8;
+
+/// Evaluates an expression with the constant `N` set to a width: 1, [`FEW`] or [`LANES`].
+macro_rules! at_width {
+    ($width:expr, $kernel:expr) => {
+        match $width {
+            1 => {
+                const N: usize = 1;
+                $crate::simd::vectorised!($kernel)
+            }
+            $crate::simd::FEW => {
+                const N: usize = $crate::simd::FEW;
+                $crate::simd::vectorised!($kernel)
+            }
+            _ => {
+                const N: usize = $crate::simd::LANES;
+                $crate::simd::vectorised!($kernel)
             }
         }
     };
 }
-pub(crate) use each_lane;
-
-/// An array of `N` values, for code that serves one value and all lanes alike. A look-up written
-/// as several such short stages lets the lanes wait for memory and for division together.
-macro_rules! stage {
-    (|$i:ident| $value:expr) => {{
-        let mut values = [Default::default(); N];
-        for $i in 0..N {
-            values[$i] = $value;
-        }
-        values
-    }};
-}
-pub(crate) use stage;
+pub(crate) use at_width;
 
 /// An instruction set that this CPU has.
 #[derive(Clone, Copy)]
@@ -191,9 +219,9 @@ mod tests {
     proptest::proptest! {
         #[test]
         fn a_mask_visits_the_flagged_lanes(bits: u64) {
-            let flags = Lane(std::array::from_fn(|lane| (bits >> lane & 1) as u8));
-            let flagged: Vec<_> = (0..LANES).filter(|&lane| flags[lane] == 1).collect();
-            assert_eq!(Mask::of(&flags).collect::<Vec<_>>(), flagged);
+            let holds = |lane: usize| bits >> lane & 1 == 1;
+            let flagged: Vec<_> = (0..LANES).filter(|&lane| holds(lane)).collect();
+            assert_eq!(Mask::of::<LANES>(holds).collect::<Vec<_>>(), flagged);
         }
     }
 }

@@ -3,8 +3,8 @@
 //! A stream is a PCG32 generator whose state and increment are both hashes of the run's key and
 //! the trajectory's index: neighbouring increments, or skips by a power of two, would correlate.
 
-use super::math::{minus_ln, reduce, small_sin_cos};
-use super::{Lane, Mask, each_lane};
+use super::math::{minus_ln, reduce, sine, small_sin_cos};
+use super::{LANES, Lane};
 use rand_pcg::Pcg32;
 
 /// The SplitMix64 finaliser (Steele, Lea and Flood 2014), a bijection.
@@ -38,11 +38,37 @@ impl Key {
     }
 }
 
+const MULTIPLIER: u64 = 6_364_136_223_846_793_005;
+
+/// Many steps of a generator at once: state → state × `factor` + increment × `sum`.
+#[derive(Clone, Copy)]
+pub struct Leap {
+    factor: u64,
+    sum: u64,
+}
+
+impl Leap {
+    pub fn over(words: usize) -> Self {
+        let step = |leap: Self, _| Self {
+            factor: leap.factor.wrapping_mul(MULTIPLIER),
+            sum: leap.sum.wrapping_mul(MULTIPLIER).wrapping_add(1),
+        };
+        (0..words).fold(Self { factor: 1, sum: 0 }, step)
+    }
+
+    #[inline(always)]
+    fn apply(self, state: u64, increment: u64) -> u64 {
+        state.wrapping_mul(self.factor).wrapping_add(increment.wrapping_mul(self.sum))
+    }
+}
+
 /// A PCG32 generator in each lane.
 #[derive(Clone, Copy, Default)]
 pub struct Streams {
     state: Lane<u64>,
     increment: Lane<u64>,
+    /// The words that each has given.
+    pub drawn: usize,
 }
 
 impl Streams {
@@ -51,29 +77,42 @@ impl Streams {
         (self.state[lane], self.increment[lane]) = (key.0, key.1 | 1);
     }
 
+    /// The next word of each lane.
     #[inline(always)]
-    pub fn next(&mut self, lane: usize) -> u32 {
-        self.next_if(lane, true)
+    pub fn draw(&mut self) -> Lane<u32> {
+        let mut words = [Lane::default()];
+        self.fill(&mut words);
+        words[0]
     }
 
-    /// The next word, which the stream gives again unless `consume` is set.
+    /// The next `ROWS` words of each lane, in one pass over the states.
     #[inline(always)]
-    pub fn next_if(&mut self, lane: usize, consume: bool) -> u32 {
-        const MULTIPLIER: u64 = 6_364_136_223_846_793_005;
-        let state = self.state[lane];
-        let advanced = state.wrapping_mul(MULTIPLIER).wrapping_add(self.increment[lane]);
-        self.state[lane] = if consume { advanced } else { state };
-        ((((state >> 18) ^ state) >> 27) as u32).rotate_right((state >> 59) as u32)
-    }
-
-    /// The next `N` words of each lane.
-    #[inline(always)]
-    pub fn draw<const N: usize>(&mut self, live: Mask) -> [Lane<u32>; N] {
-        let mut words = [Lane::default(); N];
-        for word in &mut words {
-            each_lane!(live, |lane| { word[lane] = self.next(lane) });
+    pub fn fill<const ROWS: usize>(&mut self, rows: &mut [Lane<u32>; ROWS]) {
+        for lane in 0..LANES {
+            let mut state = self.state[lane];
+            for row in &mut *rows {
+                row[lane] =
+                    ((((state >> 18) ^ state) >> 27) as u32).rotate_right((state >> 59) as u32);
+                state = state.wrapping_mul(MULTIPLIER).wrapping_add(self.increment[lane]);
+            }
+            self.state[lane] = state;
         }
-        words
+        self.drawn += ROWS;
+    }
+
+    /// Fills all lanes from the first `width`: each is a `leap` ahead of the one `width` before it.
+    pub fn fan_out(&mut self, width: usize, leap: Leap) {
+        for lane in width..LANES {
+            self.increment[lane] = self.increment[lane - width];
+            self.state[lane] = leap.apply(self.state[lane - width], self.increment[lane]);
+        }
+    }
+
+    #[inline(always)]
+    pub fn skip(&mut self, leap: Leap) {
+        for lane in 0..LANES {
+            self.state[lane] = leap.apply(self.state[lane], self.increment[lane]);
+        }
     }
 }
 
@@ -97,12 +136,14 @@ pub fn exponential(word: u32) -> f32 {
 
 /// [`exponential`] in each lane, in two short loops.
 #[inline(always)]
-pub fn exponentials(live: Mask, words: &Lane<u32>) -> Lane<f32> {
+pub fn exponentials(words: &Lane<u32>) -> Lane<f32> {
     let [mut ratio, mut power, mut values] = [Lane::<f32>::default(); 3];
-    each_lane!(live, |lane| {
+    for lane in 0..LANES {
         (ratio[lane], power[lane]) = reduce(uniform(words[lane]), uniform(!words[lane]));
-    });
-    each_lane!(live, |lane| { values[lane] = minus_ln((ratio[lane], power[lane])) });
+    }
+    for lane in 0..LANES {
+        values[lane] = minus_ln((ratio[lane], power[lane]));
+    }
     values
 }
 
@@ -116,10 +157,16 @@ pub fn angle(word: u32) -> (f32, f32) {
     (flip(sine), flip(cosine))
 }
 
+/// Distributed as the cosine of a uniform angle, from the word's high 16 bits.
+#[inline(always)]
+pub fn cosine(word: u32) -> f32 {
+    sine(((word >> 16) as i32 as f32 - 32767.5) * (std::f32::consts::PI / 65536.0))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::{LANES, Level};
+    use crate::simd::Level;
     use rand::Rng;
 
     #[test]
@@ -134,7 +181,7 @@ mod tests {
                 })
                 .collect();
             for _ in 0..100 {
-                let [words] = level.run(|| streams.draw(Mask(u64::MAX)));
+                let words = level.run(|| streams.draw());
                 let expected: Vec<_> = references.iter_mut().map(Rng::next_u32).collect();
                 assert_eq!(words.to_vec(), expected);
             }
@@ -158,6 +205,15 @@ mod tests {
             f64::from(exponential(word)) + ((f64::from(word >> 1) + 0.5) / 2f64.powi(31)).ln()
         });
         assert!((errors.sum::<f64>() / words.count() as f64).abs() < 1e-7);
+    }
+
+    #[test]
+    fn cosines_have_the_moments_of_a_uniform_angle() {
+        let values = (0..1 << 16).map(|word| f64::from(cosine(word << 16)));
+        for (power, exact) in [(1, 0.0), (2, 0.5), (4, 0.375), (6, 0.3125)] {
+            let mean = values.clone().map(|value| value.powi(power)).sum::<f64>() / 65536.0;
+            assert!((mean - exact).abs() < 1e-7, "{power}: {mean}");
+        }
     }
 
     #[test]

@@ -2,30 +2,33 @@
 //!
 //! The path starts at the anchor of `process/anchored.rs`, which supplies what this leaves out.
 
-use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::Watch;
-use crate::process::lanes::{self, Flight, Process};
+use crate::process::lanes::{self, Course, Process, Step};
 use crate::process::times::Times;
 use crate::process::wave_packets::{FreeTerm, Term, WavePackets};
 use crate::simd::random::Key;
-use crate::simd::{Lane, vectorised};
+use crate::simd::{Lane, Mask, vectorised};
 use crate::table::envelope::Interval;
 use crate::table::weights::Weights;
 use crate::vector::Vec3;
+use crate::{Stop, filled};
 use rand::RngExt;
+use std::sync::OnceLock;
 
 pub struct Carried<'a> {
     pub model: &'a Model,
     state: &'a WavePackets,
     pub anchor: Vec3,
     weights: Weights,
+    /// The density of the packets if nothing hits them, shaped (time, position).
+    free: OnceLock<Vec<f64>>,
 }
 
 impl<'a> Carried<'a> {
     pub fn new(model: &'a Model, state: &'a WavePackets, anchor: Vec3) -> Self {
         let weights = state.terms.iter().map(|term| state.free_weight(term)).collect();
-        Self { model, state, anchor, weights }
+        Self { model, state, anchor, weights, free: OnceLock::new() }
     }
 
     /// Adds the density of one path for each key, shaped (time, position), to `out`.
@@ -38,23 +41,55 @@ impl<'a> Carried<'a> {
         out: &mut [f64],
     ) -> Result<(), Stop> {
         let range = Interval::around(positions.iter().copied());
-        let (displacements, turns) = Default::default();
+        let (velocities, displacements, turns, is_hit) = Default::default();
         let screen = Screen { positions, range, out };
         let first_hit = vec![0.0; times.count() + 1];
-        let mut walk = Walk { run: self, times, watch, screen, first_hit, displacements, turns };
-        lanes::run(self.model, times, watch, keys, &mut walk)?;
+        let mut walk = Walk {
+            run: self,
+            times,
+            watch,
+            screen,
+            first_hit,
+            velocities,
+            displacements,
+            turns,
+            is_hit,
+        };
+        lanes::run(Course { model: self.model, times, watch }, keys, &mut walk)?;
 
         // Paths that nothing has hit yet are all alike, so they are counted and added at once.
-        let mut untouched = 0.0;
+        let (mut untouched, free) = (0.0, self.free_density(times, positions, watch)?);
         for output in (0..times.count()).rev() {
             untouched += walk.first_hit[output + 1];
-            for term in self.state.terms.iter().filter(|_| untouched > 0.0) {
-                watch.check()?;
-                let free = self.state.free_term(term, times.at(output));
-                vectorised!(walk.screen.add(output, &free, 0.0, untouched));
+            for i in output * positions.len()..(output + 1) * positions.len() {
+                walk.screen.out[i] += untouched * free[i];
             }
         }
         Ok(())
+    }
+
+    fn free_density(
+        &self,
+        times: &Times,
+        positions: &[f64],
+        watch: &Watch,
+    ) -> Result<&[f64], Stop> {
+        if self.free.get().is_none() {
+            let (range, mut out) = (
+                Interval::around(positions.iter().copied()),
+                filled(0.0, times.count() * positions.len())?,
+            );
+            let mut screen = Screen { positions, range, out: &mut out };
+            for output in 0..times.count() {
+                for term in &self.state.terms {
+                    watch.check()?;
+                    let free = self.state.free_term(term, times.at(output));
+                    vectorised!(screen.add(output, &free, 0.0, 1.0));
+                }
+            }
+            _ = self.free.set(out);
+        }
+        Ok(self.free.get().expect("it has just been set"))
     }
 
     /// One term for each packet, evenly spaced by weight from a random `turn`, with their factors.
@@ -94,6 +129,9 @@ struct Walk<'a> {
     screen: Screen<'a>,
     /// The number of paths, by how many output times pass before their first collision.
     first_hit: Vec<f64>,
+    is_hit: Lane<bool>,
+    /// Along the axis, and beyond the anchor's own.
+    velocities: Lane<f64>,
     displacements: Lane<f64>,
     turns: Lane<f64>,
 }
@@ -102,33 +140,34 @@ impl Process for Walk<'_> {
     type Start = Key;
 
     fn launch(&mut self, lane: usize, key: Key) -> (Vec3, Key) {
-        self.displacements[lane] = 0.0;
+        (self.velocities[lane], self.displacements[lane], self.is_hit[lane]) = (0.0, 0.0, false);
         self.turns[lane] = key.preparation().random();
         (self.run.anchor, key)
     }
 
     #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        if flight.start == 0.0 {
-            self.first_hit[flight.outputs.end] += 1.0;
-            return;
-        }
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let run = self.run;
-        let (start, velocity) = (
-            self.displacements[lane],
-            (flight.momentum - run.anchor + flight.residue).dot(run.state.axis),
-        );
-        self.displacements[lane] += velocity * (flight.end - flight.start);
-        for (term, factor) in run.draw_terms(self.turns[lane]) {
-            // One flight can be long work. The caller's next check reports the stop.
-            if flight.outputs.is_empty() || self.watch.check().is_err() {
-                return;
-            }
-            for output in flight.outputs.clone() {
-                let time = self.times.at(output);
-                let moved = start + velocity * (time - flight.start);
-                self.screen.add(output, &run.state.free_term(term, time), moved, factor);
+        for lane in step.seen.filter(|&lane| self.is_hit[lane]) {
+            for (term, factor) in run.draw_terms(self.turns[lane]) {
+                self.watch.check()?; // one flight can be long work
+                for output in step.outputs(lane) {
+                    let time = self.times.at(output);
+                    let moved = self.displacements[lane]
+                        + self.velocities[lane] * (time - step.start[lane]);
+                    self.screen.add(output, &run.state.free_term(term, time), moved, factor);
+                }
             }
         }
+        for lane in Mask(step.jumping.0 | step.ending.0) {
+            if !std::mem::replace(&mut self.is_hit[lane], true) {
+                self.first_hit[step.outputs(lane).end] += 1.0;
+            }
+        }
+        for i in 0..N {
+            self.displacements[i] += self.velocities[i] * step.duration[i];
+            self.velocities[i] += step.attempts.step(i).dot(run.state.axis);
+        }
+        Ok(())
     }
 }

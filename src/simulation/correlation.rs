@@ -11,13 +11,12 @@ use crate::estimate::curves::Curves;
 use crate::estimate::powers::first_powers;
 use crate::estimate::spans::Spans;
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Flight, Process};
+use crate::process::lanes::{self, Course, Process, Step};
 use crate::process::pair::{Pair, PairRunner};
 use crate::process::times::Times;
-use crate::simd::Lane;
 use crate::simd::random::Key;
+use crate::simd::{Lane, Vectors};
 use crate::vector::Vec3;
-use num_complex::Complex64;
 
 /// With E = U² - `centre`², and U₀ and E₀ the values at `start`, a row holds the sums of E₀, of
 /// I = ∫ U·U₀ dτ up to the last lag, and of I²; then of [U·U₀, (U·U₀)², E, E E₀] for each lag; and
@@ -43,7 +42,7 @@ impl Simulation for Correlation<'_> {
         rows.fill(0.0);
         let (outputs, count) = (self.lags.count(), self.wavenumbers.len());
         let spans = Spans::new(chunk.groups, outputs, 4)?;
-        let mut follower = Follower { run: self, rows, spans, paths: Lane::default() };
+        let mut follower = Follower { run: self, rows, spans, paths: Paths::default() };
         let mut curves = Curves::new(chunk.groups * count, outputs, false, true)?;
         let (start, mut members) = (Times::new(&[self.start]), chunk.members().peekable());
         while members.peek().is_some() {
@@ -52,9 +51,10 @@ impl Simulation for Correlation<'_> {
             let keys = members.iter().map(|member| member.key).enumerate();
             let mut lead_in =
                 LeadIn { initial: self.initial, rows: Lane::default(), ends: &mut ends };
-            lanes::run(self.model, &start, chunk.watch, keys, &mut lead_in)?;
+            let course = Course { model: self.model, times: &start, watch: chunk.watch };
+            lanes::run(course, keys, &mut lead_in)?;
             let starts = members.iter().copied().zip(ends.iter().copied());
-            lanes::run(self.model, &self.lags, chunk.watch, starts.clone(), &mut follower)?;
+            lanes::run(Course { times: &self.lags, ..course }, starts.clone(), &mut follower)?;
             let pairs = starts.flat_map(|(member, (momentum, _))| {
                 self.wavenumbers.iter().zip(member.slot * count..).map(move |(&wavenumber, row)| {
                     (recoiling(momentum, wavenumber, self.hbar, row), member.key.child(1))
@@ -75,7 +75,7 @@ impl Simulation for Correlation<'_> {
 pub fn recoiling(momentum: Vec3, wavenumber: f64, hbar: f64, row: usize) -> Pair {
     let wavevector = Vec3([0.0, 0.0, -wavenumber]);
     let half = wavevector * (hbar / 2.0);
-    Pair { midpoint: momentum + half, half, wavevector, weight: Complex64::ONE, row }
+    Pair { midpoint: momentum + half, half, wavevector, weight: 1.0, phase: 0.0, row }
 }
 
 /// The path up to `start`. It keeps the last momentum and its residue.
@@ -96,24 +96,28 @@ impl Process for LeadIn<'_> {
     }
 
     #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        self.ends[self.rows[lane]] = (flight.momentum, flight.residue);
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        for lane in step.ending {
+            self.ends[self.rows[lane]] = (step.momenta.get(lane), step.residues.get(lane));
+        }
+        Ok(())
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Path {
-    slot: usize,
-    first: Vec3,
-    residue: Vec3,
-    integral: f64,
+#[derive(Default)]
+struct Paths {
+    slots: Lane<usize>,
+    first: Vectors,
+    residues: Vectors,
+    first_energies: Lane<f64>,
+    integrals: Lane<f64>,
 }
 
 struct Follower<'a> {
     run: &'a Correlation<'a>,
     rows: &'a mut [f64],
     spans: Spans,
-    paths: Lane<Path>,
+    paths: Paths,
 }
 
 impl Process for Follower<'_> {
@@ -121,25 +125,35 @@ impl Process for Follower<'_> {
 
     #[inline(always)]
     fn launch(&mut self, lane: usize, (member, (first, residue)): Self::Start) -> (Vec3, Key) {
-        self.paths[lane] = Path { slot: member.slot, first, residue, integral: 0.0 };
+        let paths = &mut self.paths;
+        [.., paths.first_energies[lane]] = first_powers(first, residue, self.run.centre);
+        (paths.slots[lane], paths.integrals[lane]) = (member.slot, 0.0);
+        paths.first.set(lane, first);
+        paths.residues.set(lane, residue);
         (first, member.key.child(0))
     }
 
     #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        let (path, now) = (&mut self.paths[lane], flight.momentum);
-        let product = now.dot(path.first);
-        let [.., energy] = first_powers(now, path.residue + flight.residue, self.run.centre);
-        let [.., first_energy] = first_powers(path.first, path.residue, self.run.centre);
-        path.integral += product * (flight.end - flight.start);
-        if flight.outputs.end == self.run.lags.count() {
-            let row = &mut self.rows[path.slot * self.run.columns()..];
-            let totals = [first_energy, path.integral, path.integral * path.integral];
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let (paths, [mut products, mut energies]) = (&mut self.paths, [[0.0; N]; 2]);
+        for i in 0..N {
+            let (now, residue) =
+                (step.momenta.get(i), paths.residues.get(i) + step.residues.get(i));
+            [.., energies[i]] = first_powers(now, residue, self.run.centre);
+            products[i] = now.dot(paths.first.get(i));
+            paths.integrals[i] += products[i] * step.duration[i];
+        }
+        for i in step.seen {
+            let (product, energy) = (products[i], energies[i]);
+            let values = [product, product * product, energy, energy * paths.first_energies[i]];
+            self.spans.add(paths.slots[i], step.outputs(i), &values);
+        }
+        for i in step.ending {
+            let (row, integral) =
+                (&mut self.rows[paths.slots[i] * self.run.columns()..], paths.integrals[i]);
+            let totals = [paths.first_energies[i], integral, integral * integral];
             row.iter_mut().zip(totals).for_each(|(sum, value)| *sum += value);
         }
-        if !flight.outputs.is_empty() {
-            let values = [product, product * product, energy, energy * first_energy];
-            self.spans.add(path.slot, flight.outputs, &values);
-        }
+        Ok(())
     }
 }

@@ -13,21 +13,26 @@ use crate::Stop;
 use crate::ensemble::{Chunk, GROUPS, Member};
 use crate::estimate::curves::Curves;
 use crate::process::anchored;
+use crate::process::lanes::Course;
 use crate::process::pair::PairRunner;
-use crate::process::times::Times;
+use crate::process::times::{BLOCK, Times};
 use crate::process::wave_packets::WavePackets;
 use crate::simd::math::cis;
 use crate::simd::random::{GOLDEN, Key};
-use crate::simd::vectorised;
+use crate::simd::{Aligned, planes, vectorised};
 use crate::table::weights::Weights;
 use num_complex::Complex64;
 use rand::RngExt;
+use std::array::from_fn;
 use std::f64::consts::TAU;
 
 /// A term is followed to this many of its widths in k, where it is 10⁻⁸ of its peak.
 const WIDTHS: f64 = 6.0;
 /// Near k = 0 the spacing grows by the factor e over this many nodes.
 const GROWTH: f64 = 6.0;
+
+/// Modes that are added to the density in one pass.
+const TOGETHER: usize = 4;
 
 /// The grid in k, and how it is sampled.
 #[derive(Clone, Copy)]
@@ -132,52 +137,55 @@ impl Density<'_> {
             Method::FarField(carried) => {
                 let keys = chunk.group(slot).map(|member| member.key.child(count));
                 carried.run(times, &self.positions, chunk.watch, keys, out)?;
-                anchored::run(
-                    carried.model,
-                    carried.anchor,
-                    times,
-                    chunk.watch,
-                    pairs,
-                    &mut curves,
-                )?;
+                let course = Course { model: carried.model, times, watch: chunk.watch };
+                anchored::run(course, carried.anchor, pairs, &mut curves)?;
             }
         }
 
-        let mut waves = [(); 2].map(|()| vec![0.0; self.positions.len()]);
-        for (row, mode) in modes.iter().enumerate() {
+        let is_drawn =
+            |&row: &usize| (0..times.count()).any(|output| curves.complex(row, output).re != 0.0);
+        let drawn: Vec<_> = (0..modes.len()).filter(is_drawn).collect();
+        let mut waves =
+            Aligned::zeros(2 * TOGETHER * self.positions.len().next_multiple_of(BLOCK))?;
+        for rows in drawn.chunks(TOGETHER) {
             chunk.watch.check()?;
-            let [real, imaginary] = curves.complex(row);
-            if real.iter().any(|&sum| sum != 0.0) {
-                let factor = mode.factor * (weights.total() / (mode.factor.norm() * count as f64));
-                vectorised!(self.add_wave(
+            let wave = |i: usize| {
+                let mode = &modes[rows[i % rows.len()]];
+                let scale = weights.total() / (mode.factor.norm() * count as f64);
+                (
                     mode.wavenumber,
-                    factor,
-                    [real, imaginary],
-                    &mut waves,
-                    out
-                ));
-            }
+                    if i < rows.len() { mode.factor * scale } else { Complex64::ZERO },
+                )
+            };
+            let sums = (0..times.count())
+                .map(|output| from_fn(|i| curves.complex(rows[i % rows.len()], output)));
+            vectorised!(self.add_waves(from_fn(wave), sums, &mut waves, out));
         }
         Ok(())
     }
 
-    /// Adds Re[factor × sums(t) × exp(ikz)].
+    /// Adds Re[factor × sums(t) × exp(ikz)] for each (k, factor).
     #[inline(always)]
-    fn add_wave(
+    fn add_waves(
         &self,
-        wavenumber: f64,
-        factor: Complex64,
-        [real, imaginary]: [&[f64]; 2],
-        [cosines, sines]: &mut [Vec<f64>; 2],
+        modes: [(f64, Complex64); TOGETHER],
+        sums: impl Iterator<Item = [Complex64; TOGETHER]>,
+        room: &mut [f64],
         out: &mut [f64],
     ) {
-        for ((cosine, sine), z) in cosines.iter_mut().zip(sines.iter_mut()).zip(&self.positions) {
-            let wave = factor * cis(wavenumber * z);
-            (*cosine, *sine) = (wave.re, wave.im);
+        let (count, stride) = (self.positions.len(), room.len() / (2 * TOGETHER));
+        let (cosines, sines) = room.split_at_mut(TOGETHER * stride);
+        let cosines: [_; TOGETHER] = planes(cosines, stride, 0..count);
+        let sines: [_; TOGETHER] = planes(sines, stride, 0..count);
+        for (i, (wavenumber, factor)) in modes.into_iter().enumerate() {
+            for (k, z) in self.positions.iter().enumerate() {
+                Complex64 { re: cosines[i][k], im: sines[i][k] } = factor * cis(wavenumber * z);
+            }
         }
-        for ((out, re), im) in out.chunks_mut(cosines.len()).zip(real).zip(imaginary) {
-            for ((out, cosine), sine) in out.iter_mut().zip(cosines.iter()).zip(sines.iter()) {
-                *out += re * cosine - im * sine;
+        for (out, sums) in out.chunks_exact_mut(count).zip(sums) {
+            for k in 0..count {
+                let term = |i: usize| sums[i].re * cosines[i][k] - sums[i].im * sines[i][k];
+                out[k] += (term(0) + term(1)) + (term(2) + term(3));
             }
         }
     }

@@ -8,16 +8,16 @@
 use super::Simulation;
 use super::density::Density;
 use crate::Stop;
-use crate::collision::{Kick, Model};
+use crate::collision::{Factors, Model};
 use crate::ensemble::{Chunk, Member};
 use crate::estimate::spans::Spans;
-use crate::process::blend::Blend;
-use crate::process::lanes::{self, Flight, Process};
+use crate::process::blend::Densities;
+use crate::process::lanes::{self, Course, Process, Step};
 use crate::process::times::Times;
 use crate::process::wave_packets::{Sample, WavePackets};
-use crate::simd::Lane;
-use crate::simd::math::{cis, wrapped};
+use crate::simd::math::{arg, at_least, cis, wrapped};
 use crate::simd::random::Key;
+use crate::simd::{LANES, Lane, Vectors};
 use crate::vector::Vec3;
 
 /// A row holds the sums of the weights ω and ω_Z; then of ωD, ω_Z D and ω(D² + Q), each by time,
@@ -45,9 +45,12 @@ impl Simulation for Packets<'_> {
             rows,
             spans: Spans::new(chunk.groups, outputs, columns)?,
             waves: vec![0.0; columns],
-            walkers: Lane::default(),
+            factors: self.model.factors(),
+            walkers: Walkers::default(),
         };
-        lanes::run(self.model, &self.times, chunk.watch, chunk.members(), &mut walk)?;
+        (0..LANES).for_each(|lane| walk.walkers.halves.set(lane, self.state.axis * HALF));
+        let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
+        lanes::run(course, chunk.members(), &mut walk)?;
         for (slot, row) in walk.rows.chunks_mut(self.columns()).enumerate() {
             let (coherence, density) = row[2 + 3 * outputs..].split_at_mut(outputs * columns);
             walk.spans.write(slot, coherence);
@@ -59,14 +62,20 @@ impl Simulation for Packets<'_> {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Walker {
-    slot: usize,
-    sample: Sample,
-    /// The velocity along the axis, less that of its packet.
-    gained: f64,
-    displacement: f64,
-    quantum_variance: f64,
+/// The factor of a pair this far apart gives both derivatives of the amplitude, to about 10⁻⁶.
+const HALF: f64 = 1e-4;
+
+#[derive(Default)]
+struct Walkers {
+    slots: Lane<usize>,
+    samples: Lane<Sample>,
+    /// The velocity along the axis: that of its packet, and the rest.
+    home: Lane<f64>,
+    gained: Lane<f64>,
+    displacement: Lane<f64>,
+    quantum_variance: Lane<f64>,
+    halves: Vectors,
+    densities: Densities,
 }
 
 struct Walk<'a> {
@@ -74,63 +83,74 @@ struct Walk<'a> {
     rows: &'a mut [f64],
     spans: Spans,
     waves: Vec<f64>,
-    walkers: Lane<Walker>,
+    factors: Factors,
+    walkers: Walkers,
+}
+
+impl Walk<'_> {
+    #[inline(always)]
+    fn record(&mut self, lane: usize, step: &Step) {
+        let (run, walkers, outputs) = (self.run, &self.walkers, step.outputs(lane));
+        let Sample { weight, position_weight, .. } = walkers.samples[lane];
+        let (home, gained, count) = (walkers.home[lane], walkers.gained[lane], run.times.count());
+        let sums = &mut self.rows[walkers.slots[lane] * run.columns() + 2..];
+        for output in outputs.clone() {
+            let flown = run.times.at(output) - step.start[lane];
+            let moved = walkers.displacement[lane] + (home - run.drift + gained) * flown;
+            sums[output] += weight * moved;
+            sums[count + output] += position_weight * moved;
+            sums[2 * count + output] += weight * (moved * moved + walkers.quantum_variance[lane]);
+        }
+        let (real, imaginary) = self.waves.split_at_mut(run.separations.len());
+        let (home, gained) = (home / run.state.hbar, gained / run.state.hbar);
+        for ((re, im), separation) in real.iter_mut().zip(imaginary).zip(&run.separations) {
+            let wave = cis(wrapped(home * separation) + gained * separation) * weight;
+            (*re, *im) = (wave.re, wave.im);
+        }
+        self.spans.add(walkers.slots[lane], outputs, &self.waves);
+    }
 }
 
 impl Process for Walk<'_> {
     type Start = Member;
 
     fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
-        let sample = self.run.state.draw(&mut member.key.preparation());
-        self.walkers[lane] = Walker {
-            slot: member.slot,
-            sample,
-            gained: sample.jitter.dot(self.run.state.axis),
-            ..Walker::default()
-        };
+        let (state, walkers) = (self.run.state, &mut self.walkers);
+        let sample = state.draw(&mut member.key.preparation());
+        (walkers.slots[lane], walkers.samples[lane]) = (member.slot, sample);
+        (walkers.home[lane], walkers.gained[lane]) =
+            (sample.home.dot(state.axis), sample.jitter.dot(state.axis));
+        (walkers.displacement[lane], walkers.quantum_variance[lane]) = (0.0, 0.0);
         let row = &mut self.rows[member.slot * self.run.columns()..];
         (row[0], row[1]) = (row[0] + sample.weight, row[1] + sample.position_weight);
         (sample.home + sample.jitter, member.key)
     }
 
     #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        let (run, walker) = (self.run, &mut self.walkers[lane]);
-        let Sample { home, weight, position_weight, .. } = walker.sample;
-        let (home, gained, count) = (home.dot(run.state.axis), walker.gained, run.times.count());
-        let sums = &mut self.rows[walker.slot * run.columns() + 2..];
-        let at =
-            |time: f64| walker.displacement + (home - run.drift + gained) * (time - flight.start);
-        for output in flight.outputs.clone() {
-            let moved = at(run.times.at(output));
-            sums[output] += weight * moved;
-            sums[count + output] += position_weight * moved;
-            sums[2 * count + output] += weight * (moved * moved + walker.quantum_variance);
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        for lane in step.seen {
+            self.record(lane, step);
         }
-        walker.displacement = at(flight.end);
-
-        if !flight.outputs.is_empty() {
-            let (real, imaginary) = self.waves.split_at_mut(run.separations.len());
-            let (home, gained) = (home / run.state.hbar, gained / run.state.hbar);
-            for ((re, im), separation) in real.iter_mut().zip(imaginary).zip(&run.separations) {
-                let wave = cis(wrapped(home * separation) + gained * separation) * weight;
-                (*re, *im) = (wave.re, wave.im);
-            }
-            self.spans.add(walker.slot, flight.outputs, &self.waves);
+        let (run, walkers) = (self.run, &mut self.walkers);
+        let (densities, length) = (&mut walkers.densities, run.state.hbar / (2.0 * HALF));
+        densities.find::<N>(
+            run.model,
+            (step.jumping, &step.attempts),
+            [&step.momenta, &walkers.halves],
+            None,
+        )?;
+        for i in 0..N {
+            let factor =
+                densities.gain(i) * at_least(densities.branches[i], f64::MIN_POSITIVE).recip();
+            let blur = 2.0 * (1.0 - factor.norm_sqr().sqrt()) * length * length;
+            walkers.quantum_variance[i] += if step.jumps(i) { blur } else { 0.0 };
+            walkers.displacement[i] +=
+                (walkers.home[i] - run.drift + walkers.gained[i]) * step.duration[i];
+            walkers.gained[i] += step.attempts.step(i).dot(run.state.axis);
         }
-    }
-
-    #[inline(always)]
-    fn jump(&mut self, lane: usize, momentum: Vec3, kick: &Kick) -> Result<(), Stop> {
-        // The factor of a pair this far apart gives both derivatives, to about 10⁻⁶.
-        const HALF: f64 = 1e-4;
-        let (state, walker) = (self.run.state, &mut self.walkers[lane]);
-        let factor = Blend::SHARED.weight(self.run.model, kick, momentum, state.axis * HALF)?;
-        walker.gained += kick.direction.dot(state.axis) * (self.run.model.recoil * kick.size);
-        let length = state.hbar / (2.0 * HALF);
-        walker.quantum_variance += 2.0 * (1.0 - factor.norm_sqr().sqrt()) * length * length;
-        if factor.im != 0.0 {
-            walker.displacement -= factor.arg() * length;
+        for i in 0..if self.factors == Factors::Complex { N } else { 0 } {
+            let delay = arg(densities.gain(i).re, densities.gain(i).im) * length;
+            walkers.displacement[i] -= if step.jumps(i) { delay } else { 0.0 };
         }
         Ok(())
     }

@@ -1,14 +1,14 @@
 //! Trajectories themselves, not their averages.
 
 use crate::Stop;
-use crate::collision::{Kick, Model};
+use crate::collision::Model;
 use crate::ensemble::{Batch, Watch};
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Flight, Process};
+use crate::process::lanes::{self, Course, Process, Step};
 use crate::process::superposed::Superposition;
-use crate::process::superposition::Amplitudes;
+use crate::process::superposition::{Branch, Branches};
 use crate::process::times::Times;
-use crate::simd::math::cis;
+use crate::simd::math::{arg, cis, exp};
 use crate::simd::random::Key;
 use crate::simd::{LANES, Lane};
 use crate::vector::Vec3;
@@ -28,7 +28,7 @@ pub fn sample(
         let (first, count) = (batch.first + (chunk * per_chunk) as u64, out.len() / times.count());
         let starts = (0..count).map(|i| (i * times.count(), batch.key.child(first + i as u64)));
         let mut snapshots = Snapshots { initial, rows: Lane::default(), out };
-        lanes::run(model, times, watch, starts, &mut snapshots)?;
+        lanes::run(Course { model, times, watch }, starts, &mut snapshots)?;
         watch.finished(count as u64);
         Ok(())
     })
@@ -51,8 +51,11 @@ impl Process for Snapshots<'_> {
     }
 
     #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        self.out[self.rows[lane]..][flight.outputs].fill(flight.momentum.0);
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        for lane in step.seen {
+            self.out[self.rows[lane]..][step.outputs(lane)].fill(step.momenta.get(lane).0);
+        }
+        Ok(())
     }
 }
 
@@ -60,7 +63,7 @@ impl Process for Snapshots<'_> {
 #[derive(Default)]
 pub struct History {
     pub times: Vec<f64>,
-    /// Shaped (time, branch), like the amplitudes.
+    /// Shaped (time, branch), like the amplitudes, which a single branch does not have.
     pub momenta: Vec<[f64; 3]>,
     pub amplitudes: Vec<Complex64>,
 }
@@ -74,27 +77,54 @@ pub fn history(
     key: Key,
     watch: &Watch,
 ) -> Result<History, Stop> {
-    model.tabulate_rates(watch)?;
-    let mut diary = Diary {
-        model,
-        per_hbar: hbar.map_or(0.0, f64::recip),
-        amplitudes: Amplitudes::default(),
-        guide_unit: state.amplitudes[guide] / state.amplitudes[guide].norm(),
-        history: History::default(),
-    };
-    diary.amplitudes.prepare(state, guide, |population| population, diary.per_hbar);
-    let start = std::iter::once((state.momenta[guide], key));
-    lanes::run(model, &Times::new(&[duration]), watch, start, &mut diary)?;
+    let mut diary =
+        Diary { model, hbar, superposed: None, has_jumped: true, history: History::default() };
+    if state.momenta.len() > 1 {
+        model.tabulate_rates(watch)?;
+        let mut branches = Branches::new(model, state.momenta.len(), hbar)?;
+        let polar = |j: usize| (state.amplitudes[j].norm().ln(), state.amplitudes[j].arg());
+        branches.launch(0, state, guide, polar);
+        diary.superposed = Some((branches, cis(polar(guide).1)));
+    }
+    let course = Course { model, times: &Times::new(&[duration]), watch };
+    lanes::run(course, std::iter::once((state.momenta[guide], key)), &mut diary)?;
     Ok(diary.history)
 }
 
 struct Diary<'a> {
     model: &'a Model,
-    per_hbar: f64,
-    amplitudes: Amplitudes,
-    /// The phase of the guide, which the other amplitudes are relative to.
-    guide_unit: Complex64,
+    hbar: Option<f64>,
+    /// With the phase of the guide, which the other amplitudes are relative to.
+    superposed: Option<(Branches, Complex64)>,
+    has_jumped: bool,
     history: History,
+}
+
+impl Diary<'_> {
+    #[inline(always)]
+    fn write(&mut self, time: f64, momentum: Vec3) -> Result<(), Stop> {
+        let History { times, momenta, amplitudes } = &mut self.history;
+        times.try_reserve(1)?;
+        times.push(time);
+        let Some((branches, unit)) = &self.superposed else {
+            momenta.try_reserve(1)?;
+            momenta.push(momentum.0);
+            return Ok(());
+        };
+        let (first, others) = (momenta.len(), branches.others.iter());
+        momenta.try_reserve(others.len() + 1)?;
+        amplitudes.try_reserve(others.len() + 1)?;
+        let relative = |branch: &Branch| {
+            cis(branch.phases.whole(0, branch.phases.kicked[0], time)) * exp(branch.log_modulus[0])
+        };
+        momenta.extend(others.clone().map(|branch| (momentum + branch.offset.get(0)).0));
+        amplitudes.extend(others.map(relative));
+        momenta.insert(first + branches.guides[0], momentum.0);
+        amplitudes.insert(first + branches.guides[0], Complex64::ONE);
+        let norm = amplitudes[first..].iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+        amplitudes[first..].iter_mut().for_each(|alpha| *alpha *= unit / norm);
+        Ok(())
+    }
 }
 
 impl Process for Diary<'_> {
@@ -104,31 +134,19 @@ impl Process for Diary<'_> {
         start
     }
 
-    fn fly(&mut self, _: usize, flight: Flight) {
-        let branches = &self.amplitudes.branches;
-        let norm = branches.iter().map(|b| b.modulus_after(0.0).powi(2)).sum::<f64>().sqrt();
-        self.history.times.push(flight.start);
-        for branch in branches {
-            let relative = branch.unit_after(flight.start, 0.0) * branch.modulus_after(0.0);
-            self.history.momenta.push((flight.momentum + branch.offset).0);
-            self.history.amplitudes.push(self.guide_unit * relative / norm);
+    #[inline(always)]
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let momentum = step.momenta.get(0);
+        if std::mem::replace(&mut self.has_jumped, step.jumps(0)) {
+            self.write(step.start[0], momentum)?;
         }
-        let (duration, energy) =
-            (flight.end - flight.start, flight.momentum.dot(flight.momentum) / 2.0);
-        let (rates, momentum) = (self.model.rates(), flight.momentum);
-        self.amplitudes.take_off(rates, momentum, rates.at(momentum.norm()));
-        self.amplitudes.land(duration);
-        self.guide_unit *= cis(-energy * duration * self.per_hbar);
-    }
-
-    fn jump(&mut self, _: usize, momentum: Vec3, kick: &Kick) -> Result<(), Stop> {
-        // The next flight must find room, for it cannot fail.
-        let (history, branches) = (&mut self.history, self.amplitudes.branches.len());
-        history.times.try_reserve(1)?;
-        history.momenta.try_reserve(branches)?;
-        history.amplitudes.try_reserve(branches)?;
-        let factor = self.model.collision.amplitude(kick, momentum)?.factor;
-        self.guide_unit *= Complex64::cis(factor.arg());
-        self.amplitudes.jump(self.model, momentum, kick)
+        if let Some((branches, unit)) = &mut self.superposed {
+            branches.take_off::<1>(self.model, &step.momenta);
+            branches.step::<1>(self.model, step)?;
+            let (factor, energy) = (branches.of_guide.factor(0), momentum.dot(momentum) / 2.0);
+            let kicked = if step.jumps(0) { arg(factor.re, factor.im) } else { 0.0 };
+            *unit *= cis(kicked - self.hbar.map_or(0.0, |hbar| energy * step.duration[0] / hbar));
+        }
+        Ok(())
     }
 }

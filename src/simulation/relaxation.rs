@@ -6,10 +6,10 @@ use crate::collision::Model;
 use crate::ensemble::{Chunk, Member};
 use crate::estimate::powers::{Centres, PowerSteps, first_powers};
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Flight, Process};
+use crate::process::lanes::{self, Course, Process, Step};
 use crate::process::times::Times;
 use crate::simd::random::Key;
-use crate::simd::{Lane, Mask, Vectors, each_lane, vectorised};
+use crate::simd::{Lane, vectorised};
 use crate::vector::Vec3;
 
 pub struct Relaxation<'a> {
@@ -33,7 +33,8 @@ impl Simulation for Relaxation<'_> {
             first_powers: Lane::default(),
             steps,
         };
-        lanes::run(self.model, &self.times, chunk.watch, chunk.members(), &mut recorder)?;
+        let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
+        lanes::run(course, chunk.members(), &mut recorder)?;
         vectorised!(recorder.steps.write(rows));
         Ok(())
     }
@@ -59,22 +60,26 @@ impl Process for Recorder<'_> {
     }
 
     #[inline(always)]
-    fn survey(&mut self, landing: Mask, momenta: &Vectors, residues: &Vectors) {
-        if let Some(centre) = self.steps.only_centre() {
-            each_lane!(landing, |lane| {
-                self.first_powers[lane] =
-                    first_powers(momenta.get(lane), residues.get(lane), centre);
-            });
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let Step { momenta, residues, .. } = step;
+        let Some(centre) = self.steps.only_centre() else {
+            for lane in step.seen {
+                self.steps.add(
+                    self.bases[lane],
+                    step.outputs(lane),
+                    momenta.get(lane),
+                    residues.get(lane),
+                );
+            }
+            return Ok(());
+        };
+        for lane in 0..if step.seen.0 == 0 { 0 } else { N } {
+            self.first_powers[lane] = first_powers(momenta.get(lane), residues.get(lane), centre);
         }
-    }
-
-    #[inline(always)]
-    fn fly(&mut self, lane: usize, flight: Flight) {
-        if self.steps.only_centre().is_some() {
-            let (row, new) = (self.bases[lane] + flight.outputs.start, self.first_powers[lane]);
+        for lane in step.seen {
+            let (row, new) = (self.bases[lane] + step.outputs(lane).start, self.first_powers[lane]);
             self.steps.replace(row, std::mem::replace(&mut self.held[lane], new), new);
-        } else {
-            self.steps.add(self.bases[lane], flight.outputs, flight.momentum, flight.residue);
         }
+        Ok(())
     }
 }

@@ -10,6 +10,8 @@ pub struct Axis {
     /// A finer grid, with the number of nodes below each of its cells.
     guide: Octaves,
     below: Vec<u32>,
+    /// The nodes, then two infinities.
+    fenced: Vec<f64>,
 }
 
 impl Axis {
@@ -21,7 +23,8 @@ impl Axis {
         let bits = (16.0 * nodes.len() as f64 / octaves).log2().clamp(1.0, 14.0) as u32;
         let guide = Octaves { offset, bits };
         let below = |(edge, _)| nodes.partition_point(|&node| node < edge) as u32;
-        Self { below: guide.cells(last).map(below).collect(), nodes, guide }
+        let fenced = [&nodes[..], &[f64::INFINITY; 2]].concat();
+        Self { below: guide.cells(last).map(below).collect(), nodes, guide, fenced }
     }
 
     #[inline(always)]
@@ -33,15 +36,20 @@ impl Axis {
     #[inline(always)]
     pub fn counts_below<const N: usize>(&self, x: &[f64; N]) -> [usize; N] {
         let cells: [usize; N] = stage!(|i| self.guide.cell(x[i]).min(self.below.len() - 1));
-        let guess: [usize; N] = stage!(|i| self.below[cells[i]] as usize);
-        let is_below = |node: usize, x: f64| self.nodes[node.min(self.nodes.len() - 1)] < x;
-        let mut counts: [usize; N] = stage!(|i| guess[i] + usize::from(is_below(guess[i], x[i])));
-        for i in 0..N {
-            if is_below(counts[i], x[i]) {
-                counts[i] = self.nodes.partition_point(|&node| node < x[i]);
-            }
-        }
-        counts
+        stage!(|i| self.count_from(cells[i], x[i]))
+    }
+
+    /// Scalar on purpose: a vector's gathers take longer.
+    #[inline(always)]
+    fn count_from(&self, cell: usize, x: f64) -> usize {
+        let guess = self.below[cell] as usize;
+        let &[next, after] = self.fenced[guess..].first_chunk().expect("the fence is that long");
+        if after < x { self.search(x) } else { guess + usize::from(next < x) }
+    }
+
+    #[cold]
+    fn search(&self, x: f64) -> usize {
+        self.nodes.partition_point(|&node| node < x)
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 use super::quadrature::bisect_worst;
 use crate::Stop;
+use crate::simd::Mask;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Interval {
@@ -82,16 +83,21 @@ pub fn steps(
     pieces.into_iter().filter(|step| step.ceiling > 0.0).collect()
 }
 
-/// Whether `uniform` falls below `density/ceiling`. A ceiling that does not bound ends the run.
+/// A ceiling that does not bound its density ends the run.
 #[inline(always)]
-pub fn accepts(density: f64, ceiling: f64, uniform: f64) -> Result<bool, Stop> {
-    if density <= ceiling { Ok(uniform * ceiling < density) } else { Err(Stop::BrokenBound) }
+pub fn check<const N: usize>(
+    lanes: Mask,
+    density: &[f64; N],
+    ceiling: &[f64; N],
+) -> Result<(), Stop> {
+    let bounded = Mask::of::<N>(|i| density[i] <= ceiling[i]);
+    if bounded.and(lanes) == lanes { Ok(()) } else { Err(Stop::BrokenBound) }
 }
 
 #[test]
 fn a_density_above_its_ceiling_is_an_error() {
-    assert_eq!(accepts(1.0, 2.0, 0.4), Ok(true));
-    assert_eq!(accepts(1.0, 2.0, 0.6), Ok(false));
-    assert_eq!(accepts(2.1, 2.0, 0.4), Err(Stop::BrokenBound));
-    assert_eq!(accepts(f64::NAN, 2.0, 0.4), Err(Stop::BrokenBound));
+    assert_eq!(check(Mask(1), &[2.0], &[2.0]), Ok(()));
+    assert_eq!(check(Mask(0), &[2.1], &[2.0]), Ok(()));
+    assert_eq!(check(Mask(1), &[2.1], &[2.0]), Err(Stop::BrokenBound));
+    assert_eq!(check(Mask(1), &[f64::NAN], &[2.0]), Err(Stop::BrokenBound));
 }

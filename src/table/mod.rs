@@ -1,5 +1,6 @@
 //! Numerical tables and quadrature. Knows no physics.
 
+pub mod alias;
 pub mod axis;
 pub mod envelope;
 pub mod maxima;

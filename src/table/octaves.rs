@@ -3,6 +3,7 @@
 use super::quadrature::gauss;
 use crate::Stop;
 use crate::simd::math::polynomial;
+use crate::simd::stage;
 
 /// Each doubling of `x + offset` holds `2^bits` equal cells.
 #[derive(Clone, Copy)]
@@ -31,14 +32,62 @@ impl Octaves {
     }
 }
 
-/// A smooth function as one cubic in each cell, through its values at the Gauss nodes.
-pub struct Cubics {
+/// `K` smooth functions, as one cubic in each cell.
+pub struct Cubics<const K: usize = 1> {
     grid: Octaves,
     /// Coefficients in the distance from the cell's lower edge.
-    pieces: Vec<[f64; 4]>,
+    pieces: Vec<[[f64; K]; 4]>,
+}
+
+/// The coefficients of the cubic through four points: divided differences, then Newton's form
+/// multiplied out.
+fn through<const K: usize>(nodes: [f64; 4], mut c: [[f64; K]; 4]) -> [[f64; K]; 4] {
+    for k in 0..K {
+        for order in 1..4 {
+            for i in (order..4).rev() {
+                c[i][k] = (c[i][k] - c[i - 1][k]) / (nodes[i] - nodes[i - order]);
+            }
+        }
+        for order in (0..3).rev() {
+            for i in order..3 {
+                c[i][k] -= nodes[order] * c[i + 1][k];
+            }
+        }
+    }
+    c
+}
+
+impl<const K: usize> Cubics<K> {
+    /// Through the Lobatto nodes, so that there is no step between cells.
+    pub fn continuous(grid: Octaves, top: f64, functions: impl Fn(f64) -> [f64; K]) -> Self {
+        let piece = |(low, high): (f64, f64)| {
+            let nodes = [0.0, 0.2764, 0.7236, 1.0].map(|node| node * (high - low));
+            through(nodes, nodes.map(|node| functions(low + node)))
+        };
+        Self { grid, pieces: grid.cells(top).map(piece).collect() }
+    }
+
+    /// Each function at `N` points; 0 beyond the top.
+    #[inline(always)]
+    pub fn all_at<const N: usize>(&self, x: &[f64; N]) -> [[f64; N]; K] {
+        let cells: [usize; N] = stage!(|i| self.grid.cell(x[i]));
+        let (past, mut rows) = (stage!(|i| x[i] - self.grid.edge(cells[i])), [[0.0; K]; N]);
+        for i in 0..N {
+            let [a, b, c, d] = self.pieces.get(cells[i]).copied().unwrap_or([[0.0; K]; 4]);
+            for k in 0..K {
+                rows[i][k] = polynomial(past[i], [a[k], b[k], c[k], d[k]]);
+            }
+        }
+        let mut columns = [[0.0; N]; K];
+        for i in 0..N {
+            (0..K).for_each(|k| columns[k][i] = rows[i][k]);
+        }
+        columns
+    }
 }
 
 impl Cubics {
+    /// Through the Gauss nodes.
     pub fn new(
         grid: Octaves,
         top: f64,
@@ -46,29 +95,31 @@ impl Cubics {
     ) -> Result<Self, Stop> {
         let piece = |(low, high): (f64, f64)| {
             let nodes = gauss(0.0, high - low).map(|(node, _)| node);
-            // Divided differences, then Newton's form multiplied out.
             let [a, b, c, d] = nodes.map(|node| function(low + node));
-            let mut c = [a?, b?, c?, d?];
-            for order in 1..4 {
-                for i in (order..4).rev() {
-                    c[i] = (c[i] - c[i - 1]) / (nodes[i] - nodes[i - order]);
-                }
-            }
-            for order in (0..3).rev() {
-                for i in order..3 {
-                    c[i] -= nodes[order] * c[i + 1];
-                }
-            }
-            Ok(c)
+            Ok(through(nodes, [[a?], [b?], [c?], [d?]]))
         };
         Ok(Self { grid, pieces: grid.cells(top).map(piece).collect::<Result<_, Stop>>()? })
+    }
+
+    #[inline(always)]
+    fn piece(&self, cell: usize) -> [f64; 4] {
+        let [[a], [b], [c], [d]] = self.pieces[cell];
+        [a, b, c, d]
     }
 
     /// The function at `x`; the last cubic carries on beyond the top.
     #[inline(always)]
     pub fn at(&self, x: f64) -> f64 {
         let cell = self.grid.cell(x).min(self.pieces.len() - 1);
-        polynomial(x - self.grid.edge(cell), self.pieces[cell])
+        polynomial(x - self.grid.edge(cell), self.piece(cell))
+    }
+
+    /// The same at `N` points.
+    #[inline(always)]
+    pub fn at_each<const N: usize>(&self, x: &[f64; N]) -> [f64; N] {
+        let cells: [usize; N] = stage!(|i| self.grid.cell(x[i]).min(self.pieces.len() - 1));
+        let pieces: [[f64; 4]; N] = stage!(|i| self.piece(cells[i]));
+        stage!(|i| polynomial(x[i] - self.grid.edge(cells[i]), pieces[i]))
     }
 }
 

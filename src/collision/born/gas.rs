@@ -3,7 +3,6 @@
 //! In a collision a gas particle's velocity along n goes from w to w - q, where q = K/(1 + m/M),
 //! and it gains the energy ε = q(q - 2w), in units of k_B T.
 
-use crate::simd::Lane;
 use crate::table::envelope::Interval;
 
 /// The ranges of q, w, w - q and ε over a set of collisions.
@@ -20,11 +19,9 @@ pub fn energy(transfer: f64, before: f64) -> f64 {
 }
 
 pub trait Gas: Send + Sync {
-    /// G(q, w) = 2√π q Ŝ(q, ε).
-    fn structure_factor(&self, transfer: f64, before: f64) -> f64;
-
-    /// The same in all lanes.
-    fn structure_factors(&self, transfer: &Lane<f64>, before: &Lane<f64>) -> Lane<f64>;
+    /// G(q, w) = 2√π q Ŝ(q, ε), at each of `N` points.
+    fn structure_factors<const N: usize>(&self, transfer: &[f64; N], before: &[f64; N])
+    -> [f64; N];
 
     /// An upper bound of G.
     fn ceiling(&self, region: &Region) -> f64;

@@ -9,7 +9,7 @@
 
 use super::gas::{Gas, Region, energy};
 use crate::simd::math::{at_least, at_most, exp, ln, polynomial};
-use crate::simd::{LANES, Lane, stage, vectorised};
+use crate::simd::stage;
 
 #[derive(Clone, Copy)]
 pub struct IdealGas {
@@ -23,31 +23,40 @@ pub struct IdealGas {
 impl IdealGas {
     /// G from a and ε = b - a, in a form that is finite at ε = 0 and deep in the Fermi sea.
     #[inline(always)]
-    fn at_energies(self, initial: f64, gained: f64) -> f64 {
-        let slower = exp(self.log_fugacity - initial - at_most(gained, 0.0));
-        let (gap, boltzmann) = (gained.abs(), exp(-gained.abs()));
-        let fall =
-            if gap < 1e-3 { gap * polynomial(-gap, [1.0, 0.5, 1. / 6.]) } else { 1.0 - boltzmann };
-        let inverse = 1.0 / (1.0 - self.statistics * slower);
-        let occupation = slower * inverse;
-        // The logarithm above is ±ln(1 + y).
-        let y = self.statistics * occupation * fall;
-        let direct = ln((1.0 - self.statistics * slower * boltzmann) * inverse) / y;
-        let ratio = if y.abs() < 1e-3 { polynomial(-y, [1.0, 0.5, 1. / 3.]) } else { direct };
-        occupation * ratio * if gained < 0.0 { boltzmann } else { 1.0 } / self.degeneracy
+    fn at_energies<const N: usize>(self, initial: &[f64; N], gained: &[f64; N]) -> [f64; N] {
+        let Self { statistics, log_fugacity, degeneracy } = self;
+        if statistics == 0.0 {
+            return stage!(|i| exp(-initial[i]));
+        }
+        let slower: [f64; N] = stage!(|i| exp(log_fugacity - initial[i] - at_most(gained[i], 0.0)));
+        let boltzmann: [f64; N] = stage!(|i| exp(-gained[i].abs()));
+        let inverse: [f64; N] = stage!(|i| 1.0 / (1.0 - statistics * slower[i]));
+        let logarithm: [f64; N] =
+            stage!(|i| ln((1.0 - statistics * slower[i] * boltzmann[i]) * inverse[i]));
+        stage!(|i| {
+            let (gap, occupation) = (gained[i].abs(), slower[i] * inverse[i]);
+            let series = gap * polynomial(-gap, [1.0, 0.5, 1. / 6.]);
+            // The logarithm above is ±ln(1 + y).
+            let y = statistics * occupation * if gap < 1e-3 { series } else { 1.0 - boltzmann[i] };
+            let (direct, series) = (logarithm[i] / y, polynomial(-y, [1.0, 0.5, 1. / 3.]));
+            let ratio = if y.abs() < 1e-3 { series } else { direct };
+            occupation
+                * ratio
+                * if gained[i] < 0.0 { boltzmann[i] } else { 1.0 }
+                * degeneracy.recip()
+        })
     }
 }
 
 impl Gas for IdealGas {
     #[inline(always)]
-    fn structure_factor(&self, transfer: f64, before: f64) -> f64 {
-        self.at_energies(before * before, energy(transfer, before))
-    }
-
-    fn structure_factors(&self, transfer: &Lane<f64>, before: &Lane<f64>) -> Lane<f64> {
-        const N: usize = LANES;
-        let gas = *self;
-        Lane(vectorised!(stage!(|i| gas.structure_factor(transfer[i], before[i]))))
+    fn structure_factors<const N: usize>(
+        &self,
+        transfer: &[f64; N],
+        before: &[f64; N],
+    ) -> [f64; N] {
+        let initial: [f64; N] = stage!(|i| before[i] * before[i]);
+        self.at_energies(&initial, &stage!(|i| energy(transfer[i], before[i])))
     }
 
     fn ceiling(&self, region: &Region) -> f64 {
@@ -59,7 +68,7 @@ impl Gas for IdealGas {
             after.low - initial
         };
         // Far in the tail, G may round to 0 at the corner and not beside it.
-        at_least(self.at_energies(initial, gained), 1e-200)
+        at_least(self.at_energies(&[initial], &[gained])[0], 1e-200)
     }
 
     fn fastest(&self) -> f64 {

@@ -6,7 +6,7 @@
 use super::gas::{Gas, Region, energy};
 use crate::collision::FLUX;
 use crate::simd::math::{at_most, exp};
-use crate::simd::{Lane, stage, vectorised};
+use crate::simd::stage;
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::maxima::Maxima;
@@ -60,12 +60,13 @@ impl TabulatedGas {
 }
 
 impl Gas for TabulatedGas {
-    fn structure_factor(&self, transfer: f64, before: f64) -> f64 {
-        self.at(&[transfer], &[before])[0]
-    }
-
-    fn structure_factors(&self, transfer: &Lane<f64>, before: &Lane<f64>) -> Lane<f64> {
-        Lane(vectorised!(self.at(transfer, before)))
+    #[inline(always)]
+    fn structure_factors<const N: usize>(
+        &self,
+        transfer: &[f64; N],
+        before: &[f64; N],
+    ) -> [f64; N] {
+        self.at(transfer, before)
     }
 
     fn ceiling(&self, region: &Region) -> f64 {

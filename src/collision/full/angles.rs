@@ -7,11 +7,11 @@ use super::Scatterer;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::random::uniform_double;
-use crate::simd::{LANES, Lane, Mask, each_lane, vectorised};
+use crate::simd::{LANES, stage, vectorised};
+use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::octaves::Octaves;
-use crate::table::weights::Guided;
 
 const RELATIVE_SPEEDS: Octaves = Octaves { offset: 1.0 / 256.0, bits: 4 };
 const SINES: Octaves = Octaves { offset: 1.0 / (1 << 24) as f64, bits: 3 };
@@ -20,9 +20,9 @@ const MARGIN: f64 = 1.03;
 const DRIFT: f64 = 0.032;
 
 pub struct Angles {
-    /// For each interval of g, the flux's range on each interval of s, and the weights of the
-    /// ceilings in 2s ds.
-    rows: Vec<(Vec<Interval>, Guided)>,
+    cells: Aliases<Cell>,
+    /// For each interval of g, its list of cells and their total weight.
+    rows: Vec<(List, f64)>,
     speeds: Axis,
     /// g σ_total/4π at `speeds`.
     fluxes: Vec<f64>,
@@ -45,9 +45,35 @@ fn touched(grid: Octaves, node: f64, spread: f64, cells: usize) -> std::ops::Ran
     grid.cell((node - slack).max(0.0)).min(cells - 1)..=grid.cell(node + slack).min(cells - 1)
 }
 
-#[inline(always)]
-fn sine_range(cell: usize) -> (f64, f64) {
-    (SINES.edge(cell), SINES.edge(cell + 1).min(1.0))
+fn squared_sines(cell: usize) -> Interval {
+    Interval { low: SINES.edge(cell), high: SINES.edge(cell + 1).min(1.0) }.squared()
+}
+
+/// The range of the flux, on an interval of s².
+type Cell = (Interval, Interval);
+
+fn weight((flux, squares): Cell) -> f64 {
+    flux.high * squares.width()
+}
+
+/// Joins neighbours wherever that wastes next to nothing, so that the table stays in the cache.
+fn joined(cells: Vec<Cell>) -> Vec<Cell> {
+    let negligible = 2e-4 * cells.iter().copied().map(weight).sum::<f64>();
+    let doubt = |(flux, squares): Cell| flux.width() * squares.width();
+    let mut kept: Vec<Cell> = vec![];
+    for cell in cells {
+        if let Some(last) = kept.last_mut() {
+            let mut both = *last;
+            both.0.include(cell.0);
+            both.1.include(cell.1);
+            if doubt(both) - doubt(*last) - doubt(cell) <= negligible {
+                *last = both;
+                continue;
+            }
+        }
+        kept.push(cell);
+    }
+    kept
 }
 
 impl Angles {
@@ -89,21 +115,18 @@ impl Angles {
             Ok(panels.map(simpson).sum())
         };
         let fluxes = speeds.iter().map(survey).collect::<Result<Vec<f64>, Stop>>()?;
+        let mut cells = Aliases::default();
         let with_weights = |mut ranges: Vec<Interval>| {
             // Near a zero of f, the grid does not bound the flux from below.
             ranges
                 .iter_mut()
                 .filter(|flux| flux.low < flux.high / 3.0)
                 .for_each(|flux| flux.low = 0.0);
-            let areas = (0..cell_count).map(sine_range).map(|(low, high)| high * high - low * low);
-            let weights = ranges.iter().zip(areas).map(|(flux, area)| flux.high * area).collect();
-            (ranges, weights)
+            let own = joined(ranges.into_iter().zip((0..).map(squared_sines)).collect());
+            cells.push(own.into_iter().map(|cell| (cell, weight(cell))))
         };
-        Ok(Self {
-            rows: ranges.into_iter().map(with_weights).collect(),
-            speeds: Axis::new(speeds),
-            fluxes,
-        })
+        let rows = ranges.into_iter().map(with_weights).collect();
+        Ok(Self { cells, rows, speeds: Axis::new(speeds), fluxes })
     }
 
     #[inline(always)]
@@ -114,35 +137,35 @@ impl Angles {
     /// The integral of the envelope over angles.
     #[inline(always)]
     pub fn bound(&self, speed: f64) -> f64 {
-        self.rows[self.row(speed)].1.total
+        self.rows[self.row(speed)].1
     }
 
     pub fn largest_bound(&self, low: f64, high: f64) -> f64 {
-        self.rows[self.row(low)..=self.row(high)].iter().map(|row| row.1.total).fold(0.0, f64::max)
+        self.rows[self.row(low)..=self.row(high)].iter().map(|row| row.1).fold(0.0, f64::max)
     }
 
-    /// A sine from the envelope for each live lane, and the range of the flux there.
+    /// At each speed: [`Self::bound`], a sine from the envelope, and the least and the largest flux
+    /// round that sine.
     #[inline(always)]
-    pub fn draw(
+    pub fn draw<const N: usize>(
         &self,
-        live: Mask,
-        speeds: &Lane<f64>,
-        cell_words: &Lane<u32>,
-        sine_words: &Lane<u32>,
-        ranges: &mut Lane<Interval>,
-    ) -> Lane<f64> {
-        let row = |lane: usize| &self.rows[self.row(speeds[lane])];
-        let cells = Guided::draw(live, |lane| &row(lane).1, cell_words);
-        for lane in live {
-            ranges[lane] = row(lane).0[usize::from(cells[lane])];
+        speeds: &[f64; N],
+        cell_words: &[u32; N],
+        sine_words: &[u32; N],
+    ) -> ([f64; N], [f64; N], [f64; N], [f64; N]) {
+        let rows: [usize; N] = stage!(|i| self.row(speeds[i]));
+        let ([mut bound, mut least, mut most, mut low, mut high], mut places) =
+            ([[0.0; N]; 5], [0; N]);
+        for i in 0..N {
+            let (list, total) = self.rows[rows[i]];
+            (bound[i], places[i]) = (total, self.cells.draw(list, cell_words[i]));
         }
-        let mut sines = Lane::default();
-        each_lane!(live, |lane| {
-            let (low, high) = sine_range(cells[lane].into());
-            let within = uniform_double(sine_words[lane]);
-            sines[lane] = (low * low + within * (high * high - low * low)).sqrt();
-        });
-        sines
+        for i in 0..N {
+            let (flux, squares) = self.cells.at(places[i]);
+            (least[i], most[i], low[i], high[i]) = (flux.low, flux.high, squares.low, squares.high);
+        }
+        let squares = |i: usize| Interval { low: low[i], high: high[i] };
+        (bound, stage!(|i| squares(i).at(uniform_double(sine_words[i])).sqrt()), least, most)
     }
 
     /// g σ_total(g)/4π
@@ -168,8 +191,10 @@ fn the_envelope_of_a_large_hard_sphere_bounds_it_with_room_to_spare() {
     let (angles, mut random) =
         (Angles::new(&sphere, 18.0, &Watch::default()).unwrap(), rand_pcg::Pcg32::new(1, 1));
     let ratio = |_| {
-        let (speed, sine) = (18.0 * random.random::<f64>().powi(2), random.random::<f64>().powi(3));
-        let range = angles.rows[angles.row(speed)].0[SINES.cell(sine)];
+        let speed = 18.0 * random.random::<f64>().powi(2);
+        let (_, [sine], [low], [high]) =
+            angles.draw(&[speed], &[random.random()], &[random.random()]);
+        let range = Interval { low, high };
         let flux = speed * sphere.intensity(&[speed], &[sine])[0];
         (MARGIN * (flux / range.high).max(range.low / flux), speed, sine)
     };

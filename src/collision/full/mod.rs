@@ -13,15 +13,16 @@ pub mod s_wave;
 pub mod tabulated;
 pub mod van_der_waals;
 
-use super::{Amplitude, Attempts, Collision, Kick, SPEEDS, azimuth, maxwell_gain, recoil};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS, Variates};
+use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp, ln};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{Lane, Mask, Vectors, each_lane, stage, vectorised};
+use crate::simd::{FEW, Lane, Mask, Vectors, stage};
+use crate::table::alias::{Aliases, List};
 use crate::table::envelope::{self, Interval, Step};
 use crate::table::quadrature::{gauss, integrate};
-use crate::table::weights::Guided;
 use crate::vector::Vec3;
 use angles::Angles;
 use num_complex::Complex64;
@@ -58,14 +59,30 @@ pub trait Scatterer: Send + Sync {
     }
 }
 
-/// The density of g = |W - U|, given `excess` = g - U.
+/// The density of g = |W - U|, given `excess` = g - U. Also 1 - exp(-4gU), the share of the weight
+/// of W - U along -U that lies within the sphere.
 #[inline(always)]
+fn relative_speeds<const N: usize>(
+    relative: &[f64; N],
+    speed: &[f64; N],
+    excess: &[f64; N],
+) -> ([f64; N], [f64; N]) {
+    let x: [f64; N] = stage!(|i| 4.0 * relative[i] * speed[i]);
+    // (1 - e⁻ˣ)/x cancels at small x, where its series takes over.
+    let within: [f64; N] = stage!(|i| 1.0 - exp(-at_least(x[i], 1e-5)));
+    let gaussian: [f64; N] = stage!(|i| exp(-excess[i] * excess[i]));
+    let shell: [f64; N] = stage!(|i| {
+        let wide = at_least(x[i], 1e-5);
+        within[i] / wide + (wide - x[i]) / 2.0
+    });
+    (
+        stage!(|i| 2.0 * FRAC_2_SQRT_PI * relative[i] * relative[i] * shell[i] * gaussian[i]),
+        stage!(|i| if x[i] < 1e-5 { shell[i] * at_least(x[i], 2e-9) } else { within[i] }),
+    )
+}
+
 fn relative_speed_density(relative: f64, speed: f64, excess: f64) -> f64 {
-    let x = 4.0 * relative * speed;
-    // (1 - e⁻ˣ)/x, which cancels at small x, where its series takes over.
-    let wide = at_least(x, 1e-5);
-    let shell = (1.0 - exp(-wide)) / wide + (wide - x) / 2.0;
-    2.0 * FRAC_2_SQRT_PI * relative * relative * shell * exp(-excess * excess)
+    relative_speeds(&[relative], &[speed], &[excess]).0[0]
 }
 
 pub struct Full<S> {
@@ -73,8 +90,9 @@ pub struct Full<S> {
     recoil: f64,
     top_speed: f64,
     angles: Angles,
-    /// For each interval of the tracer's speed, an envelope in g - U.
-    rows: Vec<(Vec<Step>, Guided)>,
+    steps: Aliases<Step>,
+    /// For each interval of the tracer's speed, an envelope in g - U and its area.
+    rows: Vec<(List, f64)>,
 }
 
 impl<S: Scatterer> Full<S> {
@@ -82,6 +100,7 @@ impl<S: Scatterer> Full<S> {
     pub fn new(mass_ratio: f64, scatterer: S, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
         let angles =
             Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH, watch)?;
+        let mut steps = Aliases::default();
         let row = |(slowest, fastest): (f64, f64)| {
             let ceiling = |excess: Interval| {
                 let (low, high) = ((slowest + excess.low).max(0.0), fastest + excess.high);
@@ -95,118 +114,63 @@ impl<S: Scatterer> Full<S> {
                 relative_speed_density(relative, speed, excess) * angles.bound(relative)
             };
             let range = Interval { low: -GAS_REACH.min(fastest), high: GAS_REACH };
-            let steps = envelope::steps(range, 0.0, ceiling, density);
-            let weights = steps.iter().map(Step::area).collect();
-            (steps, weights)
+            let own = envelope::steps(range, 0.0, ceiling, density);
+            steps.push(own.into_iter().map(|step| (step, step.area())))
         };
         let rows = SPEEDS.cells(top_speed).map(row).collect();
-        Ok(Self { scatterer, recoil: recoil(mass_ratio), top_speed, angles, rows })
+        Ok(Self { scatterer, recoil: recoil(mass_ratio), top_speed, angles, steps, rows })
     }
 
     #[inline(always)]
-    fn check_speed(&self, speed: f64) -> Result<(), Stop> {
-        if speed <= self.top_speed { Ok(()) } else { Err(Stop::TooFast { speed }) }
+    fn row(&self, speed: f64) -> usize {
+        SPEEDS.cell(speed).min(self.rows.len() - 1)
     }
 
+    /// g and f for kicks of these sizes, from the squares of the relative velocity across them.
     #[inline(always)]
-    fn check_relative_speed(&self, speed: f64) -> Result<(), Stop> {
-        if speed <= self.scatterer.known_up_to() { Ok(()) } else { Err(Stop::TooFast { speed }) }
-    }
-
-    /// f for a kick of this size, from the square of the relative velocity across it.
-    #[inline(always)]
-    fn scattering(&self, size: f64, across_squared: f64) -> (f64, Complex64) {
-        let relative = at_least(across_squared + size * size / 4.0, 1e-60).sqrt();
-        (
-            relative,
-            self.scatterer.amplitude(&[relative], &[at_most(size / (2.0 * relative), 1.0)])[0],
-        )
-    }
-
-    #[inline(always)]
-    fn draw(
+    fn scattering<const N: usize>(
         &self,
-        live: Mask,
-        momenta: &Vectors,
-        streams: &mut Streams,
-        attempts: &mut Attempts,
-    ) -> Result<(), Stop> {
-        let [step_word, excess_word, choice, cell_word, sine_word] = streams.draw(live);
-        let [mut speed, mut relative, mut density] = [Lane::<f64>::default(); 3];
-        each_lane!(live, |lane| { speed[lane] = momenta.get(lane).norm() });
-        live.into_iter().try_for_each(|lane| self.check_speed(speed[lane]))?;
-        let row = |lane: usize| &self.rows[SPEEDS.cell(speed[lane])];
-        let indices = Guided::draw(live, |lane| &row(lane).1, &step_word);
-        let mut steps = Lane::<Step>::default();
-        for lane in live {
-            attempts.rate[lane] = row(lane).1.total;
-            steps[lane] = row(lane).0.get(usize::from(indices[lane])).copied().unwrap_or_default();
-        }
-        each_lane!(live, |lane| {
-            let excess = steps[lane].range.at(uniform_double(excess_word[lane]));
-            relative[lane] = at_least(speed[lane] + excess, 1e-30);
-            density[lane] = relative_speed_density(relative[lane], speed[lane], excess);
-        });
-        let mut first_test = Lane::<u8>::default();
-        for lane in live {
-            density[lane] *= self.angles.bound(relative[lane]);
-            let choice = uniform_double(choice[lane]);
-            first_test[lane] =
-                envelope::accepts(density[lane], steps[lane].ceiling, choice)?.into();
-        }
-        let passed = Mask::of(&first_test);
-        passed.into_iter().try_for_each(|lane| self.check_relative_speed(relative[lane]))?;
+        size: &[f64; N],
+        across: &[f64; N],
+    ) -> ([f64; N], [Complex64; N]) {
+        let relative: [f64; N] =
+            stage!(|i| at_least(across[i] + size[i] * size[i] / 4.0, 1e-60).sqrt());
+        let sine: [f64; N] = stage!(|i| at_most(size[i] / (2.0 * relative[i]), 1.0));
+        (relative, self.scatterer.amplitude(&relative, &sine))
+    }
 
-        let (mut fluxes, mut height) = (Lane::<Interval>::default(), Lane::<f64>::default());
-        let sine = self.angles.draw(passed, &relative, &cell_word, &sine_word, &mut fluxes);
-        let mut above_floor = Lane::<u8>::default();
-        each_lane!(live, |lane| {
-            // What is left of `choice` after the first test is uniform again.
-            let rest = uniform_double(choice[lane]) * steps[lane].ceiling / density[lane];
-            height[lane] = rest * fluxes[lane].high;
-            above_floor[lane] = u8::from(height[lane] >= fluxes[lane].low);
-            attempts.size[lane] = 2.0 * relative[lane] * sine[lane] * f64::from(first_test[lane]);
-        });
-        // A height below the floor is accepted as it is. The few others need f, eight at a time.
-        let mut undecided = Mask(Mask::of(&above_floor).0 & passed.0);
+    /// Rejects those of the `undecided` lanes whose height lies above g|f|², `M` at a time.
+    #[inline(always)]
+    fn decide<const N: usize, const M: usize>(
+        &self,
+        mut undecided: Mask,
+        [relative, sine, height, least, most]: [&[f64; N]; 5],
+        sizes: &mut Lane<f64>,
+    ) -> Result<(), Stop> {
         while let Some(first) = undecided.next() {
-            const N: usize = 8;
-            let lanes: [usize; N] =
-                stage!(|i| if i == 0 { first } else { undecided.next().unwrap_or(first) });
-            let intensity = self
-                .scatterer
-                .intensity(&stage!(|i| relative[lanes[i]]), &stage!(|i| sine[lanes[i]]));
+            let lanes: [usize; M] =
+                std::array::from_fn(
+                    |i| if i == 0 { first } else { undecided.next().unwrap_or(first) },
+                );
+            let intensity =
+                self.scatterer.intensity(&lanes.map(|i| relative[i]), &lanes.map(|i| sine[i]));
             for (lane, intensity) in lanes.into_iter().zip(intensity) {
                 let flux = relative[lane] * intensity;
-                if !(fluxes[lane].low..=fluxes[lane].high).contains(&flux) {
+                if !(least[lane]..=most[lane]).contains(&flux) {
                     return Err(Stop::BrokenBound);
                 }
-                attempts.size[lane] *= f64::from(u8::from(height[lane] < flux));
+                sizes[lane] *= f64::from(u8::from(height[lane] < flux));
             }
         }
-
-        let [polar, gas_turn, kick_turn] = streams.draw(live);
-        let (mut cosine, mut approach) = (Lane::<f64>::default(), Vectors::default());
-        each_lane!(live, |lane| {
-            // The cosine between W - U and U has the density exp(-2gU cosine).
-            let slope = at_least(2.0 * relative[lane] * speed[lane], 1e-9);
-            let fallen = uniform_double(polar[lane]) * (1.0 - exp(-2.0 * slope));
-            cosine[lane] = at_most(-1.0 - ln(1.0 - fallen) / slope, 1.0);
-        });
-        each_lane!(live, |lane| {
-            let axis = momenta.get(lane).polar().1;
-            approach.set(lane, axis.deflected(cosine[lane], azimuth(gas_turn[lane])));
-        });
-        each_lane!(live, |lane| {
-            let direction = approach.get(lane).deflected(sine[lane], azimuth(kick_turn[lane]));
-            attempts.direction.set(lane, direction);
-            attempts.gas.set(lane, momenta.get(lane) + approach.get(lane) * relative[lane]);
-        });
         Ok(())
     }
 }
 
-impl<S: Scatterer> Collision for Full<S> {
+impl<S: Scatterer> Rates for Full<S> {
+    fn factors(&self) -> Factors {
+        Factors::Complex
+    }
+
     fn top_speed(&self) -> f64 {
         self.top_speed
     }
@@ -231,7 +195,7 @@ impl<S: Scatterer> Collision for Full<S> {
         let edge = |i: usize| nearest + (farthest - nearest) * (i as f64 / 12.0).powi(2);
         let mut mean = 0.0;
         for (radius, weight) in (0..12).flat_map(|i| gauss(edge(i), edge(i + 1))) {
-            let modulus = |square: f64| self.scattering(size, square).1.norm();
+            let modulus = |square: f64| self.scattering(&[size], &[square]).1[0].norm();
             let alone = (half == 0.0).then(|| modulus(radius * radius).powi(2));
             // A fast tracer meets the gas within a narrow arc.
             let arc = (9.0 / (radius * centre.abs()).sqrt()).min(PI);
@@ -246,27 +210,118 @@ impl<S: Scatterer> Collision for Full<S> {
         }
         common * mean
     }
+}
 
-    fn attempt(
-        &self,
-        live: Mask,
-        momenta: &Vectors,
-        streams: &mut Streams,
-        attempts: &mut Attempts,
-    ) -> Result<(), Stop> {
-        vectorised!(self.draw(live, momenta, streams, attempts))
+impl<S: Scatterer> Law for Full<S> {
+    #[inline(always)]
+    fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
+        streams.fill::<7>(variates.first_chunk_mut().expect("there are more rows"));
     }
 
-    fn amplitude(&self, kick: &Kick, momentum: Vec3) -> Result<Amplitude, Stop> {
-        self.check_speed((momentum + kick.direction * (self.recoil * kick.size)).norm())?;
-        let Amplitude { exponent, .. } = Amplitude::maxwell(kick, momentum);
-        let velocity = kick.gas - momentum;
-        let across = velocity - kick.direction * velocity.dot(kick.direction);
-        let (relative, factor) = self.scattering(kick.size, across.dot(across));
-        // Where the gas has no such particle, it does not matter what f is.
-        if exponent > -GAS_REACH * GAS_REACH / 2.0 {
-            self.check_relative_speed(relative)?;
+    #[inline(always)]
+    fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
+        let rows: [usize; N] = stage!(|i| self.row(momenta.get(i).norm()));
+        for i in 0..N {
+            rates[i] = self.rows[rows[i]].1;
         }
-        Ok(Amplitude { factor, exponent })
+    }
+
+    #[inline(always)]
+    fn attempt<const N: usize>(
+        &self,
+        live: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        let [step_word, excess_word, choice, cell_word, sine_word, polar, turns] =
+            draws.words::<N, 7>();
+        let speed: [f64; N] = stage!(|i| momenta.get(i).norm());
+        Stop::if_any_above(live, &speed, self.top_speed)?;
+        let (rows, mut places): ([usize; N], _) = (stage!(|i| self.row(speed[i])), [0; N]);
+        for i in 0..N {
+            let (list, rate) = self.rows[rows[i]];
+            (attempts.rate[i], places[i]) = (rate, self.steps.draw(list, step_word[i]));
+        }
+        let [mut low, mut high, mut ceiling] = [[0.0; N]; 3];
+        for i in 0..N {
+            let step = self.steps.at(places[i]);
+            (low[i], high[i], ceiling[i]) = (step.range.low, step.range.high, step.ceiling);
+        }
+        let excess: [f64; N] =
+            stage!(|i| Interval { low: low[i], high: high[i] }.at(uniform_double(excess_word[i])));
+        let relative: [f64; N] = stage!(|i| at_least(speed[i] + excess[i], 1e-30));
+        let (bound, sine, least, most) = self.angles.draw(&relative, cell_word, sine_word);
+        let (density, within) = relative_speeds(&relative, &speed, &excess);
+        let density: [f64; N] =
+            stage!(|i| if ceiling[i] > 0.0 { density[i] * bound[i] } else { 0.0 });
+        envelope::check(live, &density, &ceiling)?;
+
+        // Below 1 the speed is accepted, and what is left of `choice` is uniform again.
+        let rest: [f64; N] = stage!(|i| uniform_double(choice[i]) * ceiling[i] / density[i]);
+        let height: [f64; N] = stage!(|i| rest[i] * most[i]);
+        for i in 0..N {
+            attempts.size[i] = if rest[i] < 1.0 { 2.0 * relative[i] * sine[i] } else { 0.0 };
+        }
+        let passed = Mask::of::<N>(|i| rest[i] < 1.0).and(live);
+        Stop::if_any_above(passed, &relative, self.scatterer.known_up_to())?;
+        // A height below the least flux is accepted as it is. The few others need f.
+        let undecided = Mask::of::<N>(|i| height[i] >= least[i]).and(passed);
+        let known = [&relative, &sine, &height, &least, &most];
+        if N == 1 {
+            self.decide::<N, 1>(undecided, known, &mut attempts.size)?;
+        } else {
+            self.decide::<N, FEW>(undecided, known, &mut attempts.size)?;
+        }
+
+        // The cosine between W - U and U has the density exp(-2gU cosine).
+        let fallen: [f64; N] = stage!(|i| ln(1.0 - uniform_double(polar[i]) * within[i]));
+        let cosine: [f64; N] = stage!(|i| at_most(
+            -1.0 - fallen[i] / at_least(2.0 * relative[i] * speed[i], 1e-9),
+            1.0
+        ));
+        let turn: [(f64, f64); N] = stage!(|i| azimuth(turns[i]));
+        for i in 0..N {
+            attempts
+                .gas
+                .set(i, momenta.get(i).unit(speed[i].recip()).deflected(cosine[i], turn[i]));
+        }
+        let turn: [(f64, f64); N] = stage!(|i| azimuth(turns[i] >> 16));
+        for i in 0..N {
+            let approach = attempts.gas.get(i);
+            attempts.direction.set(i, approach.deflected(sine[i], turn[i]));
+            attempts.gas.set(i, momenta.get(i) + approach * relative[i]);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn amplitudes<const N: usize>(
+        &self,
+        jumping: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop> {
+        let [mut across, mut after] = [[0.0; N]; 2];
+        for i in 0..N {
+            let (momentum, direction, size) =
+                (momenta.get(i), kicks.direction.get(i), kicks.size[i]);
+            let velocity = kicks.gas.get(i) - momentum;
+            let sideways = velocity - direction * velocity.dot(direction);
+            let kicked = momentum + direction * (self.recoil * size);
+            (across[i], after[i]) = (sideways.dot(sideways), kicked.dot(kicked));
+            out.exponent[i] = maxwell_exponent(size, momentum.dot(direction));
+        }
+        if Mask::of::<N>(|i| after[i] > self.top_speed * self.top_speed).and(jumping).0 != 0 {
+            Stop::if_any_above(jumping, &after.map(f64::sqrt), self.top_speed)?;
+        }
+        let (relative, factors) = self.scattering(kicks.size.window(0), &across);
+        for i in 0..N {
+            (out.real[i], out.imaginary[i]) = (factors[i].re, factors[i].im);
+        }
+        // Where the gas has no such particle, it does not matter what f is.
+        let felt = Mask::of::<N>(|i| out.exponent[i] > -GAS_REACH * GAS_REACH / 2.0).and(jumping);
+        Stop::if_any_above(felt, &relative, self.scatterer.known_up_to())
     }
 }

@@ -1,0 +1,106 @@
+"""One run on one core for each kind of simulation and model. They use only public names, so any
+release can run them."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from models import measured_gas, own_amplitude, partial_waves, yukawa
+
+import qlbe
+
+OPTIONS = {"threads": 1, "progress": False}
+# m/M, U₀, the last time, trajectories
+STANDING = [(1.0, 4.0, 5.0, 10**6), (0.1, 1.0, 20.0, 10**6), (0.01, 1.0, 200.0, 10**5)]
+PARTS: dict[str, Callable[[], dict[str, Any]]] = {
+    "constant": dict,
+    "s-wave": lambda: {"scattering": qlbe.SWave(1)},
+    "van der Waals": lambda: {"scattering": qlbe.VanDerWaals(300)},
+    "Fermi": lambda: {"gas": qlbe.FermiGas.from_reduced_temperature(0.2)},
+    "Bose": lambda: {"gas": qlbe.BoseGas(0.9)},
+    "tabulated gas": lambda: {"gas": measured_gas(0)},
+    "tabulated cross section": lambda: {"scattering": yukawa(1)},
+    "hard sphere": lambda: {"scattering": qlbe.HardSphere(10)},
+    "partial waves": lambda: {"scattering": partial_waves(6)},
+    "own amplitude": lambda: {"scattering": own_amplitude(3)},
+}
+COMMON = list(PARTS)[:4]
+
+
+class Outcome(NamedTuple):
+    collisions: int
+    # Time × variance is the cost of a given error bar.
+    variance: float = 1.0
+
+
+@cache
+def _model(name: str, ratio: float = 0.3) -> qlbe.Model:
+    return qlbe.Model(ratio, hbar=0.3, **PARTS[name]())
+
+
+def _times(name: str, speed: float, collisions: float, count: int) -> Any:
+    return np.linspace(0, collisions / float(_model(name).total_rate(speed)), count)
+
+
+def relaxation(name: str) -> Outcome:
+    times = _times(name, 1, 30, 51)
+    result = qlbe.simulate_relaxation(
+        _model(name), (1, 0, 0), times, n_trajectories=50_000, **OPTIONS
+    )
+    return Outcome(result.n_collisions)
+
+
+def standing(ratio: float, speed: float, end: float, count: int) -> Outcome:
+    times = np.linspace(0, end, 201)
+    result = qlbe.simulate_relaxation(
+        qlbe.Model(ratio), (speed, 0, 0), times, n_trajectories=count, **OPTIONS
+    )
+    return Outcome(result.n_collisions)
+
+
+def coherence(method: Any, speed: float, collisions: float, name: str) -> Outcome:
+    state, times = qlbe.Superposition.opposite((0, 0, speed)), _times(name, speed, collisions, 51)
+    result = qlbe.simulate_coherence(
+        _model(name), state, times, method, n_trajectories=int(6e5 / collisions), **OPTIONS
+    )
+    # Every release has the same estimator for jumps, and its tails make a variance noisy.
+    variance = float(np.mean(result.coherence_err**2)) if method == "pairs" else 1.0
+    return Outcome(result.n_collisions, variance)
+
+
+def long_relaxation(count: int) -> Outcome:
+    times = np.linspace(0, 5e5 / count, 51)
+    result = qlbe.simulate_relaxation(
+        qlbe.Model(1), (1, 0, 0), times, n_trajectories=count, **OPTIONS
+    )
+    return Outcome(result.n_collisions)
+
+
+def long_trajectory() -> Outcome:
+    return Outcome(qlbe.simulate_trajectory(qlbe.Model(1), (1, 0, 0), 5e5).n_collisions)
+
+
+def two_packets(name: str) -> Outcome:
+    packets = qlbe.WavePackets([(0, 0, -5), (0, 0, 5)], 1.0, [(0, 0, 1), (0, 0, -1)])
+    times, positions = np.linspace(0, 10, 50), np.linspace(-12, 12, 400)
+    result = qlbe.simulate_wave_packets(
+        _model(name, 0.05), packets, times, positions, n_trajectories=20_000, **OPTIONS
+    )
+    return Outcome(result.n_collisions, float(np.mean(result.density_err**2)))
+
+
+WORKLOADS: dict[tuple[str, str], Callable[[], Outcome]] = {
+    **{("relaxation", name): partial(relaxation, name) for name in PARTS},
+    **{
+        (f"{method}, {kind} branches", name): partial(coherence, method, speed, collisions, name)
+        for method in ("pairs", "jumps")
+        for kind, speed, collisions in (("close", 0.1, 30), ("distant", 2.0, 8))
+        for name in COMMON
+    },
+    ("one trajectory, relaxation", "constant"): partial(long_relaxation, 1),
+    ("eight trajectories, relaxation", "constant"): partial(long_relaxation, 8),
+    ("`simulate_trajectory`", "constant"): long_trajectory,
+    **{("two-packet density", name): partial(two_packets, name) for name in COMMON[:2]},
+    **{("standing", f"m/M = {each[0]}"): partial(standing, *each) for each in STANDING},
+}

@@ -1,0 +1,98 @@
+//! The density ρ(K, p) = K s(K) G(K, p)/2√π, and the steps that bound it.
+
+use super::cross_section::CrossSection;
+use super::gas::{Gas, Region};
+use crate::collision::FLUX;
+use crate::simd::math::at_least;
+use crate::simd::stage;
+use crate::table::envelope::{self, Interval, Step};
+
+pub struct Density<G> {
+    pub cross_section: CrossSection,
+    pub gas: G,
+    /// q/K = 1/(1 + m/M)
+    pub transfer: f64,
+}
+
+/// The coordinate along which a row's steps are cut: y = K/2 + shear × p. Without shear the steps
+/// follow features of s(K); with it, those of the gas, which meets the tracer at K/2 + p.
+#[derive(Clone, Copy, Default)]
+pub struct Chart {
+    /// The sign of p.
+    pub sign: f32,
+    pub shear: f32,
+}
+
+impl Chart {
+    /// K and p.
+    #[inline(always)]
+    pub fn point(self, y: f64, magnitude: f64) -> (f64, f64) {
+        let along = f64::from(self.sign) * magnitude;
+        (2.0 * (y - f64::from(self.shear) * along), along)
+    }
+}
+
+impl<G: Gas> Density<G> {
+    /// G, at each of `N` points.
+    #[inline(always)]
+    pub fn structure_factors<const N: usize>(&self, size: &[f64; N], along: &[f64; N]) -> [f64; N] {
+        let transfer: [f64; N] = stage!(|i| size[i] * self.transfer);
+        self.gas.structure_factors(&transfer, &stage!(|i| size[i] / 2.0 + along[i]))
+    }
+
+    #[inline(always)]
+    pub fn at_each<const N: usize>(&self, size: &[f64; N], along: &[f64; N]) -> [f64; N] {
+        let size: [f64; N] = stage!(|i| at_least(size[i], 0.0));
+        let (gas, cross_section) =
+            (self.structure_factors(&size, along), self.cross_section.at(&size));
+        stage!(|i| FLUX * size[i] * cross_section[i] * gas[i])
+    }
+
+    pub fn at(&self, (size, along): (f64, f64)) -> f64 {
+        self.at_each(&[size], &[along])[0]
+    }
+
+    fn ceiling(&self, chart: Chart, y: Interval, row: Interval) -> f64 {
+        let corners = [(y.low, row.low), (y.low, row.high), (y.high, row.low), (y.high, row.high)];
+        // The range of a linear function a K + b p.
+        let linear = |a: f64, b: f64| {
+            let points = corners.map(|(y, magnitude)| chart.point(y, magnitude));
+            Interval::around(points.map(|(size, along)| a * size + b * along))
+        };
+        let size = linear(1.0, 0.0);
+        let size = Interval { low: size.low.max(0.0), high: size.high.max(0.0) };
+        let transfer = Interval { low: size.low * self.transfer, high: size.high * self.transfer };
+        let region = Region {
+            transfer,
+            before: linear(0.5, 1.0),
+            after: linear(0.5 - self.transfer, 1.0),
+            energy: transfer.times(linear(self.transfer - 1.0, -2.0)),
+        };
+        FLUX * size.high * self.cross_section.ceiling(size) * self.gas.ceiling(&region)
+    }
+
+    pub fn largest_size(&self) -> f64 {
+        self.cross_section.reach().min(self.gas.largest_transfer() / self.transfer)
+    }
+
+    /// The steps for one sign of p, in the chart that wastes less.
+    pub fn steps(&self, sign: f64, row: Interval, negligible: f64) -> Vec<(Chart, Step)> {
+        let along = Interval::around([row.low, row.high].map(|p| sign * p));
+        let (fastest, half_size) = (self.gas.fastest(), self.largest_size() / 2.0);
+        let cut = |shear: f32, low: f64, high: f64| {
+            let chart = Chart { sign: sign as f32, shear };
+            let ceiling = |y| self.ceiling(chart, y, row);
+            let density = |y| self.at(chart.point(y, row.at(0.5)));
+            let steps = envelope::steps(Interval { low, high }, negligible, ceiling, density);
+            steps.into_iter().map(|step| (chart, step)).collect::<Vec<_>>()
+        };
+        let straight =
+            cut(0.0, (-fastest - along.high).max(0.0), half_size.min(fastest - along.low));
+        let area = |steps: &[(Chart, Step)]| steps.iter().map(|(_, step)| step.area()).sum::<f64>();
+        if sign > 0.0 || area(&straight) <= negligible {
+            return straight;
+        }
+        let sheared = cut(1.0, along.low.max(-fastest), fastest.min(half_size + along.high));
+        if area(&sheared) < area(&straight) { sheared } else { straight }
+    }
+}

@@ -1,0 +1,136 @@
+//! What a law of collisions must provide. Whatever implements [`Law`] works in every simulation.
+
+use super::gaussian::Gaussian;
+use super::{Amplitudes, Attempts, Factors, TOP_SPEED};
+use crate::Stop;
+use crate::simd::random::Streams;
+use crate::simd::{Lane, Mask, Vectors, at_width, vectorised};
+use crate::vector::Vec3;
+
+/// The random numbers of 64 attempts, as words or the bits of floats. They depend on no momentum,
+/// so the attempts may be those of 64 trajectories, or the next 64 of one.
+pub type Variates = [Lane<u32>; 8];
+
+/// The variates of one attempt in each lane that is in use.
+#[derive(Clone, Copy)]
+pub struct Draws<'a> {
+    pub variates: &'a Variates,
+    pub first: usize,
+}
+
+impl<'a> Draws<'a> {
+    #[inline(always)]
+    pub fn words<const N: usize, const ROWS: usize>(self) -> [&'a [u32; N]; ROWS] {
+        std::array::from_fn(|row| self.variates[row].window(self.first))
+    }
+}
+
+/// The part of a law that draws nothing.
+pub trait Rates: Send + Sync {
+    /// The speed up to which its tables reach.
+    fn top_speed(&self) -> f64 {
+        TOP_SPEED
+    }
+
+    /// The size of its kicks, or 0 if they may be of any size.
+    fn typical_kick(&self) -> f64 {
+        0.0
+    }
+
+    fn factors(&self) -> Factors;
+
+    /// Γ(U), the total rate of collisions.
+    fn total_rate(&self, speed: f64) -> f64;
+
+    /// The geometric mean of the rates of two momenta, for each unit of K and of the cosine of its
+    /// angle, for the kick K = `size` ẑ. For equal momenta that is K s G/2√π.
+    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64;
+
+    /// The law as a Gaussian cross section in a Maxwell-Boltzmann gas, if it is one.
+    fn as_gaussian(&self) -> Option<Gaussian> {
+        None
+    }
+}
+
+/// Kernels for the first `N` lanes. A lane's outcome must not depend on `N` or on any other lane,
+/// and only the lanes in a mask may cause an error.
+pub trait Law: Rates {
+    /// Takes the same number of words from every stream, each time.
+    fn variates(&self, streams: &mut Streams, variates: &mut Variates);
+
+    /// The rates at which [`Self::attempt`] makes its attempts.
+    fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>);
+
+    fn attempt<const N: usize>(
+        &self,
+        live: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop>;
+
+    fn amplitudes<const N: usize>(
+        &self,
+        jumping: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop>;
+}
+
+/// A [`Law`] behind a pointer, compiled for each width and instruction set.
+pub trait Collision: Rates {
+    fn draw_variates(&self, streams: &mut Streams, variates: &mut Variates);
+
+    fn bounds_at(&self, width: usize, momenta: &Vectors, rates: &mut Lane<f64>);
+
+    fn attempt_at(
+        &self,
+        width: usize,
+        live: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop>;
+
+    fn amplitudes_at(
+        &self,
+        width: usize,
+        jumping: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop>;
+}
+
+impl<L: Law> Collision for L {
+    fn draw_variates(&self, streams: &mut Streams, variates: &mut Variates) {
+        vectorised!(self.variates(streams, variates));
+    }
+
+    fn bounds_at(&self, width: usize, momenta: &Vectors, rates: &mut Lane<f64>) {
+        at_width!(width, self.bounds::<N>(momenta, rates));
+    }
+
+    fn attempt_at(
+        &self,
+        width: usize,
+        live: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        at_width!(width, self.attempt::<N>(live, draws, momenta, attempts))
+    }
+
+    fn amplitudes_at(
+        &self,
+        width: usize,
+        jumping: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop> {
+        at_width!(width, self.amplitudes::<N>(jumping, kicks, momenta, out))
+    }
+}

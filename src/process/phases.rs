@@ -1,0 +1,62 @@
+//! The phase -∫ k·U dt between two branches, where k is their difference of momentum over ħ.
+//!
+//! That of a free flight may be so large that it would round away what the kicks add, so the two
+//! are kept apart.
+
+use super::lanes::Step;
+use super::traces::Line;
+use crate::simd::math::{turned, turns, wrapped};
+use crate::simd::{Lane, Vectors};
+use crate::vector::Vec3;
+use num_complex::Complex64;
+
+#[derive(Clone, Default)]
+pub struct Phases {
+    wavevectors: Vectors,
+    /// The rate at which the phase would fall if nothing hit the tracer.
+    free_winding: Lane<f64>,
+    /// The rest of the phase, and its slope.
+    pub kicked: Lane<f64>,
+    slope: Lane<f64>,
+}
+
+impl Phases {
+    #[inline(always)]
+    pub fn launch(&mut self, lane: usize, wavevector: Vec3, free_winding: f64, phase: f64) {
+        self.wavevectors.set(lane, wavevector);
+        (self.free_winding[lane], self.kicked[lane], self.slope[lane]) =
+            (free_winding, wrapped(phase), 0.0);
+    }
+
+    /// `kicked` during the flight, for the traces.
+    #[inline(always)]
+    pub fn line(&self) -> Line<'_> {
+        [&self.kicked, &self.slope]
+    }
+
+    /// Follows the flights and their kicks.
+    #[inline(always)]
+    pub fn step<const N: usize>(&mut self, step: &Step) {
+        for i in 0..N {
+            self.kicked[i] += self.slope[i] * step.duration[i];
+            self.slope[i] -= self.wavevectors.get(i).dot(step.attempts.step(i));
+        }
+    }
+
+    /// The whole phase of a lane at some time, given what kicks have added by then.
+    #[inline(always)]
+    pub fn whole(&self, lane: usize, kicked: f64, time: f64) -> f64 {
+        kicked - wrapped(self.free_winding[lane] * time)
+    }
+
+    /// Writes exp(i phase) at the times of a window: the real parts over `kicked`.
+    #[inline(always)]
+    pub fn turn(&self, lane: usize, times: &[f64], kicked: &mut [f64], imaginary: &mut [f64]) {
+        for (phase, &time) in kicked.iter_mut().zip(times) {
+            *phase = turns(self.whole(lane, *phase, time));
+        }
+        for (real, imaginary) in kicked.iter_mut().zip(imaginary) {
+            Complex64 { re: *real, im: *imaginary } = turned(*real);
+        }
+    }
+}
