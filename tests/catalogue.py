@@ -7,7 +7,7 @@ import solver
 from scipy import interpolate, special
 
 import qlbe
-from qlbe import _eikonal
+from qlbe._compile import eikonal
 
 
 def gaussian(k):
@@ -72,7 +72,7 @@ def _full(name):
 def _eikonal_splines():
     """|Φ(y)|²/c, and the fraction of the cross section within y."""
     y = np.geomspace(1e-3, 2000, 1500)
-    intensity = np.abs(_eikonal.universal(y)) ** 2 / _eikonal.TOTAL
+    intensity = np.abs(eikonal.universal(y)) ** 2 / eikonal.TOTAL
     density = interpolate.CubicSpline(np.append(0, y), np.append(0, intensity * y / 2))
     return interpolate.CubicSpline(y, intensity), density.antiderivative()
 

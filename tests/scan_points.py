@@ -13,7 +13,7 @@ def relax(mass_ratio, initial=(2, 0, 0), *, seed):
 
 
 def threads_used(index, seed):
-    return {"threads": qlbe._options.Options(1, seed, None, None).threads}
+    return {"threads": qlbe._running.options.Options(1, seed, None, None).threads}
 
 
 def too_few(count, seed):

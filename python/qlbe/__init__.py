@@ -11,24 +11,24 @@ of the gas and Γ₀ = 4πσ n v_mp.
 """
 
 from . import _core, plot, theory
-from ._amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
-from ._coherence import CoherenceResult, simulate_coherence
+from ._base.errors import AccuracyWarning, Interrupted, ScanError
+from ._base.units import Units
 from ._core import simd_level
-from ._correlation import CorrelationResult, simulate_correlation
-from ._errors import AccuracyWarning, Interrupted, ScanError
-from ._gas import BoseGas, FermiGas, MaxwellGas, TabulatedGas
-from ._lab import Lab
-from ._model import Model
-from ._packet_state import WavePackets
-from ._packets import WavePacketResult, simulate_wave_packets
-from ._paths import Trajectory, sample_momenta, simulate_trajectory
-from ._relaxation import RelaxationResult, simulate_relaxation
-from ._result import Result
+from ._describe.amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
+from ._describe.gas import BoseGas, FermiGas, MaxwellGas, TabulatedGas
+from ._describe.lab import Lab
+from ._describe.model import Model
+from ._describe.packet_state import WavePackets
+from ._describe.scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
+from ._describe.states import GaussianState, Superposition
+from ._running.result import Result
+from ._running.saving import load, merge, save
 from ._scan.runner import scan
-from ._scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
-from ._states import GaussianState, Superposition
-from ._storage import load, merge, save
-from ._units import Units
+from ._simulations.coherence import CoherenceResult, simulate_coherence
+from ._simulations.correlation import CorrelationResult, simulate_correlation
+from ._simulations.packets import WavePacketResult, simulate_wave_packets
+from ._simulations.paths import Trajectory, sample_momenta, simulate_trajectory
+from ._simulations.relaxation import RelaxationResult, simulate_relaxation
 
 __version__: str = _core.VERSION
 

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import _core, _files
-from .._labelled import Variable
+from .. import _core
+from .._storage import files
+from .._storage.labelled import Variable
 from .grid import Point
 from .outcome import Outcome
 
@@ -21,12 +22,12 @@ class Manifest(NamedTuple):
     seed: int
     names: list[str]
     version: str = _core.VERSION
-    format: int = _files.FORMAT
+    format: int = files.FORMAT
 
 
 class Checkpoint:
     def __init__(self, folder: Any) -> None:
-        self.folder = _files.check_path("checkpoint", folder)
+        self.folder = files.check_path("checkpoint", folder)
         self._manifest = self.folder / "scan.json"
         self.was_empty = not any(self.folder.glob("point-*.nc"))
         if self.was_empty:
@@ -35,7 +36,7 @@ class Checkpoint:
     def check_writable(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            _files.probe(self.folder)
+            files.probe(self.folder)
         except OSError as error:
             message = f"the checkpoint folder cannot be written: {error.strerror}"
             raise OSError(error.errno, message, str(self.folder)) from None
@@ -47,19 +48,19 @@ class Checkpoint:
             stored = json.loads(text or self._manifest.read_bytes())
             version, written_by = stored.get("qlbe_format"), stored.get("qlbe_version")
         except (FileNotFoundError, ValueError, AttributeError) as error:
-            raise _files.damaged(self._manifest, error) from None
-        _files.check_format(self._manifest, version, written_by)
+            raise files.damaged(self._manifest, error) from None
+        files.check_format(self._manifest, version, written_by)
         try:
             return Manifest(int(stored["seed"]), stored["names"], str(written_by), version)
         except (KeyError, ValueError, TypeError) as error:
-            raise _files.damaged(self._manifest, repr(error)) from None
+            raise files.damaged(self._manifest, repr(error)) from None
 
     def claim(self, seed: int, is_given: bool, names: list[str]) -> Manifest:
         """The folder's manifest. Of several jobs that start in it at once, the first sets it."""
-        versions = {"qlbe_format": _files.FORMAT, "qlbe_version": _core.VERSION}
+        versions = {"qlbe_format": files.FORMAT, "qlbe_version": _core.VERSION}
         text = (json.dumps(versions | {"seed": seed, "names": names}, indent=2) + "\n").encode()
         if self.was_empty:
-            _files.create(self._manifest, text)
+            files.create(self._manifest, text)
         try:
             stored = self._read()
             if is_given and stored.seed != seed:
@@ -69,7 +70,7 @@ class Checkpoint:
         except ValueError:
             if not self.was_empty:
                 raise
-            _files.replace(self._manifest, text)  # an attempt that left no point binds nobody
+            files.replace(self._manifest, text)  # an attempt that left no point binds nobody
             return Manifest(seed, names)
         return stored
 
@@ -96,12 +97,12 @@ class Checkpoint:
         attrs |= {"seconds": outcome.seconds, "seed": outcome.seed, "scan_seed": str(scan_seed)}
         attrs |= {"qlbe_version": outcome.version, "generation": json.dumps(outcome.generation)}
         attrs |= {"setups": json.dumps(outcome.setups), "repeatable": int(outcome.is_repeatable)}
-        _files.write(xarray.Dataset(variables, attrs=attrs), self._path(point.key))
+        files.write(xarray.Dataset(variables, attrs=attrs), self._path(point.key))
 
     def _load(self, point: Point, manifest: Manifest) -> Outcome:
         if manifest.format == 1 and not self._path(point.key).exists():
             point = point._replace(key=point.key_in_format_1())
-        dataset, variables = _files.read(self._path(point.key)), {}
+        dataset, variables = files.read(self._path(point.key)), {}
         for i, (name, dims) in enumerate(json.loads(dataset.attrs["layout"]).items()):
             data, attrs = dataset[f"v{i}"].values, dataset[f"v{i}"].attrs
             variables[name] = Variable(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._labelled import Variable, Variables, seed_attribute
+from .._storage.labelled import Variable, Variables, seed_attribute
 from .grid import Grid
 from .outcome import Outcome
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _codec
-from .._errors import warn
-from .._labelled import Variable, Variables
-from .._value import Value
+from .._base import checks
+from .._base.errors import warn
+from .._base.value import Value
+from .._storage import codec
+from .._storage.labelled import Variable, Variables
 
 MAX_POINTS = 10**6
 
@@ -34,7 +35,7 @@ def canonical(value: Any, as_displayed: bool = False) -> Any:
         return value
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
-    if _checks.has_units(value):
+    if checks.has_units(value):
         size, unit = _parts(value, as_displayed)
         return {"size": canonical(size), "unit": unit}
     if isinstance(value, numbers.Real):
@@ -44,24 +45,24 @@ def canonical(value: Any, as_displayed: bool = False) -> Any:
         number = complex(value)
         return {"complex": canonical([number.real, number.imag])}
     if isinstance(value, Value):
-        return _codec.encode(value, _codec.array_digest)
+        return codec.encode(value, codec.array_digest)
     if isinstance(value, (list, tuple, range)):
         return [canonical(item, as_displayed) for item in value]
     if hasattr(value, "dims"):  # xarray may wrap a quantity
         return canonical(value.data, as_displayed)
     if hasattr(value, "__array__"):
         return canonical(np.asarray(value).tolist())
-    raise TypeError(f"must be numbers, strings, vectors or model parts, got {_checks.show(value)}")
+    raise TypeError(f"must be numbers, strings, vectors or model parts, got {checks.show(value)}")
 
 
 def _label(value: Any) -> str:
     is_vector = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0
     text = f"({', '.join(map(_label, value))})" if is_vector else str(value)
-    if _checks.has_units(value) and not is_vector:
+    if checks.has_units(value) and not is_vector:
         text = "{} {}".format(*_parts(value))
     # A shortened label must still tell values apart.
     is_whole = len(text) <= 200 and "<array" not in text
-    return text if is_whole else f"{text[:150]} #{_codec.digest(canonical(value))[:8]}"
+    return text if is_whole else f"{text[:150]} #{codec.digest(canonical(value))[:8]}"
 
 
 class Point(NamedTuple):
@@ -70,10 +71,10 @@ class Point(NamedTuple):
 
     def key_in_format_1(self) -> str:
         displayed = {name: canonical(value, True) for name, value in self.values.items()}
-        return _codec.digest({name: _codec.digest(data) for name, data in displayed.items()})
+        return codec.digest({name: codec.digest(data) for name, data in displayed.items()})
 
     def seed(self, scan_seed: int) -> int:
-        return int(_codec.digest([scan_seed, self.key]), 16) >> 65
+        return int(codec.digest([scan_seed, self.key]), 16) >> 65
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={_label(value)}" for name, value in self.values.items())
@@ -82,12 +83,12 @@ class Point(NamedTuple):
 def _with_units(name: str, values: Any) -> Any:
     """A column of a table as something whose items keep its unit."""
     if hasattr(type(values), "mask") and hasattr(values, "filled") and np.any(values.mask):
-        raise ValueError(f"grid[{name!r}] must have no masked entries, got {_checks.show(values)}")
-    if _checks.has_units(values):
+        raise ValueError(f"grid[{name!r}] must have no masked entries, got {checks.show(values)}")
+    if checks.has_units(values):
         return getattr(values, "quantity", values)  # an Astropy column's items are bare numbers
-    if _checks.has_units(getattr(values, "dtype", None)):
+    if checks.has_units(getattr(values, "dtype", None)):
         return values.array.quantity
-    if hasattr(values, "dims") and _checks.has_units(values.data):
+    if hasattr(values, "dims") and checks.has_units(values.data):
         return values.data
     if (unit := getattr(values, "attrs", {}).get("units", "1")) not in ("1", ""):
         warn(
@@ -99,10 +100,10 @@ def _with_units(name: str, values: Any) -> Any:
 
 def _values(name: Any, values: Any) -> list[Any]:
     if not isinstance(name, str) or name == "seed":
-        raise ValueError(f'grid names must be strings other than "seed", got {_checks.show(name)}')
+        raise ValueError(f'grid names must be strings other than "seed", got {checks.show(name)}')
     is_scalar = getattr(values, "ndim", 1) == 0 or not isinstance(values, Iterable)
     if is_scalar or isinstance(values, (str, bytes, Mapping)):
-        raise TypeError(f"grid[{name!r}] must be a list of values, got {_checks.show(values)}")
+        raise TypeError(f"grid[{name!r}] must be a list of values, got {checks.show(values)}")
     values = _with_units(name, values)
     too_many = isinstance(values, Sized) and len(values) > MAX_POINTS
     listed = [] if too_many else list(itertools.islice(values, MAX_POINTS + 1))
@@ -114,7 +115,7 @@ def _values(name: Any, values: Any) -> list[Any]:
 class Grid:
     def __init__(self, grid: Any) -> None:
         if not isinstance(grid, Mapping):
-            raise TypeError(f"grid must be a dict of names to values, got {_checks.show(grid)}")
+            raise TypeError(f"grid must be a dict of names to values, got {checks.show(grid)}")
         self.axes = {name: _values(name, values) for name, values in grid.items()}
         self.shape = tuple(map(len, self.axes.values()))
         if math.prod(self.shape) > MAX_POINTS:
@@ -124,7 +125,7 @@ class Grid:
         self.points = [
             Point(
                 {name: value for name, _, value in entries},
-                _codec.digest({name: key for name, key, _ in entries}),
+                codec.digest({name: key for name, key, _ in entries}),
             )
             for entries in itertools.product(*keyed)
         ]
@@ -133,7 +134,7 @@ class Grid:
         keyed: dict[str, Any] = {}
         for value in self.axes[name]:
             try:
-                key = _codec.digest(canonical(value))
+                key = codec.digest(canonical(value))
             except TypeError as error:
                 raise TypeError(f"the values of grid[{name!r}] {error}") from None
             if key in keyed:
@@ -152,7 +153,7 @@ class Grid:
                 continue
             coordinates[name] = Variable((name,), np.array([_label(v) for v in values]), {})
             try:
-                vectors = _checks.reals(name, values)
+                vectors = checks.reals(name, values)
             except (TypeError, ValueError):
                 continue
             if vectors.ndim == 2:

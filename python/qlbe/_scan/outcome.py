@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _core, _errors, _options
-from .._labelled import Variable, Variables, variables_of
-from .._result import Result
-from .._value import brief
+from .. import _core
+from .._base import checks, errors
+from .._base.value import brief
+from .._running import options
+from .._running.result import Result
+from .._storage.labelled import Variable, Variables, variables_of
 
 
 class Outcome(NamedTuple):
@@ -41,11 +43,11 @@ def _of_mapping(returned: Mapping[Any, Any]) -> Variables:
     variables: Variables = {}
     for name, value in returned.items():
         if not isinstance(value, (bool, np.bool_)):
-            _checks.refuse_what_numpy_would_drop(f"run's {name!r}", value)
+            checks.refuse_what_numpy_would_drop(f"run's {name!r}", value)
         data = np.array(value)
         if not isinstance(name, str) or data.dtype.kind not in "biufcU":
             raise TypeError(
-                f"run must return names with numbers or arrays, got {name!r}: {_checks.show(value)}"
+                f"run must return names with numbers or arrays, got {name!r}: {checks.show(value)}"
             )
         variables[name] = Variable(tuple(f"{name}_dim_{i}" for i in range(data.ndim)), data, {})
     return variables
@@ -56,15 +58,15 @@ def evaluate(
 ) -> Outcome:
     """Run one point, here or on a worker that `shares` its cores with others."""
     warnings: list[str] = []
-    witness = _options.Witness()
+    witness = options.Witness()
 
     def call() -> Any:
-        _errors.collected.set(warnings)
-        _options.default_progress.set(False)
+        errors.collected.set(warnings)
+        options.default_progress.set(False)
         if is_kept:
-            _options.witnessed.set(witness)
+            options.witnessed.set(witness)
         if shares:
-            _options.default_threads.set(1)
+            options.default_threads.set(1)
         return run(**values, seed=seed)
 
     start = time.perf_counter()
@@ -75,7 +77,7 @@ def evaluate(
         variables = _of_mapping(returned)
     else:
         raise TypeError(
-            f"run must return a result or a dict of arrays, got {_checks.show(returned)}"
+            f"run must return a result or a dict of arrays, got {checks.show(returned)}"
         )
     seconds = time.perf_counter() - start
     return Outcome(

@@ -8,11 +8,11 @@ import os
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
-from .._errors import CheckpointError, Interrupted, ScanError, interruptible, warn
-from .._executor import Pool, pool_of
-from .._options import check_progress, check_seed
-from .._progress import Progress
+from .._base import checks
+from .._base.errors import CheckpointError, Interrupted, ScanError, interruptible, warn
+from .._running.executor import Pool, pool_of
+from .._running.options import check_progress, check_seed
+from .._running.progress import Progress
 from .checkpoint import Checkpoint, new_generation
 from .dataset import assemble, warm_up
 from .grid import Grid, Point
@@ -22,7 +22,7 @@ from .recheck import judge
 if TYPE_CHECKING:
     import xarray
 
-    from .._options import Seed
+    from .._running.options import Seed
 
 
 def _evaluate(shared: tuple[Any, ...], place: tuple[int, ...], seed: int) -> Outcome:
@@ -178,10 +178,10 @@ def scan(
     ('mass_ratio', 'time')
     """
     if not callable(run):
-        raise TypeError(f"run must be a function, got {_checks.show(run)}")
+        raise TypeError(f"run must be a function, got {checks.show(run)}")
     points, show, chosen = Grid(grid), check_progress(progress), check_seed(seed)
     work = _Scan(run, points, chosen, pool_of(executor))
-    should_recheck = _checks.flag("recheck", recheck)
+    should_recheck = checks.flag("recheck", recheck)
     warm_up()
     if checkpoint is not None:
         work.resume(Checkpoint(checkpoint), seed is not None, should_recheck)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import theory as _theory
-from .._coherence import CoherenceResult
-from .._model import Model
+from .._describe.model import Model
+from .._simulations.coherence import CoherenceResult
 from ._style import THEORY, TIME, axes_for, band, check_result, dense_times, estimate, finish
 
 if TYPE_CHECKING:

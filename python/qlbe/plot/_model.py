@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
-from .._model import Model, check_model
+from .._base import checks
+from .._describe.model import Model, check_model
 from ._style import axes_for, finish
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def total_rate(
     label: str | None = None,
 ) -> Axes:
     """Γ(U) against the speed, by default from 0 to 5."""
-    grid = np.linspace(0, 5, 201) if speeds is None else np.sort(_checks.series("speeds", speeds))
+    grid = np.linspace(0, 5, 201) if speeds is None else np.sort(checks.series("speeds", speeds))
     rates, ax = check_model(model).total_rate(grid), axes_for(ax)
     ax.plot(grid, rates, label=repr(model.scattering) if label is None else label)
     return finish(ax, r"speed $U = P/M v_\mathrm{mp}$", r"collision rate $\Gamma(U)/\Gamma_0$")
@@ -31,7 +31,7 @@ def total_rate(
 
 def jump_density(model: Model, speed: float = 1.0, *, ax: Axes | None = None) -> Axes:
     """R(K, ξ), the probability density of a kick's size and its cosine to the momentum."""
-    model, speed = check_model(model), _checks.real("speed", speed, 0, _checks.MAX_SPEED)
+    model, speed = check_model(model), checks.real("speed", speed, 0, checks.MAX_SPEED)
     cosines = np.linspace(-1, 1, 81)[:, None]
     probes = np.geomspace(1e-6, 2 * speed + 20, 300)
     profile = model.jump_density(probes, cosines[::8], speed).max(axis=0)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import theory as _theory
-from .._correlation import CorrelationResult
-from .._paths import Trajectory
-from .._relaxation import RelaxationResult
+from .._simulations.correlation import CorrelationResult
+from .._simulations.paths import Trajectory
+from .._simulations.relaxation import RelaxationResult
 from ._style import LAG, THEORY, TIME, axes_for, band, check_result, dense_times, finish
 
 if TYPE_CHECKING:

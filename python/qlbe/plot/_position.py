@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._checks import Real
-from .._correlation import CorrelationResult
-from .._packets import WavePacketResult
+from .._base.checks import Real
+from .._simulations.correlation import CorrelationResult
+from .._simulations.packets import WavePacketResult
 from ._style import LAG, TIME, axes_for, band, check_result, estimate, finish
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Real
+from .._base import checks
+from .._base.checks import Real
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ def axes_for(ax: Axes | None, projection: str | None = None) -> Axes:
     from matplotlib.axes import Axes
 
     if ax is not None:
-        return _checks.instance("ax", ax, Axes, "a Matplotlib Axes")
+        return checks.instance("ax", ax, Axes, "a Matplotlib Axes")
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(5.2, 3.6), layout="constrained").add_subplot(
@@ -48,8 +48,8 @@ def dense_times(times: Real) -> Real:
     return np.union1d(times, np.linspace(times.min(), times.max(), 200))
 
 
-def check_result(result: object, kind: type[_checks.T]) -> _checks.T:
-    return _checks.instance("result", result, kind, f"a {kind.__name__}")
+def check_result(result: object, kind: type[checks.T]) -> checks.T:
+    return checks.instance("result", result, kind, f"a {kind.__name__}")
 
 
 def estimate(result: object, name: str, needs: str) -> tuple[Any, Any]:

@@ -1,0 +1,1 @@
+"""Checks, errors, values and units. No physics."""

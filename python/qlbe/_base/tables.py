@@ -1,0 +1,119 @@
+"""Users' tables: checked, put in order, and refined for linear interpolation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import checks, labels
+from .checks import Real
+from .errors import warn
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicHermiteSpline
+
+_MAX_NODES = 10**6
+_MAX_ENTRIES = 10**7
+
+
+def check_axis(name: str, value: Any, high: float = 1e9) -> tuple[Real, slice]:
+    """The nodes in ascending order, and the slice that put them so."""
+    nodes = checks.series(name, value, 0, high, _MAX_NODES)
+    if len(nodes) < 2:
+        raise ValueError(f"{name} must hold at least 2 points, got {checks.show(value)}")
+    direction = 1 if nodes[0] < nodes[-1] else -1
+    steps = direction * np.diff(nodes, prepend=-direction * np.inf)
+    is_step = steps > np.maximum(1e-12 * nodes, 1e-30)
+    checks.require(name, nodes, is_step, "be strictly ascending or descending")
+    return nodes[::direction].copy(), slice(None, None, direction)
+
+
+def check_table(values: Any, **axes: Any) -> tuple[Real, ...]:
+    """Each axis in ascending order, then the values in the same order, none of them negative."""
+    checked = [check_axis(name, axis) for name, axis in axes.items()]
+    table = checks.reals("values", labels.along("values", values, axes), -1e30, 1e30, _MAX_ENTRIES)
+    shape = tuple(len(nodes) for nodes, _ in checked)
+    if table.shape != shape:
+        raise ValueError(f"values must be shaped ({', '.join(axes)}) = {shape}, got {table.shape}")
+    table = table[tuple(order for _, order in checked)]
+    if not (table > 0).any():
+        raise ValueError("values must not be all zero or negative")
+    if (table < 0).any():
+        weights = np.abs(table)
+        for dim, (nodes, _) in enumerate(checked):
+            weights = np.moveaxis(np.moveaxis(weights, dim, -1) * np.gradient(nodes), -1, dim)
+        share = weights[table < 0].sum() / weights.sum()
+        if share > 0.25:
+            raise ValueError(
+                f"values must not be negative beyond noise, but the negative entries hold "
+                f"{share:.0%} of the table's weight"
+            )
+        warn(
+            f"{np.count_nonzero(table < 0):,} negative entries of values were set to 0; they held "
+            f"{100 * share:.2g}% of the table's weight"
+        )
+    return (*(nodes for nodes, _ in checked), np.ascontiguousarray(np.maximum(table, 0)))
+
+
+def _smoothest_slopes(nodes: Real, values: Real) -> tuple[Real, Real]:
+    """The slope at each node of the least bent cubic through it, and that slope's uncertainty."""
+    x = nodes.reshape(-1, *[1] * (values.ndim - 1))
+    differences = [values]
+    for order in (1, 2, 3):
+        differences.append(np.diff(differences[-1], axis=0) / (x[order:] - x[:-order]))
+    count = len(nodes) - 3
+    first, second, third = (difference[:count] for difference in differences[1:])
+    slopes, margins, least = (
+        np.zeros_like(values),
+        np.zeros_like(values),
+        np.full_like(values, np.inf),
+    )
+    for place in range(4):
+        own = slice(place, place + count)
+        a, b, c = (x[own] - x[i : i + count] for i in range(3))
+        slope = first + second * (a + b) + third * (a * b + a * c + b * c)
+        # What the cubic term adds to the slope, over the stencil's typical step.
+        margin = np.abs(third) * ((x[3:] - x[:-3]) / 3) ** 2
+        is_better = np.abs(third) < least[own]
+        for kept, new in ((slopes, slope), (margins, margin), (least, np.abs(third))):
+            kept[own] = np.where(is_better, new, kept[own])
+    return slopes, margins
+
+
+def spline(nodes: Real, values: Real) -> CubicHermiteSpline:
+    """A cubic spline along the first axis that stays within the data.
+
+    A plain one rings at a step, or where two sets of data are joined. So each slope stays close
+    to that of the smoothest four points round it (Harten and others 1987), and is then limited
+    (Hyman 1983). Where the data are smooth, neither changes it.
+    """
+    from scipy import interpolate
+
+    slopes = interpolate.CubicSpline(nodes, values)(nodes, 1)
+    if len(nodes) > 4:
+        local, margin = _smoothest_slopes(nodes, values)
+        slopes = np.clip(slopes, local - margin, local + margin)
+    secants = (np.diff(values, axis=0).T / np.diff(nodes)).T
+    before, after = np.concatenate([secants[:1], secants]), np.concatenate([secants, secants[-1:]])
+    limit = 3 * np.minimum(np.abs(before), np.abs(after))
+    # A smooth peak, which bends one way at three nodes running, may rise above its samples.
+    bend = after - before
+    bends = np.stack([np.roll(bend, shift, axis=0) for shift in (-1, 0, 1)])
+    peak = 1.5 * np.maximum(bends.min(axis=0), -bends.max(axis=0))
+    limit = np.where(before * after > 0, np.maximum(limit, peak), np.maximum(peak, 0))
+    is_wrong_way = (before * after > 0) & (slopes * after < 0)
+    slopes = np.where(is_wrong_way, 0, np.clip(slopes, -limit, limit))
+    return interpolate.CubicHermiteSpline(nodes, values, slopes)
+
+
+def refine(nodes: Real, values: Real, parts: int) -> tuple[Real, Real]:
+    """Cut each interval of the first axis into `parts`, along the spline."""
+    if parts < 2:
+        return nodes, values
+    scale = values.max()  # products of slopes must stay in range
+    curve = spline(nodes, values / scale)
+    fine = np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
+    # Chords lie h²v''/12 above a curve on average. Lowering the nodes by that cancels it in rates.
+    sag = (curve(fine, 2).T * (np.diff(fine, append=2 * fine[-1] - fine[-2]) ** 2 / 12)).T
+    return fine, scale * np.maximum(curve(fine) - sag, 0)

@@ -1,0 +1,1 @@
+"""From a description to the tables of the core, with its rates and costs."""

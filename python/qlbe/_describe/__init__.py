@@ -1,0 +1,1 @@
+"""What users build: models, gases, scatterers, states and the laboratory."""

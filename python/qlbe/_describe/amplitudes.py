@@ -1,0 +1,224 @@
+"""Scattering amplitudes f(g, θ), in units of √σ, that depend on the relative speed g."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks, labels, tables
+from .._base.checks import Complex, Real
+from .._base.errors import warn
+from .._base.value import Value, rebuild
+from .._compile import eikonal
+from .amplitude_grid import tabulate
+from .gas import Gas
+from .scattering import Scattering, setting
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_LARGEST_KR = 10_000
+
+
+class FullAmplitude(Scattering):
+    """These need a Maxwell-Boltzmann gas."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class SWave(FullAmplitude):
+    """f = −1/(1 + i g size), for a scattering length a: `size` = k_th a and σ = a²."""
+
+    size: float
+
+    def __init__(self, size: float) -> None:
+        self._set(size=checks.real("size", size, -1e4, 1e4))
+
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        return _core.Model.s_wave(setting(mass_ratio), self.size), math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class HardSphere(FullAmplitude):
+    """A quantum hard sphere of radius R: `size` = k_th R, up to 100, and σ = R²/4."""
+
+    size: float
+
+    def __init__(self, size: float) -> None:
+        self._set(size=checks.real("size", size, 1e-8, 100))
+
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        if self.size * (speed + 6.5) > _LARGEST_KR:
+            limit = _LARGEST_KR / self.size - 6.5
+            raise ValueError(
+                f"this hard sphere is tabulated for speeds up to {limit:.4g} "
+                f"(kR = {_LARGEST_KR:,}), but the tracer may reach {speed:.4g}. So fast a tracer "
+                "scatters classically: use a constant cross section"
+            )
+        # Some slack saves building it again for each slightly faster tracer.
+        top = min(max(1.1 * speed + 2, 1000 / self.size - 6.5), 1e6)
+        return _core.Model.hard_sphere(setting(mass_ratio), self.size, top), top
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class VanDerWaals(FullAmplitude):
+    """The potential −C₆/r⁶ in the eikonal approximation, which needs `size` ≫ 1.
+
+    `size` = k_th b₀(v_mp), up to 10⁵, where b₀⁵ = 3πC₆/8ħv; σ = σ_total(v_mp)/4π. The closest
+    collisions, which the approximation would deflect by more than 180°, scatter isotropically.
+    """
+
+    size: float
+
+    def __init__(self, size: float) -> None:
+        self._set(size=checks.real("size", size, 1, 1e5))
+
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        return _core.Model.van_der_waals(
+            setting(mass_ratio), self.size, *eikonal.tables()
+        ), math.inf
+
+
+def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
+    """Unwrapping turns any table into a smooth one, so it would hide these."""
+    unwrapped = np.unwrap(shifts, period=np.pi, axis=0)
+    steps, waves = np.abs(np.diff(unwrapped, axis=0)), shifts.shape[1]
+    # A phase that turns by x radians belongs to a scatterer with about x partial waves.
+    turned = np.ptp(np.unwrap(shifts, period=180, axis=0), axis=0).max()
+    if turned > 15 + 3 * waves:
+        warn(
+            f"phase_shifts turns by {turned:.0f} radians, too many for {waves} partial "
+            f"wave{'s' * (waves > 1)}. If it is in degrees, pass np.radians(phase_shifts)"
+        )
+    elif steps.max() > 1.2:
+        at, wave = np.unravel_index(steps.argmax(), steps.shape)
+        warn(
+            f"phase_shifts changes by {steps.max():.2g} radians from speeds = {speeds[at]:g} to "
+            f"{speeds[at + 1]:g}, at l = {wave}, so it cannot be told which way it turns: add "
+            "speeds there, or if it is in degrees, pass np.radians(phase_shifts)"
+        )
+
+
+class _Tabulated(FullAmplitude):
+    speeds: Real
+
+    def _top_speed(self) -> float:
+        return float(self.speeds[-1])
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class PartialWaves(_Tabulated):
+    """f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), with σ = 1/k_th².
+
+    `phase_shifts`, in radians, is shaped (speeds, l), or (speeds,) for an s-wave. Jumps of π do
+    no harm. A collision faster than the last of `speeds` is an error. Below the first, f keeps
+    its value, as an s-wave does at threshold.
+    """
+
+    speeds: Real
+    phase_shifts: Real
+
+    def __init__(self, speeds: ArrayLike, phase_shifts: ArrayLike) -> None:
+        nodes, order = tables.check_axis("speeds", speeds, 1e5)
+        for axes in ({"speeds": speeds}, {"speeds": speeds, "l": None}):
+            phase_shifts = labels.along("phase_shifts", phase_shifts, axes)
+        shifts = checks.reals("phase_shifts", phase_shifts)
+        if shifts.ndim not in (1, 2) or len(shifts) != len(nodes) or not shifts.size:
+            raise ValueError(
+                f"phase_shifts must be shaped (speeds, l) = ({len(nodes)}, l), got {shifts.shape}"
+            )
+        if shifts.size > 5000 * len(nodes):
+            raise ValueError(f"phase_shifts must hold at most 5,000 waves, got {shifts.shape[1]:,}")
+        shifts = shifts[order].reshape(len(nodes), -1).copy()
+        _warn_of_unwrapping(nodes, shifts)
+        self._set(speeds=nodes, phase_shifts=shifts)
+
+    def _how_to_reach(self, speed: float) -> str:
+        return f"extend speeds and phase_shifts to {speed:.3g} or more"
+
+    def _starts(self) -> list[tuple[str, float]]:
+        return [("speeds", float(self.speeds[0]))]
+
+    def _first_cross_section(self) -> float:
+        weights = 2 * np.arange(self.phase_shifts.shape[1]) + 1
+        return float(weights @ np.sin(self.phase_shifts[0]) ** 2 / self.speeds[0] ** 2)
+
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        from numpy.polynomial.legendre import legvander
+
+        shifts = tables.spline(self.speeds, np.unwrap(self.phase_shifts, period=np.pi, axis=0))
+        orders = np.arange(self.phase_shifts.shape[1])
+
+        def amplitude(speeds: Real, sines: Real) -> Complex:
+            legendre, rows = legvander(1 - 2 * sines**2, orders[-1]).T, []
+            # A few rows at a time, because Ctrl-C waits for each product.
+            for some in np.array_split(speeds, 1 + len(speeds) * legendre.size // 10**8):
+                delta = shifts(some)
+                terms = (2 * orders + 1) * np.sin(delta) / some[:, None]
+                rows.append(
+                    terms * np.cos(delta) @ legendre + 1j * (terms * np.sin(delta) @ legendre)
+                )
+            return np.concatenate(rows)
+
+        # A resonance narrower than the usual grid shows in the user's.
+        turning = np.abs(np.diff(shifts(self.speeds), axis=0)).max(axis=1) > 0.1
+        table = tabulate(amplitude, self.speeds[0], self.speeds[-1], self.speeds[1:][turning])
+        return _core.Model.amplitude(setting(mass_ratio), *table), math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Amplitude(_Tabulated):
+    """Your own `f(g, theta)`, which takes arrays. It is tabulated here, once, and not kept.
+
+    A collision at a relative speed above `max_speed` is an error.
+
+    >>> model = qlbe.Model(1.0, Amplitude(lambda g, theta: g**-0.5))
+    >>> model.total_rate([0, 3]).round(4)
+    array([1., 1.])
+    """
+
+    speeds: Real
+    sines: Real  # sin(θ/2)
+    values: Complex
+
+    def __init__(self, f: Callable[[Real, Real], ArrayLike], max_speed: float = 50) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be a function of g and theta, got {checks.show(f)}")
+
+        def amplitude(speeds: Real, sines: Real) -> Complex:
+            g, theta = np.meshgrid(speeds, 2 * np.arcsin(sines), indexing="ij")
+            values = checks.complexes("f(g, theta)", f(g.copy(), theta.copy()), finite=False)
+            if values.shape not in ((), g.shape):
+                raise ValueError(f"f must keep the shape {g.shape} of g, got {values.shape}")
+            values = values + np.zeros(g.shape)
+            if (bad := ~(np.abs(values) < 1e15)).any():
+                raise ValueError(
+                    f"f must be finite and under 1e15, got {values[bad][0]} at "
+                    f"g = {g[bad][0]:g}, theta = {theta[bad][0]:g}"
+                )
+            return values
+
+        speeds, sines, values = tabulate(amplitude, 0, checks.real("max_speed", max_speed, 1, 1e5))
+        if not values.any():
+            raise ValueError("f must not be zero everywhere")
+        self._set(speeds=speeds, sines=sines, values=values)
+
+    def _how_to_reach(self, speed: float) -> str:
+        return f"pass max_speed={math.ceil(1.1 * speed)} or more to Amplitude"
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Value:
+        speeds, sines = (tables.check_axis(name, fields[name])[0] for name in ("speeds", "sines"))
+        values = checks.complexes("values", fields["values"])
+        if values.shape != (len(speeds), len(sines)) or min(values.shape) < 4 or speeds[-1] > 1e5:
+            raise ValueError(f"values must be shaped (speeds, sines), got {values.shape}")
+        return rebuild(cls, {"speeds": speeds, "sines": sines, "values": values})
+
+    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
+        return _core.Model.amplitude(
+            setting(mass_ratio), self.speeds, self.sines, self.values
+        ), math.inf

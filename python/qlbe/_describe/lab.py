@@ -1,0 +1,263 @@
+"""An experiment in SI units."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import checks, labels, tables
+from .._base.checks import Real
+from .._base.errors import warn
+from .._base.units import Units
+from .._base.value import Value
+from .._compile import eikonal
+from .amplitudes import HardSphere, SWave, VanDerWaals
+from .gas import Gas, MaxwellGas, TabulatedGas
+from .model import CONSTANT, MAXWELL, Model, check_gas
+from .scattering import Scattering
+
+BOLTZMANN = 1.380649e-23
+HBAR = 6.62607015e-34 / (2 * math.pi)
+
+_IN_DALTONS = "That looks like atomic mass units or a molar mass: 1 u is 1.66054e-27 kg"
+_IN_NANOMETRES = "That looks like nm, Å or Bohr radii: a Bohr radius is 5.29177e-11 m"
+# The unit, the range that is plausible in it, and what a value above that range is likely to be.
+_QUANTITIES = {
+    "tracer_mass": ("kg", 1e-31, 1e-6, _IN_DALTONS),
+    "gas_mass": ("kg", 1e-31, 1e-20, _IN_DALTONS),
+    "temperature": ("K", 1e-13, 1e7, ""),
+    "pressure": ("Pa", 1e-30, 1e9, "That looks like a number density: pass it as density="),
+    "density": ("m**-3", 1e3, 1e30, ""),
+    "cross_section": ("m**2", 1e-50, 1e-6, "That looks like nm² or Å²: 1 nm² is 1e-18 m²"),
+    "scattering_length": ("m", 1e-20, 1e-3, _IN_NANOMETRES),
+    "radius": ("m", 1e-20, 1e-3, _IN_NANOMETRES),
+    "c6": (
+        "J*m**6",
+        1e-90,
+        1e-50,
+        "That looks like atomic units or meV nm⁶, which are 9.5734e-80 and 1.6022e-76 J m⁶",
+    ),
+}
+_BELOW_RANGE = {
+    "temperature": "It is an absolute temperature: 0 °C is 273.15 K",
+    "density": "It is a number density, not a mass density or a pressure",
+}
+_CLASSICAL = "so large a body scatters classically: use model(cross_section) with its area"
+_ONE_WAVE = "so small a scatterer has a single partial wave: use s_wave(scattering_length)"
+# What to do if a length is too large, or too small.
+_INSTEAD = {
+    (
+        "scattering_length",
+        True,
+    ): "the collisions are at the unitary limit, as they are at that length",
+    ("radius", True): _CLASSICAL,
+    ("radius", False): _ONE_WAVE,
+    ("c6", True): _CLASSICAL,
+    ("c6", False): _ONE_WAVE,
+}
+# Above this nλ³, statistics change the collisions of a gas by more than a few per cent.
+_DEGENERATE = 0.25
+
+
+def _in_si(name: str, value: Any, unit: str) -> Any:
+    """The plain numbers of a Pint or Astropy quantity. Anything else is taken to be SI."""
+    if isinstance(value, (list, tuple)):
+        return [_in_si(name, item, unit) for item in value]
+    if hasattr(value, "dims"):  # xarray wraps its quantity
+        value = value.data
+    if not checks.has_units(value):
+        return value
+    try:
+        if unit == "K" and hasattr(value, "unit"):  # Astropy must be told that °C is a temperature
+            return value.to(unit, sys.modules["astropy.units"].temperature()).value
+        converted = value.to(unit)
+    except (TypeError, ValueError, AttributeError) as error:
+        raise ValueError(f"{name} must be convertible to {unit}, got {value}") from error
+    return converted.magnitude if hasattr(converted, "magnitude") else converted.value
+
+
+def _quantity(name: str, value: Any, signed: bool = False) -> float:
+    unit, low, high, hint = _QUANTITIES[name]
+    number = checks.real(name, _in_si(name, value, unit))
+    size = abs(number) if signed else number
+    if not low <= size <= high:
+        hint = hint if size > high else _BELOW_RANGE.get(name, "")
+        rule = f"{name} must be in {unit}, between {low:g} and {high:g}, got {number:g}"
+        raise ValueError(f"{rule}. {hint}" if hint else rule)
+    return number
+
+
+def _axis(name: str, value: Any, unit: str, scale: float, low: float, high: float) -> Real:
+    """An axis over its thermal scale, which it must end within a few decades of."""
+    nodes = checks.series(name, _in_si(name, value, unit), limit=checks.MAX_ELEMENTS)
+    if not low < nodes.max() / scale < high:
+        raise ValueError(
+            f"{name} must be in {unit}, where the gas's thermal scale is {scale:.3g}, "
+            f"got values up to {nodes.max():g}"
+        )
+    return nodes / scale
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Lab(Value):
+    """A tracer and a gas in SI units, from which models follow. Pint quantities are converted.
+
+    Give the gas's `pressure` or its number `density`. Each model has `hbar` and `units`.
+
+    >>> lab = Lab(tracer_mass=1.396e-24, gas_mass=6.634e-26, temperature=300, pressure=1e-4)
+    >>> print(f"{lab.model(2e-17).units.time:.2e} s between collisions")
+    5.86e-03 s between collisions
+    """
+
+    tracer_mass: float
+    gas_mass: float
+    temperature: float
+    pressure: float | None
+    density: float | None
+
+    def __init__(
+        self,
+        *,
+        tracer_mass: Any,
+        gas_mass: Any,
+        temperature: Any,
+        pressure: Any = None,
+        density: Any = None,
+    ) -> None:
+        if (pressure is None) == (density is None):
+            got = "neither" if pressure is None else "both"
+            raise ValueError(f"give one of pressure and density, got {got}")
+        self._set(
+            tracer_mass=_quantity("tracer_mass", tracer_mass),
+            gas_mass=_quantity("gas_mass", gas_mass),
+            temperature=_quantity("temperature", temperature),
+            pressure=None if pressure is None else _quantity("pressure", pressure),
+            density=None if density is None else _quantity("density", density),
+        )
+
+    def model(
+        self, cross_section: Any, scattering: Scattering = CONSTANT, gas: Gas = MAXWELL
+    ) -> Model:
+        """The model whose reference cross section is `cross_section` = 4πσ, in m².
+
+        For a Bose or Fermi gas, a pressure becomes a density by that gas's equation of state.
+        """
+        return self._model(_quantity("cross_section", cross_section), scattering, gas)
+
+    def _model(self, area: float, scattering: Scattering, gas: Gas = MAXWELL) -> Model:
+        speed, density = self._most_probable_speed, self.density or 0.0
+        if self.pressure is not None:
+            density = (
+                self.pressure / self._thermal_energy * check_gas(gas)._density_over_classical()
+            )
+        rate, ratio = density * area * speed, self.gas_mass / self.tracer_mass
+        hbar = HBAR * rate / (self.tracer_mass * speed**2)
+        if not 1e-18 <= ratio <= 1e6:
+            raise ValueError(
+                f"gas_mass over tracer_mass must be between 1e-18 and 1e+06, got {ratio:.3g}"
+            )
+        if not 1e-60 <= hbar <= 1e20:
+            raise ValueError(
+                f"the {self._amount} and the cross section give {rate:.1e} collisions a second, "
+                f"too {'many' if hbar > 1 else 'few'} to simulate: check that both are in SI units"
+            )
+        units = Units(1 / rate, speed, self.tracer_mass * speed)
+        model = Model(ratio, scattering, gas, hbar=hbar, units=units)
+        self._warn_of_statistics(gas, density)
+        return model
+
+    def _warn_of_statistics(self, gas: Gas, density: float) -> None:
+        """The density and the temperature say how degenerate the gas is."""
+        degeneracy = density * (2 * math.sqrt(math.pi) * HBAR / self._gas_momentum) ** 3
+        given = f"this {self._amount}, temperature and gas_mass give nλ³ = {degeneracy:.3g}"
+        if isinstance(gas, MaxwellGas):
+            if degeneracy > _DEGENERATE:
+                warn(
+                    f"{given}, so the gas is quantum degenerate, but the model takes it to be "
+                    f"classical: lower the {self._amount}, or use model() with a FermiGas, or "
+                    "below nλ³ = 2.6 a BoseGas"
+                )
+        elif (each := gas._degeneracy()) and max(each, degeneracy) > 0.01:
+            # Each spin state holds nλ³ = ±Li(±z).
+            states = degeneracy / each
+            if not (0.9 < states < 20 and abs(states / round(states) - 1) < 0.1):
+                warn(
+                    f"{given}, but gas = {gas!r} has {each:.3g} in each spin state: choose the "
+                    f"fugacity that fits the {self._amount}"
+                )
+
+    def _size(self, name: str, value: float, size: float, low: float, high: float) -> float:
+        """The size of a scatterer, k_th times its length, or an error about the user's `name`."""
+        if low <= abs(size) <= high:
+            return size
+        unit, power = _QUANTITIES[name][0], 5 if name == "c6" else 1
+        bound = abs(value) * ((high if abs(size) > high else low) / abs(size)) ** power
+        rule = f"at {'most' if abs(size) > high else 'least'} {bound:.3g} {unit}"
+        raise ValueError(
+            f"{name} must be {rule} for these masses and this temperature, got {value:g}: "
+            + _INSTEAD[name, abs(size) > high]
+        )
+
+    def s_wave(self, scattering_length: Any) -> Model:
+        """An `SWave` with this scattering length in m, of either sign."""
+        length = _quantity("scattering_length", scattering_length, signed=True)
+        size = self._size("scattering_length", length, self._wavenumber * length, 0, 1e4)
+        return self._model(4 * math.pi * length**2, SWave(size))
+
+    def hard_sphere(self, radius: Any) -> Model:
+        """A `HardSphere`; `radius` is the distance of closest approach, in m."""
+        length = _quantity("radius", radius)
+        size = self._size("radius", length, self._wavenumber * length, 1e-8, 100)
+        return self._model(math.pi * length**2, HardSphere(size))
+
+    def van_der_waals(self, c6: Any) -> Model:
+        """`VanDerWaals` scattering by the potential −`c6`/r⁶, in J m⁶."""
+        strength = _quantity("c6", c6)
+        reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
+        size = self._size("c6", strength, self._wavenumber * reach, 1, 1e5)
+        return self._model(4 * math.pi * eikonal.TOTAL * reach**2, VanDerWaals(size))
+
+    def tabulated_gas(self, wavenumbers: Any, energies: Any, values: Any) -> TabulatedGas:
+        """A gas for `model(..., gas=)`, from S(k, E) in 1/J, against k in 1/m and E ≥ 0 in J."""
+        values = labels.along("values", values, {"wavenumbers": wavenumbers, "energies": energies})
+        axes = {
+            "wavenumbers": _axis(
+                "wavenumbers", wavenumbers, "1/m", self._gas_momentum / HBAR, 1e-3, 1e5
+            ),
+            "energies": _axis("energies", energies, "J", self._thermal_energy, 1e-4, 1e9),
+        }
+        scaled = checks.reals("values", _in_si("values", values, "1/J")) * self._thermal_energy
+        gas = TabulatedGas(*tables.check_table(scaled, **axes))
+        # Ŝ integrates over energy to the static structure factor, which is near 1 at large k.
+        static = float((gas.values @ np.gradient(gas.energy)).max())
+        if not 1e-7 < static < 1e7:
+            raise ValueError(
+                f"values must be in 1/J, but they integrate over energy to {static:.1e} at most"
+            )
+        return gas
+
+    @property
+    def _amount(self) -> str:
+        return "density" if self.pressure is None else "pressure"
+
+    @property
+    def _gas_momentum(self) -> float:
+        return self.gas_mass * self._most_probable_speed
+
+    @property
+    def _thermal_energy(self) -> float:
+        return BOLTZMANN * self.temperature
+
+    @property
+    def _most_probable_speed(self) -> float:
+        return math.sqrt(2 * self._thermal_energy / self.gas_mass)
+
+    @property
+    def _wavenumber(self) -> float:
+        """k_th = m* v_mp/ħ"""
+        reduced_mass = 1 / (1 / self.gas_mass + 1 / self.tracer_mass)
+        return reduced_mass * self._most_probable_speed / HBAR

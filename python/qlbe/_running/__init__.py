@@ -1,0 +1,1 @@
+"""Options, rounds, executors, sums, doubts and the base of results."""

@@ -1,0 +1,139 @@
+"""The one way in which any simulation widens an error bar, or doubts it.
+
+A result names its `Risk`s. Each puts a floor under the error of one estimate, and says where that
+error rests on so little that the user must be told.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.checks import MAX_PHASE, Real
+from .forecast import Unseen, Weights
+from .sums import Sums
+
+Estimates = dict[str, tuple[Any, Any]]
+
+# An error bar from fewer samples than this means nothing.
+HANDFUL = 20
+# A mean of positive terms with this relative error rests on about 50 of them.
+EXHAUSTED = 0.14
+_ROUNDING = 4 * np.finfo(float).eps
+
+RARE_KICKS = (
+    "{names}: only a handful of the {count} trajectories collide by t = {last} hard enough to "
+    "count. {span} the error bar is a forecast from the model. Use more trajectories"
+)
+STRAGGLERS = (
+    "{names}: a handful of the {count} trajectories stay far from the rest, or would if there "
+    "were more. {span} the error bar is a forecast from the model. Use more trajectories"
+)
+_OUTLIER = (
+    "{names}: one of the {count} trajectories outweighs all others. {span} the error bar may be "
+    "too small. Use more trajectories"
+)
+_FEW = "error bars mean little with n_trajectories = {count}. Use 100 or more"
+
+
+class Risk(NamedTuple):
+    """The arrays broadcast to the estimate's shape, at the sorted, distinct times."""
+
+    estimate: str
+    message: str = ""  # without one, it only widens the error
+    floor: Real | float = 0
+    rarest: Real | float = 0  # in doubt where this is nearly all the floor, and much of the error
+    doubted: NDArray[np.bool_] | bool = False  # and here
+
+
+class Doubt(NamedTuple):
+    message: str
+    estimates: list[str]
+    times: NDArray[np.bool_]  # over the sorted, distinct times
+
+
+def from_events(estimate: str, unseen: Unseen, message: str = RARE_KICKS) -> Risk:
+    return Risk(estimate, message, unseen.floor, unseen.rarest)
+
+
+def exhaustion(estimate: str, doubted: NDArray[np.bool_], cure: str) -> Risk:
+    message = (
+        "{names}: the run has run out of samples from t = {first}: it rests on a handful of the "
+        "{count} trajectories, and may be wrong by far more than its error bar. Use " + cure
+    )
+    return Risk(estimate, message, doubted=doubted)
+
+
+def from_weights(estimate: str, size: Real, weights: Weights, count: int) -> Risk:
+    """For a mean of the weights of pairs, whose modulus is `size`."""
+    doubted = weights.log_spread > np.log1p(count * EXHAUSTED**2)
+    risk = exhaustion(estimate, doubted, "more trajectories, or earlier times")
+    return risk._replace(floor=size * np.minimum(weights.relative_floor(count), 1))
+
+
+def from_phase(estimate: str, value: Any, error: Real, phase: Real, what_is_left: str) -> Risk:
+    """The rounding of a phase that all trajectories share."""
+    message = (
+        f"{{names}}: the phase passes {MAX_PHASE:.0e} radians, more than doubles hold. {{span}} "
+        f"{what_is_left}. Ask for earlier times, or momenta that are closer"
+    )
+    floor = np.abs(value) * np.minimum(_ROUNDING * phase, 1)
+    return Risk(estimate, message, floor, doubted=(phase > MAX_PHASE) & (np.abs(value) > 3 * error))
+
+
+def from_outliers(estimate: str, sums: Sums, columns: Real, floor: Real | float = 0) -> Risk:
+    """The second guard: one group holds most of a variance, and no forecast explains it."""
+    count, gaps = sums.count, columns.copy()
+    if count < len(sums.sizes):
+        return Risk(estimate)
+    total = gaps.sum(axis=0)
+    gaps -= sums.shares[:, None] * total
+    largest = np.abs(gaps, out=gaps).max(axis=0)
+    is_real = largest > np.maximum(1e-9 * np.abs(total), 3 * count * floor)
+    if not is_real.any():
+        return Risk(estimate)
+    gaps /= np.where(is_real, largest, np.inf)
+    return Risk(estimate, _OUTLIER, doubted=is_real & (np.einsum("gt,gt->t", gaps, gaps) < 1 / 0.9))
+
+
+def _worst(values: Any) -> Any:
+    """The largest value at each time."""
+    return values if values.ndim == 1 else values.T.copy().max(axis=0)
+
+
+def assess(
+    estimates: Estimates, risks: Iterable[Risk], count: int
+) -> tuple[Estimates, list[Doubt]]:
+    """The estimates with their floors under their errors, and what remains in doubt."""
+    risks, estimates = list(risks), dict(estimates)
+    errors = {name: error for name, (_, error) in estimates.items() if error is not None}
+    for risk in risks:
+        errors[risk.estimate] = np.maximum(errors[risk.estimate], risk.floor)
+    doubts: dict[str, Doubt] = {}
+    for risk in (risk for risk in risks if risk.message):
+        where: Any = _worst(risk.doubted) if isinstance(risk.doubted, np.ndarray) else np.False_
+        if isinstance(risk.rarest, np.ndarray):
+            rarest, floor, whole = map(_worst, (risk.rarest, risk.floor, errors[risk.estimate]))
+            where = where | ((rarest > 0.9 * floor) & (rarest > 0.25 * whole))
+        if where.any():
+            _, names, times = doubts.get(risk.message, (None, [], where))
+            names = names if risk.estimate in names else [*names, risk.estimate]
+            doubts[risk.message] = Doubt(risk.message, names, times | where)
+    if count < HANDFUL:
+        always = np.ones(len(next(iter(errors.values()))), bool)
+        doubts = {_FEW: Doubt(_FEW, list(errors), always)}
+    for name, error in errors.items():
+        value = estimates[name][0]
+        # An error of exactly 0 means that nothing is random yet.
+        estimates[name] = value, np.maximum(error, _ROUNDING * np.abs(value) * (error > 0))
+    return estimates, list(doubts.values())
+
+
+def describe(doubt: Doubt, times: Real, count: int) -> str:
+    first, last = (f"{time:g}" for time in times[doubt.times][[0, -1]])
+    span = f"At t = {first}" if first == last else f"From t = {first} to {last}"
+    names = ", ".join(doubt.estimates)
+    return doubt.message.format(names=names, count=f"{count:,}", first=first, last=last, span=span)

@@ -1,0 +1,216 @@
+"""Runs an ensemble in rounds, and decides when to stop.
+
+Only whole rounds count, so any result, even an interrupted one, is that of the first
+`n_trajectories` trajectories. The rounds depend on the arguments alone, never on the clock or the
+number of threads.
+"""
+
+from __future__ import annotations
+
+import abc
+import contextlib
+import time
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .. import _core
+from .._base.checks import Real
+from .._base.errors import Interrupted, stop_if_abandoned
+from .._compile import cost
+from .._describe.model import Model
+from .._describe.states import Momenta, Speeds
+from .options import Options, witnessed
+from .progress import Progress
+from .result import Ensemble
+from .sums import Sums
+
+E = TypeVar("E", bound=Ensemble)
+Tick = Callable[[int], None]
+
+# Work is counted in collisions of the fastest kind. A round is about 0.2 s of one core.
+ROUND = 4e7
+_WORTH_THREADS = 6e4
+# Enough to fill the lanes, and too many to agree by chance.
+_FEWEST = 1024
+_SMALLEST_TASK = 256
+_MAX_BYTES = 2**30
+
+
+class Job(abc.ABC, Generic[E]):
+    """One simulation, with checked arguments."""
+
+    result_type: type[E]
+    work: float  # of one trajectory
+    round_work: float = 0  # of one round, however small, beyond adding up its sums
+    columns: int  # in the sums of one group
+
+    def __init__(self, setup: dict[str, Any], speeds: Speeds, delay: float = 0) -> None:
+        """The tracer starts `delay` before time 0."""
+        self.setup, self._speeds = setup, speeds
+        self.model: Model = setup["model"]
+        self.times = np.unique(setup["times"])
+        duration = delay + self.times[-1]
+        self.collisions = cost.plan_collisions(self.model, speeds, duration)
+
+    @property
+    def core(self) -> _core.Model:
+        return self.model._compiled(self._speeds.top, self._speeds.separation)
+
+    def paths(
+        self, pilot: Callable[[int], _core.Batch], count: int, start: Momenta, times: Real
+    ) -> Real:
+        """The momenta of a few trajectories, to look ahead with."""
+        batch = pilot(count)
+        out = np.empty((batch.count, len(times), 3))
+        batch.momenta(self.core, start.compiled(), times, out)
+        return out
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        """Plan the run. `pilot(n)` is a batch of n trajectories to look ahead with."""
+        return
+
+    @abc.abstractmethod
+    def run(self, batch: _core.Batch) -> Sums: ...
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def _usual_round(job: Job[Any]) -> int:
+    return max(
+        _FEWEST, int(max(ROUND, 20 * _core.GROUPS * job.columns, 5 * job.round_work) / job.work)
+    )
+
+
+def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
+    """The first trajectory and the size of each round."""
+    usual, opening = _usual_round(job), max(_FEWEST, int(job.round_work / job.work))
+    if options.timeout is not None:
+        opening = min(_FEWEST, max(16, int(ROUND / 100 / job.work)))
+    done = 0
+    while done < options.n_trajectories:
+        size = min(max(usual, done // 8), 16 * usual)
+        if options.may_stop_early:
+            size = min(size, max(opening, done // 2))
+        size = min(size, options.n_trajectories - done)
+        yield done, size
+        done += size
+
+
+def threads_for(work: float, threads: int) -> int:
+    """0 asks the core to start no thread for so little."""
+    return 0 if work < _WORTH_THREADS else min(threads, _core.GROUPS)
+
+
+def _run_batch(
+    plan: tuple[Job[Any], tuple[int, int], int], first: int, size: int, tick: Tick | None = None
+) -> Sums:
+    """`plan` is what all batches share: the job, the key of its seed, and the threads."""
+    job, key, threads = plan
+    work = size * job.work + _core.GROUPS * job.columns / 8 + job.round_work
+
+    def report(finished: int) -> None:
+        stop_if_abandoned()
+        if tick:
+            tick(first + finished)
+
+    with job.model._explaining():
+        return job.run(_core.Batch(key, first, size, threads_for(work, threads), report))
+
+
+def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, None, None]:
+    """The sums of each round."""
+    plan = (job, options.key, options.threads)
+    if options.pool is None:
+        for first, size in _rounds(job, options):
+            yield _run_batch(plan, first, size, tick)
+        return
+    # Tasks are short, so that all workers get some and a stop leaves little running.
+    share = -(-options.n_trajectories // (4 * options.pool.expected_workers()))
+    most = max(_SMALLEST_TASK, min(share, _usual_round(job)))
+    tasks = (
+        (start, min(most, first + size - start))
+        for first, size in _rounds(job, options)
+        for start in range(first, first + size, most)
+    )
+    done, size_of_result = 0, 8 * _core.GROUPS * job.columns
+    parts = options.pool.in_order(_run_batch, plan, tasks, lambda: tick(done), size_of_result)
+    with contextlib.closing(parts):
+        for first, size in _rounds(job, options):
+            sums = next(parts)
+            while (done := first + sums.count) < first + size:
+                tick(done)
+                sums += next(parts)
+            yield sums
+
+
+def _check_size(job: Job[Any], options: Options) -> None:
+    needed = 8 * _core.GROUPS * job.columns
+    if needed > _MAX_BYTES:
+        raise ValueError(
+            f"the outputs asked for need {needed / 2**30:.1f} GiB of sums, and the limit is "
+            f"{_MAX_BYTES >> 30} GiB: ask for fewer times, or fewer points at each"
+        )
+    if not options.may_stop_early:
+        cost.check_total(job.collisions, options.n_trajectories, bool(options.pool))
+
+
+def run(job: Job[E], options: Options) -> E:
+    _check_size(job, options)
+    if (witness := witnessed.get()) is not None:
+        witness.note(job.setup, options.timeout is None and options.is_seeded)
+    total: Sums | None = None
+
+    def result(sums: Sums, stop_reason: str) -> E:
+        return job.result_type._from_sums(job.setup, sums, (options.seed,), stop_reason)
+
+    def tick(done: int) -> None:
+        stop_if_abandoned()
+        progress.update(done)
+        if time.monotonic() > options.deadline:
+            raise _OutOfTime
+
+    def pilot(size: int) -> _core.Batch:
+        size = min(size, options.n_trajectories)
+        return _core.Batch(options.key, 0, size, options.threads, lambda _: tick(0))
+
+    def has_converged(sums: Sums) -> bool:
+        if options.rtol is None or sums.count < _FEWEST:
+            return False
+        so_far = result(sums, "rtol")
+        return so_far._meets(options.rtol) and not so_far._doubts
+
+    stop_reason = "n_trajectories"
+    try:
+        with (
+            Progress(options.n_trajectories, " trajectories", options.progress) as progress,
+            contextlib.closing(_run_rounds(job, options, tick)) as rounds,
+        ):
+            with job.model._explaining():
+                job.prepare(pilot)
+            for sums in rounds:
+                total = sums if total is None else total + sums
+                progress.update(total.count)
+                if has_converged(total):
+                    stop_reason = "rtol"
+                    break
+                if total.count < options.n_trajectories:
+                    tick(total.count)
+    except KeyboardInterrupt:
+        raise Interrupted(total and result(total, "interrupted")) from None
+    except _OutOfTime:
+        stop_reason = "timeout"
+    if total is None:
+        raise TimeoutError(
+            f"timeout = {options.timeout:g} s passed before the first trajectories finished: "
+            f"each needs about {job.collisions:.1e} collisions"
+        )
+    try:
+        finished = result(total, stop_reason)
+    except KeyboardInterrupt:
+        raise Interrupted(result(total, stop_reason)) from None
+    finished._warn_of_doubts()
+    return finished

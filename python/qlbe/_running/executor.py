@@ -1,0 +1,171 @@
+"""Other people's schedulers: any `concurrent.futures.Executor`, or a Dask client."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import functools
+import os
+import queue
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from .. import _core
+from .._base import checks, errors
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+T = TypeVar("T")
+Task = tuple[Any, ...]
+_POLL = 0.05
+OTHER_RELEASE = (
+    "a worker has qlbe {theirs}, and this process has {ours}: install the same release everywhere"
+)
+
+
+def run_task(
+    release: str, event: threading.Event | None, function: Callable[..., T], *arguments: Any
+) -> T:
+    """On a worker. `event` is set once nobody waits for the task."""
+    import qlbe
+
+    if qlbe.__version__ != release:
+        raise RuntimeError(OTHER_RELEASE.format(theirs=qlbe.__version__, ours=release))
+    context = contextvars.copy_context()
+    context.run(errors.abandoned.set, event)
+    return context.run(function, *arguments)
+
+
+class Pool:
+    """Runs `function(shared, *task)` for each task, with a bounded number in flight."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def expected_workers(self) -> int:
+        return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
+
+    def _window(self, size_of_result: int) -> int:
+        return 3 * self.expected_workers()
+
+    @contextlib.contextmanager
+    def _opened(
+        self, function: Callable[..., T], shared: Any
+    ) -> Iterator[Callable[[Task], Future[T]]]:
+        """Gives the call that submits a task."""
+        from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+
+        event = threading.Event() if isinstance(self._executor, ThreadPoolExecutor) else None
+
+        def submit(task: Task) -> Future[T]:
+            try:
+                return self._executor.submit(
+                    run_task, _core.VERSION, event, function, shared, *task
+                )
+            except BrokenExecutor as error:  # what has finished must still be collected
+                failed: Future[T] = Future()
+                failed.set_exception(error)
+                return failed
+
+        try:
+            yield submit
+        finally:
+            if event:
+                event.set()
+
+    def _cancel(self, futures: list[Future[Any]]) -> None:
+        for future in futures:
+            future.cancel()
+
+    def _finished(
+        self,
+        function: Callable[..., T],
+        shared: Any,
+        tasks: Iterable[Task],
+        has_room: Callable[[int], bool],
+    ) -> Generator[tuple[int, Future[T]] | None, None, None]:
+        """The index and the future of each task that is done, and `None` while waiting."""
+        running: dict[int, Future[T]] = {}
+        done = queue.SimpleQueue[int]()
+        remaining, is_over = enumerate(tasks), False
+
+        def report(index: int, _: Future[T]) -> None:
+            done.put(index)
+
+        with self._opened(function, shared) as submit:
+            try:
+                while running or not is_over:
+                    while not is_over and has_room(len(running)):
+                        entry = next(remaining, None)
+                        if entry is None:
+                            is_over = True
+                        else:
+                            running[entry[0]] = future = submit(entry[1])
+                            future.add_done_callback(functools.partial(report, entry[0]))
+                    try:
+                        index = done.get(timeout=_POLL if running else 0)
+                    except queue.Empty:
+                        yield None
+                    else:
+                        yield index, running.pop(index)
+            finally:
+                self._cancel(list(running.values()))
+
+    def as_completed(
+        self, function: Callable[..., T], shared: Any, tasks: Iterable[Task]
+    ) -> Generator[tuple[int, Future[T]], None, None]:
+        """The index and the future of each task, as soon as it is done."""
+        finished = self._finished(function, shared, tasks, lambda count: count < self._window(0))
+        with contextlib.closing(finished):
+            yield from filter(None, finished)
+
+    def in_order(
+        self,
+        function: Callable[..., T],
+        shared: Any,
+        tasks: Iterable[Task],
+        tick: Callable[[], None],
+        size_of_result: int,
+    ) -> Generator[T, None, None]:
+        """The result of each task. `tick` runs while it waits."""
+        early: dict[int, Future[T]] = {}
+
+        def has_room(running: int) -> bool:
+            return running + len(early) < self._window(size_of_result)
+
+        due = 0
+        with contextlib.closing(self._finished(function, shared, tasks, has_room)) as finished:
+            for entry in finished:
+                if entry is None:
+                    tick()
+                    continue
+                early[entry[0]] = entry[1]
+                while due in early:
+                    yield early.pop(due).result()
+                    due += 1
+
+
+def pool_of(executor: Any) -> Pool | None:
+    """`None` without an executor, and on one of its own threads, where waiting could deadlock."""
+    if executor is None:
+        return None
+    from concurrent.futures import Executor
+
+    from .dask import DaskPool, is_in_a_task
+
+    if type(executor).__name__ == "ClientExecutor":
+        return (
+            None if is_in_a_task(executor._client) else DaskPool(executor._client, executor._kwargs)
+        )
+    if isinstance(executor, Executor):
+        prefix = getattr(executor, "_thread_name_prefix", None)
+        is_inside = prefix and threading.current_thread().name.startswith(f"{prefix}_")
+        return None if is_inside else Pool(executor)
+    if hasattr(executor, "get_executor") and not isinstance(executor, type):
+        return None if is_in_a_task(executor) else DaskPool(executor, {})
+    raise TypeError(
+        "executor must be a concurrent.futures.Executor or a dask.distributed.Client, "
+        f"got {checks.show(executor)}"
+    )

@@ -1,0 +1,293 @@
+"""What a sample will miss, from the model alone.
+
+An event that changes one trajectory's value by x, and is expected c times in the whole ensemble of
+n, adds c x²/n² to the variance of a mean. The sample's own error sees that only if c is large. The
+sum over the rarest events is therefore a floor under the error. It is part of the true variance,
+so where the sample is ample it changes nothing.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._base.checks import Real
+from .._compile.kick_law import SLOWEST, kick_law
+from .._describe.model import Model
+from .._describe.states import GaussianState, Momenta, Superposition
+
+# Expected counts in the ensemble: events that it probably lacks, a handful, and enough.
+_BANDS = np.array([0, 0.5, 5, 30])
+# An event that is probably absent leaves a bias of c x/n. The floor is this multiple of it.
+_ABSENT = 1.5
+# A kick is hard if it changes the momentum by this share of itself.
+_HARD = 0.25
+
+
+class Unseen(NamedTuple):
+    """A floor under an error, and the part of it that rests on a handful of events."""
+
+    floor: Real
+    rarest: Real
+
+    def times(self, factor: Real | float) -> Unseen:
+        return Unseen(self.floor * factor, self.rarest * factor)
+
+    def plus(self, other: Unseen) -> Unseen:
+        return Unseen(np.hypot(self.floor, other.floor), np.hypot(self.rarest, other.rarest))
+
+    def of(self, index: int | slice | NDArray[np.intp]) -> Unseen:
+        return Unseen(self.floor[:, index], self.rarest[:, index])
+
+
+def _from_bands(bias: Real, few: Real, more: Real) -> Unseen:
+    """From Σ c|x| over the first band, and Σ c x² over each of the others."""
+    rarest = (_ABSENT * bias) ** 2 + few
+    return Unseen(np.sqrt(rarest + more), np.sqrt(rarest))
+
+
+def _by_band(counts: Real) -> Real:
+    """Splits expected counts, rarest first along the last axis, among the bands."""
+    running = np.cumsum(counts, axis=-1)
+    edges = _BANDS.reshape(-1, *[1] * counts.ndim)
+    below = np.minimum(running, edges) - np.minimum(running - counts, edges)
+    return np.asarray(np.diff(below, axis=0))
+
+
+class Flow:
+    """⟨U²⟩ and ⟨U⟩ against time, roughly: each falls at the drag of the typical speed."""
+
+    def __init__(self, model: Model, mean_square: float, squared_mean: float, end: float) -> None:
+        self.model, self.thermal = model, 1.5 * model.mass_ratio
+        self.mean_square, self.squared_mean = mean_square, squared_mean
+        # The times at which ⟨U²⟩ has halved or doubled again, and the drag integrated up to each.
+        self._times, self._dragged = [0.0], [0.0]
+        square = mean_square
+        while self._times[-1] < end:
+            drag = max(model._recoil * kick_law(model, math.sqrt(square)).drag, 1e-300)
+            after = square / 2 if square > self.thermal else 2 * max(square, SLOWEST**2)
+            left = (after - self.thermal) / (square - self.thermal or 1)
+            wait = end
+            if 0 < left < 1 and max(after, square) > SLOWEST**2:
+                wait = min(-math.log(left) * (1 + model.mass_ratio) / (2 * drag), end)
+            self._times.append(self._times[-1] + wait)
+            self._dragged.append(self._dragged[-1] + drag * wait)
+            square = after
+
+    def memory(self, times: Real) -> tuple[Real, Real]:
+        """The logarithms of what is left of the first ⟨U²⟩, and of the first ⟨U⟩²."""
+        dragged = -2 * np.interp(times, self._times, self._dragged)
+        return dragged / (1 + self.model.mass_ratio), dragged
+
+    def at(self, times: Real) -> tuple[Real, Real]:
+        """⟨U²⟩ and ⟨U⟩²."""
+        cooled, dragged = self.memory(times)
+        square = self.mean_square * np.exp(cooled) - self.thermal * np.expm1(cooled)
+        return square, self.squared_mean * np.exp(dragged)
+
+    def gaussian_variances(self, spread: Real, times: Real) -> Real:
+        """For each time and axis, the part of the variance that is surely Gaussian."""
+        cooled, thermal = self.memory(times)[0][:, None], self.thermal / 3
+        kept, lost = np.exp(cooled), -np.expm1(cooled)
+        settled = lost + kept * np.minimum(spread**2 / thermal, 1)
+        return np.asarray(spread**2 * kept + thermal * lost * settled)
+
+    def after(self, time: float, end: float) -> Flow:
+        (square,), (squared_mean,) = self.at(np.array([time]))
+        return Flow(self.model, square, squared_mean, end)
+
+
+def flow_from(model: Model, start: Momenta, end: float) -> Flow:
+    return Flow(model, start.mean_square, float(start.mean @ start.mean), end)
+
+
+class RareKicks:
+    """The largest kicks that `count` trajectories get by each of `times`.
+
+    The arrays are shaped (rung, shell, direction). The rungs are the powers of 2 round the times.
+    Momentum `forgets` a kick after a damping time; a position or a coherence does not.
+    """
+
+    def __init__(self, flow: Flow, times: Real, count: float, forgets: bool = True) -> None:
+        model, self._count, self._is_later = flow.model, count, times > 0
+        self._steps = np.log2(np.minimum(np.maximum(times, 1e-300), 1e300))
+        below = set(np.floor(self._steps[self._is_later]).tolist()) or {0.0}
+        self._rungs = np.array(sorted(below | {rung + 1 for rung in below}))
+        ages = np.exp2(self._rungs)
+        square, squared_mean = flow.at(ages)
+        laws = [kick_law(model, speed) for speed in np.sqrt(square).tolist()]
+        drag = np.maximum([model._recoil * law.drag for law in laws], 1e-300)
+        window = -np.expm1(-4 * drag * ages) / (4 * drag) if forgets else ages
+
+        in_shell = np.array([law.in_shell for law in laws]) * window[:, None]
+        bands = _by_band(count * in_shell)
+        used = slice(int(np.flatnonzero(bands.any(axis=(0, 1))).max(initial=0)) + 1)
+        parts = np.array([law.parts[:, used] for law in laws]).swapaxes(0, 1)
+        shares, along, across, self.gas = np.ascontiguousarray(parts)
+        self._counts = bands[:, :, used, None] * shares
+
+        def column(values: Real | list[float]) -> Real:
+            return np.reshape(values, (-1, 1, 1))
+
+        self.speed = column(np.minimum(np.sqrt(square), [law.speed for law in laws]))
+        #: The share of ⟨U²⟩ that is spread round the mean.
+        self.spread = column(1 - np.minimum(squared_mean / np.maximum(square, 1e-300), 1))
+        #: How far a change of velocity has typically moved the tracer.
+        self.lever = column(ages / np.sqrt(3 + (drag * ages).clip(0, 1e150) ** 2))
+        self.cosine_squared = along**2 / (along**2 + across)
+        self.along, self.across = model._recoil * along, model._recoil**2 * across
+        self.square = self.along**2 + self.across
+        #: The change of U².
+        self.energy = self.square + 2 * self.speed * self.along
+
+    def projected(self, alignment: Real | float) -> Real:
+        """The mean square of n·e, for a unit vector e with this squared cosine to ⟨U⟩ at first."""
+        now = alignment + self.spread * (1 / 3 - alignment)
+        return np.asarray((1 - now) / 2 + self.cosine_squared * ((3 * now - 1) / 2))
+
+    def unseen(self, changes: Real) -> Unseen:
+        """For what each kick changes, shaped (estimate, rung, shell, direction): (T, estimate)."""
+        changes = np.abs(changes)
+        scale = np.maximum(changes.max(axis=(2, 3)), 1e-300)
+        changes = changes / scale[:, :, None, None]  # so that their squares stay in range
+        bias = np.einsum("rsd,ersd->er", self._counts[0], changes)
+        few, more = np.einsum("brsd,ersd->ber", self._counts[1:], changes * changes)
+        logs = np.log(np.array(_from_bands(bias, few, more)) * (scale / self._count) + 1e-300)
+        rows = logs.reshape(-1, len(self._rungs))
+        between = np.exp([np.interp(self._steps, self._rungs, row) for row in rows])
+        between *= self._is_later & (between > 2e-300)
+        return Unseen(*between.reshape(2, len(changes), -1).swapaxes(1, 2))
+
+
+def rounded_down(points: Real) -> Real:
+    """Moduli on a ladder of at most a few dozen rungs, each at or below its point."""
+    sizes = np.abs(points)
+    if len(np.unique(sizes)) <= 8:
+        return sizes
+    steps = np.log2(np.maximum(sizes / max(sizes.max(), 1e-300), 1e-300))
+    step = max(0.5, -steps[sizes > 0].min() / 40)
+    return np.where(sizes > 0, sizes.max() * np.exp2(step * np.floor(steps / step)), 0)
+
+
+def dephasing(phase_squared: Real) -> Real:
+    """|exp(iφ) − 1|, on average over phases with this mean square."""
+    phase_squared = np.minimum(phase_squared, 1e100)
+    return np.sqrt(phase_squared / (1 + phase_squared / 2))
+
+
+def lost_overlap(kicks: RareKicks, half_squared: float, alignment: float) -> Real:
+    """1 − 2|A₁A₂|/(|A₁|² + |A₂|²), for two branches 2Δ apart."""
+    along = half_squared * kicks.projected(alignment)
+    gap = np.minimum(np.sqrt(along * (kicks.gas**2 + along)), 20)
+    return np.asarray(2 * np.sinh(gap) ** 2 / np.cosh(2 * gap))
+
+
+class Stragglers:
+    """The trajectories that stay far from the rest: from a rare start, or with no hard kick yet.
+
+    The arrays are shaped (T, group), for groups of starts from the outermost in.
+    """
+
+    def __init__(self, model: Model, start: Momenta, times: Real, count: int) -> None:
+        self._count, momenta, chances = count, *self._groups(start, count)
+        self.first_speed = np.linalg.norm(momenta, axis=1)
+        self.direction = momenta / np.maximum(self.first_speed, 1e-300)[:, None]
+        paths = [self._path(model, speed, times) for speed in self.first_speed.tolist()]
+        self.speed, spared = np.transpose(paths, (1, 2, 0))
+        # A group that holds much of the ensemble is no rarity.
+        self._counts = _by_band(count * np.where(chances * spared < 0.2, chances * spared, 0))
+
+    @staticmethod
+    def matter(model: Model, start: Momenta, count: int) -> bool:
+        is_fast = start.mean_square > 16 * 1.5 * model.mass_ratio
+        return is_fast or len(start.centres) > max(count / _BANDS[-1], 5)
+
+    @staticmethod
+    def _groups(start: Momenta, count: int) -> tuple[Real, Real]:
+        """A momentum for each group, and the share of the ensemble that starts in it."""
+        if len(start.centres) == 1:
+            axis = start.mean if start.mean.any() else np.ones(3)
+            axis = axis / np.abs(axis).max()
+            return axis[None] * math.sqrt(start.mean_square / (axis @ axis)), np.ones(1)
+        ranks = 2 ** np.arange(len(start.centres).bit_length())
+        sizes = np.minimum(ranks, len(start.centres) + 1 - ranks)
+        return start.outermost(ranks + sizes // 2 - 1), sizes / len(start.centres)
+
+    @staticmethod
+    def _path(model: Model, speed: float, times: Real) -> tuple[Real, Real]:
+        """The speed under soft kicks alone, and the chance of having had no hard one."""
+        thermal, recoil = math.sqrt(1.5 * model.mass_ratio), model._recoil
+        knots, end = [(0.0, math.log(max(speed, 1e-300)), 0.0)], float(times.max())
+        while knots[-1][0] < end:
+            time, log_speed, hazard = knots[-1]
+            law = kick_law(model, speed := math.exp(log_speed))
+            scale = max(law.speed if speed > SLOWEST else speed, thermal)
+            # A light tracer is turned round by kicks that leave its speed as it is.
+            shares, along, across, _ = law.parts
+            rates, square = shares * law.in_shell[:, None], recoil**2 * (along**2 + across)
+            change = np.abs(square + 2 * recoil * along * law.speed)
+            is_hard = (change if speed > SLOWEST else square) > 2 * _HARD * scale**2
+            cooling = 2 * recoil * law.drag / (1 + model.mass_ratio) * law.speed**2
+            cooling *= 1 - (rates * square)[is_hard].sum() / ((rates * square).sum() + 1e-300)
+            slowing = max(cooling / (2 * law.speed**2), 1e-300)
+            wait = min(math.log(2) / 2 / slowing, end) if speed > max(thermal, SLOWEST) else end
+            hazard += wait * rates[is_hard].sum()
+            knots.append((time + wait, log_speed - slowing * wait, hazard))
+        knot_times, log_speeds, hazards = np.transpose(knots)
+        return (
+            np.exp(np.interp(times, knot_times, log_speeds)),
+            np.exp(-np.interp(times, knot_times, hazards)),
+        )
+
+    def unseen(self, changes: Real) -> Unseen:
+        """For how far each group is from the mean, shaped (estimate, T, group): (T, estimate)."""
+        bias = np.einsum("tg,etg->te", self._counts[0], np.abs(changes))
+        few, more = np.einsum("btg,etg->bte", self._counts[1:], changes * changes)
+        return _from_bands(bias, few, more).times(1 / self._count)
+
+
+class Weights(NamedTuple):
+    """How the weights W of pairs spread."""
+
+    log_spread: Real  # ln[E W²/(E W)²] at each time
+    kicked: float  # the share of the pairs whose weights change at a kick
+
+    def relative_floor(self, count: int) -> Real:
+        """The relative error that the heaviest weights give a mean, if ln W is normal."""
+        from statistics import NormalDist
+
+        spread = np.minimum(self.log_spread, 600)
+        edge = -NormalDist().inv_cdf(min(_BANDS[-1] / count, 0.5))
+        beyond = np.vectorize(math.erfc)((edge - 2 * np.sqrt(spread)) / math.sqrt(2)) / 2
+        # The trial's own noise would show in a small spread, which a sample sees well anyway.
+        return np.where(spread > 0.5, np.sqrt(np.expm1(spread) * beyond / count), 0)
+
+
+@functools.lru_cache(maxsize=64)
+def _trial_pairs(
+    model: Model, state: Superposition | GaussianState, recoil: float, end: float
+) -> tuple[Real, Real, float]:
+    compiled: _core.Mixture | _core.Momenta
+    if isinstance(state, Superposition):
+        core, compiled = model._compiled(*state._speeds[1:]), state._compiled
+    else:
+        start = Momenta(state)
+        core, compiled = model._compiled(start.top_speed + recoil, recoil), start.compiled()
+    with model._explaining():
+        table, kicked = _core.Batch((0, 0), 0, 1, 0, None).spread(core, compiled, recoil, end)
+    return table[::2], np.maximum.accumulate(np.maximum(table[1::2], 0)), kicked
+
+
+def weights_of(
+    model: Model, state: Superposition | GaussianState, times: Real, recoil: float = 0
+) -> Weights:
+    """For the pairs of a superposition, or for those of a mixture that differ by `recoil`."""
+    tried, spreads, kicked = _trial_pairs(model, state, recoil, float(times.max()))
+    middle = tried[-1] / 2
+    slope = (spreads[-1] - np.interp(middle, tried, spreads)) / max(middle, 1e-300)
+    return Weights(np.interp(times, tried, spreads) + slope * (times - tried[-1]).clip(0), kicked)

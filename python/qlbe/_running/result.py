@@ -1,0 +1,187 @@
+"""What all results share."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+import functools
+import html
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from .. import _core
+from .._base.checks import Real
+from .._base.errors import warn
+from .._base.value import brief, same
+from .._describe.model import Model
+from .._storage import labelled
+from . import doubt
+from .doubt import Doubt, Estimates, Risk
+from .sums import Sums
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+E = TypeVar("E", bound="Ensemble")
+
+
+class Quantity(NamedTuple):
+    """How an array of a result is labelled."""
+
+    dims: tuple[str, ...]
+    long_name: str
+    units: str = "1"
+
+
+def described(*dims: str, name: str, units: str = "1") -> Any:
+    """A dataclass field that holds an array with these labels."""
+    return dataclasses.field(metadata={"quantity": Quantity(dims, name, units)})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(abc.ABC):
+    """The outcome of a simulation. `seed` replays it."""
+
+    # The fields that say what was simulated.
+    _SETUP: ClassVar[tuple[str, ...]] = ("model", "initial", "times")
+
+    model: Model
+    initial: Any
+    times: Real
+    seeds: tuple[int, ...]
+    n_trajectories: int
+    n_collisions: int
+    stop_reason: str
+    version: str = _core.VERSION  # of the package that made it
+
+    @property
+    def seed(self) -> int | None:
+        """The integer that replays the run; `None` for merged runs, which have `seeds`."""
+        return self.seeds[0] if len(self.seeds) == 1 else None
+
+    @abc.abstractmethod
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the result, and return the axes."""
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The arrays with named dimensions and units, and the setup as attributes."""
+        return labelled.to_xarray(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file for `load`. An existing file is replaced only by a whole one."""
+        from .saving import save
+
+        save(self, path)
+
+    @classmethod
+    def _quantities(cls) -> dict[str, Quantity]:
+        return {f.name: f.metadata["quantity"] for f in dataclasses.fields(cls) if f.metadata}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        names = (field.name for field in dataclasses.fields(self) if field.compare)
+        return all(same(getattr(self, name), getattr(other, name)) for name in names)
+
+    def _summary(self) -> dict[str, str]:
+        arrays = (name for name in self._quantities() if getattr(self, name) is not None)
+        return {
+            "model": repr(self.model),
+            "initial": brief(self.initial),
+            "times": f"{self.times.size:,} from {self.times.min():g} to {self.times.max():g}",
+            "trajectories": f"{self.n_trajectories:,} (stopped by {self.stop_reason})",
+            "collisions": f"{self.n_collisions:,}",
+            "seed": ", ".join(map(str, self.seeds[:4])) + ", …" * (len(self.seeds) > 4),
+            "arrays": ", ".join(arrays),
+        }
+
+    def __repr__(self) -> str:
+        rows = (f"  {name + ':':<14}{text}" for name, text in self._summary().items())
+        return "\n".join([type(self).__name__, *rows])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>"
+            for name, text in self._summary().items()
+        )
+        return f"<table><caption {left}><b>{type(self).__name__}</b></caption>{rows}</table>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Ensemble(Result):
+    """Averages over trajectories. Each estimate `x` has the standard error `x_err`."""
+
+    _sums: Sums = dataclasses.field(compare=False)
+
+    @classmethod
+    @abc.abstractmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        """Each estimate and the error that the sample gives, at the sorted, distinct times."""
+
+    @classmethod
+    @abc.abstractmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        """What the sample may have missed."""
+
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        """The sums of separate runs, added."""
+        return sum(parts[1:], parts[0])
+
+    @classmethod
+    def _assess(cls, setup: dict[str, Any], sums: Sums) -> tuple[Estimates, list[Doubt]]:
+        estimates = cls._estimate(setup, sums)
+        risks = cls._risks(setup, sums, estimates) if sums.count >= doubt.HANDFUL else ()
+        return doubt.assess(estimates, risks, sums.count)
+
+    @classmethod
+    def _from_sums(
+        cls: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
+    ) -> E:
+        order = np.unique(setup["times"], return_inverse=True)[1]
+        arrays: dict[str, Any] = {}
+        estimates, doubts = cls._assess(setup, sums)
+        for name, pair in estimates.items():
+            arrays[name], arrays[f"{name}_err"] = (a if a is None else a[order] for a in pair)
+        result = cls(
+            **setup,
+            **arrays,
+            seeds=seeds,
+            n_trajectories=sums.count,
+            n_collisions=sums.collisions,
+            stop_reason=stop_reason,
+            _sums=sums,
+        )
+        vars(result)["_doubts"] = doubts
+        return result
+
+    @property
+    def _setup(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._SETUP}
+
+    @functools.cached_property
+    def _doubts(self) -> list[Doubt]:
+        return self._assess(self._setup, self._sums)[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_doubts"}
+
+    def _warn_of_doubts(self) -> None:
+        times = np.unique(self.times) if self._doubts else self.times
+        if lines := [doubt.describe(each, times, self.n_trajectories) for each in self._doubts]:
+            warn("\n".join(lines))
+
+    def _meets(self, rtol: float) -> bool:
+        """Whether the main estimate has this relative error at every time."""
+        return False
+
+    def _summary(self) -> dict[str, str]:
+        summary = super()._summary()
+        summary["arrays"] += " (each with its _err)"
+        return summary

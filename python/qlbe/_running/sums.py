@@ -1,0 +1,107 @@
+"""What a run has added up, and the errors that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.checks import Real
+
+
+def over(sums: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+    """A ratio. In a tiny sample, all the weights may be 0."""
+    return np.asarray(sums / np.maximum(weights.real, 1e-200))
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Sums over the trajectories of each group. The groups are independent and alike."""
+
+    values: Real  # shaped (group, column)
+    sizes: NDArray[np.int64]
+    collisions: int
+    centres: Real | None = None  # what powers of the momentum are taken about, by time
+    weights: Real | None = None  # the sum in each group, unless all trajectories weigh 1
+
+    @classmethod
+    def from_core(
+        cls, raw: tuple[Real, NDArray[np.uint64], int], centres: Real | None = None
+    ) -> Sums:
+        values, sizes, collisions = raw
+        return cls(values.reshape(len(sizes), -1), sizes.astype(np.int64), collisions, centres)
+
+    @property
+    def count(self) -> int:
+        return int(self.sizes.sum())
+
+    @property
+    def bessel(self) -> float:
+        """n/(n − 1), which makes a sample's variance or covariance unbiased."""
+        return self.count / max(self.count - 1, 1)
+
+    def __add__(self, other: Sums) -> Sums:
+        """For sums about the same centres."""
+        weights = None
+        if self.weights is not None or other.weights is not None:
+            weights = self._weights + other._weights
+        sizes, collisions = self.sizes + other.sizes, self.collisions + other.collisions
+        return Sums(self.values + other.values, sizes, collisions, self.centres, weights)
+
+    @property
+    def shares(self) -> Real:
+        """Each group's share of the weight."""
+        return over(self._weights, self._weights.sum())
+
+    @property
+    def _weights(self) -> Real:
+        return self.sizes.astype(float) if self.weights is None else self.weights
+
+    def jackknife(
+        self, sums: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
+    ) -> tuple[NDArray[Any], Real]:
+        """A function of the means of `sums`, shaped (group, ...), and its standard error.
+
+        `function` must accept a leading axis. The weights are those for groups of unequal size
+        (Busing, Meijer and van der Leeden 1999).
+        """
+        count, filled = self.count, self.sizes > 0
+        total = sums.sum(axis=0)
+        value = function(total[None] / count)[0]
+        if filled.sum() < 2:
+            return value, np.full(value.shape, np.inf)
+        sizes = self.sizes[filled]
+        without = function((total - sums[filled]) / (count - sizes).reshape(-1, *[1] * total.ndim))
+        change = np.abs(without - value)
+        # Squares of very small coherences would underflow.
+        scale = np.maximum(change.max(axis=0, initial=0), np.finfo(float).tiny)
+        weights = (count / sizes - 1) / len(sizes)
+        return value, scale * np.sqrt(np.einsum("g,g...->...", weights, (change / scale) ** 2))
+
+    def weighted(
+        self, sums: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
+    ) -> tuple[NDArray[Any], Real]:
+        """The jackknife of a function of weighted means, for `sums` shaped (group, column)."""
+        both = np.column_stack([sums, self._weights])
+        return self.jackknife(both, lambda means: function(over(means[:, :-1], means[:, -1:])))
+
+    def mean(self, sums: NDArray[Any], squares: Real) -> tuple[NDArray[Any], Real]:
+        """A plain mean and its standard error, given the sums of the squared moduli too."""
+        if self.weights is not None:
+            return self.weighted(sums)
+        count = self.count
+        mean, mean_square = sums.sum(axis=0) / count, squares.sum(axis=0) / count
+        if count < 2:
+            return mean, np.full(mean.shape, np.inf)
+        variance = mean_square - np.abs(mean) ** 2
+        error = np.sqrt(np.maximum(variance, 0) / (count - 1))
+        # Where the squares cancel or underflow, the scatter between groups still tells.
+        lost = (variance < 1e-10 * mean_square) | (mean_square < 1e-290)
+        if lost.any():
+            scatter = self.jackknife(sums[:, lost])[1]
+            # Adding up nearly equal terms rounds them all the same way.
+            error[lost] = np.maximum(scatter, 1e-13 * np.abs(mean[lost]) * (scatter > 0))
+        return mean, error

@@ -1,0 +1,216 @@
+"""How a superposition of momenta loses its coherence."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Complex, Real
+from .._base.errors import interruptible, warn
+from .._describe.model import Model, check_model
+from .._describe.states import PairClass, Superposition
+from .._running import doubt, ensemble, forecast
+from .._running.doubt import Estimates, Risk
+from .._running.options import Options
+from .._running.result import Ensemble, described
+from .._running.sums import Sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoherenceResult(Ensemble):
+    """The coherence of a superposition against time.
+
+    `coherence` is C(t), the sum over i < j of E|αᵢαⱼ| over its initial value. It has no phase.
+    `visibility` is the same sum of E[αᵢαⱼ*], kinetic phase included, and its modulus is the
+    contrast of fringes. It is `None` unless the model has `hbar`. `method` is the estimator used.
+    """
+
+    _SETUP = (*Ensemble._SETUP, "method")
+
+    method: str
+    coherence: Real = described("time", name="coherence")
+    visibility: Complex | None = described("time", name="visibility")
+    coherence_err: Real
+    visibility_err: Real | None
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw C(t) on a logarithmic axis."""
+        from .. import plot
+
+        return plot.coherence(self, ax=ax)
+
+    def fit_rate(self, floor: float = 0.01) -> tuple[float, float]:
+        """The rate γ and its standard error, from a least-squares fit of ln C = −γt.
+
+        The fit takes the distinct times before C first falls below `floor`. Its error accounts
+        for the correlation between them.
+        """
+        if not 0 < checks.real("floor", floor) < 1:
+            raise ValueError(f"floor must be between 0 and 1, got {floor!r}")
+        times, first = np.unique(self.times, return_index=True)
+        used = np.logical_and.accumulate(self.coherence[first] >= floor) & (times > 0)
+        if not used.any():
+            raise ValueError(f"no positive time has a coherence above floor = {floor:g} to fit")
+        doubts = [each for each in self._doubts if "coherence" in each.estimates]
+        if any(each.times[np.flatnonzero(used)[-1]] for each in doubts):
+            warn(
+                f"the fit down to floor = {floor:g} rests on a handful of trajectories: raise "
+                "floor, or use more trajectories"
+            )
+        weights = -times[used] / (times[used] @ times[used])
+        rate, error = self._sums.weighted(
+            self._sums.values[:, : len(times)][:, used],
+            lambda coherence: np.log(np.maximum(coherence, np.finfo(float).tiny)) @ weights,
+        )
+        # The floors under the points' errors act on all of them together.
+        sampled = self._estimate(self._setup, self._sums)["coherence"][1][used]
+        errors, values = self.coherence_err[first][used], self.coherence[first][used]
+        unseen = -weights @ np.where(errors > sampled, errors / values, 0)
+        return float(rate) + 0.0, float(max(error, unseen))
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        count = len(np.unique(setup["times"]))
+        planes = sums.values.reshape(_core.GROUPS, -1, count).swapaxes(0, 1)
+        visibility: tuple[Any, Any] = (None, None)
+        if len(planes) > 2:
+            visibility = sums.mean(planes[2] + 1j * planes[3], planes[4])
+        return {"coherence": sums.mean(planes[0], planes[1]), "visibility": visibility}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, state, times = setup["model"], setup["initial"], np.unique(setup["times"])
+        sizes = {name: abs(value) for name, (value, _) in estimates.items() if value is not None}
+        (coherence, error), count, kicked = estimates["coherence"], sums.count, 1.0
+        cure = 'method="pairs"'
+        if setup["method"] == "pairs":
+            weights = forecast.weights_of(model, state, times)
+            cure, kicked = "more trajectories, or earlier times", weights.kicked
+            yield from (doubt.from_weights(*size, weights, count) for size in sizes.items())
+        yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
+
+        largest = np.transpose(list(sizes.values()))
+        unseen = functools.reduce(
+            forecast.Unseen.plus,
+            (
+                _rare_kicks(model, pairs, times, count, kicked).times(largest.clip(0, pairs.share))
+                for pairs in state._pair_classes
+            ),
+        )
+        yield from (doubt.from_events(name, unseen.of(i)) for i, name in enumerate(sizes))
+        moduli = sums.values[:, : len(times)]
+        yield doubt.from_outliers("coherence", sums, moduli, unseen.floor[:, 0])
+
+        if model.hbar:
+            energies = np.ptp((state.momenta**2).sum(axis=-1), axis=-1).max() / 2
+            left = "only its modulus means something"
+            if state.momenta.size > 6:
+                left = "the pairs add with phases that mean nothing"
+            if state._branches > 2 and setup["method"] == "jumps":
+                # Phases are relative to one branch, which may be far from a close pair.
+                energies += state._speeds.separation * np.sqrt(model.mass_ratio)
+            phase = energies * times / model.hbar
+            yield doubt.from_phase("visibility", *estimates["visibility"], phase, left)
+
+    def _meets(self, rtol: float) -> bool:
+        return bool(np.all(self.coherence_err <= rtol * self.coherence))
+
+    def _summary(self) -> dict[str, str]:
+        return super()._summary() | {"method": self.method}
+
+
+def _rare_kicks(
+    model: Model, pairs: PairClass, times: Real, count: int, kicked: float
+) -> forecast.Unseen:
+    """What they do to C and to the visibility of some pairs, relative to those."""
+    square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
+    flow = forecast.Flow(model, square, square, 2 * times[-1])
+    kicks = forecast.RareKicks(flow, times, max(count * pairs.chance, 1), forgets=False)
+    both = square * half_squared
+    alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
+    changes = [np.sqrt(kicked) * forecast.lost_overlap(kicks, half_squared, alignment)]
+    if model.hbar:
+        turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
+        phases = forecast.dephasing(4 * half_squared / model.hbar**2 * turned)
+        changes.append(np.hypot(changes[0], phases))
+    return kicks.unseen(np.array(changes))
+
+
+class _Coherence(ensemble.Job[CoherenceResult]):
+    result_type = CoherenceResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.state, self.by_pairs = setup["initial"], setup["method"] == "pairs"
+        super().__init__(setup, self.state._speeds)
+        branches = 2 if self.by_pairs else self.state._branches
+        self.work = branches * (3 * self.model._effort * self.collisions + len(self.times) / 8 + 5)
+        self.columns = (5 if self.model.hbar else 2) * len(self.times) + 1
+
+    def run(self, batch: _core.Batch) -> Sums:
+        state, hbar = self.state._compiled, self.model.hbar
+        sums = Sums.from_core(batch.coherence(self.core, state, self.times, hbar, self.by_pairs))
+        weights = None if np.array_equal(sums.values[:, -1], sums.sizes) else sums.values[:, -1]
+        return replace(sums, values=sums.values[:, :-1].copy(), weights=weights)
+
+
+def _check_state(state: object) -> Superposition:
+    example = "a Superposition, such as Superposition.opposite((0, 0, 4))"
+    superposition = checks.instance("state", state, Superposition, example)
+    if (np.abs(superposition.amplitudes) > 1e-100).sum(axis=-1).max() < 2:
+        raise ValueError(
+            "state must have two amplitudes that are not zero, or it has no coherence to lose, "
+            f"got {superposition!r}"
+        )
+    return superposition
+
+
+@interruptible
+def simulate_coherence(
+    model: Model,
+    state: Superposition,
+    times: ArrayLike,
+    method: Literal["auto", "pairs", "jumps"] = "auto",
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> CoherenceResult:
+    """C(t), the sum over i < j of E|αᵢαⱼ| over its initial value, and the visibility if the model
+    has `hbar`.
+
+    `method="jumps"` averages normalised state vectors, as Breuer and Vacchini do. It runs out of
+    samples near C = 50/n_trajectories. `"pairs"` follows each element of the density matrix as a
+    weighted path, and keeps its relative accuracy far below that. `"auto"` takes `"pairs"`.
+
+    The options are those of `simulate_relaxation`; `rtol` applies to `coherence`.
+
+    >>> result = simulate_coherence(Model(1.0), Superposition.opposite((0, 0, 4)), [7], seed=1)
+    >>> print(f"{result.coherence[0]:.1e}")
+    1.6e-12
+    """
+    if not isinstance(method, str) or method not in ("auto", "pairs", "jumps"):
+        raise ValueError(f'method must be "auto", "pairs" or "jumps", got {checks.show(method)}')
+    job = _Coherence(
+        model=check_model(model),
+        initial=_check_state(state),
+        times=checks.series("times", times, 0),
+        method="pairs" if method == "auto" else str(method),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(job, options)

@@ -1,0 +1,307 @@
+"""Two-time correlation functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import MAX_SPEED, Complex, Real
+from .._base.errors import interruptible, warn
+from .._compile.kick_law import kick_law
+from .._describe.model import Model, check_model
+from .._describe.states import GaussianState, Momenta, check_initial
+from .._running import doubt, ensemble, forecast
+from .._running.doubt import Estimates, Risk
+from .._running.options import Options
+from .._running.result import Ensemble, described
+from .._running.sums import Sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CorrelationResult(Ensemble):
+    """Correlations between the time `start` and each lag τ after it. `times` holds the lags.
+
+    `momentum` is ⟨U(start + τ)·U(start)⟩ and `energy` is the covariance of U², both shaped (T,).
+    `scattering_function` is ⟨exp(ikZ(τ)) exp(−ikZ(0))⟩, complex and shaped (T, wavenumbers), or
+    `None` if no wavenumbers were given.
+    """
+
+    _SETUP = (*Ensemble._SETUP, "start", "wavenumbers")
+
+    start: float
+    wavenumbers: Real | None
+    momentum: Real = described("time", name="momentum autocorrelation", units="(M v_mp)^2")
+    energy: Real = described("time", name="autocovariance of U^2", units="(M v_mp)^4")
+    scattering_function: Complex | None = described(
+        "time", "wavenumber", name="intermediate scattering function"
+    )
+    momentum_err: Real
+    energy_err: Real
+    scattering_function_err: Real | None
+
+    @property
+    def lags(self) -> Real:
+        return self.times
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the autocorrelations of momentum and energy."""
+        from .. import plot
+
+        return plot.correlation(self, ax=ax)
+
+    def diffusion(self) -> tuple[float, float]:
+        """The diffusion constant D = ∫ `momentum` dτ/3, and its standard error.
+
+        Each trajectory is integrated exactly up to the last lag, so the other lags do not matter.
+        It warns if the correlation has not died out by then, or if the tracer was not in
+        equilibrium. Quantum diffusion, of order hbar², is not included.
+        """
+        sums, last = self._sums, int(self.times.argmax())
+        integral, spread = sums.mean(sums.values[:, 1:2], sums.values[:, 2:3])
+        value, error = float(integral[0]) / 3, float(spread[0]) / 3
+        square, square_err = sums.jackknife(sums.values[:, :1])
+        at_start = float(square[0]) + _energy_centres(self._setup, sums)[0]
+        thermal = 1.5 * self.model.mass_ratio
+        # What is left of the integral: by the model's own drag, or if more, as measured.
+        left, memory = _tail(self.model, float(self.times[last]))
+        left = max(left, (self.momentum[last] - 3 * self.momentum_err[last]) * memory / 3)
+        if abs(at_start - thermal) > 5 * square_err[0] + 1e-3 * thermal:
+            warn(
+                f"a diffusion constant needs equilibrium, but <U²> at the start is {at_start:.3g}, "
+                f"not {thermal:.3g}: leave out initial, or start later"
+            )
+        elif left >= error / 2:
+            warn(
+                f"the correlation has not died out at the last lag, {self.times[last]:g}, so the "
+                f"diffusion constant may be too small by {left:.1e}: use a longer lag"
+            )
+        return value, error
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        count = len(np.unique(setup["times"]))
+        totals, classical, curves = np.split(sums.values, [3, 3 + 4 * count], axis=1)
+        product, square, energy, both = np.moveaxis(classical.reshape(-1, count, 4), 2, 0)
+        first = np.broadcast_to(totals[:, :1], energy.shape)
+        scattering: tuple[Any, Any] = (None, None)
+        if setup["wavenumbers"] is not None:
+            real, imaginary, norm = curves.reshape(_core.GROUPS, -1, 3, count).transpose(2, 0, 3, 1)
+            scattering = sums.mean(real + 1j * imaginary, norm)
+        return {
+            "momentum": sums.mean(product, square),
+            "energy": sums.jackknife(
+                np.stack([both, energy, first], axis=1),
+                lambda means: sums.bessel * (means[:, 0] - means[:, 1] * means[:, 2]),
+            ),
+            "scattering_function": scattering,
+        }
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, begin, start = setup["model"], Momenta(setup["initial"]), np.array([setup["start"]])
+        lags, count = np.unique(setup["times"]), sums.count
+        flow = forecast.flow_from(model, begin, 2 * start[0] + lags[-1])
+        later = flow.after(start[0], 2 * lags[-1])
+        before, after = (
+            forecast.RareKicks(*each, count) for each in ((flow, start), (later, lags))
+        )
+        speed = math.sqrt(flow.at(start)[0][0])
+
+        # A kick before the start changes both factors, for as long as it is remembered.
+        first = before.unseen(np.array([before.energy, before.energy**2]))
+        second = after.unseen(np.array([after.along * speed, after.energy]))
+        cooled, remembered = np.exp(later.memory(lags))
+        scatter = first.floor[0, 0] * math.sqrt(count)  # of U² at the start, at least
+        scatter = math.hypot(scatter, 0 if start[0] else begin.energy_spread)
+        momentum = first.of(0).times(np.sqrt(remembered)).plus(second.of(0))
+        energy = first.of(1).times(cooled).plus(second.of(1).times(scatter))
+        yield doubt.from_events("momentum", momentum)
+        yield Risk("energy", floor=energy.floor)
+        # A Gaussian's own tails carry the variance of that covariance too.
+        variances = flow.gaussian_variances(begin.spread, start + np.append(0, lags))
+        spreads = math.sqrt(2) * np.linalg.norm(variances, axis=1)
+        tails = 0.9 * spreads[0] * spreads[1:] * np.sqrt((1 + 5 * cooled**2) / count)
+        yield Risk("energy", floor=tails)
+        if forecast.Stragglers.matter(model, begin, count):
+            rare = forecast.Stragglers(model, begin, np.append(start, start + lags), count)
+            products = rare.speed[0] * rare.speed - flow.at(start)[0]
+            squares = np.append(flow.at(start)[0], later.at(lags)[0])[:, None]
+            energies = np.maximum(rare.speed**2 - squares, 0)
+            products = np.maximum(products, 0) * (model.mass_ratio <= 1)  # a light one turns round
+            straying = rare.unseen(np.array([products, energies * energies[0]]))
+            unseen = forecast.Unseen(*(part[1:] for part in straying))
+            yield doubt.from_events("momentum", unseen.of(0), doubt.STRAGGLERS)
+            yield Risk("energy", floor=unseen.floor[:, 1])
+            momentum = momentum.plus(unseen.of(0))
+        products = sums.values[:, 3 : 3 + 4 * len(lags) : 4]
+        yield doubt.from_outliers("momentum", sums, products, momentum.floor)
+        if setup["wavenumbers"] is not None:
+            yield from _scattering_risks(setup, estimates, later, count)
+
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        centred = [part.centres for part in parts if part.centres is not None]
+        if centred:
+            parts = [_about(setup, part, centred[0]) for part in parts]
+        return sum(parts[1:], parts[0])
+
+    def _meets(self, rtol: float) -> bool:
+        return bool(np.all(self.momentum_err <= rtol * np.abs(self.momentum).max()))
+
+
+def _scattering_risks(
+    setup: dict[str, Any], estimates: Estimates, flow: forecast.Flow, count: int
+) -> Iterator[Risk]:
+    name, model, lags = "scattering_function", flow.model, np.unique(setup["times"])
+    (value, error), begin = estimates[name], Momenta(setup["initial"])
+    # Forecasts are made for a ladder of wavenumbers, and each takes that of the rung below it.
+    rungs, rung_of = np.unique(forecast.rounded_down(setup["wavenumbers"]), return_inverse=True)
+    (square,), (squared_mean,) = flow.at(np.zeros(1))
+    mean = begin.mean * math.sqrt(squared_mean / max(float(begin.mean @ begin.mean), 1e-300))
+    spread = min(math.sqrt(max(square - squared_mean, 0) / 3), MAX_SPEED / 10)
+    state, recoils = GaussianState(mean, spread), setup["model"].hbar * rungs
+    # The weights of close pairs hardly spread, beyond what rare kicks do to them.
+    forecasts = [
+        forecast.weights_of(model, state, lags, recoil)
+        if recoil > 0.1
+        else forecast.Weights(np.zeros(len(lags)), 1.0)
+        for recoil in recoils.tolist()
+    ]
+    spreads = np.transpose([weights.log_spread for weights in forecasts])[:, rung_of]
+    yield doubt.from_weights(name, abs(value), forecast.Weights(spreads, 1.0), count)
+
+    kicks, alignment = forecast.RareKicks(flow, lags, count, forgets=False), begin.alignments[2]
+    turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
+    changes = [
+        np.hypot(
+            math.sqrt(weights.kicked) * forecast.lost_overlap(kicks, recoil**2 / 4, alignment),
+            forecast.dephasing(k**2 * turned),
+        )
+        for k, recoil, weights in zip(rungs, recoils, forecasts, strict=True)
+    ]
+    unseen = kicks.unseen(np.array(changes)).of(rung_of)
+    yield doubt.from_events(name, unseen.times(abs(value)))
+    k = setup["wavenumbers"]
+    phase = np.outer(lags, np.abs(k) * abs(mean[2]) + setup["model"].hbar * k**2 / 2)
+    yield doubt.from_phase(name, value, error, phase, "only its modulus means something")
+
+
+def _tail(model: Model, lag: float) -> tuple[float, float]:
+    """What lies beyond `lag` of the diffusion constant, and the memory time of that part.
+
+    Each speed forgets its direction at its own drag. Where fast tracers feel little, they keep a
+    tail that is far from exponential. Leaving out the changes of speed errs on the safe side.
+    """
+    scaled = np.arange(0.25, 5, 0.25)
+    weights = scaled**4 * np.exp(-(scaled**2))
+    speeds = np.minimum(scaled * math.sqrt(model.mass_ratio), model.scattering._top_speed())
+    drags = np.maximum([model._recoil * kick_law(model, speed).drag for speed in speeds], 1e-300)
+    left = model.mass_ratio / 2 * weights / weights.sum() * np.exp(-drags * lag)
+    return float(left @ (1 / drags)), float((left + 1e-300) @ (1 / drags) / (left + 1e-300).sum())
+
+
+def _energy_centres(setup: dict[str, Any], sums: Sums) -> tuple[float, float]:
+    """What the sums measure U² from, at the start and at the lags."""
+    if sums.centres is None:  # in format 1
+        return 0.0 if setup["start"] else Momenta(setup["initial"]).mean_square, 0.0
+    square = float(sums.centres[0] @ sums.centres[0])
+    return square, square
+
+
+def _about(setup: dict[str, Any], sums: Sums, centres: Real) -> Sums:
+    """The same sums, with U² measured from another centre."""
+    if sums.centres is None:
+        first, later = np.subtract(_energy_centres(setup, sums), centres[0] @ centres[0])
+    else:
+        first = later = (sums.centres[0] - centres[0]) @ (sums.centres[0] + centres[0])
+    values, sizes = sums.values.copy(), sums.sizes[:, None]
+    end = 3 + 4 * len(np.unique(setup["times"]))
+    at_start, energy, both = values[:, :1], values[:, 5:end:4], values[:, 6:end:4]
+    both += first * energy + later * at_start + first * later * sizes
+    energy += later * sizes
+    at_start += first * sizes
+    return replace(sums, values=values, centres=centres)
+
+
+class _Correlation(ensemble.Job[CorrelationResult]):
+    result_type = CorrelationResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.begin, self.hbar, self.wavenumbers = Momenta(setup["initial"]), 0.0, np.empty(0)
+        if setup["wavenumbers"] is not None:
+            self.hbar, self.wavenumbers = (
+                setup["model"]._hbar_for("wavenumbers"),
+                setup["wavenumbers"],
+            )
+        recoils = self.hbar * np.abs(self.wavenumbers)
+        rule = f"give a recoil hbar × k of at most {MAX_SPEED:g}"
+        checks.require("wavenumbers", self.wavenumbers, recoils <= MAX_SPEED, rule)
+        recoil = float(recoils.max(initial=0))
+        speeds = self.begin.speeds._replace(top=self.begin.top_speed + recoil, separation=recoil)
+        super().__init__(setup, speeds, setup["start"])
+        each = 2 * self.model._effort * self.collisions + 5
+        self.work = each + len(self.wavenumbers) * (2 * each + len(self.times) / 3)
+        self.columns = 3 + len(self.times) * (4 + 3 * len(self.wavenumbers))
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        start = np.array([self.setup["start"]])
+        momenta = self.paths(pilot, 15, self.begin, start)[:, 0]
+        self.centre = momenta[np.argsort((momenta**2).sum(axis=1))[len(momenta) // 2]]
+
+    def run(self, batch: _core.Batch) -> Sums:
+        start = self.setup["start"]
+        arguments = ((start, self.centre.tolist()), self.times, self.hbar, self.wavenumbers)
+        sums = batch.correlation(self.core, self.begin.compiled(), *arguments)
+        return Sums.from_core(sums, self.centre[None])
+
+
+@interruptible
+def simulate_correlation(
+    model: Model,
+    lags: ArrayLike,
+    initial: ArrayLike | GaussianState | None = None,
+    start: float = 0,
+    wavenumbers: ArrayLike | None = None,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> CorrelationResult:
+    """Correlations between the time `start` and each of `lags` after it.
+
+    The tracer is in equilibrium unless `initial`, its state at time 0, is given. `wavenumbers`
+    along z ask for the intermediate scattering function, and need a model with `hbar`.
+
+    The options are those of `simulate_relaxation`. `rtol` applies to `momentum`, relative to its
+    largest value.
+
+    >>> value, error = simulate_correlation(Model(1.0), [0, 10], seed=1).diffusion()
+    >>> round(value, 1)
+    0.5
+    """
+    model = check_model(model)
+    job = _Correlation(
+        model=model,
+        initial=model.equilibrium() if initial is None else check_initial(initial),
+        times=checks.series("lags", lags, 0),
+        start=checks.real("start", start, 0),
+        wavenumbers=None if wavenumbers is None else checks.series("wavenumbers", wavenumbers),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(job, options)

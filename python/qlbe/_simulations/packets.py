@@ -1,0 +1,239 @@
+"""Wave packets in position space."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks, labels
+from .._base.checks import Complex, Real
+from .._base.errors import interruptible
+from .._describe.model import Model, check_model
+from .._describe.packet_state import MAX_LENGTH, PacketFrame, WavePackets
+from .._describe.states import Speeds
+from .._running import doubt, ensemble, forecast
+from .._running.doubt import Estimates, Risk
+from .._running.options import Options
+from .._running.result import Ensemble, described
+from .._running.sums import Sums, over
+from .density import DensityPlan, choose_plan, least_error
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+_NOTHING = np.empty(0)
+
+
+def _frame(setup: dict[str, Any]) -> PacketFrame:
+    hbar = setup["model"]._hbar_for("simulate_wave_packets")
+    return PacketFrame(setup["initial"], hbar, setup["axis"])
+
+
+def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
+    """The mean (from the frame's origin) and variance of position, stacked; and their errors."""
+
+    def moments(means: Real) -> Real:
+        weighted = over(means[:, 1:], means[:, :1])
+        start, (moved, product, square) = weighted[:, :1], np.split(weighted[:, 1:], 3, axis=1)
+        growth = 2 * (product - start * moved) + (square - moved**2) * sums.bessel
+        return np.stack([moved, growth], axis=1)
+
+    (moved, growth), errors = sums.jackknife(sums.values[:, : 2 + 3 * len(times)], moments)
+    return np.stack([frame.mean + frame.drift * times + moved, frame.variance + growth]), errors
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WavePacketResult(Ensemble):
+    """Wave packets against time, along `axis`.
+
+    `density` is shaped (T, positions). `spatial_coherence`, ∫ρ(X + s/2, X − s/2) dX, is complex and
+    shaped (T, separations). Each is `None` unless its points were given. `mean_position` and
+    `position_variance` are shaped (T,).
+    """
+
+    _SETUP = (*Ensemble._SETUP, "axis", "positions", "separations")
+
+    axis: Real
+    positions: Real | None
+    separations: Real | None
+    density: Real | None = described("time", "position", name="density", units="Gamma_0/v_mp")
+    spatial_coherence: Complex | None = described("time", "separation", name="spatial coherence")
+    mean_position: Real = described("time", name="mean position", units="v_mp/Gamma_0")
+    position_variance: Real = described(
+        "time", name="variance of position", units="(v_mp/Gamma_0)^2"
+    )
+    density_err: Real | None
+    spatial_coherence_err: Real | None
+    mean_position_err: Real
+    position_variance_err: Real
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the density, or else the spatial coherence, or else the variance of position."""
+        from .. import plot
+
+        if self.density is not None:
+            return plot.density(self, ax=ax)
+        draw = plot.position_variance if self.separations is None else plot.spatial_coherence
+        return draw(self, ax=ax)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        frame, times = _frame(setup), np.unique(setup["times"])
+        (mean, variance), errors = _moments(frame, times, sums)
+        estimates: Estimates = {
+            "mean_position": (frame.origin + mean, errors[0]),
+            "position_variance": (variance, errors[1]),
+            "spatial_coherence": (None, None),
+            "density": (None, None),
+        }
+        rest, shape = sums.values[:, 2 + 3 * len(times) :], (_core.GROUPS, len(times), -1)
+        if setup["separations"] is not None:
+            parts, rest = np.split(rest, [2 * len(times) * len(setup["separations"])], axis=1)
+            real, imaginary = np.split(parts.reshape(shape), 2, axis=2)
+            weights = np.broadcast_to(sums.values[:, :1, None], real.shape)
+            estimates["spatial_coherence"] = sums.jackknife(
+                np.stack([real + 1j * imaginary, weights], axis=1), lambda m: over(m[:, 0], m[:, 1])
+            )
+        if setup["positions"] is not None:
+            estimates["density"] = sums.jackknife(rest.reshape(shape))
+        return estimates
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, frame, times = setup["model"], _frame(setup), np.unique(setup["times"])
+        momentum = frame.momenta[np.abs(frame.amplitudes).argmax()]
+        square = float(momentum @ momentum)
+        flow = forecast.Flow(model, square + 3 * frame.spread**2, square, 2 * times[-1])
+        alignment = float(momentum @ frame.axis) ** 2 / square if square else 1 / 3
+        kicks = forecast.RareKicks(flow, times, sums.count, forgets=False)
+        moved = np.sqrt(kicks.square * kicks.projected(alignment)) * kicks.lever
+        blurred = (frame.hbar * kicks.gas) ** 2 * kicks.projected(alignment)
+        unseen = kicks.unseen(np.array([moved, moved**2 + blurred]))
+        yield doubt.from_events("mean_position", unseen.of(0))
+        yield doubt.from_events("position_variance", unseen.of(1))
+        displacements = sums.values[:, 2 : 2 + len(times)]
+        yield doubt.from_outliers("mean_position", sums, displacements, unseen.floor[:, 0])
+
+        if (separations := setup["separations"]) is not None:
+            rungs, rung_of = np.unique(forecast.rounded_down(separations), return_inverse=True)
+            kicks = forecast.RareKicks(flow, times, sums.count)
+            turned = kicks.square * kicks.projected(alignment) / frame.hbar**2
+            unseen = kicks.unseen(np.array([forecast.dephasing(s**2 * turned) for s in rungs]))
+            size = np.abs(estimates["spatial_coherence"][0])
+            yield doubt.from_events("spatial_coherence", unseen.of(rung_of).times(size))
+        if setup["positions"] is not None:
+            floor = least_error(model, frame, times, sums.count)[:, None]
+            yield Risk("density", floor=np.hypot(estimates["density"][1], floor))
+
+    def _meets(self, rtol: float) -> bool:
+        if self.density is None or self.density_err is None:
+            return bool(np.all(self.position_variance_err <= rtol * self.position_variance))
+        return bool(np.all(self.density_err.max(axis=1) <= rtol * self.density.max(axis=1)))
+
+
+class _Packets(ensemble.Job[WavePacketResult]):
+    result_type = WavePacketResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.frame = frame = _frame(setup)
+        given = (setup["positions"], setup["separations"])
+        self.positions, self.separations = (_NOTHING if p is None else p for p in given)
+        self.positions = self.positions - frame.origin
+        apart = float(np.ptp(frame.momenta @ frame.axis)) + 12 * frame.spread
+        typical = float(np.linalg.norm(frame.momenta, axis=1).mean()) + frame.spread
+        super().__init__(setup, Speeds(typical, frame.top_speed, apart * bool(self.positions.size)))
+        reach = np.abs([*frame.free_range(self.times[-1]), *self.positions]).max()
+        frame.check_phases(
+            reach if self.positions.size else 0, np.abs(self.separations).max(initial=0)
+        )
+        self.columns = 2 + len(self.times) * (3 + 2 * len(self.separations) + len(self.positions))
+        self.plan = DensityPlan()
+        flights = min(self.collisions + 1, len(self.times))
+        self.path_work = 4 * self.model._effort * self.collisions + len(self.times) / 3 + 10
+        self.work = self.path_work + flights * len(self.separations) / 4 + len(frame.centres)
+
+    def _sums(self, batch: _core.Batch, points: tuple[Real, Real]) -> Sums:
+        state, drift = self.frame.compiled(), self.frame.drift
+        return Sums.from_core(batch.packets(self.core, state, self.times, drift, points, self.plan))
+
+    def _period(self, pilot: Callable[[int], _core.Batch]) -> float:
+        """A length that holds the positions and every sharp feature of the density."""
+        low, high = self.frame.free_range(self.times[-1])
+        near = [*self.frame.free_range(0), self.positions.min(), self.positions.max()]
+        if high - low > 3 * np.ptp(near):  # friction may stop the packets long before that
+            (mean, variance), _ = _moments(
+                self.frame, self.times, self._sums(pilot(256), (_NOTHING,) * 2)
+            )
+            margin = 6 * np.sqrt(np.abs(variance))
+            low, high = max(low, (mean - margin).min()), min(high, (mean + margin).max())
+        return 1.5 * float(np.ptp([low, high, *near]))
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        if not self.positions.size:
+            return
+        period = self._period(pilot)
+        plan, modes = choose_plan(self.model, self.frame, self.times, self.collisions, period)
+        self.plan, values = plan, len(self.times) * len(self.positions)
+        self.work += plan.paths * self.path_work
+        if plan.anchor is not None:
+            self.work += min(self.collisions, 1) * len(self.frame.centres) * values / 5
+        self.round_work = _core.GROUPS * modes * values / 20
+
+    def run(self, batch: _core.Batch) -> Sums:
+        return self._sums(batch, (self.positions, self.separations))
+
+
+def _points(name: str, value: ArrayLike | None) -> Real | None:
+    return None if value is None else checks.series(name, value, -MAX_LENGTH, MAX_LENGTH)
+
+
+@interruptible
+def simulate_wave_packets(
+    model: Model,
+    packets: WavePackets,
+    times: ArrayLike,
+    positions: ArrayLike | None = None,
+    separations: ArrayLike | None = None,
+    axis: ArrayLike = (0, 0, 1),
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> WavePacketResult:
+    """The density at `positions`, the coherence over `separations`, and the moments of position.
+
+    All are along `axis`, and the model needs `hbar`. The positions may be any points: there is no
+    spatial grid, and a packet that leaves them does not come back on the other side.
+
+    The options are those of `simulate_relaxation`. `rtol` applies to the density, relative to its
+    peak at each time, or without `positions` to `position_variance`.
+
+    >>> packet = WavePackets([(0, 0, 0)], width=0.5)
+    >>> result = simulate_wave_packets(Model(0.1, hbar=0.2), packet, [0], [0], n_trajectories=1e4)
+    >>> result.density.round(1)
+    array([[0.8]])
+    """
+    direction = checks.vector("axis", labels.vectors(axis), 1e100)
+    if np.abs(direction).max() < 1e-100:
+        raise ValueError(f"axis must not be the zero vector, got {checks.show(axis)}")
+    job = _Packets(
+        model=check_model(model),
+        initial=checks.instance("packets", packets, WavePackets, "WavePackets"),
+        times=checks.series("times", times, 0),
+        axis=direction / np.linalg.norm(direction),
+        positions=_points("positions", positions),
+        separations=_points("separations", separations),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(job, options)

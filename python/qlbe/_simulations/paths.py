@@ -1,0 +1,159 @@
+"""Trajectories themselves, not their averages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Complex, Real
+from .._base.errors import Interrupted, interruptible, stop_if_abandoned
+from .._compile import cost
+from .._describe.model import Model, check_model
+from .._describe.states import GaussianState, Momenta, Superposition, check_initial
+from .._running.ensemble import ROUND, threads_for
+from .._running.options import Options, check_seed, key_of
+from .._running.progress import Progress
+from .._running.result import Result, described
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+_MAX_STORED_JUMPS = 5e7
+_MAX_SAMPLE_BYTES = 2**34
+_ROUND_BYTES = 2**26
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectory(Result):
+    """One realisation: the state at time 0 and just after each jump.
+
+    `momenta` is shaped (J + 1, 3), or (J + 1, N, 3) for a superposition, whose `amplitudes` are
+    shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`.
+    """
+
+    _SETUP = (*Result._SETUP, "duration")
+
+    duration: float
+    momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
+    amplitudes: Complex | None = described("time", "branch", name="amplitude")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the path in momentum space."""
+        from .. import plot
+
+        return plot.trajectory(self, ax=ax)
+
+
+@interruptible
+def simulate_trajectory(
+    model: Model,
+    initial: ArrayLike | GaussianState | Superposition,
+    duration: float,
+    *,
+    seed: Seed = None,
+) -> Trajectory:
+    """One quantum-jump trajectory from time 0 to `duration`.
+
+    From a mixture of momenta, it is the first of those that `simulate_relaxation` averages with
+    the same seed.
+
+    >>> simulate_trajectory(Model(1.0), (4, 0, 0), 5.0, seed=1).momenta[0]
+    array([4., 0., 0.])
+    """
+    model, duration = check_model(model), checks.real("duration", duration, 0)
+    state: _core.Momenta | _core.Mixture
+    if isinstance(initial, Superposition):
+        state, speeds, branches = initial._compiled, initial._speeds, initial._branches
+    else:
+        initial = check_initial(initial)
+        start = Momenta(initial)
+        state, speeds, branches = start.compiled(), start.speeds, 1
+    collisions = cost.plan_collisions(model, speeds, duration)
+    if collisions * branches > _MAX_STORED_JUMPS:
+        raise ValueError(
+            f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
+            f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
+        )
+    seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
+    batch = _core.Batch(key_of(seed), 0, 1, threads, lambda _: stop_if_abandoned())
+    with model._explaining():
+        core = model._compiled(*speeds[1:])
+        times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
+    return Trajectory(
+        model=model,
+        initial=initial,
+        times=times,
+        seeds=(seed,),
+        n_trajectories=1,
+        n_collisions=len(times) - 1,
+        stop_reason="n_trajectories",
+        duration=duration,
+        momenta=momenta.reshape((-1, branches, 3) if branches > 1 else (-1, 3)),
+        amplitudes=alpha.reshape(-1, branches) if branches > 1 else None,
+    )
+
+
+@interruptible
+def sample_momenta(
+    model: Model,
+    initial: ArrayLike | GaussianState,
+    times: ArrayLike,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Real:
+    """The momentum of each trajectory at each time, shaped (n_trajectories, T, 3).
+
+    These are the very paths that `simulate_relaxation` averages with the same seed.
+
+    >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
+    (10, 2, 3)
+    """
+    model, start = check_model(model), Momenta(check_initial(initial))
+    asked = checks.series("times", times, 0)
+    options = Options(n_trajectories, seed, threads, progress)
+    count = options.n_trajectories
+    if (needed := 24 * count * len(asked)) > _MAX_SAMPLE_BYTES:
+        raise ValueError(
+            f"n_trajectories = {count:,} at {len(asked):,} times needs {needed / 2**30:,.0f} GiB, "
+            f"and the limit is {_MAX_SAMPLE_BYTES >> 30} GiB"
+        )
+    distinct, order = np.unique(asked, return_inverse=True)
+    collisions = cost.plan_collisions(model, start.speeds, distinct[-1])
+    cost.check_total(collisions, count)
+    work, is_sorted = model._effort * collisions + len(asked), np.array_equal(distinct, asked)
+    core, compiled = model._compiled(start.top_speed), start.compiled()
+    paths, done = np.empty((count, len(asked), 3)), 0
+
+    def tick(finished: int) -> None:
+        stop_if_abandoned()
+        bar.update(done + finished)
+
+    try:
+        with Progress(count, " trajectories", options.progress) as bar, model._explaining():
+            while done < count:
+                # Rounds grow, so that Ctrl-C soon has something to keep.
+                size = min(max(128, done // 2, int(ROUND / 10 / work)), count - done)
+                size = min(size, max(128, _ROUND_BYTES // (24 * len(asked))))
+                own = paths[done : done + size]
+                out = own if is_sorted else np.empty((size, len(distinct), 3))
+                batch = _core.Batch(
+                    options.key, done, size, threads_for(size * work, options.threads), tick
+                )
+                batch.momenta(core, compiled, distinct, out)
+                if not is_sorted:
+                    out.take(order, axis=1, out=own, mode="clip")
+                done += size
+                tick(0)
+    except KeyboardInterrupt:
+        raise Interrupted(paths[:done] if done else None) from None
+    return paths

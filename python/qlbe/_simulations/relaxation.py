@@ -1,0 +1,208 @@
+"""How the momentum distribution relaxes."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Real
+from .._base.errors import interruptible
+from .._describe.model import Model, check_model
+from .._describe.states import GaussianState, Momenta, check_initial
+from .._running import doubt, ensemble
+from .._running.doubt import Estimates, Risk
+from .._running.forecast import RareKicks, Stragglers, Unseen, flow_from
+from .._running.options import Options
+from .._running.result import Ensemble, described
+from .._running.sums import Sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+# Fourth powers about a centre this many spreads away still keep nine digits.
+_REACH = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RelaxationResult(Ensemble):
+    """Moments of U against time, free of small-sample bias.
+
+    `mean` is ⟨U⟩, shaped (T, 3). `squared_mean` is ⟨U⟩², `mean_square` is ⟨U²⟩, and `kappa2` to
+    `kappa4` are the cumulants summed over the axes, each shaped (T,).
+    """
+
+    mean: Real = described("time", "axis", name="mean momentum", units="M v_mp")
+    squared_mean: Real = described("time", name="squared mean momentum", units="(M v_mp)^2")
+    mean_square: Real = described("time", name="mean square momentum", units="(M v_mp)^2")
+    kappa2: Real = described("time", name="second cumulant", units="(M v_mp)^2")
+    kappa3: Real = described("time", name="third cumulant", units="(M v_mp)^3")
+    kappa4: Real = described("time", name="fourth cumulant", units="(M v_mp)^4")
+    mean_err: Real
+    squared_mean_err: Real
+    mean_square_err: Real
+    kappa2_err: Real
+    kappa3_err: Real
+    kappa4_err: Real
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw ⟨U⟩² and ⟨U²⟩ beside the theory."""
+        from .. import plot
+
+        return plot.relaxation(self, ax=ax)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        assert sums.centres is not None
+        table = _core.cumulants(sums.values, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
+        columns: list[slice | int] = [slice(3), *range(3, 8)]
+        named = zip(cls._quantities(), columns, strict=True)
+        return {name: (table[:, 0, column], table[:, 1, column]) for name, column in named}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        model, start, times = setup["model"], Momenta(setup["initial"]), np.unique(setup["times"])
+        mean, mean_square = estimates["mean"][0], estimates["mean_square"][0]
+        flow = flow_from(model, start, 2 * times[-1])
+        # The tails of a Gaussian, the first one or the thermal one, carry the variance of κ₄.
+        variances = flow.gaussian_variances(start.spread, times)
+        yield Risk(
+            "kappa4", floor=np.linalg.norm(variances**2, axis=1) * math.sqrt(20 / sums.count)
+        )
+        kicks = RareKicks(flow, times, sums.count)
+        steps = np.sqrt(kicks.square * kicks.projected(np.reshape(start.alignments, (3, 1, 1, 1))))
+        # How much further from the mean a kick leaves the tracer, squared.
+        further = np.maximum(kicks.square + 2 * kicks.spread * kicks.speed * kicks.along, 0)
+        unseen = kicks.unseen(_changes(steps, kicks.energy, further))
+        yield from _risks_of(unseen, mean, doubt.RARE_KICKS)
+        if Stragglers.matter(model, start, sums.count):
+            rare = Stragglers(model, start, times, sums.count)
+            steps = np.moveaxis(rare.speed[..., None] * rare.direction - mean[:, None], 2, 0)
+            further = np.maximum(np.square(steps).sum(0) - 2 * estimates["kappa2"][0][:, None], 0)
+            changes = _changes(steps, np.maximum(rare.speed**2 - mean_square[:, None], 0), further)
+            yield from _risks_of(straying := rare.unseen(changes), mean, doubt.STRAGGLERS)
+            unseen = unseen.plus(straying)
+        squares = sums.values.reshape(_core.GROUPS, -1, 16)[:, :, 3]
+        yield doubt.from_outliers("mean_square", sums, squares, unseen.floor[:, 3])
+
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        return sum((_about(part, parts[0].centres) for part in parts[1:]), parts[0])
+
+    def _meets(self, rtol: float) -> bool:
+        return bool(np.all(self.mean_square_err <= rtol * self.mean_square))
+
+
+def _changes(steps: Real, energy: Real, further: Real) -> Real:
+    """What an event adds to ⟨U⟩ on each axis, to ⟨U²⟩, and to κ₂, κ₃ and κ₄ in any direction."""
+    third = 0.6 * further * np.sqrt(further)
+    return np.array([*steps, energy, further, third, 0.6 * further**2])
+
+
+def _risks_of(unseen: Unseen, mean: Real, message: str) -> Iterator[Risk]:
+    yield doubt.from_events("mean", unseen.of(slice(3)), message)
+    yield doubt.from_events("mean_square", unseen.of(3), message)
+    yield doubt.from_events("kappa2", unseen.of(4), message)
+    # Higher cumulants always rest on the few largest kicks at first, so these do not warn.
+    yield Risk("kappa3", floor=unseen.floor[:, 5])
+    yield Risk("kappa4", floor=unseen.floor[:, 6])
+    yield Risk("squared_mean", floor=2 * np.linalg.norm(mean * unseen.floor[:, :3], axis=1))
+
+
+def _about(sums: Sums, centres: Real | None) -> Sums:
+    """The sums of powers of U − c and U² − c² for other centres c, by the binomial theorem."""
+    assert sums.centres is not None and centres is not None
+    if np.array_equal(sums.centres, centres):
+        return sums
+    offset = sums.centres - centres
+    shift = np.column_stack([offset, (offset * (sums.centres + centres)).sum(axis=1)])
+    table = sums.values.reshape(len(sums.sizes), -1, 4, 4)
+    powers = [sums.sizes[:, None, None], *np.moveaxis(table, 2, 0)]
+    moved = [
+        sum(math.comb(p, j) * powers[j] * shift ** (p - j) for j in range(p + 1))
+        for p in range(1, 5)
+    ]
+    values = np.stack(moved, axis=2).reshape(sums.values.shape)
+    return dataclasses.replace(sums, values=values, centres=centres)
+
+
+def _centres_from(paths: Real) -> Real:
+    """A centre for each time that stays near the sample, and changes as seldom as it can."""
+    middle = np.median(paths, axis=0)
+    spread = np.sqrt(((paths - middle) ** 2).sum(axis=2).mean(axis=0))
+    centres, start = np.empty_like(middle), 0
+    while start < len(middle):
+        ahead = np.linalg.norm(middle[start:] - middle[start], axis=1) + spread[start:]
+        # The running sum remembers the rounding error of the largest term that it has held.
+        strayed = np.maximum.accumulate(ahead) > _REACH * spread[start:]
+        end = start + int(strayed.argmax()) if strayed.any() else len(middle)
+        centres[start:end], start = middle[start], end
+    return centres
+
+
+class _Relaxation(ensemble.Job[RelaxationResult]):
+    result_type = RelaxationResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.start = Momenta(setup["initial"])
+        super().__init__(setup, self.start.speeds)
+        self.work = self.model._effort * (self.collisions + 3)
+        self.columns = 16 * len(self.times)
+
+    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
+        self.centres = np.tile(self.start.mean, (len(self.times), 1))
+        if self.start.top_speed > _REACH * math.sqrt(self.model.mass_ratio):
+            self.centres = _centres_from(self.paths(pilot, 16, self.start, self.times))
+
+    def run(self, batch: _core.Batch) -> Sums:
+        model, start = self.core, self.start.compiled()
+        return Sums.from_core(
+            batch.relaxation(model, start, self.times, self.centres), self.centres
+        )
+
+
+@interruptible
+def simulate_relaxation(
+    model: Model,
+    initial: ArrayLike | GaussianState,
+    times: ArrayLike,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> RelaxationResult:
+    """The moments and cumulants of the momentum U at the given times.
+
+    `initial` is a 3-vector, an (n, 3) array of equally likely momenta, or a `GaussianState`. It is
+    the state at time 0, whatever `times` holds.
+
+    The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
+    standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
+    `SeedSequence` or a `Generator`. `threads` defaults to all cores, and never changes the result.
+    `progress` forces the progress bar on or off. `executor`, a `concurrent.futures.Executor` or a
+    Dask client, spreads the trajectories over its workers.
+
+    >>> result = simulate_relaxation(Model(1.0), (4, 0, 0), [1.0], seed=1)
+    >>> bool(abs(result.mean_square[0] - 3.93275) < 5 * result.mean_square_err[0] < 0.06)
+    True
+    """
+    job = _Relaxation(
+        model=check_model(model),
+        initial=check_initial(initial),
+        times=checks.series("times", times, 0),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(job, options)

@@ -1,0 +1,1 @@
+"""Labelled arrays, the codec and files."""

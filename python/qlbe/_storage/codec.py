@@ -1,0 +1,68 @@
+"""Models and states as JSON and plain arrays. Decoding builds the package's own classes only."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.value import Value
+
+_INLINE = 24
+
+
+def encode(value: Any, store: Callable[[NDArray[Any]], str]) -> Any:
+    """JSON data. An array that is large or complex goes to `store`, which names it."""
+    if isinstance(value, Value):
+        # Leaving out `None` keeps the encoding stable when a class gains an optional field.
+        given = {k: encode(v, store) for k, v in value._fields().items() if v is not None}
+        return {"type": type(value).__name__, **given}
+    if isinstance(value, np.ndarray):
+        inline = 0 < value.size <= _INLINE and value.dtype.kind == "f"
+        return value.tolist() if inline else {"variable": store(value)}
+    return value
+
+
+def _classes(base: type[Any]) -> Iterator[type[Any]]:
+    for kind in base.__subclasses__():
+        if kind.__module__.startswith("qlbe."):
+            yield kind
+            yield from _classes(kind)
+
+
+def class_named(name: str, base: type[Any]) -> Any:
+    """The package's own subclass of `base` that a file names."""
+    kinds = {kind.__name__: kind for kind in _classes(base)}
+    if name not in kinds:
+        raise NewerError(f"it holds a {name!r}, which this release does not know")
+    return kinds[name]
+
+
+def decode(data: Any, fetch: Callable[[str], NDArray[Any]]) -> Any:
+    if isinstance(data, list):
+        return np.array(data, dtype=float)
+    if not isinstance(data, dict):
+        return data
+    if "variable" in data:
+        return fetch(data["variable"])
+    kind = class_named(data["type"], Value)
+    fields = {name: decode(item, fetch) for name, item in data.items() if name != "type"}
+    return kind._from_fields(fields)
+
+
+class NewerError(Exception):
+    """The data comes from a later release."""
+
+
+def digest(data: Any) -> str:
+    """32 hexadecimal digits for JSON data, the same on every machine."""
+    return hashlib.blake2b(json.dumps(data, sort_keys=True).encode(), digest_size=16).hexdigest()
+
+
+def array_digest(array: NDArray[Any]) -> str:
+    little = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+    return f"{array.shape} {hashlib.blake2b(little.tobytes(), digest_size=16).hexdigest()}"

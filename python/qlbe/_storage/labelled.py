@@ -1,0 +1,96 @@
+"""Results as arrays with named dimensions."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import codec
+
+if TYPE_CHECKING:
+    import xarray
+
+    from .._running.result import Result
+
+
+class Variable(NamedTuple):
+    """What xarray takes for a variable. Building a Dataset would cost a scan's point too much."""
+
+    dims: tuple[str, ...]
+    data: NDArray[Any]
+    attrs: dict[str, str]
+
+
+Variables = dict[str, Variable]
+
+# For each dimension that has a coordinate: the result's field, the long name and the units.
+COORDINATES = {
+    "time": ("times", "time", "1/Gamma_0"),
+    "position": ("positions", "position", "v_mp/Gamma_0"),
+    "separation": ("separations", "separation", "v_mp/Gamma_0"),
+    "wavenumber": ("wavenumbers", "wavenumber", "Gamma_0/v_mp"),
+}
+
+
+def variables_of(result: Result) -> Variables:
+    """The arrays of a result and their coordinates."""
+    variables: Variables = {}
+    for name, (dims, long_name, units) in result._quantities().items():
+        for field, prefix in ((name, ""), (f"{name}_err", "standard error of the ")):
+            if (data := getattr(result, field, None)) is not None:
+                used = dims if data.ndim == len(dims) else tuple(d for d in dims if d != "branch")
+                variables[field] = Variable(
+                    used, data, {"long_name": prefix + long_name, "units": units}
+                )
+    dims_used = {dim for variable in variables.values() for dim in variable.dims}
+    for dim, (field, long_name, units) in COORDINATES.items():
+        if dim in dims_used:
+            attrs = {"long_name": long_name, "units": units}
+            variables[dim] = Variable((dim,), getattr(result, field), attrs)
+    if "axis" in dims_used:
+        variables["axis"] = Variable(("axis",), np.array(["x", "y", "z"]), {})
+    return variables
+
+
+def setup_names(kind: type[Result]) -> list[str]:
+    """The fields that say what was simulated, apart from the coordinates."""
+    coordinates = {field for field, *_ in COORDINATES.values()}
+    return [name for name in kind._SETUP if name not in coordinates]
+
+
+def to_xarray(result: Result) -> xarray.Dataset:
+    import xarray
+
+    variables, tables = variables_of(result), 0
+
+    def store(array: NDArray[Any]) -> str:
+        nonlocal tables
+        name, tables = f"setup_{tables}", tables + 1
+        dims = tuple(f"{name}_dim_{i}" for i in range(array.ndim))
+        variables[name] = Variable(
+            dims, array, {"long_name": "an array of the setup", "units": "1"}
+        )
+        return name
+
+    attrs: dict[str, Any] = {"result": type(result).__name__}
+    for name in setup_names(type(result)):
+        value = getattr(result, name)
+        attrs[name] = value if isinstance(value, str) else json.dumps(codec.encode(value, store))
+    attrs |= {
+        "mass_ratio": result.model.mass_ratio,
+        "seed": seed_attribute(result.seeds),
+        "n_trajectories": result.n_trajectories,
+        "n_collisions": result.n_collisions,
+        "stop_reason": result.stop_reason,
+        "qlbe_version": result.version,
+    }
+    copies = {name: (dims, data.copy(), notes) for name, (dims, data, notes) in variables.items()}
+    return xarray.Dataset(copies, attrs=attrs)
+
+
+def seed_attribute(seeds: tuple[int, ...]) -> int | str:
+    """An integer where NetCDF can hold it, or else decimal numbers with spaces between."""
+    return seeds[0] if len(seeds) == 1 and seeds[0] < 2**63 else " ".join(map(str, seeds))

@@ -1,0 +1,88 @@
+"""The rates of `qlbe.theory` for models that have no closed form."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from .._base.checks import Real
+from .._describe.amplitudes import FullAmplitude
+from .._describe.model import Model
+
+
+def _gauss(edges: Real, order: int) -> tuple[Real, Real]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def _kick_edges(model: Model, speed: float, panels: int) -> Real:
+    """Panels that are even at large K and geometric at small K, for forward scatterers."""
+    top = model._largest_kick(speed)
+    return np.union1d(np.linspace(0, top, panels), top * np.geomspace(1e-8, 1, panels))
+
+
+def kicks_at_rest(model: Model) -> tuple[Real, Real]:
+    """The sizes of the kicks that a tracer at rest gets, and the rate that each stands for."""
+    sizes, weights = _gauss(_kick_edges(model, 0, 1000), 6)
+    return sizes, 2 * weights * model._gain(sizes, np.zeros(1), 0, 0)
+
+
+def position_decoherence_rate(model: Model, distance: float) -> float:
+    """∫ w(K|0) (1 − sinc K d) d³K"""
+    from scipy import integrate
+
+    sizes, rates = kicks_at_rest(model)
+    if distance * sizes[-1] < 3000:
+        phase = sizes * distance
+        lost = np.where(phase < 1e-2, phase**2 / 6 - phase**4 / 120, 1 - np.sinc(phase / np.pi))
+        return float(rates @ lost)
+    if distance > 1e12:
+        return float(rates.sum())
+
+    def density_over_size(size: float) -> float:
+        size = max(size, 1e-12)
+        return 2 * float(model._gain(np.array(size), np.zeros(()), 0, 0)) / size
+
+    # The sine is too fast for the panels, so a rule for oscillating integrands takes it.
+    edges, tolerance = np.append(0, sizes[-1] * np.geomspace(1e-7, 1, 8)), 1e-8 * rates.sum()
+    kept = sum(
+        integrate.quad(
+            density_over_size,
+            low,
+            high,
+            weight="sin",
+            wvar=distance,
+            epsabs=tolerance * distance,
+            full_output=True,
+        )[0]
+        for low, high in itertools.pairwise(edges)
+    )
+    return float(rates.sum() - kept / distance)
+
+
+def decoherence_rate(model: Model, speed: float) -> float:
+    """The loss less the gain of the pair ±U₀."""
+    is_costly = isinstance(model.scattering, FullAmplitude)  # each point averages over W⊥
+    # Below this speed the two nearly cancel, and the rate is quadratic.
+    slowest = 0.02 if is_costly else 1e-4
+    if speed < slowest:
+        return decoherence_rate(model, slowest) * (speed / slowest) ** 2
+    sizes, by_size = _gauss(_kick_edges(model, min(speed, 1), 24 if is_costly else 150), 6)
+    # Both branches take a kick only where |U₀·n| is within the speeds of the gas.
+    # A table may have a faint tail far beyond its bulk, so panels grow towards the last.
+    bulk, band = (min(1, model.gas._reach(faintest) / speed) for faintest in (1e-5, 1e-19))
+    edges = np.linspace(0, band, 4 if is_costly else 17)
+    if not is_costly:
+        edges = np.union1d(edges, np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
+    cosines, by_cosine = _gauss(edges, 6)
+
+    def integral(first: float, second: float) -> float:
+        return float(by_size @ model._gain(sizes[:, None], cosines, first, second) @ by_cosine)
+
+    if speed < 1:  # one rule for both terms, so that its error cancels
+        loss = integral(speed, speed) + integral(-speed, -speed)
+    else:
+        loss = float(model.total_rate(speed))
+    return loss - 2 * integral(speed, -speed)
