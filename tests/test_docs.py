@@ -19,10 +19,18 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 def test_docstrings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = [module.name for module in pkgutil.walk_packages(qlbe.__path__, "qlbe.")]
-    modules = map(importlib.import_module, ["qlbe", *names])
-    results = [doctest.testmod(module, extraglobs={"qlbe": qlbe}) for module in modules]
-    assert sum(result.attempted for result in results) > 10
+    modules = [module.name for module in pkgutil.walk_packages(qlbe.__path__, "qlbe.")]
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    names = {name: getattr(qlbe, name) for name in qlbe.__all__} | {"qlbe": qlbe}
+    found = [finder.find(importlib.import_module(name), extraglobs=names) for name in modules]
+    # Public names give `qlbe` as their module, so they are not found where they are defined.
+    public = (value for value in names.values() if callable(value))
+    found += [finder.find(value, module=False, globs=names) for value in public]
+    found.append(doctest.DocTestFinder(recurse=False).find(qlbe))
+    results = [runner.run(test) for tests in found for test in tests]
+    sources = Path(qlbe.__file__).parent.rglob("*.py")
+    written = sum(source.read_text("utf8").count(">>> ") for source in sources)
+    assert sum(result.attempted for result in results) == written
     assert sum(result.failed for result in results) == 0
 
 

@@ -10,7 +10,7 @@ Momenta are U = P/(M v_mp) and times are in units of 1/Γ₀, where v_mp is the 
 of the gas and Γ₀ = 4πσ n v_mp.
 """
 
-from . import _core, plot, theory
+from . import _core, _moved, plot, theory
 from ._base.errors import AccuracyWarning, Interrupted, ScanError
 from ._base.units import Units
 from ._core import simd_level
@@ -74,3 +74,9 @@ __all__ = [
     "simulate_wave_packets",
     "theory",
 ]
+
+# Pickles and tracebacks then name `qlbe`, wherever the code lives.
+for _name in __all__:
+    if hasattr(globals()[_name], "__code__") or isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
+_moved.keep_old_names()

@@ -1,9 +1,11 @@
 //! Sums of quantities that change during a flight.
 
 use crate::Stop;
-use crate::process::times::BLOCK;
 use crate::simd::{Aligned, planes};
 use num_complex::Complex64;
+
+/// Output times that are evaluated together.
+pub const BLOCK: usize = 8;
 
 /// A row, and an output.
 pub type Place = (usize, usize);

@@ -1,11 +1,10 @@
 //! The output times.
 
+use crate::estimate::curves::BLOCK;
 use crate::simd::Lane;
 use crate::simd::math::{ROUNDER, at_least, at_most};
 use crate::table::axis::Axis;
 
-/// Output times that are evaluated together.
-pub const BLOCK: usize = 8;
 pub type Block = [f64; BLOCK];
 
 /// Strictly increasing times, from 0 or later.

@@ -4,8 +4,9 @@
 //! So a flight just notes the exponents and phases, and whole blocks are evaluated later.
 
 use super::lanes::Step;
-use super::times::{BLOCK, Times};
+use super::times::Times;
 use crate::Stop;
+use crate::estimate::curves::BLOCK;
 use crate::simd::{Aligned, LANES, Lane, planes};
 
 /// A quantity at the start of each lane's flight, and its slope.

@@ -11,11 +11,12 @@
 use super::carried::Carried;
 use crate::Stop;
 use crate::ensemble::{Chunk, GROUPS, Member};
+use crate::estimate::curves::BLOCK;
 use crate::estimate::curves::Curves;
 use crate::process::anchored;
 use crate::process::lanes::Course;
 use crate::process::pair::PairRunner;
-use crate::process::times::{BLOCK, Times};
+use crate::process::times::Times;
 use crate::process::wave_packets::WavePackets;
 use crate::simd::math::cis;
 use crate::simd::random::{GOLDEN, Key};

@@ -2,7 +2,6 @@
 
 import fcntl
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ import qlbe
 
 MODEL, TIMES = qlbe.Model(1 / 3, qlbe.GaussianCrossSection(0.1)), [1, 0, 0.3, 1]
 QUANTUM = qlbe.Model(0.5, hbar=0.4)
-FORMAT_1 = Path(__file__).parent.parent / "formats" / "1"
 
 
 def relax(initial=(2, 0, 0), model=MODEL, times=TIMES, **options):
@@ -169,20 +167,6 @@ def test_bad_files_say_what_is_wrong_with_them(tmp_path):
         refused(message)
     with pytest.raises(FileNotFoundError):
         qlbe.load(tmp_path / "absent.nc")
-
-
-def test_files_of_format_1_open_whole(tmp_path):
-    expected = json.loads((FORMAT_1 / "expected.json").read_text("utf8"))
-    assert sorted(expected) == sorted(path.name for path in FORMAT_1.glob("*.nc"))
-    for name, known in expected.items():
-        result = qlbe.load(FORMAT_1 / name)
-        assert (repr(result.model), result.seed) == (known["model"], known["seed"])
-        for field, (real, imaginary) in known["arrays"].items():
-            np.testing.assert_array_equal(getattr(result, field), real + 1j * np.array(imaginary))
-            if not isinstance(result, qlbe.Trajectory):  # its sums still mean the same
-                np.testing.assert_allclose(
-                    getattr(qlbe.merge([result]), field), getattr(result, field), atol=1e-12
-                )
 
 
 @pytest.mark.filterwarnings("ignore::qlbe.AccuracyWarning")

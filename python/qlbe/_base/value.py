@@ -30,6 +30,16 @@ def rebuild(kind: type[Value], fields: dict[str, Any]) -> Value:
     return value
 
 
+def restore(kind: type[Value], fields: dict[str, Any]) -> Value:
+    """A value from the fields of a file, checked like a user's arguments."""
+    return kind._from_fields(fields)
+
+
+def fields_of(value: Value) -> dict[str, Any]:
+    fields = dataclasses.fields(value)  # type: ignore[arg-type]
+    return {field.name: getattr(value, field.name) for field in fields}
+
+
 class Value:
     """Subclasses are dataclasses with `init=False` that check their arguments and `_set` them."""
 
@@ -41,29 +51,24 @@ class Value:
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Value:
-        """A value from the fields of a file, checked like a user's arguments."""
         return cls(**fields)
-
-    def _fields(self) -> dict[str, Any]:
-        fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        return {field.name: getattr(self, field.name) for field in fields}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return all(map(same, self._fields().values(), other._fields().values()))
+        return all(map(same, fields_of(self).values(), fields_of(other).values()))
 
     @functools.cached_property
     def _hash(self) -> int:
-        parts = (v.tobytes() if isinstance(v, np.ndarray) else v for v in self._fields().values())
+        parts = (v.tobytes() if isinstance(v, np.ndarray) else v for v in fields_of(self).values())
         return hash((type(self), *parts))
 
     def __hash__(self) -> int:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuild, (type(self), self._fields())
+        return rebuild, (type(self), fields_of(self))
 
     def __repr__(self) -> str:
-        given = (f"{k}={brief(v)}" for k, v in self._fields().items() if v is not None)
+        given = (f"{k}={brief(v)}" for k, v in fields_of(self).items() if v is not None)
         return f"{type(self).__name__}({', '.join(given)})"

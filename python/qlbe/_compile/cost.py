@@ -6,21 +6,23 @@ import math
 
 import numpy as np
 
-from .._describe.model import Model
-from .._describe.states import Speeds
-from .._running.forecast import Flow
+from .flow import Flow
 from .kick_law import warn_of_held_values
+from .model import CompiledModel
+from .states import Speeds
 
 MAX_COLLISIONS_EACH = 2e11
 MAX_COLLISIONS = 1e14
 
 
-def collisions_each(model: Model, speed: float, duration: float, separation: float = 0) -> float:
+def collisions_each(
+    model: CompiledModel, speed: float, duration: float, separation: float = 0
+) -> float:
     """A rough count for one trajectory. Raises if it could not end, or its kicks round to 0."""
     ratio, duration = model.mass_ratio, float(duration)
     thermal = math.sqrt(1.5 * ratio)
-    model._compiled(speed, separation)  # the widest tables first, so that they are built once
-    at_first, at_last = model._rate(speed), model._rate(thermal)
+    model.core(speed, separation)  # the widest tables first, so that they are built once
+    at_first, at_last = model.rate(speed), model.rate(thermal)
     # The collisions that slow it down. Each takes about r/(1 + r)² off the speed, or far less
     # where the scattering is forward, which shows as a rate that falls with the speed.
     slowing = math.log1p(speed / thermal) * (1 + ratio) ** 2 / ratio
@@ -37,8 +39,8 @@ def collisions_each(model: Model, speed: float, duration: float, separation: flo
             "ask for earlier times"
         )
     # A narrow Gaussian's kicks are small, by as much as its rate shows.
-    kick = math.sqrt(at_first * max(speed, 1)) if model._has_closed_forms else max(speed, 1)
-    if count > 1e-3 and model._recoil * kick < 1e-14 * speed:
+    kick = math.sqrt(at_first * max(speed, 1)) if model.has_closed_forms else max(speed, 1)
+    if count > 1e-3 and model.recoil * kick < 1e-14 * speed:
         raise ValueError(
             f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed {speed:g}, or "
             f"kicks are lost to rounding, got {ratio:g}"
@@ -46,10 +48,10 @@ def collisions_each(model: Model, speed: float, duration: float, separation: flo
     return float(count)
 
 
-def plan_collisions(model: Model, speeds: Speeds, duration: float) -> float:
+def plan_collisions(model: CompiledModel, speeds: Speeds, duration: float) -> float:
     """The same, with a look at the user's tables at the typical speeds, first and last."""
     count = collisions_each(model, speeds.top, duration, speeds.separation)
-    if model.scattering._starts() or model.gas._starts():
+    if model.starts:
         last = Flow(model, speeds.typical**2, 0, duration).at(np.array([duration]))[0]
         warn_of_held_values(model, (speeds.typical, math.sqrt(last[0])))
     return count

@@ -8,9 +8,8 @@ import math
 import numpy as np
 
 from .._base.checks import Complex, Real
+from .._describe.amplitudes import VAN_DER_WAALS_TOTAL as TOTAL  # −Re Φ(0)
 
-# −Re Φ(0): the total cross section is 4πb₀² times this.
-TOTAL = math.gamma(0.6) * math.cos(math.pi / 5) / 2
 _AT_ZERO = -math.gamma(0.6) * np.exp(-1j * math.pi / 5) / 2
 
 

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.checks import Real
 from .._base.errors import warn
-from .._describe.gas import MaxwellGas
-
-if TYPE_CHECKING:
-    from .._describe.model import Model
+from .model import CompiledModel
 
 # Laws are kept for speeds from this one up, in steps of 9%. Below it they hardly change.
 SLOWEST = 0.25
@@ -36,18 +33,18 @@ class KickLaw(NamedTuple):
 
 
 def rates_between(
-    model: Model, speed: float, sizes: Real, low: Real, high: Real
+    model: CompiledModel, speed: float, sizes: Real, low: Real, high: Real
 ) -> tuple[Real, Real]:
     """Cosines to U, and the rate for each unit of K at each, for gas speeds from low to high."""
     first, last = (np.clip((w - sizes / 2) / speed, -1, 1)[:, None] for w in (low, high))
     cosines = first + (last - first) * (_NODES + 1) / 2
-    gain = model._gain(sizes[:, None], cosines, speed, speed)
+    gain = model.gain(sizes[:, None], cosines, speed, speed)
     return cosines, gain * (last - first) * _WEIGHTS / 2
 
 
-def gas_window(model: Model, speed: float, sizes: Real) -> tuple[Real, Real]:
+def gas_window(model: CompiledModel, speed: float, sizes: Real) -> tuple[Real, Real]:
     """The gas speeds that supply nearly all the kicks of each size."""
-    reach = model.gas._reach(1e-5)
+    reach = model.gas.reach(1e-5)
     return np.full_like(sizes, -reach), np.maximum(reach, sizes / 2 - speed + reach / 2)
 
 
@@ -62,15 +59,13 @@ def _laws(*key: object) -> dict[int, KickLaw]:
     return {}
 
 
-def kick_law(model: Model, speed: float) -> KickLaw:
+def kick_law(model: CompiledModel, speed: float) -> KickLaw:
     """The law at this speed or just below it."""
-    # The kicks of a Maxwell-Boltzmann gas do not depend on the mass ratio.
-    ratio = None if isinstance(model.gas, MaxwellGas) else model.mass_ratio
-    laws = _laws(model.scattering, model.gas, ratio)
+    laws = _laws(*model.law_key)
     step = int(_PER_OCTAVE * math.log2(max(speed / SLOWEST, 1)))
     if step not in laws:
         speed = SLOWEST * 2 ** (step / _PER_OCTAVE)
-        sizes, widths = shells(model._largest_kick(speed))
+        sizes, widths = shells(model.largest_kick(speed))
         cosines, rates = rates_between(model, speed, sizes, *gas_window(model, speed, sizes))
         rates, sizes = rates * widths[:, None], sizes[:, None]
         along, across = sizes * cosines, sizes**2 * (1 - cosines**2)
@@ -83,12 +78,11 @@ def kick_law(model: Model, speed: float) -> KickLaw:
     return laws[step]
 
 
-def warn_of_held_values(model: Model, speeds: tuple[float, ...]) -> None:
+def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None:
     """A table keeps its first value below its start. Warn where that guess matters."""
-    starts = [*model.scattering._starts(), *model.gas._starts()]
-    for name, start in (start for start in starts if start[1] > 0):
+    for name, start in (start for start in model.starts if start[1] > 0):
         for speed in speeds:
-            total = model._rate(speed)
+            total = model.rate(speed)
             if (held := _held_rate(model, max(speed, 1e-6), name, start)) > _MOST_HELD * total > 0:
                 warn(
                     f"{name} starts at {start:.3g}, and the table keeps its first value below "
@@ -98,13 +92,13 @@ def warn_of_held_values(model: Model, speeds: tuple[float, ...]) -> None:
                 break
 
 
-def _held_rate(model: Model, speed: float, name: str, start: float) -> float:
-    top, per_transfer = model._largest_kick(speed), 1 + model.mass_ratio
+def _held_rate(model: CompiledModel, speed: float, name: str, start: float) -> float:
+    top, per_transfer = model.largest_kick(speed), 1 + model.mass_ratio
     if name == "speeds":
         slowest, fastest = max(speed - 6, 0), max(min(start, speed + 6), speed - 6)
         g = slowest + (fastest - slowest) * (np.arange(64) + 0.5) / 64
         density = -g * np.exp(-((g - speed) ** 2)) * np.expm1(-4 * g * speed) / speed
-        flux = g * model.scattering._first_cross_section()
+        flux = g * model.scatterer.first_cross_section
         return float(density @ flux) * (fastest - slowest) / 64 / math.sqrt(math.pi)
     sizes, widths = shells(min(top, {"k": start, "q": start * per_transfer}.get(name, top)))
     low, high = gas_window(model, speed, sizes)

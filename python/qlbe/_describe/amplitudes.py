@@ -9,20 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _core
 from .._base import checks, labels, tables
 from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.value import Value, rebuild
-from .._compile import eikonal
 from .amplitude_grid import tabulate
-from .gas import Gas
-from .scattering import Scattering, setting
+from .scattering import Scattering
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_LARGEST_KR = 10_000
+# For the potential −C₆/r⁶, the total cross section is 4πb₀² times this.
+VAN_DER_WAALS_TOTAL = math.gamma(0.6) * math.cos(math.pi / 5) / 2
 
 
 class FullAmplitude(Scattering):
@@ -38,9 +36,6 @@ class SWave(FullAmplitude):
     def __init__(self, size: float) -> None:
         self._set(size=checks.real("size", size, -1e4, 1e4))
 
-    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        return _core.Model.s_wave(setting(mass_ratio), self.size), math.inf
-
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class HardSphere(FullAmplitude):
@@ -50,18 +45,6 @@ class HardSphere(FullAmplitude):
 
     def __init__(self, size: float) -> None:
         self._set(size=checks.real("size", size, 1e-8, 100))
-
-    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        if self.size * (speed + 6.5) > _LARGEST_KR:
-            limit = _LARGEST_KR / self.size - 6.5
-            raise ValueError(
-                f"this hard sphere is tabulated for speeds up to {limit:.4g} "
-                f"(kR = {_LARGEST_KR:,}), but the tracer may reach {speed:.4g}. So fast a tracer "
-                "scatters classically: use a constant cross section"
-            )
-        # Some slack saves building it again for each slightly faster tracer.
-        top = min(max(1.1 * speed + 2, 1000 / self.size - 6.5), 1e6)
-        return _core.Model.hard_sphere(setting(mass_ratio), self.size, top), top
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -76,11 +59,6 @@ class VanDerWaals(FullAmplitude):
 
     def __init__(self, size: float) -> None:
         self._set(size=checks.real("size", size, 1, 1e5))
-
-    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        return _core.Model.van_der_waals(
-            setting(mass_ratio), self.size, *eikonal.tables()
-        ), math.inf
 
 
 def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
@@ -103,15 +81,8 @@ def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
         )
 
 
-class _Tabulated(FullAmplitude):
-    speeds: Real
-
-    def _top_speed(self) -> float:
-        return float(self.speeds[-1])
-
-
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class PartialWaves(_Tabulated):
+class PartialWaves(FullAmplitude):
     """f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), with σ = 1/k_th².
 
     `phase_shifts`, in radians, is shaped (speeds, l), or (speeds,) for an s-wave. Jumps of π do
@@ -137,41 +108,9 @@ class PartialWaves(_Tabulated):
         _warn_of_unwrapping(nodes, shifts)
         self._set(speeds=nodes, phase_shifts=shifts)
 
-    def _how_to_reach(self, speed: float) -> str:
-        return f"extend speeds and phase_shifts to {speed:.3g} or more"
-
-    def _starts(self) -> list[tuple[str, float]]:
-        return [("speeds", float(self.speeds[0]))]
-
-    def _first_cross_section(self) -> float:
-        weights = 2 * np.arange(self.phase_shifts.shape[1]) + 1
-        return float(weights @ np.sin(self.phase_shifts[0]) ** 2 / self.speeds[0] ** 2)
-
-    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        from numpy.polynomial.legendre import legvander
-
-        shifts = tables.spline(self.speeds, np.unwrap(self.phase_shifts, period=np.pi, axis=0))
-        orders = np.arange(self.phase_shifts.shape[1])
-
-        def amplitude(speeds: Real, sines: Real) -> Complex:
-            legendre, rows = legvander(1 - 2 * sines**2, orders[-1]).T, []
-            # A few rows at a time, because Ctrl-C waits for each product.
-            for some in np.array_split(speeds, 1 + len(speeds) * legendre.size // 10**8):
-                delta = shifts(some)
-                terms = (2 * orders + 1) * np.sin(delta) / some[:, None]
-                rows.append(
-                    terms * np.cos(delta) @ legendre + 1j * (terms * np.sin(delta) @ legendre)
-                )
-            return np.concatenate(rows)
-
-        # A resonance narrower than the usual grid shows in the user's.
-        turning = np.abs(np.diff(shifts(self.speeds), axis=0)).max(axis=1) > 0.1
-        table = tabulate(amplitude, self.speeds[0], self.speeds[-1], self.speeds[1:][turning])
-        return _core.Model.amplitude(setting(mass_ratio), *table), math.inf
-
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Amplitude(_Tabulated):
+class Amplitude(FullAmplitude):
     """Your own `f(g, theta)`, which takes arrays. It is tabulated here, once, and not kept.
 
     A collision at a relative speed above `max_speed` is an error.
@@ -207,9 +146,6 @@ class Amplitude(_Tabulated):
             raise ValueError("f must not be zero everywhere")
         self._set(speeds=speeds, sines=sines, values=values)
 
-    def _how_to_reach(self, speed: float) -> str:
-        return f"pass max_speed={math.ceil(1.1 * speed)} or more to Amplitude"
-
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Value:
         speeds, sines = (tables.check_axis(name, fields[name])[0] for name in ("speeds", "sines"))
@@ -217,8 +153,3 @@ class Amplitude(_Tabulated):
         if values.shape != (len(speeds), len(sines)) or min(values.shape) < 4 or speeds[-1] > 1e5:
             raise ValueError(f"values must be shaped (speeds, sines), got {values.shape}")
         return rebuild(cls, {"speeds": speeds, "sines": sines, "values": values})
-
-    def _build(self, mass_ratio: float, gas: Gas, speed: float) -> tuple[_core.Model, float]:
-        return _core.Model.amplitude(
-            setting(mass_ratio), self.speeds, self.sines, self.values
-        ), math.inf

@@ -14,9 +14,8 @@ from .._base.checks import Real
 from .._base.errors import warn
 from .._base.units import Units
 from .._base.value import Value
-from .._compile import eikonal
-from .amplitudes import HardSphere, SWave, VanDerWaals
-from .gas import Gas, MaxwellGas, TabulatedGas
+from .amplitudes import VAN_DER_WAALS_TOTAL, HardSphere, SWave, VanDerWaals
+from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
 from .model import CONSTANT, MAXWELL, Model, check_gas
 from .scattering import Scattering
 
@@ -151,9 +150,7 @@ class Lab(Value):
     def _model(self, area: float, scattering: Scattering, gas: Gas = MAXWELL) -> Model:
         speed, density = self._most_probable_speed, self.density or 0.0
         if self.pressure is not None:
-            density = (
-                self.pressure / self._thermal_energy * check_gas(gas)._density_over_classical()
-            )
+            density = self.pressure / self._thermal_energy * density_over_classical(check_gas(gas))
         rate, ratio = density * area * speed, self.gas_mass / self.tracer_mass
         hbar = HBAR * rate / (self.tracer_mass * speed**2)
         if not 1e-18 <= ratio <= 1e6:
@@ -181,7 +178,7 @@ class Lab(Value):
                     f"classical: lower the {self._amount}, or use model() with a FermiGas, or "
                     "below nλ³ = 2.6 a BoseGas"
                 )
-        elif (each := gas._degeneracy()) and max(each, degeneracy) > 0.01:
+        elif isinstance(gas, QuantumGas) and max(each := degeneracy_of(gas), degeneracy) > 0.01:
             # Each spin state holds nλ³ = ±Li(±z).
             states = degeneracy / each
             if not (0.9 < states < 20 and abs(states / round(states) - 1) < 0.1):
@@ -219,7 +216,7 @@ class Lab(Value):
         strength = _quantity("c6", c6)
         reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
         size = self._size("c6", strength, self._wavenumber * reach, 1, 1e5)
-        return self._model(4 * math.pi * eikonal.TOTAL * reach**2, VanDerWaals(size))
+        return self._model(4 * math.pi * VAN_DER_WAALS_TOTAL * reach**2, VanDerWaals(size))
 
     def tabulated_gas(self, wavenumbers: Any, energies: Any, values: Any) -> TabulatedGas:
         """A gas for `model(..., gas=)`, from S(k, E) in 1/J, against k in 1/m and E ≥ 0 in J."""

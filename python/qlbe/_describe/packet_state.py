@@ -1,4 +1,4 @@
-"""Superpositions of Gaussian wave packets, and their exact moments at time 0."""
+"""Superpositions of Gaussian wave packets."""
 
 from __future__ import annotations
 
@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _core
 from .._base import checks, labels
-from .._base.checks import MAX_PHASE, MAX_SPEED, Complex, Real
+from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.value import Value
 from .states import normalised
 
@@ -71,73 +70,3 @@ class WavePackets(Value):
             raise ValueError(f"amplitudes must be shaped ({len(where)},), got {alpha.shape}")
         width = checks.real("width", width, 1 / MAX_LENGTH, MAX_LENGTH)
         self._set(centres=where, width=width, momenta=speeds, amplitudes=normalised(alpha))
-
-
-class PacketFrame:
-    """Packets seen along an axis, from an origin among them, so that phases stay small."""
-
-    def __init__(self, packets: WavePackets, hbar: float, axis: Real) -> None:
-        origin = packets.centres.mean(axis=0)
-        self.width, self.hbar, self.axis = packets.width, hbar, axis
-        self.origin = float(origin @ axis)
-        self.centres, self.momenta = packets.centres - origin, packets.momenta
-        self.spread = hbar / (2 * self.width)
-        self.top_speed = float(np.linalg.norm(self.momenta, axis=1).max()) + 7 * self.spread
-        if self.spread > MAX_SPEED / 10:
-            raise ValueError(
-                f"width = {self.width:g} with hbar = {hbar:g} spreads the momentum by "
-                f"{self.spread:g}, and the limit is {MAX_SPEED / 10:g}"
-            )
-        amplitudes = packets.amplitudes * np.exp(
-            1j * (self.momenta - self.momenta[0]) @ origin / hbar
-        )
-
-        # ψ_b*ψ_a is a Gaussian round the midpoint, times a plane wave.
-        middle = (self.centres[:, None] + self.centres) / 2
-        apart = self.centres[:, None] - self.centres
-        waves = (self.momenta[:, None] - self.momenta) / hbar
-        exponent = (
-            -((apart / self.width) ** 2) / 8 - (waves * self.width) ** 2 / 2 + 1j * waves * middle
-        )
-        overlaps = np.outer(amplitudes, amplitudes.conj()) * np.exp(exponent.sum(axis=2))
-        norm = overlaps.sum().real
-        if norm < 1e-9:
-            raise ValueError(f"the packets must not cancel each other, got the norm {norm:.1e}")
-        self.amplitudes = amplitudes / np.sqrt(norm)
-
-        def mean(values: Complex | Real) -> float:
-            return float((overlaps * values).sum().real / norm)
-
-        position = (middle + 1j * waves * self.width**2) @ axis
-        self.mean = mean(position)
-        self.variance = mean((position - self.mean) ** 2) + self.width**2
-        speeds = self.momenta @ axis
-        self.drift = mean(
-            (speeds[:, None] + speeds) / 2 + 1j * (apart @ axis) * self.spread**2 / hbar
-        )
-
-    def compiled(self) -> _core.WavePackets:
-        arrays = (self.centres, self.momenta, self.amplitudes)
-        return _core.WavePackets(*arrays, self.width, self.hbar, self.axis.tolist())
-
-    def width_at(self, times: Real | float) -> Real:
-        """The width of one packet that nothing hits."""
-        return np.asarray(np.hypot(self.width, self.spread * times))
-
-    def free_range(self, time: float) -> tuple[float, float]:
-        """Where the packets can be up to this time, if nothing hits them."""
-        starts = self.centres @ self.axis
-        ends = np.concatenate([starts, starts + self.momenta @ self.axis * time])
-        margin = 6 * float(self.width_at(time))
-        return float(ends.min()) - margin, float(ends.max()) + margin
-
-    def check_phases(self, reach: float, separation: float) -> None:
-        """Refuse phases that doubles cannot hold, over this distance and separation."""
-        speeds = self.momenta @ self.axis
-        wavenumber = np.ptp(speeds) / self.hbar + 1 / self.width
-        phase = max(wavenumber * reach, np.abs(speeds).max() / self.hbar * separation)
-        if phase > MAX_PHASE:
-            raise ValueError(
-                f"hbar = {self.hbar:g} and width = {self.width:g} give phases of {phase:.0e} "
-                f"radians over the distances asked for, and doubles hold only {MAX_PHASE:.0e}"
-            )

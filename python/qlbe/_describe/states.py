@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _core
 from .._base import checks, labels
 from .._base.checks import MAX_ELEMENTS, MAX_SPEED, Complex, Real
 from .._base.value import Value
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, NDArray
+    from numpy.typing import ArrayLike
 
 MAX_BRANCHES = 10_000
 
@@ -45,62 +43,6 @@ def check_initial(initial: Any, name: str = "initial") -> Real | GaussianState:
         got = f"shape {momenta.shape}" if momenta.ndim else checks.show(initial)
         raise ValueError(f"{name} must be {forms}, got {got}")
     return momenta
-
-
-class Speeds(NamedTuple):
-    """How fast a state is, and how far apart its branches are at most."""
-
-    typical: float
-    top: float
-    separation: float = 0
-
-
-class PairClass(NamedTuple):
-    """Pairs of branches that are about equally far apart."""
-
-    momentum: Real  # of a typical one's faster branch
-    half: Real  # Δ
-    share: float  # of the initial coherence
-    chance: float  # that a trajectory follows one of them
-
-
-class Momenta:
-    """Any checked `initial`, as equally likely centres with one Gaussian spread."""
-
-    def __init__(self, initial: Real | GaussianState) -> None:
-        if isinstance(initial, GaussianState):
-            self.centres, self.spread = initial.mean[None], initial.std
-        else:
-            self.centres, self.spread = initial.reshape(-1, 3), np.zeros(3)
-        squares = np.einsum("ij,ij->i", self.centres, self.centres)
-        self.mean: Real = self.centres.mean(axis=0)
-        self.mean_square = float(squares.mean() + self.spread @ self.spread)
-        self.top_speed = float(np.sqrt(squares.max()) + 7 * self.spread.max())
-        self.speeds = Speeds(float(np.sqrt(self.mean_square)), self.top_speed)
-        if (self.centres == self.centres[0]).all():  # the mean of equal numbers may round
-            self.mean = self.centres[0]
-
-    @property
-    def alignments(self) -> list[float]:
-        """The squared cosine of each axis to the mean."""
-        square = float(self.mean @ self.mean)
-        return [x * x / square if square else 1 / 3 for x in self.mean.tolist()]
-
-    @property
-    def energy_spread(self) -> float:
-        """The standard deviation of U²."""
-        squares = np.einsum("ij,ij->i", self.centres, self.centres)
-        gaussian = (4 * self.mean**2 + 2 * self.spread**2) @ self.spread**2
-        return float(np.sqrt(squares.var() + gaussian))
-
-    def outermost(self, ranks: NDArray[np.intp]) -> Real:
-        """The centres of these ranks, by their distance from the mean."""
-        offsets = self.centres - self.mean
-        distances = np.einsum("ij,ij->i", offsets, offsets)
-        return self.centres[np.argpartition(-distances, ranks)[ranks]]
-
-    def compiled(self) -> _core.Momenta:
-        return _core.Momenta(self.centres, self.spread.tolist())
 
 
 def normalised(amplitudes: Complex) -> Complex:
@@ -161,44 +103,3 @@ class Superposition(Value):
         if momentum.ndim not in (1, 2) or momentum.shape[-1] != 3:
             raise ValueError(f"u0 must be a 3-vector or an (n, 3) array, got {checks.show(u0)}")
         return cls(np.stack([momentum, -momentum], axis=-2))
-
-    @property
-    def _branches(self) -> int:
-        return int(self.momenta.shape[-2])
-
-    @functools.cached_property
-    def _speeds(self) -> Speeds:
-        speeds = np.linalg.norm(self.momenta, axis=-1)
-        separation = np.linalg.norm(np.ptp(self.momenta, axis=-2), axis=-1).max()
-        return Speeds(float(speeds.mean()), float(speeds.max()), float(separation))
-
-    @functools.cached_property
-    def _pair_classes(self) -> list[PairClass]:
-        """Its pairs, or a sample of the brightest, pooled by their separation."""
-        shape = np.broadcast_shapes(self.momenta.shape[:-1], self.amplitudes.shape)
-        momenta = np.broadcast_to(self.momenta, (*shape, 3)).reshape(-1, self._branches, 3)
-        moduli = np.abs(np.broadcast_to(self.amplitudes, shape)).reshape(-1, self._branches)
-        brightest = np.argsort(-moduli, axis=1)[:, :24]
-        moduli = np.take_along_axis(moduli, brightest, axis=1)
-        states = np.flatnonzero(moduli[:, 0] * moduli[:, 1])
-        states = states[:: -(-len(states) // 1000)]
-        momenta = np.take_along_axis(momenta[states], brightest[states, :, None], axis=1)
-        i, j = np.triu_indices(brightest.shape[1], 1)
-        products = (moduli[states][:, i] * moduli[states][:, j]).ravel()
-        first, second = (momenta[:, k].reshape(-1, 3)[products > 0] for k in (i, j))
-        shares = products[products > 0] / products.sum()
-        sizes = np.floor(np.log(np.linalg.norm(first - second, axis=1).clip(1e-4, 4)))
-        classes = []
-        for members in (sizes == size for size in np.unique(sizes)):
-            k, share = np.argmax(shares * members), float(shares[members].sum())
-            faster = max(first[k], second[k], key=lambda momentum: momentum @ momentum)
-            chance = 0.8 * share + 0.2 * float(members.mean())
-            classes.append(PairClass(faster, (first[k] - second[k]) / 2, share, chance))
-        return classes
-
-    @functools.cached_property
-    def _compiled(self) -> _core.Mixture:
-        shape = np.broadcast_shapes(self.momenta.shape[:-1], self.amplitudes.shape)
-        momenta = np.broadcast_to(self.momenta, (*shape, 3)).flatten()
-        amplitudes = np.broadcast_to(self.amplitudes, shape).flatten()
-        return _core.Mixture(momenta, amplitudes, self._branches)

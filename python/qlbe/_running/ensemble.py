@@ -19,11 +19,12 @@ from .. import _core
 from .._base.checks import Real
 from .._base.errors import Interrupted, stop_if_abandoned
 from .._compile import cost
+from .._compile.model import CompiledModel, compile_model
+from .._compile.states import Momenta, Speeds
 from .._describe.model import Model
-from .._describe.states import Momenta, Speeds
 from .options import Options, witnessed
 from .progress import Progress
-from .result import Ensemble
+from .result import Ensemble, from_sums, meets, warn_of_doubts
 from .sums import Sums
 
 E = TypeVar("E", bound=Ensemble)
@@ -52,11 +53,16 @@ class Job(abc.ABC, Generic[E]):
         self.model: Model = setup["model"]
         self.times = np.unique(setup["times"])
         duration = delay + self.times[-1]
-        self.collisions = cost.plan_collisions(self.model, speeds, duration)
+        self.collisions = cost.plan_collisions(self.compiled, speeds, duration)
+
+    @property
+    def compiled(self) -> CompiledModel:
+        """Not kept, because a job travels to workers and tables do not."""
+        return compile_model(self.model)
 
     @property
     def core(self) -> _core.Model:
-        return self.model._compiled(self._speeds.top, self._speeds.separation)
+        return self.compiled.core(self._speeds.top, self._speeds.separation)
 
     def paths(
         self, pilot: Callable[[int], _core.Batch], count: int, start: Momenta, times: Real
@@ -117,7 +123,7 @@ def _run_batch(
         if tick:
             tick(first + finished)
 
-    with job.model._explaining():
+    with job.compiled.explaining():
         return job.run(_core.Batch(key, first, size, threads_for(work, threads), report))
 
 
@@ -165,7 +171,7 @@ def run(job: Job[E], options: Options) -> E:
     total: Sums | None = None
 
     def result(sums: Sums, stop_reason: str) -> E:
-        return job.result_type._from_sums(job.setup, sums, (options.seed,), stop_reason)
+        return from_sums(job.result_type, job.setup, sums, (options.seed,), stop_reason)
 
     def tick(done: int) -> None:
         stop_if_abandoned()
@@ -180,8 +186,7 @@ def run(job: Job[E], options: Options) -> E:
     def has_converged(sums: Sums) -> bool:
         if options.rtol is None or sums.count < _FEWEST:
             return False
-        so_far = result(sums, "rtol")
-        return so_far._meets(options.rtol) and not so_far._doubts
+        return meets(result(sums, "rtol"), options.rtol)
 
     stop_reason = "n_trajectories"
     try:
@@ -189,7 +194,7 @@ def run(job: Job[E], options: Options) -> E:
             Progress(options.n_trajectories, " trajectories", options.progress) as progress,
             contextlib.closing(_run_rounds(job, options, tick)) as rounds,
         ):
-            with job.model._explaining():
+            with job.compiled.explaining():
                 job.prepare(pilot)
             for sums in rounds:
                 total = sums if total is None else total + sums
@@ -212,5 +217,5 @@ def run(job: Job[E], options: Options) -> E:
         finished = result(total, stop_reason)
     except KeyboardInterrupt:
         raise Interrupted(result(total, stop_reason)) from None
-    finished._warn_of_doubts()
+    warn_of_doubts(finished)
     return finished

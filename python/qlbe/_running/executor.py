@@ -156,9 +156,8 @@ def pool_of(executor: Any) -> Pool | None:
     from .dask import DaskPool, is_in_a_task
 
     if type(executor).__name__ == "ClientExecutor":
-        return (
-            None if is_in_a_task(executor._client) else DaskPool(executor._client, executor._kwargs)
-        )
+        client, settings = executor._client, executor._kwargs  # noqa: SLF001 (Dask has no getter)
+        return None if is_in_a_task(client) else DaskPool(client, settings)
     if isinstance(executor, Executor):
         prefix = getattr(executor, "_thread_name_prefix", None)
         is_inside = prefix and threading.current_thread().name.startswith(f"{prefix}_")

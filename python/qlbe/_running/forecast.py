@@ -17,9 +17,12 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.checks import Real
+from .._compile.flow import Flow
 from .._compile.kick_law import SLOWEST, kick_law
+from .._compile.model import CompiledModel, compile_model
+from .._compile.states import Momenta, branches_of
 from .._describe.model import Model
-from .._describe.states import GaussianState, Momenta, Superposition
+from .._describe.states import GaussianState, Superposition
 
 # Expected counts in the ensemble: events that it probably lacks, a handful, and enough.
 _BANDS = np.array([0, 0.5, 5, 30])
@@ -59,53 +62,6 @@ def _by_band(counts: Real) -> Real:
     return np.asarray(np.diff(below, axis=0))
 
 
-class Flow:
-    """⟨U²⟩ and ⟨U⟩ against time, roughly: each falls at the drag of the typical speed."""
-
-    def __init__(self, model: Model, mean_square: float, squared_mean: float, end: float) -> None:
-        self.model, self.thermal = model, 1.5 * model.mass_ratio
-        self.mean_square, self.squared_mean = mean_square, squared_mean
-        # The times at which ⟨U²⟩ has halved or doubled again, and the drag integrated up to each.
-        self._times, self._dragged = [0.0], [0.0]
-        square = mean_square
-        while self._times[-1] < end:
-            drag = max(model._recoil * kick_law(model, math.sqrt(square)).drag, 1e-300)
-            after = square / 2 if square > self.thermal else 2 * max(square, SLOWEST**2)
-            left = (after - self.thermal) / (square - self.thermal or 1)
-            wait = end
-            if 0 < left < 1 and max(after, square) > SLOWEST**2:
-                wait = min(-math.log(left) * (1 + model.mass_ratio) / (2 * drag), end)
-            self._times.append(self._times[-1] + wait)
-            self._dragged.append(self._dragged[-1] + drag * wait)
-            square = after
-
-    def memory(self, times: Real) -> tuple[Real, Real]:
-        """The logarithms of what is left of the first ⟨U²⟩, and of the first ⟨U⟩²."""
-        dragged = -2 * np.interp(times, self._times, self._dragged)
-        return dragged / (1 + self.model.mass_ratio), dragged
-
-    def at(self, times: Real) -> tuple[Real, Real]:
-        """⟨U²⟩ and ⟨U⟩²."""
-        cooled, dragged = self.memory(times)
-        square = self.mean_square * np.exp(cooled) - self.thermal * np.expm1(cooled)
-        return square, self.squared_mean * np.exp(dragged)
-
-    def gaussian_variances(self, spread: Real, times: Real) -> Real:
-        """For each time and axis, the part of the variance that is surely Gaussian."""
-        cooled, thermal = self.memory(times)[0][:, None], self.thermal / 3
-        kept, lost = np.exp(cooled), -np.expm1(cooled)
-        settled = lost + kept * np.minimum(spread**2 / thermal, 1)
-        return np.asarray(spread**2 * kept + thermal * lost * settled)
-
-    def after(self, time: float, end: float) -> Flow:
-        (square,), (squared_mean,) = self.at(np.array([time]))
-        return Flow(self.model, square, squared_mean, end)
-
-
-def flow_from(model: Model, start: Momenta, end: float) -> Flow:
-    return Flow(model, start.mean_square, float(start.mean @ start.mean), end)
-
-
 class RareKicks:
     """The largest kicks that `count` trajectories get by each of `times`.
 
@@ -121,7 +77,7 @@ class RareKicks:
         ages = np.exp2(self._rungs)
         square, squared_mean = flow.at(ages)
         laws = [kick_law(model, speed) for speed in np.sqrt(square).tolist()]
-        drag = np.maximum([model._recoil * law.drag for law in laws], 1e-300)
+        drag = np.maximum([model.recoil * law.drag for law in laws], 1e-300)
         window = -np.expm1(-4 * drag * ages) / (4 * drag) if forgets else ages
 
         in_shell = np.array([law.in_shell for law in laws]) * window[:, None]
@@ -140,7 +96,7 @@ class RareKicks:
         #: How far a change of velocity has typically moved the tracer.
         self.lever = column(ages / np.sqrt(3 + (drag * ages).clip(0, 1e150) ** 2))
         self.cosine_squared = along**2 / (along**2 + across)
-        self.along, self.across = model._recoil * along, model._recoil**2 * across
+        self.along, self.across = model.recoil * along, model.recoil**2 * across
         self.square = self.along**2 + self.across
         #: The change of U².
         self.energy = self.square + 2 * self.speed * self.along
@@ -197,7 +153,9 @@ class Stragglers:
         self._count, momenta, chances = count, *self._groups(start, count)
         self.first_speed = np.linalg.norm(momenta, axis=1)
         self.direction = momenta / np.maximum(self.first_speed, 1e-300)[:, None]
-        paths = [self._path(model, speed, times) for speed in self.first_speed.tolist()]
+        paths = [
+            self._path(compile_model(model), speed, times) for speed in self.first_speed.tolist()
+        ]
         self.speed, spared = np.transpose(paths, (1, 2, 0))
         # A group that holds much of the ensemble is no rarity.
         self._counts = _by_band(count * np.where(chances * spared < 0.2, chances * spared, 0))
@@ -219,9 +177,9 @@ class Stragglers:
         return start.outermost(ranks + sizes // 2 - 1), sizes / len(start.centres)
 
     @staticmethod
-    def _path(model: Model, speed: float, times: Real) -> tuple[Real, Real]:
+    def _path(model: CompiledModel, speed: float, times: Real) -> tuple[Real, Real]:
         """The speed under soft kicks alone, and the chance of having had no hard one."""
-        thermal, recoil = math.sqrt(1.5 * model.mass_ratio), model._recoil
+        thermal, recoil = math.sqrt(1.5 * model.mass_ratio), model.recoil
         knots, end = [(0.0, math.log(max(speed, 1e-300)), 0.0)], float(times.max())
         while knots[-1][0] < end:
             time, log_speed, hazard = knots[-1]
@@ -270,21 +228,22 @@ class Weights(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _trial_pairs(
-    model: Model, state: Superposition | GaussianState, recoil: float, end: float
+    model: CompiledModel, state: Superposition | GaussianState, recoil: float, end: float
 ) -> tuple[Real, Real, float]:
     compiled: _core.Mixture | _core.Momenta
     if isinstance(state, Superposition):
-        core, compiled = model._compiled(*state._speeds[1:]), state._compiled
+        branches = branches_of(state)
+        core, compiled = model.core(*branches.speeds[1:]), branches.core
     else:
         start = Momenta(state)
-        core, compiled = model._compiled(start.top_speed + recoil, recoil), start.compiled()
-    with model._explaining():
+        core, compiled = model.core(start.top_speed + recoil, recoil), start.compiled()
+    with model.explaining():
         table, kicked = _core.Batch((0, 0), 0, 1, 0, None).spread(core, compiled, recoil, end)
     return table[::2], np.maximum.accumulate(np.maximum(table[1::2], 0)), kicked
 
 
 def weights_of(
-    model: Model, state: Superposition | GaussianState, times: Real, recoil: float = 0
+    model: CompiledModel, state: Superposition | GaussianState, times: Real, recoil: float = 0
 ) -> Weights:
     """For the pairs of a superposition, or for those of a mixture that differ by `recoil`."""
     tried, spreads, kicked = _trial_pairs(model, state, recoil, float(times.max()))

@@ -9,7 +9,7 @@ import html
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .._base.errors import warn
 from .._base.value import brief, same
 from .._describe.model import Model
 from .._storage import labelled
+from .._storage.fields import given, quantities_of, setup_of
 from . import doubt
 from .doubt import Doubt, Estimates, Risk
 from .sums import Sums
@@ -30,29 +31,13 @@ if TYPE_CHECKING:
 E = TypeVar("E", bound="Ensemble")
 
 
-class Quantity(NamedTuple):
-    """How an array of a result is labelled."""
-
-    dims: tuple[str, ...]
-    long_name: str
-    units: str = "1"
-
-
-def described(*dims: str, name: str, units: str = "1") -> Any:
-    """A dataclass field that holds an array with these labels."""
-    return dataclasses.field(metadata={"quantity": Quantity(dims, name, units)})
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(abc.ABC):
     """The outcome of a simulation. `seed` replays it."""
 
-    # The fields that say what was simulated.
-    _SETUP: ClassVar[tuple[str, ...]] = ("model", "initial", "times")
-
-    model: Model
-    initial: Any
-    times: Real
+    model: Model = given()
+    initial: Any = given()
+    times: Real = given()
     seeds: tuple[int, ...]
     n_trajectories: int
     n_collisions: int
@@ -78,10 +63,6 @@ class Result(abc.ABC):
 
         save(self, path)
 
-    @classmethod
-    def _quantities(cls) -> dict[str, Quantity]:
-        return {f.name: f.metadata["quantity"] for f in dataclasses.fields(cls) if f.metadata}
-
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
@@ -89,7 +70,7 @@ class Result(abc.ABC):
         return all(same(getattr(self, name), getattr(other, name)) for name in names)
 
     def _summary(self) -> dict[str, str]:
-        arrays = (name for name in self._quantities() if getattr(self, name) is not None)
+        arrays = (name for name in quantities_of(self) if getattr(self, name) is not None)
         return {
             "model": repr(self.model),
             "initial": brief(self.initial),
@@ -140,42 +121,12 @@ class Ensemble(Result):
         risks = cls._risks(setup, sums, estimates) if sums.count >= doubt.HANDFUL else ()
         return doubt.assess(estimates, risks, sums.count)
 
-    @classmethod
-    def _from_sums(
-        cls: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
-    ) -> E:
-        order = np.unique(setup["times"], return_inverse=True)[1]
-        arrays: dict[str, Any] = {}
-        estimates, doubts = cls._assess(setup, sums)
-        for name, pair in estimates.items():
-            arrays[name], arrays[f"{name}_err"] = (a if a is None else a[order] for a in pair)
-        result = cls(
-            **setup,
-            **arrays,
-            seeds=seeds,
-            n_trajectories=sums.count,
-            n_collisions=sums.collisions,
-            stop_reason=stop_reason,
-            _sums=sums,
-        )
-        vars(result)["_doubts"] = doubts
-        return result
-
-    @property
-    def _setup(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._SETUP}
-
     @functools.cached_property
     def _doubts(self) -> list[Doubt]:
-        return self._assess(self._setup, self._sums)[1]
+        return self._assess(setup_of(self), self._sums)[1]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_doubts"}
-
-    def _warn_of_doubts(self) -> None:
-        times = np.unique(self.times) if self._doubts else self.times
-        if lines := [doubt.describe(each, times, self.n_trajectories) for each in self._doubts]:
-            warn("\n".join(lines))
 
     def _meets(self, rtol: float) -> bool:
         """Whether the main estimate has this relative error at every time."""
@@ -185,3 +136,43 @@ class Ensemble(Result):
         summary = super()._summary()
         summary["arrays"] += " (each with its _err)"
         return summary
+
+
+def from_sums(
+    kind: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
+) -> E:
+    order = np.unique(setup["times"], return_inverse=True)[1]
+    arrays: dict[str, Any] = {}
+    estimates, doubts = kind._assess(setup, sums)
+    for name, pair in estimates.items():
+        arrays[name], arrays[f"{name}_err"] = (a if a is None else a[order] for a in pair)
+    result = kind(
+        **setup,
+        **arrays,
+        seeds=seeds,
+        n_trajectories=sums.count,
+        n_collisions=sums.collisions,
+        stop_reason=stop_reason,
+        _sums=sums,
+    )
+    vars(result)["_doubts"] = doubts
+    return result
+
+
+def sums_of(result: Ensemble) -> Sums:
+    return result._sums
+
+
+def pooled_sums(runs: list[E]) -> Sums:
+    return runs[0]._pooled(setup_of(runs[0]), [run._sums for run in runs])
+
+
+def meets(result: Ensemble, rtol: float) -> bool:
+    """A doubted estimate meets no tolerance."""
+    return result._meets(rtol) and not result._doubts
+
+
+def warn_of_doubts(result: Ensemble) -> None:
+    if doubts := result._doubts:
+        times = np.unique(result.times)
+        warn("\n".join(doubt.describe(each, times, result.n_trajectories) for each in doubts))

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .._base import checks
-from .._base.value import Value, brief, same
+from .._base.value import Value, brief, fields_of, same
 from .._describe.model import check_model
 from .._storage import codec, datasets, files, labelled
-from .result import Ensemble, Result
+from .._storage.fields import given_names, setup_of
+from .result import Ensemble, Result, from_sums, pooled_sums, sums_of, warn_of_doubts
 from .sums import Sums
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def save(data: Result | xarray.Dataset, path: str | os.PathLike[str]) -> None:
     target = files.check_path("path", path)
     dataset = data.to_xarray() if isinstance(data, Result) else datasets.flatten(data)
     if isinstance(data, Ensemble):
-        sums = data._sums
+        sums = sums_of(data)
         dataset["sums"] = (("group", "column"), sums.values, {"long_name": "sums for merging"})
         dataset["group_sizes"] = ("group", sums.sizes, {"long_name": "trajectories in the group"})
         if sums.centres is not None:
@@ -97,7 +98,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _difference(name: str, first: Any, second: Any) -> str:
     """Where two unequal values differ."""
     if isinstance(first, Value) and type(first) is type(second):
-        for field, value in first._fields().items():
+        for field, value in fields_of(first).items():
             if not same(value, getattr(second, field)):
                 return _difference(f"{name}.{field}", value, getattr(second, field))
     if isinstance(first, np.ndarray) and first.shape == getattr(second, "shape", None):
@@ -125,7 +126,7 @@ def merge(results: Iterable[E]) -> E:
         if type(run) is not type(first):
             kinds = f"{type(first).__name__} and {type(run).__name__}"
             raise ValueError(f"results must be of one kind, got {kinds}")
-        for name in first._SETUP:
+        for name in given_names(first):
             ours, theirs = getattr(first, name), getattr(run, name)
             if not same(ours, theirs):
                 raise ValueError(f"the runs differ in {_difference(name, ours, theirs)}")
@@ -134,8 +135,9 @@ def merge(results: Iterable[E]) -> E:
         seeds.update(run.seeds)
     # One order of addition, so that the order given changes no bit.
     runs.sort(key=lambda run: run.seeds)
-    sums = first._pooled(first._setup, [run._sums for run in runs])
     reason = ", ".join(sorted({part for run in runs for part in run.stop_reason.split(", ")}))
-    pooled = first._from_sums(first._setup, sums, tuple(sorted(seeds)), reason)
-    pooled._warn_of_doubts()
+    pooled = from_sums(
+        type(first), setup_of(first), pooled_sums(runs), tuple(sorted(seeds)), reason
+    )
+    warn_of_doubts(pooled)
     return pooled

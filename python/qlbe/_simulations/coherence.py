@@ -13,13 +13,17 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible, warn
+from .._compile.flow import Flow
+from .._compile.model import compile_model
+from .._compile.states import PairClass, branches_of
 from .._describe.model import Model, check_model
-from .._describe.states import PairClass, Superposition
+from .._describe.states import Superposition
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
-from .._running.result import Ensemble, described
+from .._running.result import Ensemble
 from .._running.sums import Sums
+from .._storage.fields import described, given, setup_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +41,7 @@ class CoherenceResult(Ensemble):
     contrast of fringes. It is `None` unless the model has `hbar`. `method` is the estimator used.
     """
 
-    _SETUP = (*Ensemble._SETUP, "method")
-
-    method: str
+    method: str = given()
     coherence: Real = described("time", name="coherence")
     visibility: Complex | None = described("time", name="visibility")
     coherence_err: Real
@@ -75,7 +77,7 @@ class CoherenceResult(Ensemble):
             lambda coherence: np.log(np.maximum(coherence, np.finfo(float).tiny)) @ weights,
         )
         # The floors under the points' errors act on all of them together.
-        sampled = self._estimate(self._setup, self._sums)["coherence"][1][used]
+        sampled = self._estimate(setup_of(self), self._sums)["coherence"][1][used]
         errors, values = self.coherence_err[first][used], self.coherence[first][used]
         unseen = -weights @ np.where(errors > sampled, errors / values, 0)
         return float(rate) + 0.0, float(max(error, unseen))
@@ -96,7 +98,7 @@ class CoherenceResult(Ensemble):
         (coherence, error), count, kicked = estimates["coherence"], sums.count, 1.0
         cure = 'method="pairs"'
         if setup["method"] == "pairs":
-            weights = forecast.weights_of(model, state, times)
+            weights = forecast.weights_of(compile_model(model), state, times)
             cure, kicked = "more trajectories, or earlier times", weights.kicked
             yield from (doubt.from_weights(*size, weights, count) for size in sizes.items())
         yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
@@ -106,7 +108,7 @@ class CoherenceResult(Ensemble):
             forecast.Unseen.plus,
             (
                 _rare_kicks(model, pairs, times, count, kicked).times(largest.clip(0, pairs.share))
-                for pairs in state._pair_classes
+                for pairs in branches_of(state).pair_classes
             ),
         )
         yield from (doubt.from_events(name, unseen.of(i)) for i, name in enumerate(sizes))
@@ -118,9 +120,9 @@ class CoherenceResult(Ensemble):
             left = "only its modulus means something"
             if state.momenta.size > 6:
                 left = "the pairs add with phases that mean nothing"
-            if state._branches > 2 and setup["method"] == "jumps":
+            if branches_of(state).count > 2 and setup["method"] == "jumps":
                 # Phases are relative to one branch, which may be far from a close pair.
-                energies += state._speeds.separation * np.sqrt(model.mass_ratio)
+                energies += branches_of(state).speeds.separation * np.sqrt(model.mass_ratio)
             phase = energies * times / model.hbar
             yield doubt.from_phase("visibility", *estimates["visibility"], phase, left)
 
@@ -136,7 +138,7 @@ def _rare_kicks(
 ) -> forecast.Unseen:
     """What they do to C and to the visibility of some pairs, relative to those."""
     square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
-    flow = forecast.Flow(model, square, square, 2 * times[-1])
+    flow = Flow(compile_model(model), square, square, 2 * times[-1])
     kicks = forecast.RareKicks(flow, times, max(count * pairs.chance, 1), forgets=False)
     both = square * half_squared
     alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
@@ -153,13 +155,15 @@ class _Coherence(ensemble.Job[CoherenceResult]):
 
     def __init__(self, **setup: Any) -> None:
         self.state, self.by_pairs = setup["initial"], setup["method"] == "pairs"
-        super().__init__(setup, self.state._speeds)
-        branches = 2 if self.by_pairs else self.state._branches
-        self.work = branches * (3 * self.model._effort * self.collisions + len(self.times) / 8 + 5)
+        super().__init__(setup, branches_of(self.state).speeds)
+        branches = 2 if self.by_pairs else branches_of(self.state).count
+        self.work = branches * (
+            3 * self.compiled.effort * self.collisions + len(self.times) / 8 + 5
+        )
         self.columns = (5 if self.model.hbar else 2) * len(self.times) + 1
 
     def run(self, batch: _core.Batch) -> Sums:
-        state, hbar = self.state._compiled, self.model.hbar
+        state, hbar = branches_of(self.state).core, self.model.hbar
         sums = Sums.from_core(batch.coherence(self.core, state, self.times, hbar, self.by_pairs))
         weights = None if np.array_equal(sums.values[:, -1], sums.sizes) else sums.values[:, -1]
         return replace(sums, values=sums.values[:, :-1].copy(), weights=weights)

@@ -13,14 +13,18 @@ from .. import _core
 from .._base import checks
 from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.errors import interruptible, warn
+from .._compile.flow import Flow, flow_from
 from .._compile.kick_law import kick_law
-from .._describe.model import Model, check_model
-from .._describe.states import GaussianState, Momenta, check_initial
+from .._compile.model import compile_model
+from .._compile.states import Momenta
+from .._describe.model import Model, check_model, hbar_of
+from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
-from .._running.result import Ensemble, described
+from .._running.result import Ensemble
 from .._running.sums import Sums
+from .._storage.fields import described, given, setup_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,10 +42,8 @@ class CorrelationResult(Ensemble):
     `None` if no wavenumbers were given.
     """
 
-    _SETUP = (*Ensemble._SETUP, "start", "wavenumbers")
-
-    start: float
-    wavenumbers: Real | None
+    start: float = given()
+    wavenumbers: Real | None = given()
     momentum: Real = described("time", name="momentum autocorrelation", units="(M v_mp)^2")
     energy: Real = described("time", name="autocovariance of U^2", units="(M v_mp)^4")
     scattering_function: Complex | None = described(
@@ -72,7 +74,7 @@ class CorrelationResult(Ensemble):
         integral, spread = sums.mean(sums.values[:, 1:2], sums.values[:, 2:3])
         value, error = float(integral[0]) / 3, float(spread[0]) / 3
         square, square_err = sums.jackknife(sums.values[:, :1])
-        at_start = float(square[0]) + _energy_centres(self._setup, sums)[0]
+        at_start = float(square[0]) + _energy_centres(setup_of(self), sums)[0]
         thermal = 1.5 * self.model.mass_ratio
         # What is left of the integral: by the model's own drag, or if more, as measured.
         left, memory = _tail(self.model, float(self.times[last]))
@@ -112,7 +114,7 @@ class CorrelationResult(Ensemble):
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
         model, begin, start = setup["model"], Momenta(setup["initial"]), np.array([setup["start"]])
         lags, count = np.unique(setup["times"]), sums.count
-        flow = forecast.flow_from(model, begin, 2 * start[0] + lags[-1])
+        flow = flow_from(model, begin, 2 * start[0] + lags[-1])
         later = flow.after(start[0], 2 * lags[-1])
         before, after = (
             forecast.RareKicks(*each, count) for each in ((flow, start), (later, lags))
@@ -162,7 +164,7 @@ class CorrelationResult(Ensemble):
 
 
 def _scattering_risks(
-    setup: dict[str, Any], estimates: Estimates, flow: forecast.Flow, count: int
+    setup: dict[str, Any], estimates: Estimates, flow: Flow, count: int
 ) -> Iterator[Risk]:
     name, model, lags = "scattering_function", flow.model, np.unique(setup["times"])
     (value, error), begin = estimates[name], Momenta(setup["initial"])
@@ -206,8 +208,11 @@ def _tail(model: Model, lag: float) -> tuple[float, float]:
     """
     scaled = np.arange(0.25, 5, 0.25)
     weights = scaled**4 * np.exp(-(scaled**2))
-    speeds = np.minimum(scaled * math.sqrt(model.mass_ratio), model.scattering._top_speed())
-    drags = np.maximum([model._recoil * kick_law(model, speed).drag for speed in speeds], 1e-300)
+    compiled = compile_model(model)
+    speeds = np.minimum(scaled * math.sqrt(model.mass_ratio), compiled.scatterer.top_speed)
+    drags = np.maximum(
+        [compiled.recoil * kick_law(compiled, speed).drag for speed in speeds], 1e-300
+    )
     left = model.mass_ratio / 2 * weights / weights.sum() * np.exp(-drags * lag)
     return float(left @ (1 / drags)), float((left + 1e-300) @ (1 / drags) / (left + 1e-300).sum())
 
@@ -242,7 +247,7 @@ class _Correlation(ensemble.Job[CorrelationResult]):
         self.begin, self.hbar, self.wavenumbers = Momenta(setup["initial"]), 0.0, np.empty(0)
         if setup["wavenumbers"] is not None:
             self.hbar, self.wavenumbers = (
-                setup["model"]._hbar_for("wavenumbers"),
+                hbar_of(setup["model"], "wavenumbers"),
                 setup["wavenumbers"],
             )
         recoils = self.hbar * np.abs(self.wavenumbers)
@@ -251,7 +256,7 @@ class _Correlation(ensemble.Job[CorrelationResult]):
         recoil = float(recoils.max(initial=0))
         speeds = self.begin.speeds._replace(top=self.begin.top_speed + recoil, separation=recoil)
         super().__init__(setup, speeds, setup["start"])
-        each = 2 * self.model._effort * self.collisions + 5
+        each = 2 * self.compiled.effort * self.collisions + 5
         self.work = each + len(self.wavenumbers) * (2 * each + len(self.times) / 3)
         self.columns = 3 + len(self.times) * (4 + 3 * len(self.wavenumbers))
 

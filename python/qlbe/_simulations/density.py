@@ -10,8 +10,9 @@ import numpy as np
 from .._base.checks import Real
 from .._base.errors import warn
 from .._compile import cost
+from .._compile.model import compile_model
+from .._compile.packets import PacketFrame
 from .._describe.model import Model
-from .._describe.packet_state import PacketFrame
 
 # Wavenumbers times output times that one thread holds at once, unless there are very many terms.
 _MODE_VALUES = 2e6
@@ -43,8 +44,8 @@ def _far_field(
     offset = float(np.linalg.norm(frame.momenta - anchor, axis=1).max()) + 2 * frame.spread
     speed = frame.spread
     if collisions > 1:
-        kick = model._recoil * max(frame.top_speed, 1)
-        speed += kick * math.sqrt(collisions) / (1 + model._recoil * collisions)
+        kick = compile_model(model).recoil * max(frame.top_speed, 1)
+        speed += kick * math.sqrt(collisions) / (1 + compile_model(model).recoil * collisions)
     far = _FarField(anchor.tolist(), speed * time / frame.width, offset * math.sqrt(collisions))
     return far if far.spreading > 20 and far.excess < 0.3 and offset < 3 else None
 
@@ -95,10 +96,10 @@ def least_error(model: Model, frame: PacketFrame, times: Real, count: int) -> Re
     height = np.abs(frame.amplitudes).sum() ** 2
     # Wavenumbers end where the packets' spectrum has fallen to this.
     cut_off = 1e-8
-    collisions = cost.collisions_each(model, frame.top_speed, times[-1])
+    collisions = cost.collisions_each(compile_model(model), frame.top_speed, times[-1])
     if not _far_field(model, frame, times[-1], collisions):
         return np.full(len(times), cut_off * height / frame.width)
     # A collided trajectory adds one narrow peak, and some positions get none of them.
-    unseen = np.minimum(times * model._rate(frame.top_speed), 1 / count)
+    unseen = np.minimum(times * compile_model(model).rate(frame.top_speed), 1 / count)
     peaks: Real = height / (math.sqrt(2 * math.pi) * frame.width_at(times))
     return (cut_off + unseen) * peaks

@@ -12,14 +12,18 @@ from .. import _core
 from .._base import checks, labels
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible
-from .._describe.model import Model, check_model
-from .._describe.packet_state import MAX_LENGTH, PacketFrame, WavePackets
-from .._describe.states import Speeds
+from .._compile.flow import Flow
+from .._compile.model import compile_model
+from .._compile.packets import PacketFrame
+from .._compile.states import Speeds
+from .._describe.model import Model, check_model, hbar_of
+from .._describe.packet_state import MAX_LENGTH, WavePackets
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
-from .._running.result import Ensemble, described
+from .._running.result import Ensemble
 from .._running.sums import Sums, over
+from .._storage.fields import described, given
 from .density import DensityPlan, choose_plan, least_error
 
 if TYPE_CHECKING:
@@ -32,7 +36,7 @@ _NOTHING = np.empty(0)
 
 
 def _frame(setup: dict[str, Any]) -> PacketFrame:
-    hbar = setup["model"]._hbar_for("simulate_wave_packets")
+    hbar = hbar_of(setup["model"], "simulate_wave_packets")
     return PacketFrame(setup["initial"], hbar, setup["axis"])
 
 
@@ -58,11 +62,9 @@ class WavePacketResult(Ensemble):
     `position_variance` are shaped (T,).
     """
 
-    _SETUP = (*Ensemble._SETUP, "axis", "positions", "separations")
-
-    axis: Real
-    positions: Real | None
-    separations: Real | None
+    axis: Real = given()
+    positions: Real | None = given()
+    separations: Real | None = given()
     density: Real | None = described("time", "position", name="density", units="Gamma_0/v_mp")
     spatial_coherence: Complex | None = described("time", "separation", name="spatial coherence")
     mean_position: Real = described("time", name="mean position", units="v_mp/Gamma_0")
@@ -110,7 +112,7 @@ class WavePacketResult(Ensemble):
         model, frame, times = setup["model"], _frame(setup), np.unique(setup["times"])
         momentum = frame.momenta[np.abs(frame.amplitudes).argmax()]
         square = float(momentum @ momentum)
-        flow = forecast.Flow(model, square + 3 * frame.spread**2, square, 2 * times[-1])
+        flow = Flow(compile_model(model), square + 3 * frame.spread**2, square, 2 * times[-1])
         alignment = float(momentum @ frame.axis) ** 2 / square if square else 1 / 3
         kicks = forecast.RareKicks(flow, times, sums.count, forgets=False)
         moved = np.sqrt(kicks.square * kicks.projected(alignment)) * kicks.lever
@@ -156,7 +158,7 @@ class _Packets(ensemble.Job[WavePacketResult]):
         self.columns = 2 + len(self.times) * (3 + 2 * len(self.separations) + len(self.positions))
         self.plan = DensityPlan()
         flights = min(self.collisions + 1, len(self.times))
-        self.path_work = 4 * self.model._effort * self.collisions + len(self.times) / 3 + 10
+        self.path_work = 4 * self.compiled.effort * self.collisions + len(self.times) / 3 + 10
         self.work = self.path_work + flights * len(self.separations) / 4 + len(frame.centres)
 
     def _sums(self, batch: _core.Batch, points: tuple[Real, Real]) -> Sums:

@@ -12,12 +12,15 @@ from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import Interrupted, interruptible, stop_if_abandoned
 from .._compile import cost
+from .._compile.model import compile_model
+from .._compile.states import Momenta, branches_of
 from .._describe.model import Model, check_model
-from .._describe.states import GaussianState, Momenta, Superposition, check_initial
+from .._describe.states import GaussianState, Superposition, check_initial
 from .._running.ensemble import ROUND, threads_for
 from .._running.options import Options, check_seed, key_of
 from .._running.progress import Progress
-from .._running.result import Result, described
+from .._running.result import Result
+from .._storage.fields import described, given
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +41,7 @@ class Trajectory(Result):
     shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`.
     """
 
-    _SETUP = (*Result._SETUP, "duration")
-
-    duration: float
+    duration: float = given()
     momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
     amplitudes: Complex | None = described("time", "branch", name="amplitude")
 
@@ -68,14 +69,16 @@ def simulate_trajectory(
     array([4., 0., 0.])
     """
     model, duration = check_model(model), checks.real("duration", duration, 0)
+    compiled = compile_model(model)
     state: _core.Momenta | _core.Mixture
     if isinstance(initial, Superposition):
-        state, speeds, branches = initial._compiled, initial._speeds, initial._branches
+        mixture = branches_of(initial)
+        state, speeds, branches = mixture.core, mixture.speeds, mixture.count
     else:
         initial = check_initial(initial)
         start = Momenta(initial)
         state, speeds, branches = start.compiled(), start.speeds, 1
-    collisions = cost.plan_collisions(model, speeds, duration)
+    collisions = cost.plan_collisions(compiled, speeds, duration)
     if collisions * branches > _MAX_STORED_JUMPS:
         raise ValueError(
             f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
@@ -83,8 +86,8 @@ def simulate_trajectory(
         )
     seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
     batch = _core.Batch(key_of(seed), 0, 1, threads, lambda _: stop_if_abandoned())
-    with model._explaining():
-        core = model._compiled(*speeds[1:])
+    with compiled.explaining():
+        core = compiled.core(*speeds[1:])
         times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
     return Trajectory(
         model=model,
@@ -118,7 +121,7 @@ def sample_momenta(
     >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
     (10, 2, 3)
     """
-    model, start = check_model(model), Momenta(check_initial(initial))
+    compiled, start = compile_model(check_model(model)), Momenta(check_initial(initial))
     asked = checks.series("times", times, 0)
     options = Options(n_trajectories, seed, threads, progress)
     count = options.n_trajectories
@@ -128,10 +131,10 @@ def sample_momenta(
             f"and the limit is {_MAX_SAMPLE_BYTES >> 30} GiB"
         )
     distinct, order = np.unique(asked, return_inverse=True)
-    collisions = cost.plan_collisions(model, start.speeds, distinct[-1])
+    collisions = cost.plan_collisions(compiled, start.speeds, distinct[-1])
     cost.check_total(collisions, count)
-    work, is_sorted = model._effort * collisions + len(asked), np.array_equal(distinct, asked)
-    core, compiled = model._compiled(start.top_speed), start.compiled()
+    work, is_sorted = compiled.effort * collisions + len(asked), np.array_equal(distinct, asked)
+    core, state = compiled.core(start.top_speed), start.compiled()
     paths, done = np.empty((count, len(asked), 3)), 0
 
     def tick(finished: int) -> None:
@@ -139,7 +142,7 @@ def sample_momenta(
         bar.update(done + finished)
 
     try:
-        with Progress(count, " trajectories", options.progress) as bar, model._explaining():
+        with Progress(count, " trajectories", options.progress) as bar, compiled.explaining():
             while done < count:
                 # Rounds grow, so that Ctrl-C soon has something to keep.
                 size = min(max(128, done // 2, int(ROUND / 10 / work)), count - done)
@@ -149,7 +152,7 @@ def sample_momenta(
                 batch = _core.Batch(
                     options.key, done, size, threads_for(size * work, options.threads), tick
                 )
-                batch.momenta(core, compiled, distinct, out)
+                batch.momenta(core, state, distinct, out)
                 if not is_sorted:
                     out.take(order, axis=1, out=own, mode="clip")
                 done += size

@@ -14,14 +14,17 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Real
 from .._base.errors import interruptible
+from .._compile.flow import flow_from
+from .._compile.states import Momenta
 from .._describe.model import Model, check_model
-from .._describe.states import GaussianState, Momenta, check_initial
+from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks, Stragglers, Unseen, flow_from
+from .._running.forecast import RareKicks, Stragglers, Unseen
 from .._running.options import Options
-from .._running.result import Ensemble, described
+from .._running.result import Ensemble
 from .._running.sums import Sums
+from .._storage.fields import described, quantities_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +68,7 @@ class RelaxationResult(Ensemble):
         assert sums.centres is not None
         table = _core.cumulants(sums.values, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
         columns: list[slice | int] = [slice(3), *range(3, 8)]
-        named = zip(cls._quantities(), columns, strict=True)
+        named = zip(quantities_of(cls), columns, strict=True)
         return {name: (table[:, 0, column], table[:, 1, column]) for name, column in named}
 
     @classmethod
@@ -155,7 +158,7 @@ class _Relaxation(ensemble.Job[RelaxationResult]):
     def __init__(self, **setup: Any) -> None:
         self.start = Momenta(setup["initial"])
         super().__init__(setup, self.start.speeds)
-        self.work = self.model._effort * (self.collisions + 3)
+        self.work = self.compiled.effort * (self.collisions + 3)
         self.columns = 16 * len(self.times)
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.value import Value
+from .._base.value import Value, fields_of, restore
 
 _INLINE = 24
 
@@ -19,7 +19,7 @@ def encode(value: Any, store: Callable[[NDArray[Any]], str]) -> Any:
     """JSON data. An array that is large or complex goes to `store`, which names it."""
     if isinstance(value, Value):
         # Leaving out `None` keeps the encoding stable when a class gains an optional field.
-        given = {k: encode(v, store) for k, v in value._fields().items() if v is not None}
+        given = {k: encode(v, store) for k, v in fields_of(value).items() if v is not None}
         return {"type": type(value).__name__, **given}
     if isinstance(value, np.ndarray):
         inline = 0 < value.size <= _INLINE and value.dtype.kind == "f"
@@ -29,7 +29,7 @@ def encode(value: Any, store: Callable[[NDArray[Any]], str]) -> Any:
 
 def _classes(base: type[Any]) -> Iterator[type[Any]]:
     for kind in base.__subclasses__():
-        if kind.__module__.startswith("qlbe."):
+        if kind.__module__.partition(".")[0] == "qlbe":
             yield kind
             yield from _classes(kind)
 
@@ -51,7 +51,7 @@ def decode(data: Any, fetch: Callable[[str], NDArray[Any]]) -> Any:
         return fetch(data["variable"])
     kind = class_named(data["type"], Value)
     fields = {name: decode(item, fetch) for name, item in data.items() if name != "type"}
-    return kind._from_fields(fields)
+    return restore(kind, fields)
 
 
 class NewerError(Exception):

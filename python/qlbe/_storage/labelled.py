@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import codec
+from .fields import given_names, quantities_of
 
 if TYPE_CHECKING:
     import xarray
@@ -38,7 +39,7 @@ COORDINATES = {
 def variables_of(result: Result) -> Variables:
     """The arrays of a result and their coordinates."""
     variables: Variables = {}
-    for name, (dims, long_name, units) in result._quantities().items():
+    for name, (dims, long_name, units) in quantities_of(result).items():
         for field, prefix in ((name, ""), (f"{name}_err", "standard error of the ")):
             if (data := getattr(result, field, None)) is not None:
                 used = dims if data.ndim == len(dims) else tuple(d for d in dims if d != "branch")
@@ -58,7 +59,7 @@ def variables_of(result: Result) -> Variables:
 def setup_names(kind: type[Result]) -> list[str]:
     """The fields that say what was simulated, apart from the coordinates."""
     coordinates = {field for field, *_ in COORDINATES.values()}
-    return [name for name in kind._SETUP if name not in coordinates]
+    return [name for name in given_names(kind) if name not in coordinates]
 
 
 def to_xarray(result: Result) -> xarray.Dataset:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import theory as _theory
+from .._compile.model import compile_model
 from .._describe.model import Model
 from .._simulations.coherence import CoherenceResult
 from ._style import THEORY, TIME, axes_for, band, check_result, dense_times, estimate, finish
@@ -58,7 +59,7 @@ def decoherence_rates(
         label = f"fit, $m/M$ = {model.mass_ratio:g}, {model.scattering!r}"
         label = "fitted rate" if len(points) == 1 else label
         bars = ax.errorbar(speeds, rates, errors, fmt="o", markersize=4, label=label)
-        dense = np.linspace(0, speeds.max(), 60 if model._has_closed_forms else 25)
+        dense = np.linspace(0, speeds.max(), 60 if compile_model(model).has_closed_forms else 25)
         ax.plot(dense, _theory.decoherence_rate(model, dense), c=bars[0].get_color(), **THEORY)
     ax.plot([], [], color="grey", label=r"initial slope $\gamma_D$", **THEORY)
     return finish(ax, r"momentum $U_0 = P_0/M v_\mathrm{mp}$", r"decoherence rate / $\Gamma_0$")

@@ -14,10 +14,12 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
+from .._compile.model import compile_model
+from .._compile.states import Momenta
 from .._describe.gas import MaxwellGas
-from .._describe.model import Model, check_model
+from .._describe.model import Model, check_model, hbar_of
 from .._describe.scattering import GaussianCrossSection
-from .._describe.states import GaussianState, Momenta, check_initial
+from .._describe.states import GaussianState, check_initial
 from . import _quadrature
 
 if TYPE_CHECKING:
@@ -54,8 +56,12 @@ def relaxation_rate(model: Model, reduced_mass: bool = False) -> float:
     0.03009
     """
     model = check_model(model)
-    ratio = model._recoil if checks.flag("reduced_mass", reduced_mass) else model.mass_ratio
-    if model._has_closed_forms:
+    ratio = (
+        compile_model(model).recoil
+        if checks.flag("reduced_mass", reduced_mass)
+        else model.mass_ratio
+    )
+    if compile_model(model).has_closed_forms:
         return 8 / 3 * _RATE_AT_REST * ratio / (1 + _gaussian_a(model)) ** 2
     # Kicks heat a heavy tracer at rest at the rate γ_R × 3m/2M. Those of a Maxwell-Boltzmann gas
     # do not depend on the mass ratio, so its tables serve as they are.
@@ -110,7 +116,7 @@ def decoherence_rate(model: Model, speed: ArrayLike) -> Real:
 
     model = check_model(model)
     speeds, b = checks.reals("speed", speed, 0, MAX_SPEED), 1 + _gaussian_a(model)
-    if not model._has_closed_forms:
+    if not compile_model(model).has_closed_forms:
         return _at_each(_quadrature.decoherence_rate, model, speeds)
     # The closed form cancels at small U₀, where its series takes over.
     fast, square = np.maximum(speeds, 0.003), speeds**2
@@ -134,8 +140,8 @@ def position_decoherence_rate(model: Model, separation: ArrayLike = math.inf) ->
     model = check_model(model)
     distance = np.abs(checks.reals("separation", separation, finite=False))
     if np.isfinite(distance).any():
-        distance = distance * model._recoil / model._hbar_for("a finite separation")
-    if not model._has_closed_forms:
+        distance = distance * compile_model(model).recoil / hbar_of(model, "a finite separation")
+    if not compile_model(model).has_closed_forms:
         return _at_each(_quadrature.position_decoherence_rate, model, distance)
     b = 1 + _gaussian_a(model)
     d = np.minimum(distance / math.sqrt(b), 1e100)

@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from .._base.checks import Real
+from .._compile.model import compile_model
 from .._describe.amplitudes import FullAmplitude
 from .._describe.model import Model
 
@@ -19,14 +20,14 @@ def _gauss(edges: Real, order: int) -> tuple[Real, Real]:
 
 def _kick_edges(model: Model, speed: float, panels: int) -> Real:
     """Panels that are even at large K and geometric at small K, for forward scatterers."""
-    top = model._largest_kick(speed)
+    top = compile_model(model).largest_kick(speed)
     return np.union1d(np.linspace(0, top, panels), top * np.geomspace(1e-8, 1, panels))
 
 
 def kicks_at_rest(model: Model) -> tuple[Real, Real]:
     """The sizes of the kicks that a tracer at rest gets, and the rate that each stands for."""
     sizes, weights = _gauss(_kick_edges(model, 0, 1000), 6)
-    return sizes, 2 * weights * model._gain(sizes, np.zeros(1), 0, 0)
+    return sizes, 2 * weights * compile_model(model).gain(sizes, np.zeros(1), 0, 0)
 
 
 def position_decoherence_rate(model: Model, distance: float) -> float:
@@ -43,7 +44,7 @@ def position_decoherence_rate(model: Model, distance: float) -> float:
 
     def density_over_size(size: float) -> float:
         size = max(size, 1e-12)
-        return 2 * float(model._gain(np.array(size), np.zeros(()), 0, 0)) / size
+        return 2 * float(compile_model(model).gain(np.array(size), np.zeros(()), 0, 0)) / size
 
     # The sine is too fast for the panels, so a rule for oscillating integrands takes it.
     edges, tolerance = np.append(0, sizes[-1] * np.geomspace(1e-7, 1, 8)), 1e-8 * rates.sum()
@@ -72,14 +73,18 @@ def decoherence_rate(model: Model, speed: float) -> float:
     sizes, by_size = _gauss(_kick_edges(model, min(speed, 1), 24 if is_costly else 150), 6)
     # Both branches take a kick only where |U₀·n| is within the speeds of the gas.
     # A table may have a faint tail far beyond its bulk, so panels grow towards the last.
-    bulk, band = (min(1, model.gas._reach(faintest) / speed) for faintest in (1e-5, 1e-19))
+    bulk, band = (
+        min(1, compile_model(model).gas.reach(faintest) / speed) for faintest in (1e-5, 1e-19)
+    )
     edges = np.linspace(0, band, 4 if is_costly else 17)
     if not is_costly:
         edges = np.union1d(edges, np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
     cosines, by_cosine = _gauss(edges, 6)
 
     def integral(first: float, second: float) -> float:
-        return float(by_size @ model._gain(sizes[:, None], cosines, first, second) @ by_cosine)
+        return float(
+            by_size @ compile_model(model).gain(sizes[:, None], cosines, first, second) @ by_cosine
+        )
 
     if speed < 1:  # one rule for both terms, so that its error cancels
         loss = integral(speed, speed) + integral(-speed, -speed)

@@ -1,0 +1,170 @@
+"""What the core and the planning of a run need to know of each scatterer."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base import tables
+from .._base.checks import Complex, Real
+from .._base.errors import stop_if_abandoned
+from .._describe.amplitude_grid import tabulate
+from .._describe.amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
+from .._describe.scattering import (
+    ConstantCrossSection,
+    GaussianCrossSection,
+    Scattering,
+    TabulatedCrossSection,
+)
+from . import eikonal
+from .gases import MAXWELL, CompiledGas
+
+_LARGEST_KR = 10_000
+
+
+class Order(NamedTuple):
+    """What tables are built for."""
+
+    mass_ratio: float
+    gas: CompiledGas
+    speed: float  # of the fastest tracer
+
+    @property
+    def setting(self) -> tuple[float, Callable[[int], None]]:
+        """The mass ratio, and a way for the core to be stopped."""
+        return self.mass_ratio, lambda _: stop_if_abandoned()
+
+
+class Tables(NamedTuple):
+    core: _core.Model
+    speed: float = math.inf  # of the fastest tracer that they serve
+
+
+class CompiledScatterer(NamedTuple):
+    build: Callable[[Order], Tables]
+    largest_kick: float = math.inf
+    # The relative speed up to which it is known, and what the user can do to reach another.
+    top_speed: float = math.inf
+    how_to_reach: Callable[[float], str] = str
+    # The name and first node of each axis below which a table keeps its first value.
+    starts: tuple[tuple[str, float], ...] = ()
+    first_cross_section: float = 0  # σ_total/4πσ below the start of `speeds`
+
+
+@functools.singledispatch
+def compile_scatterer(scattering: Scattering) -> CompiledScatterer:
+    raise TypeError(f"scattering must be one of qlbe's scatterers, got a {type(scattering)}")
+
+
+def _born(order: Order, cross_section: float | tuple[Real, Real]) -> Tables:
+    return Tables(_core.Model.born(order.setting, cross_section, order.gas.for_core()))
+
+
+@compile_scatterer.register
+def _constant(_: ConstantCrossSection) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        if order.gas is MAXWELL:
+            return Tables(_core.Model.constant(order.mass_ratio))
+        return _born(order, 0.0)
+
+    return CompiledScatterer(build)
+
+
+@compile_scatterer.register
+def _gaussian(gaussian: GaussianCrossSection) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        if order.gas is MAXWELL:
+            return Tables(_core.Model.gaussian(order.mass_ratio, gaussian.a))
+        return _born(order, gaussian.a)
+
+    return CompiledScatterer(build, math.sqrt(200 / gaussian.a) if gaussian.a else math.inf)
+
+
+@compile_scatterer.register
+def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        return _born(order, tables.refine(table.k, table.values, min(20_000 // len(table.k), 256)))
+
+    return CompiledScatterer(build, float(table.k[-1]), starts=(("k", float(table.k[0])),))
+
+
+@compile_scatterer.register
+def _s_wave(wave: SWave) -> CompiledScatterer:
+    return CompiledScatterer(lambda order: Tables(_core.Model.s_wave(order.setting, wave.size)))
+
+
+@compile_scatterer.register
+def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        if sphere.size * (order.speed + 6.5) > _LARGEST_KR:
+            limit = _LARGEST_KR / sphere.size - 6.5
+            raise ValueError(
+                f"this hard sphere is tabulated for speeds up to {limit:.4g} "
+                f"(kR = {_LARGEST_KR:,}), but the tracer may reach {order.speed:.4g}. So fast a "
+                "tracer scatters classically: use a constant cross section"
+            )
+        # Some slack saves building it again for each slightly faster tracer.
+        top = min(max(1.1 * order.speed + 2, 1000 / sphere.size - 6.5), 1e6)
+        return Tables(_core.Model.hard_sphere(order.setting, sphere.size, top), top)
+
+    return CompiledScatterer(build)
+
+
+@compile_scatterer.register
+def _van_der_waals(potential: VanDerWaals) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        return Tables(_core.Model.van_der_waals(order.setting, potential.size, *eikonal.tables()))
+
+    return CompiledScatterer(build)
+
+
+@compile_scatterer.register
+def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        return Tables(_core.Model.amplitude(order.setting, *_sum_of_waves(waves)))
+
+    weights = 2 * np.arange(waves.phase_shifts.shape[1]) + 1
+    slowest = float(waves.speeds[0])
+    at_slowest = float(weights @ np.sin(waves.phase_shifts[0]) ** 2)
+    return CompiledScatterer(
+        build,
+        top_speed=float(waves.speeds[-1]),
+        how_to_reach="extend speeds and phase_shifts to {:.3g} or more".format,
+        starts=(("speeds", slowest),),
+        first_cross_section=at_slowest / slowest / slowest if slowest else 0,
+    )
+
+
+def _sum_of_waves(waves: PartialWaves) -> tuple[Real, Real, Complex]:
+    """f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), as a table."""
+    from numpy.polynomial.legendre import legvander
+
+    shifts = tables.spline(waves.speeds, np.unwrap(waves.phase_shifts, period=np.pi, axis=0))
+    orders = np.arange(waves.phase_shifts.shape[1])
+
+    def amplitude(speeds: Real, sines: Real) -> Complex:
+        legendre, rows = legvander(1 - 2 * sines**2, orders[-1]).T, []
+        # A few rows at a time, because Ctrl-C waits for each product.
+        for some in np.array_split(speeds, 1 + len(speeds) * legendre.size // 10**8):
+            delta = shifts(some)
+            terms = (2 * orders + 1) * np.sin(delta) / some[:, None]
+            rows.append(terms * np.cos(delta) @ legendre + 1j * (terms * np.sin(delta) @ legendre))
+        return np.concatenate(rows)
+
+    # A resonance narrower than the usual grid shows in the user's.
+    turning = np.abs(np.diff(shifts(waves.speeds), axis=0)).max(axis=1) > 0.1
+    return tabulate(amplitude, waves.speeds[0], waves.speeds[-1], waves.speeds[1:][turning])
+
+
+@compile_scatterer.register
+def _amplitude(f: Amplitude) -> CompiledScatterer:
+    return CompiledScatterer(
+        lambda order: Tables(_core.Model.amplitude(order.setting, f.speeds, f.sines, f.values)),
+        top_speed=float(f.speeds[-1]),
+        how_to_reach=lambda speed: f"pass max_speed={math.ceil(1.1 * speed)} or more to Amplitude",
+    )
