@@ -157,6 +157,7 @@ def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
         signal.signal(signal.SIGINT, signal.default_int_handler)
         options = dict(n_workers=2, threads_per_worker=1, **{LOOPBACK})
         with LocalCluster(**options) as c, Client(c) as client:
+            qlbe.scan(lambda x, seed: dict(y=x), dict(x=[0]))  # imports xarray and pandas
             before = process.memory_info().rss
             threading.Thread(target=watch, daemon=True).start()
             data = qlbe.scan(run, dict(x=range(100)), executor=client)

@@ -38,7 +38,8 @@ def test_any_number_of_threads_gives_the_same_bits():
 
 def test_every_simd_level_gives_the_same_bits():
     script = """
-        import hashlib, pickle, qlbe, test_reproducible
+        import hashlib, pickle, qlbe
+        from running import test_reproducible
         results = list(test_reproducible.every_simulation(seed=1, n_trajectories=30_000))
         print(qlbe.simd_level(), hashlib.sha256(pickle.dumps(results)).hexdigest())
     """

@@ -30,8 +30,10 @@ def test_free_packets_follow_the_schroedinger_equation_to_a_thousand_widths():
     )
     times = [0, 3, 1250]
     z = np.concatenate([np.linspace(-6, 6, 41), np.linspace(-2000, 2500, 201)])
-    model = qlbe.Model(1e-9, NEXT_TO_NONE, hbar=0.4)
+    # Over so long a time, even the narrowest Gaussian cross section gives a few collisions.
+    model = qlbe.Model(1e-9, qlbe.TabulatedCrossSection([0, 1, 2, 3], [1e-20] * 4), hbar=0.4)
     result = qlbe.simulate_wave_packets(model, packets, times, z, seed=1)
+    assert result.n_collisions == 0
     exact = np.array([free_matrix(packets, 0.4, time, z).real for time in times])
     assert_field_agrees(result, "density", exact, max_error=2e-3 * exact.max(axis=1)[:, None])
 
