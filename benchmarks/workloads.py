@@ -26,6 +26,8 @@ PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "own amplitude": lambda: {"scattering": own_amplitude(3)},
 }
 COMMON = list(PARTS)[:4]
+# U₀ of the branches ±U₀, and the last time in mean free times. Outputs are most of a brief run.
+BRANCHES = [("close branches", 0.1, 30), ("distant branches", 2.0, 30), ("distant, brief", 2.0, 8)]
 
 
 class Outcome(NamedTuple):
@@ -93,9 +95,9 @@ def two_packets(name: str) -> Outcome:
 WORKLOADS: dict[tuple[str, str], Callable[[], Outcome]] = {
     **{("relaxation", name): partial(relaxation, name) for name in PARTS},
     **{
-        (f"{method}, {kind} branches", name): partial(coherence, method, speed, collisions, name)
+        (f"{method}, {kind}", name): partial(coherence, method, speed, collisions, name)
         for method in ("pairs", "jumps")
-        for kind, speed, collisions in (("close", 0.1, 30), ("distant", 2.0, 8))
+        for kind, speed, collisions in BRANCHES
         for name in COMMON
     },
     ("one trajectory, relaxation", "constant"): partial(long_relaxation, 1),

@@ -1,32 +1,43 @@
 //! A constant cross section in a Maxwell-Boltzmann gas.
 //!
 //! With n uniform on the sphere and w normal with variance ½, the kick K = 2(w - U·n) n arrives at
-//! the rate 2|w - U·n|. The bound 2(|w| + |U·n|) has the mean 2/√π + |U|.
+//! the rate 2|w - U·n|. Over all n, the terms of `flux.rs` have the rates 2/√π, and the smaller of
+//! (2/√π) U²/3 and |U|.
 
-use super::flux::{self, Gas, Proposal, accepts};
+use super::flux::{self, Gas, Proposal};
 use super::gaussian::Gaussian;
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Variates, maxwell_gain};
 use crate::Stop;
-use crate::simd::random::{Streams, uniform};
+use crate::simd::math::at_most;
+use crate::simd::random::{Streams, coarse_uniform, uniform};
 use crate::simd::{Lane, Mask, Vectors};
 use crate::vector::Vec3;
 use std::f64::consts::FRAC_2_SQRT_PI;
+use std::hint::select_unpredictable as either;
 
 pub struct Constant;
 
 const AT_REST: f32 = FRAC_2_SQRT_PI as f32;
 
-/// (n, w) and (-n, -w) are the same kick, so the cosine is drawn on (0, 1] alone.
+/// The smaller bound of the second term.
 #[inline(always)]
-fn propose(speed: f32, variates: Gas, [flat, rising]: [f32; 2]) -> Proposal {
-    let (gas, by_gas, fell) = variates.pick(AT_REST, speed);
-    let cosine = std::hint::select_unpredictable(by_gas, flat, rising);
-    Proposal {
-        rate: AT_REST + speed,
-        cosine,
-        gas,
-        accepted: accepts(gas, speed * cosine, fell, 1.0),
-    }
+fn tracer_rate(speed: f32) -> f32 {
+    at_most(AT_REST / 3.0 * speed * speed, speed)
+}
+
+/// (n, w) and (-n, -w) are the same kick, so the cosine c is drawn on (0, 1] alone.
+#[inline(always)]
+fn propose(speed: f32, variates: Gas, [word, angles]: [u32; 2]) -> Proposal {
+    // The larger of two uniforms has the density 2c. The largest and the least of three have the
+    // density 6(c - v), which is a slow tracer's bound for |w| = v|U|.
+    let (first, second, third) = (word >> 16, word & 0xFFFF, angles >> 16);
+    let is_fast = tracer_rate(speed) == speed;
+    let picked @ (_, by_gas, _) = variates.pick(AT_REST, tracer_rate(speed));
+    let largest = coarse_uniform(first.max(second).max(either(is_fast, 0, third)));
+    let cosine = either(by_gas, uniform(word), largest);
+    let if_slow = speed * coarse_uniform(first.min(second).min(third));
+    let (gas, accepted) = variates.settle(picked, is_fast, speed * cosine, if_slow);
+    Proposal { rate: AT_REST + tracer_rate(speed), cosine, gas, accepted }
 }
 
 impl Rates for Constant {
@@ -56,13 +67,13 @@ impl Rates for Constant {
 impl Law for Constant {
     #[inline(always)]
     fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
-        flux::variates(streams, variates, |word| [uniform(word), uniform(word).sqrt()]);
+        flux::variates(streams, variates, |words| words);
     }
 
     #[inline(always)]
     fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
         for lane in 0..N {
-            rates[lane] = (AT_REST + flux::speed(momenta, lane)).into();
+            rates[lane] = (AT_REST + tracer_rate(flux::speed(momenta, lane))).into();
         }
     }
 

@@ -1,24 +1,33 @@
 //! What the samplers of the constant and the Gaussian cross section share.
 //!
 //! A gas particle with velocity w along n, normal with variance ½, meets a tracer with velocity p
-//! along n at a rate proportional to |w - p|. That flux is bounded by |w| + |p|, a sum of two terms
-//! that can each be sampled directly. Variates are single precision; the kinematics are double.
+//! along n at a rate proportional to |w - p|. Over both signs of w, that flux is |w| + (|p| - |w|)₊.
+//! The first term is drawn exactly. The second has two bounds that can be drawn directly: a slow
+//! tracer's leaves out exp(-w²), and a fast tracer's leaves out -|w|.
+//!
+//! Variates are single precision; the kinematics are double.
 
 use super::{Attempts, Draws, Variates};
+use crate::simd::math::{at_least, at_most};
 use crate::simd::random::{Streams, angle, cosine, exponentials, uniform};
 use crate::simd::{LANES, Lane, Vectors, stage};
 use crate::vector::Vec3;
+use std::hint::select_unpredictable as either;
 
 /// The variates that give the gas's velocity.
 #[derive(Clone, Copy)]
 pub struct Gas {
-    /// Has the density 2w exp(-w²): a gas velocity weighted by |w|.
+    /// Has the density |w| exp(-w²): a gas velocity weighted by |w|.
     pub rayleigh: f32,
     /// The cosine of a uniform angle. Times `rayleigh`, it is normal with variance ½.
     pub cosine: f32,
     /// Uniform: picks a term of the bound, then accepts or rejects.
     pub choice: f32,
 }
+
+/// The gas velocity w, whether the term is the one weighted by |w|, and where `choice` fell in the
+/// term, as (part, whole).
+pub type Picked = (f32, bool, (f32, f32));
 
 impl Gas {
     /// Fills the first three rows. Gives words whose low halves are still unused, and fresh ones.
@@ -28,7 +37,7 @@ impl Gas {
         streams.fill(&mut words);
         let ([_, choice, angles, fresh], exponentials) = (words, exponentials(&words[0]));
         for lane in 0..LANES {
-            variates[0][lane] = exponentials[lane].sqrt().to_bits();
+            variates[0][lane] = exponentials[lane].sqrt().to_bits() | choice[lane] << 31;
             variates[1][lane] = cosine(angles[lane]).to_bits();
             variates[2][lane] = uniform(choice[lane]).to_bits();
         }
@@ -41,15 +50,28 @@ impl Gas {
         Self { rayleigh: real(0), cosine: real(1), choice: real(2) }
     }
 
-    /// Picks one of two terms in proportion to its rate. Gives the gas velocity w, whether the term
-    /// is the one weighted by |w|, and where `choice` fell in the term, as (part, whole).
+    /// Picks one of two terms in proportion to its rate.
     #[inline(always)]
-    pub fn pick(self, gas_rate: f32, tracer_rate: f32) -> (f32, bool, (f32, f32)) {
+    pub fn pick(self, gas_rate: f32, tracer_rate: f32) -> Picked {
         let point = self.choice * (gas_rate + tracer_rate);
         let by_gas = point <= gas_rate;
-        let either = |gas: f32, tracer: f32| std::hint::select_unpredictable(by_gas, gas, tracer);
-        let fell = (either(point, point - gas_rate), either(gas_rate, tracer_rate));
-        (either(self.rayleigh.copysign(self.cosine), self.rayleigh * self.cosine), by_gas, fell)
+        let fell = (either(by_gas, point, point - gas_rate), either(by_gas, gas_rate, tracer_rate));
+        (either(by_gas, self.rayleigh, self.rayleigh * self.cosine), by_gas, fell)
+    }
+
+    /// The gas velocity that a tracer with p ≥ 0 meets, and whether the attempt is accepted.
+    /// `if_slow` is a |w| drawn from a slow tracer's bound.
+    #[inline(always)]
+    pub fn settle(self, picked: Picked, is_fast: bool, tracer: f32, if_slow: f32) -> (f32, bool) {
+        let (drawn, by_gas, (part, whole)) = picked;
+        let (slow, fast) = (!by_gas & !is_fast, !by_gas & is_fast);
+        let gas = either(slow, if_slow, drawn.abs());
+        let (part, whole) =
+            (part * either(fast, tracer, 1.0), whole * either(fast, tracer - gas, 1.0));
+        // Both signs are as likely at first. A share of those that follow the tracer turns round.
+        let turns = part * at_least(gas, tracer) < whole * at_most(gas, tracer);
+        let accepted = either(fast, part < whole, !slow | (self.rayleigh.abs() > gas));
+        (gas.copysign(either(turns, -1.0, self.rayleigh)), accepted)
     }
 }
 
@@ -63,23 +85,27 @@ pub struct Proposal {
     pub accepted: bool,
 }
 
-/// Accepts with the probability `thinning` × |w - p|/(|w| + |p|).
+/// For the looser bound |w| + |p|: accepts with the probability `thinning` × |w - p|/(|w| + |p|).
 #[inline(always)]
 pub fn accepts(gas: f32, tracer: f32, (part, whole): (f32, f32), thinning: f32) -> bool {
     part * (gas.abs() + tracer.abs()) < whole * thinning * (gas - tracer).abs()
 }
 
-/// The variates of [`attempt`]. `polar` turns a word into the two for the polar angle.
+/// The variates of [`attempt`]. `polar` makes the two for the polar angle, from a
+/// fresh word and that of the angles.
 #[inline(always)]
-pub fn variates(streams: &mut Streams, variates: &mut Variates, polar: impl Fn(u32) -> [f32; 2]) {
+pub fn variates(
+    streams: &mut Streams,
+    variates: &mut Variates,
+    polar: impl Fn([u32; 2]) -> [u32; 2],
+) {
     let [angles, words] = Gas::draw(streams, variates);
     for lane in 0..LANES {
         let (sine, cosine) = angle(angles[lane]);
         (variates[3][lane], variates[4][lane]) = (sine.to_bits(), cosine.to_bits());
     }
     for lane in 0..LANES {
-        let [first, second] = polar(words[lane]);
-        (variates[5][lane], variates[6][lane]) = (first.to_bits(), second.to_bits());
+        [variates[5][lane], variates[6][lane]] = polar([words[lane], angles[lane]]);
     }
 }
 
@@ -94,7 +120,7 @@ pub fn attempt<const N: usize>(
     draws: Draws,
     momenta: &Vectors,
     attempts: &mut Attempts,
-    propose: impl Fn(f32, Gas, [f32; 2]) -> Proposal,
+    propose: impl Fn(f32, Gas, [u32; 2]) -> Proposal,
     size: impl Fn(f64, f64) -> f64,
 ) {
     // Short loops of one precision each: a long one waits on its own chain of results.
@@ -110,7 +136,7 @@ pub fn attempt<const N: usize>(
     }
     let [mut rate, mut cosine, mut gas, mut kept] = [[0.0; N]; 4];
     for i in 0..N {
-        let proposal = propose(speed[i], Gas::of(&rows, i), [real(5, i), real(6, i)]);
+        let proposal = propose(speed[i], Gas::of(&rows, i), [rows[5][i], rows[6][i]]);
         (rate[i], cosine[i], gas[i]) = (proposal.rate, proposal.cosine, proposal.gas);
         kept[i] = if proposal.accepted { 1.0f32 } else { 0.0 };
     }

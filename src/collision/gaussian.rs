@@ -7,7 +7,7 @@ use super::flux::{self, Gas, Proposal, accepts};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Variates, maxwell_gain};
 use crate::Stop;
 use crate::simd::math::{at_most, decay, mean_distance};
-use crate::simd::random::{Streams, exponential, uniform};
+use crate::simd::random::{Streams, coarse_uniform, exponential, uniform};
 use crate::simd::{Lane, Mask, Vectors};
 use crate::table::quadrature::integrate;
 use crate::vector::Vec3;
@@ -81,16 +81,27 @@ impl Gaussian {
     #[inline(always)]
     pub fn rates_along(self, along: f32) -> (f32, f32) {
         let tracer = self.shrink as f32 * along;
-        (self.rate(2.0 * mean_distance(tracer)), self.rate(2.0 * (MEAN_GAS_SPEED + tracer.abs())))
+        (
+            self.rate(2.0 * mean_distance(tracer)),
+            self.rate(2.0 * (MEAN_GAS_SPEED + overtaking(tracer.abs()))),
+        )
     }
 
     /// The gas velocity of an attempt at that bound, and whether it is accepted.
     #[inline(always)]
-    pub fn gas_along(self, along: f32, variates: Gas) -> (f32, bool) {
-        let tracer = self.shrink as f32 * along;
-        let (gas, _, fell) = variates.pick(MEAN_GAS_SPEED, tracer.abs());
-        (gas, accepts(gas, tracer, fell, 1.0))
+    pub fn gas_along(self, along: f32, variates: Gas, word: u32) -> (f32, bool) {
+        let tracer = self.shrink as f32 * along.abs();
+        let (rate, least) = (overtaking(tracer), coarse_uniform((word >> 16).min(word & 0xFFFF)));
+        let picked = variates.pick(MEAN_GAS_SPEED, rate);
+        let (gas, accepted) = variates.settle(picked, rate == tracer, tracer, tracer * least);
+        (gas * 1f32.copysign(along), accepted)
     }
+}
+
+/// The smaller bound on the mean of (|p| - |w|)₊.
+#[inline(always)]
+fn overtaking(tracer: f32) -> f32 {
+    at_most(MEAN_GAS_SPEED * tracer * tracer, tracer)
 }
 
 impl Rates for Gaussian {
@@ -133,7 +144,7 @@ impl Law for Gaussian {
             streams,
             variates,
             #[inline(always)]
-            |word| [uniform(word), exponential(word)],
+            |[word, _]| [uniform(word).to_bits(), exponential(word).to_bits()],
         );
     }
 
@@ -160,7 +171,7 @@ impl Law for Gaussian {
             momenta,
             attempts,
             #[inline(always)]
-            move |speed, gas, polar| law.propose(speed, gas, polar),
+            move |speed, gas, polar| law.propose(speed, gas, polar.map(f32::from_bits)),
             move |gas, along| law.size(gas, along),
         );
         Ok(())

@@ -20,7 +20,7 @@ const AZIMUTH_STEP: u32 = 3 * (1 << 16) / POINTS as u32;
 #[inline(always)]
 pub fn draw_variates(streams: &mut Streams, variates: &mut Variates) {
     [variates[3], variates[4]] = Gas::draw(streams, variates);
-    variates[5] = streams.draw();
+    [variates[5], variates[6]] = [streams.draw(), streams.draw()];
 }
 
 /// The two shifts of each lane's lattice. A lattice lasts until the next jump: one that a null
@@ -57,7 +57,7 @@ pub fn attempt<const N: usize>(
     attempts: &mut Attempts,
     gains: &mut Lane<f64>,
 ) {
-    let rows @ [.., choice] = draws.words::<N, 6>();
+    let rows @ [.., choice, spare] = draws.words::<N, 7>();
     let Lattices { shifts, kept } = lattices;
     for (shifts, fresh) in shifts.iter_mut().zip([rows[3], rows[4]]) {
         for i in 0..N {
@@ -144,7 +144,7 @@ pub fn attempt<const N: usize>(
             (midpoints.get(i).dot(direction), total[i].into(), gain[i].into());
     }
     for i in 0..N {
-        let (gas, accepted) = law.gas_along(along[i] as f32, Gas::of(&rows, i));
+        let (gas, accepted) = law.gas_along(along[i] as f32, Gas::of(&rows, i), spare[i]);
         attempts.size[i] = if accepted { law.size(gas.into(), along[i]) } else { 0.0 };
         kept[i] = if accepted { 0 } else { u32::MAX };
     }

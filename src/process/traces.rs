@@ -60,21 +60,13 @@ impl<'a> Traces<'a> {
             let (mut outputs, start) = (step.outputs(lane), step.start[lane]);
             loop {
                 let first = outputs.start & !(window - 1);
-                let end = outputs.end.min(first + window);
+                let end = outputs.end.min(first + window).min(outputs.start + BLOCK);
                 // A block spills past the flight's end, where later flights write over it.
-                loop {
-                    let block = *times.block(outputs.start);
-                    for (plane, [value, slope]) in lines.iter().enumerate() {
-                        let (value, slope) = (value[lane], slope[lane]);
-                        let out = &mut values[plane * stride + outputs.start - first..][..BLOCK];
-                        for k in 0..BLOCK {
-                            out[k] = value + slope * (block[k] - start);
-                        }
-                    }
-                    outputs.start += BLOCK;
-                    if outputs.start >= end {
-                        break;
-                    }
+                let since = times.block(outputs.start).map(|time| time - start);
+                for (plane, [value, slope]) in lines.iter().enumerate() {
+                    let (value, slope) = (value[lane], slope[lane]);
+                    let out = &mut values[plane * stride + outputs.start - first..][..BLOCK];
+                    out.copy_from_slice(&since.map(|time| value + slope * time));
                 }
                 if end == first + window || end == count {
                     let times = times.blocks(first, (end - first).div_ceil(BLOCK));

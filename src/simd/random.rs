@@ -122,6 +122,12 @@ pub fn uniform(word: u32) -> f32 {
     ((word >> 1) as i32 as f32 + 0.5) * (1.0 / (1u32 << 31) as f32)
 }
 
+/// Uniform on (0, 1), from 16 bits.
+#[inline(always)]
+pub fn coarse_uniform(bits: u32) -> f32 {
+    (bits as i32 as f32 + 0.5) * (1.0 / 65536.0)
+}
+
 /// Uniform on (0, 1), from all 32 bits.
 #[inline(always)]
 pub fn uniform_double(word: u32) -> f64 {

@@ -1,7 +1,7 @@
 //! Increasing, non-negative nodes of any spacing, with a fast search and interpolation weights.
 
 use super::octaves::Octaves;
-use crate::simd::math::{at_least, at_most};
+use crate::simd::math::{ROUNDER, at_least, at_most};
 use crate::simd::stage;
 use std::ops::{Add, Mul};
 
@@ -12,6 +12,8 @@ pub struct Axis {
     below: Vec<u32>,
     /// The nodes, then two infinities.
     fenced: Vec<f64>,
+    /// Intervals for each unit, if the nodes are evenly spaced but for rounding.
+    even: Option<f64>,
 }
 
 impl Axis {
@@ -20,11 +22,18 @@ impl Axis {
         let least = nodes.iter().copied().find(|&node| node > 0.0).unwrap_or(last);
         let octaves = (last / least).log2().clamp(1.0, 60.0);
         let offset = (last.log2() - octaves).floor().exp2();
-        let bits = (16.0 * nodes.len() as f64 / octaves).log2().clamp(1.0, 14.0) as u32;
+        // Cells that hold one node each are fine enough, and more would only fill the cache.
+        let crowding = |pair: &[f64]| 2.0 * (pair[1] + offset) / (pair[1] - pair[0]);
+        let enough = nodes.windows(2).map(crowding).fold(1.0, f64::max);
+        let bits = (16.0 * nodes.len() as f64 / octaves).min(enough).log2().clamp(1.0, 14.0) as u32;
         let guide = Octaves { offset, bits };
         let below = |(edge, _)| nodes.partition_point(|&node| node < edge) as u32;
         let fenced = [&nodes[..], &[f64::INFINITY; 2]].concat();
-        Self { below: guide.cells(last).map(below).collect(), nodes, guide, fenced }
+        let per_unit = (nodes.len() - 1) as f64 / (last - nodes[0]);
+        let on_grid =
+            |(i, node): (usize, &f64)| ((node - nodes[0]) * per_unit - i as f64).abs() < 1e-11;
+        let even = nodes.iter().enumerate().all(on_grid).then_some(per_unit);
+        Self { below: guide.cells(last).map(below).collect(), nodes, guide, fenced, even }
     }
 
     #[inline(always)]
@@ -70,7 +79,7 @@ impl Axis {
             stage!(|i| counts[i].saturating_sub(K / 2).min(self.nodes.len() - K));
         let mut nodes = [[0.0; N]; K];
         for i in 0..N {
-            for (k, &node) in self.nodes[first[i]..][..K].iter().enumerate() {
+            for (k, &node) in self.fenced[first[i]..][..K].iter().enumerate() {
                 nodes[k][i] = node;
             }
         }
@@ -80,6 +89,14 @@ impl Axis {
     /// The interval that holds each `x`, and how far into it. The ends hold beyond the nodes.
     #[inline(always)]
     pub fn linear<const N: usize>(&self, x: &[f64; N]) -> ([usize; N], [f64; N]) {
+        if let Some(per_unit) = self.even {
+            let (lowest, end) = (self.nodes[0], (self.nodes.len() - 1) as f64);
+            let steps: [f64; N] =
+                stage!(|i| at_most(at_least((x[i] - lowest) * per_unit, 0.0), end));
+            let shifted: [f64; N] = stage!(|i| at_most(steps[i], end - 0.5) - 0.5 + ROUNDER);
+            let first = stage!(|i| shifted[i].to_bits() as u32 as usize);
+            return (first, stage!(|i| steps[i] - (shifted[i] - ROUNDER)));
+        }
         let (first, [low, high], x) = self.stencil(x);
         (first, stage!(|i| (x[i] - low[i]) / (high[i] - low[i])))
     }
@@ -134,5 +151,16 @@ proptest::proptest! {
         assert_eq!(axis.count_below(x), axis.nodes.iter().filter(|&&node| node < x).count());
         let cubes: Vec<_> = axis.nodes.iter().map(|node| node.powi(3)).collect();
         assert!((axis.interpolate(&cubes, &[x])[0] - x.min(7.0).powi(3)).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn an_even_axis_finds_its_intervals() {
+    let axis = Axis::new((1..=11).map(|i| 0.1 * f64::from(i)).collect());
+    assert!(axis.even.is_some());
+    for x in (0..150).map(|i| 0.01 * f64::from(i)) {
+        let ([first], [part]) = axis.linear(&[x]);
+        assert!(first < 10 && (0.0..=1.0).contains(&part));
+        assert!((axis.nodes[first] + 0.1 * part - x.clamp(0.1, 1.1)).abs() < 1e-14);
     }
 }
