@@ -12,11 +12,9 @@ from typing import Any
 import baselines
 import numpy as np
 from timing import race, row, times_as
+from workloads import STANDING
 
 import qlbe
-
-# m/M, U₀, the last time, trajectories
-WORKLOADS = [(1.0, 4.0, 5.0, 10**6), (0.1, 1.0, 20.0, 10**6), (0.01, 1.0, 200.0, 10**5)]
 
 
 def relax(
@@ -31,7 +29,7 @@ def relax(
 
 def _against(baseline: Any, laps: int) -> list[str]:
     ratios = []
-    for ratio, speed, end, count in WORKLOADS:
+    for ratio, speed, end, count in STANDING:
         baseline(ratio, speed, end, 201, 10)  # compiles it
         theirs, ours = race(
             partial(baseline, ratio, speed, end, 201, count),
@@ -59,7 +57,7 @@ def against_published() -> None:
 
 
 def per_collision() -> None:
-    runs = race(*(partial(relax, *workload, threads=1) for workload in WORKLOADS))
+    runs = race(*(partial(relax, *workload, threads=1) for workload in STANDING))
     costs = (f"{1e9 * run.seconds / run.result.n_collisions:.1f} ns" for run in runs)
     row("a collision on one core", *costs)
     attempts = 10**8
@@ -98,18 +96,12 @@ def corners() -> None:
     row("a collision at U₀ = 0 and 1000", cost(1, 0), cost(1, 1000))
     row("at m/M = 10⁻⁸ and 10⁴", cost(1e-8, 1), cost(1e4, 1))
     row("at a = 0, 10⁻¹² and 10⁴", *(cost(1, 1, a) for a in (0, 1e-12, 1e4)))
-    model, equal = qlbe.Model(1), qlbe.Superposition([(1, 0, 0)] * 2)
-    decohere = partial(qlbe.simulate_coherence, model, equal, np.linspace(0, 20, 201), threads=1)
-    costs = (_nanoseconds(partial(decohere, method)) for method in ("pairs", "jumps"))
-    row("of two equal momenta, by pairs and by jumps", *costs)
-    alone = partial(qlbe.simulate_trajectory, model, (1, 0, 0), 1e6)
-    row("in a single trajectory", _nanoseconds(alone))
 
 
 def output_times() -> None:
     pairs = (
         race(partial(relax, *workload, 2001), partial(relax, *workload, 201), laps=25)
-        for workload in WORKLOADS
+        for workload in STANDING
     )
     row("2,001 output times over 201", *(times_as(many.over(few)) for many, few in pairs))
 
@@ -121,7 +113,7 @@ def _twice_at_once(call: Callable[[], Any]) -> None:
 
 def threads() -> None:
     gains, ceilings = [], []
-    for workload in WORKLOADS:
+    for workload in STANDING:
         alone, shared = (partial(relax, *workload, threads=count) for count in (1, 2))
         one, two, separate = race(alone, shared, partial(_twice_at_once, alone), laps=51)
         gains.append(times_as(one.over(two)))

@@ -8,7 +8,7 @@ import numba
 
 import qlbe
 
-SPEED = ("relaxation", "coherence", "scans", "models", "packets")
+SPEED = ("collisions", "relaxation", "coherence", "scans", "models", "packets")
 TOPICS = (*SPEED, "precision", "error_bars")
 
 
