@@ -26,6 +26,7 @@ from ._running.saving import load, merge, save
 from ._scan.runner import scan
 from ._simulations.coherence import CoherenceResult, simulate_coherence
 from ._simulations.correlation import CorrelationResult, simulate_correlation
+from ._simulations.distribution import DistributionResult, simulate_distribution
 from ._simulations.packets import WavePacketResult, simulate_wave_packets
 from ._simulations.paths import Trajectory, sample_momenta, simulate_trajectory
 from ._simulations.relaxation import RelaxationResult, simulate_relaxation
@@ -39,6 +40,7 @@ __all__ = [
     "CoherenceResult",
     "ConstantCrossSection",
     "CorrelationResult",
+    "DistributionResult",
     "FermiGas",
     "GaussianCrossSection",
     "GaussianState",
@@ -69,6 +71,7 @@ __all__ = [
     "simd_level",
     "simulate_coherence",
     "simulate_correlation",
+    "simulate_distribution",
     "simulate_relaxation",
     "simulate_trajectory",
     "simulate_wave_packets",

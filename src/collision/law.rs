@@ -46,6 +46,11 @@ pub trait Rates: Send + Sync {
     /// angle, for the kick K = `size` ẑ. For equal momenta that is K s G/2√π.
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64;
 
+    /// |f|² at each relative speed and sin(θ/2), for a law that has a full amplitude.
+    fn intensities(&self, _speeds: &[f64], _sines: &[f64]) -> Vec<f64> {
+        vec![]
+    }
+
     /// The law as a Gaussian cross section in a Maxwell-Boltzmann gas, if it is one.
     fn as_gaussian(&self) -> Option<Gaussian> {
         None

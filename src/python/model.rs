@@ -171,6 +171,11 @@ impl PyModel {
         at_each(py, speeds.len(), |i| self.0.total_rate(speeds[i]))
     }
 
+    fn intensity<'py>(&self, speeds: Array<'py>, sines: Array) -> Flat<'py> {
+        let (py, speeds, sines) = (speeds.py(), speeds.values(), sines.values());
+        PyArray1::from_vec(py, py.detach(|| self.0.channels[0].law.intensities(speeds, sines)))
+    }
+
     fn gain<'py>(&self, sizes: Array<'py>, first: Array, second: Array) -> PyResult<Flat<'py>> {
         let (py, sizes) = (sizes.py(), sizes.values());
         let (first, second) = (first.values().as_chunks().0, second.values().as_chunks().0);

@@ -17,6 +17,7 @@ use crate::simulation::carried::Carried;
 use crate::simulation::coherence::{Coherence, draw_pair};
 use crate::simulation::correlation::{Correlation, recoiling};
 use crate::simulation::density::{Density, Method, Plan};
+use crate::simulation::distribution::{Distribution, Observable};
 use crate::simulation::packets::Packets;
 use crate::simulation::relaxation::Relaxation;
 use crate::simulation::{Simulation, paths};
@@ -95,6 +96,29 @@ impl PyBatch {
             initial: &initial.0,
             times: Times::new(times.values()),
             centres: Centres::new(centres.vectors()),
+        };
+        self.sums(times.py(), &simulation, None)
+    }
+
+    fn distribution<'py>(
+        &self,
+        model: &PyModel,
+        initial: &PyMomenta,
+        times: Array<'py>,
+        edges: Array,
+        of: &str,
+        mass_ratio: f64,
+    ) -> PyResult<Sums<'py>> {
+        let simulation = Distribution {
+            model: &model.0,
+            initial: &initial.0,
+            times: Times::new(times.values()),
+            observable: match "xyz".find(of) {
+                Some(axis) => Observable::Component(axis),
+                None if of == "energy" => Observable::Energy { mass_ratio },
+                None => Observable::Speed,
+            },
+            edges: edges.values(),
         };
         self.sums(times.py(), &simulation, None)
     }

@@ -4,6 +4,7 @@ pub mod carried;
 pub mod coherence;
 pub mod correlation;
 pub mod density;
+pub mod distribution;
 mod jumps;
 pub mod packets;
 pub mod paths;

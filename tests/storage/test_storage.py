@@ -36,6 +36,7 @@ RESULTS = {
     "sampled": lambda: relax(np.random.default_rng(1).normal(size=(9000, 3))),
     "one": lambda: relax(n_trajectories=1),
     "merged": lambda: qlbe.merge([relax(), relax(seed=2)]),
+    "distribution": lambda: qlbe.simulate_distribution(MODEL, (1, 0, 0), TIMES, np.arange(40), "x"),
     "coherence": decohere,
     "visibility": lambda: qlbe.simulate_coherence(QUANTUM, opposite(1), TIMES, seed=1),
     "packets": lambda: spread(positions=[1, 0], separations=[2]),

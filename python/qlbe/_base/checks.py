@@ -48,10 +48,7 @@ def refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
     elif isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must hold numbers, got {show(value)}")
     elif has_units(value) or (hasattr(value, "dims") and has_units(getattr(value, "data", None))):
-        raise TypeError(
-            f"{name} must be plain numbers in the scaled units, but has units attached: "
-            f"got {show(value)}"
-        )
+        raise TypeError(f"{name} must be plain numbers, but has units attached: got {show(value)}")
     elif getattr(value, "mask", None) is not None and np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked entries, got {show(value)}")
     elif has_units(getattr(value, "dtype", None)):

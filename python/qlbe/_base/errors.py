@@ -87,6 +87,10 @@ class CheckpointError(ScanError, OSError):
         return str(self.args[0])
 
 
+class UnitsError(ScanError, ValueError):
+    """A scan was asked for SI, and a point's model has no units."""
+
+
 class AccuracyWarning(UserWarning):
     """A number is less accurate than its error bar, or the documentation, suggests."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,14 +18,14 @@ _MAX_NODES = 10**6
 _MAX_ENTRIES = 10**7
 
 
-def check_axis(name: str, value: Any, high: float = 1e9) -> tuple[Real, slice]:
+def check_axis(name: str, value: Any, high: float = 1e9, gap: float = 1e-30) -> tuple[Real, slice]:
     """The nodes in ascending order, and the slice that put them so."""
     nodes = checks.series(name, value, 0, high, _MAX_NODES)
     if len(nodes) < 2:
         raise ValueError(f"{name} must hold at least 2 points, got {checks.show(value)}")
     direction = 1 if nodes[0] < nodes[-1] else -1
     steps = direction * np.diff(nodes, prepend=-direction * np.inf)
-    is_step = steps > np.maximum(1e-12 * nodes, 1e-30)
+    is_step = steps > np.maximum(1e-12 * nodes, gap)
     checks.require(name, nodes, is_step, "be strictly ascending or descending")
     return nodes[::direction].copy(), slice(None, None, direction)
 
@@ -105,6 +106,17 @@ def spline(nodes: Real, values: Real) -> CubicHermiteSpline:
     is_wrong_way = (before * after > 0) & (slopes * after < 0)
     slopes = np.where(is_wrong_way, 0, np.clip(slopes, -limit, limit))
     return interpolate.CubicHermiteSpline(nodes, values, slopes)
+
+
+def power_law_spline(nodes: Real, values: Real) -> Callable[[Real], Real]:
+    """A spline that follows a power law between points far apart, if all values are positive."""
+    if not values.all():
+        curve = spline(nodes, values)
+        return lambda x: np.maximum(curve(x), 0)
+    # Logarithms above the first positive node, and a straight axis down to 0.
+    scale = nodes[1] if nodes[0] == 0 else 1e-9 * nodes[0]
+    logarithm = spline(np.arcsinh(nodes / scale), np.log(values))
+    return lambda x: np.exp(logarithm(np.arcsinh(x / scale)))
 
 
 def refine(nodes: Real, values: Real, parts: int) -> tuple[Real, Real]:

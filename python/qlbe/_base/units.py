@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from . import checks
-from .value import Value
+from .value import Value, fields_of, rebuild
+
+BOLTZMANN = 1.380649e-23
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Units(Value):
-    """Multiply a scaled quantity by its unit to get SI; divide to get back."""
+    """The scaled units of a model in SI: `time` in s, `velocity` in m/s and `momentum` in kg m/s.
+
+    Multiply a scaled number by its unit to get SI, and divide to get back.
+    """
 
     time: float  # 1/Γ₀, in s
     velocity: float  # v_mp, in m/s
@@ -24,3 +30,69 @@ class Units(Value):
     def length(self) -> float:
         """v_mp/Γ₀, in m."""
         return self.velocity * self.time
+
+    @property
+    def rate(self) -> float:
+        """Γ₀, in 1/s."""
+        return 1 / self.time
+
+    @property
+    def energy(self) -> float:
+        """k_BT, in J."""
+        if "mass_ratio" not in vars(self):
+            raise AttributeError("energy needs the gas's mass: take it from a model's units")
+        return float(vars(self)["mass_ratio"] * self.momentum * self.velocity / 2)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild, (Units, {k: v for k, v in vars(self).items() if k != "_hash"})
+
+
+def for_mass_ratio(units: Units, mass_ratio: float) -> Units:
+    """Units that know their energy. The ratio is no field, because files hold it in the model."""
+    bound = rebuild(Units, fields_of(units) | {"mass_ratio": mass_ratio})
+    assert isinstance(bound, Units)
+    return bound
+
+
+# The SI unit of each scaled one that a result may have. Pint and Astropy parse these.
+SI_OF = {
+    "1": "1",
+    "1/Gamma_0": "s",
+    "v_mp/Gamma_0": "m",
+    "Gamma_0/v_mp": "1/m",
+    "(v_mp/Gamma_0)^2": "m**2",
+    "v_mp": "m/s",
+    "1/v_mp": "s/m",
+    "M v_mp": "kg*m/s",
+    **{f"(M v_mp)^{n}": f"kg**{n}*m**{n}/s**{n}" for n in (2, 3, 4)},
+    "k_B T": "J",
+    "1/(k_B T)": "1/J",
+}
+
+
+def size_in(si_unit: str, units: Units) -> float:
+    """The size, in an SI unit, of the scaled unit that has its dimension."""
+    return {
+        "1": 1.0,
+        "s": units.time,
+        "1/s": units.rate,
+        "m": units.length,
+        "1/m": 1 / units.length,
+        "m**2": units.length**2,
+        "m/s": units.velocity,
+        "s/m": 1 / units.velocity,
+        "kg*m/s": units.momentum,
+        **{f"kg**{n}*m**{n}/s**{n}": units.momentum**n for n in (2, 3, 4)},
+        "J": units.energy,
+        "1/J": 1 / units.energy,
+        "K": units.energy / BOLTZMANN,
+    }[si_unit]
+
+
+def for_si(units: Units | None, si: object = True) -> Units | None:
+    """The units to give output in, or `None` for the scaled ones."""
+    if not checks.flag("si", si):
+        return None
+    if units is None:
+        raise ValueError("si=True needs a model with units: get the model from a Lab")
+    return units

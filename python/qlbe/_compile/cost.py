@@ -13,6 +13,7 @@ from .states import Speeds
 
 MAX_COLLISIONS_EACH = 2e11
 MAX_COLLISIONS = 1e14
+_SOLVER = "For ⟨U⟩ and ⟨U²⟩, qlbe.theory.relaxation needs no collisions and has no such limit"
 
 
 def collisions_each(
@@ -36,14 +37,14 @@ def collisions_each(
         raise ValueError(
             f"one trajectory to t = {duration:g} at mass_ratio = {ratio:g} needs about "
             f"{count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
-            "ask for earlier times"
+            f"ask for earlier times. {_SOLVER}"
         )
     # A narrow Gaussian's kicks are small, by as much as its rate shows.
     kick = math.sqrt(at_first * max(speed, 1)) if model.has_closed_forms else max(speed, 1)
     if count > 1e-3 and model.recoil * kick < 1e-14 * speed:
         raise ValueError(
             f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed {speed:g}, or "
-            f"kicks are lost to rounding, got {ratio:g}"
+            f"kicks are lost to rounding, got {ratio:g}. {_SOLVER}"
         )
     return float(count)
 
@@ -62,5 +63,6 @@ def check_total(each: float, n_trajectories: int, on_cluster: bool = False) -> N
     if total > limit:
         raise ValueError(
             f"n_trajectories = {n_trajectories:,} needs about {total:.1e} collisions, and the "
-            f"limit is {limit:.0e}: ask for fewer trajectories or earlier times, or set a timeout"
+            f"limit is {limit:.0e}: ask for fewer trajectories or earlier times, or set a timeout. "
+            + _SOLVER
         )

@@ -84,8 +84,10 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
         for speed in speeds:
             total = model.rate(speed)
             if (held := _held_rate(model, max(speed, 1e-6), name, start)) > _MOST_HELD * total > 0:
+                energy = f" ({model.as_energy(start)})" if name == "speeds" else ""
                 warn(
-                    f"{name} starts at {start:.3g}, and the table keeps its first value below "
+                    f"{name} starts at {start:.3g}{energy}, "
+                    "and the table keeps its first value below "
                     f"that. That guess supplies {min(held / total, 1):.0%} of the collision rate "
                     f"at the speed {speed:.3g}: extend the table towards {name} = 0"
                 )

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Real
+from .._describe.amplitudes import FullAmplitude
 from .._describe.gas import Gas, MaxwellGas
 from .._describe.model import Model
 from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
@@ -28,19 +29,22 @@ class CompiledModel:
         self.recoil = mass_ratio / (1 + mass_ratio)
         is_gaussian = isinstance(scattering, (ConstantCrossSection, GaussianCrossSection))
         self.has_closed_forms = is_gaussian and isinstance(gas, MaxwellGas)
+        self.has_amplitude = isinstance(scattering, FullAmplitude)
         #: The rough cost of a collision, over that of the fastest kind.
         self.effort = 1 if self.has_closed_forms else 8
         #: What the law of K depends on: in a Maxwell-Boltzmann gas, not on the mass ratio.
         self.law_key = (scattering, gas, None if isinstance(gas, MaxwellGas) else mass_ratio)
         #: The name and first node of each axis below which a table keeps its first value.
         self.starts = (*self.scatterer.starts, *self.gas.starts)
-        self._tables: Tables | None = None
+        self._tables: dict[float, Tables] = {}
 
     def tables_to(self, speed: float) -> _core.Model:
         """The core model, built once, and again only if its tables must reach further."""
-        tables = self._tables
+        tables = self._tables.get(rung := self.scatterer.rung(speed))
         if tables is None or tables.speed < speed:
-            tables = self._tables = self.scatterer.build(Order(self.mass_ratio, self.gas, speed))
+            tables = self._tables[rung] = self.scatterer.build(
+                Order(self.mass_ratio, self.gas, speed)
+            )
         return tables.core
 
     def core(self, speed: float, separation: float = 0) -> _core.Model:
@@ -63,6 +67,13 @@ class CompiledModel:
         core = self.tables_to(float(np.abs(speeds).max(initial=0)))
         return core.gain(sizes.flatten(), *momenta).reshape(sizes.shape)
 
+    def how_to_reach(self, speed: float) -> str:
+        return f"{self.scatterer.how_to_reach(speed)} ({self.as_energy(speed)})"
+
+    def as_energy(self, speed: float) -> str:
+        """A relative speed, for users who gave `Lab` a table against energy."""
+        return f"a collision energy of {speed**2 / (1 + self.mass_ratio):.3g} k_BT"
+
     @contextlib.contextmanager
     def explaining(self) -> Iterator[None]:
         """Says in the user's terms why the core ran out of its tables."""
@@ -78,7 +89,7 @@ class CompiledModel:
             needed = max(speed, 5 * math.sqrt(self.mass_ratio)) + 6
             raise ValueError(
                 f"a collision had a relative speed of about {speed:.4g}, and the amplitude is "
-                f"tabulated only up to {known:g}: {self.scatterer.how_to_reach(needed)}"
+                f"tabulated only up to {known:g}: {self.how_to_reach(needed)}"
             ) from None
 
 

@@ -18,7 +18,7 @@ def total_rate(model: Model, speeds: Real) -> Real:
         raise ValueError(
             f"speed must be at most {known - 3.4:g}, because the amplitude is tabulated for "
             f"relative speeds up to {known:g}, got {fastest:g}: "
-            + compiled.scatterer.how_to_reach(fastest + 6)
+            + compiled.how_to_reach(fastest + 6)
         )
     core = compiled.tables_to(fastest)
     warn_of_held_values(compiled, (float(speeds.min(initial=fastest)), fastest))

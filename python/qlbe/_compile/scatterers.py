@@ -14,7 +14,14 @@ from .._base import tables
 from .._base.checks import Complex, Real
 from .._base.errors import stop_if_abandoned
 from .._describe.amplitude_grid import tabulate
-from .._describe.amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
+from .._describe.amplitudes import (
+    Amplitude,
+    HardSphere,
+    Isotropic,
+    PartialWaves,
+    SWave,
+    VanDerWaals,
+)
 from .._describe.scattering import (
     ConstantCrossSection,
     GaussianCrossSection,
@@ -54,6 +61,9 @@ class CompiledScatterer(NamedTuple):
     # The name and first node of each axis below which a table keeps its first value.
     starts: tuple[tuple[str, float], ...] = ()
     first_cross_section: float = 0  # σ_total/4πσ below the start of `speeds`
+    # Tracers with the same rung share tables, so that a run never depends on an earlier one.
+    rung: Callable[[float], float] = lambda _: math.inf
+    breaks: tuple[float, ...] = ()  # the K round which it changes most
 
 
 @functools.singledispatch
@@ -90,7 +100,14 @@ def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
     def build(order: Order) -> Tables:
         return _born(order, tables.refine(table.k, table.values, min(20_000 // len(table.k), 256)))
 
-    return CompiledScatterer(build, float(table.k[-1]), starts=(("k", float(table.k[0])),))
+    change = np.cumsum(np.abs(np.diff(table.values)) * (table.k[1:] / table.k[-1]) ** 3)
+    steep = np.searchsorted(change, change[-1] * np.linspace(0.01, 0.99, 8))
+    return CompiledScatterer(
+        build,
+        float(table.k[-1]),
+        starts=(("k", float(table.k[0])),),
+        breaks=tuple(table.k[np.union1d(steep, steep + 1)].tolist()),
+    )
 
 
 @compile_scatterer.register
@@ -123,10 +140,19 @@ def _van_der_waals(potential: VanDerWaals) -> CompiledScatterer:
     return CompiledScatterer(build)
 
 
+def _needed_of(speeds: Real, speed: float) -> float:
+    """How much of a user's table to build. A published one may go far beyond the run."""
+    needed = max(speed + 7, 2 * speeds[0], 64)
+    return float(min(4 ** math.ceil(math.log(needed, 4) - 1e-9), speeds[-1]))
+
+
 @compile_scatterer.register
 def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
+    rung = functools.partial(_needed_of, waves.speeds)
+
     def build(order: Order) -> Tables:
-        return Tables(_core.Model.amplitude(order.setting, *_sum_of_waves(waves)))
+        table = _sum_of_waves(waves, rung(order.speed))
+        return Tables(_core.Model.amplitude(order.setting, *table))
 
     weights = 2 * np.arange(waves.phase_shifts.shape[1]) + 1
     slowest = float(waves.speeds[0])
@@ -137,10 +163,11 @@ def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
         how_to_reach="extend speeds and phase_shifts to {:.3g} or more".format,
         starts=(("speeds", slowest),),
         first_cross_section=at_slowest / slowest / slowest if slowest else 0,
+        rung=rung,
     )
 
 
-def _sum_of_waves(waves: PartialWaves) -> tuple[Real, Real, Complex]:
+def _sum_of_waves(waves: PartialWaves, top: float) -> tuple[Real, Real, Complex]:
     """f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), as a table."""
     from numpy.polynomial.legendre import legvander
 
@@ -158,7 +185,32 @@ def _sum_of_waves(waves: PartialWaves) -> tuple[Real, Real, Complex]:
 
     # A resonance narrower than the usual grid shows in the user's.
     turning = np.abs(np.diff(shifts(waves.speeds), axis=0)).max(axis=1) > 0.1
-    return tabulate(amplitude, waves.speeds[0], waves.speeds[-1], waves.speeds[1:][turning])
+    extra = waves.speeds[1:][turning]
+    return tabulate(amplitude, waves.speeds[0], top, extra[extra <= top])
+
+
+@compile_scatterer.register
+def _isotropic(table: Isotropic) -> CompiledScatterer:
+    rung = functools.partial(_needed_of, table.speeds)
+
+    def build(order: Order) -> Tables:
+        cross_section, top = tables.power_law_spline(table.speeds, table.values), rung(order.speed)
+
+        def amplitude(speeds: Real, sines: Real) -> Complex:
+            return np.outer(np.sqrt(cross_section(speeds)), np.ones(len(sines), complex))
+
+        extra = table.speeds[(table.speeds > 1e-6) & (table.speeds <= top)]
+        grid = tabulate(amplitude, table.speeds[0], top, extra, np.linspace(0, 1, 4))
+        return Tables(_core.Model.amplitude(order.setting, *grid))
+
+    return CompiledScatterer(
+        build,
+        top_speed=float(table.speeds[-1]),
+        how_to_reach="extend the table to the relative speed {:.3g} or more".format,
+        starts=(("speeds", float(table.speeds[0])),),
+        first_cross_section=float(table.values[0]),
+        rung=rung,
+    )
 
 
 @compile_scatterer.register

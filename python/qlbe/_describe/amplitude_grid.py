@@ -14,6 +14,7 @@ _MAX_ENTRIES = 1_000_000
 _MAX_HALVINGS = 16
 # Slower collisions than this are rarer than 10⁻¹².
 _SLOWEST = 1e-6
+_SINES = np.concatenate([[0], np.geomspace(2**-24, 2**-6, 37), np.arange(1, 33) / 32])
 
 
 def _miss(nodes: Real, values: Complex, at_midpoints: Complex) -> Real:
@@ -32,14 +33,17 @@ def _miss(nodes: Real, values: Complex, at_midpoints: Complex) -> Real:
 
 
 def tabulate(
-    amplitude: Callable[[Real, Real], Complex], low: float, high: float, extra: Real | None = None
+    amplitude: Callable[[Real, Real], Complex],
+    low: float,
+    high: float,
+    extra: Real | None = None,
+    sines: Real = _SINES,
 ) -> tuple[Real, Real, Complex]:
     """The speeds, the sines and the values. `amplitude(speeds, sines)` gives a matrix."""
     low = max(low, min(_SLOWEST, high / 2))
     start = [np.geomspace(low, high, 96), np.linspace(low, min(high, low + 8), 65)[1:-1]]
     speeds = np.unique(np.concatenate([*start, [] if extra is None else extra]))
     speeds = speeds[np.diff(speeds, append=np.inf) > 1e-6 * speeds]
-    sines = np.concatenate([[0], np.geomspace(2**-24, 2**-6, 37), np.arange(1, 33) / 32])
     values = amplitude(speeds, sines)
     for _ in range(_MAX_HALVINGS):
         mid_speeds, mid_sines = (speeds[1:] + speeds[:-1]) / 2, (sines[1:] + sines[:-1]) / 2
@@ -59,4 +63,4 @@ def tabulate(
             f"the amplitude's table reproduces it only to {worst:.0e} of its size at the worst "
             "point: it has a jump, or oscillates too fast for this range of speeds"
         )
-    return speeds, sines, np.ascontiguousarray(values)
+    return speeds, sines.copy(), np.ascontiguousarray(values)

@@ -61,7 +61,25 @@ class VanDerWaals(FullAmplitude):
         self._set(size=checks.real("size", size, 1, 1e5))
 
 
-def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
+def ordered_shifts(name: str, axis: Any, phase_shifts: Any) -> Any:
+    """Phase shifts in the order of the axis, by their labels if they have any."""
+    for axes in ({name: axis}, {name: axis, "l": None}):
+        phase_shifts = labels.along("phase_shifts", phase_shifts, axes)
+    return phase_shifts
+
+
+def table_of_shifts(name: str, count: int, phase_shifts: Any) -> Real:
+    shifts = checks.reals("phase_shifts", phase_shifts)
+    if shifts.ndim not in (1, 2) or len(shifts) != count or not shifts.size:
+        raise ValueError(
+            f"phase_shifts must be shaped ({name}, l) = ({count}, l), got {shifts.shape}"
+        )
+    if shifts.size > 5000 * count:
+        raise ValueError(f"phase_shifts must hold at most 5,000 waves, got {shifts.shape[1]:,}")
+    return shifts.reshape(count, -1)
+
+
+def warn_of_unwrapping(name: str, nodes: Real, shifts: Real, if_degrees: str) -> None:
     """Unwrapping turns any table into a smooth one, so it would hide these."""
     unwrapped = np.unwrap(shifts, period=np.pi, axis=0)
     steps, waves = np.abs(np.diff(unwrapped, axis=0)), shifts.shape[1]
@@ -70,14 +88,14 @@ def _warn_of_unwrapping(speeds: Real, shifts: Real) -> None:
     if turned > 15 + 3 * waves:
         warn(
             f"phase_shifts turns by {turned:.0f} radians, too many for {waves} partial "
-            f"wave{'s' * (waves > 1)}. If it is in degrees, pass np.radians(phase_shifts)"
+            f"wave{'s' * (waves > 1)}. If it is in degrees, pass {if_degrees}"
         )
     elif steps.max() > 1.2:
         at, wave = np.unravel_index(steps.argmax(), steps.shape)
         warn(
-            f"phase_shifts changes by {steps.max():.2g} radians from speeds = {speeds[at]:g} to "
-            f"{speeds[at + 1]:g}, at l = {wave}, so it cannot be told which way it turns: add "
-            "speeds there, or if it is in degrees, pass np.radians(phase_shifts)"
+            f"phase_shifts changes by {steps.max():.2g} radians from {name} = {nodes[at]:g} to "
+            f"{nodes[at + 1]:g}, at l = {wave}, so it cannot be told which way it turns: add "
+            f"{name} there, or if it is in degrees, pass {if_degrees}"
         )
 
 
@@ -95,18 +113,23 @@ class PartialWaves(FullAmplitude):
 
     def __init__(self, speeds: ArrayLike, phase_shifts: ArrayLike) -> None:
         nodes, order = tables.check_axis("speeds", speeds, 1e5)
-        for axes in ({"speeds": speeds}, {"speeds": speeds, "l": None}):
-            phase_shifts = labels.along("phase_shifts", phase_shifts, axes)
-        shifts = checks.reals("phase_shifts", phase_shifts)
-        if shifts.ndim not in (1, 2) or len(shifts) != len(nodes) or not shifts.size:
-            raise ValueError(
-                f"phase_shifts must be shaped (speeds, l) = ({len(nodes)}, l), got {shifts.shape}"
-            )
-        if shifts.size > 5000 * len(nodes):
-            raise ValueError(f"phase_shifts must hold at most 5,000 waves, got {shifts.shape[1]:,}")
-        shifts = shifts[order].reshape(len(nodes), -1).copy()
-        _warn_of_unwrapping(nodes, shifts)
+        given = ordered_shifts("speeds", speeds, phase_shifts)
+        shifts = table_of_shifts("speeds", len(nodes), given)[order].copy()
+        warn_of_unwrapping("speeds", nodes, shifts, "np.radians(phase_shifts)")
         self._set(speeds=nodes, phase_shifts=shifts)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Isotropic(FullAmplitude):
+    """f = √`values` at every angle, against the relative speed. `Lab.isotropic` makes these."""
+
+    speeds: Real
+    values: Real
+
+    def __init__(self, speeds: ArrayLike, values: ArrayLike) -> None:
+        tables.check_axis("speeds", speeds, 1e5)
+        speeds, values = tables.check_table(values, speeds=speeds)
+        self._set(speeds=speeds, values=values)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

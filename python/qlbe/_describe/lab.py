@@ -3,48 +3,36 @@
 from __future__ import annotations
 
 import math
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import checks, labels, tables
 from .._base.checks import Real
 from .._base.errors import warn
-from .._base.units import Units
-from .._base.value import Value
-from .amplitudes import VAN_DER_WAALS_TOTAL, HardSphere, SWave, VanDerWaals
+from .._base.quantities import has_quantity, in_si
+from .._base.units import BOLTZMANN, Units
+from .._base.value import Value, rebuild
+from .amplitudes import (
+    VAN_DER_WAALS_TOTAL,
+    HardSphere,
+    Isotropic,
+    PartialWaves,
+    SWave,
+    VanDerWaals,
+    ordered_shifts,
+    table_of_shifts,
+    warn_of_unwrapping,
+)
 from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
+from .lab_input import QUANTITIES, read_axis, read_quantity
 from .model import CONSTANT, MAXWELL, Model, check_gas
 from .scattering import Scattering
 
-BOLTZMANN = 1.380649e-23
 HBAR = 6.62607015e-34 / (2 * math.pi)
 
-_IN_DALTONS = "That looks like atomic mass units or a molar mass: 1 u is 1.66054e-27 kg"
-_IN_NANOMETRES = "That looks like nm, Å or Bohr radii: a Bohr radius is 5.29177e-11 m"
-# The unit, the range that is plausible in it, and what a value above that range is likely to be.
-_QUANTITIES = {
-    "tracer_mass": ("kg", 1e-31, 1e-6, _IN_DALTONS),
-    "gas_mass": ("kg", 1e-31, 1e-20, _IN_DALTONS),
-    "temperature": ("K", 1e-13, 1e7, ""),
-    "pressure": ("Pa", 1e-30, 1e9, "That looks like a number density: pass it as density="),
-    "density": ("m**-3", 1e3, 1e30, ""),
-    "cross_section": ("m**2", 1e-50, 1e-6, "That looks like nm² or Å²: 1 nm² is 1e-18 m²"),
-    "scattering_length": ("m", 1e-20, 1e-3, _IN_NANOMETRES),
-    "radius": ("m", 1e-20, 1e-3, _IN_NANOMETRES),
-    "c6": (
-        "J*m**6",
-        1e-90,
-        1e-50,
-        "That looks like atomic units or meV nm⁶, which are 9.5734e-80 and 1.6022e-76 J m⁶",
-    ),
-}
-_BELOW_RANGE = {
-    "temperature": "It is an absolute temperature: 0 °C is 273.15 K",
-    "density": "It is a number density, not a mass density or a pressure",
-}
 _CLASSICAL = "so large a body scatters classically: use model(cross_section) with its area"
 _ONE_WAVE = "so small a scatterer has a single partial wave: use s_wave(scattering_length)"
 # What to do if a length is too large, or too small.
@@ -62,48 +50,9 @@ _INSTEAD = {
 _DEGENERATE = 0.25
 
 
-def _in_si(name: str, value: Any, unit: str) -> Any:
-    """The plain numbers of a Pint or Astropy quantity. Anything else is taken to be SI."""
-    if isinstance(value, (list, tuple)):
-        return [_in_si(name, item, unit) for item in value]
-    if hasattr(value, "dims"):  # xarray wraps its quantity
-        value = value.data
-    if not checks.has_units(value):
-        return value
-    try:
-        if unit == "K" and hasattr(value, "unit"):  # Astropy must be told that °C is a temperature
-            return value.to(unit, sys.modules["astropy.units"].temperature()).value
-        converted = value.to(unit)
-    except (TypeError, ValueError, AttributeError) as error:
-        raise ValueError(f"{name} must be convertible to {unit}, got {value}") from error
-    return converted.magnitude if hasattr(converted, "magnitude") else converted.value
-
-
-def _quantity(name: str, value: Any, signed: bool = False) -> float:
-    unit, low, high, hint = _QUANTITIES[name]
-    number = checks.real(name, _in_si(name, value, unit))
-    size = abs(number) if signed else number
-    if not low <= size <= high:
-        hint = hint if size > high else _BELOW_RANGE.get(name, "")
-        rule = f"{name} must be in {unit}, between {low:g} and {high:g}, got {number:g}"
-        raise ValueError(f"{rule}. {hint}" if hint else rule)
-    return number
-
-
-def _axis(name: str, value: Any, unit: str, scale: float, low: float, high: float) -> Real:
-    """An axis over its thermal scale, which it must end within a few decades of."""
-    nodes = checks.series(name, _in_si(name, value, unit), limit=checks.MAX_ELEMENTS)
-    if not low < nodes.max() / scale < high:
-        raise ValueError(
-            f"{name} must be in {unit}, where the gas's thermal scale is {scale:.3g}, "
-            f"got values up to {nodes.max():g}"
-        )
-    return nodes / scale
-
-
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Lab(Value):
-    """A tracer and a gas in SI units, from which models follow. Pint quantities are converted.
+    """A tracer and a gas in SI units, from which models follow. Quantities are converted.
 
     Give the gas's `pressure` or its number `density`. Each model has `hbar` and `units`.
 
@@ -131,11 +80,11 @@ class Lab(Value):
             got = "neither" if pressure is None else "both"
             raise ValueError(f"give one of pressure and density, got {got}")
         self._set(
-            tracer_mass=_quantity("tracer_mass", tracer_mass),
-            gas_mass=_quantity("gas_mass", gas_mass),
-            temperature=_quantity("temperature", temperature),
-            pressure=None if pressure is None else _quantity("pressure", pressure),
-            density=None if density is None else _quantity("density", density),
+            tracer_mass=read_quantity("tracer_mass", tracer_mass),
+            gas_mass=read_quantity("gas_mass", gas_mass),
+            temperature=read_quantity("temperature", temperature),
+            pressure=None if pressure is None else read_quantity("pressure", pressure),
+            density=None if density is None else read_quantity("density", density),
         )
 
     def model(
@@ -145,7 +94,7 @@ class Lab(Value):
 
         For a Bose or Fermi gas, a pressure becomes a density by that gas's equation of state.
         """
-        return self._model(_quantity("cross_section", cross_section), scattering, gas)
+        return self._model(read_quantity("cross_section", cross_section), scattering, gas)
 
     def _model(self, area: float, scattering: Scattering, gas: Gas = MAXWELL) -> Model:
         speed, density = self._most_probable_speed, self.density or 0.0
@@ -191,7 +140,7 @@ class Lab(Value):
         """The size of a scatterer, k_th times its length, or an error about the user's `name`."""
         if low <= abs(size) <= high:
             return size
-        unit, power = _QUANTITIES[name][0], 5 if name == "c6" else 1
+        unit, power = QUANTITIES[name][0], 5 if name == "c6" else 1
         bound = abs(value) * ((high if abs(size) > high else low) / abs(size)) ** power
         rule = f"at {'most' if abs(size) > high else 'least'} {bound:.3g} {unit}"
         raise ValueError(
@@ -201,33 +150,79 @@ class Lab(Value):
 
     def s_wave(self, scattering_length: Any) -> Model:
         """An `SWave` with this scattering length in m, of either sign."""
-        length = _quantity("scattering_length", scattering_length, signed=True)
+        length = read_quantity("scattering_length", scattering_length, signed=True)
         size = self._size("scattering_length", length, self._wavenumber * length, 0, 1e4)
         return self._model(4 * math.pi * length**2, SWave(size))
 
     def hard_sphere(self, radius: Any) -> Model:
         """A `HardSphere`; `radius` is the distance of closest approach, in m."""
-        length = _quantity("radius", radius)
+        length = read_quantity("radius", radius)
         size = self._size("radius", length, self._wavenumber * length, 1e-8, 100)
         return self._model(math.pi * length**2, HardSphere(size))
 
     def van_der_waals(self, c6: Any) -> Model:
         """`VanDerWaals` scattering by the potential −`c6`/r⁶, in J m⁶."""
-        strength = _quantity("c6", c6)
+        strength = read_quantity("c6", c6)
         reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
         size = self._size("c6", strength, self._wavenumber * reach, 1, 1e5)
         return self._model(4 * math.pi * VAN_DER_WAALS_TOTAL * reach**2, VanDerWaals(size))
+
+    def partial_waves(self, energies: Any, phase_shifts: Any, degrees: bool = False) -> Model:
+        """`PartialWaves` from phase shifts shaped (energies, l), or (energies,) for an s-wave.
+
+        `energies` are collision energies in the centre of mass, in J. The shifts are in radians
+        unless they carry a unit or `degrees` is set.
+        """
+        speeds, rows = self._relative_speeds(energies)
+        given = ordered_shifts("energies", energies, phase_shifts)
+        shifts = table_of_shifts("energies", len(energies), in_si("phase_shifts", given, "rad"))
+        if checks.flag("degrees", degrees) and not has_quantity(given):
+            shifts = np.radians(shifts)
+        warn_of_unwrapping("energies", speeds**2 * self._unit_energy, shifts[rows], "degrees=True")
+        waves = rebuild(PartialWaves, {"speeds": speeds, "phase_shifts": shifts[rows]})
+        assert isinstance(waves, PartialWaves)
+        return self._model(4 * math.pi / self._wavenumber**2, waves)
+
+    def isotropic(self, energies: Any, cross_sections: Any) -> Model:
+        """Scattering that is the same at all angles, from total cross sections in m².
+
+        `energies` are collision energies in the centre of mass, in J. A table of momentum-transfer
+        cross sections gives the right friction this way.
+        """
+        speeds, rows = self._relative_speeds(energies)
+        given = labels.along("cross_sections", cross_sections, {"energies": energies})
+        areas = checks.reals("cross_sections", in_si("cross_sections", given, "m**2"), 0)
+        if areas.shape != (len(energies),):
+            raise ValueError(
+                f"cross_sections must be shaped (energies,) = ({len(energies)},), got {areas.shape}"
+            )
+        largest = read_quantity("cross_sections", areas[rows].max())
+        # The reference is the value at the gas's most probable speed, unless that is next to 0.
+        area = max(float(np.interp(1, speeds, areas[rows])), 1e-12 * largest)
+        return self._model(area, Isotropic(speeds, areas[rows] / area))
+
+    def _relative_speeds(self, energies: Any) -> tuple[Real, NDArray[np.intp]]:
+        """Ascending values of g, and the row of each. No run reaches those that are left out."""
+        reduced = read_axis("energies", energies, "J", self._thermal_energy, 1e-3, 1e14)
+        joules, order = tables.check_axis("energies", reduced * self._thermal_energy, gap=0)
+        speeds = np.sqrt(joules / self._unit_energy)
+        if (count := np.count_nonzero(speeds <= checks.MAX_SPEED)) < 2:
+            raise ValueError(
+                f"energies must be in J, where the gas's thermal scale is "
+                f"{self._thermal_energy:.3g}, got values from {joules[0]:g}"
+            )
+        return speeds[:count], np.arange(len(speeds))[order][:count]
 
     def tabulated_gas(self, wavenumbers: Any, energies: Any, values: Any) -> TabulatedGas:
         """A gas for `model(..., gas=)`, from S(k, E) in 1/J, against k in 1/m and E ≥ 0 in J."""
         values = labels.along("values", values, {"wavenumbers": wavenumbers, "energies": energies})
         axes = {
-            "wavenumbers": _axis(
+            "wavenumbers": read_axis(
                 "wavenumbers", wavenumbers, "1/m", self._gas_momentum / HBAR, 1e-3, 1e5
             ),
-            "energies": _axis("energies", energies, "J", self._thermal_energy, 1e-4, 1e9),
+            "energies": read_axis("energies", energies, "J", self._thermal_energy, 1e-4, 1e9),
         }
-        scaled = checks.reals("values", _in_si("values", values, "1/J")) * self._thermal_energy
+        scaled = checks.reals("values", in_si("values", values, "1/J")) * self._thermal_energy
         gas = TabulatedGas(*tables.check_table(scaled, **axes))
         # Ŝ integrates over energy to the static structure factor, which is near 1 at large k.
         static = float((gas.values @ np.gradient(gas.energy)).max())
@@ -248,6 +243,11 @@ class Lab(Value):
     @property
     def _thermal_energy(self) -> float:
         return BOLTZMANN * self.temperature
+
+    @property
+    def _unit_energy(self) -> float:
+        """That of a collision at the relative speed v_mp."""
+        return self._thermal_energy / (1 + self.gas_mass / self.tracer_mass)
 
     @property
     def _most_probable_speed(self) -> float:

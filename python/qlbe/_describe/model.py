@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
-from .._base.units import Units
+from .._base.quantities import MOMENTUM, TIME, has_quantity, in_si, scaled
+from .._base.units import Units, for_mass_ratio
 from .._base.value import Value
 from .amplitudes import FullAmplitude
 from .gas import Gas, MaxwellGas
@@ -26,7 +27,7 @@ class Model(Value):
     """A tracer of mass M in a gas of particles of mass m.
 
     `mass_ratio` is m/M, from 10⁻¹⁸ to 10⁶. `hbar` is ħΓ₀/(M v_mp²); only phases need it.
-    A model from `Lab` has `units`, which gives the scaled units in SI.
+    A model from `Lab` has `units`. Calls with such a model also take Pint and Astropy quantities.
 
     >>> round(float(Model(mass_ratio=1.0).total_rate(0)), 4)
     1.1284
@@ -61,11 +62,16 @@ class Model(Value):
                 "meaning in a gas given by its structure factor"
             )
 
+    def _set(self, **fields: Any) -> None:
+        if fields["units"] is not None:
+            fields["units"] = for_mass_ratio(fields["units"], fields["mass_ratio"])
+        super()._set(**fields)
+
     def total_rate(self, speed: ArrayLike) -> Real:
         """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀."""
         from .._compile.rates import total_rate
 
-        return total_rate(self, checks.reals("speed", speed, 0, 2 * MAX_SPEED))
+        return total_rate(self, check_speeds(self, speed, 2 * MAX_SPEED))
 
     def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
         """R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
@@ -74,7 +80,10 @@ class Model(Value):
         """
         from .._compile.rates import jump_density
 
-        speeds = checks.reals("speed", speed, 0, 2 * MAX_SPEED)
+        speeds = check_speeds(self, speed, 2 * MAX_SPEED)
+        if self.units is not None and has_quantity(k):  # K = Q/(m* v_mp)
+            transfer = checks.reals("k", in_si("k", k, "kg*m/s")) / self.units.momentum
+            k = transfer * (1 + 1 / self.mass_ratio)
         return jump_density(
             self, checks.reals("k", k, 0, 1e100), checks.reals("xi", xi, -1, 1), speeds
         )
@@ -82,6 +91,18 @@ class Model(Value):
     def equilibrium(self) -> GaussianState:
         """The thermal state: each component of U has the variance m/2M."""
         return GaussianState((0, 0, 0), math.sqrt(self.mass_ratio / 2))
+
+
+def check_speeds(model: Model, speed: Any, top: float = MAX_SPEED, name: str = "speed") -> Real:
+    return checks.reals(name, scaled(name, speed, MOMENTUM, model.units), 0, top)
+
+
+def check_times(model: Model, times: Any, name: str = "times") -> Real:
+    return checks.series(name, scaled(name, times, TIME, model.units), 0)
+
+
+def check_time(model: Model, time: Any, name: str) -> float:
+    return checks.real(name, scaled(name, time, TIME, model.units), 0)
 
 
 def hbar_of(model: Model, purpose: str) -> float:

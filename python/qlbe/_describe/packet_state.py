@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import MAX_SPEED, Complex, Real
+from .._base.quantities import LENGTH, MOMENTUM, deferred_fields, measure
 from .._base.value import Value
 from .states import normalised
 
@@ -44,6 +45,13 @@ class WavePackets(Value):
         centres = labels.vectors(centres)
         momenta = labels.rows_like(labels.vectors(momenta), centres)
         amplitudes = labels.rows_like(amplitudes, centres)
+        centres, width = measure("centres", centres, LENGTH), measure("width", width, LENGTH)
+        momenta = measure("momenta", momenta, MOMENTUM)
+        if fields := deferred_fields(
+            WavePackets, centres=centres, width=width, momenta=momenta, amplitudes=amplitudes
+        ):
+            self._set(**fields)
+            return
         vectors = {
             "centres": checks.reals("centres", centres, -MAX_LENGTH, MAX_LENGTH),
             "momenta": checks.reals(

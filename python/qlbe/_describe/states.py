@@ -9,6 +9,8 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import MAX_ELEMENTS, MAX_SPEED, Complex, Real
+from .._base.quantities import MOMENTUM, Measured, deferred_fields, measure, scaled, scaled_state
+from .._base.units import Units
 from .._base.value import Value
 
 if TYPE_CHECKING:
@@ -19,26 +21,36 @@ MAX_BRANCHES = 10_000
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class GaussianState(Value):
-    """A Gaussian mixture of momenta. `std` is one number, or one for each axis."""
+    """A Gaussian mixture of momenta. `std` is one number, or one for each axis.
+
+    Like every state, it may be given quantities, which each call scales by its model's units.
+    """
 
     mean: Real
     std: Real
 
     def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
-        spread = checks.reals("std", labels.vectors(std), 0, MAX_SPEED / 10)
+        mean = measure("mean", labels.vectors(mean), MOMENTUM)
+        std = measure("std", labels.vectors(std), MOMENTUM)
+        if fields := deferred_fields(GaussianState, mean=mean, std=std):
+            self._set(**fields)
+            return
+        spread = checks.reals("std", std, 0, MAX_SPEED / 10)
         if spread.shape not in ((), (3,)):
             raise ValueError(f"std must be one number or three, got shape {spread.shape}")
-        self._set(mean=checks.vector("mean", labels.vectors(mean)), std=spread * np.ones(3))
+        self._set(mean=checks.vector("mean", mean), std=spread * np.ones(3))
 
 
-def check_initial(initial: Any, name: str = "initial") -> Real | GaussianState:
+def check_initial(initial: Any, units: Units | None, name: str = "initial") -> Real | GaussianState:
     """A vector, an (n, 3) array of equally likely momenta, or a `GaussianState`."""
     if isinstance(initial, GaussianState):
-        return initial
+        return scaled_state(initial, units)
     forms = "a 3-vector, an (n, 3) array of momenta or a GaussianState"
     if isinstance(initial, Value):
         raise TypeError(f"{name} must be {forms}, got a {type(initial).__name__}")
-    momenta = checks.reals(name, labels.vectors(initial), -MAX_SPEED, MAX_SPEED)
+    momenta = checks.reals(
+        name, scaled(name, labels.vectors(initial), MOMENTUM, units), -MAX_SPEED, MAX_SPEED
+    )
     if momenta.ndim not in (1, 2) or momenta.shape[-1] != 3 or not momenta.size:
         got = f"shape {momenta.shape}" if momenta.ndim else checks.show(initial)
         raise ValueError(f"{name} must be {forms}, got {got}")
@@ -75,6 +87,10 @@ class Superposition(Value):
     def __init__(self, momenta: ArrayLike, amplitudes: ArrayLike | None = None) -> None:
         momenta = labels.vectors(momenta)
         amplitudes = labels.rows_like(amplitudes, momenta)
+        momenta = measure("momenta", momenta, MOMENTUM)
+        if fields := deferred_fields(Superposition, momenta=momenta, amplitudes=amplitudes):
+            self._set(**fields)
+            return
         vectors = checks.reals("momenta", momenta, -MAX_SPEED, MAX_SPEED)
         if vectors.ndim not in (2, 3) or vectors.shape[-1] != 3 or not vectors.size:
             raise ValueError(f"momenta must be shaped (N, 3) or (n, N, 3), got {vectors.shape}")
@@ -99,7 +115,16 @@ class Superposition(Value):
     @classmethod
     def opposite(cls, u0: ArrayLike) -> Superposition:
         """(|U₀⟩ + |−U₀⟩)/√2. An (n, 3) array gives a mixture of n such states."""
-        momentum = checks.reals("u0", labels.vectors(u0), -MAX_SPEED, MAX_SPEED)
+        given = measure("u0", labels.vectors(u0), MOMENTUM)
+        plain = given.signs() if isinstance(given, Measured) else given
+        momentum = checks.reals("u0", plain, -MAX_SPEED, MAX_SPEED)
         if momentum.ndim not in (1, 2) or momentum.shape[-1] != 3:
             raise ValueError(f"u0 must be a 3-vector or an (n, 3) array, got {checks.show(u0)}")
-        return cls(np.stack([momentum, -momentum], axis=-2))
+        return cls(_with_its_opposite(given if isinstance(given, Measured) else momentum))
+
+
+def _with_its_opposite(momentum: Real | Measured | None) -> Any:
+    if isinstance(momentum, Measured):
+        own, plus = _with_its_opposite(momentum.numbers), _with_its_opposite(momentum.plus)
+        return Measured(own, momentum.unit, plus)
+    return None if momentum is None else np.stack([momentum, 0 - momentum], axis=-2)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.quantities import in_si
 from .._storage import codec
 from .executor import pool_of
 
@@ -107,7 +108,9 @@ class Options:
             self.threads = checks.count("threads", threads, MAX_THREADS)
         self.progress = check_progress(progress)
         self.rtol = None if rtol is None else checks.positive("rtol", rtol)
-        self.timeout = None if timeout is None else checks.positive("timeout", timeout)
+        self.timeout = (
+            None if timeout is None else checks.positive("timeout", in_si("timeout", timeout, "s"))
+        )
         self.deadline = time.monotonic() + (self.timeout or math.inf)
         self.is_seeded = seed is not None
         self.seed = check_seed(seed)

@@ -50,12 +50,15 @@ class Result(abc.ABC):
         return self.seeds[0] if len(self.seeds) == 1 else None
 
     @abc.abstractmethod
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the result, and return the axes."""
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw the result, and return the axes. `si=True` needs a model from `Lab`."""
 
-    def to_xarray(self) -> xarray.Dataset:
-        """The arrays with named dimensions and units, and the setup as attributes."""
-        return labelled.to_xarray(self)
+    def to_xarray(self, si: bool = False) -> xarray.Dataset:
+        """The arrays with named dimensions and units, and the setup as attributes.
+
+        `si=True` converts the arrays and their coordinates to SI, and needs a model from `Lab`.
+        """
+        return labelled.to_xarray(self, si)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file for `load`. An existing file is replaced only by a whole one."""

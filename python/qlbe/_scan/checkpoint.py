@@ -13,7 +13,7 @@ from .. import _core
 from .._storage import files
 from .._storage.labelled import Variable
 from .grid import Point
-from .outcome import Outcome
+from .outcome import Outcome, with_energy
 
 
 class Manifest(NamedTuple):
@@ -111,7 +111,9 @@ class Checkpoint:
         notes = dataset.attrs
         basics = variables, json.loads(notes["warnings"]), notes["seconds"]
         if notes["qlbe_format"] == 1:
-            return Outcome(*basics, point.seed(manifest.seed), manifest.version)
+            return Outcome(
+                with_energy(variables), *basics[1:], point.seed(manifest.seed), manifest.version
+            )
         if int(notes["scan_seed"]) != manifest.seed:
             raise ValueError("a job with another seed wrote it")
         setups, generation = (json.loads(notes[name]) for name in ("setups", "generation"))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._storage.labelled import Variable, Variables, seed_attribute
 from .grid import Grid
-from .outcome import Outcome
+from .outcome import Outcome, in_si
 
 if TYPE_CHECKING:
     import xarray
@@ -40,9 +40,11 @@ def warm_up() -> None:
     xarray.Dataset({"y": ("x", np.zeros(1))}, {"x": np.zeros(1)})
 
 
-def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int) -> xarray.Dataset:
+def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int, si: bool) -> xarray.Dataset:
     import xarray
 
+    if si:
+        outcomes = {key: in_si(outcome) for key, outcome in outcomes.items()}
     # A name that points use with different dimensions becomes one variable for each.
     columns: dict[tuple[str, tuple[str, ...]], dict[int, Variable]] = {}
     sizes: dict[str, int] = {}
@@ -54,9 +56,14 @@ def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int) -> xarray.Data
 
     def is_shared(parts: dict[int, Variable]) -> bool:
         first = next(iter(parts.values())).data
+        if si and first.dtype.kind == "f":  # each point's own scaled units have rounded them
+            return all(
+                part.data.shape == first.shape and np.allclose(first, part.data, 1e-13, 0)
+                for part in parts.values()
+            )
         return all(np.array_equal(first, part.data) for part in parts.values())
 
-    coordinates = grid.coordinates()
+    coordinates = grid.coordinates(si)
     reserved = {*coordinates, "seed", "qlbe_version"}
     ragged = {n for (n, dims), parts in columns.items() if dims == (n,) and not is_shared(parts)}
 

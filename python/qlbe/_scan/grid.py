@@ -12,11 +12,13 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import warn
+from .._base.quantities import converted
 from .._base.value import Value
 from .._storage import codec
-from .._storage.labelled import Variable, Variables
+from .._storage.labelled import Variable, Variables, as_typed
 
 MAX_POINTS = 10**6
+_SI_UNITS = ("Pa", "K", "kg", "m", "s", "J", "m/s", "kg*m/s", "m**2", "1/m", "1/m**3", "J*m**6")
 
 
 def _parts(quantity: Any, as_displayed: bool = False) -> tuple[Any, str]:
@@ -112,6 +114,18 @@ def _values(name: Any, values: Any) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
+def _in_si(name: str, values: list[Any]) -> Variable | None:
+    """Single quantities of one dimension."""
+    if not all(checks.has_units(value) and not np.ndim(value) for value in values):
+        return None
+    for unit in _SI_UNITS:
+        if converted(name, values[0], unit) is not None:
+            sizes = [converted(name, value, unit) for value in values]
+            if None not in sizes:
+                return Variable((name,), as_typed(np.array(sizes, float)), {"units": unit})
+    return None
+
+
 class Grid:
     def __init__(self, grid: Any) -> None:
         if not isinstance(grid, Mapping):
@@ -144,12 +158,15 @@ class Grid:
             keyed[key] = value
         return [(name, key, value) for key, value in keyed.items()]
 
-    def coordinates(self) -> Variables:
-        """Numbers stand as they are. Anything else is labelled by its text."""
+    def coordinates(self, si: bool) -> Variables:
+        """Numbers stand as they are, and with `si` so do quantities. The rest get a label."""
         coordinates: Variables = {}
         for name, values in self.axes.items():
             if all(isinstance(value, (int, float, complex)) for value in values):
                 coordinates[name] = Variable((name,), np.array(values), {})
+                continue
+            if si and (measured := _in_si(name, values)):
+                coordinates[name] = measured
                 continue
             coordinates[name] = Variable((name,), np.array([_label(v) for v in values]), {})
             try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextvars
+import re
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -11,9 +12,11 @@ import numpy as np
 
 from .. import _core
 from .._base import checks, errors
+from .._base.units import Units, for_mass_ratio, for_si
 from .._base.value import brief
 from .._running import options
 from .._running.result import Result
+from .._storage import labelled
 from .._storage.labelled import Variable, Variables, variables_of
 
 
@@ -37,6 +40,40 @@ def _of_result(result: Result) -> Variables:
         "stop_reason": result.stop_reason,
     }
     return variables_of(result) | {k: Variable((), np.array(v), {}) for k, v in notes.items()}
+
+
+def _model_has(variables: Variables, pattern: str) -> list[float]:
+    """Numbers from the repr of a result's model, which is all that a checkpoint keeps of it."""
+    if not {"model", "stop_reason"} <= variables.keys():
+        return []
+    found = re.search(pattern, str(variables["model"].data))
+    return [float(number) for number in found.groups()] if found else []
+
+
+_RATIO = r"^Model\(mass_ratio=([^,]+),"
+_UNITS = r".*units=Units\(time=([^,]+), velocity=([^,]+), momentum=([^)]+)\)"
+
+
+def in_si(outcome: Outcome) -> Outcome:
+    """A result's variables in SI. Those of a dict are the user's own, and stay as they are."""
+    if not _model_has(outcome.variables, _RATIO):
+        return outcome
+    numbers = _model_has(outcome.variables, _RATIO + _UNITS)
+    units = for_si(for_mass_ratio(Units(*numbers[1:]), numbers[0]) if numbers else None)
+    assert units is not None
+    return outcome._replace(variables=labelled.in_si(outcome.variables, units))
+
+
+def with_energy(variables: Variables) -> Variables:
+    """A relaxation of format 1 lacks its `energy`."""
+    if "kappa2" not in variables or not (ratio := _model_has(variables, _RATIO)):
+        return variables
+    added = {}
+    for suffix, prefix in (("", ""), ("_err", "standard error of the ")):
+        dims, squares, _ = variables[f"mean_square{suffix}"]
+        attrs = {"long_name": f"{prefix}mean kinetic energy", "units": "k_B T"}
+        added[f"energy{suffix}"] = Variable(dims, squares / ratio[0], attrs)
+    return variables | added
 
 
 def _of_mapping(returned: Mapping[Any, Any]) -> Variables:

@@ -9,14 +9,14 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._base import checks
-from .._base.errors import CheckpointError, Interrupted, ScanError, interruptible, warn
+from .._base.errors import CheckpointError, Interrupted, ScanError, UnitsError, interruptible, warn
 from .._running.executor import Pool, pool_of
 from .._running.options import check_progress, check_seed
 from .._running.progress import Progress
 from .checkpoint import Checkpoint, new_generation
 from .dataset import assemble, warm_up
 from .grid import Grid, Point
-from .outcome import Outcome, evaluate
+from .outcome import Outcome, evaluate, in_si
 from .recheck import judge
 
 if TYPE_CHECKING:
@@ -33,8 +33,10 @@ def _evaluate(shared: tuple[Any, ...], place: tuple[int, ...], seed: int) -> Out
 
 
 class _Scan:
-    def __init__(self, run: Callable[..., Any], grid: Grid, seed: int, pool: Pool | None) -> None:
-        self.run, self.grid, self.seed, self.pool = run, grid, seed, pool
+    def __init__(
+        self, run: Callable[..., Any], grid: Grid, seed: int, pool: Pool | None, si: bool
+    ) -> None:
+        self.run, self.grid, self.seed, self.pool, self.si = run, grid, seed, pool, si
         self.outcomes: dict[str, Outcome] = {}
         self.checkpoint: Checkpoint | None = None
         self.generation = ""
@@ -80,6 +82,8 @@ class _Scan:
                 )
             self.generation = stored[point.key].generation
         self.outcomes = stored
+        for point in (point for point in self.grid.points if point.key in stored):
+            self._check_units(point)
 
     def _witnesses(self, stored: dict[str, Outcome]) -> list[int]:
         """The row of the quickest point of the oldest generation, and that of the newest."""
@@ -115,8 +119,19 @@ class _Scan:
                     failures.append((point, error))
                 else:
                     self._store(point, failures)
+                    self._check_units(point)
                 bar.update(len(self.outcomes))
         return failures
+
+    def _check_units(self, point: Point) -> None:
+        """Stop at the first point that cannot be given in SI, and not after the last."""
+        try:
+            if self.si:
+                in_si(self.outcomes[point.key])
+        except ValueError as error:
+            self.si = False
+            message = f"at {point}: {error}. This exception's .partial is in the scaled units"
+            raise UnitsError(message, self.dataset(), [(point.values, error)]) from None
 
     def _store(self, point: Point, failures: list[tuple[Point, Exception]]) -> None:
         try:
@@ -136,7 +151,7 @@ class _Scan:
             failures.append((point, error))
 
     def dataset(self) -> xarray.Dataset:
-        return assemble(self.grid, self.outcomes, self.seed)
+        return assemble(self.grid, self.outcomes, self.seed, self.si)
 
     def pass_on_warnings(self) -> None:
         done = (point for point in self.grid.points if point.key in self.outcomes)
@@ -160,6 +175,7 @@ def scan(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     recheck: bool = True,
+    si: bool = False,
 ) -> xarray.Dataset:
     """Call `run(**point, seed=...)` at each point of the product of `grid`, and label the outcome.
 
@@ -169,6 +185,9 @@ def scan(
     is on disk at once, and a rerun computes only what is missing. It first runs the quickest
     finished point again, and refuses the folder if the physics has changed; `recheck=False` skips
     that.
+
+    `si=True` gives results in SI, and the grid's quantities as numbers. Points that asked for the
+    same times in seconds then share one time axis, whatever their pressure.
 
     If points fail, the others still run. `ScanError` then names the failures and holds the rest.
 
@@ -180,7 +199,7 @@ def scan(
     if not callable(run):
         raise TypeError(f"run must be a function, got {checks.show(run)}")
     points, show, chosen = Grid(grid), check_progress(progress), check_seed(seed)
-    work = _Scan(run, points, chosen, pool_of(executor))
+    work = _Scan(run, points, chosen, pool_of(executor), checks.flag("si", si))
     should_recheck = checks.flag("recheck", recheck)
     warm_up()
     if checkpoint is not None:

@@ -13,10 +13,11 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible, warn
+from .._base.quantities import scaled_state
 from .._compile.flow import Flow
 from .._compile.model import compile_model
 from .._compile.states import PairClass, branches_of
-from .._describe.model import Model, check_model
+from .._describe.model import Model, check_model, check_times
 from .._describe.states import Superposition
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
@@ -47,11 +48,11 @@ class CoherenceResult(Ensemble):
     coherence_err: Real
     visibility_err: Real | None
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw C(t) on a logarithmic axis."""
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw C(t), and the contrast of fringes if the model has `hbar`."""
         from .. import plot
 
-        return plot.coherence(self, ax=ax)
+        return plot.coherence(self, ax=ax, si=si)
 
     def fit_rate(self, floor: float = 0.01) -> tuple[float, float]:
         """The rate γ and its standard error, from a least-squares fit of ln C = −γt.
@@ -210,10 +211,11 @@ def simulate_coherence(
     """
     if not isinstance(method, str) or method not in ("auto", "pairs", "jumps"):
         raise ValueError(f'method must be "auto", "pairs" or "jumps", got {checks.show(method)}')
+    model = check_model(model)
     job = _Coherence(
-        model=check_model(model),
-        initial=_check_state(state),
-        times=checks.series("times", times, 0),
+        model=model,
+        initial=scaled_state(_check_state(state), model.units),
+        times=check_times(model, times),
         method="pairs" if method == "auto" else str(method),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)

@@ -13,11 +13,12 @@ from .. import _core
 from .._base import checks
 from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.errors import interruptible, warn
+from .._base.quantities import WAVENUMBER, scaled
 from .._compile.flow import Flow, flow_from
 from .._compile.kick_law import kick_law
 from .._compile.model import compile_model
 from .._compile.states import Momenta
-from .._describe.model import Model, check_model, hbar_of
+from .._describe.model import Model, check_model, check_time, check_times, hbar_of
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
@@ -57,11 +58,11 @@ class CorrelationResult(Ensemble):
     def lags(self) -> Real:
         return self.times
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
         """Draw the autocorrelations of momentum and energy."""
         from .. import plot
 
-        return plot.correlation(self, ax=ax)
+        return plot.correlation(self, ax=ax, si=si)
 
     def diffusion(self) -> tuple[float, float]:
         """The diffusion constant D = ∫ `momentum` dτ/3, and its standard error.
@@ -206,10 +207,10 @@ def _tail(model: Model, lag: float) -> tuple[float, float]:
     Each speed forgets its direction at its own drag. Where fast tracers feel little, they keep a
     tail that is far from exponential. Leaving out the changes of speed errs on the safe side.
     """
-    scaled = np.arange(0.25, 5, 0.25)
-    weights = scaled**4 * np.exp(-(scaled**2))
+    reduced = np.arange(0.25, 5, 0.25)
+    weights = reduced**4 * np.exp(-(reduced**2))
     compiled = compile_model(model)
-    speeds = np.minimum(scaled * math.sqrt(model.mass_ratio), compiled.scatterer.top_speed)
+    speeds = np.minimum(reduced * math.sqrt(model.mass_ratio), compiled.scatterer.top_speed)
     drags = np.maximum(
         [compiled.recoil * kick_law(compiled, speed).drag for speed in speeds], 1e-300
     )
@@ -301,11 +302,12 @@ def simulate_correlation(
     0.5
     """
     model = check_model(model)
+    wavenumbers = scaled("wavenumbers", wavenumbers, WAVENUMBER, model.units)
     job = _Correlation(
         model=model,
-        initial=model.equilibrium() if initial is None else check_initial(initial),
-        times=checks.series("lags", lags, 0),
-        start=checks.real("start", start, 0),
+        initial=model.equilibrium() if initial is None else check_initial(initial, model.units),
+        times=check_times(model, lags, "lags"),
+        start=check_time(model, start, "start"),
         wavenumbers=None if wavenumbers is None else checks.series("wavenumbers", wavenumbers),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)

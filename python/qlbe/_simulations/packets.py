@@ -12,11 +12,12 @@ from .. import _core
 from .._base import checks, labels
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible
+from .._base.quantities import LENGTH, scaled, scaled_state
 from .._compile.flow import Flow
 from .._compile.model import compile_model
 from .._compile.packets import PacketFrame
 from .._compile.states import Speeds
-from .._describe.model import Model, check_model, hbar_of
+from .._describe.model import Model, check_model, check_times, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
@@ -76,14 +77,14 @@ class WavePacketResult(Ensemble):
     mean_position_err: Real
     position_variance_err: Real
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
         """Draw the density, or else the spatial coherence, or else the variance of position."""
         from .. import plot
 
         if self.density is not None:
-            return plot.density(self, ax=ax)
+            return plot.density(self, ax=ax, si=si)
         draw = plot.position_variance if self.separations is None else plot.spatial_coherence
-        return draw(self, ax=ax)
+        return draw(self, ax=ax, si=si)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
@@ -192,7 +193,8 @@ class _Packets(ensemble.Job[WavePacketResult]):
         return self._sums(batch, (self.positions, self.separations))
 
 
-def _points(name: str, value: ArrayLike | None) -> Real | None:
+def _points(name: str, value: ArrayLike | None, model: Model) -> Real | None:
+    value = scaled(name, value, LENGTH, model.units)
     return None if value is None else checks.series(name, value, -MAX_LENGTH, MAX_LENGTH)
 
 
@@ -229,13 +231,15 @@ def simulate_wave_packets(
     direction = checks.vector("axis", labels.vectors(axis), 1e100)
     if np.abs(direction).max() < 1e-100:
         raise ValueError(f"axis must not be the zero vector, got {checks.show(axis)}")
+    model = check_model(model)
+    packets = checks.instance("packets", packets, WavePackets, "WavePackets")
     job = _Packets(
-        model=check_model(model),
-        initial=checks.instance("packets", packets, WavePackets, "WavePackets"),
-        times=checks.series("times", times, 0),
+        model=model,
+        initial=scaled_state(packets, model.units),
+        times=check_times(model, times),
         axis=direction / np.linalg.norm(direction),
-        positions=_points("positions", positions),
-        separations=_points("separations", separations),
+        positions=_points("positions", positions, model),
+        separations=_points("separations", separations, model),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _core
-from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import Interrupted, interruptible, stop_if_abandoned
+from .._base.quantities import scaled_state
 from .._compile import cost
 from .._compile.model import compile_model
 from .._compile.states import Momenta, branches_of
-from .._describe.model import Model, check_model
+from .._describe.model import Model, check_model, check_time, check_times
 from .._describe.states import GaussianState, Superposition, check_initial
 from .._running.ensemble import ROUND, threads_for
 from .._running.options import Options, check_seed, key_of
@@ -45,11 +45,11 @@ class Trajectory(Result):
     momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
     amplitudes: Complex | None = described("time", "branch", name="amplitude")
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
         """Draw the path in momentum space."""
         from .. import plot
 
-        return plot.trajectory(self, ax=ax)
+        return plot.trajectory(self, ax=ax, si=si)
 
 
 @interruptible
@@ -68,14 +68,16 @@ def simulate_trajectory(
     >>> simulate_trajectory(Model(1.0), (4, 0, 0), 5.0, seed=1).momenta[0]
     array([4., 0., 0.])
     """
-    model, duration = check_model(model), checks.real("duration", duration, 0)
+    model = check_model(model)
+    duration = check_time(model, duration, "duration")
     compiled = compile_model(model)
     state: _core.Momenta | _core.Mixture
     if isinstance(initial, Superposition):
+        initial = scaled_state(initial, model.units)
         mixture = branches_of(initial)
         state, speeds, branches = mixture.core, mixture.speeds, mixture.count
     else:
-        initial = check_initial(initial)
+        initial = check_initial(initial, model.units)
         start = Momenta(initial)
         state, speeds, branches = start.compiled(), start.speeds, 1
     collisions = cost.plan_collisions(compiled, speeds, duration)
@@ -121,8 +123,11 @@ def sample_momenta(
     >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
     (10, 2, 3)
     """
-    compiled, start = compile_model(check_model(model)), Momenta(check_initial(initial))
-    asked = checks.series("times", times, 0)
+    compiled, start = (
+        compile_model(check_model(model)),
+        Momenta(check_initial(initial, model.units)),
+    )
+    asked = check_times(model, times)
     options = Options(n_trajectories, seed, threads, progress)
     count = options.n_trajectories
     if (needed := 24 * count * len(asked)) > _MAX_SAMPLE_BYTES:

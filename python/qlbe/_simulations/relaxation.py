@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
-from .._base import checks
 from .._base.checks import Real
 from .._base.errors import interruptible
 from .._compile.flow import flow_from
 from .._compile.states import Momenta
-from .._describe.model import Model, check_model
+from .._describe.model import Model, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
@@ -24,7 +23,7 @@ from .._running.forecast import RareKicks, Stragglers, Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
-from .._storage.fields import described, quantities_of
+from .._storage.fields import derived, described
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,18 +56,28 @@ class RelaxationResult(Ensemble):
     kappa3_err: Real
     kappa4_err: Real
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    @derived("time", name="mean kinetic energy", units="k_B T")
+    def energy(self) -> Real:
+        """The mean kinetic energy in k_BT, which is ⟨U²⟩ over m/M."""
+        return self.mean_square / self.model.mass_ratio
+
+    @property
+    def energy_err(self) -> Real:
+        return self.mean_square_err / self.model.mass_ratio
+
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
         """Draw ⟨U⟩² and ⟨U²⟩ beside the theory."""
         from .. import plot
 
-        return plot.relaxation(self, ax=ax)
+        return plot.relaxation(self, ax=ax, si=si)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
         assert sums.centres is not None
         table = _core.cumulants(sums.values, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
         columns: list[slice | int] = [slice(3), *range(3, 8)]
-        named = zip(quantities_of(cls), columns, strict=True)
+        names = ("mean", "squared_mean", "mean_square", "kappa2", "kappa3", "kappa4")
+        named = zip(names, columns, strict=True)
         return {name: (table[:, 0, column], table[:, 1, column]) for name, column in named}
 
     @classmethod
@@ -190,7 +199,7 @@ def simulate_relaxation(
     """The moments and cumulants of the momentum U at the given times.
 
     `initial` is a 3-vector, an (n, 3) array of equally likely momenta, or a `GaussianState`. It is
-    the state at time 0, whatever `times` holds.
+    the state at time 0, whatever `times` holds. With a model from `Lab`, both may be quantities.
 
     The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
     standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
@@ -202,10 +211,9 @@ def simulate_relaxation(
     >>> bool(abs(result.mean_square[0] - 3.93275) < 5 * result.mean_square_err[0] < 0.06)
     True
     """
+    model = check_model(model)
     job = _Relaxation(
-        model=check_model(model),
-        initial=check_initial(initial),
-        times=checks.series("times", times, 0),
+        model=model, initial=check_initial(initial, model.units), times=check_times(model, times)
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+
+T = TypeVar("T")
+# A scaled unit of `SI_OF`, or a function that gives it for one result.
+Unit: TypeAlias = str | Callable[[Any], str]
 
 
 class Quantity(NamedTuple):
@@ -11,12 +16,27 @@ class Quantity(NamedTuple):
 
     dims: tuple[str, ...]
     long_name: str
-    units: str = "1"
+    units: Unit = "1"
 
 
-def described(*dims: str, name: str, units: str = "1") -> Any:
+def described(*dims: str, name: str, units: Unit = "1") -> Any:
     """A dataclass field that holds an array with these labels."""
     return dataclasses.field(metadata={"quantity": Quantity(dims, name, units)})
+
+
+class _Derived(property):
+    quantity: Quantity
+
+
+def derived(*dims: str, name: str, units: Unit = "1") -> Callable[[Callable[[Any], T]], T]:
+    """A property that is labelled like a field. It follows from the fields, so none is loaded."""
+
+    def describe(method: Callable[[Any], T]) -> T:
+        attribute = _Derived(method)
+        attribute.quantity, attribute.__doc__ = Quantity(dims, name, units), method.__doc__
+        return cast(T, attribute)
+
+    return describe
 
 
 def given() -> Any:
@@ -26,7 +46,9 @@ def given() -> Any:
 
 def quantities_of(result: Any) -> dict[str, Quantity]:
     fields = dataclasses.fields(result)
-    return {f.name: f.metadata["quantity"] for f in fields if "quantity" in f.metadata}
+    stored = {f.name: f.metadata["quantity"] for f in fields if "quantity" in f.metadata}
+    members = (item for kind in type(result).__mro__ for item in vars(kind).items())
+    return stored | {name: each.quantity for name, each in members if isinstance(each, _Derived)}
 
 
 def given_names(kind: Any) -> list[str]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.units import SI_OF, Units, for_si, size_in
 from . import codec
 from .fields import given_names, quantities_of
 
@@ -39,7 +40,8 @@ COORDINATES = {
 def variables_of(result: Result) -> Variables:
     """The arrays of a result and their coordinates."""
     variables: Variables = {}
-    for name, (dims, long_name, units) in quantities_of(result).items():
+    for name, (dims, long_name, unit) in quantities_of(result).items():
+        units = unit if isinstance(unit, str) else unit(result)
         for field, prefix in ((name, ""), (f"{name}_err", "standard error of the ")):
             if (data := getattr(result, field, None)) is not None:
                 used = dims if data.ndim == len(dims) else tuple(d for d in dims if d != "branch")
@@ -56,16 +58,36 @@ def variables_of(result: Result) -> Variables:
     return variables
 
 
+def in_si(variables: Variables, units: Units) -> Variables:
+    """Those that have a scaled unit, converted."""
+    converted = dict(variables)
+    for name, (dims, data, attrs) in variables.items():
+        if (unit := SI_OF.get(attrs.get("units", "1"), "1")) != "1":
+            data = data * size_in(unit, units)
+            tidy = as_typed(data) if dims == (name,) else data
+            converted[name] = Variable(dims, tidy, attrs | {"units": unit})
+    return converted
+
+
+def as_typed(coordinate: NDArray[Any]) -> NDArray[Any]:
+    """Undoes the rounding of the way to the scaled units and back, so that `sel` finds 0.001."""
+    short = np.array([float(f"{value:.12g}") for value in coordinate.tolist()])
+    return np.where(np.abs(short - coordinate) <= 2e-15 * np.abs(short), short, coordinate)
+
+
 def setup_names(kind: type[Result]) -> list[str]:
     """The fields that say what was simulated, apart from the coordinates."""
     coordinates = {field for field, *_ in COORDINATES.values()}
     return [name for name in given_names(kind) if name not in coordinates]
 
 
-def to_xarray(result: Result) -> xarray.Dataset:
+def to_xarray(result: Result, si: bool) -> xarray.Dataset:
     import xarray
 
     variables, tables = variables_of(result), 0
+
+    if units := for_si(result.model.units, si):
+        variables = in_si(variables, units)
 
     def store(array: NDArray[Any]) -> str:
         nonlocal tables

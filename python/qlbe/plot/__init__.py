@@ -1,9 +1,11 @@
 """Figures. Each function draws on `ax`, or on a new figure, and returns the axes.
 
-Shaded bands and error bars are one standard error. Broken lines are theory.
+Shaded bands and error bars are one standard error. Broken lines are theory. With `si=True` and a
+model from `Lab`, the axes are in SI with a fitting prefix.
 """
 
 from ._coherence import coherence, decoherence_rates, visibility
+from ._distribution import distribution
 from ._model import jump_density, total_rate
 from ._momentum import correlation, cumulants, relaxation, trajectory
 from ._position import density, position_variance, scattering_function, spatial_coherence
@@ -14,6 +16,7 @@ __all__ = [
     "cumulants",
     "decoherence_rates",
     "density",
+    "distribution",
     "jump_density",
     "position_variance",
     "relaxation",

@@ -11,10 +11,13 @@ from .. import theory as _theory
 from .._compile.model import compile_model
 from .._describe.model import Model
 from .._simulations.coherence import CoherenceResult
-from ._style import THEORY, TIME, axes_for, band, check_result, dense_times, estimate, finish
+from ._scales import SPEED, TIME, rate_scale
+from ._style import THEORY, axes_for, band, check_result, darker, dense_times, estimate, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOMENTUM = SPEED._replace(scaled_label=r"momentum $U_0 = P_0/M v_\mathrm{mp}$")
 
 
 def _opposite_speed(result: CoherenceResult) -> float | None:
@@ -30,46 +33,72 @@ def coherence(
     ax: Axes | None = None,
     theory: bool = True,
     label: str = "$C(t)$",
+    si: bool = False,
 ) -> Axes:
-    """C(t) on a logarithmic axis, with exp(−γ_D t) if the momenta are opposite."""
-    result, ax = check_result(result, CoherenceResult), axes_for(ax)
-    value = result.coherence
-    band(ax, result.times, value, result.coherence_err, label, floor=value / 10)
+    """C(t), and the contrast of fringes if the model has `hbar`.
+
+    The axis is logarithmic unless little is lost. Opposite momenta get exp(−γ_D t) too.
+    """
+    (result, units), ax = check_result(result, CoherenceResult, si), axes_for(ax)
+    value, time = result.coherence, TIME.scale(units, result.times, ax.get_xlabel())
+    x, decays = result.times * time.factor, value.min() < 0.5
+    colour = band(ax, x, value, result.coherence_err, label, floor=value / 10)
     if theory and (speed := _opposite_speed(result)) is not None:
-        times = dense_times(result.times)
-        decay = np.exp(-_theory.decoherence_rate(result.model, speed) * times)
-        ax.plot(times, decay, color="black", label=r"$e^{-\gamma_D t}$", **THEORY)
-    ax.set_yscale("log")
-    return finish(ax, TIME, "coherence")
+        times, rate = dense_times(result.times), _theory.decoherence_rate(result.model, speed)
+        name = r"initial slope, $e^{-\gamma_D t}$"
+        ax.plot(times * time.factor, np.exp(-rate * times), c=darker(colour), label=name, **THEORY)
+    if result.visibility is not None and result.visibility_err is not None:
+        contrast, error = np.abs(result.visibility), result.visibility_err
+        # The modulus of mere noise would look like a contrast that lasts.
+        is_clear = (contrast > 3 * error) | np.isinf(error)
+        name = "fringe contrast" + ", while above its noise" * (not is_clear.all())
+        band(ax, x, np.where(is_clear, contrast, np.nan), error, name, floor=contrast / 10)
+        decays |= contrast[is_clear].min(initial=1) < 0.02 and is_clear.all()
+    if decays:
+        ax.set_yscale("log")
+    elif ax.get_yscale() == "linear":
+        ax.update_datalim([(x[0], 0)])
+        ax.autoscale_view()
+    return finish(ax, time.label, "coherence")
 
 
 def decoherence_rates(
-    results: Sequence[CoherenceResult], *, ax: Axes | None = None, floor: float = 0.01
+    results: Sequence[CoherenceResult],
+    *,
+    ax: Axes | None = None,
+    floor: float = 0.01,
+    si: bool = False,
 ) -> Axes:
     """The fitted rates of runs from `Superposition.opposite` against U₀, with γ_D."""
     points: dict[Model, list[tuple[float, float, float]]] = {}
     for result in [results] if isinstance(results, CoherenceResult) else results:
-        speed = _opposite_speed(check_result(result, CoherenceResult))
+        speed = _opposite_speed(check_result(result, CoherenceResult, si)[0])
         if speed is None:
             raise ValueError(f"results must start from opposite momenta, got {result.initial!r}")
         points.setdefault(result.model, []).append((speed, *result.fit_rate(floor)))
     ax = axes_for(ax)
     for model, rows in points.items():
-        speeds, rates, errors = np.transpose(rows)
-        label = f"fit, $m/M$ = {model.mass_ratio:g}, {model.scattering!r}"
-        label = "fitted rate" if len(points) == 1 else label
-        bars = ax.errorbar(speeds, rates, errors, fmt="o", markersize=4, label=label)
+        (speeds, rates, errors), units = np.transpose(rows), model.units if si else None
+        x = _MOMENTUM.scale(units, speeds, ax.get_xlabel())
+        y = rate_scale(units, "decoherence rate", r"decoherence rate / $\Gamma_0$")
+        name = f", $m/M$ = {model.mass_ratio:g}, {model.scattering!r}" * (len(points) > 1)
+        fits = speeds * x.factor, rates * y.factor, errors * y.factor
+        dots = ax.errorbar(*fits, fmt="o", markersize=4, label=f"fitted rate{name}")
         dense = np.linspace(0, speeds.max(), 60 if compile_model(model).has_closed_forms else 25)
-        ax.plot(dense, _theory.decoherence_rate(model, dense), c=bars[0].get_color(), **THEORY)
-    ax.plot([], [], color="grey", label=r"initial slope $\gamma_D$", **THEORY)
-    return finish(ax, r"momentum $U_0 = P_0/M v_\mathrm{mp}$", r"decoherence rate / $\Gamma_0$")
+        slopes, colour = _theory.decoherence_rate(model, dense), darker(dots[0].get_color())
+        name = r"initial slope $\gamma_D$" + name
+        ax.plot(dense * x.factor, slopes * y.factor, c=colour, label=name, **THEORY)
+        finish(ax, x.label, y.label)
+    return ax
 
 
-def visibility(result: CoherenceResult, *, ax: Axes | None = None) -> Axes:
+def visibility(result: CoherenceResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
     """The contrast of fringes against time, beside C(t), which bounds it."""
-    result = check_result(result, CoherenceResult)
+    result, units = check_result(result, CoherenceResult, si)
     value, error = estimate(result, "visibility", "a model with hbar")
     ax = axes_for(ax)
-    band(ax, result.times, np.abs(value), error, "|visibility|", floor=0)
-    band(ax, result.times, result.coherence, result.coherence_err, "$C(t)$", floor=0)
-    return finish(ax, TIME, "fringe contrast")
+    time = TIME.scale(units, result.times, ax.get_xlabel())
+    x = result.times * time.factor
+    band(ax, x, np.abs(value), error, "|visibility|", floor=0)
+    band(ax, x, result.coherence, result.coherence_err, "$C(t)$", floor=0)
+    return finish(ax, time.label, "fringe contrast")

@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base import checks
-from .._describe.model import Model, check_model
+from .._base.units import for_si
+from .._describe.model import Model, check_model, check_speeds
+from ._scales import SPEED, Measure, rate_scale
 from ._style import axes_for, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
+
+_KICK = Measure(r"kick $K = Q/m_* v_\mathrm{mp}$", "change of the tracer's velocity (@)", "m/s")
 
 
 def total_rate(
@@ -21,22 +25,35 @@ def total_rate(
     *,
     ax: Axes | None = None,
     label: str | None = None,
+    si: bool = False,
 ) -> Axes:
     """Γ(U) against the speed, by default from 0 to 5."""
-    grid = np.linspace(0, 5, 201) if speeds is None else np.sort(checks.series("speeds", speeds))
-    rates, ax = check_model(model).total_rate(grid), axes_for(ax)
-    ax.plot(grid, rates, label=repr(model.scattering) if label is None else label)
-    return finish(ax, r"speed $U = P/M v_\mathrm{mp}$", r"collision rate $\Gamma(U)/\Gamma_0$")
+    units, grid = for_si(check_model(model).units, si), np.linspace(0, 5, 201)
+    if speeds is not None:
+        grid = np.sort(checks.series("speeds", check_speeds(model, speeds, np.inf, "speeds")))
+    rates, ax = model.total_rate(grid), axes_for(ax)
+    x = SPEED.scale(units, grid, ax.get_xlabel())
+    y = rate_scale(units, "collision rate", r"collision rate $\Gamma(U)/\Gamma_0$")
+    name = type(model.scattering).__name__ if "<array" in repr(model.scattering) else None
+    name = name or repr(model.scattering)
+    ax.plot(grid * x.factor, rates * y.factor, label=name if label is None else label)
+    return finish(ax, x.label, y.label)
 
 
-def jump_density(model: Model, speed: float = 1.0, *, ax: Axes | None = None) -> Axes:
+def jump_density(
+    model: Model, speed: float = 1.0, *, ax: Axes | None = None, si: bool = False
+) -> Axes:
     """R(K, ξ), the probability density of a kick's size and its cosine to the momentum."""
-    model, speed = check_model(model), checks.real("speed", speed, 0, checks.MAX_SPEED)
-    cosines = np.linspace(-1, 1, 81)[:, None]
+    units = for_si(check_model(model).units, si)
+    speed, cosines = checks.real("speed", check_speeds(model, speed)), np.linspace(-1, 1, 81)
     probes = np.geomspace(1e-6, 2 * speed + 20, 300)
-    profile = model.jump_density(probes, cosines[::8], speed).max(axis=0)
+    profile = model.jump_density(probes, cosines[::8, None], speed).max(axis=0)
     sizes = np.linspace(0, probes[profile >= 1e-3 * profile.max()].max(), 121)
-    density, ax = model.jump_density(sizes, cosines, speed), axes_for(ax)
-    contours = ax.contourf(sizes, cosines[:, 0], density, levels=14)
-    ax.figure.colorbar(contours, ax=ax, label=rf"$R(K, \xi)$ at $U$ = {speed:g}")
-    return finish(ax, r"kick $K = Q/m_* v_\mathrm{mp}$", r"cosine $\xi$ to $\mathbf{U}$")
+    density, ax = model.jump_density(sizes, cosines[:, None], speed), axes_for(ax)
+    recoil = model.mass_ratio / (1 + model.mass_ratio) if units else 1
+    x = _KICK.scale(units, sizes * recoil)
+    factor, at = x.factor * recoil, SPEED.scale(units, speed).text(speed)
+    contours = ax.contourf(sizes * factor, cosines, density / factor, levels=14)
+    name = f"probability density (per {x.unit}) at {at}" if units else rf"$R(K, \xi)$ at $U$ = {at}"
+    ax.figure.colorbar(contours, ax=ax, label=name)
+    return finish(ax, x.label, r"cosine $\xi$ to $\mathbf{U}$")

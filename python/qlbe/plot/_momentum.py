@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import theory as _theory
+from .._base import checks
 from .._simulations.correlation import CorrelationResult
 from .._simulations.paths import Trajectory
 from .._simulations.relaxation import RelaxationResult
-from ._style import LAG, THEORY, TIME, axes_for, band, check_result, dense_times, finish
+from ._scales import ENERGY, LAG, TIME, VELOCITY, Measure, Scale
+from ._style import THEORY, axes_for, band, check_result, darker, dense_times, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SQUARES = Scale(1, r"squared momentum / $(M v_\mathrm{mp})^2$")
+_CUMULANT = Measure(
+    r"cumulant $\kappa_n / (M v_\mathrm{mp})^n$", "cumulant of velocity (@)$^n$", "m/s"
+)
+# Each curve's label in the scaled units, and in SI.
+_CURVES = {
+    "mean_square": (r"$\langle \mathbf{U}^2\rangle$", "mean energy"),
+    "squared_mean": (r"$\langle \mathbf{U}\rangle^2$", "energy of the mean velocity"),
+}
+# A formula is far off if it misses by this share of the mean square.
+_FAR_OFF = 0.1
 
 
 def relaxation(
@@ -22,61 +36,95 @@ def relaxation(
     ax: Axes | None = None,
     theory: bool = True,
     reduced_mass: bool = False,
+    exact: bool = False,
+    si: bool = False,
 ) -> Axes:
-    """⟨U²⟩ and ⟨U⟩² against time, with the exponentials that hold for a heavy tracer."""
-    result, ax = check_result(result, RelaxationResult), axes_for(ax)
-    times = dense_times(result.times)
-    for name, label in (
-        ("mean_square", r"$\langle \mathbf{U}^2\rangle$"),
-        ("squared_mean", r"$\langle \mathbf{U}\rangle^2$"),
-    ):
+    """⟨U²⟩ and ⟨U⟩² against time, or with `si` the kinetic energies that they stand for.
+
+    The broken lines are the exponentials that hold for a slow, heavy tracer, and the legend says so
+    if they are far off. `exact=True` draws `theory.relaxation` in their place.
+    """
+    (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
+    model, times, y = result.model, dense_times(result.times), _SQUARES
+    x = TIME.scale(units, times, ax.get_xlabel())
+    if units:
+        y = ENERGY.scale(units, result.energy, ax.get_ylabel())
+        y = y._replace(factor=y.factor / model.mass_ratio)
+    curves, note = {}, "formula, reduced mass" if reduced_mass else r"formula for $m \ll M$"
+    if checks.flag("exact", exact):
+        solved = _theory.relaxation(model, result.initial, times)
+        curves, note = {name: getattr(solved, name) for name in _CURVES}, "exact solution"
+    elif theory:
+        arguments = model, result.initial, times, reduced_mass
+        curves = {name: getattr(_theory, name)(*arguments) for name in _CURVES}
+    is_far_off = False
+    for name, labels in _CURVES.items():
         value, error = getattr(result, name), getattr(result, f"{name}_err")
-        band(ax, result.times, value, error, label)
-        if theory:
-            curve = getattr(_theory, name)(result.model, result.initial, times, reduced_mass)
-            ax.plot(times, curve, color="black", **THEORY)
-    if theory:
-        label = "theory, reduced mass" if reduced_mass else r"theory, $m \ll M$"
-        ax.plot([], [], color="black", label=label, **THEORY)
-    return finish(ax, TIME, r"squared momentum / $(M v_\mathrm{mp})^2$")
+        colour = band(
+            ax, result.times * x.factor, value * y.factor, error * y.factor, labels[bool(units)]
+        )
+        if curves:
+            ax.plot(times * x.factor, curves[name] * y.factor, color=darker(colour), **THEORY)
+            miss = np.abs(np.interp(result.times, times, curves[name]) - value) - 5 * error
+            is_far_off |= bool((miss > _FAR_OFF * result.mean_square).any())
+    if curves:
+        note += ",\nwhich does not hold here" * (is_far_off and not exact)
+        ax.plot([], [], color="black", label=note, **THEORY)
+    return finish(ax, x.label, y.label)
 
 
-def cumulants(result: RelaxationResult, *, ax: Axes | None = None) -> Axes:
+def cumulants(result: RelaxationResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
     """κ₂, κ₃ and κ₄ against time, with the equilibrium value of κ₂."""
-    result, ax = check_result(result, RelaxationResult), axes_for(ax)
+    (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
+    x, thermal = TIME.scale(units, result.times, ax.get_xlabel()), 1.5 * result.model.mass_ratio
+    spread, colours = np.sqrt(max(result.kappa2.max(), thermal)), []
+    # All orders share the axis only if the unit is close to the spread.
+    y = _CUMULANT.scale(None, spread)
+    if units:
+        unit = 10.0 ** round(np.log10(spread * units.velocity))
+        y = Scale(units.velocity / unit, _CUMULANT.si_label.replace("@", f"{unit:g} m/s"))
     for order in (2, 3, 4):
-        value, error = getattr(result, f"kappa{order}"), getattr(result, f"kappa{order}_err")
-        band(ax, result.times, value, error, rf"$\kappa_{order}$")
-    thermal = _theory.equilibrium_mean_square(result.model)
-    ax.axhline(thermal, color="grey", label=r"$3m/2M$", **THEORY)
-    return finish(ax, TIME, r"cumulant $\kappa_n / (M v_\mathrm{mp})^n$")
+        value, error = (
+            getattr(result, f"kappa{order}{end}") * y.factor**order for end in ("", "_err")
+        )
+        colours.append(band(ax, result.times * x.factor, value, error, rf"$\kappa_{order}$"))
+    label = r"$\kappa_2$ in equilibrium"
+    ax.axhline(thermal * y.factor**2, color=darker(colours[0]), label=label, **THEORY)
+    return finish(ax, x.label, y.label)
 
 
-def trajectory(result: Trajectory, *, ax: Axes | None = None) -> Axes:
+def trajectory(result: Trajectory, *, ax: Axes | None = None, si: bool = False) -> Axes:
     """The path in momentum space; on two-dimensional axes, its components against time."""
-    result, ax = check_result(result, Trajectory), axes_for(ax, "3d")
-    branches = result.momenta.reshape(len(result.times), -1, 3).swapaxes(0, 1)
+    (result, units), ax = check_result(result, Trajectory, si), axes_for(ax, "3d")
+    y = VELOCITY.scale(units, result.momenta, ax.get_ylabel())
+    names = [f"$v_{axis}$" if units else f"$U_{axis}$" for axis in "xyz"]
+    branches = result.momenta.reshape(len(result.times), -1, 3).swapaxes(0, 1) * y.factor
     if ax.name == "3d":
-        for branch in branches:
+        for i, branch in enumerate(branches):
             (line,) = ax.plot(*branch.T, marker=".", linewidth=1)
-            ax.plot(*branch[:1].T, marker="o", color=line.get_color(), markerfacecolor="white")
-        ax.set(xlabel="$U_x$", ylabel="$U_y$", zlabel="$U_z$")
+            style: dict[str, Any] = {"color": line.get_color(), "markerfacecolor": "white"}
+            ax.plot(*branch[:1].T, "o", label=None if i else "start", **style)
+        labels = [f"{name} ({y.unit})" if units else name for name in names]
+        ax.set(xlabel=labels[0], ylabel=labels[1], zlabel=labels[2])
         ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.85)  # type: ignore[call-arg]
+        ax.legend(frameon=False, loc="upper left")
         return ax
-    edges = np.append(result.times, result.duration)
+    x = TIME.scale(units, result.duration, ax.get_xlabel())
+    edges = np.append(result.times, result.duration) * x.factor
     for i, branch in enumerate(branches):
-        for axis, name in enumerate("xyz"):
-            label = None if i else f"$U_{name}$"
+        for axis, name in enumerate(names):
+            label = None if i else name
             ax.stairs(branch[:, axis], edges, baseline=None, color=f"C{axis}", label=label)
-    return finish(ax, TIME, r"momentum / $M v_\mathrm{mp}$")
+    return finish(ax, x.label, y.label)
 
 
-def correlation(result: CorrelationResult, *, ax: Axes | None = None) -> Axes:
+def correlation(result: CorrelationResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
     """The autocorrelations of momentum and energy, each over its value in equilibrium at τ = 0."""
-    result, ax = check_result(result, CorrelationResult), axes_for(ax)
+    (result, units), ax = check_result(result, CorrelationResult, si), axes_for(ax)
+    x = LAG.scale(units, result.times, ax.get_xlabel())
     thermal = _theory.equilibrium_mean_square(result.model)
     for name, scale in (("momentum", thermal), ("energy", 2 / 3 * thermal**2)):
         value, error = getattr(result, name), getattr(result, f"{name}_err")
-        band(ax, result.times, value / scale, error / scale, name)
-    return finish(ax, LAG, "correlation / its thermal value at 0")
+        band(ax, result.times * x.factor, value / scale, error / scale, name)
+    return finish(ax, x.label, "correlation / its thermal value at 0")

@@ -6,72 +6,83 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.checks import Real
 from .._simulations.correlation import CorrelationResult
 from .._simulations.packets import WavePacketResult
-from ._style import LAG, TIME, axes_for, band, check_result, estimate, finish
+from ._scales import LAG, POSITION, SEPARATION, TIME, Measure, density_label
+from ._style import MOST_CURVES, a_few, axes_for, band, check_result, estimate, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-_POSITION = r"position $\Gamma_0 z / v_\mathrm{mp}$"
-_DENSITY = r"density / $(\Gamma_0 / v_\mathrm{mp})$"
-_MOST_CURVES = 6
-
-
-def _a_few(values: Real) -> list[int]:
-    """The indices of a few distinct values, spread over all of them in ascending order."""
-    distinct = np.unique(values, return_index=True)[1]
-    picks = np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_CURVES))
-    return [int(distinct[round(pick)]) for pick in picks]
+_VARIANCE = Measure(
+    r"variance of position / $(v_\mathrm{mp}/\Gamma_0)^2$", "variance of position (@$^2$)", "m"
+)
 
 
-def density(result: WavePacketResult, *, ax: Axes | None = None) -> Axes:
+def density(result: WavePacketResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
     """The density against position: a curve for each of a few times, or an image for many."""
-    value, error = estimate(check_result(result, WavePacketResult), "density", "positions")
+    result, units = check_result(result, WavePacketResult, si)
+    value, error = estimate(result, "density", "positions")
     assert result.positions is not None
     ax, (times, rows) = axes_for(ax), np.unique(result.times, return_index=True)
-    if len(times) <= _MOST_CURVES:
-        for time, row in zip(times, rows, strict=True):
-            band(ax, result.positions, value[row], error[row], f"$t$ = {time:.3g}")
-        return finish(ax, _POSITION, _DENSITY)
-    positions, columns = np.unique(result.positions, return_index=True)
+    x, time = POSITION.scale(units, result.positions, ax.get_xlabel()), TIME.scale(units, times)
+    value, error, z = value / x.factor, error / x.factor, result.positions * x.factor
+    name = density_label(x, "density", r"density / $(\Gamma_0 / v_\mathrm{mp})$")
+    if len(times) <= MOST_CURVES:
+        for row in rows:
+            band(ax, z, value[row], error[row], f"$t$ = {time.text(result.times[row])}")
+        return finish(ax, x.label, name)
+    z, columns = np.unique(z, return_index=True)
     image = ax.pcolormesh(
-        positions, times, value[rows][:, columns], shading="nearest", vmin=0, rasterized=True
+        z, times * time.factor, value[rows][:, columns], shading="nearest", vmin=0, rasterized=True
     )
-    ax.figure.colorbar(image, ax=ax, label=_DENSITY)
-    return finish(ax, _POSITION, TIME)
+    ax.figure.colorbar(image, ax=ax, label=name)
+    ax.set(xlabel=x.label, ylabel=time.label)
+    return ax
 
 
-def spatial_coherence(result: WavePacketResult, *, ax: Axes | None = None) -> Axes:
+def spatial_coherence(
+    result: WavePacketResult, *, ax: Axes | None = None, si: bool = False
+) -> Axes:
     """The modulus of the spatial coherence against the separation, at up to six times."""
-    value, error = estimate(
-        check_result(result, WavePacketResult), "spatial_coherence", "separations"
-    )
+    result, units = check_result(result, WavePacketResult, si)
+    value, error = estimate(result, "spatial_coherence", "separations")
     assert result.separations is not None
-    ax = axes_for(ax)
-    for row in _a_few(result.times):
-        label = f"$t$ = {result.times[row]:.3g}"
-        band(ax, result.separations, np.abs(value[row]), error[row], label, floor=0)
-    return finish(ax, r"separation $\Gamma_0 s / v_\mathrm{mp}$", "|spatial coherence|")
+    ax, time = axes_for(ax), TIME.scale(units, result.times)
+    x = SEPARATION.scale(units, result.separations, ax.get_xlabel())
+    for row in a_few(result.times):
+        label = f"$t$ = {time.text(result.times[row])}"
+        band(ax, result.separations * x.factor, np.abs(value[row]), error[row], label, floor=0)
+    return finish(ax, x.label, "|spatial coherence|")
 
 
-def position_variance(result: WavePacketResult, *, ax: Axes | None = None) -> Axes:
+def position_variance(
+    result: WavePacketResult, *, ax: Axes | None = None, si: bool = False
+) -> Axes:
     """The variance of position against time."""
-    result, ax = check_result(result, WavePacketResult), axes_for(ax)
-    band(ax, result.times, result.position_variance, result.position_variance_err, None)
-    return finish(ax, TIME, r"variance of position / $(v_\mathrm{mp}/\Gamma_0)^2$")
+    (result, units), ax = check_result(result, WavePacketResult, si), axes_for(ax)
+    value, error = result.position_variance, result.position_variance_err
+    x = TIME.scale(units, result.times, ax.get_xlabel())
+    y = _VARIANCE.scale(units, np.sqrt(np.abs(value)), ax.get_ylabel())
+    band(ax, result.times * x.factor, value * y.factor**2, error * y.factor**2, None)
+    return finish(ax, x.label, y.label)
 
 
-def scattering_function(result: CorrelationResult, *, ax: Axes | None = None) -> Axes:
+def scattering_function(
+    result: CorrelationResult, *, ax: Axes | None = None, si: bool = False
+) -> Axes:
     """The real and, dotted, the imaginary part against the lag, at up to six wavenumbers."""
-    value, error = estimate(
-        check_result(result, CorrelationResult), "scattering_function", "wavenumbers"
-    )
+    result, units = check_result(result, CorrelationResult, si)
+    value, error = estimate(result, "scattering_function", "wavenumbers")
     assert result.wavenumbers is not None
     ax, order = axes_for(ax), np.argsort(result.times)
-    for k in _a_few(result.wavenumbers):
-        band(ax, result.times, value[:, k].real, error[:, k], f"$k$ = {result.wavenumbers[k]:.3g}")
-        ax.plot(result.times[order], value[order, k].imag, ":", color=ax.lines[-1].get_color())
-    return finish(ax, LAG, "intermediate scattering function")
+    x = LAG.scale(units, result.times, ax.get_xlabel())
+    length = POSITION.scale(units, 1e3 / (np.abs(result.wavenumbers).max() or 1))
+    for k in a_few(result.wavenumbers):
+        label = f"$k$ = {result.wavenumbers[k] / length.factor:.3g}" + f"/{length.unit}" * bool(
+            units
+        )
+        colour = band(ax, result.times * x.factor, value[:, k].real, error[:, k], label)
+        ax.plot(result.times[order] * x.factor, value[order, k].imag, ":", color=colour)
+    ax.plot([], [], ":", color="black", label="imaginary part")
+    return finish(ax, x.label, "intermediate scattering function")

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from .._base import checks
 from .._base.checks import Real
+from .._base.units import Units, for_si
+from .._running.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TIME = r"time $\Gamma_0 t$"
-LAG = r"lag $\Gamma_0 \tau$"
+R = TypeVar("R", bound=Result)
+
+MOST_CURVES = 6
 THEORY: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1}
 
 
@@ -31,25 +34,48 @@ def axes_for(ax: Axes | None, projection: str | None = None) -> Axes:
 
 def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    low, high = ax.dataLim.intervaly
+    if ax.get_yscale() == "linear" and high - low < 1e-3 * abs(high):
+        # An axis that zooms in on a flat curve shows its last digits as a decay.
+        ax.update_datalim([(ax.dataLim.x0, 0)])
+        ax.autoscale_view()
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax
 
 
-def band(ax: Axes, x: Real, y: Real, error: Real, label: str | None, floor: Any = -np.inf) -> None:
+def band(ax: Axes, x: Real, y: Real, error: Real, label: str | None, floor: Any = -np.inf) -> Any:
+    """Draws a curve with its error, and gives its colour."""
     order = np.argsort(x)
     (line,) = ax.plot(x[order], y[order], marker="o" if len(x) < 10 else "", label=label)
     error = np.where(np.isfinite(error), error, 0)
     low, high = np.maximum(y - error, floor)[order], (y + error)[order]
     ax.fill_between(x[order], low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+    return line.get_color()
+
+
+def darker(colour: Any) -> tuple[float, ...]:
+    """A theory line has the colour of its curve, and must still show on top of it."""
+    from matplotlib.colors import to_rgb
+
+    return tuple(0.6 * part for part in to_rgb(colour))
+
+
+def a_few(values: Real) -> list[int]:
+    """The indices of a few distinct values, spread over all of them in ascending order."""
+    distinct = np.unique(values, return_index=True)[1]
+    picks = np.linspace(0, len(distinct) - 1, min(len(distinct), MOST_CURVES))
+    return [int(distinct[round(pick)]) for pick in picks]
 
 
 def dense_times(times: Real) -> Real:
     return np.union1d(times, np.linspace(times.min(), times.max(), 200))
 
 
-def check_result(result: object, kind: type[checks.T]) -> checks.T:
-    return checks.instance("result", result, kind, f"a {kind.__name__}")
+def check_result(result: object, kind: type[R], si: bool = False) -> tuple[R, Units | None]:
+    """The result, and the units to draw it in."""
+    checked = checks.instance("result", result, kind, f"a {kind.__name__}")
+    return checked, for_si(checked.model.units, si)
 
 
 def estimate(result: object, name: str, needs: str) -> tuple[Any, Any]:

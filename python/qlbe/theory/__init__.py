@@ -1,7 +1,8 @@
-"""Analytical curves to hold simulations against, in the scaled units.
+"""Curves without noise, to hold simulations against. What they return is in the scaled units.
 
-The closed forms, from Breuer and Vacchini (arXiv:0707.2539), are for the constant and the Gaussian
-cross section in a Maxwell-Boltzmann gas. Every other model gets the same quantity by quadrature.
+`relaxation` and `diffusion` solve the equation itself. The other functions are the limits that have
+closed forms. Those, from Breuer and Vacchini (arXiv:0707.2539), are for the constant and the
+Gaussian cross section in a Maxwell-Boltzmann gas. Other models get the same quantity by quadrature.
 """
 
 from __future__ import annotations
@@ -12,24 +13,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import checks
-from .._base.checks import MAX_SPEED, Real
+from .._base import checks, labels
+from .._base.checks import Real
+from .._base.quantities import LENGTH, MOMENTUM, TIME, scaled
 from .._compile.model import compile_model
 from .._compile.states import Momenta
 from .._describe.gas import MaxwellGas
-from .._describe.model import Model, check_model, hbar_of
+from .._describe.model import Model, check_model, check_speeds, hbar_of
 from .._describe.scattering import GaussianCrossSection
 from .._describe.states import GaussianState, check_initial
 from . import _quadrature
+from ._exact import diffusion, relaxation
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 __all__ = [
     "decoherence_rate",
+    "diffusion",
     "equilibrium_mean_square",
     "mean_square",
     "position_decoherence_rate",
+    "relaxation",
     "relaxation_rate",
     "squared_mean",
 ]
@@ -77,21 +82,23 @@ def equilibrium_mean_square(model: Model) -> float:
     return 1.5 * check_model(model).mass_ratio
 
 
-def _start(u0: ArrayLike | GaussianState) -> Momenta:
+def _start(model: Model, u0: ArrayLike | GaussianState) -> Momenta:
+    u0 = scaled("u0", labels.vectors(u0), MOMENTUM, check_model(model).units)
     if not isinstance(u0, GaussianState) and (speed := checks.reals("u0", u0)).ndim == 0:
         u0 = (float(speed), 0, 0)
-    return Momenta(check_initial(u0, "u0"))
+    return Momenta(check_initial(u0, model.units, "u0"))
 
 
 def _exponent(model: Model, times: ArrayLike, reduced_mass: bool) -> Real:
-    return -relaxation_rate(model, reduced_mass) * checks.reals("times", times, 0)
+    rate = relaxation_rate(model, reduced_mass)
+    return -rate * checks.reals("times", scaled("times", times, TIME, model.units), 0)
 
 
 def squared_mean(
     model: Model, u0: ArrayLike | GaussianState, times: ArrayLike, reduced_mass: bool = False
 ) -> Real:
     """⟨U⟩² ≈ ⟨U₀⟩² exp(−γ_R t). `u0` is a speed or any initial state."""
-    mean = _start(u0).mean
+    mean = _start(model, u0).mean
     return float(mean @ mean) * np.exp(_exponent(model, times, reduced_mass))
 
 
@@ -100,7 +107,7 @@ def mean_square(
 ) -> Real:
     """⟨U²⟩ ≈ 3m/2M + (⟨U₀²⟩ − 3m/2M) exp(−γ_R t). `u0` is a speed or any initial state."""
     exponent = _exponent(model, times, reduced_mass)
-    remembered = _start(u0).mean_square * np.exp(exponent)
+    remembered = _start(model, u0).mean_square * np.exp(exponent)
     return remembered - equilibrium_mean_square(model) * np.expm1(exponent)
 
 
@@ -115,7 +122,7 @@ def decoherence_rate(model: Model, speed: ArrayLike) -> Real:
     from scipy import special
 
     model = check_model(model)
-    speeds, b = checks.reals("speed", speed, 0, MAX_SPEED), 1 + _gaussian_a(model)
+    speeds, b = check_speeds(model, speed), 1 + _gaussian_a(model)
     if not compile_model(model).has_closed_forms:
         return _at_each(_quadrature.decoherence_rate, model, speeds)
     # The closed form cancels at small U₀, where its series takes over.
@@ -138,6 +145,7 @@ def position_decoherence_rate(model: Model, separation: ArrayLike = math.inf) ->
     from scipy import special
 
     model = check_model(model)
+    separation = scaled("separation", separation, LENGTH, model.units)
     distance = np.abs(checks.reals("separation", separation, finite=False))
     if np.isfinite(distance).any():
         distance = distance * compile_model(model).recoil / hbar_of(model, "a finite separation")

@@ -8,14 +8,8 @@ import numpy as np
 
 from .._base.checks import Real
 from .._compile.model import compile_model
-from .._describe.amplitudes import FullAmplitude
 from .._describe.model import Model
-
-
-def _gauss(edges: Real, order: int) -> tuple[Real, Real]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+from ._kicks import gauss
 
 
 def _kick_edges(model: Model, speed: float, panels: int) -> Real:
@@ -26,7 +20,7 @@ def _kick_edges(model: Model, speed: float, panels: int) -> Real:
 
 def kicks_at_rest(model: Model) -> tuple[Real, Real]:
     """The sizes of the kicks that a tracer at rest gets, and the rate that each stands for."""
-    sizes, weights = _gauss(_kick_edges(model, 0, 1000), 6)
+    sizes, weights = gauss(_kick_edges(model, 0, 1000), 6)
     return sizes, 2 * weights * compile_model(model).gain(sizes, np.zeros(1), 0, 0)
 
 
@@ -65,12 +59,12 @@ def position_decoherence_rate(model: Model, distance: float) -> float:
 
 def decoherence_rate(model: Model, speed: float) -> float:
     """The loss less the gain of the pair ±U₀."""
-    is_costly = isinstance(model.scattering, FullAmplitude)  # each point averages over W⊥
+    is_costly = compile_model(model).has_amplitude  # each point averages over W⊥
     # Below this speed the two nearly cancel, and the rate is quadratic.
     slowest = 0.02 if is_costly else 1e-4
     if speed < slowest:
         return decoherence_rate(model, slowest) * (speed / slowest) ** 2
-    sizes, by_size = _gauss(_kick_edges(model, min(speed, 1), 24 if is_costly else 150), 6)
+    sizes, by_size = gauss(_kick_edges(model, min(speed, 1), 24 if is_costly else 150), 6)
     # Both branches take a kick only where |U₀·n| is within the speeds of the gas.
     # A table may have a faint tail far beyond its bulk, so panels grow towards the last.
     bulk, band = (
@@ -79,7 +73,7 @@ def decoherence_rate(model: Model, speed: float) -> float:
     edges = np.linspace(0, band, 4 if is_costly else 17)
     if not is_costly:
         edges = np.union1d(edges, np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
-    cosines, by_cosine = _gauss(edges, 6)
+    cosines, by_cosine = gauss(edges, 6)
 
     def integral(first: float, second: float) -> float:
         return float(

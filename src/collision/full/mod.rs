@@ -19,7 +19,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp, ln};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{FEW, Lane, Mask, Vectors, stage};
+use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
 use crate::table::alias::{Aliases, List};
 use crate::table::envelope::{self, Interval, Step};
 use crate::table::quadrature::{gauss, integrate};
@@ -180,6 +180,15 @@ impl<S: Scatterer> Rates for Full<S> {
         let edges = self.angles.breaks((speed - GAS_REACH).max(0.0), speed + GAS_REACH);
         let integrand = |g| relative_speed_density(g, speed, g - speed) * self.angles.flux(g);
         edges.windows(2).map(|pair| integrate(pair[0], pair[1], integrand)).sum::<f64>().max(0.0)
+    }
+
+    fn intensities(&self, speeds: &[f64], sines: &[f64]) -> Vec<f64> {
+        let padded = |some: &[f64]| std::array::from_fn(|i| some[i.min(some.len() - 1)]);
+        let block = |(speeds, sines)| {
+            let (speeds, sines): ([f64; LANES], _) = (padded(speeds), padded(sines));
+            vectorised!(self.scatterer.intensity(&speeds, &sines))
+        };
+        speeds.chunks(LANES).zip(sines.chunks(LANES)).flat_map(block).take(speeds.len()).collect()
     }
 
     /// Averages |f₁f₂| over W⊥, in polar coordinates round the point midway between the U⊥.

@@ -1,0 +1,173 @@
+"""The distribution of the speed, the energy or a component of the velocity."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Real
+from .._base.errors import interruptible
+from .._base.quantities import ENERGY, MOMENTUM, scaled
+from .._compile.states import Momenta
+from .._describe.model import Model, check_model, check_times
+from .._describe.states import GaussianState, check_initial
+from .._running import ensemble
+from .._running.doubt import Estimates, Risk
+from .._running.options import Options
+from .._running.result import Ensemble
+from .._running.sums import Sums
+from .._storage.fields import derived, described, given
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+
+def _unit(result: DistributionResult) -> str:
+    return "k_B T" if result.of == "energy" else "v_mp"
+
+
+def _per_unit(result: DistributionResult) -> str:
+    return "1/(k_B T)" if result.of == "energy" else "1/v_mp"
+
+
+def _per_bin(shares: Real, setup: dict[str, Any]) -> tuple[Real, Real]:
+    """Shares shaped (T, B + 1), as the density in the bins and the share outside."""
+    return shares[:, :-1] / np.diff(setup["bins"]), shares[:, -1]
+
+
+def _shares(setup: dict[str, Any], sums: Sums, added: int = 0) -> tuple[Real, Real]:
+    """Those of each bin, with `added` trajectories in it and out of it, and binomial errors."""
+    counts = sums.values.sum(axis=0).reshape(-1, len(setup["bins"]))
+    shares = (counts + added) / (sums.count + 2 * added)
+    if sums.count < 2:
+        return shares, np.full(shares.shape, np.inf)
+    return shares, np.sqrt(shares * (1 - shares) / (sums.count - 1))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DistributionResult(Ensemble):
+    """A histogram at each time.
+
+    `density` is the probability density between the edges `bins`, shaped (T, B). `outside` is the
+    share of the trajectories beyond them, shaped (T,). `of` names what was counted.
+    """
+
+    of: str = given()
+    bins: Real = given()
+    density: Real = described("time", "bin", name="probability density", units=_per_unit)
+    outside: Real = described("time", name="share outside the bins")
+    density_err: Real
+    outside_err: Real
+
+    @derived("bin", name="centre of the bin", units=_unit)
+    def bin(self) -> Real:
+        """The centre of each bin."""
+        return (self.bins[1:] + self.bins[:-1]) / 2
+
+    @derived("bin", name="width of the bin", units=_unit)
+    def bin_width(self) -> Real:
+        """The width of each bin."""
+        return np.diff(self.bins)
+
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw the histograms at up to six times, beside Maxwell's distribution."""
+        from .. import plot
+
+        return plot.distribution(self, ax=ax, si=si)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        values, errors = (_per_bin(part, setup) for part in _shares(setup, sums))
+        return {"density": (values[0], errors[0]), "outside": (values[1], errors[1])}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        # An empty bin may have been expected to hold a few (Agresti and Coull 1998).
+        density, outside = _per_bin(_shares(setup, sums, added=2)[1], setup)
+        yield Risk("density", floor=density)
+        yield Risk("outside", floor=outside)
+
+    def _meets(self, rtol: float) -> bool:
+        shares, errors = self.density * self.bin_width, self.density_err * self.bin_width
+        return bool(np.all(errors.max(axis=1) <= rtol * shares.max(axis=1)))
+
+    def _summary(self) -> dict[str, str]:
+        edges = f"{len(self.bins) - 1:,} from {self.bins[0]:g} to {self.bins[-1]:g}"
+        return super()._summary() | {"bins": f"{edges}, of {self.of}"}
+
+
+class _Distribution(ensemble.Job[DistributionResult]):
+    result_type = DistributionResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.start = Momenta(setup["initial"])
+        super().__init__(setup, self.start.speeds)
+        self.work = self.compiled.effort * (self.collisions + 3)
+        self.columns = len(setup["bins"]) * len(self.times)
+
+    def run(self, batch: _core.Batch) -> Sums:
+        counted = self.setup["bins"], self.setup["of"], self.model.mass_ratio
+        sums = batch.distribution(self.core, self.start.compiled(), self.times, *counted)
+        return Sums.from_core(sums)
+
+
+def _check_bins(model: Model, bins: ArrayLike, of: str) -> Real:
+    plain = scaled("bins", bins, ENERGY if of == "energy" else MOMENTUM, model.units)
+    edges = checks.series("bins", plain, -1e100, 1e100)
+    if len(edges) < 2:
+        raise ValueError(
+            "bins must be two or more edges, such as np.linspace(0, 4, 41), "
+            f"got {checks.show(bins)}"
+        )
+    checks.require("bins", edges, np.diff(edges, prepend=-np.inf) > 1e-100, "ascend strictly")
+    return edges
+
+
+@interruptible
+def simulate_distribution(
+    model: Model,
+    initial: ArrayLike | GaussianState,
+    times: ArrayLike,
+    bins: ArrayLike,
+    of: Literal["speed", "energy", "x", "y", "z"] = "speed",
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> DistributionResult:
+    """The distribution of the speed, the kinetic energy in k_BT, or one component of U.
+
+    `bins` are the edges, in ascending order. As in `numpy.histogram`, a bin holds its lower edge,
+    and the last one its upper edge too.
+
+    The other arguments are those of `simulate_relaxation`. `rtol` applies to the share of each
+    bin, relative to the largest share at that time.
+
+    >>> result = simulate_distribution(Model(1.0), (4, 0, 0), [20], [0, 1, 2], seed=1)
+    >>> result.density.round(1)
+    array([[0.4, 0.5]])
+    """
+    if not isinstance(of, str) or of not in ("speed", "energy", "x", "y", "z"):
+        raise ValueError(f'of must be "speed", "energy", "x", "y" or "z", got {checks.show(of)}')
+    model = check_model(model)
+    job = _Distribution(
+        model=model,
+        initial=check_initial(initial, model.units),
+        times=check_times(model, times),
+        of=str(of),
+        bins=_check_bins(model, bins, of),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(job, options)

@@ -1,0 +1,214 @@
+"""Moments of the momentum from the equation itself, with no random number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.checks import Real
+from .._base.errors import warn
+from .._compile.kick_law import warn_of_held_values
+from .._compile.model import CompiledModel, compile_model
+from .._compile.states import Momenta
+from .._describe.model import Model, check_model, check_times
+from .._describe.states import GaussianState, check_initial
+from ._generator import Generators, SpeedGrid, evolve
+from ._kicks import Fineness, gauss
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_TOLERANCE = 1e-5
+# Points of quadrature for one answer, which are a few seconds; and nodes of one grid.
+_MOST_WORK, _MOST_NODES = 2e7, 700
+_STARTS_AT_ONCE = 500_000
+# Of the total rate. The core's own has an error of up to a tenth of this.
+_MOST_MISSED = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ExactRelaxation:
+    """What `theory.relaxation` gives. The fields are those of a `RelaxationResult`."""
+
+    times: Real
+    mean: Real
+    squared_mean: Real
+    mean_square: Real
+    kappa2: Real
+    energy: Real
+
+
+def _refined(
+    model: CompiledModel,
+    speed: float,
+    solve: Callable[[Generators], Real],
+    sizes: Callable[[Real], Real],
+) -> tuple[Real, Real]:
+    """Doubles each grid until the answer stands still beside its `sizes`. Gives its error too."""
+    fine, generators = Fineness(), Generators(model, speed, Fineness())
+    answer, spent, missed = solve(generators), generators.work, generators.missed
+    unsettled = [name for name in Fineness._fields if model.has_amplitude or name != "gas_speeds"]
+    # The errors of the grids add, so one that was fine enough leaves its last correction here.
+    corrections, errors, last = np.zeros_like(answer), dict[str, Real](), dict[str, float]()
+
+    def worst(error: Real) -> float:
+        return float((error / sizes(answer)).max())
+
+    while unsettled:
+        name = max(unsettled, key=lambda name: worst(errors[name]) if name in errors else math.inf)
+        is_large = name == "speeds" and 2 * generators.grid.count > _MOST_NODES
+        if name in errors and (is_large or spent + 2 * generators.work > _MOST_WORK):
+            unsettled.remove(name)
+            continue
+        finer = fine._replace(**{name: 2 * getattr(fine, name)})
+        trial = Generators(model, speed, finer)
+        change, spent, missed = solve(trial) - answer, spent + trial.work, min(missed, trial.missed)
+        # Changes that fall fast say how much less the next one will be.
+        falling = np.clip(4 * worst(np.abs(change)) / last[name], 1 / 16, 1) if name in last else 1
+        errors[name], last[name] = falling * np.abs(change), worst(np.abs(change)) + 1e-300
+        has_gap = missed > _MOST_MISSED and name != "speeds"
+        if worst(errors[name]) < _TOLERANCE / 4 and not has_gap:
+            corrections += change
+            unsettled.remove(name)
+        else:
+            fine, generators, answer = finer, trial, answer + change
+    if missed > _MOST_MISSED:
+        warn(
+            f"the finest grid misses {missed:.0e} of the collisions, which lie in a narrow peak of "
+            "the cross section or the gas. A simulation has no such limit"
+        )
+    return answer + corrections, np.sum(list(errors.values()), axis=0)
+
+
+def _warn_if_poor(**errors: float) -> None:
+    if poor := [
+        f"{name} to {error:.0e}" for name, error in errors.items() if not error <= _TOLERANCE
+    ]:
+        warn(
+            f"the finest grid gives {', '.join(poor)} only, not {_TOLERANCE:.0e}: the model is "
+            "rough, or the tracer is very fast beside its thermal speed"
+        )
+
+
+def _samples(start: Momenta, grid: SpeedGrid) -> Iterator[tuple[Real, Real]]:
+    """Momenta, shaped (3, n), and their probabilities, a part at a time."""
+    if not start.spread.any():
+        for first in range(0, len(start.centres), _STARTS_AT_ONCE):
+            some = start.centres[first : first + _STARTS_AT_ONCE]
+            yield some.T, np.full(len(some), 1 / len(start.centres))
+        return
+    points, chances = [], []
+    for mean, std in zip(start.mean, start.spread, strict=True):
+        nodes, weights = np.zeros(1), np.ones(1)
+        if std:
+            # A wide Gaussian meets the finer structure that ψ has near rest.
+            near = 2 * grid.scale * 4.0 ** np.arange(4)
+            edges = (np.outer([-1, 1], near[near < std]).ravel() - mean) / std
+            edges = np.union1d(np.linspace(-6.5, 6.5, 7), edges.clip(-6.5, 6.5))
+            nodes, weights = gauss(edges, 7 + int(math.log2(grid.fineness)))
+            weights *= np.exp(-(nodes**2) / 2)
+            weights /= weights.sum()
+            nodes -= weights @ nodes
+            nodes /= math.sqrt(weights @ nodes**2)
+        points.append(mean + std * nodes)
+        chances.append(weights)
+    momenta = np.reshape(np.meshgrid(*points, indexing="ij"), (3, -1))
+    yield momenta, np.einsum("i,j,k->ijk", *chances).ravel()
+
+
+def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
+    """Beyond 3.4, a gas particle is rarer than 10⁻⁵."""
+    if speed + 3.4 <= model.scatterer.top_speed:
+        return
+    message = (
+        f"collisions {'reach' if is_certain else 'may reach'} the relative speed "
+        f"{speed + 3.4:.3g}, and the amplitude is tabulated only up to "
+        f"{model.scatterer.top_speed:g}: " + model.how_to_reach(speed + 6)
+    )
+    if is_certain:
+        raise ValueError(message)
+    warn(message)
+
+
+def relaxation(
+    model: Model, initial: ArrayLike | GaussianState, times: ArrayLike
+) -> ExactRelaxation:
+    """⟨U⟩ and ⟨U²⟩ from the equation itself, for any model and mass ratio, without noise.
+
+    The arguments are those of `simulate_relaxation`. It gives `mean`, shaped (T, 3), and
+    `squared_mean`, `mean_square`, `kappa2` and `energy`, shaped (T,). Its grids are refined until
+    these are good to 10⁻⁵, or it warns. For `mean`, that is relative to the root of `mean_square`.
+
+    >>> relaxation(qlbe.Model(1.0), (4, 0, 0), [0, 1]).mean_square.round(4)
+    array([16.    ,  3.9328])
+    """
+    compiled = compile_model(check_model(model))
+    start, asked = Momenta(check_initial(initial, model.units)), check_times(model, times)
+    distinct, order = np.unique(asked, return_inverse=True)
+    _check_table(compiled, start.top_speed - 2 * start.spread.max(), True)
+    first_variance = float(start.centres.var(axis=0).sum() + start.spread @ start.spread)
+    starts: dict[int, Real] = {}
+
+    def solve(generators: Generators) -> Real:
+        """Columns for ⟨U⟩, ⟨U²⟩ and κ₂."""
+        if (grid := generators.grid).count not in starts:
+            parts = [
+                grid.mean_rows((momenta**2).sum(axis=0), np.vstack([momenta * chances, chances]))
+                for momenta, chances in _samples(start, grid)
+            ]
+            starts[grid.count] = np.sum(parts, axis=0)
+        rows = starts[grid.count]
+        mean, moved = evolve(generators.of_mean, np.ones(grid.count), rows[:3], distinct, False)
+        square, heated = evolve(generators.of_square, grid.squares, rows[3:], distinct, True)
+        # While little has changed, the changes have more digits than the values.
+        is_early = np.abs(heated) < 0.5 * square
+        mean = np.where(is_early & (np.abs(moved) < np.abs(mean)), start.mean + moved, mean)
+        square = np.where(is_early, start.mean_square + heated, square)
+        early = first_variance + heated - ((2 * start.mean + moved) * moved).sum(1, keepdims=True)
+        variance = np.where(is_early, early, square - (mean**2).sum(axis=1, keepdims=True))
+        return np.hstack([mean, square, variance])
+
+    def sizes(answer: Real, least_variance: float = 1e-5) -> Real:
+        """κ₂ is a difference. Where it cancels too far, no grid would help."""
+        square, variance = np.abs(answer[:, 3:].T) + 1e-200
+        variance = np.maximum(
+            variance, least_variance * np.minimum(square, abs(square - start.mean_square))
+        )
+        return np.column_stack([*[np.sqrt(square)] * 3, square, variance])
+
+    answer, error = _refined(compiled, start.top_speed, solve, sizes)
+    worst = (error / sizes(answer, 0)).max(axis=0)
+    _warn_if_poor(mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4])
+    mean, (square, variance) = answer[order, :3], np.maximum(answer[order, 3:].T, 0)
+    _check_table(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * model.mass_ratio)), False)
+    warn_of_held_values(compiled, (start.speeds.typical, math.sqrt(abs(answer[-1, 3]))))
+    energy = square / model.mass_ratio
+    return ExactRelaxation(asked, mean, (mean**2).sum(axis=1), square, variance, energy)
+
+
+def diffusion(model: Model) -> float:
+    """The diffusion constant D = ∫ ⟨U(τ)·U(0)⟩ dτ/3 in equilibrium, in v_mp²/Γ₀, without noise.
+
+    It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included.
+
+    >>> round(diffusion(qlbe.Model(1.0)), 5)
+    0.47891
+    """
+    compiled = compile_model(check_model(model))
+    thermal = math.sqrt(model.mass_ratio)
+    _check_table(compiled, 3 * thermal, True)
+    reduced, weights = gauss(np.append([0, 0.01, 0.1], np.linspace(0.5, 5.5, 11)), 8)
+    weights *= model.mass_ratio * 4 / (3 * math.sqrt(math.pi)) * reduced**4 * np.exp(-(reduced**2))
+
+    def solve(generators: Generators) -> Real:
+        memory = np.linalg.solve(-generators.of_mean, np.ones(generators.grid.count))
+        return generators.grid.mean_rows((thermal * reduced) ** 2, weights[None]) @ memory
+
+    warn_of_held_values(compiled, (1.2 * thermal,))
+    (value,), (error,) = _refined(compiled, 2 * thermal, solve, np.abs)
+    _warn_if_poor(diffusion=error / abs(value))
+    return float(value)

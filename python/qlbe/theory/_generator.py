@@ -1,0 +1,172 @@
+"""The backward equation for the means of U² and of U, on a grid of speeds.
+
+The mean of U² at time t, from the sharp start U, is ψ₀(U², t), and that of U is U ψ₁(U², t). Each
+obeys ∂ψ/∂t = ∫ w(K|U) [h ψ(U'²) − ψ(U²)] d³K, with U' = U + μK, h₀ = 1 and h₁ = U'·U/U².
+
+Between the nodes, ψ is the polynomial in U² through the eight nearest. That is exact for a slow,
+heavy tracer however small its kicks, and stable for a fast one that friction carries down the grid.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.checks import Real
+from .._base.errors import stop_if_abandoned
+from .._compile.model import CompiledModel
+from ._kicks import Fineness, Kicks
+
+_STENCIL = 8
+_TIMES_AT_ONCE = 2048
+
+
+class SpeedGrid:
+    """Even steps near rest, and even ratios far from it."""
+
+    def __init__(self, mass_ratio: float, speed: float, fineness: int) -> None:
+        thermal = math.sqrt(mass_ratio)
+        self.scale, self.fineness = 1.5 * min(thermal, 1), fineness
+        end = math.asinh(math.hypot(speed, 5 * thermal) / self.scale)
+        # The last few nodes have short stencils, so they lie beyond every tracer.
+        self.speeds = self.scale * np.sinh(
+            np.arange(0.5, end * 12 * fineness + 12) / (12 * fineness)
+        )
+        self.squares, self.count = self.speeds**2, len(self.speeds)
+        self._widths = np.diff(self.squares)
+        # For each cell, the weights of its stencil as polynomials from its lower and upper end.
+        self._basis = np.zeros((2, self.count - 1, _STENCIL, _STENCIL))
+        self._nodes = np.zeros((self.count - 1, _STENCIL), int)
+        for cell in range(self.count - 1):
+            order = min(_STENCIL, 2 * (self.count - 1 - cell))
+            nodes = self._nodes[cell, :order] = max(cell + 1 - order // 2, 0) + np.arange(order)
+            for end in (0, 1):
+                places = (self.squares[nodes] - self.squares[cell + end]) / self._widths[cell]
+                self._basis[end, cell, :order, :order] = _lagrange(places)
+
+    def spread(self, origin: int, changes: Real, weights: Real) -> Real:
+        """Σ weight × [ψ(U² + change) − ψ(U²)] at a node, as a row for each row of `weights`."""
+        cells = np.searchsorted(self.squares[1:-1], self.squares[origin] + changes)
+        # Powers are taken from the end nearer the origin, so that tiny changes keep their digits.
+        ends = (np.arange(self.count - 1) < origin).astype(int)
+        offsets = self.squares[origin] - self.squares[np.arange(self.count - 1) + ends]
+        places = (offsets[cells] + changes) / self._widths[cells]
+        moments = _moments(cells, places, weights, self.count - 1)
+        moments[:, max(origin - 1, 0) : origin + 1, 0] = 0  # these go to the origin itself
+        if 0 < origin < self.count - 1:
+            _net_tiny_kicks(
+                moments[:, origin - 1 : origin + 1], self._widths[origin - 1 : origin + 1]
+            )
+        basis = self._basis[ends, np.arange(self.count - 1)]
+        parts = np.einsum("rck,ckn->rcn", moments, basis).reshape(len(weights), -1)
+        rows: Real = np.array(
+            [np.bincount(self._nodes.ravel(), part, self.count) for part in parts]
+        )
+        rows[:, origin] = 0
+        rows[:, origin] = -rows.sum(axis=1)
+        return rows
+
+    def mean_rows(self, squares: Real, weights: Real) -> Real:
+        """Σ weight × ψ(U²), as a row for each row of `weights`."""
+        rows = self.spread(0, squares - self.squares[0], weights)
+        rows[:, 0] += weights.sum(axis=1)
+        return rows
+
+
+def _lagrange(nodes: Real) -> Real:
+    """The coefficients of each node's Lagrange polynomial, shaped (power, node)."""
+    coefficients = np.zeros((len(nodes), len(nodes)))
+    coefficients[0] = 1
+    for i, node in enumerate(nodes):
+        others = np.arange(len(nodes)) != i
+        raised = np.roll(coefficients[:, others], 1, axis=0)
+        coefficients[:, others] = (raised - node * coefficients[:, others]) / (nodes[others] - node)
+    return coefficients
+
+
+def _net_tiny_kicks(moments: Real, widths: Real) -> None:
+    """Lets tiny kicks up and down cancel in the two cells beside a node.
+
+    Each side has its own stencil, and the difference of the two would swamp the true diffusion.
+    """
+    both_ways = (moments[:, :, 1] * widths * (-1, 1)).min(axis=1)
+    surplus = np.maximum(both_ways - 10 * np.abs(moments[:, :, 2]) @ widths, 0)
+    moments[:, :, 1] -= surplus[:, None] / widths * (-1, 1)
+
+
+def _moments(cells: NDArray[np.intp], places: Real, weights: Real, count: int) -> Real:
+    """Σ weight × placeᵏ in each cell, shaped (row, cell, k)."""
+    moments, terms = np.empty((len(weights), count, _STENCIL)), weights.copy()
+    for power in range(_STENCIL):
+        moments[:, :, power] = [np.bincount(cells, row, count) for row in terms]
+        terms *= places
+    return moments
+
+
+class Generators:
+    """The matrices for ψ₀ and ψ₁, for tracers that start no faster than `speed`."""
+
+    def __init__(self, model: CompiledModel, speed: float, fine: Fineness) -> None:
+        self.grid = grid = SpeedGrid(model.mass_ratio, speed, fine.speeds)
+        kicks, totals = Kicks(model, speed, grid.speeds[-1], fine), np.empty(grid.count)
+        self.of_square, self.of_mean = matrices = np.empty((2, grid.count, grid.count))
+        for i, node in enumerate(grid.speeds):
+            stop_if_abandoned()
+            sizes, cosines, rates = kicks.at(node)
+            steps = model.recoil * sizes
+            drags = rates * steps * cosines / node
+            changes = steps * (2 * node * cosines + steps)
+            matrices[:, i] = grid.spread(i, changes, np.array([rates, rates + drags]))
+            self.of_mean[i, i] += drags.sum()
+            totals[i] = rates.sum()
+        self.work = kicks.work
+        # Two grids can agree by both missing a narrow peak. The core's own rate would have it.
+        probed = np.flatnonzero(grid.speeds <= math.hypot(speed, 2 * math.sqrt(model.mass_ratio)))
+        probed = probed[grid.speeds[probed] + 5 < model.scatterer.top_speed][::-4]
+        known = kicks.core.total_rate(grid.speeds[probed])
+        #: The largest share of the collisions that the quadrature has missed.
+        self.missed = float((np.abs(totals[probed] - known) / (known + 1e-300)).max(initial=0))
+
+
+def evolve(generator: Real, first: Real, rows: Real, times: Real, conserves: bool) -> Real:
+    """rows · exp(generator × t) · first, and its change since time 0, shaped (2, T, row)."""
+    pieces = np.array_split(times, -(-len(times) // _TIMES_AT_ONCE))
+    return np.concatenate(
+        [_evolved(generator, first, some, conserves) @ rows.T for some in pieces], 1
+    )
+
+
+def _evolved(generator: Real, first: Real, times: Real, conserves: bool) -> Real:
+    """Each time is a sum of powers of 2, whose propagators follow by squaring.
+
+    Eigenvectors would not serve: for a fast, heavy tracer they are nearly parallel.
+    """
+    identity, norm = np.eye(len(first)), np.abs(generator).sum(axis=1).max()
+    step = 2.0 ** math.floor(-math.log2(8 * norm + 1e-300))
+    rest = np.fmod(times, step)
+    left, changes = times - rest, np.zeros((len(times), len(first)))
+    # The propagator is held less the identity while it is close to that, to keep its digits.
+    term, power, propagator, is_close = changes + first, identity, np.zeros_like(identity), True
+    for order in range(1, 11):
+        term = term @ generator.T * (rest[:, None] / order)
+        power = power @ generator * (step / order)
+        changes, propagator = changes + term, propagator + power
+    values = first + changes
+    while left.any():
+        stop_if_abandoned()
+        if conserves and is_close:
+            propagator -= np.diag(propagator.sum(axis=1))
+        elif conserves:
+            propagator /= propagator.sum(axis=1, keepdims=True)
+        has_bit = np.fmod(left, 2 * step) > 0
+        moved = values[has_bit] @ propagator.T
+        changes[has_bit] = changes[has_bit] + moved if is_close else moved - first
+        values[has_bit] = first + changes[has_bit] if is_close else moved
+        left[has_bit] -= step
+        propagator, step = propagator @ propagator + 2 * is_close * propagator, 2 * step
+        if is_close and propagator.diagonal().max() < -0.5:
+            propagator, is_close = propagator + identity, False
+        propagator[np.abs(propagator) < 1e-150] = 0  # subnormal numbers are slow
+    return np.array([values, changes])

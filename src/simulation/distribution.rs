@@ -1,0 +1,96 @@
+//! How many trajectories lie in each bin of speed, energy or a component, against time.
+
+use super::Simulation;
+use crate::Stop;
+use crate::collision::Model;
+use crate::ensemble::{Chunk, Member};
+use crate::process::initial::Momenta;
+use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::times::Times;
+use crate::simd::Lane;
+use crate::simd::random::Key;
+use crate::vector::Vec3;
+
+#[derive(Clone, Copy)]
+pub enum Observable {
+    Speed,
+    /// U² over the mass ratio, which is the kinetic energy in k_BT.
+    Energy {
+        mass_ratio: f64,
+    },
+    Component(usize),
+}
+
+/// A row is shaped (time, bin), with one more bin for all that is outside.
+pub struct Distribution<'a> {
+    pub model: &'a Model,
+    pub initial: &'a Momenta,
+    pub times: Times,
+    pub observable: Observable,
+    pub edges: &'a [f64],
+}
+
+impl Distribution<'_> {
+    /// A bin holds its lower edge, and the last one its upper edge too.
+    #[inline(always)]
+    fn bin(&self, momentum: Vec3) -> usize {
+        let value = match self.observable {
+            Observable::Speed => momentum.norm(),
+            Observable::Energy { mass_ratio } => momentum.dot(momentum) / mass_ratio,
+            Observable::Component(axis) => momentum.0[axis],
+        };
+        let outside = self.edges.len() - 1;
+        let bin = self.edges[..outside].partition_point(|&edge| edge <= value).wrapping_sub(1);
+        if value > self.edges[outside] { outside } else { bin.min(outside) }
+    }
+}
+
+impl Simulation for Distribution<'_> {
+    fn columns(&self) -> usize {
+        self.edges.len() * self.times.count()
+    }
+
+    fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
+        rows.fill(0.0);
+        let mut counter = Counter { of: self, bases: Lane::default(), held: Lane::default(), rows };
+        let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
+        lanes::run(course, chunk.members(), &mut counter)?;
+        for row in rows.chunks_exact_mut(self.columns()) {
+            for place in self.edges.len()..row.len() {
+                row[place] += row[place - self.edges.len()];
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Notes only the changes of the counts, so the cost does not grow with the number of times.
+struct Counter<'a> {
+    of: &'a Distribution<'a>,
+    bases: Lane<usize>,
+    /// The bin of the last flight that was counted.
+    held: Lane<usize>,
+    rows: &'a mut [f64],
+}
+
+impl Process for Counter<'_> {
+    type Start = Member;
+    const OUTPUTS_ONLY: bool = true;
+
+    #[inline(always)]
+    fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
+        (self.bases[lane], self.held[lane]) = (member.slot * self.of.columns(), 0);
+        (self.of.initial.draw(member.key), member.key)
+    }
+
+    #[inline(always)]
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        for lane in step.seen {
+            let (first, bin) = (step.outputs(lane).start, self.of.bin(step.momenta.get(lane)));
+            let counts = &mut self.rows[self.bases[lane] + first * self.of.edges.len()..];
+            counts[std::mem::replace(&mut self.held[lane], bin)] -= f64::from(first > 0);
+            counts[bin] += 1.0;
+        }
+        Ok(())
+    }
+}
