@@ -24,9 +24,9 @@ def against_published() -> None:
         partial(_run, model, state, times, "auto", count),
         laps=3,
     )
-    row('`"jumps"` against `published_coherence`', times_as(published.over(jumps)))
+    row('speed of `"jumps"` over that of `published_coherence`', times_as(published.over(jumps)))
     gain = published.over(auto) * (published.result[1][at] / auto.result.coherence_err[at]) ** 2
-    row('time to a given error of C(1.2), `"auto"` against it', times_as(gain))
+    row('speed of `"auto"` over that baseline\'s, to a given error of C(1.2)', times_as(gain))
 
 
 def _run(model: qlbe.Model, state: qlbe.Superposition, times: Any, method: Any, count: int) -> Any:
@@ -75,10 +75,11 @@ def choice_of_method() -> None:
         auto, jumps = (run.seconds * run.result.coherence_err[-1] ** 2 for run in runs)
         over_best.append(max(auto / jumps, 1))
         over_jumps.append(jumps / auto)
-    label = 'time × variance at C ≈ 1%, `"auto"` over the better method, '
+    label = 'cost of a given error at C ≈ 1%, `"auto"` over the better method, '
     row(f"{label}worst of {len(over_best)} cases", times_as(max(over_best)))
     spread = f"{times_as(min(over_jumps))} to {times_as(max(over_jumps))}"
-    row('the same, `"jumps"` over `"auto"`', spread)
+    row('that cost with `"jumps"` over that with `"auto"`, from the least to the most', spread)
 
 
+HEADINGS = ("what is measured", "result")
 MEASURES = [against_published, choice_of_method]

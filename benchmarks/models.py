@@ -101,4 +101,5 @@ def every_family() -> None:
         )
 
 
+HEADINGS = ("model", "time for a collision, and to build its tables")
 MEASURES = [every_family]

@@ -37,4 +37,5 @@ def far_field() -> None:
     report("C₇₀ behind a double slit, 400 positions × 50 times", simulate)
 
 
+HEADINGS = ("run", "time, and the error reached")
 MEASURES = [colliding, far_field]

@@ -43,4 +43,5 @@ def coherence() -> None:
         _report(f"C, {method}, U₀ = {speed}", result.coherence[0], result.coherence_err[0], truth)
 
 
+HEADINGS = ("estimate", "value, and its distance from the truth")
 MEASURES = [relaxation, coherence]

@@ -41,7 +41,7 @@ def _against(baseline: Any, laps: int) -> list[str]:
 
 
 def against_tuned() -> None:
-    label = f"relaxation against `tuned_relaxation`, {qlbe.simd_level()}"
+    label = f"speed over that of `tuned_relaxation`, with {qlbe.simd_level()}"
     row(label, *_against(baselines.tuned_relaxation, laps=7))
 
 
@@ -53,16 +53,16 @@ def against_tuned_with_avx2() -> None:
 
 
 def against_published() -> None:
-    row("relaxation against `published_relaxation`", *_against(baselines.published_relaxation, 3))
+    row("speed over that of `published_relaxation`", *_against(baselines.published_relaxation, 3))
 
 
 def per_collision() -> None:
     runs = race(*(partial(relax, *workload, threads=1) for workload in STANDING))
     costs = (f"{1e9 * run.seconds / run.result.n_collisions:.1f} ns" for run in runs)
-    row("a collision on one core", *costs)
+    row("time for a collision on one core", *costs)
     attempts = 10**8
     (bits,) = race(partial(qlbe._core.draw_words, 5 * attempts))
-    row("the five random words of one attempt", f"{1e9 * bits.seconds / attempts:.1f} ns")
+    row("time to draw the random bits of one attempt", f"{1e9 * bits.seconds / attempts:.1f} ns")
 
 
 def gaussian() -> None:
@@ -77,7 +77,7 @@ def gaussian() -> None:
         constant, *others = race(*calls)
         count = constant.result.n_collisions
         ratios += [other.over(constant) * count / other.result.n_collisions for other in others]
-    label = "a Gaussian collision over a constant one, a = 0.1 to 100, U₀ = 0 to 30"
+    label = "that time over a constant cross section's, for a = 0.1 to 100 and U₀ = 0 to 30"
     row(label, f"{times_as(min(ratios))} to {times_as(max(ratios))}")
 
 
@@ -93,9 +93,12 @@ def corners() -> None:
         call = partial(relax, ratio, speed, end, 20_000, scattering=scattering, threads=1)
         return _nanoseconds(call)
 
-    row("a collision at U₀ = 0 and 1000", cost(1, 0), cost(1, 1000))
-    row("at m/M = 10⁻⁸ and 10⁴", cost(1e-8, 1), cost(1e4, 1))
-    row("at a = 0, 10⁻¹² and 10⁴", *(cost(1, 1, a) for a in (0, 1e-12, 1e4)))
+    row("time for a collision from U₀ = 0 and from U₀ = 1000", cost(1, 0), cost(1, 1000))
+    row("time for a collision at m/M = 10⁻⁸ and at 10⁴", cost(1e-8, 1), cost(1e4, 1))
+    row(
+        "time for a Gaussian collision at a = 0, 10⁻¹² and 10⁴",
+        *(cost(1, 1, a) for a in (0, 1e-12, 1e4)),
+    )
 
 
 def output_times() -> None:
@@ -103,7 +106,24 @@ def output_times() -> None:
         race(partial(relax, *workload, 2001), partial(relax, *workload, 201), laps=25)
         for workload in STANDING
     )
-    row("2,001 output times over 201", *(times_as(many.over(few)) for many, few in pairs))
+    row(
+        "time with 2,001 output times over that with 201",
+        *(times_as(many.over(few)) for many, few in pairs),
+    )
+
+
+def distributions() -> None:
+    ratios = []
+    for ratio, speed, end, count in STANDING:
+        bins, times = np.linspace(0, 2 * speed, 101), np.linspace(0, end, 20)
+        arguments = qlbe.Model(ratio), (speed, 0, 0), times, bins
+        binned, moments = race(
+            partial(qlbe.simulate_distribution, *arguments, n_trajectories=count, progress=False),
+            partial(relax, ratio, speed, end, count, 20),
+            laps=15,
+        )
+        ratios.append(times_as(binned.over(moments)))
+    row("time for a distribution with 100 bins, over a relaxation's, at 20 times", *ratios)
 
 
 def _twice_at_once(call: Callable[[], Any]) -> None:
@@ -118,21 +138,24 @@ def threads() -> None:
         one, two, separate = race(alone, shared, partial(_twice_at_once, alone), laps=51)
         gains.append(times_as(one.over(two)))
         ceilings.append(times_as(2 * one.over(separate)))
-    row("two threads over one", *gains)
-    row("the machine's ceiling: two separate runs at once", *ceilings)
+    row("speed on two threads over that on one", *gains)
+    row("the same for two separate runs, which is the machine's ceiling", *ceilings)
 
 
 def scaling() -> None:
     sizes = [(200.0, 10**5), (200.0, 10**6), (2000.0, 10**5)]
     base, *larger = race(*(partial(relax, 0.01, 0.1, end, count) for end, count in sizes))
     for label, run in zip(("trajectories", "duration"), larger, strict=True):
-        row(f"ten times the {label}", times_as(run.over(base)))
+        row(f"time for ten times the {label}, over the first", times_as(run.over(base)))
 
 
 def small_call() -> None:
     ratios = itertools.count(1.0, 1e-6)  # a new model each time, as in a scan
     (run,) = race(lambda: [relax(next(ratios), 4.0, 5.0, 1000).seed for _ in range(200)])
-    row("a call with 1,000 trajectories of 10 collisions", f"{1e3 * run.seconds / 200:.2f} ms")
+    row(
+        "time for a call with 1,000 trajectories of 10 collisions",
+        f"{1e3 * run.seconds / 200:.2f} ms",
+    )
 
 
 def memory() -> None:
@@ -155,9 +178,10 @@ def memory() -> None:
 def import_time() -> None:
     script = "import time, numpy; t = time.time(); import qlbe; print(time.time() - t)"
     seconds = min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5))
-    row("`import qlbe` after NumPy", f"{1e3 * seconds:.0f} ms")
+    row("time for `import qlbe` after NumPy", f"{1e3 * seconds:.0f} ms")
 
 
+HEADINGS = ("what is measured", "result")
 MEASURES = [
     against_tuned,
     against_tuned_with_avx2,
@@ -166,6 +190,7 @@ MEASURES = [
     corners,
     gaussian,
     output_times,
+    distributions,
     threads,
     scaling,
     small_call,

@@ -8,7 +8,7 @@ import numba
 
 import qlbe
 
-SPEED = ("collisions", "relaxation", "coherence", "scans", "models", "packets")
+SPEED = ("collisions", "relaxation", "coherence", "scans", "models", "packets", "exact")
 TOPICS = (*SPEED, "precision", "error_bars")
 
 

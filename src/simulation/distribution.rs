@@ -7,8 +7,9 @@ use crate::ensemble::{Chunk, Member};
 use crate::process::initial::Momenta;
 use crate::process::lanes::{self, Course, Process, Step};
 use crate::process::times::Times;
-use crate::simd::Lane;
+use crate::simd::math::{ROUNDER, at_least, at_most};
 use crate::simd::random::Key;
+use crate::simd::{Lane, Vectors, stage};
 use crate::vector::Vec3;
 
 #[derive(Clone, Copy)]
@@ -31,14 +32,32 @@ pub struct Distribution<'a> {
 }
 
 impl Distribution<'_> {
+    #[inline(always)]
+    fn values<const N: usize>(&self, momenta: &Vectors) -> [f64; N] {
+        match self.observable {
+            Observable::Speed => stage!(|i| momenta.get(i).norm()),
+            Observable::Energy { mass_ratio } => {
+                stage!(|i| momenta.get(i).dot(momenta.get(i)) / mass_ratio)
+            }
+            Observable::Component(axis) => stage!(|i| momenta.get(i).0[axis]),
+        }
+    }
+
+    /// The bins that the values would be in if the edges were evenly spaced.
+    #[inline(always)]
+    fn guesses<const N: usize>(&self, values: &[f64; N]) -> [u32; N] {
+        let (first, bins) = (self.edges[0], self.edges.len() - 1);
+        let (per_unit, last) = (bins as f64 / (self.edges[bins] - first), bins as f64 - 1.0);
+        let steps = |value: f64| at_most(at_least((value - first) * per_unit - 0.5, 0.0), last);
+        stage!(|i| (steps(values[i]) + ROUNDER).to_bits() as u32)
+    }
+
     /// A bin holds its lower edge, and the last one its upper edge too.
     #[inline(always)]
-    fn bin(&self, momentum: Vec3) -> usize {
-        let value = match self.observable {
-            Observable::Speed => momentum.norm(),
-            Observable::Energy { mass_ratio } => momentum.dot(momentum) / mass_ratio,
-            Observable::Component(axis) => momentum.0[axis],
-        };
+    fn bin(&self, value: f64, guess: usize) -> usize {
+        if (self.edges[guess] <= value) & (value < self.edges[guess + 1]) {
+            return guess;
+        }
         let outside = self.edges.len() - 1;
         let bin = self.edges[..outside].partition_point(|&edge| edge <= value).wrapping_sub(1);
         if value > self.edges[outside] { outside } else { bin.min(outside) }
@@ -85,8 +104,14 @@ impl Process for Counter<'_> {
 
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        if step.seen.0 == 0 {
+            return Ok(());
+        }
+        let values = self.of.values::<N>(&step.momenta);
+        let guesses = self.of.guesses(&values);
         for lane in step.seen {
-            let (first, bin) = (step.outputs(lane).start, self.of.bin(step.momenta.get(lane)));
+            let (first, bin) =
+                (step.outputs(lane).start, self.of.bin(values[lane], guesses[lane] as usize));
             let counts = &mut self.rows[self.bases[lane] + first * self.of.edges.len()..];
             counts[std::mem::replace(&mut self.held[lane], bin)] -= f64::from(first > 0);
             counts[bin] += 1.0;

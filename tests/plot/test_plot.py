@@ -7,6 +7,7 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.colors import rgb_to_hsv, to_rgb
 from support import opposite
 
 import qlbe
@@ -26,6 +27,7 @@ PATH = qlbe.simulate_trajectory(MODEL, opposite(1), 3, seed=1)
     [
         (plot.relaxation, RELAXED),
         (plot.cumulants, RELAXED),
+        (plot.distribution, qlbe.simulate_distribution(MODEL, (1, 0, 0), TIMES, [0, 1, 2], seed=1)),
         (plot.coherence, DECOHERED),
         (plot.decoherence_rates, [DECOHERED]),
         (plot.visibility, DECOHERED),
@@ -97,3 +99,47 @@ def test_the_command_helps_and_explains_mistakes(tmp_path):
     ):
         done = command(tmp_path, *arguments)
         assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
+
+
+LAB = qlbe.Lab(tracer_mass=1.396e-24, gas_mass=6.634e-26, temperature=300, pressure=1e-4)
+
+
+def legend_of(ax):
+    return " ".join(text.get_text() for text in ax.get_legend().get_texts())
+
+
+def test_si_axes_have_a_fitting_prefix_that_later_curves_keep(figures):
+    model = LAB.model(2e-17)
+    first, second = (
+        qlbe.simulate_relaxation(model, (1, 0, 0), np.array([0, end]) / model.units.time, seed=1)
+        for end in (0.05, 3)
+    )
+    ax = second.plot(first.plot(si=True), si=True)
+    assert ax.get_xlabel() == "time (ms)" and ax.get_ylabel().endswith("(kK)")
+    assert max(line.get_xdata().max(initial=0) for line in ax.lines[5:7]) == pytest.approx(3000)
+    assert ax.lines[5].get_ydata()[-1] == pytest.approx(0.45, rel=0.02)  # 3T/2
+    with pytest.raises(ValueError, match="si=True needs a model with units"):
+        RELAXED.plot(si=True)
+
+
+def test_a_flat_coherence_is_drawn_flat_beside_the_contrast(figures):
+    model = LAB.van_der_waals(3.7e-76)
+    state = qlbe.Superposition([(0.33, 0, 0), (0.33, 0, 1.3e-6)])
+    times = np.linspace(0, 0.01, 11) / model.units.time
+    ax = qlbe.simulate_coherence(model, state, times, seed=1).plot()
+    assert ax.get_ylim()[0] <= 0 and ax.get_ylim()[1] >= 1 and "contrast" in legend_of(ax)
+    assert 0.1 < ax.lines[1].get_ydata()[-1] < 0.2
+    still = qlbe.simulate_relaxation(qlbe.Model(1e-9), (1, 0, 0), [0, 10], seed=1)
+    assert still.plot().get_ylim()[0] <= 0
+
+
+def test_a_formula_that_is_far_off_says_so_and_the_exact_curve_replaces_it(figures):
+    heavy = qlbe.simulate_relaxation(qlbe.Model(0.01), (0.3, 0, 0), [0, 20, 60], seed=1)
+    assert "does not hold" in legend_of(RELAXED.plot()) and "not" not in legend_of(heavy.plot())
+    estimate, exact, other, other_exact = plot.relaxation(RELAXED, exact=True).lines[:4]
+    expected = qlbe.theory.relaxation(MODEL, (4, 0, 0), exact.get_xdata())
+    np.testing.assert_allclose(exact.get_ydata(), expected.mean_square)
+    hues = [
+        rgb_to_hsv(to_rgb(line.get_color()))[0] for line in (estimate, exact, other, other_exact)
+    ]
+    assert hues[1::2] == pytest.approx(hues[::2]) and hues[0] != hues[2]

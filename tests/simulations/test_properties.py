@@ -7,7 +7,7 @@ import os
 import numpy as np
 import pytest
 from catalogue import model_of
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import qlbe
@@ -167,3 +167,21 @@ def test_rates(model, speed, separation):
     check(lambda: theory.decoherence_rate(model, speed))
     check(lambda: theory.position_decoherence_rate(model, separation))
     check(lambda: theory.mean_square(model, speed, [0, 1e300]))
+
+
+@SEEDED
+@given(MODELS, INITIALS, TIMES, short_list(signed(-99, 99), 2), st.sampled_from("xyz"), OPTIONS)
+def test_distributions(model, initial, times, bins, axis, options):
+    for of in ("speed", "energy", axis):
+        check(
+            lambda of=of: qlbe.simulate_distribution(
+                model, initial, scaled(model, times, extent(initial)), sorted(bins), of, **options
+            )
+        )
+
+
+@settings(SEEDED, max_examples=SEEDED.max_examples // 6, phases=[Phase.generate])
+@given(MODELS, INITIALS, short_list(st.just(0) | decades(-300, 300) | decades(-3, 20)))
+def test_the_solver(model, initial, times):
+    check(lambda: theory.relaxation(model, initial, times).kappa2)
+    check(lambda: theory.diffusion(model))

@@ -140,3 +140,9 @@ def test_a_run_that_cannot_end_points_to_the_solver():
     for options in ({"times": 1e12}, {"times": 1e10}):
         with pytest.raises(ValueError, match=r"collisions.*theory\.relaxation"):
             qlbe.simulate_relaxation(qlbe.Model(1e-9), (1e-4, 0, 0), **options)
+
+
+def test_an_unstable_grid_gives_no_number_in_silence():
+    narrow = qlbe.TabulatedCrossSection([0, 0.0035, 0.0105], [1, 0.5, 0])
+    with pytest.raises((ValueError, qlbe.AccuracyWarning), match="grid"):
+        theory.relaxation(qlbe.Model(1, narrow, qlbe.BoseGas(0.999999)), (0, 0, 0), 1e10)

@@ -49,7 +49,8 @@ class Measured(Value):
 
     def signs(self) -> Real:
         """A stand-in, to check the shape and the signs with."""
-        return np.asarray(np.sign(self.numbers) + (0 if self.plus is None else self.plus.signs()))
+        own = np.where(np.isinf(self.numbers), self.numbers, np.sign(self.numbers))
+        return np.asarray(own if self.plus is None else own + self.plus.signs())
 
     def __repr__(self) -> str:
         return f"{brief(self.numbers)} {self.unit}" + (f" + {self.plus!r}" if self.plus else "")

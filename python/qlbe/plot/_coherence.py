@@ -12,7 +12,17 @@ from .._compile.model import compile_model
 from .._describe.model import Model
 from .._simulations.coherence import CoherenceResult
 from ._scales import SPEED, TIME, rate_scale
-from ._style import THEORY, axes_for, band, check_result, darker, dense_times, estimate, finish
+from ._style import (
+    THEORY,
+    axes_for,
+    band,
+    check_result,
+    darker,
+    dense_times,
+    estimate,
+    finish,
+    short_name,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +91,9 @@ def decoherence_rates(
         (speeds, rates, errors), units = np.transpose(rows), model.units if si else None
         x = _MOMENTUM.scale(units, speeds, ax.get_xlabel())
         y = rate_scale(units, "decoherence rate", r"decoherence rate / $\Gamma_0$")
-        name = f", $m/M$ = {model.mass_ratio:g}, {model.scattering!r}" * (len(points) > 1)
+        name = f", $m/M$ = {model.mass_ratio:.3g}, {short_name(model.scattering)}" * (
+            len(points) > 1
+        )
         fits = speeds * x.factor, rates * y.factor, errors * y.factor
         dots = ax.errorbar(*fits, fmt="o", markersize=4, label=f"fitted rate{name}")
         dense = np.linspace(0, speeds.max(), 60 if compile_model(model).has_closed_forms else 25)

@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.units import for_si
 from .._describe.model import Model, check_model, check_speeds
 from ._scales import SPEED, Measure, rate_scale
-from ._style import axes_for, finish
+from ._style import axes_for, finish, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,9 +34,11 @@ def total_rate(
     rates, ax = model.total_rate(grid), axes_for(ax)
     x = SPEED.scale(units, grid, ax.get_xlabel())
     y = rate_scale(units, "collision rate", r"collision rate $\Gamma(U)/\Gamma_0$")
-    name = type(model.scattering).__name__ if "<array" in repr(model.scattering) else None
-    name = name or repr(model.scattering)
-    ax.plot(grid * x.factor, rates * y.factor, label=name if label is None else label)
+    ax.plot(
+        grid * x.factor,
+        rates * y.factor,
+        label=short_name(model.scattering) if label is None else label,
+    )
     return finish(ax, x.label, y.label)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._base.units import Units, for_si
+from .._base.value import Value, fields_of
 from .._running.result import Result
 
 if TYPE_CHECKING:
@@ -59,6 +60,12 @@ def darker(colour: Any) -> tuple[float, ...]:
     from matplotlib.colors import to_rgb
 
     return tuple(0.6 * part for part in to_rgb(colour))
+
+
+def short_name(value: Value) -> str:
+    """A repr for a legend: three digits, and no tables."""
+    numbers = [f"{k}={v:.3g}" for k, v in fields_of(value).items() if isinstance(v, float)]
+    return type(value).__name__ + f"({', '.join(numbers)})" * bool(numbers)
 
 
 def a_few(values: Real) -> list[int]:

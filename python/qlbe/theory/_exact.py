@@ -42,6 +42,7 @@ class ExactRelaxation:
     energy: Real
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _refined(
     model: CompiledModel,
     speed: float,
@@ -50,13 +51,14 @@ def _refined(
 ) -> tuple[Real, Real]:
     """Doubles each grid until the answer stands still beside its `sizes`. Gives its error too."""
     fine, generators = Fineness(), Generators(model, speed, Fineness())
-    answer, spent, missed = solve(generators), generators.work, generators.missed
+    answer, spent, missed = solve(generators), generators.work, [generators.missed]
     unsettled = [name for name in Fineness._fields if model.has_amplitude or name != "gas_speeds"]
     # The errors of the grids add, so one that was fine enough leaves its last correction here.
     corrections, errors, last = np.zeros_like(answer), dict[str, Real](), dict[str, float]()
 
     def worst(error: Real) -> float:
-        return float((error / sizes(answer)).max())
+        """A grid that is far too coarse can be unstable, and gives NaN."""
+        return float(np.nan_to_num(error / sizes(answer), nan=1e9, posinf=1e9).max())
 
     while unsettled:
         name = max(unsettled, key=lambda name: worst(errors[name]) if name in errors else math.inf)
@@ -66,22 +68,35 @@ def _refined(
             continue
         finer = fine._replace(**{name: 2 * getattr(fine, name)})
         trial = Generators(model, speed, finer)
-        change, spent, missed = solve(trial) - answer, spent + trial.work, min(missed, trial.missed)
-        # Changes that fall fast say how much less the next one will be.
-        falling = np.clip(4 * worst(np.abs(change)) / last[name], 1 / 16, 1) if name in last else 1
-        errors[name], last[name] = falling * np.abs(change), worst(np.abs(change)) + 1e-300
-        has_gap = missed > _MOST_MISSED and name != "speeds"
+        better, spent = solve(trial), spent + trial.work
+        change = np.abs(better - answer)
+        missed += [trial.missed] * (name != "speeds")
+        # Small changes that fall fast say how much less the next one will be.
+        falling = 4 * worst(change) / last[name] if last.get(name, 1) < 0.1 else 1
+        errors[name], last[name] = np.clip(falling, 1 / 16, 1) * change, worst(change) + 1e-300
+        has_gap = _is_unseen(missed) and name != "speeds"
         if worst(errors[name]) < _TOLERANCE / 4 and not has_gap:
-            corrections += change
+            corrections += better - answer
             unsettled.remove(name)
         else:
-            fine, generators, answer = finer, trial, answer + change
-    if missed > _MOST_MISSED:
-        warn(
-            f"the finest grid misses {missed:.0e} of the collisions, which lie in a narrow peak of "
-            "the cross section or the gas. A simulation has no such limit"
+            fine, generators, answer = finer, trial, better
+    error = np.sum(list(errors.values()), axis=0)
+    if not (np.isfinite(answer + error).all() and worst(error) < 1e5):
+        raise ValueError(
+            "this model is beyond the limits of the solver: its collisions change so sharply with "
+            "the speed that no grid gives a stable answer. A simulation has no such limit"
         )
-    return answer + corrections, np.sum(list(errors.values()), axis=0)
+    if _is_unseen(missed):
+        warn(
+            f"the finest grid misses {min(missed):.0e} of the collisions, which lie in a narrow "
+            "peak of the cross section or the gas. A simulation has no such limit"
+        )
+    return answer + corrections, error
+
+
+def _is_unseen(missed: list[float]) -> bool:
+    """Whether all grids miss the same collisions. Once they differ, the answers show the effect."""
+    return min(missed) > max(_MOST_MISSED, max(missed) / 1.5)
 
 
 def _warn_if_poor(**errors: float) -> None:
@@ -181,7 +196,8 @@ def relaxation(
         return np.column_stack([*[np.sqrt(square)] * 3, square, variance])
 
     answer, error = _refined(compiled, start.top_speed, solve, sizes)
-    worst = (error / sizes(answer, 0)).max(axis=0)
+    with np.errstate(over="ignore"):
+        worst = (error / sizes(answer, 0)).max(axis=0)
     _warn_if_poor(mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4])
     mean, (square, variance) = answer[order, :3], np.maximum(answer[order, 3:].T, 0)
     _check_table(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * model.mass_ratio)), False)
@@ -205,6 +221,8 @@ def diffusion(model: Model) -> float:
     weights *= model.mass_ratio * 4 / (3 * math.sqrt(math.pi)) * reduced**4 * np.exp(-(reduced**2))
 
     def solve(generators: Generators) -> Real:
+        if not generators.of_mean.any(axis=1).all():  # some speed feels no friction
+            return np.array([np.nan])
         memory = np.linalg.solve(-generators.of_mean, np.ones(generators.grid.count))
         return generators.grid.mean_rows((thermal * reduced) ** 2, weights[None]) @ memory
 

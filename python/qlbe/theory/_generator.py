@@ -168,5 +168,7 @@ def _evolved(generator: Real, first: Real, times: Real, conserves: bool) -> Real
         propagator, step = propagator @ propagator + 2 * is_close * propagator, 2 * step
         if is_close and propagator.diagonal().max() < -0.5:
             propagator, is_close = propagator + identity, False
+        if not np.abs(propagator).max() < 1e20:  # the true one is at most about 1
+            return np.full((2, *values.shape), np.nan)
         propagator[np.abs(propagator) < 1e-150] = 0  # subnormal numbers are slow
     return np.array([values, changes])
