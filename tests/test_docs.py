@@ -4,6 +4,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 from pathlib import Path
 
 import nbclient
@@ -39,14 +40,33 @@ def test_docstrings(tmp_path, monkeypatch):
 )
 def test_examples(page, tmp_path, monkeypatch, figures):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(EXAMPLE.findall(page.read_text("utf8"))), {"__name__": "__main__"})
+    names = {"__name__": "__main__"}
+    exec("\n".join(EXAMPLE.findall(page.read_text("utf8"))), names)
+    for test in [value for name, value in names.items() if name.startswith("test_")]:
+        test()
+
+
+def test_each_first_step_stands_alone_in_ten_lines(figures):
+    examples = EXAMPLE.findall((ROOT / "docs" / "index.md").read_text("utf8"))
+    for example in examples:
+        assert len([l for l in example.splitlines() if l and not l.startswith("import")]) <= 10
+    cooling, scanning, _ = spaces = [{} for _ in examples]
+    for example, names in zip(examples, spaces, strict=True):
+        exec(example, names)
+    assert cooling["cooled"].energy[-1] == pytest.approx(1.5, rel=0.05)
+    assert scanning["data"].energy.dims == ("pressure", "time")
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    tool = runpy.run_path(str(ROOT / "tools" / "reference.py"))
+    assert tool["PAGE"].read_text("utf8") == tool["page"](), "run python tools/reference.py"
 
 
 def test_links_lead_somewhere_and_every_public_name_is_documented():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    manual = "".join(page.read_text("utf8") for page in PAGES)
+    manual = "".join(page.read_text("utf8") for page in PAGES if page.stem != "reference")
     names = [*qlbe.__all__, *qlbe.theory.__all__, *qlbe.plot.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 

@@ -95,6 +95,7 @@ fn choose_level() -> PyResult<()> {
     Ok(())
 }
 
+/// The set of vector instructions in use: "baseline", "avx2" or "avx512".
 #[pyfunction]
 fn simd_level() -> &'static str {
     Level::current().name()

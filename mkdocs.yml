@@ -1,0 +1,24 @@
+site_name: qlbe
+site_dir: target/site
+use_directory_urls: false
+theme:
+  font: false
+  features: [content.code.copy, navigation.footer]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+nav:
+  - index.md
+  - equation.md
+  - units.md
+  - models.md
+  - simulations.md
+  - position-space.md
+  - theory-and-plots.md
+  - error-bars.md
+  - scans.md
+  - files.md
+  - reference.md
+  - methods.md
+  - validation.md
+  - performance.md
+  - limits.md
+  - architecture.md
