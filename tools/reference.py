@@ -1,6 +1,8 @@
 """Writes docs/reference.md from the docstrings: `python tools/reference.py`."""
 
 import inspect
+import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -25,12 +27,15 @@ def _signature(value: Any) -> str:
     return str(signature.replace(parameters=parameters, return_annotation=signature.empty))
 
 
+def _prose(paragraph: str) -> str:
+    """Outside code, a star is a complex conjugate and no emphasis."""
+    return re.sub(r"`[^`]*`|\*", lambda found: r"\*" if found[0] == "*" else found[0], paragraph)
+
+
 def _text(value: Any) -> str:
     paragraphs = (inspect.getdoc(value) or "").split("\n\n")
-    # In prose, a star is a complex conjugate and no emphasis.
     return "\n\n".join(
-        f"```pycon\n{part}\n```" if part.startswith(">>>") else part.replace("*", r"\*")
-        for part in paragraphs
+        f"```pycon\n{part}\n```" if part.startswith(">>>") else _prose(part) for part in paragraphs
     )
 
 
@@ -49,7 +54,8 @@ def _entry(name: str, value: Any) -> Iterator[str]:
     yield f"### {name}"
     is_class = isinstance(value, type)
     if not (is_class and issubclass(value, (qlbe.Result, BaseException))):
-        yield f"```text\n{name}{_signature(value)}\n```"
+        call = textwrap.fill(name + _signature(value), 80, subsequent_indent="    ")
+        yield f"```text\n{call}\n```"
     yield _text(value)
     yield from _members(value) if is_class else ()
 
