@@ -166,3 +166,8 @@ def test_noise_is_clipped_with_a_warning_and_axes_may_descend():
 def test_bad_gases_and_tables_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("k", [1e5, 1e6, 1e9, 1e100])
+def test_a_huge_kick_that_stops_a_nearly_condensed_boson_has_no_density(k):
+    assert qlbe.Model(1.0, gas=qlbe.BoseGas(0.999999)).jump_density(k, 0.3, 0) == 0

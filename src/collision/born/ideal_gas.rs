@@ -28,7 +28,9 @@ impl IdealGas {
         if statistics == 0.0 {
             return stage!(|i| exp(-initial[i]));
         }
-        let slower: [f64; N] = stage!(|i| exp(log_fugacity - initial[i] - at_most(gained[i], 0.0)));
+        // min(a, b) comes first: a huge a would round away the ln z that keeps bosons finite.
+        let lower: [f64; N] = stage!(|i| at_least(initial[i] + at_most(gained[i], 0.0), 0.0));
+        let slower: [f64; N] = stage!(|i| exp(log_fugacity - lower[i]));
         let boltzmann: [f64; N] = stage!(|i| exp(-gained[i].abs()));
         let inverse: [f64; N] = stage!(|i| 1.0 / (1.0 - statistics * slower[i]));
         let logarithm: [f64; N] =
