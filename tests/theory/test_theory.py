@@ -69,3 +69,9 @@ def test_position_decoherence_is_the_rate_of_kicks_that_resolve_the_separation(a
     exact = (1 - np.sinc(np.outer(separations, k) * 0.2 / 0.1 / np.pi)) @ rate
     np.testing.assert_allclose(theory.position_decoherence_rate(model, separations), exact, 1e-7)
     assert theory.position_decoherence_rate(plain) == pytest.approx(rate.sum())
+
+
+def test_a_time_that_overflows_the_exponent_gives_equilibrium():
+    model = qlbe.Model(1.0, qlbe.TabulatedCrossSection([0, 1], [1e11, 0]))
+    assert theory.mean_square(model, 2.0, 1e300) == 1.5
+    assert theory.squared_mean(model, 2.0, 1e300) == 0

@@ -91,7 +91,8 @@ def _start(model: Model, u0: ArrayLike | GaussianState) -> Momenta:
 
 def _exponent(model: Model, times: ArrayLike, reduced_mass: bool) -> Real:
     rate = relaxation_rate(model, reduced_mass)
-    return -rate * checks.reals("times", scaled("times", times, TIME, model.units), 0)
+    with np.errstate(over="ignore"):  # −∞ is the right exponent for so late a time.
+        return -rate * checks.reals("times", scaled("times", times, TIME, model.units), 0)
 
 
 def squared_mean(

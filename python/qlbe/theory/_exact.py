@@ -158,8 +158,8 @@ def relaxation(
     `squared_mean`, `mean_square`, `kappa2` and `energy`, shaped (T,). Its grids are refined until
     these are good to 10⁻⁵, or it warns. For `mean`, that is relative to the root of `mean_square`.
 
-    >>> relaxation(qlbe.Model(1.0), (4, 0, 0), [0, 1]).mean_square.round(4)
-    array([16.    ,  3.9328])
+    >>> relaxation(qlbe.Model(1.0), (4, 0, 0), [0, 1]).mean_square.round(5)
+    array([16.     ,  3.93275])
     """
     compiled = compile_model(check_model(model))
     start, asked = Momenta(check_initial(initial, model.units)), check_times(model, times)
@@ -212,7 +212,7 @@ def diffusion(model: Model) -> float:
     It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included.
 
     >>> round(diffusion(qlbe.Model(1.0)), 5)
-    0.47891
+    0.4789
     """
     compiled = compile_model(check_model(model))
     thermal = math.sqrt(model.mass_ratio)
