@@ -10,7 +10,12 @@ nav:
   - equation.md
   - units.md
   - models.md
+  - potentials.md
+  - spheres.md
   - simulations.md
+  - mixtures.md
+  - levels.md
+  - spectroscopy.md
   - position-space.md
   - theory-and-plots.md
   - error-bars.md

@@ -11,6 +11,7 @@ import census
 HEADINGS = ("cases", "estimate", "compared", "warned", "within 1 error", "beyond 3.5")
 # The solver takes seconds for each case of these.
 COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
+COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
 
 
 def every_family() -> None:

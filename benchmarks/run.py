@@ -9,6 +9,7 @@ import numba
 import qlbe
 
 SPEED = ("collisions", "relaxation", "coherence", "scans", "models", "packets", "exact")
+SPEED += ("levels", "interactions")
 TOPICS = (*SPEED, "precision", "error_bars")
 
 

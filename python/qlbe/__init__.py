@@ -17,18 +17,25 @@ from ._core import simd_level
 from ._describe.amplitudes import Amplitude, HardSphere, PartialWaves, SWave, VanDerWaals
 from ._describe.gas import BoseGas, FermiGas, MaxwellGas, TabulatedGas
 from ._describe.lab import Lab
+from ._describe.levels import Levels
+from ._describe.mixture import Mixture
 from ._describe.model import Model
 from ._describe.packet_state import WavePackets
+from ._describe.potential import Potential
+from ._describe.rough_sphere import RoughSphere
 from ._describe.scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
 from ._describe.states import GaussianState, Superposition
+from ._describe.transition import Transition
 from ._running.result import Result
 from ._running.saving import load, merge, save
 from ._scan.runner import scan
 from ._simulations.coherence import CoherenceResult, simulate_coherence
 from ._simulations.correlation import CorrelationResult, simulate_correlation
 from ._simulations.distribution import DistributionResult, simulate_distribution
+from ._simulations.line_shape import LineShapeResult, simulate_line_shape
 from ._simulations.packets import WavePacketResult, simulate_wave_packets
 from ._simulations.paths import Trajectory, sample_momenta, simulate_trajectory
+from ._simulations.ramsey import RamseyResult, simulate_ramsey
 from ._simulations.relaxation import RelaxationResult, simulate_relaxation
 
 __version__: str = _core.VERSION
@@ -47,17 +54,24 @@ __all__ = [
     "HardSphere",
     "Interrupted",
     "Lab",
+    "Levels",
+    "LineShapeResult",
     "MaxwellGas",
+    "Mixture",
     "Model",
     "PartialWaves",
+    "Potential",
+    "RamseyResult",
     "RelaxationResult",
     "Result",
+    "RoughSphere",
     "SWave",
     "ScanError",
     "Superposition",
     "TabulatedCrossSection",
     "TabulatedGas",
     "Trajectory",
+    "Transition",
     "Units",
     "VanDerWaals",
     "WavePacketResult",
@@ -72,6 +86,8 @@ __all__ = [
     "simulate_coherence",
     "simulate_correlation",
     "simulate_distribution",
+    "simulate_line_shape",
+    "simulate_ramsey",
     "simulate_relaxation",
     "simulate_trajectory",
     "simulate_wave_packets",

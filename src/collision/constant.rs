@@ -6,7 +6,7 @@
 
 use super::flux::{self, Gas, Proposal};
 use super::gaussian::Gaussian;
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Variates, maxwell_gain};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
 use crate::Stop;
 use crate::simd::math::at_most;
 use crate::simd::random::{Streams, coarse_uniform, uniform};
@@ -43,6 +43,10 @@ fn propose(speed: f32, variates: Gas, [word, angles]: [u32; 2]) -> Proposal {
 impl Rates for Constant {
     fn factors(&self) -> Factors {
         Factors::One
+    }
+
+    fn recipe(&self) -> Recipe {
+        Recipe::Constant
     }
 
     fn typical_kick(&self) -> f64 {

@@ -4,7 +4,7 @@
 //! (2/b) |w - p/√b| exp(-ap²/b), for n uniform on the sphere and w normal with variance ½.
 
 use super::flux::{self, Gas, Proposal, accepts};
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Variates, maxwell_gain};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
 use crate::Stop;
 use crate::simd::math::{at_most, decay, mean_distance};
 use crate::simd::random::{Streams, coarse_uniform, exponential, uniform};
@@ -14,6 +14,8 @@ use crate::vector::Vec3;
 use libm::{erf, erfc, exp, expm1, log1p};
 use std::f64::consts::FRAC_2_SQRT_PI;
 
+/// A tracer is slow up to this share of the |p| beyond which kicks die off.
+const SLOW: f32 = 0.95;
 const MEAN_GAS_SPEED: f32 = FRAC_2_SQRT_PI as f32 / 2.0;
 
 #[derive(Clone, Copy)]
@@ -39,7 +41,7 @@ impl Gaussian {
     #[inline(always)]
     fn terms(self, speed: f32) -> (bool, f32, f32) {
         let (shrink, width) = (self.shrink as f32, 1.0 / self.narrowness);
-        let (slow, ratio) = (speed < 0.95 * width, width / speed);
+        let (slow, ratio) = (speed < SLOW * width, width / speed);
         let gas_rate = if slow { FRAC_2_SQRT_PI as f32 } else { ratio };
         (slow, gas_rate, shrink * if slow { speed } else { ratio * width })
     }
@@ -107,6 +109,18 @@ fn overtaking(tracer: f32) -> f32 {
 impl Rates for Gaussian {
     fn factors(&self) -> Factors {
         Factors::One
+    }
+
+    fn recipe(&self) -> Recipe {
+        Recipe::Gaussian
+    }
+
+    fn peak_of_bound(&self) -> Option<f64> {
+        Some((SLOW / self.narrowness).into())
+    }
+
+    fn add_shared_exponents(&self, lanes: Mask, kicks: &Attempts, out: &mut Amplitudes) {
+        lanes.for_each(|i| out.exponent[i] -= self.a * kicks.size[i] * kicks.size[i] / 8.0);
     }
 
     fn typical_kick(&self) -> f64 {

@@ -1,15 +1,38 @@
 //! What a law of collisions must provide. Whatever implements [`Law`] works in every simulation.
 
 use super::gaussian::Gaussian;
-use super::{Amplitudes, Attempts, Factors, TOP_SPEED};
+use super::{Amplitudes, Attempts, Factors, SPEEDS, TOP_SPEED};
 use crate::Stop;
 use crate::simd::random::Streams;
 use crate::simd::{Lane, Mask, Vectors, at_width, vectorised};
+use crate::table::envelope::Interval;
 use crate::vector::Vec3;
 
 /// The random numbers of 64 attempts, as words or the bits of floats. They depend on no momentum,
 /// so the attempts may be those of 64 trajectories, or the next 64 of one.
-pub type Variates = [Lane<u32>; 8];
+pub type Variates = [Lane<u32>; 11];
+
+/// How variates are made. Laws with the same recipe can share them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Recipe {
+    Words,
+    Constant,
+    Gaussian,
+    Rough,
+}
+
+impl Recipe {
+    /// The rows of [`Variates`] that it fills.
+    #[inline(always)]
+    pub fn rows(self) -> usize {
+        if self == Self::Rough { 11 } else { 7 }
+    }
+
+    #[inline(always)]
+    pub fn fill_words(streams: &mut Streams, variates: &mut Variates) {
+        streams.fill::<7>(variates.first_chunk_mut().expect("there are more rows"));
+    }
+}
 
 /// The variates of one attempt in each lane that is in use.
 #[derive(Clone, Copy)]
@@ -39,12 +62,32 @@ pub trait Rates: Send + Sync {
 
     fn factors(&self) -> Factors;
 
+    fn recipe(&self) -> Recipe {
+        Recipe::Words
+    }
+
+    /// A speed, other than the edges of `SPEEDS`, at which its rate of attempts has a peak.
+    fn peak_of_bound(&self) -> Option<f64> {
+        None
+    }
+
     /// Γ(U), the total rate of collisions.
     fn total_rate(&self, speed: f64) -> f64;
 
+    /// The mean over the gas of Re f(g, 0), for a law that has a full amplitude.
+    fn mean_forward(&self, _speed: f64) -> f64 {
+        0.0
+    }
+
+    /// Adds the logarithm of the factor that `amplitudes` leaves out, as all momenta share it.
+    fn add_shared_exponents(&self, _lanes: Mask, _kicks: &Attempts, _out: &mut Amplitudes) {}
+
     /// The geometric mean of the rates of two momenta, for each unit of K and of the cosine of its
-    /// angle, for the kick K = `size` ẑ. For equal momenta that is K s G/2√π.
-    fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64;
+    /// angle, for the kick K = `size` ẑ. For equal momenta that is K s G/2√π. Only a law that can
+    /// be a model by itself is asked.
+    fn gain(&self, _size: f64, _first: Vec3, _second: Vec3) -> f64 {
+        f64::NAN
+    }
 
     /// |f|² at each relative speed and sin(θ/2), for a law that has a full amplitude.
     fn intensities(&self, _speeds: &[f64], _sines: &[f64]) -> Vec<f64> {
@@ -61,7 +104,10 @@ pub trait Rates: Send + Sync {
 /// and only the lanes in a mask may cause an error.
 pub trait Law: Rates {
     /// Takes the same number of words from every stream, each time.
-    fn variates(&self, streams: &mut Streams, variates: &mut Variates);
+    #[inline(always)]
+    fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
+        Recipe::fill_words(streams, variates);
+    }
 
     /// The rates at which [`Self::attempt`] makes its attempts.
     fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>);
@@ -89,6 +135,9 @@ pub trait Collision: Rates {
 
     fn bounds_at(&self, width: usize, momenta: &Vectors, rates: &mut Lane<f64>);
 
+    /// No less than the rate of attempts at any of these speeds.
+    fn largest_bound(&self, speeds: Interval) -> f64;
+
     fn attempt_at(
         &self,
         width: usize,
@@ -115,6 +164,24 @@ impl<L: Law> Collision for L {
 
     fn bounds_at(&self, width: usize, momenta: &Vectors, rates: &mut Lane<f64>) {
         at_width!(width, self.bounds::<N>(momenta, rates));
+    }
+
+    fn largest_bound(&self, speeds: Interval) -> f64 {
+        // The margins cover a kernel that works in single precision.
+        const MARGIN: f64 = 1.0 + 1e-5;
+        let (low, high) = (speeds.low / MARGIN, speeds.high * MARGIN);
+        let edges = (SPEEDS.cell(low) + 1..=SPEEDS.cell(high)).map(|cell| SPEEDS.edge(cell));
+        let peak = self.peak_of_bound().filter(|peak| (low..=high).contains(peak));
+        let beside_peak =
+            peak.into_iter().flat_map(|peak| [peak * (1.0 - 1e-6), peak * (1.0 + 1e-6)]);
+        let (mut momenta, mut rates) = (Vectors::default(), Lane::default());
+        let bound = |speed: f64| {
+            momenta.set(0, Vec3([0.0, 0.0, speed]));
+            self.bounds::<1>(&momenta, &mut rates);
+            rates[0]
+        };
+        MARGIN
+            * [low, high].into_iter().chain(edges).chain(beside_peak).map(bound).fold(0.0, f64::max)
     }
 
     fn attempt_at(

@@ -3,16 +3,23 @@
 //! Kicks K arrive at the rate w(K|U) d³K = s(K) G(K, U·n) d³K / (4π^{3/2} K), where n is the unit
 //! vector along K, s the cross section over its reference value, and G the gas's structure factor.
 
+pub mod approach;
 pub mod born;
+mod channel;
+mod choice;
 pub mod constant;
 pub mod flux;
 pub mod full;
 pub mod gaussian;
+pub mod inelastic;
 mod law;
 mod model;
+mod packing;
+pub mod rough;
 
-pub use law::{Collision, Draws, Law, Rates, Variates};
-pub use model::{Channel, Model, Tracers};
+pub use channel::Channel;
+pub use law::{Collision, Draws, Law, Rates, Recipe, Variates};
+pub use model::{Flights, Model, Tracers};
 
 use crate::simd::random::angle;
 use crate::simd::{Lane, Vectors};
@@ -42,6 +49,9 @@ pub struct Attempts {
     pub channel: Lane<u32>,
     /// The change of U for each unit of K.
     pub recoil: Lane<f64>,
+    /// The level that the channel reaches less the one that it leaves, wrapping round.
+    pub rise: Lane<u32>,
+    room: Option<Box<packing::Room>>,
 }
 
 impl Attempts {
@@ -49,6 +59,13 @@ impl Attempts {
     #[inline(always)]
     pub fn step(&self, lane: usize) -> Vec3 {
         self.direction.get(lane) * (self.recoil[lane] * self.size[lane])
+    }
+
+    #[inline(always)]
+    fn copy_kick(&mut self, lane: usize, from: &Self, source: usize) {
+        self.size[lane] = from.size[source];
+        self.direction.set(lane, from.direction.get(source));
+        self.gas.set(lane, from.gas.get(source));
     }
 }
 
@@ -59,6 +76,7 @@ pub struct Amplitudes {
     pub real: Lane<f64>,
     pub imaginary: Lane<f64>,
     pub exponent: Lane<f64>,
+    room: Option<Box<packing::Room>>,
 }
 
 impl Amplitudes {

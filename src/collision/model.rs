@@ -1,100 +1,157 @@
-//! A model: the channels through which a tracer collides.
-//!
-//! Generators add. So attempts arrive at the sum of the channels' bounds, and each goes to one
-//! channel in proportion to its own. A model with one channel skips all that.
+//! A model: the channels through which a tracer collides. One channel alone needs no choice.
 
+use super::choice::Choice;
 use super::gaussian::Gaussian;
-use super::{Amplitudes, Attempts, Collision, Draws, Factors, SPEEDS, Variates, recoil};
+use super::{Amplitudes, Attempts, Channel, Collision, Draws, Factors, SPEEDS, Variates};
 use crate::Stop;
 use crate::ensemble::Watch;
-use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{LANES, Lane, Mask, Vectors, stage};
+use crate::simd::random::Streams;
+use crate::simd::{LANES, Lane, Mask, Vectors, at_width, stage, vectorised};
 use crate::table::octaves::Cubics;
 use crate::vector::Vec3;
 use std::sync::OnceLock;
 
-/// Collisions with one species, from one internal level to another or the same.
-pub struct Channel {
-    pub law: Box<dyn Collision>,
-    /// μ: in the species' own units, a kick sends U to U + μK.
-    pub recoil: f64,
-    /// The species' units of speed and of rate, in the model's.
-    pub speed: f64,
-    pub rate: f64,
-    pub source: u32,
-    pub target: u32,
-}
-
-impl Channel {
-    /// Elastic collisions with the species that sets the units.
-    pub fn new(mass_ratio: f64, law: impl Collision + 'static) -> Self {
-        let (law, recoil) = (Box::new(law), recoil(mass_ratio));
-        Self { law, recoil, speed: 1.0, rate: 1.0, source: 0, target: 0 }
-    }
-
-    #[inline(always)]
-    fn sees(&self, width: usize, momenta: &Vectors) -> Vectors {
-        let mut seen = Vectors::default();
-        (0..width).for_each(|lane| seen.set(lane, momenta.get(lane) * self.speed.recip()));
-        seen
-    }
-}
-
 pub struct Model {
-    /// The first sets the units, and is elastic.
     pub channels: Vec<Channel>,
+    pub levels: usize,
+    choice: Option<Choice>,
+    /// Γ, for a model with one level.
     rates: OnceLock<Cubics>,
+    /// The fields of [`Flights`] for each level, and a fourth that only fills a vector.
+    by_level: OnceLock<Vec<Cubics<4>>>,
+}
+
+/// The state of the tracer in each lane, as far as collisions depend on it.
+#[derive(Clone, Copy)]
+pub struct Tracers<'a> {
+    pub momenta: &'a Vectors,
+    pub levels: &'a Lane<u32>,
+}
+
+/// The rates of collisions in each lane, and the shift of its level.
+pub struct Flights<const N: usize> {
+    pub elastic: [f64; N],
+    pub inelastic: [f64; N],
+    pub shift: [f64; N],
+}
+
+impl<const N: usize> Flights<N> {
+    #[inline(always)]
+    pub fn total(&self, lane: usize) -> f64 {
+        self.elastic[lane] + self.inelastic[lane]
+    }
 }
 
 impl Model {
-    pub fn new(channels: Vec<Channel>) -> Self {
-        Self { channels, rates: OnceLock::new() }
+    /// `channel` must set the units.
+    pub fn single(channel: Channel) -> Self {
+        let (rates, by_level) = Default::default();
+        Self { channels: vec![channel], levels: 1, choice: None, rates, by_level }
+    }
+
+    /// For tracers no faster than `top_speed`.
+    pub fn several(
+        channels: Vec<Channel>,
+        levels: usize,
+        top_speed: f64,
+        watch: &Watch,
+    ) -> Result<Self, Stop> {
+        let (choice, (rates, by_level)) =
+            (Some(Choice::new(&channels, levels, top_speed, watch)?), Default::default());
+        Ok(Self { channels, levels, choice, rates, by_level })
     }
 
     #[inline(always)]
-    fn only(&self) -> Option<&dyn Collision> {
-        (self.channels.len() == 1).then(|| &*self.channels[0].law)
+    fn only(&self) -> &dyn Collision {
+        &*self.channels[0].law
     }
 
-    /// The most probable speed of the tracer in equilibrium with the first species.
+    #[inline(always)]
+    pub fn has_levels(&self) -> bool {
+        self.levels > 1
+    }
+
+    /// What stands for a level in [`Tracers`] if only its elastic collisions are to be drawn.
+    #[inline(always)]
+    pub fn without_transitions(&self, level: u32) -> u32 {
+        level + self.levels as u32
+    }
+
+    /// The most probable speed of the tracer in equilibrium with the first channel's species.
     pub fn thermal_speed(&self) -> f64 {
-        (self.channels[0].recoil / (1.0 - self.channels[0].recoil)).sqrt()
+        let Channel { speed, recoil, .. } = self.channels[0];
+        speed * (recoil / (1.0 - recoil)).sqrt()
     }
 
     /// Whether a kick may be lost in the rounding of a momentum.
     pub fn has_tiny_kicks(&self) -> bool {
-        self.channels.iter().any(|own| own.speed * own.recoil * own.law.typical_kick() < 1e-5)
+        let elastic = self.channels.iter().filter(|own| own.is_elastic());
+        elastic.into_iter().any(|own| own.speed * own.recoil * own.law.typical_kick() < 1e-5)
     }
 
     pub fn factors(&self) -> Factors {
-        self.channels.iter().map(|channel| channel.law.factors()).fold(Factors::One, Ord::max)
+        let least = if self.has_levels() { Factors::Positive } else { Factors::One };
+        self.channels.iter().map(|channel| channel.law.factors()).fold(least, Ord::max)
     }
 
     pub fn as_gaussian(&self) -> Option<Gaussian> {
-        self.only()?.as_gaussian()
+        self.choice.is_none().then(|| self.only().as_gaussian())?
     }
 
-    /// Γ(U) in the first level.
-    pub fn total_rate(&self, speed: f64) -> f64 {
-        let open = self.channels.iter().filter(|channel| channel.source == 0);
-        open.map(|channel| channel.rate * channel.law.total_rate(speed / channel.speed)).sum()
-    }
-
-    /// Builds the table for [`Self::rates`], once.
-    pub fn tabulate_rates(&self, watch: &Watch) -> Result<(), Stop> {
-        if self.rates.get().is_none() {
-            let tops = self.channels.iter().map(|channel| channel.speed * channel.law.top_speed());
-            let rate = |speed| watch.check().map(|()| self.total_rate(speed));
-            _ = self.rates.set(Cubics::new(SPEEDS, tops.fold(f64::INFINITY, f64::min), rate)?);
+    /// The elastic rate, the inelastic rate and the shift of a level.
+    pub fn flight(&self, level: usize, speed: f64) -> [f64; 3] {
+        let mut sums = [0.0; 3];
+        for channel in self.channels.iter().filter(|own| own.source as usize == level) {
+            sums[usize::from(!channel.is_elastic())] += channel.total_rate(speed);
+            sums[2] += channel.shift(speed);
         }
+        sums
+    }
+
+    /// Builds the tables for [`Self::rates`] or [`Self::flights`], once.
+    pub fn tabulate_rates(&self, watch: &Watch) -> Result<(), Stop> {
+        if self.rates.get().is_some() || self.by_level.get().is_some() {
+            return Ok(());
+        }
+        let top = self.choice.as_ref().map_or(self.only().top_speed(), |choice| choice.top_speed);
+        if !self.has_levels() {
+            let rate = |speed| watch.check().map(|()| self.flight(0, speed)[0]);
+            _ = self.rates.set(Cubics::new(SPEEDS, top, rate)?);
+            return Ok(());
+        }
+        let mut tables: Vec<_> = (0..self.levels).map(|_| None).collect();
+        watch.share_out(&mut tables, 1, |level, table| {
+            table[0] = Some(Cubics::several(SPEEDS, top, |speed| {
+                let [elastic, inelastic, shift] = self.flight(level, speed);
+                watch.check().map(|()| [elastic, inelastic, shift, 0.0])
+            })?);
+            Ok(())
+        })?;
+        _ = self.by_level.set(tables.into_iter().flatten().collect());
         Ok(())
     }
 
-    /// Γ at each of `N` momenta, for use inside a trajectory.
+    /// Γ at each of `N` momenta, for use inside a trajectory of a model with one level.
     #[inline(always)]
     pub fn rates<const N: usize>(&self, momentum: impl Fn(usize) -> Vec3) -> [f64; N] {
         let table = self.rates.get().expect("a run that needs the rates tabulates them first");
         table.at_each(&stage!(|i| momentum(i).norm()))
+    }
+
+    /// The same for any model.
+    #[inline(always)]
+    pub fn flights<const N: usize>(
+        &self,
+        momentum: impl Fn(usize) -> Vec3,
+        level: impl Fn(usize) -> u32,
+    ) -> Flights<N> {
+        let (Some(tables), Some(choice)) = (self.by_level.get(), &self.choice) else {
+            return Flights { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] };
+        };
+        let speed: [f64; N] = stage!(|i| momentum(i).norm());
+        let rows: [[f64; 4]; N] = stage!(|i| tables[choice.level_of(level(i))].all(speed[i]));
+        let [elastic, inelastic, shift] = [0, 1, 2].map(|k| stage!(|i| rows[i][k]));
+        Flights { elastic, inelastic, shift }
     }
 
     /// Room for attempts.
@@ -102,42 +159,26 @@ impl Model {
         Attempts { recoil: Lane([self.channels[0].recoil; LANES]), ..Attempts::default() }
     }
 
-    /// Room for the variates of each channel, and for the choice between them.
+    /// Room for their variates.
     pub fn variates(&self) -> Vec<Variates> {
-        vec![Variates::default(); self.only().map_or(self.channels.len() + 1, |_| 1)]
+        self.choice.as_ref().map_or(vec![Variates::default()], Choice::variates)
     }
 
     #[inline(always)]
     pub fn draw_variates(&self, streams: &mut Streams, variates: &mut [Variates]) {
-        for (channel, own) in self.channels.iter().zip(&mut *variates) {
-            channel.law.draw_variates(streams, own);
-        }
-        if let Some(choice) = variates.get_mut(self.channels.len()) {
-            choice[0] = streams.draw();
+        match &self.choice {
+            None => self.only().draw_variates(streams, &mut variates[0]),
+            Some(choice) => draw_for(choice, streams, variates),
         }
     }
 
     /// The rates at which [`Self::attempt`] makes its attempts.
     #[inline(always)]
     pub fn bounds(&self, width: usize, tracers: Tracers, rates: &mut Lane<f64>) {
-        match self.only() {
-            Some(law) => law.bounds_at(width, tracers.momenta, rates),
-            None => {
-                *rates = *self.running_bounds(width, tracers).last().expect("there are channels")
-            }
+        match &self.choice {
+            None => self.only().bounds_at(width, tracers.momenta, rates),
+            Some(choice) => bounds_of(choice, width, tracers, rates),
         }
-    }
-
-    fn running_bounds(&self, width: usize, tracers: Tracers) -> Vec<Lane<f64>> {
-        let (mut sum, mut own) = (Lane::<f64>::default(), Lane::default());
-        let add = |channel: &Channel| {
-            channel.law.bounds_at(width, &channel.sees(width, tracers.momenta), &mut own);
-            for lane in (0..width).filter(|&lane| tracers.levels[lane] == channel.source) {
-                sum[lane] += channel.rate * own[lane];
-            }
-            sum
-        };
-        self.channels.iter().map(add).collect()
     }
 
     /// An attempt in each live lane, from the variates that start at the lane `first`.
@@ -149,42 +190,13 @@ impl Model {
         tracers: Tracers,
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        match self.only() {
-            Some(law) => {
+        match &self.choice {
+            None => {
                 let draws = Draws { variates: &variates[0], first };
-                law.attempt_at(width, live, draws, tracers.momenta, attempts)
+                self.only().attempt_at(width, live, draws, tracers.momenta, attempts)
             }
-            None => self.attempt_any((width, live), (variates, first), tracers, attempts),
+            Some(choice) => attempt_of(choice, (width, live), (variates, first), tracers, attempts),
         }
-    }
-
-    fn attempt_any(
-        &self,
-        (width, live): (usize, Mask),
-        (variates, first): (&[Variates], usize),
-        tracers: Tracers,
-        attempts: &mut Attempts,
-    ) -> Result<(), Stop> {
-        let (running, last) = (self.running_bounds(width, tracers), self.channels.len() - 1);
-        for lane in 0..width {
-            let point = running[last][lane] * uniform_double(variates[last + 1][0][first + lane]);
-            let passed = running[..last].iter().filter(|sum| sum[lane] <= point).count();
-            (attempts.rate[lane], attempts.channel[lane]) = (running[last][lane], passed as u32);
-        }
-        let mut drawn = Attempts::default();
-        for (i, channel) in self.channels.iter().enumerate() {
-            let own = Mask::of::<LANES>(|lane| attempts.channel[lane] == i as u32).and(live);
-            let (draws, seen) =
-                (Draws { variates: &variates[i], first }, channel.sees(width, tracers.momenta));
-            channel.law.attempt_at(width, own, draws, &seen, &mut drawn)?;
-            for lane in own {
-                attempts.direction.set(lane, drawn.direction.get(lane));
-                attempts.gas.set(lane, drawn.gas.get(lane));
-                attempts.size[lane] = drawn.size[lane];
-                attempts.recoil[lane] = channel.speed * channel.recoil;
-            }
-        }
-        Ok(())
     }
 
     #[inline(always)]
@@ -192,50 +204,60 @@ impl Model {
         &self,
         (width, jumping): (usize, Mask),
         kicks: &Attempts,
-        momenta: &Vectors,
+        tracers: Tracers,
         out: &mut Amplitudes,
     ) -> Result<(), Stop> {
-        match self.only() {
-            Some(law) => law.amplitudes_at(width, jumping, kicks, momenta, out),
-            None => self.amplitudes_of_any((width, jumping), kicks, momenta, out),
+        match &self.choice {
+            None => self.only().amplitudes_at(width, jumping, kicks, tracers.momenta, out),
+            Some(choice) => self.amplitudes_of(choice, width, (jumping, kicks), tracers, out),
         }
     }
 
-    fn amplitudes_of_any(
+    #[inline(never)]
+    fn amplitudes_of(
         &self,
-        (width, jumping): (usize, Mask),
-        kicks: &Attempts,
-        momenta: &Vectors,
+        choice: &Choice,
+        width: usize,
+        kicks: (Mask, &Attempts),
+        tracers: Tracers,
         out: &mut Amplitudes,
     ) -> Result<(), Stop> {
-        let mut found = Amplitudes::default();
-        for (i, channel) in self.channels.iter().enumerate() {
-            let own = Mask::of::<LANES>(|lane| kicks.channel[lane] == i as u32).and(jumping);
-            channel.law.amplitudes_at(
-                width,
-                own,
-                kicks,
-                &channel.sees(width, momenta),
-                &mut found,
-            )?;
-            own.for_each(|lane| out.set(lane, found.factor(lane), found.exponent[lane]));
-        }
+        let (mut room, channels) = (out.room.take().unwrap_or_default(), &self.channels);
+        at_width!(width, choice.amplitudes::<N>(channels, kicks, tracers, out, &mut room))?;
+        out.room = Some(room);
         Ok(())
     }
 
-    /// Moves the lanes that jump to the levels that their channels reach.
+    /// Moves the first `N` lanes to the levels that their collisions reach.
     #[inline(always)]
-    pub fn change_levels(&self, jumping: Mask, kicks: &Attempts, levels: &mut Lane<u32>) {
-        if self.only().is_none() {
-            jumping
-                .for_each(|lane| levels[lane] = self.channels[kicks.channel[lane] as usize].target);
+    pub fn change_levels<const N: usize>(&self, kicks: &Attempts, levels: &mut Lane<u32>) {
+        for i in 0..if self.has_levels() { N } else { 0 } {
+            levels[i] = levels[i].wrapping_add(kicks.rise[i] * u32::from(kicks.size[i] != 0.0));
         }
     }
 }
 
-/// The state of the tracer in each lane, as far as collisions depend on it.
-#[derive(Clone, Copy)]
-pub struct Tracers<'a> {
-    pub momenta: &'a Vectors,
-    pub levels: &'a Lane<u32>,
+// The kernels of a choice are compiled here once, and not into every process.
+#[inline(never)]
+fn draw_for(choice: &Choice, streams: &mut Streams, variates: &mut [Variates]) {
+    vectorised!(choice.draw_variates(streams, variates));
+}
+
+#[inline(never)]
+fn bounds_of(choice: &Choice, width: usize, tracers: Tracers, rates: &mut Lane<f64>) {
+    at_width!(width, choice.bounds::<N>(tracers, rates));
+}
+
+#[inline(never)]
+fn attempt_of(
+    choice: &Choice,
+    (width, live): (usize, Mask),
+    variates: (&[Variates], usize),
+    tracers: Tracers,
+    attempts: &mut Attempts,
+) -> Result<(), Stop> {
+    let mut room = attempts.room.take().unwrap_or_default();
+    at_width!(width, choice.attempt::<N>(live, variates, tracers, attempts, &mut room))?;
+    attempts.room = Some(room);
+    Ok(())
 }

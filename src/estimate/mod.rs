@@ -4,3 +4,5 @@ pub mod cumulants;
 pub mod curves;
 pub mod powers;
 pub mod spans;
+pub mod tally;
+pub mod transforms;

@@ -103,10 +103,11 @@ impl<'a> PowerSteps<'a> {
         }
     }
 
-    /// Writes the sums, shaped (group, output, 4, 4).
+    /// Writes each group's sums, shaped (output, 4, 4), at the start of a row of `columns` numbers.
     #[inline(always)]
-    pub fn write(&self, out: &mut [f64]) {
-        let groups = out.as_chunks_mut::<16>().0.chunks_mut(self.stride - 1);
+    pub fn write(&self, out: &mut [f64], columns: usize) {
+        let groups =
+            out.chunks_mut(columns).map(|row| &mut row.as_chunks_mut().0[..self.stride - 1]);
         for (out, steps) in groups.zip(self.steps.chunks(self.stride)) {
             let mut running = [0.0; 16];
             for (output, (out, step)) in out.iter_mut().zip(steps).enumerate() {
@@ -129,7 +130,7 @@ fn a_flight_counts_at_each_of_its_outputs_about_that_output_s_centre() {
     steps.add(0, 1..4, Vec3([3.0, 0.0, 0.0]), Vec3::default());
     steps.add(0, 0..2, Vec3([1.0, 0.0, 0.0]), Vec3::default());
     let mut out = [0.0; 5 * 16];
-    steps.write(&mut out);
+    steps.write(&mut out, 5 * 16);
     let squares_of_x: Vec<_> = out.chunks(16).map(|row| row[4]).collect();
     assert_eq!(squares_of_x, [1.0, 10.0, 4.0, 1.0, 0.0]);
 }

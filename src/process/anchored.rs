@@ -7,8 +7,8 @@
 //! The proposal is an even mixture of the branches' shared law and the anchor's, chosen once for a
 //! whole path. No weight can then exceed 2, however many collisions there are.
 
-use super::blend::{Blend, Blender, Densities};
-use super::lanes::{self, Course, Process, Step};
+use super::blend::{Apart, Blend, Blender, Densities};
+use super::lanes::{self, Course, Launch, Process, Step};
 use super::pair::{Pair, losses};
 use super::phases::Phases;
 use super::traces::Traces;
@@ -39,7 +39,7 @@ pub fn run(
 struct Paths {
     rows: Lane<usize>,
     weights: Lane<f64>,
-    halves: Vectors,
+    apart: Apart,
     /// From the midpoint to the anchor. Both take the same kicks, so it never changes.
     to_anchor: Vectors,
     /// Kicks are proposed for the momenta midpoint + shift ± the blender's half.
@@ -72,17 +72,18 @@ impl Process for Excess<'_> {
     type Start = ((Pair, Key), bool);
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, ((pair, key), by_anchor): Self::Start) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, ((pair, key), by_anchor): Self::Start) -> Launch {
         let (paths, to_anchor, zero) =
             (&mut self.paths, self.anchor - pair.midpoint, Vec3::default());
         (paths.rows[lane], paths.weights[lane]) = (pair.row, pair.weight);
         (paths.real[lane], paths.imaginary[lane], paths.odds[lane]) = (1.0, 0.0, 0.0);
         paths.phases.launch(lane, pair.wavevector, pair.wavevector.dot(pair.midpoint), pair.phase);
-        paths.halves.set(lane, pair.half);
+        paths.apart.halves.set(lane, pair.half);
         paths.to_anchor.set(lane, to_anchor);
         paths.shifts.set(lane, if by_anchor { to_anchor } else { zero });
-        paths.blender.set(lane, if by_anchor { zero } else { pair.half }, Blend::SHARED);
-        (pair.midpoint, key)
+        let proposing = Pair { half: if by_anchor { zero } else { pair.half }, ..pair };
+        let level = paths.blender.set(self.model, lane, &proposing, Blend::SHARED);
+        Launch { momentum: pair.midpoint, level, key }
     }
 
     #[inline(always)]
@@ -118,7 +119,7 @@ impl Process for Excess<'_> {
         for i in 0..N {
             paths.momenta.set(i, step.momenta.get(i) + paths.to_anchor.get(i));
         }
-        let loss = losses::<N>(model, &step.momenta, &paths.halves);
+        let loss = losses::<N>(model, &step.momenta, &paths.apart.halves);
         let at_anchor = model.rates::<N>(
             #[inline(always)]
             |i| paths.momenta.get(i),
@@ -153,7 +154,7 @@ impl Process for Excess<'_> {
         paths.phases.step::<N>(step);
 
         let (densities, kicks) = (&mut paths.densities, (step.jumping, &step.attempts));
-        densities.find::<N>(model, kicks, [&step.momenta, &paths.halves], Some(&paths.momenta))?;
+        densities.find::<N>(model, kicks, step.tracers(), &paths.apart, Some(&paths.momenta))?;
         for i in 0..N {
             let per_branches = at_least(densities.branches[i], f64::MIN_POSITIVE).recip();
             let gain = Complex64::new(paths.real[i], paths.imaginary[i])

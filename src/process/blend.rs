@@ -4,6 +4,7 @@
 //! branches share few of their own kicks, and the midpoint's law is then closer to the gain. Some
 //! of the branches' law always stays in, which bounds the weight of a jump by 1/`branches`.
 
+use super::pair::Pair;
 use crate::Stop;
 use crate::collision::{Amplitudes, Attempts, Model, Tracers, Variates};
 use crate::simd::math::{at_least, exp};
@@ -29,6 +30,41 @@ impl Blend {
     }
 }
 
+/// How the two branches of each lane differ. The midpoint has the level of the first.
+#[derive(Default)]
+pub struct Apart {
+    pub halves: Vectors,
+    /// The second's level less the first's, wrapping round.
+    pub levels: Lane<u32>,
+}
+
+/// Room for one branch of each lane.
+#[derive(Default)]
+struct Side {
+    momenta: Vectors,
+    levels: Lane<u32>,
+}
+
+impl Side {
+    /// `sign` is 1 for the first branch, -1 for the second, and 0 for the midpoint.
+    #[inline(always)]
+    fn of<const N: usize>(
+        &mut self,
+        midpoints: Tracers,
+        apart: &Apart,
+        sign: impl Fn(usize) -> f64,
+    ) -> Tracers<'_> {
+        for i in 0..N {
+            self.momenta.set(i, midpoints.momenta.get(i) + apart.halves.get(i) * sign(i));
+        }
+        for i in 0..N {
+            self.levels[i] =
+                midpoints.levels[i].wrapping_add(apart.levels[i] * u32::from(sign(i) < 0.0));
+        }
+        Tracers { momenta: &self.momenta, levels: &self.levels }
+    }
+}
+
 /// For each lane's kick, up to a common factor: the gain A₁A₂*, the branches' mean classical law,
 /// and that of a third momentum.
 #[derive(Default)]
@@ -37,7 +73,7 @@ pub struct Densities {
     imaginary: Lane<f64>,
     pub branches: Lane<f64>,
     pub third: Lane<f64>,
-    momenta: Vectors,
+    side: Side,
     amplitudes: [Amplitudes; 3],
 }
 
@@ -47,20 +83,19 @@ impl Densities {
         Complex64::new(self.real[lane], self.imaginary[lane])
     }
 
-    /// For the momenta `midpoints` ± `halves`, and `third` if there is one.
+    /// For the two branches, and `third` if there is one.
     #[inline(always)]
     pub fn find<const N: usize>(
         &mut self,
         model: &Model,
         (jumping, kicks): (Mask, &Attempts),
-        [midpoints, halves]: [&Vectors; 2],
+        midpoints: Tracers,
+        apart: &Apart,
         third: Option<&Vectors>,
     ) -> Result<(), Stop> {
         for (sign, out) in [1.0, -1.0].into_iter().zip(&mut self.amplitudes) {
-            for i in 0..N {
-                self.momenta.set(i, midpoints.get(i) + halves.get(i) * sign);
-            }
-            model.amplitudes((N, jumping), kicks, &self.momenta, out)?;
+            let branch = self.side.of::<N>(midpoints, apart, |_| sign);
+            model.amplitudes((N, jumping), kicks, branch, out)?;
         }
         let [first, second, other] = &mut self.amplitudes;
         // All are taken relative to the larger of the branches.
@@ -78,7 +113,12 @@ impl Densities {
             self.branches[i] = (larger + smaller * lesser[i] * lesser[i]) / 2.0;
         }
         if let Some(third) = third {
-            model.amplitudes((N, jumping), kicks, third, other)?;
+            model.amplitudes(
+                (N, jumping),
+                kicks,
+                Tracers { momenta: third, ..midpoints },
+                other,
+            )?;
             for i in 0..N {
                 let top = at_least(first.exponent[i], second.exponent[i]);
                 self.third[i] = other.factor(i).norm_sqr() * exp(2.0 * (other.exponent[i] - top));
@@ -91,11 +131,11 @@ impl Densities {
 /// Draws from the blend of each lane.
 #[derive(Default)]
 pub struct Blender {
-    pub halves: Vectors,
+    pub apart: Apart,
     pub midpoint_shares: Lane<f64>,
     pub branch_shares: Lane<f64>,
     choices: Lane<u32>,
-    momenta: Vectors,
+    side: Side,
     bounds: [Lane<f64>; 3],
 }
 
@@ -105,10 +145,15 @@ impl Blender {
         Blend { midpoint: self.midpoint_shares[lane], branches: self.branch_shares[lane] }
     }
 
+    /// Gives the level of the midpoint. Branches in different levels share no transition, so none
+    /// is proposed for them.
     #[inline(always)]
-    pub fn set(&mut self, lane: usize, half: crate::vector::Vec3, blend: Blend) {
-        self.halves.set(lane, half);
+    pub fn set(&mut self, model: &Model, lane: usize, pair: &Pair, blend: Blend) -> u32 {
+        let [first, second] = pair.levels;
+        self.apart.halves.set(lane, pair.half);
+        self.apart.levels[lane] = second.wrapping_sub(first);
         (self.midpoint_shares[lane], self.branch_shares[lane]) = (blend.midpoint, blend.branches);
+        if first == second { first } else { model.without_transitions(first) }
     }
 
     #[inline(always)]
@@ -132,17 +177,14 @@ impl Blender {
         midpoints: Tracers,
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
-        let levels = midpoints.levels;
         for (sign, bounds) in [1.0, -1.0].into_iter().zip(&mut self.bounds) {
-            for i in 0..N {
-                self.momenta.set(i, midpoints.momenta.get(i) + self.halves.get(i) * sign);
-            }
-            model.bounds(N, Tracers { momenta: &self.momenta, levels }, bounds);
+            model.bounds(N, self.side.of::<N>(midpoints, &self.apart, |_| sign), bounds);
         }
         if WITH_MIDPOINT {
             model.bounds(N, midpoints, &mut self.bounds[2]);
         }
-        let (choices, mut total) = (self.choices.window::<N>(variates.1), [0.0; N]);
+        let (choices, [mut total, mut signs]) =
+            (self.choices.window::<N>(variates.1), [[0.0; N]; 2]);
         for i in 0..N {
             let (blend, [first, second, middle]) = (self.blend(i), &self.bounds);
             let (first, second) =
@@ -150,16 +192,16 @@ impl Blender {
             total[i] =
                 first + second + if WITH_MIDPOINT { middle[i] * blend.midpoint } else { 0.0 };
             let point = total[i] * uniform_double(choices[i]);
-            let sign = if point < first {
+            signs[i] = if point < first {
                 1.0
             } else if point < first + second {
                 -1.0
             } else {
                 0.0
             };
-            self.momenta.set(i, midpoints.momenta.get(i) + self.halves.get(i) * sign);
         }
-        model.attempt((N, live), variates, Tracers { momenta: &self.momenta, levels }, attempts)?;
+        let chosen = self.side.of::<N>(midpoints, &self.apart, |i| signs[i]);
+        model.attempt((N, live), variates, chosen, attempts)?;
         attempts.rate[..N].copy_from_slice(&total);
         Ok(())
     }

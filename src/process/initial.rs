@@ -1,6 +1,8 @@
 //! A mixture of momenta as an initial state, and how a trajectory draws its own.
 
+use super::lanes::Launch;
 use crate::simd::random::Key;
+use crate::table::weights::Weights;
 use crate::vector::Vec3;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -10,9 +12,19 @@ use rand_pcg::Pcg32;
 pub struct Momenta {
     pub centres: Vec<Vec3>,
     pub spread: Vec3,
+    /// The probabilities of the levels, if there are any.
+    pub levels: Option<Weights>,
 }
 
 impl Momenta {
+    #[inline(always)]
+    pub fn launch(&self, key: Key) -> Launch {
+        let level = self.levels.as_ref().map_or(0, |levels| {
+            levels.quantile(key.child(u64::MAX - 1).preparation().random()) as u32
+        });
+        Launch { momentum: self.draw(key), level, key }
+    }
+
     #[inline(always)]
     pub fn draw(&self, key: Key) -> Vec3 {
         if self.centres.len() == 1 && self.spread == Vec3::default() {

@@ -25,6 +25,15 @@ pub struct Course<'a> {
     pub watch: &'a Watch,
 }
 
+/// How a trajectory begins.
+#[derive(Clone, Copy)]
+pub struct Launch {
+    pub momentum: Vec3,
+    pub level: u32,
+    /// That of its stream.
+    pub key: Key,
+}
+
 /// The lanes at the end of a flight, before their kicks.
 #[derive(Default)]
 pub struct Step {
@@ -36,6 +45,7 @@ pub struct Step {
     /// When the flight began, and how long it took up to the last output time.
     pub start: Lane<f64>,
     pub duration: Lane<f64>,
+    pub live: Mask,
     /// The lanes whose attempt is a collision, before the last output time.
     pub jumping: Mask,
     /// The lanes whose flight holds output times, and those whose trajectory ends with it.
@@ -46,6 +56,11 @@ pub struct Step {
 }
 
 impl Step {
+    #[inline(always)]
+    pub fn tracers(&self) -> Tracers<'_> {
+        Tracers { momenta: &self.momenta, levels: &self.levels }
+    }
+
     /// The output times in a lane's flight.
     #[inline(always)]
     pub fn outputs(&self, lane: usize) -> Range<usize> {
@@ -66,8 +81,8 @@ pub trait Process {
     /// momentum is about to change, and `start` and `duration` are not kept.
     const OUTPUTS_ONLY: bool = false;
 
-    /// Prepares a lane. Gives the initial momentum and the key of its stream.
-    fn launch(&mut self, lane: usize, start: Self::Start) -> (Vec3, Key);
+    /// Prepares a lane.
+    fn launch(&mut self, lane: usize, start: Self::Start) -> Launch;
 
     #[inline(always)]
     fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
@@ -88,6 +103,12 @@ pub trait Process {
 
     /// Follows the first `N` lanes through their flights and kicks. What idle ones hold is garbage.
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop>;
+
+    /// The lanes that it needs no further, after a step.
+    #[inline(always)]
+    fn dropped(&self) -> Mask {
+        Mask(0)
+    }
 }
 
 /// Runs one trajectory for each of `starts`, from time 0 to the last output time.
@@ -149,11 +170,11 @@ fn advance<P: Process, const N: usize>(
         if N == LANES || live.0 == 0 {
             for lane in Mask(all.0 & !live.0) {
                 let Some(start) = starts.next() else { break };
-                let (momentum, key) = process.launch(lane, start);
+                let Launch { momentum, level, key } = process.launch(lane, start);
                 step.momenta.set(lane, momentum);
                 step.residues.set(lane, Vec3::default());
                 streams.seed(lane, key);
-                (clock[lane], step.recorded[lane], step.levels[lane]) = (0.0, 0, 0);
+                (clock[lane], step.recorded[lane], step.levels[lane]) = (0.0, 0, level);
                 live.0 |= 1 << lane;
             }
             leaps.inspect(|(one_step, _)| streams.fan_out(N, *one_step));
@@ -183,8 +204,8 @@ fn advance<P: Process, const N: usize>(
             process.step::<N>(&step)?;
             collisions += u64::from(step.jumping.0.count_ones());
             kick::<P, N>(&mut step, has_tiny_kicks);
-            model.change_levels(step.jumping, &step.attempts, &mut step.levels);
-            live.0 &= !step.ending.0;
+            model.change_levels::<N>(&step.attempts, &mut step.levels);
+            live.0 &= !(step.ending.0 | process.dropped().0);
             if live.0 == 0 {
                 break;
             }
@@ -210,6 +231,7 @@ fn land<P: Process, const N: usize>(
         }
     }
     times.passed::<N>(clock, &mut step.passed);
+    step.live = live;
     step.ending = Mask::of::<N>(|lane| step.passed[lane] == outputs).and(live);
     let flying = Mask(live.0 & !step.ending.0);
     step.jumping = Mask::of::<N>(|lane| step.attempts.size[lane] != 0.0).and(flying);

@@ -4,10 +4,12 @@ pub mod anchored;
 pub mod blend;
 pub mod initial;
 pub mod lanes;
+pub mod mismatch;
 pub mod motion;
 pub mod pair;
 pub mod phases;
 pub mod proposal;
+pub mod readout;
 #[cfg(test)]
 mod seams;
 pub mod spread;
@@ -17,3 +19,4 @@ mod tilted;
 pub mod times;
 pub mod traces;
 pub mod wave_packets;
+mod weighted;

@@ -18,6 +18,8 @@ pub struct Phases {
     /// The rest of the phase, and its slope.
     pub kicked: Lane<f64>,
     slope: Lane<f64>,
+    /// The part of the fall that the shifts of the levels cause.
+    shift: Lane<f64>,
 }
 
 impl Phases {
@@ -26,6 +28,19 @@ impl Phases {
         self.wavevectors.set(lane, wavevector);
         (self.free_winding[lane], self.kicked[lane], self.slope[lane]) =
             (free_winding, wrapped(phase), 0.0);
+        self.shift[lane] = 0.0;
+    }
+
+    /// Sets the difference of the levels' shifts, for the flight that is about to be followed.
+    #[inline(always)]
+    pub fn shift(&mut self, lane: usize, shift: f64) {
+        self.slope[lane] -= shift - std::mem::replace(&mut self.shift[lane], shift);
+    }
+
+    /// The slope of the whole phase.
+    #[inline(always)]
+    pub fn rate(&self, lane: usize) -> f64 {
+        self.slope[lane] - self.free_winding[lane]
     }
 
     /// `kicked` during the flight, for the traces.

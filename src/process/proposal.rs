@@ -29,17 +29,20 @@ const SPEEDS: Octaves = Octaves { offset: 0.5, bits: 0 };
 const SPEED_CELLS: usize = 22;
 const ROUNDS: usize = 16;
 
-/// The best proposal by the cells of |U|, and of Δ along and across U, each found when it is first
-/// needed.
-#[derive(Default)]
-pub struct Proposals([OnceLock<Vec<OnceLock<Proposal>>>; SPEED_CELLS]);
+/// The best proposal by the two levels, the cell of |U|, and those of Δ along and across U. Each is
+/// found when it is first needed.
+pub struct Proposals(Vec<OnceLock<Vec<OnceLock<Proposal>>>>);
 
 impl Proposals {
+    pub fn new(model: &Model) -> Self {
+        Self(vec![OnceLock::new(); model.levels * model.levels * SPEED_CELLS])
+    }
+
     #[inline]
     pub fn best(&self, model: &Model, pair: &Pair) -> Proposal {
         let cell = |length: f64| HALVES.cell(length).min(HALF_CELLS - 1);
-        let half = pair.half.norm();
-        if cell(half) == 0 {
+        let (half, [first, second]) = (pair.half.norm(), pair.levels);
+        if cell(half) == 0 && first == second {
             return SHARED;
         }
         let (speed, axis) = pair.midpoint.polar();
@@ -51,9 +54,13 @@ impl Proposals {
         let find = || {
             let centre = |grid: Octaves, cell| (grid.edge(cell) + grid.edge(cell + 1)) / 2.0;
             let half = Vec3([centre(HALVES, across), 0.0, centre(HALVES, along)]);
-            choose(model, half, SPEEDS.edge(speed), turns).unwrap_or(SHARED)
+            let is_close = along + across == 0 && first != second;
+            let half = if is_close { Vec3::default() } else { half };
+            choose(model, Pair { half, ..*pair }, SPEEDS.edge(speed), turns).unwrap_or(SHARED)
         };
-        let table = self.0[speed].get_or_init(|| vec![OnceLock::new(); HALF_CELLS * HALF_CELLS]);
+        let levels = first as usize * model.levels + second as usize;
+        let table = self.0[levels * SPEED_CELLS + speed]
+            .get_or_init(|| vec![OnceLock::new(); HALF_CELLS * HALF_CELLS]);
         *table[along * HALF_CELLS + across].get_or_init(find)
     }
 }
@@ -78,20 +85,21 @@ struct Trials {
 
 impl Trials {
     /// The midpoint moves along z, or if it `turns`, in all directions.
-    fn new(model: &Model, half: Vec3, speed: f64, turns: bool) -> Result<Self, Stop> {
+    fn new(model: &Model, pair: Pair, speed: f64, turns: bool) -> Result<Self, Stop> {
         let (all, even) = (Mask(u64::MAX), Blend { midpoint: 1.0, branches: 1.0 });
         let (mut midpoints, mut blender, mut streams) =
             (Vectors::default(), Blender::default(), Streams::default());
+        let mut levels = Lane::default();
         for lane in 0..LANES {
             let cosine = if turns { (lane as f64 + 0.5) / LANES as f64 } else { 1.0 };
             midpoints.set(lane, Vec3([0.0, (1.0 - cosine * cosine).sqrt(), cosine]) * speed);
-            blender.set(lane, half, even);
+            levels[lane] = blender.set(model, lane, &pair, even);
             streams.seed(lane, Key(0, 0).child(lane as u64 + 1));
         }
         let (mut variates, mut attempts, mut densities) =
             (model.variates(), model.attempts(), Densities::default());
         let (tracers, halves) =
-            (Tracers { momenta: &midpoints, levels: &Lane::default() }, blender.halves);
+            (Tracers { momenta: &midpoints, levels: &levels }, blender.apart.halves);
         let (mut trials, each) = (Self::default(), 1.0 / (LANES * ROUNDS) as f64);
         for _ in 0..ROUNDS {
             blender.draw_variates(model, &mut streams, &mut variates);
@@ -100,7 +108,8 @@ impl Trials {
             densities.find::<LANES>(
                 model,
                 (jumping, &attempts),
-                [&midpoints, &halves],
+                tracers,
+                &blender.apart,
                 Some(&midpoints),
             )?;
             for lane in jumping {
@@ -147,7 +156,8 @@ impl Trials {
 
     /// γ
     fn decay(&self) -> f64 {
-        self.integral(|kick| kick.branches - kick.gain).max(f64::MIN_POSITIVE)
+        let least = 1e-30 * self.integral(|kick| kick.branches) + f64::MIN_POSITIVE;
+        self.integral(|kick| kick.branches - kick.gain).max(least)
     }
 
     /// ν, and the work for each unit of time.
@@ -155,15 +165,16 @@ impl Trials {
         let Proposal::Blend(blend) = proposal else { return (self.tilted.0, 1.3 * self.tilted.1) };
         let density = |kick: &Trial| blend.density(kick.branches, kick.midpoint);
         let excess = |kick: &Trial| (kick.gain - density(kick)).powi(2) / density(kick);
-        let effort = if proposal == SHARED { 1.0 } else { 1.4 };
+        let effort = if blend.midpoint == 0.0 { 1.0 } else { 1.4 };
         (self.integral(excess), effort * self.integral(density))
     }
 }
 
-fn choose(model: &Model, half: Vec3, speed: f64, turns: bool) -> Result<Proposal, Stop> {
+fn choose(model: &Model, pair: Pair, speed: f64, turns: bool) -> Result<Proposal, Stop> {
     const DECADES: f64 = 2.0 * std::f64::consts::LN_10;
-    let first = Trials::new(model, half, speed, turns)?;
-    let last = Trials::new(model, Vec3([0.0, 0.0, half.norm()]), model.thermal_speed(), true)?;
+    let first = Trials::new(model, pair, speed, turns)?;
+    let half = Vec3([0.0, 0.0, pair.half.norm()]);
+    let last = Trials::new(model, Pair { half, ..pair }, model.thermal_speed(), true)?;
     // The share of the decay that comes after friction has slowed the midpoint.
     let slowing = first.drag.max(0.0) / speed * DECADES / 2.0 / first.decay();
     let late = if turns { 0.5 } else { slowing * slowing / (4.0 + slowing * slowing) };
@@ -180,6 +191,10 @@ fn choose(model: &Model, half: Vec3, speed: f64, turns: bool) -> Result<Proposal
     let blends = [0.1, 0.2, 0.35, 0.5, 0.7, 0.9].into_iter().flat_map(|midpoint| {
         [0.002, 0.01, 0.03, 0.1, 0.3].map(|branches| Proposal::Blend(Blend { midpoint, branches }))
     });
+    // Levels that scatter very differently gain far less than they lose, even at one momentum.
+    let thinned = [0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85]
+        .map(|branches| Proposal::Blend(Blend { midpoint: 0.0, branches }));
+    let blends = blends.chain(thinned.into_iter().filter(|_| pair.levels[0] != pair.levels[1]));
     let tilted = model.as_gaussian().map(|_| Proposal::Tilted);
     let costs = std::iter::once(SHARED).chain(blends).chain(tilted).map(|each| (cost(each), each));
     let best = costs.filter(|(cost, _)| cost.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0));

@@ -1,8 +1,8 @@
-//! Tests that further channels and motions need no change to the event loop. The exact values come
+//! Tests that a further motion needs no change to the event loop. The exact values come
 //! from deterministic solutions of the same equations.
 
-use super::lanes::{Course, Process, Step, run_with};
-use super::motion::{Free, Motion};
+use super::lanes::{Course, Launch, Process, Step, run_with};
+use super::motion::Motion;
 use super::times::Times;
 use crate::Stop;
 use crate::collision::constant::Constant;
@@ -25,8 +25,8 @@ struct Ends {
 impl Process for Ends {
     type Start = u64;
 
-    fn launch(&mut self, _: usize, index: u64) -> (Vec3, Key) {
-        (self.start, Key(1, 2).child(index))
+    fn launch(&mut self, _: usize, index: u64) -> Launch {
+        Launch { momentum: self.start, level: 0, key: Key(1, 2).child(index) }
     }
 
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
@@ -38,11 +38,11 @@ impl Process for Ends {
     }
 }
 
-fn ends(motion: impl Motion, channels: Vec<Channel>, speed: f64, force: f64, time: f64) -> Ends {
+fn ends(motion: impl Motion, channel: Channel, speed: f64, force: f64, time: f64) -> Ends {
     let along_x = |size| Vec3([size, 0.0, 0.0]);
     let mut ends = Ends { start: along_x(speed), force: along_x(force), time, found: Vec::new() };
     // The second time keeps the flight that holds the first one whole.
-    let (model, times) = (&Model::new(channels), &Times::new(&[time, time + 15.0]));
+    let (model, times) = (&Model::single(channel), &Times::new(&[time, time + 15.0]));
     let course = Course { model, times, watch: &Watch::default() };
     run_with(motion, course, 0..200_000, &mut ends).unwrap();
     ends
@@ -56,25 +56,6 @@ impl Ends {
         let error = values().map(|x| (x - mean).powi(2)).sum::<f64>().sqrt() / count;
         assert!((mean - truth).abs() < 5.0 * error && error < 0.004, "{mean} ± {error}: {truth}");
     }
-}
-
-#[test]
-fn two_species_are_two_channels() {
-    // The second is eight times as heavy and twice as hot, so half as fast.
-    let second = Channel { speed: 0.5, rate: 0.3, ..Channel::new(4.0, Constant) };
-    let ends = ends(Free, vec![Channel::new(0.5, Constant), second], 2.0, 0.0, 1.5);
-    ends.assert_mean(0.170_584, |momentum, _| momentum.0[0]);
-    ends.assert_mean(1.374_569, |momentum, _| momentum.dot(momentum));
-}
-
-#[test]
-fn channels_change_levels() {
-    // A tracer too heavy to move changes level at the rates of a tracer at rest.
-    let channel =
-        |source, target, rate| Channel { source, target, rate, ..Channel::new(1e-12, Constant) };
-    let channels = vec![channel(0, 0, 1.0), channel(0, 1, 0.3), channel(1, 0, 0.6)];
-    let upper = -f64::exp_m1(-0.9 * std::f64::consts::FRAC_2_SQRT_PI) / 3.0;
-    ends(Free, channels, 0.0, 0.0, 1.0).assert_mean(upper, |_, level| level.into());
 }
 
 /// A uniform force along x, for a constant cross section, whose bound grows with the speed.
@@ -110,7 +91,7 @@ impl Motion for Forced {
 fn a_force_is_a_motion() {
     let force = 0.330_048_87;
     let motion = Forced(force, Pcg32::new(1, 2));
-    let ends = ends(motion, vec![Channel::new(1.0, Constant)], 0.0, force, 12.0);
+    let ends = ends(motion, Channel::new(1.0, Constant), 0.0, force, 12.0);
     ends.assert_mean(0.305_116, |momentum, _| momentum.0[0]);
     ends.assert_mean(1.691_616, |momentum, _| momentum.dot(momentum));
 }

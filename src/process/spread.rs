@@ -6,6 +6,7 @@
 
 use super::pair::{Pair, PairRunner};
 use super::proposal::Proposal;
+use super::readout::Readout;
 use super::times::Times;
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -63,10 +64,19 @@ impl Population {
             (Pair { weight: 1.0, row, ..pair }, proposal, key.child(row as u64))
         };
         let (mut curves, mut ends) =
-            (Curves::new(TRIAL_PAIRS, 1, true, false)?, [Vec3::default(); TRIAL_PAIRS]);
+            (Curves::new(TRIAL_PAIRS, 1, true, false)?, [(Vec3::default(), 0); TRIAL_PAIRS]);
         let starts = self.pairs.iter().enumerate().map(start);
-        runner.run_with(&Times::new(&[duration]), watch, starts, &mut curves, &mut ends)?;
-        self.pairs.iter_mut().zip(ends).for_each(|((pair, _), end)| pair.midpoint = end);
+        runner.run_with(
+            &Times::new(&[duration]),
+            watch,
+            starts,
+            &mut Readout::Curves(&mut curves, None),
+            &mut ends,
+        )?;
+        for ((pair, _), (midpoint, level)) in self.pairs.iter_mut().zip(ends) {
+            let levels = if pair.levels[0] == pair.levels[1] { [level; 2] } else { pair.levels };
+            *pair = Pair { midpoint, levels, ..*pair };
+        }
         let mut planes = vec![0.0; 2 * TRIAL_PAIRS];
         curves.write(0, &mut planes);
         Ok(planes.into_iter().step_by(2).collect())
@@ -95,7 +105,11 @@ pub fn forecast(
     let (mut time, mut collisions, mut each_stage) = (0.0, 0.0, 1.0);
     let mut spreads = vec![[0.0, spread(&both)]];
     for stage in 1..=MOST_STAGES {
-        let loss = |pair: &Pair| model.rates::<2>(|i| pair.midpoint + pair.half * [1.0, -1.0][i]);
+        let loss = |pair: &Pair| {
+            let momentum = |i| pair.midpoint + pair.half * [1.0, -1.0][i];
+            let flights = model.flights::<2>(momentum, |i| pair.levels[i]);
+            [0, 1].map(|i| flights.total(i))
+        };
         let losses = both[1].pairs.iter().flat_map(|(pair, _)| loss(pair).map(|rate| rate / 2.0));
         let duration = each_stage * TRIAL_PAIRS as f64 / losses.sum::<f64>();
         if time >= end || collisions > MOST_COLLISIONS || !duration.is_normal() {

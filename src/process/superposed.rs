@@ -26,6 +26,7 @@ const SEARCHED: usize = 100_000_000;
 pub struct Superposition<'a> {
     pub momenta: &'a [Vec3],
     pub amplitudes: &'a [Complex64],
+    pub levels: &'a [u32],
     /// Where its branches begin among those of all the states.
     pub first: usize,
 }
@@ -152,6 +153,8 @@ pub struct Superposed {
     pub momenta: Vec<Vec3>,
     pub amplitudes: Vec<Complex64>,
     pub phases: Vec<f64>,
+    /// The level of each branch, which all the states share.
+    pub levels: Vec<u32>,
     pub branches: usize,
     by_size: Lottery,
     evenly: Lottery,
@@ -162,7 +165,8 @@ pub struct Superposed {
 }
 
 impl Superposed {
-    pub fn new(momenta: Vec<Vec3>, amplitudes: Vec<Complex64>, branches: usize) -> Self {
+    pub fn new(momenta: Vec<Vec3>, amplitudes: Vec<Complex64>, levels: Vec<u32>) -> Self {
+        let branches = levels.len();
         let lottery = |size: fn(Complex64) -> f64| {
             let sizes = amplitudes.iter().map(|&a| if is_present(a) { size(a) } else { 0.0 });
             Lottery::new(sizes.collect(), branches)
@@ -174,6 +178,7 @@ impl Superposed {
             guides: OnceLock::new(),
             momenta,
             amplitudes,
+            levels,
             branches,
             by_size,
             evenly,
@@ -186,6 +191,7 @@ impl Superposed {
         let own = state * self.branches..(state + 1) * self.branches;
         Superposition {
             first: own.start,
+            levels: &self.levels,
             momenta: &self.momenta[own.clone()],
             amplitudes: &self.amplitudes[own],
         }
@@ -256,7 +262,7 @@ impl Superposed {
 fn every_pair_gets_its_due_weight_and_the_faint_ones_are_drawn() {
     let moduli = [1.0, 0.5, 0.0, 1e-9, 0.3, 0.2, 0.1, 0.4, 0.6, 0.7, 0.8];
     let momenta = (0..11).map(|i| Vec3([f64::from(i).sqrt(), 0.0, 0.0])).collect();
-    let state = Superposed::new(momenta, moduli.map(Complex64::from).to_vec(), 11);
+    let state = Superposed::new(momenta, moduli.map(Complex64::from).to_vec(), vec![0; 11]);
     let (mut random, mut weights) = (Pcg32::new(1, 1), [[0.0; 11]; 11]);
     for _ in 0..1_000_000 {
         let ((i, j), weight) = state.draw_pair(&mut random);

@@ -5,6 +5,9 @@
 //! supplies all kicks. In flight αⱼ changes by exp(-Γ(Uⱼ)τ/2 - iUⱼ²τ/2ħ), and at a jump by the
 //! collision's amplitude. All are kept relative to the guide's, and as logarithms.
 //!
+//! A branch may have a level, with its own Γ, shift and amplitude. A transition ends the branches
+//! that are not in the level that it leaves.
+//!
 //! The equation is linear, so the guide may be drawn with other shares than |αᵢ|². The trajectory
 //! is then that of a state with those populations, and each branch's `scale` restores its own.
 
@@ -12,9 +15,9 @@ use super::lanes::Step;
 use super::phases::Phases;
 use super::superposed::Superposition;
 use super::traces::Line;
-use crate::collision::{Amplitudes, Factors, Model};
+use crate::collision::{Amplitudes, Factors, Flights, Model, Tracers};
 use crate::simd::math::{arg, at_least, ln};
-use crate::simd::{Lane, Vectors};
+use crate::simd::{Lane, Mask, Vectors};
 use crate::{Stop, filled};
 
 /// One of the branches other than the guide, in each lane.
@@ -22,6 +25,7 @@ use crate::{Stop, filled};
 pub struct Branch {
     /// Uⱼ less the guide's momentum. No kick changes it.
     pub offset: Vectors,
+    pub levels: Lane<u32>,
     pub log_modulus: Lane<f64>,
     /// The slope of that in the present flight.
     pub slope: Lane<f64>,
@@ -74,41 +78,54 @@ impl Branches {
             let (u, own) = (state.momenta[j], polar(j));
             let wavevector = (u - start) * self.per_hbar;
             branch.offset.set(lane, u - start);
+            branch.levels[lane] = state.levels[j];
             branch.log_modulus[lane] = own.0 - log_modulus;
             branch.phases.launch(lane, wavevector, wavevector.dot(u + start) / 2.0, own.1 - phase);
         }
     }
 
-    /// Finds the slopes for flights with the guides at `momenta`.
+    /// Finds the slopes for the flights of the guides, and gives the guides' own rates.
     #[inline(always)]
-    pub fn take_off<const N: usize>(&mut self, model: &Model, momenta: &Vectors) {
-        let guide = model.rates::<N>(
+    pub fn take_off<const N: usize>(&mut self, model: &Model, guides: Tracers) -> Flights<N> {
+        let Tracers { momenta, levels } = guides;
+        let guide = model.flights::<N>(
             #[inline(always)]
             |i| momenta.get(i),
+            |i| levels[i],
         );
         for branch in &mut self.others {
-            let own = model.rates::<N>(
+            let own = model.flights::<N>(
                 #[inline(always)]
                 |i| momenta.get(i) + branch.offset.get(i),
+                |i| branch.levels[i],
             );
             for i in 0..N {
-                branch.slope[i] = (guide[i] - own[i]) / 2.0;
+                branch.slope[i] = (guide.total(i) - own.total(i)) / 2.0;
+            }
+            for i in 0..if model.has_levels() { N } else { 0 } {
+                branch.phases.shift(i, own.shift[i] - guide.shift[i]);
             }
         }
+        guide
     }
 
     /// Follows the flights and their kicks.
     #[inline(always)]
     pub fn step<const N: usize>(&mut self, model: &Model, step: &Step) -> Result<(), Stop> {
         let (lanes, kicks) = ((N, step.jumping), &step.attempts);
-        model.amplitudes(lanes, kicks, &step.momenta, &mut self.of_guide)?;
+        model.amplitudes(lanes, kicks, step.tracers(), &mut self.of_guide)?;
         let (guide, own) = (&self.of_guide, &mut self.amplitudes);
         for branch in &mut self.others {
             branch.phases.step::<N>(step);
             for i in 0..N {
                 self.momenta.set(i, step.momenta.get(i) + branch.offset.get(i));
             }
-            model.amplitudes(lanes, kicks, &self.momenta, own)?;
+            let tracers = Tracers { momenta: &self.momenta, levels: &branch.levels };
+            model.amplitudes(lanes, kicks, tracers, own)?;
+            for i in if model.has_levels() { step.jumping } else { Mask(0) } {
+                let rise = if branch.levels[i] == step.levels[i] { kicks.rise[i] } else { 0 };
+                branch.levels[i] = branch.levels[i].wrapping_add(rise);
+            }
             for i in 0..if self.factors == Factors::One { 0 } else { N } {
                 let square = own.factor(i).norm_sqr() / guide.factor(i).norm_sqr();
                 let logarithm = ln(at_least(square, 1e-300)) / 2.0;

@@ -185,6 +185,7 @@ impl WavePackets {
             weight: 1.0,
             phase: -jitter.dot(term.apart),
             row,
+            levels: [0; 2],
         }
     }
 }

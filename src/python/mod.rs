@@ -1,6 +1,7 @@
 //! The extension module `qlbe._core`: glue only. The Python package has checked every argument.
 
 mod model;
+mod potential;
 mod runs;
 mod states;
 
@@ -133,9 +134,11 @@ mod _core {
     #[pymodule_export]
     use super::model::PyModel;
     #[pymodule_export]
+    use super::potential::PyCurve;
+    #[pymodule_export]
     use super::runs::{PyBatch, cumulants, history};
     #[pymodule_export]
-    use super::states::{PyMixture, PyMomenta, PyWavePackets};
+    use super::states::{PyMomenta, PySuperposed, PyWavePackets};
     #[pymodule_export]
     use super::{TooFast, available_cores, draw_words, simd_level, simd_levels};
 

@@ -1,6 +1,7 @@
 //! Building a model.
 
 use super::{Array, Flat, supervised};
+use crate::collision::approach::GAS_REACH;
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
 use crate::collision::born::ideal_gas::IdealGas;
@@ -10,13 +11,16 @@ use crate::collision::full::hard_sphere::HardSphere;
 use crate::collision::full::s_wave::SWave;
 use crate::collision::full::tabulated::TabulatedAmplitude;
 use crate::collision::full::van_der_waals::VanDerWaals;
-use crate::collision::full::{Full, GAS_REACH, Scatterer};
+use crate::collision::full::{Full, Scatterer};
 use crate::collision::gaussian::Gaussian;
+use crate::collision::inelastic::Inelastic;
+use crate::collision::rough::Rough;
 use crate::collision::{Channel, Collision, Model, TOP_SPEED};
 use crate::ensemble::Watch;
 use crate::process::pair::PairRunner;
 use crate::process::proposal::Proposals;
 use crate::table::axis::Axis;
+use crate::table::polyline::Polyline;
 use crate::vector::Vec3;
 use crate::{Stop, filled};
 use num_complex::Complex64;
@@ -39,8 +43,13 @@ enum GasArgument<'py> {
 pub struct PyModel(pub Model, Proposals);
 
 impl PyModel {
-    fn new(mass_ratio: f64, collision: impl Collision + 'static) -> Self {
-        Self(Model::new(vec![Channel::new(mass_ratio, collision)]), Proposals::default())
+    pub fn new(mass_ratio: f64, collision: impl Collision + 'static) -> Self {
+        Self::of(Model::single(Channel::new(mass_ratio, collision)))
+    }
+
+    fn of(model: Model) -> Self {
+        let proposals = Proposals::new(&model);
+        Self(model, proposals)
     }
 
     pub fn pair_runner(&self) -> PairRunner<'_> {
@@ -71,7 +80,11 @@ impl PyModel {
 }
 
 /// The mass ratio, and a function that may raise to stop the building.
-type Setting = (f64, Option<Py<PyAny>>);
+pub type Setting = (f64, Option<Py<PyAny>>);
+
+/// A model with one channel, and what makes that one of several: its recoil, speed, rate and κ, and
+/// then its species and the levels that it leaves and reaches.
+type Part<'py> = (Bound<'py, PyModel>, [f64; 4], [u32; 3]);
 
 /// A value for each of `count` points, a few at a time, so that Ctrl-C can stop that.
 fn at_each(
@@ -100,6 +113,11 @@ impl PyModel {
     }
 
     #[staticmethod]
+    fn rough(mass_ratio: f64, accommodation: f64, emission: f64) -> Self {
+        Self::new(mass_ratio, Rough { accommodation, emission })
+    }
+
+    #[staticmethod]
     fn born(
         py: Python,
         setting: Setting,
@@ -109,7 +127,7 @@ impl PyModel {
         let cross_section = match cross_section {
             CrossSectionArgument::Gaussian(a) => CrossSection::Gaussian { a },
             CrossSectionArgument::Table(k, s) => {
-                CrossSection::table(k.values().to_vec(), s.values().to_vec())
+                CrossSection::Table(Polyline::new(k.values().to_vec(), s.values().to_vec()))
             }
         };
         let mass_ratio = setting.0;
@@ -166,9 +184,46 @@ impl PyModel {
         Self::full(py, setting, top_speed, |_| Ok(scatterer))
     }
 
+    #[staticmethod]
+    fn inelastic(
+        setting: Setting,
+        speeds: Array,
+        rates: Array,
+        cost: f64,
+        top_speed: f64,
+    ) -> PyResult<Self> {
+        let downward = Polyline::new(speeds.values().to_vec(), rates.values().to_vec());
+        Self::build(speeds.py(), setting, |_| Ok(Inelastic::new(downward, cost, top_speed)))
+    }
+
+    #[staticmethod]
+    fn several(
+        py: Python,
+        parts: Vec<Part>,
+        levels: usize,
+        top_speed: f64,
+        tick: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        let channel = |(model, scales, [species, source, target]): Part| {
+            let (law, [recoil, speed, rate, length]) =
+                (model.get().0.channels[0].law.clone(), scales);
+            Channel { law, recoil, speed, rate, length, species, source, target }
+        };
+        let channels: Vec<_> = parts.into_iter().map(channel).collect();
+        let build = |watch: &Watch| Model::several(channels.clone(), levels, top_speed, watch);
+        Ok(Self::of(supervised(py, 1, tick.as_ref(), build)?.0))
+    }
+
+    /// Γ, for a model with one channel.
     fn total_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
         let (py, speeds) = (speeds.py(), speeds.values());
-        at_each(py, speeds.len(), |i| self.0.total_rate(speeds[i]))
+        at_each(py, speeds.len(), |i| self.0.channels[0].total_rate(speeds[i]))
+    }
+
+    /// ⟨Re f(g, 0)⟩, likewise.
+    fn mean_forward<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
+        let (py, speeds) = (speeds.py(), speeds.values());
+        at_each(py, speeds.len(), |i| self.0.channels[0].law.mean_forward(speeds[i]))
     }
 
     fn intensity<'py>(&self, speeds: Array<'py>, sines: Array) -> Flat<'py> {

@@ -1,7 +1,7 @@
 //! Running a batch of trajectories with the GIL released.
 
 use super::model::PyModel;
-use super::states::{PyMixture, PyMomenta, PyWavePackets};
+use super::states::{PyMomenta, PySuperposed, PyWavePackets};
 use super::{Array, Flat, supervised};
 use crate::Stop;
 use crate::collision::Model;
@@ -9,16 +9,17 @@ use crate::ensemble::{Batch, GROUPS, Watch};
 use crate::estimate::cumulants::estimate;
 use crate::estimate::powers::Centres;
 use crate::process::pair::Pair;
-use crate::process::spread;
 use crate::process::superposed::Superposition;
 use crate::process::times::Times;
+use crate::process::{mismatch, spread};
 use crate::simd::random::Key;
 use crate::simulation::carried::Carried;
 use crate::simulation::coherence::{Coherence, draw_pair};
-use crate::simulation::correlation::{Correlation, recoiling};
+use crate::simulation::correlation::Correlation;
 use crate::simulation::density::{Density, Method, Plan};
 use crate::simulation::distribution::{Distribution, Observable};
 use crate::simulation::packets::Packets;
+use crate::simulation::ramsey::{LineShape, Probe, Ramsey};
 use crate::simulation::relaxation::Relaxation;
 use crate::simulation::{Simulation, paths};
 use crate::vector::Vec3;
@@ -28,6 +29,35 @@ use pyo3::prelude::*;
 
 /// The sums of each group, the size of each group, and the number of collisions.
 type Sums<'py> = (Flat<'py>, Flat<'py, u64>, u64);
+
+/// The fields of a [`Probe`].
+type ProbeArgument<'py> = (Bound<'py, PyMomenta>, [u32; 2], f64, f64);
+
+fn probe_of<'a>(&(ref initial, levels, wavenumber, hbar): &'a ProbeArgument) -> Probe<'a> {
+    Probe { initial: &initial.get().0, levels, wavenumber, hbar }
+}
+
+/// Whose pairs a forecast is for.
+#[derive(FromPyObject)]
+pub enum Pairs<'py> {
+    Superposed(Bound<'py, PySuperposed>),
+    Probe(ProbeArgument<'py>),
+}
+
+impl Pairs<'_> {
+    fn draw(&self) -> Box<dyn Fn(Key) -> Pair + Sync + '_> {
+        match self {
+            Self::Superposed(state) => {
+                let state = &state.get().0;
+                Box::new(move |key| draw_pair(state, None, key, 0))
+            }
+            Self::Probe(probe) => {
+                let probe = probe_of(probe);
+                Box::new(move |key| probe.pair(key, 0))
+            }
+        }
+    }
+}
 
 /// Consecutive trajectories of a run, and how to run them. `tick(finished)` may raise to stop them.
 #[pyclass(frozen, name = "Batch", module = "qlbe._core")]
@@ -126,7 +156,7 @@ impl PyBatch {
     fn coherence<'py>(
         &self,
         model: &PyModel,
-        mixture: &PyMixture,
+        mixture: &PySuperposed,
         times: Array<'py>,
         hbar: Option<f64>,
         by_pairs: bool,
@@ -188,30 +218,56 @@ impl PyBatch {
         self.sums(lags.py(), &simulation, (!simulation.wavenumbers.is_empty()).then_some(&model.0))
     }
 
-    /// The forecast of how the weights of a state's pairs spread, flattened from the shape (time, 2).
-    /// A mixture of momenta stands for its pairs that differ by `recoil` along z.
+    fn ramsey<'py>(
+        &self,
+        model: &PyModel,
+        probe: ProbeArgument,
+        times: Array<'py>,
+        halves: Option<Vec<u32>>,
+    ) -> PyResult<Sums<'py>> {
+        let (py, times, halves) = (times.py(), Times::new(times.values()), halves.as_deref());
+        let simulation =
+            Ramsey { runner: model.pair_runner(), probe: probe_of(&probe), times, halves };
+        self.sums(py, &simulation, Some(&model.0))
+    }
+
+    fn line_shape<'py>(
+        &self,
+        model: &PyModel,
+        probe: ProbeArgument,
+        times: Array<'py>,
+        detunings: Array,
+        mirrored: bool,
+    ) -> PyResult<Sums<'py>> {
+        let (py, times, detunings) = (times.py(), Times::new(times.values()), detunings.values());
+        let (runner, probe) = (model.pair_runner(), probe_of(&probe));
+        self.sums(py, &LineShape { runner, probe, times, detunings, mirrored }, Some(&model.0))
+    }
+
+    /// The forecast of how the weights of pairs spread, flattened from the shape (time, 2).
     fn spread<'py>(
         &self,
         py: Python<'py>,
         model: &PyModel,
-        state: State,
-        recoil: f64,
+        pairs: Pairs,
         end: f64,
     ) -> PyResult<(Flat<'py>, f64)> {
-        let draw: Box<dyn Fn(Key) -> Pair + Sync> = match &state {
-            State::Momenta(initial) => {
-                let initial = &initial.get().0;
-                Box::new(move |key| recoiling(initial.draw(key), recoil, 1.0, 0))
-            }
-            State::Mixture(mixture) => {
-                let mixture = &mixture.get().0;
-                Box::new(move |key| draw_pair(mixture, None, key, 0))
-            }
-        };
-        let (runner, draw) = (model.pair_runner(), &*draw);
+        let (runner, draw) = (model.pair_runner(), &*pairs.draw());
         let ((spreads, kicked), _) =
             self.supervise(py, |watch| spread::forecast(runner, draw, end, watch))?;
         Ok((PyArray1::from_vec(py, spreads.into_flattened()), kicked))
+    }
+
+    /// Trial kicks of pairs, flattened from the shape (kick, 3).
+    fn trial_kicks<'py>(
+        &self,
+        py: Python<'py>,
+        model: &PyModel,
+        pairs: Pairs,
+    ) -> PyResult<Flat<'py>> {
+        let draw = &*pairs.draw();
+        let (kicks, _) = self.supervise(py, |_| mismatch::trial_kicks(&model.0, draw))?;
+        Ok(PyArray1::from_vec(py, kicks.into_flattened()))
     }
 
     /// Fills `out`, shaped (trajectory, time, 3).
@@ -233,10 +289,12 @@ impl PyBatch {
 #[derive(FromPyObject)]
 pub enum State<'py> {
     Momenta(Bound<'py, PyMomenta>),
-    Mixture(Bound<'py, PyMixture>),
+    Superposed(Bound<'py, PySuperposed>),
 }
 
-/// The times, momenta and amplitudes of the batch's first trajectory.
+type History<'py> = (Flat<'py>, Flat<'py>, Flat<'py, Complex64>, Flat<'py, u32>);
+
+/// The times, momenta, amplitudes and levels of the batch's first trajectory.
 #[pyfunction]
 pub fn history<'py>(
     py: Python<'py>,
@@ -245,15 +303,17 @@ pub fn history<'py>(
     state: State,
     hbar: Option<f64>,
     duration: f64,
-) -> PyResult<(Flat<'py>, Flat<'py>, Flat<'py, Complex64>)> {
+) -> PyResult<History<'py>> {
     let key = batch.batch.key.child(batch.batch.first);
-    let sharp;
+    let (momenta, levels);
     let start = match &state {
         State::Momenta(initial) => {
-            sharp = [initial.get().0.draw(key)];
-            (Superposition { momenta: &sharp, amplitudes: &[Complex64::ONE], first: 0 }, 0)
+            let launch = initial.get().0.launch(key);
+            (momenta, levels) = ([launch.momentum], [launch.level]);
+            let amplitudes = &[Complex64::ONE];
+            (Superposition { momenta: &momenta, amplitudes, levels: &levels, first: 0 }, 0)
         }
-        State::Mixture(mixture) => {
+        State::Superposed(mixture) => {
             let mut random = key.preparation();
             let state = mixture.get().0.draw(&mut random);
             (state, state.draw_branch(|j| state.amplitudes[j].norm_sqr(), &mut random))
@@ -265,6 +325,7 @@ pub fn history<'py>(
         PyArray1::from_vec(py, history.times),
         PyArray1::from_vec(py, history.momenta.into_flattened()),
         PyArray1::from_vec(py, history.amplitudes),
+        PyArray1::from_vec(py, history.levels),
     ))
 }
 

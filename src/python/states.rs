@@ -4,6 +4,7 @@ use super::Array;
 use crate::process::initial::Momenta;
 use crate::process::superposed::Superposed;
 use crate::process::wave_packets::{Packet, WavePackets};
+use crate::table::weights::Weights;
 use crate::vector::Vec3;
 use num_complex::Complex64;
 use pyo3::prelude::*;
@@ -14,19 +15,20 @@ pub struct PyMomenta(pub Momenta);
 #[pymethods]
 impl PyMomenta {
     #[new]
-    fn new(centres: Array, spread: [f64; 3]) -> Self {
-        Self(Momenta { centres: centres.vectors(), spread: Vec3(spread) })
+    fn new(centres: Array, spread: [f64; 3], levels: Option<Vec<f64>>) -> Self {
+        let levels = levels.map(Weights::from_iter);
+        Self(Momenta { centres: centres.vectors(), spread: Vec3(spread), levels })
     }
 }
 
-#[pyclass(frozen, name = "Mixture", module = "qlbe._core")]
-pub struct PyMixture(pub Superposed);
+#[pyclass(frozen, name = "Superposed", module = "qlbe._core")]
+pub struct PySuperposed(pub Superposed);
 
 #[pymethods]
-impl PyMixture {
+impl PySuperposed {
     #[new]
-    fn new(momenta: Array, amplitudes: Array<Complex64>, branches: usize) -> Self {
-        Self(Superposed::new(momenta.vectors(), amplitudes.values().to_vec(), branches))
+    fn new(momenta: Array, amplitudes: Array<Complex64>, levels: Vec<u32>) -> Self {
+        Self(Superposed::new(momenta.vectors(), amplitudes.values().to_vec(), levels))
     }
 }
 

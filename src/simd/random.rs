@@ -18,6 +18,14 @@ fn mix(x: u64) -> u64 {
 /// 2⁶⁴ over the golden ratio. Its multiples spread most evenly over the 64-bit integers.
 pub const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
 
+/// Seven words from a seed of two, by SplitMix64.
+#[inline(always)]
+pub fn words_from([high, low]: [u32; 2]) -> [u32; 7] {
+    let seed = u64::from(high) << 32 | u64::from(low);
+    let pairs = [1, 2, 3, 4].map(|step| mix(seed.wrapping_add(GOLDEN.wrapping_mul(step))));
+    std::array::from_fn(|i| (pairs[i / 2] >> (32 * (i % 2))) as u32)
+}
+
 /// 128 bits that name a family of streams.
 #[derive(Clone, Copy, Debug)]
 pub struct Key(pub u64, pub u64);

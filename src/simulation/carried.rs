@@ -4,7 +4,7 @@
 
 use crate::collision::Model;
 use crate::ensemble::Watch;
-use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process, Step};
 use crate::process::times::Times;
 use crate::process::wave_packets::{FreeTerm, Term, WavePackets};
 use crate::simd::random::Key;
@@ -139,10 +139,10 @@ struct Walk<'a> {
 impl Process for Walk<'_> {
     type Start = Key;
 
-    fn launch(&mut self, lane: usize, key: Key) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, key: Key) -> Launch {
         (self.velocities[lane], self.displacements[lane], self.is_hit[lane]) = (0.0, 0.0, false);
         self.turns[lane] = key.preparation().random();
-        (self.run.anchor, key)
+        Launch { momentum: self.run.anchor, level: 0, key }
     }
 
     #[inline(always)]

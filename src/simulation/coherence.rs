@@ -8,6 +8,7 @@ use crate::ensemble::Chunk;
 use crate::estimate::curves::Curves;
 use crate::process::lanes::{self, Course};
 use crate::process::pair::{Pair, PairRunner};
+use crate::process::readout::Readout;
 use crate::process::superposed::Superposed;
 use crate::process::times::Times;
 use crate::simd::random::Key;
@@ -37,7 +38,7 @@ impl Simulation for Coherence<'_> {
                 weights[member.slot] += pair.weight;
                 (pair, member.key)
             });
-            runner.run(&self.times, chunk.watch, pairs, &mut curves)?;
+            runner.run(&self.times, chunk.watch, pairs, &mut Readout::Curves(&mut curves, None))?;
         } else {
             let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
             let mut jumps = Jumps::new(course, self.mixture, self.hbar, &mut curves, &mut weights)?;
@@ -60,6 +61,7 @@ pub fn draw_pair(state: &Superposed, hbar: Option<f64>, key: Key, row: usize) ->
     Pair {
         midpoint: (state.momenta[i] + state.momenta[j]) * 0.5,
         half,
+        levels: [i, j].map(|branch| state.levels[branch % state.branches]),
         wavevector: half * hbar.map_or(0.0, |hbar| 2.0 / hbar),
         weight,
         phase: state.phases[i] - state.phases[j],

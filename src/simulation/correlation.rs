@@ -11,8 +11,9 @@ use crate::estimate::curves::Curves;
 use crate::estimate::powers::first_powers;
 use crate::estimate::spans::Spans;
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process, Step};
 use crate::process::pair::{Pair, PairRunner};
+use crate::process::readout::Readout;
 use crate::process::times::Times;
 use crate::simd::random::Key;
 use crate::simd::{Lane, Vectors};
@@ -55,12 +56,17 @@ impl Simulation for Correlation<'_> {
             lanes::run(course, keys, &mut lead_in)?;
             let starts = members.iter().copied().zip(ends.iter().copied());
             lanes::run(Course { times: &self.lags, ..course }, starts.clone(), &mut follower)?;
-            let pairs = starts.flat_map(|(member, (momentum, _))| {
+            let pairs = starts.flat_map(|(member, (momentum, ..))| {
                 self.wavenumbers.iter().zip(member.slot * count..).map(move |(&wavenumber, row)| {
-                    (recoiling(momentum, wavenumber, self.hbar, row), member.key.child(1))
+                    (Pair::recoiling(momentum, -wavenumber, self.hbar, row), member.key.child(1))
                 })
             });
-            self.runner.run(&self.lags, chunk.watch, pairs, &mut curves)?;
+            self.runner.run(
+                &self.lags,
+                chunk.watch,
+                pairs,
+                &mut Readout::Curves(&mut curves, None),
+            )?;
         }
         for (slot, row) in follower.rows.chunks_mut(self.columns()).enumerate() {
             let (classical, scattering) = row[3..].split_at_mut(4 * outputs);
@@ -71,18 +77,11 @@ impl Simulation for Correlation<'_> {
     }
 }
 
-/// The element between U - ħk ẑ and U.
-pub fn recoiling(momentum: Vec3, wavenumber: f64, hbar: f64, row: usize) -> Pair {
-    let wavevector = Vec3([0.0, 0.0, -wavenumber]);
-    let half = wavevector * (hbar / 2.0);
-    Pair { midpoint: momentum + half, half, wavevector, weight: 1.0, phase: 0.0, row }
-}
-
-/// The path up to `start`. It keeps the last momentum and its residue.
+/// The path up to `start`. It keeps the last momentum, its residue and the level.
 struct LeadIn<'a> {
     initial: &'a Momenta,
     rows: Lane<usize>,
-    ends: &'a mut [(Vec3, Vec3)],
+    ends: &'a mut [(Vec3, Vec3, u32)],
 }
 
 impl Process for LeadIn<'_> {
@@ -90,15 +89,16 @@ impl Process for LeadIn<'_> {
     const OUTPUTS_ONLY: bool = true;
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, (row, key): Self::Start) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, (row, key): Self::Start) -> Launch {
         self.rows[lane] = row;
-        (self.initial.draw(key), key)
+        self.initial.launch(key)
     }
 
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         for lane in step.ending {
-            self.ends[self.rows[lane]] = (step.momenta.get(lane), step.residues.get(lane));
+            self.ends[self.rows[lane]] =
+                (step.momenta.get(lane), step.residues.get(lane), step.levels[lane]);
         }
         Ok(())
     }
@@ -121,16 +121,16 @@ struct Follower<'a> {
 }
 
 impl Process for Follower<'_> {
-    type Start = (Member, (Vec3, Vec3));
+    type Start = (Member, (Vec3, Vec3, u32));
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, (member, (first, residue)): Self::Start) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, (member, (first, residue, level)): Self::Start) -> Launch {
         let paths = &mut self.paths;
         [.., paths.first_energies[lane]] = first_powers(first, residue, self.run.centre);
         (paths.slots[lane], paths.integrals[lane]) = (member.slot, 0.0);
         paths.first.set(lane, first);
         paths.residues.set(lane, residue);
-        (first, member.key.child(0))
+        Launch { momentum: first, level, key: member.key.child(0) }
     }
 
     #[inline(always)]

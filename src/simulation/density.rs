@@ -16,6 +16,7 @@ use crate::estimate::curves::Curves;
 use crate::process::anchored;
 use crate::process::lanes::Course;
 use crate::process::pair::PairRunner;
+use crate::process::readout::Readout;
 use crate::process::times::Times;
 use crate::process::wave_packets::WavePackets;
 use crate::simd::math::cis;
@@ -134,7 +135,9 @@ impl Density<'_> {
         let mut curves = Curves::new(modes.len(), times.count(), false, true)?;
         let pairs = chunk.group(slot).flat_map(paths_of);
         match &self.method {
-            Method::Pairs(runner) => runner.run(times, chunk.watch, pairs, &mut curves)?,
+            Method::Pairs(runner) => {
+                runner.run(times, chunk.watch, pairs, &mut Readout::Curves(&mut curves, None))?
+            }
             Method::FarField(carried) => {
                 let keys = chunk.group(slot).map(|member| member.key.child(count));
                 carried.run(times, &self.positions, chunk.watch, keys, out)?;

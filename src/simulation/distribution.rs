@@ -4,13 +4,12 @@ use super::Simulation;
 use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::{Chunk, Member};
+use crate::estimate::tally::Tally;
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process, Step};
 use crate::process::times::Times;
 use crate::simd::math::{ROUNDER, at_least, at_most};
-use crate::simd::random::Key;
-use crate::simd::{Lane, Vectors, stage};
-use crate::vector::Vec3;
+use crate::simd::{Vectors, stage};
 
 #[derive(Clone, Copy)]
 pub enum Observable {
@@ -71,24 +70,17 @@ impl Simulation for Distribution<'_> {
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
         rows.fill(0.0);
-        let mut counter = Counter { of: self, bases: Lane::default(), held: Lane::default(), rows };
+        let mut counter = Counter { of: self, tally: Tally::new(self.edges.len()), rows };
         let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
         lanes::run(course, chunk.members(), &mut counter)?;
-        for row in rows.chunks_exact_mut(self.columns()) {
-            for place in self.edges.len()..row.len() {
-                row[place] += row[place - self.edges.len()];
-            }
-        }
+        counter.rows.chunks_exact_mut(self.columns()).for_each(|row| counter.tally.finish(row));
         Ok(())
     }
 }
 
-/// Notes only the changes of the counts, so the cost does not grow with the number of times.
 struct Counter<'a> {
     of: &'a Distribution<'a>,
-    bases: Lane<usize>,
-    /// The bin of the last flight that was counted.
-    held: Lane<usize>,
+    tally: Tally,
     rows: &'a mut [f64],
 }
 
@@ -97,9 +89,9 @@ impl Process for Counter<'_> {
     const OUTPUTS_ONLY: bool = true;
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
-        (self.bases[lane], self.held[lane]) = (member.slot * self.of.columns(), 0);
-        (self.of.initial.draw(member.key), member.key)
+    fn launch(&mut self, lane: usize, member: Member) -> Launch {
+        self.tally.launch(lane, member.slot * self.of.columns());
+        self.of.initial.launch(member.key)
     }
 
     #[inline(always)]
@@ -110,11 +102,8 @@ impl Process for Counter<'_> {
         let values = self.of.values::<N>(&step.momenta);
         let guesses = self.of.guesses(&values);
         for lane in step.seen {
-            let (first, bin) =
-                (step.outputs(lane).start, self.of.bin(values[lane], guesses[lane] as usize));
-            let counts = &mut self.rows[self.bases[lane] + first * self.of.edges.len()..];
-            counts[std::mem::replace(&mut self.held[lane], bin)] -= f64::from(first > 0);
-            counts[bin] += 1.0;
+            let bin = self.of.bin(values[lane], guesses[lane] as usize);
+            self.tally.note(lane, step.outputs(lane).start, bin, self.rows);
         }
         Ok(())
     }

@@ -3,14 +3,12 @@
 use crate::Stop;
 use crate::ensemble::Member;
 use crate::estimate::curves::{Curves, Place};
-use crate::process::lanes::{Course, Process, Step};
+use crate::process::lanes::{Course, Launch, Process, Step};
 use crate::process::superposed::{Guide, Superposed};
 use crate::process::superposition::{Branch, Branches};
 use crate::process::traces::{Traces, Window};
 use crate::simd::math::exp;
-use crate::simd::random::Key;
 use crate::simd::{LANES, Lane};
-use crate::vector::Vec3;
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, Default)]
@@ -64,7 +62,7 @@ impl Process for Jumps<'_> {
     type Start = Member;
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, member: Member) -> Launch {
         let mut random = member.key.preparation();
         let (state, weight, coherence) = self.mixture.draw_by_coherence(&mut random);
         let (guides, phases) = (&self.guides[state.first..], &self.mixture.phases[state.first..]);
@@ -73,13 +71,13 @@ impl Process for Jumps<'_> {
         self.walkers[lane] =
             Walker { slot: member.slot, first: state.first, scale: weight / coherence };
         self.weights[member.slot] += weight;
-        (state.momenta[guide], member.key)
+        Launch { momentum: state.momenta[guide], level: state.levels[guide], key: member.key }
     }
 
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let Self { course, guides, curves, branches, walkers, sums, .. } = self;
-        branches.take_off::<N>(course.model, &step.momenta);
+        branches.take_off::<N>(course.model, step.tracers());
         if let [other] = &branches.others[..] {
             self.traces.note(
                 step,

@@ -8,6 +8,7 @@ pub mod distribution;
 mod jumps;
 pub mod packets;
 pub mod paths;
+pub mod ramsey;
 pub mod relaxation;
 
 use crate::Stop;

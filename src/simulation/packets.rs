@@ -11,14 +11,12 @@ use crate::Stop;
 use crate::collision::{Factors, Model};
 use crate::ensemble::{Chunk, Member};
 use crate::estimate::spans::Spans;
-use crate::process::blend::Densities;
-use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::blend::{Apart, Densities};
+use crate::process::lanes::{self, Course, Launch, Process, Step};
 use crate::process::times::Times;
 use crate::process::wave_packets::{Sample, WavePackets};
 use crate::simd::math::{arg, at_least, cis, wrapped};
-use crate::simd::random::Key;
-use crate::simd::{LANES, Lane, Vectors};
-use crate::vector::Vec3;
+use crate::simd::{LANES, Lane};
 
 /// A row holds the sums of the weights ω and ω_Z; then of ωD, ω_Z D and ω(D² + Q), each by time,
 /// where D is the displacement less `drift` × t; then of ω exp(iU·s/ħ), shaped (time, real or
@@ -48,7 +46,7 @@ impl Simulation for Packets<'_> {
             factors: self.model.factors(),
             walkers: Walkers::default(),
         };
-        (0..LANES).for_each(|lane| walk.walkers.halves.set(lane, self.state.axis * HALF));
+        (0..LANES).for_each(|lane| walk.walkers.apart.halves.set(lane, self.state.axis * HALF));
         let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
         lanes::run(course, chunk.members(), &mut walk)?;
         for (slot, row) in walk.rows.chunks_mut(self.columns()).enumerate() {
@@ -74,7 +72,7 @@ struct Walkers {
     gained: Lane<f64>,
     displacement: Lane<f64>,
     quantum_variance: Lane<f64>,
-    halves: Vectors,
+    apart: Apart,
     densities: Densities,
 }
 
@@ -114,7 +112,7 @@ impl Walk<'_> {
 impl Process for Walk<'_> {
     type Start = Member;
 
-    fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, member: Member) -> Launch {
         let (state, walkers) = (self.run.state, &mut self.walkers);
         let sample = state.draw(&mut member.key.preparation());
         (walkers.slots[lane], walkers.samples[lane]) = (member.slot, sample);
@@ -123,7 +121,7 @@ impl Process for Walk<'_> {
         (walkers.displacement[lane], walkers.quantum_variance[lane]) = (0.0, 0.0);
         let row = &mut self.rows[member.slot * self.run.columns()..];
         (row[0], row[1]) = (row[0] + sample.weight, row[1] + sample.position_weight);
-        (sample.home + sample.jitter, member.key)
+        Launch { momentum: sample.home + sample.jitter, level: 0, key: member.key }
     }
 
     #[inline(always)]
@@ -136,7 +134,8 @@ impl Process for Walk<'_> {
         densities.find::<N>(
             run.model,
             (step.jumping, &step.attempts),
-            [&step.momenta, &walkers.halves],
+            step.tracers(),
+            &walkers.apart,
             None,
         )?;
         for i in 0..N {

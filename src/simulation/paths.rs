@@ -4,7 +4,7 @@ use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::{Batch, Watch};
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process, Step};
 use crate::process::superposed::Superposition;
 use crate::process::superposition::{Branch, Branches};
 use crate::process::times::Times;
@@ -45,9 +45,9 @@ impl Process for Snapshots<'_> {
     const OUTPUTS_ONLY: bool = true;
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, (row, key): Self::Start) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, (row, key): Self::Start) -> Launch {
         self.rows[lane] = row;
-        (self.initial.draw(key), key)
+        self.initial.launch(key)
     }
 
     #[inline(always)]
@@ -66,6 +66,8 @@ pub struct History {
     /// Shaped (time, branch), like the amplitudes, which a single branch does not have.
     pub momenta: Vec<[f64; 3]>,
     pub amplitudes: Vec<Complex64>,
+    /// Shaped like the momenta, if the model has levels.
+    pub levels: Vec<u32>,
 }
 
 /// Follows a state whose kicks are those of the branch `guide`.
@@ -87,7 +89,8 @@ pub fn history(
         diary.superposed = Some((branches, cis(polar(guide).1)));
     }
     let course = Course { model, times: &Times::new(&[duration]), watch };
-    lanes::run(course, std::iter::once((state.momenta[guide], key)), &mut diary)?;
+    let launch = Launch { momentum: state.momenta[guide], level: state.levels[guide], key };
+    lanes::run(course, std::iter::once(launch), &mut diary)?;
     Ok(diary.history)
 }
 
@@ -102,10 +105,19 @@ struct Diary<'a> {
 
 impl Diary<'_> {
     #[inline(always)]
-    fn write(&mut self, time: f64, momentum: Vec3) -> Result<(), Stop> {
-        let History { times, momenta, amplitudes } = &mut self.history;
+    fn write(&mut self, time: f64, momentum: Vec3, level: u32) -> Result<(), Stop> {
+        let History { times, momenta, amplitudes, levels } = &mut self.history;
         times.try_reserve(1)?;
         times.push(time);
+        if self.model.has_levels() {
+            let (others, guide) = match &self.superposed {
+                Some((branches, _)) => (&branches.others[..], branches.guides[0]),
+                None => (&[][..], 0),
+            };
+            levels.try_reserve(others.len() + 1)?;
+            levels.extend(others.iter().map(|branch| branch.levels[0]));
+            levels.insert(momenta.len() + guide, level);
+        }
         let Some((branches, unit)) = &self.superposed else {
             momenta.try_reserve(1)?;
             momenta.push(momentum.0);
@@ -128,9 +140,9 @@ impl Diary<'_> {
 }
 
 impl Process for Diary<'_> {
-    type Start = (Vec3, Key);
+    type Start = Launch;
 
-    fn launch(&mut self, _: usize, start: Self::Start) -> (Vec3, Key) {
+    fn launch(&mut self, _: usize, start: Launch) -> Launch {
         start
     }
 
@@ -138,14 +150,15 @@ impl Process for Diary<'_> {
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let momentum = step.momenta.get(0);
         if std::mem::replace(&mut self.has_jumped, step.jumps(0)) {
-            self.write(step.start[0], momentum)?;
+            self.write(step.start[0], momentum, step.levels[0])?;
         }
         if let Some((branches, unit)) = &mut self.superposed {
-            branches.take_off::<1>(self.model, &step.momenta);
+            let [shift] = branches.take_off::<1>(self.model, step.tracers()).shift;
             branches.step::<1>(self.model, step)?;
             let (factor, energy) = (branches.of_guide.factor(0), momentum.dot(momentum) / 2.0);
             let kicked = if step.jumps(0) { arg(factor.re, factor.im) } else { 0.0 };
-            *unit *= cis(kicked - self.hbar.map_or(0.0, |hbar| energy * step.duration[0] / hbar));
+            let frequency = shift + self.hbar.map_or(0.0, |hbar| energy / hbar);
+            *unit *= cis(kicked - frequency * step.duration[0]);
         }
         Ok(())
     }

@@ -1,17 +1,17 @@
-//! The moments of the momentum against time.
+//! The moments of the momentum, and the populations of the levels, against time.
 
 use super::Simulation;
 use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::{Chunk, Member};
 use crate::estimate::powers::{Centres, PowerSteps, first_powers};
+use crate::estimate::tally::Tally;
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process, Step};
 use crate::process::times::Times;
-use crate::simd::random::Key;
 use crate::simd::{Lane, vectorised};
-use crate::vector::Vec3;
 
+/// A row holds the powers by time, and then the populations by time if there are levels.
 pub struct Relaxation<'a> {
     pub model: &'a Model,
     pub initial: &'a Momenta,
@@ -21,13 +21,17 @@ pub struct Relaxation<'a> {
 
 impl Simulation for Relaxation<'_> {
     fn columns(&self) -> usize {
-        16 * self.times.count()
+        (16 + if self.model.has_levels() { self.model.levels } else { 0 }) * self.times.count()
     }
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
         let steps = PowerSteps::new(&self.centres, chunk.groups)?;
+        let (powers, columns) = (16 * self.times.count(), self.columns());
+        rows.chunks_mut(columns).for_each(|row| row[powers..].fill(0.0));
         let mut recorder = Recorder {
-            initial: self.initial,
+            of: self,
+            levels: self.model.has_levels().then(|| Tally::new(self.model.levels)),
+            rows,
             bases: Lane::default(),
             held: Lane::default(),
             first_powers: Lane::default(),
@@ -35,13 +39,18 @@ impl Simulation for Relaxation<'_> {
         };
         let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
         lanes::run(course, chunk.members(), &mut recorder)?;
-        vectorised!(recorder.steps.write(rows));
+        vectorised!(recorder.steps.write(recorder.rows, columns));
+        if let Some(levels) = recorder.levels {
+            rows.chunks_mut(columns).for_each(|row| levels.finish(&mut row[powers..]));
+        }
         Ok(())
     }
 }
 
 struct Recorder<'a> {
-    initial: &'a Momenta,
+    of: &'a Relaxation<'a>,
+    levels: Option<Tally>,
+    rows: &'a mut [f64],
     bases: Lane<usize>,
     /// The first powers of the last flight that was added, and of the present one.
     held: Lane<[f64; 4]>,
@@ -54,14 +63,22 @@ impl Process for Recorder<'_> {
     const OUTPUTS_ONLY: bool = true;
 
     #[inline(always)]
-    fn launch(&mut self, lane: usize, member: Member) -> (Vec3, Key) {
+    fn launch(&mut self, lane: usize, member: Member) -> Launch {
         (self.bases[lane], self.held[lane]) = (self.steps.base(member.slot), [0.0; 4]);
-        (self.initial.draw(member.key), member.key)
+        if let Some(levels) = &mut self.levels {
+            levels.launch(lane, member.slot * self.of.columns() + 16 * self.of.times.count());
+        }
+        self.of.initial.launch(member.key)
     }
 
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let Step { momenta, residues, .. } = step;
+        if let Some(levels) = &mut self.levels {
+            for lane in step.seen {
+                levels.note(lane, step.outputs(lane).start, step.levels[lane] as usize, self.rows);
+            }
+        }
         let Some(centre) = self.steps.only_centre() else {
             for lane in step.seen {
                 self.steps.add(

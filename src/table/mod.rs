@@ -3,7 +3,9 @@
 pub mod alias;
 pub mod axis;
 pub mod envelope;
+pub mod legendre;
 pub mod maxima;
 pub mod octaves;
+pub mod polyline;
 pub mod quadrature;
 pub mod weights;

@@ -67,6 +67,32 @@ impl<const K: usize> Cubics<K> {
         Self { grid, pieces: grid.cells(top).map(piece).collect() }
     }
 
+    /// Through the Gauss nodes.
+    pub fn several(
+        grid: Octaves,
+        top: f64,
+        functions: impl Fn(f64) -> Result<[f64; K], Stop>,
+    ) -> Result<Self, Stop> {
+        let piece = |(low, high): (f64, f64)| {
+            let nodes = gauss(0.0, high - low).map(|(node, _)| node);
+            let [a, b, c, d] = nodes.map(|node| functions(low + node));
+            Ok(through(nodes, [a?, b?, c?, d?]))
+        };
+        Ok(Self { grid, pieces: grid.cells(top).map(piece).collect::<Result<_, Stop>>()? })
+    }
+
+    /// Each function at `x`; the last cubics carry on beyond the top.
+    #[inline(always)]
+    pub fn all(&self, x: f64) -> [f64; K] {
+        let cell = self.grid.cell(x).min(self.pieces.len() - 1);
+        let (past, [a, b, c, d], mut values) =
+            (x - self.grid.edge(cell), self.pieces[cell], [0.0; K]);
+        for k in 0..K {
+            values[k] = polynomial(past, [a[k], b[k], c[k], d[k]]);
+        }
+        values
+    }
+
     /// Each function at `N` points; 0 beyond the top.
     #[inline(always)]
     pub fn all_at<const N: usize>(&self, x: &[f64; N]) -> [[f64; N]; K] {
@@ -87,18 +113,12 @@ impl<const K: usize> Cubics<K> {
 }
 
 impl Cubics {
-    /// Through the Gauss nodes.
     pub fn new(
         grid: Octaves,
         top: f64,
         function: impl Fn(f64) -> Result<f64, Stop>,
     ) -> Result<Self, Stop> {
-        let piece = |(low, high): (f64, f64)| {
-            let nodes = gauss(0.0, high - low).map(|(node, _)| node);
-            let [a, b, c, d] = nodes.map(|node| function(low + node));
-            Ok(through(nodes, [[a?], [b?], [c?], [d?]]))
-        };
-        Ok(Self { grid, pieces: grid.cells(top).map(piece).collect::<Result<_, Stop>>()? })
+        Self::several(grid, top, |x| function(x).map(|value| [value]))
     }
 
     #[inline(always)]
@@ -110,8 +130,7 @@ impl Cubics {
     /// The function at `x`; the last cubic carries on beyond the top.
     #[inline(always)]
     pub fn at(&self, x: f64) -> f64 {
-        let cell = self.grid.cell(x).min(self.pieces.len() - 1);
-        polynomial(x - self.grid.edge(cell), self.piece(cell))
+        self.all(x)[0]
     }
 
     /// The same at `N` points.

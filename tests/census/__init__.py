@@ -8,9 +8,9 @@ import numpy as np
 
 import qlbe
 
-from . import exact, heavy
+from . import exact, heavy, interactions, levels
 
-FAMILIES = {**exact.FAMILIES, **heavy.FAMILIES}
+FAMILIES = {**exact.FAMILIES, **heavy.FAMILIES, **levels.FAMILIES, **interactions.FAMILIES}
 
 
 @dataclass
@@ -38,10 +38,11 @@ class Tally:
 
 def _measure(result, name):
     """An estimate, its error, and where the run warned of it."""
-    if name in ("diffusion", "fit_rate"):
+    if name in ("diffusion", "fit_rate", "fit"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            return *np.array(getattr(result, name)())[:, None], np.array([bool(caught)])
+            values, errors = np.reshape(getattr(result, name)(), (-1, 2)).T
+            return values, errors, np.full(len(values), bool(caught))
     value, error = getattr(result, name), getattr(result, f"{name}_err")
     doubted = np.zeros(value.shape, bool)
     for doubt in result._doubts:

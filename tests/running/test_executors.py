@@ -19,6 +19,12 @@ import qlbe
 
 MODEL, TIMES = qlbe.Model(1, hbar=0.4), [0, 1, 10]
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+QUBIT = qlbe.Levels(
+    [qlbe.Model(1, qlbe.SWave(size)) for size in (0.5, -0.8)],
+    energies=(0, 1),
+    transitions=[qlbe.Transition(1, 0, lambda g: 0.2 * g)],
+)
+MIXED = qlbe.Mixture([QUBIT, qlbe.Model(3)], rates=(1, 0.5))
 PACKET = qlbe.WavePackets([(0, 0, 0)], 0.5)
 
 
@@ -64,6 +70,9 @@ def test_every_executor_gives_the_local_numbers(executor):
         functools.partial(
             qlbe.simulate_wave_packets, MODEL, PACKET, 1, [0], [1], n_trajectories=3e3
         ),
+        functools.partial(qlbe.simulate_relaxation, MIXED, (1, 0, 0), TIMES, n_trajectories=3e3),
+        functools.partial(qlbe.simulate_ramsey, MIXED, [0, 1], echo=True, n_trajectories=3e3),
+        functools.partial(qlbe.simulate_line_shape, MIXED, [0, 1], (0, 1), 2, n_trajectories=3e3),
     ):
         assert_equal_to_rounding(run(seed=1, executor=executor), run(seed=1))
 

@@ -48,6 +48,8 @@ CTRL_C = """
         "qlbe.simulate_trajectory(qlbe.Model(1, qlbe.SWave(0.1)), (4, 0, 0), 2e7)",
         # These spend seconds on their tables.
         "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.HardSphere(100)), (90, 0, 0), 1e3)",
+        "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.Potential("
+        "lambda x: 8 * ((90 / x)**12 - (90 / x)**6))), (1, 0, 0), 1e3)",
         "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.PartialWaves(np.arange(900) / 50, "
         "np.outer(np.arange(900) / 50, np.linspace(-3, 0, 900)))), (1, 0, 0), 1e3)",
     ],

@@ -23,7 +23,7 @@ def assert_whole(result, known):
             )
 
 
-@pytest.mark.parametrize("version", ["1", "2"])
+@pytest.mark.parametrize("version", ["1", "2", "3"])
 def test_results(version):
     folder = FORMATS / version
     expected = json.loads((folder / "expected.json").read_text("utf8"))

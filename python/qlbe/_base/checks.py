@@ -142,6 +142,15 @@ def count(name: str, value: Any, high: int) -> int:
     return int(number)
 
 
+def index(name: str, value: Any, count: int) -> int:
+    """A whole number from 0 to below `count`."""
+    number = real(name, value)
+    if not (number.is_integer() and 0 <= number < count):
+        upto = f" to {count - 1}" if count < 1e9 else " up"
+        raise ValueError(f"{name} must be a whole number from 0{upto}, got {show(value)}")
+    return int(number)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, got {show(value)}")

@@ -28,6 +28,7 @@ TIME = Dimension("a time", ("s",))
 LENGTH = Dimension("a length", ("m",))
 WAVENUMBER = Dimension("an inverse length", ("1/m",))
 MOMENTUM = Dimension("a momentum or a velocity", ("m/s", "kg*m/s"))
+FREQUENCY = Dimension("an angular frequency", ("1/s", "rad/s"))
 ENERGY = Dimension("an energy or a temperature", ("J", "K"))
 
 
@@ -147,6 +148,21 @@ def scaled(name: str, value: Any, dimension: Dimension, units: Units | None) -> 
         )
     value = measure(name, value, dimension)
     return value.over(units) if units is not None and isinstance(value, Measured) else value
+
+
+def scaled_frequency(name: str, value: Any, units: Units | None) -> Any:
+    """Pint and Astropy take a hertz to be 1/s, which is seldom what its user means."""
+    plain, sample = scaled(name, value, FREQUENCY, units), value
+    while isinstance(sample, (list, tuple)) and sample:
+        sample = next((item for item in sample if has_quantity(item)), None)
+    sample = _unwrapped(sample)
+    unit = str(getattr(sample, "units", None) or getattr(sample, "unit", ""))
+    if checks.has_units(sample) and ("Hz" in unit or "hertz" in unit):
+        warn(
+            f"{name} is an angular frequency, and 1 Hz is read as 1 rad/s, with no factor of 2π: "
+            "give it in rad/s or 1/s"
+        )
+    return plain
 
 
 def deferred_fields(kind: type[Value], **arguments: Any) -> dict[str, Any] | None:

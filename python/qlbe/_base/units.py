@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from . import checks
-from .value import Value, fields_of, rebuild
+from .value import Value, rebuild
 
 BOLTZMANN = 1.380649e-23
 
@@ -44,20 +45,29 @@ class Units(Value):
         return float(vars(self)["mass_ratio"] * self.momentum * self.velocity / 2)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuild, (Units, {k: v for k, v in vars(self).items() if k != "_hash"})
+        return rebuild, (Units, _known(self))
 
 
-def for_mass_ratio(units: Units, mass_ratio: float) -> Units:
-    """Units that know their energy. The ratio is no field, because files hold it in the model."""
-    bound = rebuild(Units, fields_of(units) | {"mass_ratio": mass_ratio})
+def _known(units: Units) -> dict[str, Any]:
+    return {name: value for name, value in vars(units).items() if name != "_hash"}
+
+
+def knowing(units: Units, **facts: float) -> Units:
+    """Units that know the `mass_ratio` or the gas's `density`. Files hold neither as a field."""
+    bound = rebuild(Units, _known(units) | facts)
     assert isinstance(bound, Units)
     return bound
+
+
+def density_of(units: Units) -> float | None:
+    return vars(units).get("density")
 
 
 # The SI unit of each scaled one that a result may have. Pint and Astropy parse these.
 SI_OF = {
     "1": "1",
     "1/Gamma_0": "s",
+    "Gamma_0": "rad/s",
     "v_mp/Gamma_0": "m",
     "Gamma_0/v_mp": "1/m",
     "(v_mp/Gamma_0)^2": "m**2",
@@ -76,6 +86,8 @@ def size_in(si_unit: str, units: Units) -> float:
         "1": 1.0,
         "s": units.time,
         "1/s": units.rate,
+        "rad/s": units.rate,
+        "Hz": units.rate / (2 * math.pi),
         "m": units.length,
         "1/m": 1 / units.length,
         "m**2": units.length**2,

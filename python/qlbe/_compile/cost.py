@@ -21,9 +21,9 @@ def collisions_each(
 ) -> float:
     """A rough count for one trajectory. Raises if it could not end, or its kicks round to 0."""
     ratio, duration = model.mass_ratio, float(duration)
-    thermal = math.sqrt(1.5 * ratio)
+    thermal = math.sqrt(1.5 * model.hottest)
     model.core(speed, separation)  # the widest tables first, so that they are built once
-    at_first, at_last = model.rate(speed), model.rate(thermal)
+    at_first, at_last = (model.rate(each, duration) for each in (speed, thermal))
     # The collisions that slow it down. Each takes about r/(1 + r)² off the speed, or far less
     # where the scattering is forward, which shows as a rate that falls with the speed.
     slowing = math.log1p(speed / thermal) * (1 + ratio) ** 2 / ratio
@@ -40,8 +40,9 @@ def collisions_each(
             f"ask for earlier times. {_SOLVER}"
         )
     # A narrow Gaussian's kicks are small, by as much as its rate shows.
-    kick = math.sqrt(at_first * max(speed, 1)) if model.has_closed_forms else max(speed, 1)
-    if count > 1e-3 and model.recoil * kick < 1e-14 * speed:
+    is_narrow = model.is_plain and model.has_closed_forms
+    kick = math.sqrt(at_first * max(speed, 1)) if is_narrow else max(speed, 1)
+    if count > 1e-3 and max(each.law.recoil for each in model.channels) * kick < 1e-14 * speed:
         raise ValueError(
             f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed {speed:g}, or "
             f"kicks are lost to rounding, got {ratio:g}. {_SOLVER}"
@@ -52,7 +53,7 @@ def collisions_each(
 def plan_collisions(model: CompiledModel, speeds: Speeds, duration: float) -> float:
     """The same, with a look at the user's tables at the typical speeds, first and last."""
     count = collisions_each(model, speeds.top, duration, speeds.separation)
-    if model.starts:
+    if any(law.starts or law.scatterer.doubt for law, _ in model.elastic):
         last = Flow(model, speeds.typical**2, 0, duration).at(np.array([duration]))[0]
         warn_of_held_values(model, (speeds.typical, math.sqrt(last[0])))
     return count

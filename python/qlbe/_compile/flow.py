@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from .._base.checks import Real
-from .._describe.model import Model
-from .kick_law import SLOWEST, kick_law
+from .._describe.model import AnyModel
+from .kick_law import kick_law, slowest, steady_square
 from .model import CompiledModel, compile_model
 from .states import Momenta
 
@@ -19,26 +19,28 @@ class Flow:
     def __init__(
         self, model: CompiledModel, mean_square: float, squared_mean: float, end: float
     ) -> None:
-        self.model, self.thermal = model, 1.5 * model.mass_ratio
+        self.model, self.thermal = model, steady_square(model, end)
         self.mean_square, self.squared_mean = mean_square, squared_mean
-        # The times at which ⟨U²⟩ has halved or doubled again, and the drag integrated up to each.
-        self._times, self._dragged = [0.0], [0.0]
-        square = mean_square
+        # The times at which ⟨U²⟩ has halved or doubled again, with the integrated drag and cooling.
+        self._times, self._dragged, self._cooled = [0.0], [0.0], [0.0]
+        square, least = mean_square, slowest(model) ** 2
         while self._times[-1] < end:
-            drag = max(model.recoil * kick_law(model, math.sqrt(square)).drag, 1e-300)
-            after = square / 2 if square > self.thermal else 2 * max(square, SLOWEST**2)
+            law = kick_law(model, math.sqrt(square), end)
+            drag, cooling = max(model.recoil * law.drag, 1e-300), max(law.cooling, 1e-300)
+            after = square / 2 if square > self.thermal else 2 * max(square, least)
             left = (after - self.thermal) / (square - self.thermal or 1)
             wait = end
-            if 0 < left < 1 and max(after, square) > SLOWEST**2:
-                wait = min(-math.log(left) * (1 + model.mass_ratio) / (2 * drag), end)
+            if 0 < left < 1 and max(after, square) > least:
+                wait = min(-math.log(left) / cooling, end)
             self._times.append(self._times[-1] + wait)
             self._dragged.append(self._dragged[-1] + drag * wait)
+            self._cooled.append(self._cooled[-1] + cooling * wait)
             square = after
 
     def memory(self, times: Real) -> tuple[Real, Real]:
         """The logarithms of what is left of the first ⟨U²⟩, and of the first ⟨U⟩²."""
-        dragged = -2 * np.interp(times, self._times, self._dragged)
-        return dragged / (1 + self.model.mass_ratio), dragged
+        cooled = np.interp(times, self._times, self._cooled)
+        return -cooled, -2 * np.interp(times, self._times, self._dragged)
 
     def at(self, times: Real) -> tuple[Real, Real]:
         """⟨U²⟩ and ⟨U⟩²."""
@@ -58,5 +60,7 @@ class Flow:
         return Flow(self.model, square, squared_mean, end)
 
 
-def flow_from(model: Model, start: Momenta, end: float) -> Flow:
-    return Flow(compile_model(model), start.mean_square, float(start.mean @ start.mean), end)
+def flow_from(model: AnyModel, start: Momenta, end: float) -> Flow:
+    return Flow(
+        compile_model(model, start.level), start.mean_square, float(start.mean @ start.mean), end
+    )

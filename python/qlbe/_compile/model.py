@@ -11,68 +11,124 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Real
-from .._describe.amplitudes import FullAmplitude
-from .._describe.gas import Gas, MaxwellGas
-from .._describe.model import Model
-from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
-from .gases import compile_gas
-from .scatterers import Order, Tables, compile_scatterer
+from .._base.errors import stop_if_abandoned
+from .._describe.model import AnyModel
+from .channels import Channel, Scheme, connected, scheme_of
+from .law import CompiledLaw
+from .transition import CompiledTransition, rung
+
+# Branches share each kick of a rough surface, to the square of their distance over the gas's speed.
+_WIDEST_ON_A_SURFACE = 0.1
 
 
 class CompiledModel:
-    """Collisions alone: models that differ in `hbar` or in their units share one."""
+    """The collisions of a tracer that starts with these `populations` of its levels.
 
-    def __init__(self, mass_ratio: float, scattering: Scattering, gas: Gas) -> None:
-        self.mass_ratio = mass_ratio
-        self.scatterer, self.gas = compile_scatterer(scattering), compile_gas(gas)
-        #: μ = m/(m + M): a kick sends U to U + μK.
-        self.recoil = mass_ratio / (1 + mass_ratio)
-        is_gaussian = isinstance(scattering, (ConstantCrossSection, GaussianCrossSection))
-        self.has_closed_forms = is_gaussian and isinstance(gas, MaxwellGas)
-        self.has_amplitude = isinstance(scattering, FullAmplitude)
+    It has the channels that such a tracer can reach. If the levels are `held`, transitions are
+    losses that lead nowhere, as for a coherence between two levels.
+    """
+
+    def __init__(self, scheme: Scheme, populations: tuple[float, ...], held: bool) -> None:
+        self.populations, self._held = np.array(populations), held
+        first = np.flatnonzero(self.populations).tolist()
+        #: The sets of levels that transitions join.
+        self.groups = sorted({(i,) if held else connected(scheme.channels, i) for i in first})
+        reached = {level for group in self.groups for level in group}
+        self.channels = [each for each in scheme.channels if each.source in reached]
+        self.elastic = [(c.law, c) for c in self.channels if isinstance(c.law, CompiledLaw)]
+        self.mass_ratio = scheme.channels[0].law.mass_ratio
+        self.recoil = scheme.channels[0].law.recoil
+        self.is_plain = len(scheme.channels) == 1
+        self.has_closed_forms = all(law.has_closed_forms for law, _ in self.elastic)
+        self.has_amplitude = any(law.has_amplitude for law, _ in self.elastic)
         #: The rough cost of a collision, over that of the fastest kind.
-        self.effort = 1 if self.has_closed_forms else 8
-        #: What the law of K depends on: in a Maxwell-Boltzmann gas, not on the mass ratio.
-        self.law_key = (scattering, gas, None if isinstance(gas, MaxwellGas) else mass_ratio)
-        #: The name and first node of each axis below which a table keeps its first value.
-        self.starts = (*self.scatterer.starts, *self.gas.starts)
-        self._tables: dict[float, Tables] = {}
+        self.effort = max(law.effort for law, _ in self.elastic) + (not self.is_plain)
+        #: The speeds of the species that meet a rough surface.
+        self.surfaces = [each.speed for law, each in self.elastic if law.scatterer.surface]
+        temperatures = [
+            c.temperature * own for c in self.channels for own in (1, c.law.temperature)
+        ]
+        #: The square of the tracer's most probable speed at the least and the largest temperature.
+        self.coldest, self.hottest = (self.mass_ratio * f(temperatures) for f in (min, max))
+        energies = scheme.energies
+        falls = (energies[i] - energies[j] for g in self.groups for i in g for j in g if i in first)
+        #: The U² that the levels can give up.
+        self.release = self.mass_ratio * max(falls)
+        #: The speed of the tracer, relative to a gas at rest, up to which all tables reach.
+        self.top_speed = min(each.law.top_speed * each.speed for each in self.channels)
+        self._built: tuple[list[object], _core.Model] | None = None
 
-    def tables_to(self, speed: float) -> _core.Model:
-        """The core model, built once, and again only if its tables must reach further."""
-        tables = self._tables.get(rung := self.scatterer.rung(speed))
-        if tables is None or tables.speed < speed:
-            tables = self._tables[rung] = self.scatterer.build(
-                Order(self.mass_ratio, self.gas, speed)
-            )
-        return tables.core
+    def reach(self, speed: float) -> float:
+        """The chance of taking 40 k_B T from the gas is under 10⁻¹⁶."""
+        return math.sqrt(speed**2 + self.release + 40 * self.hottest)
 
     def core(self, speed: float, separation: float = 0) -> _core.Model:
         """The core model for a tracer that starts at `speed`, with branches this far apart."""
-        # The chance of taking 40 k_B T from the gas is under 10⁻¹⁶.
-        return self.tables_to(math.sqrt(speed**2 + 40 * self.mass_ratio) + separation)
+        if separation > (limit := _WIDEST_ON_A_SURFACE * min(self.surfaces, default=math.inf)):
+            raise ValueError(
+                f"a RoughSphere has no amplitude of its own, so the branches' momenta must differ "
+                f"by at most {limit:.3g}, got {separation:.3g}: use a ConstantCrossSection"
+            )
+        top = self.reach(speed) + separation
+        if self.is_plain:
+            return self.channels[0].law.tables_to(top)
+        key: list[object] = [rung(top), *(c.law.tables_to(top / c.speed) for c in self.channels)]
+        if self._built is None or self._built[0] != key:
+            self._built = key, self.core_of(self.channels, top)
+        return self._built[1]
 
-    def rate(self, speed: float) -> float:
+    def core_of(self, channels: list[Channel], top: float) -> _core.Model:
+        """A core model with only these channels, for tracers no faster than `top`."""
+        shared: dict[object, _core.Model] = {}
+        parts = []
+        for each in channels:
+            law = each.law
+            # The closed forms do not depend on the mass, so species can run in one pass.
+            key = law.law_key if isinstance(law, CompiledLaw) and law.has_closed_forms else law
+            core = shared.setdefault(key, law.tables_to(top / each.speed))
+            scales = law.recoil, each.speed, each.rate, each.length
+            parts.append((core, scales, (each.species, each.source, each.target)))
+        levels = len(self.populations)
+        return _core.Model.several(parts, levels, rung(top), lambda _: stop_if_abandoned())
+
+    def occupancy(self, speed: float, age: float) -> Real:
+        """Roughly how a tracer this fast shares the time up to `age` among the levels."""
+        count = len(self.populations)
+        if self._held or len(self.elastic) == len(self.channels) or not age:
+            return self.populations
+        from scipy import linalg
+
+        # The last column feeds the populations in, so the exponential holds their integral.
+        matrix = np.zeros((count + 1, count + 1))
+        matrix[:count, :count] = _transition_rates(self, speed)
+        matrix *= min(age, 1e10 / (np.abs(matrix).max() + 1e-290))
+        matrix[:count, count] = self.populations
+        shares = np.maximum(linalg.expm(matrix)[:count, count], 0)
+        return np.asarray(shares / shares.sum())
+
+    def drift_after(self, time: float) -> float:
+        """Roughly the share of a thermal tracer's population that changes its level after that."""
+        if len(self.elastic) == len(self.channels):
+            return 0.0
+        from scipy import linalg
+
+        matrix = _transition_rates(self, None)
+        longest = 1e10 / (np.abs(matrix).max() + 1e-290)
+        now, later = (linalg.expm(matrix * min(t, longest)) for t in (time, longest))
+        return float(np.abs((later - now) @ self.populations).sum() / 2)
+
+    def rate(self, speed: float, age: float = 0) -> float:
         """Γ for rough estimates, which need not refuse the edge of a table."""
-        return float(self.tables_to(speed).total_rate(np.array([speed]))[0])
+        shares = self.occupancy(speed, age)
+        return sum(shares[c.source] * c.rate_at(speed) for c in self.channels if shares[c.source])
 
-    def largest_kick(self, speed: float) -> float:
-        return min(self.gas.largest_kick(self.mass_ratio, speed), self.scatterer.largest_kick)
-
-    def gain(self, k: Real, xi: Real, first: Real | float, second: Real | float) -> Real:
-        """√(w₁w₂) for each unit of K and ξ, for two signed speeds along one axis."""
-        sizes, cosines, *speeds = np.broadcast_arrays(k, xi, first, second)
-        axis = np.stack([np.sqrt(1 - cosines**2), np.zeros_like(cosines), cosines], axis=-1)
-        momenta = ((speed[..., None] * axis).ravel() for speed in speeds)
-        core = self.tables_to(float(np.abs(speeds).max(initial=0)))
-        return core.gain(sizes.flatten(), *momenta).reshape(sizes.shape)
-
-    def how_to_reach(self, speed: float) -> str:
-        return f"{self.scatterer.how_to_reach(speed)} ({self.as_energy(speed)})"
-
-    def as_energy(self, speed: float) -> str:
-        """A relative speed, for users who gave `Lab` a table against energy."""
-        return f"a collision energy of {speed**2 / (1 + self.mass_ratio):.3g} k_BT"
+    def gain(self, k: Real, xi: Real, speed: Real) -> Real:
+        """The rate for each unit of K and ξ, without levels. K is that of the first species."""
+        total = np.zeros(())
+        for law, each in self.elastic:
+            scale, own = self.recoil / each.step, speed / each.speed
+            total = total + each.rate * scale * law.gain(k * scale, xi, own, own)
+        return total
 
     @contextlib.contextmanager
     def explaining(self) -> Iterator[None]:
@@ -80,21 +136,43 @@ class CompiledModel:
         try:
             yield
         except _core.TooFast as error:
-            (speed,), known = error.args, self.scatterer.top_speed
-            if math.isinf(known):
+            (speed,), laws = error.args, (each.law for each in self.channels)
+            law = min(laws, key=lambda law: law.top_speed)
+            if speed < law.top_speed:
                 raise ValueError(
                     f"a trajectory reached the speed {speed:.4g}, far beyond its start and its "
                     "equilibrium: start from a slower or narrower state"
                 ) from None
-            needed = max(speed, 5 * math.sqrt(self.mass_ratio)) + 6
+            needed = max(speed, 5 * math.sqrt(law.mass_ratio)) + 6
             raise ValueError(
-                f"a collision had a relative speed of about {speed:.4g}, and the amplitude is "
-                f"tabulated only up to {known:g}: {self.how_to_reach(needed)}"
+                f"a collision had a relative speed of about {speed:.4g}, and {law.subject} is "
+                f"tabulated only up to {law.top_speed:g}: {law.how_to_reach(needed)}"
             ) from None
+
+
+@functools.lru_cache(maxsize=256)
+def _transition_rates(model: CompiledModel, speed: float | None) -> Real:
+    """The matrix of the rate equation for the populations, at one speed or in equilibrium."""
+    matrix = np.zeros((len(model.populations),) * 2)
+    for each in (each for each in model.channels if each.source != each.target):
+        assert isinstance(each.law, CompiledTransition)
+        rate = each.rate * each.law.thermal_rate() if speed is None else each.rate_at(speed)
+        matrix[each.target, each.source] += rate
+    return np.asarray(matrix - np.diag(matrix.sum(axis=0)))
 
 
 _cached = functools.lru_cache(maxsize=16)(CompiledModel)
 
 
-def compile_model(model: Model) -> CompiledModel:
-    return _cached(model.mass_ratio, model.scattering, model.gas)
+def compile_model(model: AnyModel, level: Real | None = None, held: bool = False) -> CompiledModel:
+    """`level` holds the first populations. Models that differ in `hbar` or units share tables."""
+    populations = np.eye(model.n_levels)[0] if level is None else level
+    return _cached(scheme_of(model), tuple(populations.tolist()), held)
+
+
+def compile_pair(model: AnyModel, levels: tuple[int, int]) -> CompiledModel:
+    """The collisions of a coherence between these levels."""
+    if model.n_levels == 1:
+        return compile_model(model)
+    halves = np.bincount(levels, minlength=model.n_levels) / 2
+    return compile_model(model, halves, levels[0] != levels[1])

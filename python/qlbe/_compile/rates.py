@@ -1,4 +1,4 @@
-"""The rates that a `Model` gives its user."""
+"""The rates that a model gives its user."""
 
 from __future__ import annotations
 
@@ -6,27 +6,30 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Real
-from .._describe.model import Model
+from .._describe.model import AnyModel
 from .kick_law import warn_of_held_values
 from .model import compile_model
 
 
-def total_rate(model: Model, speeds: Real) -> Real:
-    compiled, fastest = compile_model(model), float(speeds.max(initial=0))
-    # Beyond 3.4, a gas particle is rarer than 10⁻⁵.
-    if fastest + 3.4 > (known := compiled.scatterer.top_speed):
-        raise ValueError(
-            f"speed must be at most {known - 3.4:g}, because the amplitude is tabulated for "
-            f"relative speeds up to {known:g}, got {fastest:g}: "
-            + compiled.how_to_reach(fastest + 6)
-        )
-    core = compiled.tables_to(fastest)
+def total_rate(model: AnyModel, speeds: Real, level: Real | None = None) -> Real:
+    compiled, total = compile_model(model, level, held=level is not None), np.zeros(speeds.size)
+    fastest = float(speeds.max(initial=0))
+    for each in compiled.channels:
+        law, own = each.law, fastest / each.speed
+        # Beyond 3.4, a gas particle is rarer than 10⁻⁵.
+        if own + 3.4 > (known := law.top_speed):
+            raise ValueError(
+                f"speed must be at most {(known - 3.4) * each.speed:g}, because {law.subject} is "
+                f"tabulated for relative speeds up to {known:g}, got {fastest:g}: "
+                + law.how_to_reach(own + 6)
+            )
+        rates = law.tables_to(own).total_rate(speeds.ravel() / each.speed)
+        total += compiled.populations[each.source] * each.rate * rates
     warn_of_held_values(compiled, (float(speeds.min(initial=fastest)), fastest))
-    return core.total_rate(speeds.ravel()).reshape(speeds.shape)[()]
+    return total.reshape(speeds.shape)[()]
 
 
-def jump_density(model: Model, k: Real, xi: Real, speed: Real) -> Real:
+def jump_density(model: AnyModel, k: Real, xi: Real, speed: Real) -> Real:
     rate = total_rate(model, speed)
-    sizes, cosines, speeds = checks.broadcast(k=k, xi=xi, speed=speed)
-    gain = compile_model(model).gain(sizes, cosines, speeds, speeds)
+    gain = compile_model(model).gain(*checks.broadcast(k=k, xi=xi, speed=speed))
     return np.divide(gain, rate, out=np.zeros_like(gain), where=rate > 0)[()]

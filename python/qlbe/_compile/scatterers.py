@@ -29,6 +29,7 @@ from .._describe.scattering import (
     TabulatedCrossSection,
 )
 from . import eikonal
+from .encounters import Encounters, Fineness
 from .gases import MAXWELL, CompiledGas
 
 _LARGEST_KR = 10_000
@@ -50,6 +51,9 @@ class Order(NamedTuple):
 class Tables(NamedTuple):
     core: _core.Model
     speed: float = math.inf  # of the fastest tracer that they serve
+    # A quadrature at one speed, if the core's density of kicks would not serve for that.
+    kicks: Callable[[float, Fineness], Encounters] | None = None
+    doubt: str = ""  # to warn of
 
 
 class CompiledScatterer(NamedTuple):
@@ -64,6 +68,10 @@ class CompiledScatterer(NamedTuple):
     # Tracers with the same rung share tables, so that a run never depends on an earlier one.
     rung: Callable[[float], float] = lambda _: math.inf
     breaks: tuple[float, ...] = ()  # the K round which it changes most
+    # What to warn of at this mass ratio and speed.
+    doubt: Callable[[float, float], str] | None = None
+    # For a rough surface: a heavy tracer's friction over a smooth one's, and its temperature.
+    surface: tuple[float, float] | None = None
 
 
 @functools.singledispatch

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._base.checks import Real
 from .._describe.states import GaussianState, Superposition
+from .._describe.transition import MAX_LEVELS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -23,6 +24,9 @@ class Speeds(NamedTuple):
     top: float
     separation: float = 0
 
+    def recoiling(self, recoil: float) -> Speeds:
+        return Speeds(self.typical, self.top + recoil, recoil)
+
 
 class PairClass(NamedTuple):
     """Pairs of branches that are about equally far apart."""
@@ -31,12 +35,14 @@ class PairClass(NamedTuple):
     half: Real  # Δ
     share: float  # of the initial coherence
     chance: float  # that a trajectory follows one of them
+    levels: tuple[int, int]
 
 
 class Momenta:
     """Any checked `initial`, as equally likely centres with one Gaussian spread."""
 
-    def __init__(self, initial: Real | GaussianState) -> None:
+    def __init__(self, initial: Real | GaussianState, level: Real | None = None) -> None:
+        self.level = level
         if isinstance(initial, GaussianState):
             self.centres, self.spread = initial.mean[None], initial.std
         else:
@@ -69,7 +75,27 @@ class Momenta:
         return self.centres[np.argpartition(-distances, ranks)[ranks]]
 
     def compiled(self) -> _core.Momenta:
-        return _core.Momenta(self.centres, self.spread.tolist())
+        level = None if self.level is None else self.level.tolist()
+        return _core.Momenta(self.centres, self.spread.tolist(), level)
+
+
+# The momenta, the first and the second level, the wavenumber and hbar.
+ProbeArguments = tuple[_core.Momenta, tuple[int, int], float, float]
+
+
+class Recoiling(NamedTuple):
+    """The pairs between (second level, U + `recoil` ẑ) and (first level, U), for a forecast."""
+
+    state: GaussianState
+    recoil: float
+    levels: tuple[int, int] = (0, 0)
+
+    @property
+    def speeds(self) -> Speeds:
+        return Momenta(self.state).speeds.recoiling(abs(self.recoil))
+
+    def compiled(self) -> ProbeArguments:
+        return Momenta(self.state).compiled(), self.levels, self.recoil, 1.0
 
 
 class Branches:
@@ -79,13 +105,18 @@ class Branches:
         self.momenta, self.amplitudes = state.momenta, state.amplitudes
         self._shape = np.broadcast_shapes(self.momenta.shape[:-1], self.amplitudes.shape)
         self.count = int(self.momenta.shape[-2])
+        self.levels = np.zeros(self.count, int) if state.levels is None else state.levels
         speeds = np.linalg.norm(self.momenta, axis=-1)
         separation = np.linalg.norm(np.ptp(self.momenta, axis=-2), axis=-1).max()
         self.speeds = Speeds(float(speeds.mean()), float(speeds.max()), float(separation))
 
+    def populations(self, n_levels: int) -> Real:
+        """The share of the branches that each level has. A faint one is followed as often."""
+        return np.bincount(self.levels, minlength=n_levels) / self.count
+
     @functools.cached_property
     def pair_classes(self) -> list[PairClass]:
-        """Its pairs, or a sample of the brightest, pooled by their separation."""
+        """Its pairs, or a sample of the brightest, pooled by their separation and levels."""
         shape = self._shape
         momenta = np.broadcast_to(self.momenta, (*shape, 3)).reshape(-1, self.count, 3)
         moduli = np.abs(np.broadcast_to(self.amplitudes, shape)).reshape(-1, self.count)
@@ -99,20 +130,23 @@ class Branches:
         first, second = (momenta[:, k].reshape(-1, 3)[products > 0] for k in (i, j))
         shares = products[products > 0] / products.sum()
         sizes = np.floor(np.log(np.linalg.norm(first - second, axis=1).clip(1e-4, 4)))
-        classes = []
-        for members in (sizes == size for size in np.unique(sizes)):
+        levels = np.sort([self.levels[brightest[states][:, k]].ravel() for k in (i, j)], axis=0)
+        lower, upper = levels[:, products > 0]
+        kinds, classes = sizes + 100 * (lower + MAX_LEVELS * upper), []
+        for members in (kinds == kind for kind in np.unique(kinds)):
             k, share = np.argmax(shares * members), float(shares[members].sum())
             faster = max(first[k], second[k], key=lambda momentum: momentum @ momentum)
             chance = 0.8 * share + 0.2 * float(members.mean())
-            classes.append(PairClass(faster, (first[k] - second[k]) / 2, share, chance))
+            half, own = (first[k] - second[k]) / 2, (int(lower[k]), int(upper[k]))
+            classes.append(PairClass(faster, half, share, chance, own))
         return classes
 
     @functools.cached_property
-    def core(self) -> _core.Mixture:
+    def core(self) -> _core.Superposed:
         shape = self._shape
         momenta = np.broadcast_to(self.momenta, (*shape, 3)).flatten()
         amplitudes = np.broadcast_to(self.amplitudes, shape).flatten()
-        return _core.Mixture(momenta, amplitudes, self.count)
+        return _core.Superposed(momenta, amplitudes, self.levels.tolist())
 
 
 def branches_of(state: Superposition) -> Branches:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ _SLOWEST = 1e-6
 _SINES = np.concatenate([[0], np.geomspace(2**-24, 2**-6, 37), np.arange(1, 33) / 32])
 
 
-def _miss(nodes: Real, values: Complex, at_midpoints: Complex) -> Real:
-    """How far the core's cubic along the first axis misses each midpoint, over the size of f."""
+def cubic_miss(nodes: Real, values: Any, at_midpoints: Any) -> tuple[Real, Real]:
+    """How far the core's cubic along the first axis misses each midpoint, and the size there."""
     first = np.clip(np.arange(len(nodes) - 1) - 1, 0, len(nodes) - 4)
     midpoints = (nodes[1:] + nodes[:-1]) / 2
     miss, size = at_midpoints.copy(), np.abs(at_midpoints)
@@ -27,9 +28,14 @@ def _miss(nodes: Real, values: Complex, at_midpoints: Complex) -> Real:
         weight = np.prod([(midpoints - x) / (nodes[first + i] - x) for x in others], axis=0)
         miss -= weight[:, None] * values[first + i]
         size = np.maximum(size, np.abs(values[first + i]))
+    return np.abs(miss), size
+
+
+def _miss(nodes: Real, values: Complex, at_midpoints: Complex) -> Real:
+    miss, size = cubic_miss(nodes, values, at_midpoints)
     # Neither a zero of f nor its rounding noise needs relative accuracy.
     floor = 1e-3 * np.median(size) + 1e-300
-    return np.asarray(np.abs(miss) / (size + floor))
+    return np.asarray(miss / (size + floor))
 
 
 def tabulate(
@@ -38,6 +44,7 @@ def tabulate(
     high: float,
     extra: Real | None = None,
     sines: Real = _SINES,
+    name: str = "amplitude",
 ) -> tuple[Real, Real, Complex]:
     """The speeds, the sines and the values. `amplitude(speeds, sines)` gives a matrix."""
     low = max(low, min(_SLOWEST, high / 2))
@@ -60,7 +67,7 @@ def tabulate(
         values = amplitude(speeds, sines)
     if (worst := max(by_speed.max(), by_sine.max())) > 1e-5:
         warn(
-            f"the amplitude's table reproduces it only to {worst:.0e} of its size at the worst "
+            f"the {name}'s table reproduces it only to {worst:.0e} of its size at the worst "
             "point: it has a jump, or oscillates too fast for this range of speeds"
         )
     return speeds, sines.copy(), np.ascontiguousarray(values)

@@ -13,7 +13,7 @@ from .._base import checks, labels, tables
 from .._base.checks import Real
 from .._base.errors import warn
 from .._base.quantities import has_quantity, in_si
-from .._base.units import BOLTZMANN, Units
+from .._base.units import BOLTZMANN, Units, knowing
 from .._base.value import Value, rebuild
 from .amplitudes import (
     VAN_DER_WAALS_TOTAL,
@@ -27,13 +27,19 @@ from .amplitudes import (
     warn_of_unwrapping,
 )
 from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
-from .lab_input import QUANTITIES, read_axis, read_quantity
+from .lab_input import QUANTITIES, numbers_in, read_axis, read_quantity, read_series
 from .model import CONSTANT, MAXWELL, Model, check_gas
+from .potential import from_points, of_table
+from .potential_grid import tabulate
+from .rough_sphere import RoughSphere
 from .scattering import Scattering
 
 HBAR = 6.62607015e-34 / (2 * math.pi)
 
-_CLASSICAL = "so large a body scatters classically: use model(cross_section) with its area"
+_CLASSICAL = (
+    "so large a body scatters classically: use sphere(radius), or model(cross_section) with its "
+    "area"
+)
 _ONE_WAVE = "so small a scatterer has a single partial wave: use s_wave(scattering_length)"
 # What to do if a length is too large, or too small.
 _INSTEAD = {
@@ -48,6 +54,8 @@ _INSTEAD = {
 }
 # Above this nλ³, statistics change the collisions of a gas by more than a few per cent.
 _DEGENERATE = 0.25
+# The k_th R from which a sphere is classical, and the cross section of two molecules of air in m².
+_FEWEST_WAVELENGTHS, _MOLECULE = 10, 4.3e-19
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -111,7 +119,7 @@ class Lab(Value):
                 f"the {self._amount} and the cross section give {rate:.1e} collisions a second, "
                 f"too {'many' if hbar > 1 else 'few'} to simulate: check that both are in SI units"
             )
-        units = Units(1 / rate, speed, self.tracer_mass * speed)
+        units = knowing(Units(1 / rate, speed, self.tracer_mass * speed), density=density)
         model = Model(ratio, scattering, gas, hbar=hbar, units=units)
         self._warn_of_statistics(gas, density)
         return model
@@ -166,6 +174,64 @@ class Lab(Value):
         reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
         size = self._size("c6", strength, self._wavenumber * reach, 1, 1e5)
         return self._model(4 * math.pi * VAN_DER_WAALS_TOTAL * reach**2, VanDerWaals(size))
+
+    def potential(
+        self, distances: Any = None, energies: Any = None, tail: float = 6, *, v: Any = None
+    ) -> Model:
+        """A `Potential`, from a function V(r) or from points, with V in J and r in m.
+
+        Write `potential(v)` or `potential(distances, energies)`. The function takes an array of
+        plain metres. Beyond the last of the points, V falls as r^−`tail`.
+        """
+        if callable(distances) and v is None:
+            distances, v = None, distances
+        if (v is None) == (distances is None) or (distances is None) != (energies is None):
+            raise TypeError("potential takes a function v(r), or distances and energies")
+        wavenumber, unit = self._wavenumber, self._unit_energy
+        if v is None:
+            given = labels.along("energies", energies, {"distances": distances})
+            x = read_series("distances", distances, "radius") * wavenumber
+            values = read_series("energies", given, "depth") / unit
+            scatterer = from_points(("distances", x), ("energies", values), tail, unit)
+        elif callable(v):
+
+            def reduced(x: Real) -> Real:
+                return np.asarray(np.divide(numbers_in("v(r)", v(x / wavenumber), "J"), unit))
+
+            scatterer = of_table(tabulate(reduced, lambda x: f"r = {x / wavenumber:.3g} m"))
+        else:
+            raise TypeError(f"v must be a function of r, got {checks.show(v)}")
+        return self._model(4 * math.pi / wavenumber**2, scatterer)
+
+    def lennard_jones(self, depth: Any, diameter: Any) -> Model:
+        """The `Potential` 4 `depth` [(`diameter`/r)¹² − (`diameter`/r)⁶], in J and m."""
+        well, size = read_quantity("depth", depth), read_quantity("diameter", diameter)
+        return self.potential(lambda r: 4 * well * (size / r) ** 6 * ((size / r) ** 6 - 1))
+
+    def sphere(
+        self, radius: Any, accommodation: float = 1, surface_temperature: Any = None
+    ) -> Model:
+        """A `RoughSphere` of this radius in m, by default at the gas's temperature."""
+        length, heat = read_quantity("radius", radius), self.temperature
+        if surface_temperature is not None:
+            heat = read_quantity("surface_temperature", surface_temperature)
+        ratio = checks.real(
+            "surface_temperature over temperature", heat / self.temperature, 1e-4, 1e4
+        )
+        model = self._model(math.pi * length**2, RoughSphere(accommodation, ratio))
+        if self._wavenumber * length < _FEWEST_WAVELENGTHS:
+            warn(
+                f"radius = {length:.3g} m is not far above the gas's wavelength, so diffraction "
+                "matters, and a sphere leaves it out: use hard_sphere(radius)"
+            )
+        density = self.density or (self.pressure or 0) / self._thermal_energy
+        if length > 0.3 * (path := 1 / (math.sqrt(2) * density * _MOLECULE)):
+            warn(
+                f"the mean free path of a gas like air is about {path:.1e} m here, which is not "
+                f"far above radius = {length:.3g} m. The gas then flows round the sphere, and the "
+                f"true drag is lower: lower the {self._amount}"
+            )
+        return model
 
     def partial_waves(self, energies: Any, phase_shifts: Any, degrees: bool = False) -> Model:
         """`PartialWaves` from phase shifts shaped (energies, l), or (energies,) for an s-wave.

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
 from .._base.quantities import MOMENTUM, TIME, has_quantity, in_si, scaled
-from .._base.units import Units, for_mass_ratio
+from .._base.units import Units, knowing
 from .._base.value import Value
 from .amplitudes import FullAmplitude
 from .gas import Gas, MaxwellGas
+from .rough_sphere import RoughSphere
 from .scattering import ConstantCrossSection, Scattering
 from .states import GaussianState
 
@@ -22,8 +23,67 @@ if TYPE_CHECKING:
 CONSTANT, MAXWELL = ConstantCrossSection(), MaxwellGas()
 
 
+class AnyModel(Value):
+    """A `Model`, a `Mixture` or `Levels`."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def mass_ratio(self) -> float: ...
+        @property
+        def hbar(self) -> float | None: ...
+        @property
+        def units(self) -> Units | None: ...
+
+    @property
+    def n_levels(self) -> int:
+        """The number of internal levels."""
+        return 1
+
+    def _temperatures(self) -> list[float]:
+        """Those that the tracer feels, over the first gas's."""
+        return [1.0]
+
+    def total_rate(self, speed: ArrayLike, level: ArrayLike = 0) -> Real:
+        """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀. Transitions count too."""
+        from .._compile.rates import total_rate
+        from .levels import check_level
+
+        return total_rate(self, check_speeds(self, speed, 2 * MAX_SPEED), check_level(self, level))
+
+    def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
+        """R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
+
+        The arguments broadcast. R integrates to 1 over K ≥ 0 and −1 ≤ ξ ≤ 1.
+        """
+        from .._compile.rates import jump_density
+        from .levels import refuse_levels
+
+        refuse_levels(self, "jump_density")
+        speeds = check_speeds(self, speed, 2 * MAX_SPEED)
+        if self.units is not None and has_quantity(k):  # K = Q/(m* v_mp)
+            transfer = checks.reals("k", in_si("k", k, "kg*m/s")) / self.units.momentum
+            k = transfer * (1 + 1 / self.mass_ratio)
+        return jump_density(
+            self, checks.reals("k", k, 0, 1e100), checks.reals("xi", xi, -1, 1), speeds
+        )
+
+    def equilibrium(self) -> GaussianState:
+        """The thermal state: each component of U has the variance m/2M.
+
+        There is none if species, or a surface and its gas, have different temperatures.
+        """
+        if not has_equilibrium(self):
+            raise ValueError(
+                "this model has no equilibrium, because it has the different temperatures "
+                f"{self._temperatures()}. Pass an initial state where the call takes one; "
+                "sample_momenta at a late time gives the steady state"
+            )
+        return GaussianState((0, 0, 0), math.sqrt(self.mass_ratio / 2))
+
+
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Model(Value):
+class Model(AnyModel):
     """A tracer of mass M in a gas of particles of mass m.
 
     `mass_ratio` is m/M, from 10⁻¹⁸ to 10⁶. `hbar` is ħΓ₀/(M v_mp²); only phases need it.
@@ -64,48 +124,61 @@ class Model(Value):
 
     def _set(self, **fields: Any) -> None:
         if fields["units"] is not None:
-            fields["units"] = for_mass_ratio(fields["units"], fields["mass_ratio"])
+            fields["units"] = knowing(fields["units"], mass_ratio=fields["mass_ratio"])
         super()._set(**fields)
 
-    def total_rate(self, speed: ArrayLike) -> Real:
-        """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀."""
-        from .._compile.rates import total_rate
-
-        return total_rate(self, check_speeds(self, speed, 2 * MAX_SPEED))
-
-    def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
-        """R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
-
-        The arguments broadcast. R integrates to 1 over K ≥ 0 and −1 ≤ ξ ≤ 1.
-        """
-        from .._compile.rates import jump_density
-
-        speeds = check_speeds(self, speed, 2 * MAX_SPEED)
-        if self.units is not None and has_quantity(k):  # K = Q/(m* v_mp)
-            transfer = checks.reals("k", in_si("k", k, "kg*m/s")) / self.units.momentum
-            k = transfer * (1 + 1 / self.mass_ratio)
-        return jump_density(
-            self, checks.reals("k", k, 0, 1e100), checks.reals("xi", xi, -1, 1), speeds
+    def _temperatures(self) -> list[float]:
+        own = self.scattering
+        return (
+            [1.0, own.temperature] if isinstance(own, RoughSphere) and own.accommodation else [1.0]
         )
 
-    def equilibrium(self) -> GaussianState:
-        """The thermal state: each component of U has the variance m/2M."""
-        return GaussianState((0, 0, 0), math.sqrt(self.mass_ratio / 2))
+
+class Composite(AnyModel):
+    """A model made of others. The first of them sets the units."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def models(self) -> tuple[AnyModel, ...]: ...
+
+    @property
+    def mass_ratio(self) -> float:
+        """m/M of the first model."""
+        return self.models[0].mass_ratio
+
+    @property
+    def hbar(self) -> float | None:
+        """That of the first model."""
+        return self.models[0].hbar
+
+    @property
+    def units(self) -> Units | None:
+        """Those of the first model."""
+        return self.models[0].units
 
 
-def check_speeds(model: Model, speed: Any, top: float = MAX_SPEED, name: str = "speed") -> Real:
+def temperatures_of(model: AnyModel) -> list[float]:
+    return model._temperatures()
+
+
+def has_equilibrium(model: AnyModel) -> bool:
+    return all(abs(temperature - 1) < 1e-12 for temperature in temperatures_of(model))
+
+
+def check_speeds(model: AnyModel, speed: Any, top: float = MAX_SPEED, name: str = "speed") -> Real:
     return checks.reals(name, scaled(name, speed, MOMENTUM, model.units), 0, top)
 
 
-def check_times(model: Model, times: Any, name: str = "times") -> Real:
+def check_times(model: AnyModel, times: Any, name: str = "times") -> Real:
     return checks.series(name, scaled(name, times, TIME, model.units), 0)
 
 
-def check_time(model: Model, time: Any, name: str) -> float:
+def check_time(model: AnyModel, time: Any, name: str) -> float:
     return checks.real(name, scaled(name, time, TIME, model.units), 0)
 
 
-def hbar_of(model: Model, purpose: str) -> float:
+def hbar_of(model: AnyModel, purpose: str) -> float:
     if model.hbar is None:
         raise ValueError(
             f"{purpose} needs a model with hbar, which is ħΓ₀/(M v_mp²): "
@@ -122,5 +195,6 @@ def check_gas(gas: object) -> Gas:
     return checks.instance("gas", gas, Gas, "a gas such as MaxwellGas()")
 
 
-def check_model(model: object) -> Model:
-    return checks.instance("model", model, Model, "a Model, such as Model(mass_ratio=1.0)")
+def check_model(model: object) -> AnyModel:
+    example = "a Model, such as Model(mass_ratio=1.0), a Mixture or Levels"
+    return checks.instance("model", model, AnyModel, example)

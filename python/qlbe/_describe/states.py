@@ -14,7 +14,7 @@ from .._base.units import Units
 from .._base.value import Value
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
 MAX_BRANCHES = 10_000
 
@@ -75,7 +75,8 @@ class Superposition(Value):
     """Σ αᵢ|Uᵢ⟩, for `momenta` shaped (N, 3) and complex `amplitudes` shaped (N,).
 
     The amplitudes are equal by default, and are normalised for you. A leading axis on either
-    argument gives a mixture of such states, each as likely.
+    argument gives a mixture of such states, each as likely. For a model with levels, `levels` gives
+    the level of each branch, which is otherwise 0.
 
     >>> Superposition([(0, 0, 1), (0, 0, -1)], [3, 4j]).amplitudes
     array([0.6+0.j , 0. +0.8j])
@@ -83,12 +84,20 @@ class Superposition(Value):
 
     momenta: Real
     amplitudes: Complex
+    levels: NDArray[np.int64] | None = None
 
-    def __init__(self, momenta: ArrayLike, amplitudes: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        momenta: ArrayLike,
+        amplitudes: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+    ) -> None:
         momenta = labels.vectors(momenta)
-        amplitudes = labels.rows_like(amplitudes, momenta)
+        amplitudes, levels = (labels.rows_like(each, momenta) for each in (amplitudes, levels))
         momenta = measure("momenta", momenta, MOMENTUM)
-        if fields := deferred_fields(Superposition, momenta=momenta, amplitudes=amplitudes):
+        if fields := deferred_fields(
+            Superposition, momenta=momenta, amplitudes=amplitudes, levels=levels
+        ):
             self._set(**fields)
             return
         vectors = checks.reals("momenta", momenta, -MAX_SPEED, MAX_SPEED)
@@ -110,7 +119,16 @@ class Superposition(Value):
             raise ValueError(
                 f"a mixture must hold 1 to {MAX_ELEMENTS // 3:,} amplitudes, got {alpha.shape}"
             )
-        self._set(momenta=vectors, amplitudes=normalised(alpha))
+        if levels is not None:
+            levels = checks.reals("levels", levels, 0, 1e9)
+            checks.require("levels", levels, levels % 1 == 0, "be whole numbers")
+            if levels.shape != (branches,):
+                raise ValueError(
+                    f"levels must hold one level for each of the {branches} momenta, got the shape "
+                    f"{levels.shape}"
+                )
+            levels = levels.astype(np.int64)
+        self._set(momenta=vectors, amplitudes=normalised(alpha), levels=levels)
 
     @classmethod
     def opposite(cls, u0: ArrayLike) -> Superposition:

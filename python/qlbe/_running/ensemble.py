@@ -21,7 +21,8 @@ from .._base.errors import Interrupted, stop_if_abandoned
 from .._compile import cost
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, Speeds
-from .._describe.model import Model
+from .._describe.model import AnyModel
+from .._storage.fields import without_defaults
 from .options import Options, witnessed
 from .progress import Progress
 from .result import Ensemble, from_sums, meets, warn_of_doubts
@@ -50,15 +51,15 @@ class Job(abc.ABC, Generic[E]):
     def __init__(self, setup: dict[str, Any], speeds: Speeds, delay: float = 0) -> None:
         """The tracer starts `delay` before time 0."""
         self.setup, self._speeds = setup, speeds
-        self.model: Model = setup["model"]
-        self.times = np.unique(setup["times"])
-        duration = delay + self.times[-1]
+        self.model: AnyModel = setup["model"]
+        self.times = np.unique(setup.get("times", []))
+        duration = delay + self.times.max(initial=0)
         self.collisions = cost.plan_collisions(self.compiled, speeds, duration)
 
     @property
     def compiled(self) -> CompiledModel:
         """Not kept, because a job travels to workers and tables do not."""
-        return compile_model(self.model)
+        return compile_model(self.model, self.setup.get("level"))
 
     @property
     def core(self) -> _core.Model:
@@ -167,7 +168,8 @@ def _check_size(job: Job[Any], options: Options) -> None:
 def run(job: Job[E], options: Options) -> E:
     _check_size(job, options)
     if (witness := witnessed.get()) is not None:
-        witness.note(job.setup, options.timeout is None and options.is_seeded)
+        setup = without_defaults(job.result_type, job.setup)
+        witness.note(setup, options.timeout is None and options.is_seeded)
     total: Sums | None = None
 
     def result(sums: Sums, stop_reason: str) -> E:

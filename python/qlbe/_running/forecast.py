@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.checks import Real
 from .._compile.flow import Flow
-from .._compile.kick_law import SLOWEST, kick_law
+from .._compile.kick_law import kick_law, slowest, steady_square
 from .._compile.model import CompiledModel, compile_model
-from .._compile.states import Momenta, branches_of
-from .._describe.model import Model
-from .._describe.states import GaussianState, Superposition
+from .._compile.states import Momenta, ProbeArguments, Recoiling, branches_of
+from .._describe.model import AnyModel
+from .._describe.states import Superposition
 
 # Expected counts in the ensemble: events that it probably lacks, a handful, and enough.
 _BANDS = np.array([0, 0.5, 5, 30])
@@ -62,6 +62,19 @@ def _by_band(counts: Real) -> Real:
     return np.asarray(np.diff(below, axis=0))
 
 
+def unseen_events(rates: Real, changes: Real, times: Real, count: float) -> Unseen:
+    """For steady rates, and what each event changes, shaped (estimate, event): (T, estimate)."""
+    floors, expected = [], count * np.minimum(times, 1e200)
+    for sizes in changes:
+        order = np.argsort(-sizes)
+        running = np.cumsum(np.append(0, rates[order]))
+        edges = _BANDS[:, None] / np.maximum(expected, 1e-200)
+        sums = (np.cumsum(np.append(0, rates[order] * sizes[order] ** n)) for n in (1, 2))
+        first, second = (np.diff(np.interp(edges, running, each), axis=0) for each in sums)
+        floors.append(_from_bands(first[0] * expected, *second[1:] * expected).times(1 / count))
+    return Unseen(*np.moveaxis(np.array(floors), 0, 2))
+
+
 class RareKicks:
     """The largest kicks that `count` trajectories get by each of `times`.
 
@@ -76,7 +89,7 @@ class RareKicks:
         self._rungs = np.array(sorted(below | {rung + 1 for rung in below}))
         ages = np.exp2(self._rungs)
         square, squared_mean = flow.at(ages)
-        laws = [kick_law(model, speed) for speed in np.sqrt(square).tolist()]
+        laws = [kick_law(model, *each) for each in zip(np.sqrt(square).tolist(), ages, strict=True)]
         drag = np.maximum([model.recoil * law.drag for law in laws], 1e-300)
         window = -np.expm1(-4 * drag * ages) / (4 * drag) if forgets else ages
 
@@ -143,26 +156,34 @@ def lost_overlap(kicks: RareKicks, half_squared: float, alignment: float) -> Rea
     return np.asarray(2 * np.sinh(gap) ** 2 / np.cosh(2 * gap))
 
 
+def recoil_changes(
+    kicks: RareKicks, wavenumber: float, recoil: float, alignment: float, kicked: float
+) -> Real:
+    """What a kick does to a pair that differs by `recoil`, with the phase of this wavenumber."""
+    turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
+    overlap = math.sqrt(kicked) * lost_overlap(kicks, recoil**2 / 4, alignment)
+    return np.asarray(np.hypot(overlap, dephasing(wavenumber**2 * turned)))
+
+
 class Stragglers:
     """The trajectories that stay far from the rest: from a rare start, or with no hard kick yet.
 
     The arrays are shaped (T, group), for groups of starts from the outermost in.
     """
 
-    def __init__(self, model: Model, start: Momenta, times: Real, count: int) -> None:
+    def __init__(self, model: AnyModel, start: Momenta, times: Real, count: int) -> None:
         self._count, momenta, chances = count, *self._groups(start, count)
         self.first_speed = np.linalg.norm(momenta, axis=1)
         self.direction = momenta / np.maximum(self.first_speed, 1e-300)[:, None]
-        paths = [
-            self._path(compile_model(model), speed, times) for speed in self.first_speed.tolist()
-        ]
+        compiled = compile_model(model, start.level)
+        paths = [self._path(compiled, speed, times) for speed in self.first_speed.tolist()]
         self.speed, spared = np.transpose(paths, (1, 2, 0))
         # A group that holds much of the ensemble is no rarity.
         self._counts = _by_band(count * np.where(chances * spared < 0.2, chances * spared, 0))
 
     @staticmethod
-    def matter(model: Model, start: Momenta, count: int) -> bool:
-        is_fast = start.mean_square > 16 * 1.5 * model.mass_ratio
+    def matter(model: AnyModel, start: Momenta, count: int) -> bool:
+        is_fast = start.mean_square > 16 * steady_square(compile_model(model, start.level))
         return is_fast or len(start.centres) > max(count / _BANDS[-1], 5)
 
     @staticmethod
@@ -179,21 +200,21 @@ class Stragglers:
     @staticmethod
     def _path(model: CompiledModel, speed: float, times: Real) -> tuple[Real, Real]:
         """The speed under soft kicks alone, and the chance of having had no hard one."""
-        thermal, recoil = math.sqrt(1.5 * model.mass_ratio), model.recoil
+        thermal, recoil, least = math.sqrt(steady_square(model)), model.recoil, slowest(model)
         knots, end = [(0.0, math.log(max(speed, 1e-300)), 0.0)], float(times.max())
         while knots[-1][0] < end:
             time, log_speed, hazard = knots[-1]
-            law = kick_law(model, speed := math.exp(log_speed))
-            scale = max(law.speed if speed > SLOWEST else speed, thermal)
+            law = kick_law(model, speed := math.exp(log_speed), end)
+            scale = max(law.speed if speed > least else speed, thermal)
             # A light tracer is turned round by kicks that leave its speed as it is.
             shares, along, across, _ = law.parts
             rates, square = shares * law.in_shell[:, None], recoil**2 * (along**2 + across)
             change = np.abs(square + 2 * recoil * along * law.speed)
-            is_hard = (change if speed > SLOWEST else square) > 2 * _HARD * scale**2
-            cooling = 2 * recoil * law.drag / (1 + model.mass_ratio) * law.speed**2
+            is_hard = (change if speed > least else square) > 2 * _HARD * scale**2
+            cooling = law.cooling * law.speed**2
             cooling *= 1 - (rates * square)[is_hard].sum() / ((rates * square).sum() + 1e-300)
             slowing = max(cooling / (2 * law.speed**2), 1e-300)
-            wait = min(math.log(2) / 2 / slowing, end) if speed > max(thermal, SLOWEST) else end
+            wait = min(math.log(2) / 2 / slowing, end) if speed > max(thermal, least) else end
             hazard += wait * rates[is_hard].sum()
             knots.append((time + wait, log_speed - slowing * wait, hazard))
         knot_times, log_speeds, hazards = np.transpose(knots)
@@ -228,25 +249,21 @@ class Weights(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _trial_pairs(
-    model: CompiledModel, state: Superposition | GaussianState, recoil: float, end: float
+    model: CompiledModel, state: Superposition | Recoiling, end: float
 ) -> tuple[Real, Real, float]:
-    compiled: _core.Mixture | _core.Momenta
+    compiled: _core.Superposed | ProbeArguments
     if isinstance(state, Superposition):
         branches = branches_of(state)
         core, compiled = model.core(*branches.speeds[1:]), branches.core
     else:
-        start = Momenta(state)
-        core, compiled = model.core(start.top_speed + recoil, recoil), start.compiled()
+        core, compiled = model.core(*state.speeds[1:]), state.compiled()
     with model.explaining():
-        table, kicked = _core.Batch((0, 0), 0, 1, 0, None).spread(core, compiled, recoil, end)
+        table, kicked = _core.Batch((0, 0), 0, 1, 0, None).spread(core, compiled, end)
     return table[::2], np.maximum.accumulate(np.maximum(table[1::2], 0)), kicked
 
 
-def weights_of(
-    model: CompiledModel, state: Superposition | GaussianState, times: Real, recoil: float = 0
-) -> Weights:
-    """For the pairs of a superposition, or for those of a mixture that differ by `recoil`."""
-    tried, spreads, kicked = _trial_pairs(model, state, recoil, float(times.max()))
+def weights_of(model: CompiledModel, state: Superposition | Recoiling, times: Real) -> Weights:
+    tried, spreads, kicked = _trial_pairs(model, state, float(times.max()))
     middle = tried[-1] / 2
     slope = (spreads[-1] - np.interp(middle, tried, spreads)) / max(middle, 1e-300)
     return Weights(np.interp(times, tried, spreads) + slope * (times - tried[-1]).clip(0), kicked)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextvars
-import functools
 import hashlib
 import math
 import numbers
@@ -13,9 +12,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .. import _core
 from .._base import checks
 from .._base.quantities import in_si
+from .._base.threads import MAX_THREADS, all_threads
 from .._storage import codec
 from .executor import pool_of
 
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
 
 MAX_TRAJECTORIES = 10**15
-MAX_THREADS = 1024
 
 # What `threads=None` and `progress=None` mean inside a scan.
 default_threads = contextvars.ContextVar[int | None]("default_threads", default=None)
@@ -72,20 +70,6 @@ def check_progress(progress: object) -> bool | None:
     return default_progress.get() if progress is None else checks.flag("progress", progress)
 
 
-def _all_threads() -> int:
-    wanted = os.environ.get("RAYON_NUM_THREADS", "").strip()
-    if wanted.isdecimal() and int(wanted):
-        return min(int(wanted), MAX_THREADS)
-    affinity = getattr(os, "sched_getaffinity", lambda _: ())(0)
-    return _available_cores(len(affinity))
-
-
-@functools.cache
-def _available_cores(affinity: int) -> int:
-    """Cached for each affinity, because reading the control group's quota is slow."""
-    return _core.available_cores()
-
-
 class Options:
     """The checked options of one call."""
 
@@ -103,7 +87,7 @@ class Options:
         self.pool = pool_of(executor)
         if threads is None:
             # An executor already runs one task for each of its cores.
-            self.threads = 1 if executor is not None else default_threads.get() or _all_threads()
+            self.threads = 1 if executor is not None else default_threads.get() or all_threads()
         else:
             self.threads = checks.count("threads", threads, MAX_THREADS)
         self.progress = check_progress(progress)

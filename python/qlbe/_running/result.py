@@ -9,15 +9,14 @@ import html
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
 from .. import _core
-from .._base.checks import Real
 from .._base.errors import warn
 from .._base.value import brief, same
-from .._describe.model import Model
+from .._describe.model import AnyModel
 from .._storage import labelled
 from .._storage.fields import given, quantities_of, setup_of
 from . import doubt
@@ -35,9 +34,11 @@ E = TypeVar("E", bound="Ensemble")
 class Result(abc.ABC):
     """The outcome of a simulation. `seed` replays it."""
 
-    model: Model = given()
+    #: The field that the first axis of its arrays runs along.
+    _axis: ClassVar[str] = "times"
+
+    model: AnyModel = given()
     initial: Any = given()
-    times: Real = given()
     seeds: tuple[int, ...]
     n_trajectories: int
     n_collisions: int
@@ -74,10 +75,11 @@ class Result(abc.ABC):
 
     def _summary(self) -> dict[str, str]:
         arrays = (name for name in quantities_of(self) if getattr(self, name) is not None)
+        axis = getattr(self, self._axis)
         return {
             "model": repr(self.model),
             "initial": brief(self.initial),
-            "times": f"{self.times.size:,} from {self.times.min():g} to {self.times.max():g}",
+            self._axis: f"{axis.size:,} from {axis.min():g} to {axis.max():g}",
             "trajectories": f"{self.n_trajectories:,} (stopped by {self.stop_reason})",
             "collisions": f"{self.n_collisions:,}",
             "seed": ", ".join(map(str, self.seeds[:4])) + ", …" * (len(self.seeds) > 4),
@@ -144,7 +146,7 @@ class Ensemble(Result):
 def from_sums(
     kind: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
 ) -> E:
-    order = np.unique(setup["times"], return_inverse=True)[1]
+    order = np.unique(setup[kind._axis], return_inverse=True)[1]
     arrays: dict[str, Any] = {}
     estimates, doubts = kind._assess(setup, sums)
     for name, pair in estimates.items():
@@ -175,7 +177,12 @@ def meets(result: Ensemble, rtol: float) -> bool:
     return result._meets(rtol) and not result._doubts
 
 
+def doubted(result: Ensemble, estimate: str, place: int) -> bool:
+    """Whether an estimate is in doubt at this place among the sorted, distinct times."""
+    return any(each.times[place] for each in result._doubts if estimate in each.estimates)
+
+
 def warn_of_doubts(result: Ensemble) -> None:
     if doubts := result._doubts:
-        times = np.unique(result.times)
+        times = np.unique(getattr(result, result._axis))
         warn("\n".join(doubt.describe(each, times, result.n_trajectories) for each in doubts))

@@ -61,8 +61,9 @@ def _from_dataset(dataset: xarray.Dataset) -> Result:
         "version": str(attrs["qlbe_version"]),
     }
     for name in labelled.setup_names(kind):
-        text = attrs[name]
-        fields[name] = text if text.isalpha() else codec.decode(json.loads(text), fetch)
+        text = attrs.get(name, "null") if getattr(kind, name, ...) is None else attrs[name]
+        is_word = text.isalpha() and text not in ("true", "false", "null")
+        fields[name] = text if is_word else codec.decode(json.loads(text), fetch)
     check_model(fields["model"])
     if issubclass(kind, Ensemble):
         extras = (fetch(name) if name in dataset else None for name in ("centres", "group_weights"))

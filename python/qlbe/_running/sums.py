@@ -88,6 +88,17 @@ class Sums:
         both = np.column_stack([sums, self._weights])
         return self.jackknife(both, lambda means: function(over(means[:, :-1], means[:, -1:])))
 
+    def shares_of(self, counts: Real, added: int = 0) -> tuple[Real, Real]:
+        """The share of the trajectories in a bin, and its binomial error.
+
+        `added` trajectories in the bin and out of it allow for an empty one that was expected to
+        hold a few (Agresti and Coull 1998).
+        """
+        shares = (counts.sum(axis=0) + added) / (self.count + 2 * added)
+        if self.count < 2:
+            return shares, np.full(shares.shape, np.inf)
+        return shares, np.sqrt(shares * (1 - shares) / (self.count - 1))
+
     def mean(self, sums: NDArray[Any], squares: Real) -> tuple[NDArray[Any], Real]:
         """A plain mean and its standard error, given the sums of the squared moduli too."""
         if self.weights is not None:

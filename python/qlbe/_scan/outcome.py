@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _core
 from .._base import checks, errors
-from .._base.units import Units, for_mass_ratio, for_si
+from .._base.units import Units, for_si, knowing
 from .._base.value import brief
 from .._running import options
 from .._running.result import Result
@@ -50,8 +50,9 @@ def _model_has(variables: Variables, pattern: str) -> list[float]:
     return [float(number) for number in found.groups()] if found else []
 
 
-_RATIO = r"^Model\(mass_ratio=([^,]+),"
-_UNITS = r".*units=Units\(time=([^,]+), velocity=([^,]+), momentum=([^)]+)\)"
+# The first `Model` in a repr sets the units.
+_RATIO = r"^(?:\w+\(models=\()*Model\(mass_ratio=([^,]+),"
+_UNITS = r"(?:(?!Model\().)*units=Units\(time=([^,]+), velocity=([^,]+), momentum=([^)]+)\)"
 
 
 def in_si(outcome: Outcome) -> Outcome:
@@ -59,7 +60,7 @@ def in_si(outcome: Outcome) -> Outcome:
     if not _model_has(outcome.variables, _RATIO):
         return outcome
     numbers = _model_has(outcome.variables, _RATIO + _UNITS)
-    units = for_si(for_mass_ratio(Units(*numbers[1:]), numbers[0]) if numbers else None)
+    units = for_si(knowing(Units(*numbers[1:]), mass_ratio=numbers[0]) if numbers else None)
     assert units is not None
     return outcome._replace(variables=labelled.in_si(outcome.variables, units))
 

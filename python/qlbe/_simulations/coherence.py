@@ -12,19 +12,21 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Complex, Real
-from .._base.errors import interruptible, warn
-from .._base.quantities import scaled_state
+from .._base.errors import interruptible
 from .._compile.flow import Flow
-from .._compile.model import compile_model
-from .._compile.states import PairClass, branches_of
-from .._describe.model import Model, check_model, check_times
-from .._describe.states import Superposition
+from .._compile.model import CompiledModel, compile_model, compile_pair
+from .._compile.states import PairClass, Recoiling, branches_of
+from .._describe.levels import scaled_superposition
+from .._describe.model import AnyModel, check_model, check_times
+from .._describe.states import GaussianState, Superposition
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
+from .._running.mismatch import mismatch_of
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given, setup_of
+from .fitting import Decay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,7 @@ class CoherenceResult(Ensemble):
     contrast of fringes. It is `None` unless the model has `hbar`. `method` is the estimator used.
     """
 
+    times: Real = given()
     method: str = given()
     coherence: Real = described("time", name="coherence")
     visibility: Complex | None = described("time", name="visibility")
@@ -60,28 +63,14 @@ class CoherenceResult(Ensemble):
         The fit takes the distinct times before C first falls below `floor`. Its error accounts
         for the correlation between them.
         """
-        if not 0 < checks.real("floor", floor) < 1:
-            raise ValueError(f"floor must be between 0 and 1, got {floor!r}")
-        times, first = np.unique(self.times, return_index=True)
-        used = np.logical_and.accumulate(self.coherence[first] >= floor) & (times > 0)
-        if not used.any():
-            raise ValueError(f"no positive time has a coherence above floor = {floor:g} to fit")
-        doubts = [each for each in self._doubts if "coherence" in each.estimates]
-        if any(each.times[np.flatnonzero(used)[-1]] for each in doubts):
-            warn(
-                f"the fit down to floor = {floor:g} rests on a handful of trajectories: raise "
-                "floor, or use more trajectories"
-            )
-        weights = -times[used] / (times[used] @ times[used])
+        decay = Decay(self, "coherence", self.coherence, floor)
         rate, error = self._sums.weighted(
-            self._sums.values[:, : len(times)][:, used],
-            lambda coherence: np.log(np.maximum(coherence, np.finfo(float).tiny)) @ weights,
+            self._sums.values[:, : len(decay.used)][:, decay.used],
+            lambda coherence: np.log(np.maximum(coherence, np.finfo(float).tiny)) @ decay.weights,
         )
-        # The floors under the points' errors act on all of them together.
-        sampled = self._estimate(setup_of(self), self._sums)["coherence"][1][used]
-        errors, values = self.coherence_err[first][used], self.coherence[first][used]
-        unseen = -weights @ np.where(errors > sampled, errors / values, 0)
-        return float(rate) + 0.0, float(max(error, unseen))
+        sampled = self._estimate(setup_of(self), self._sums)["coherence"][1]
+        unseen = decay.unseen(self.coherence, self.coherence_err, sampled)
+        return float(rate) + 0.0, max(float(error), unseen)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
@@ -99,7 +88,7 @@ class CoherenceResult(Ensemble):
         (coherence, error), count, kicked = estimates["coherence"], sums.count, 1.0
         cure = 'method="pairs"'
         if setup["method"] == "pairs":
-            weights = forecast.weights_of(compile_model(model), state, times)
+            weights = forecast.weights_of(_compiled(model, state), state, times)
             cure, kicked = "more trajectories, or earlier times", weights.kicked
             yield from (doubt.from_weights(*size, weights, count) for size in sizes.items())
         yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
@@ -108,7 +97,7 @@ class CoherenceResult(Ensemble):
         unseen = functools.reduce(
             forecast.Unseen.plus,
             (
-                _rare_kicks(model, pairs, times, count, kicked).times(largest.clip(0, pairs.share))
+                _rare_kicks(setup, pairs, count, kicked).times(largest.clip(0, pairs.share))
                 for pairs in branches_of(state).pair_classes
             ),
         )
@@ -134,13 +123,19 @@ class CoherenceResult(Ensemble):
         return super()._summary() | {"method": self.method}
 
 
+def _compiled(model: AnyModel, state: Superposition) -> CompiledModel:
+    return compile_model(model, branches_of(state).populations(model.n_levels))
+
+
 def _rare_kicks(
-    model: Model, pairs: PairClass, times: Real, count: int, kicked: float
+    setup: dict[str, Any], pairs: PairClass, count: int, kicked: float
 ) -> forecast.Unseen:
     """What they do to C and to the visibility of some pairs, relative to those."""
+    model, times, followed = setup["model"], np.unique(setup["times"]), max(count * pairs.chance, 1)
+    compiled = compile_pair(model, pairs.levels)
     square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
-    flow = Flow(compile_model(model), square, square, 2 * times[-1])
-    kicks = forecast.RareKicks(flow, times, max(count * pairs.chance, 1), forgets=False)
+    flow = Flow(compiled, square, square, 2 * times[-1])
+    kicks = forecast.RareKicks(flow, times, followed, forgets=False)
     both = square * half_squared
     alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
     changes = [np.sqrt(kicked) * forecast.lost_overlap(kicks, half_squared, alignment)]
@@ -148,7 +143,12 @@ def _rare_kicks(
         turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
         phases = forecast.dephasing(4 * half_squared / model.hbar**2 * turned)
         changes.append(np.hypot(changes[0], phases))
-    return kicks.unseen(np.array(changes))
+    unseen = kicks.unseen(np.array(changes))
+    if pairs.levels[0] == pairs.levels[1]:
+        return unseen
+    mismatch = mismatch_of(compiled, Recoiling(GaussianState(pairs.momentum, 0), 0, pairs.levels))
+    of_levels = mismatch.unseen(times, followed, setup["method"] == "jumps")
+    return unseen.plus(of_levels.of(slice(len(changes))))
 
 
 class _Coherence(ensemble.Job[CoherenceResult]):
@@ -162,6 +162,10 @@ class _Coherence(ensemble.Job[CoherenceResult]):
             3 * self.compiled.effort * self.collisions + len(self.times) / 8 + 5
         )
         self.columns = (5 if self.model.hbar else 2) * len(self.times) + 1
+
+    @property
+    def compiled(self) -> CompiledModel:
+        return _compiled(self.model, self.state)
 
     def run(self, batch: _core.Batch) -> Sums:
         state, hbar = branches_of(self.state).core, self.model.hbar
@@ -183,7 +187,7 @@ def _check_state(state: object) -> Superposition:
 
 @interruptible
 def simulate_coherence(
-    model: Model,
+    model: AnyModel,
     state: Superposition,
     times: ArrayLike,
     method: Literal["auto", "pairs", "jumps"] = "auto",
@@ -214,7 +218,7 @@ def simulate_coherence(
     model = check_model(model)
     job = _Coherence(
         model=model,
-        initial=scaled_state(_check_state(state), model.units),
+        initial=scaled_superposition(model, _check_state(state)),
         times=check_times(model, times),
         method="pairs" if method == "auto" else str(method),
     )

@@ -15,10 +15,11 @@ from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.errors import interruptible, warn
 from .._base.quantities import WAVENUMBER, scaled
 from .._compile.flow import Flow, flow_from
-from .._compile.kick_law import kick_law
-from .._compile.model import compile_model
-from .._compile.states import Momenta
-from .._describe.model import Model, check_model, check_time, check_times, hbar_of
+from .._compile.kick_law import kick_law, steady_square
+from .._compile.model import CompiledModel, compile_model
+from .._compile.states import Momenta, Recoiling
+from .._describe.levels import check_level, refuse_levels
+from .._describe.model import AnyModel, check_model, check_time, check_times, hbar_of
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
@@ -26,6 +27,7 @@ from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given, setup_of
+from ..theory._exact import steady_mean_square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +45,8 @@ class CorrelationResult(Ensemble):
     `None` if no wavenumbers were given.
     """
 
+    times: Real = given()
+    level: Real | None = given(optional=True)
     start: float = given()
     wavenumbers: Real | None = given()
     momentum: Real = described("time", name="momentum autocorrelation", units="(M v_mp)^2")
@@ -76,14 +80,20 @@ class CorrelationResult(Ensemble):
         value, error = float(integral[0]) / 3, float(spread[0]) / 3
         square, square_err = sums.jackknife(sums.values[:, :1])
         at_start = float(square[0]) + _energy_centres(setup_of(self), sums)[0]
-        thermal = 1.5 * self.model.mass_ratio
+        compiled = compile_model(self.model, self.level)
+        thermal = steady_mean_square(compiled)
         # What is left of the integral: by the model's own drag, or if more, as measured.
-        left, memory = _tail(self.model, float(self.times[last]))
+        left, memory = _tail(compiled, float(self.times[last]))
         left = max(left, (self.momentum[last] - 3 * self.momentum_err[last]) * memory / 3)
         if abs(at_start - thermal) > 5 * square_err[0] + 1e-3 * thermal:
             warn(
                 f"a diffusion constant needs equilibrium, but <U²> at the start is {at_start:.3g}, "
                 f"not {thermal:.3g}: leave out initial, or start later"
+            )
+        elif (drift := compiled.drift_after(self.start)) * abs(value) > error:
+            warn(
+                "a diffusion constant needs equilibrium, but the populations still change by about "
+                f"{drift:.1%} after the start: pass Boltzmann's as level, or start later"
             )
         elif left >= error / 2:
             warn(
@@ -113,7 +123,8 @@ class CorrelationResult(Ensemble):
 
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
-        model, begin, start = setup["model"], Momenta(setup["initial"]), np.array([setup["start"]])
+        model, start = setup["model"], np.array([setup["start"]])
+        begin = Momenta(setup["initial"], setup["level"])
         lags, count = np.unique(setup["times"]), sums.count
         flow = flow_from(model, begin, 2 * start[0] + lags[-1])
         later = flow.after(start[0], 2 * lags[-1])
@@ -177,7 +188,7 @@ def _scattering_risks(
     state, recoils = GaussianState(mean, spread), setup["model"].hbar * rungs
     # The weights of close pairs hardly spread, beyond what rare kicks do to them.
     forecasts = [
-        forecast.weights_of(model, state, lags, recoil)
+        forecast.weights_of(model, Recoiling(state, -recoil), lags)
         if recoil > 0.1
         else forecast.Weights(np.zeros(len(lags)), 1.0)
         for recoil in recoils.tolist()
@@ -186,12 +197,8 @@ def _scattering_risks(
     yield doubt.from_weights(name, abs(value), forecast.Weights(spreads, 1.0), count)
 
     kicks, alignment = forecast.RareKicks(flow, lags, count, forgets=False), begin.alignments[2]
-    turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
     changes = [
-        np.hypot(
-            math.sqrt(weights.kicked) * forecast.lost_overlap(kicks, recoil**2 / 4, alignment),
-            forecast.dephasing(k**2 * turned),
-        )
+        forecast.recoil_changes(kicks, k, recoil, alignment, weights.kicked)
         for k, recoil, weights in zip(rungs, recoils, forecasts, strict=True)
     ]
     unseen = kicks.unseen(np.array(changes)).of(rung_of)
@@ -201,7 +208,7 @@ def _scattering_risks(
     yield doubt.from_phase(name, value, error, phase, "only its modulus means something")
 
 
-def _tail(model: Model, lag: float) -> tuple[float, float]:
+def _tail(model: CompiledModel, lag: float) -> tuple[float, float]:
     """What lies beyond `lag` of the diffusion constant, and the memory time of that part.
 
     Each speed forgets its direction at its own drag. Where fast tracers feel little, they keep a
@@ -209,12 +216,10 @@ def _tail(model: Model, lag: float) -> tuple[float, float]:
     """
     reduced = np.arange(0.25, 5, 0.25)
     weights = reduced**4 * np.exp(-(reduced**2))
-    compiled = compile_model(model)
-    speeds = np.minimum(reduced * math.sqrt(model.mass_ratio), compiled.scatterer.top_speed)
-    drags = np.maximum(
-        [compiled.recoil * kick_law(compiled, speed).drag for speed in speeds], 1e-300
-    )
-    left = model.mass_ratio / 2 * weights / weights.sum() * np.exp(-drags * lag)
+    thermal = steady_square(model, lag) / 1.5
+    speeds = np.minimum(reduced * math.sqrt(thermal), model.top_speed)
+    drags = np.maximum([model.recoil * kick_law(model, u, lag).drag for u in speeds], 1e-300)
+    left = thermal / 2 * weights / weights.sum() * np.exp(-drags * lag)
     return float(left @ (1 / drags)), float((left + 1e-300) @ (1 / drags) / (left + 1e-300).sum())
 
 
@@ -245,8 +250,10 @@ class _Correlation(ensemble.Job[CorrelationResult]):
     result_type = CorrelationResult
 
     def __init__(self, **setup: Any) -> None:
-        self.begin, self.hbar, self.wavenumbers = Momenta(setup["initial"]), 0.0, np.empty(0)
+        self.begin = Momenta(setup["initial"], setup["level"])
+        self.hbar, self.wavenumbers = 0.0, np.empty(0)
         if setup["wavenumbers"] is not None:
+            refuse_levels(setup["model"], "simulate_correlation with wavenumbers")
             self.hbar, self.wavenumbers = (
                 hbar_of(setup["model"], "wavenumbers"),
                 setup["wavenumbers"],
@@ -254,8 +261,7 @@ class _Correlation(ensemble.Job[CorrelationResult]):
         recoils = self.hbar * np.abs(self.wavenumbers)
         rule = f"give a recoil hbar × k of at most {MAX_SPEED:g}"
         checks.require("wavenumbers", self.wavenumbers, recoils <= MAX_SPEED, rule)
-        recoil = float(recoils.max(initial=0))
-        speeds = self.begin.speeds._replace(top=self.begin.top_speed + recoil, separation=recoil)
+        speeds = self.begin.speeds.recoiling(float(recoils.max(initial=0)))
         super().__init__(setup, speeds, setup["start"])
         each = 2 * self.compiled.effort * self.collisions + 5
         self.work = each + len(self.wavenumbers) * (2 * each + len(self.times) / 3)
@@ -275,12 +281,13 @@ class _Correlation(ensemble.Job[CorrelationResult]):
 
 @interruptible
 def simulate_correlation(
-    model: Model,
+    model: AnyModel,
     lags: ArrayLike,
     initial: ArrayLike | GaussianState | None = None,
     start: float = 0,
     wavenumbers: ArrayLike | None = None,
     *,
+    level: ArrayLike = 0,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -292,7 +299,8 @@ def simulate_correlation(
     """Correlations between the time `start` and each of `lags` after it.
 
     The tracer is in equilibrium unless `initial`, its state at time 0, is given. `wavenumbers`
-    along z ask for the intermediate scattering function, and need a model with `hbar`.
+    along z ask for the intermediate scattering function, and need a model with `hbar`. With
+    `Levels`, the tracer starts in `level`, whatever its momentum does.
 
     The options are those of `simulate_relaxation`. `rtol` applies to `momentum`, relative to its
     largest value.
@@ -307,6 +315,7 @@ def simulate_correlation(
         model=model,
         initial=model.equilibrium() if initial is None else check_initial(initial, model.units),
         times=check_times(model, lags, "lags"),
+        level=check_level(model, level),
         start=check_time(model, start, "start"),
         wavenumbers=None if wavenumbers is None else checks.series("wavenumbers", wavenumbers),
     )

@@ -12,7 +12,7 @@ from .._base.errors import warn
 from .._compile import cost
 from .._compile.model import compile_model
 from .._compile.packets import PacketFrame
-from .._describe.model import Model
+from .._describe.model import AnyModel
 
 # Wavenumbers times output times that one thread holds at once, unless there are very many terms.
 _MODE_VALUES = 2e6
@@ -37,7 +37,7 @@ class _FarField(NamedTuple):
 
 
 def _far_field(
-    model: Model, frame: PacketFrame, time: float, collisions: float
+    model: AnyModel, frame: PacketFrame, time: float, collisions: float
 ) -> _FarField | None:
     """Set for packets that spread far, yet take nearly the same kicks at each of their momenta."""
     anchor = np.average(frame.momenta, axis=0, weights=np.abs(frame.amplitudes) ** 2)
@@ -51,10 +51,10 @@ def _far_field(
 
 
 def choose_plan(
-    model: Model, frame: PacketFrame, times: Real, collisions: float, period: float
+    model: AnyModel, frame: PacketFrame, times: Real, collisions: float, period: float
 ) -> tuple[DensityPlan, float]:
     """A plan for a density whose features lie within `period`, and its number of wavenumbers."""
-    farthest = 10 * (frame.top_speed + math.sqrt(model.mass_ratio)) * times[-1]
+    farthest = 10 * (frame.top_speed + math.sqrt(compile_model(model).hottest)) * times[-1]
     farthest += 10 * frame.hbar * math.sqrt(collisions + 1)
     terms, per_length = frame.compiled().count_terms(), 12 / (2 * math.pi * frame.width)
     longest = max(_MODE_VALUES / (len(times) + 8) / terms, _FEWEST_MODES) / per_length
@@ -91,7 +91,7 @@ def _check_size(modes: float, packets: int, times: int) -> None:
         )
 
 
-def least_error(model: Model, frame: PacketFrame, times: Real, count: int) -> Real:
+def least_error(model: AnyModel, frame: PacketFrame, times: Real, count: int) -> Real:
     """For each time, the error of the density that no scatter between trajectories shows."""
     height = np.abs(frame.amplitudes).sum() ** 2
     # Wavenumbers end where the packets' spectrum has fallen to this.

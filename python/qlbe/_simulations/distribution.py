@@ -14,7 +14,8 @@ from .._base.checks import Real
 from .._base.errors import interruptible
 from .._base.quantities import ENERGY, MOMENTUM, scaled
 from .._compile.states import Momenta
-from .._describe.model import Model, check_model, check_times
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import ensemble
 from .._running.doubt import Estimates, Risk
@@ -44,12 +45,7 @@ def _per_bin(shares: Real, setup: dict[str, Any]) -> tuple[Real, Real]:
 
 
 def _shares(setup: dict[str, Any], sums: Sums, added: int = 0) -> tuple[Real, Real]:
-    """Those of each bin, with `added` trajectories in it and out of it, and binomial errors."""
-    counts = sums.values.sum(axis=0).reshape(-1, len(setup["bins"]))
-    shares = (counts + added) / (sums.count + 2 * added)
-    if sums.count < 2:
-        return shares, np.full(shares.shape, np.inf)
-    return shares, np.sqrt(shares * (1 - shares) / (sums.count - 1))
+    return sums.shares_of(sums.values.reshape(_core.GROUPS, -1, len(setup["bins"])), added)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,6 +56,8 @@ class DistributionResult(Ensemble):
     share of the trajectories beyond them, shaped (T,). `of` names what was counted.
     """
 
+    times: Real = given()
+    level: Real | None = given(optional=True)
     of: str = given()
     bins: Real = given()
     density: Real = described("time", "bin", name="probability density", units=_per_unit)
@@ -90,7 +88,6 @@ class DistributionResult(Ensemble):
 
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
-        # An empty bin may have been expected to hold a few (Agresti and Coull 1998).
         density, outside = _per_bin(_shares(setup, sums, added=2)[1], setup)
         yield Risk("density", floor=density)
         yield Risk("outside", floor=outside)
@@ -108,7 +105,7 @@ class _Distribution(ensemble.Job[DistributionResult]):
     result_type = DistributionResult
 
     def __init__(self, **setup: Any) -> None:
-        self.start = Momenta(setup["initial"])
+        self.start = Momenta(setup["initial"], setup["level"])
         super().__init__(setup, self.start.speeds)
         self.work = self.compiled.effort * (self.collisions + 3)
         self.columns = len(setup["bins"]) * len(self.times)
@@ -119,7 +116,7 @@ class _Distribution(ensemble.Job[DistributionResult]):
         return Sums.from_core(sums)
 
 
-def _check_bins(model: Model, bins: ArrayLike, of: str) -> Real:
+def _check_bins(model: AnyModel, bins: ArrayLike, of: str) -> Real:
     plain = scaled("bins", bins, ENERGY if of == "energy" else MOMENTUM, model.units)
     edges = checks.series("bins", plain, -1e100, 1e100)
     if len(edges) < 2:
@@ -133,12 +130,13 @@ def _check_bins(model: Model, bins: ArrayLike, of: str) -> Real:
 
 @interruptible
 def simulate_distribution(
-    model: Model,
+    model: AnyModel,
     initial: ArrayLike | GaussianState,
     times: ArrayLike,
     bins: ArrayLike,
     of: Literal["speed", "energy", "x", "y", "z"] = "speed",
     *,
+    level: ArrayLike = 0,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -166,6 +164,7 @@ def simulate_distribution(
         model=model,
         initial=check_initial(initial, model.units),
         times=check_times(model, times),
+        level=check_level(model, level),
         of=str(of),
         bins=_check_bins(model, bins, of),
     )

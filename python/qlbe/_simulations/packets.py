@@ -17,7 +17,8 @@ from .._compile.flow import Flow
 from .._compile.model import compile_model
 from .._compile.packets import PacketFrame
 from .._compile.states import Speeds
-from .._describe.model import Model, check_model, check_times, hbar_of
+from .._describe.levels import refuse_levels
+from .._describe.model import AnyModel, check_model, check_times, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
@@ -63,6 +64,7 @@ class WavePacketResult(Ensemble):
     `position_variance` are shaped (T,).
     """
 
+    times: Real = given()
     axis: Real = given()
     positions: Real | None = given()
     separations: Real | None = given()
@@ -193,14 +195,14 @@ class _Packets(ensemble.Job[WavePacketResult]):
         return self._sums(batch, (self.positions, self.separations))
 
 
-def _points(name: str, value: ArrayLike | None, model: Model) -> Real | None:
+def _points(name: str, value: ArrayLike | None, model: AnyModel) -> Real | None:
     value = scaled(name, value, LENGTH, model.units)
     return None if value is None else checks.series(name, value, -MAX_LENGTH, MAX_LENGTH)
 
 
 @interruptible
 def simulate_wave_packets(
-    model: Model,
+    model: AnyModel,
     packets: WavePackets,
     times: ArrayLike,
     positions: ArrayLike | None = None,
@@ -232,6 +234,7 @@ def simulate_wave_packets(
     if np.abs(direction).max() < 1e-100:
         raise ValueError(f"axis must not be the zero vector, got {checks.show(axis)}")
     model = check_model(model)
+    refuse_levels(model, "simulate_wave_packets")
     packets = checks.instance("packets", packets, WavePackets, "WavePackets")
     job = _Packets(
         model=model,

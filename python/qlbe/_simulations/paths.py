@@ -10,11 +10,11 @@ import numpy as np
 from .. import _core
 from .._base.checks import Complex, Real
 from .._base.errors import Interrupted, interruptible, stop_if_abandoned
-from .._base.quantities import scaled_state
 from .._compile import cost
 from .._compile.model import compile_model
 from .._compile.states import Momenta, branches_of
-from .._describe.model import Model, check_model, check_time, check_times
+from .._describe.levels import check_level, scaled_superposition
+from .._describe.model import AnyModel, check_model, check_time, check_times
 from .._describe.states import GaussianState, Superposition, check_initial
 from .._running.ensemble import ROUND, threads_for
 from .._running.options import Options, check_seed, key_of
@@ -24,7 +24,7 @@ from .._storage.fields import described, given
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
     from .._running.options import Seed
 
@@ -38,12 +38,16 @@ class Trajectory(Result):
     """One realisation: the state at time 0 and just after each jump.
 
     `momenta` is shaped (J + 1, 3), or (J + 1, N, 3) for a superposition, whose `amplitudes` are
-    shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`.
+    shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`. `levels` is shaped
+    (J + 1,) or (J + 1, N), or is `None` for a model without levels.
     """
 
+    times: Real = given()
+    level: Real | None = given(optional=True)
     duration: float = given()
     momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
     amplitudes: Complex | None = described("time", "branch", name="amplitude")
+    levels: NDArray[np.int64] | None = described("time", "branch", name="level", optional=True)
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
         """Draw the path in momentum space."""
@@ -54,10 +58,11 @@ class Trajectory(Result):
 
 @interruptible
 def simulate_trajectory(
-    model: Model,
+    model: AnyModel,
     initial: ArrayLike | GaussianState | Superposition,
     duration: float,
     *,
+    level: ArrayLike = 0,
     seed: Seed = None,
 ) -> Trajectory:
     """One quantum-jump trajectory from time 0 to `duration`.
@@ -70,15 +75,18 @@ def simulate_trajectory(
     """
     model = check_model(model)
     duration = check_time(model, duration, "duration")
-    compiled = compile_model(model)
-    state: _core.Momenta | _core.Mixture
+    chances = check_level(model, level)
+    state: _core.Momenta | _core.Superposed
     if isinstance(initial, Superposition):
-        initial = scaled_state(initial, model.units)
+        if chances is not None and chances[0] < 1:
+            raise ValueError("level does not apply to a Superposition: give it its own levels")
+        initial, chances = scaled_superposition(model, initial), None
         mixture = branches_of(initial)
+        compiled = compile_model(model, mixture.populations(model.n_levels))
         state, speeds, branches = mixture.core, mixture.speeds, mixture.count
     else:
         initial = check_initial(initial, model.units)
-        start = Momenta(initial)
+        start, compiled = Momenta(initial, chances), compile_model(model, chances)
         state, speeds, branches = start.compiled(), start.speeds, 1
     collisions = cost.plan_collisions(compiled, speeds, duration)
     if collisions * branches > _MAX_STORED_JUMPS:
@@ -90,7 +98,8 @@ def simulate_trajectory(
     batch = _core.Batch(key_of(seed), 0, 1, threads, lambda _: stop_if_abandoned())
     with compiled.explaining():
         core = compiled.core(*speeds[1:])
-        times, momenta, alpha = _core.history(batch, core, state, model.hbar, duration)
+        times, momenta, alpha, levels = _core.history(batch, core, state, model.hbar, duration)
+    shape = (-1, branches) if branches > 1 else (-1,)
     return Trajectory(
         model=model,
         initial=initial,
@@ -99,18 +108,21 @@ def simulate_trajectory(
         n_trajectories=1,
         n_collisions=len(times) - 1,
         stop_reason="n_trajectories",
+        level=chances,
         duration=duration,
-        momenta=momenta.reshape((-1, branches, 3) if branches > 1 else (-1, 3)),
+        momenta=momenta.reshape(*shape, 3),
         amplitudes=alpha.reshape(-1, branches) if branches > 1 else None,
+        levels=levels.astype(np.int64).reshape(shape) if model.n_levels > 1 else None,
     )
 
 
 @interruptible
 def sample_momenta(
-    model: Model,
+    model: AnyModel,
     initial: ArrayLike | GaussianState,
     times: ArrayLike,
     *,
+    level: ArrayLike = 0,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -123,11 +135,9 @@ def sample_momenta(
     >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
     (10, 2, 3)
     """
-    compiled, start = (
-        compile_model(check_model(model)),
-        Momenta(check_initial(initial, model.units)),
-    )
-    asked = check_times(model, times)
+    chances = check_level(check_model(model), level)
+    start = Momenta(check_initial(initial, model.units), chances)
+    compiled, asked = compile_model(model, chances), check_times(model, times)
     options = Options(n_trajectories, seed, threads, progress)
     count = options.n_trajectories
     if (needed := 24 * count * len(asked)) > _MAX_SAMPLE_BYTES:

@@ -14,8 +14,10 @@ from .. import _core
 from .._base.checks import Real
 from .._base.errors import interruptible
 from .._compile.flow import flow_from
+from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
-from .._describe.model import Model, check_model, check_times
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
@@ -23,11 +25,11 @@ from .._running.forecast import RareKicks, Stragglers, Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
-from .._storage.fields import derived, described
+from .._storage.fields import derived, described, given
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
     from .._running.options import Seed
 
@@ -40,21 +42,26 @@ class RelaxationResult(Ensemble):
     """Moments of U against time, free of small-sample bias.
 
     `mean` is ⟨U⟩, shaped (T, 3). `squared_mean` is ⟨U⟩², `mean_square` is ⟨U²⟩, and `kappa2` to
-    `kappa4` are the cumulants summed over the axes, each shaped (T,).
+    `kappa4` are the cumulants summed over the axes, each shaped (T,). `populations` is shaped
+    (T, L), or is `None` for a model without levels.
     """
 
+    times: Real = given()
+    level: Real | None = given(optional=True)
     mean: Real = described("time", "axis", name="mean momentum", units="M v_mp")
     squared_mean: Real = described("time", name="squared mean momentum", units="(M v_mp)^2")
     mean_square: Real = described("time", name="mean square momentum", units="(M v_mp)^2")
     kappa2: Real = described("time", name="second cumulant", units="(M v_mp)^2")
     kappa3: Real = described("time", name="third cumulant", units="(M v_mp)^3")
     kappa4: Real = described("time", name="fourth cumulant", units="(M v_mp)^4")
+    populations: Real | None = described("time", "level", name="population", optional=True)
     mean_err: Real
     squared_mean_err: Real
     mean_square_err: Real
     kappa2_err: Real
     kappa3_err: Real
     kappa4_err: Real
+    populations_err: Real | None = None
 
     @derived("time", name="mean kinetic energy", units="k_B T")
     def energy(self) -> Real:
@@ -74,15 +81,21 @@ class RelaxationResult(Ensemble):
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
         assert sums.centres is not None
-        table = _core.cumulants(sums.values, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
+        powers, counts = _split(sums)
+        table = _core.cumulants(powers, sums.sizes.tolist(), sums.centres).reshape(-1, 2, 8)
         columns: list[slice | int] = [slice(3), *range(3, 8)]
         names = ("mean", "squared_mean", "mean_square", "kappa2", "kappa3", "kappa4")
         named = zip(names, columns, strict=True)
-        return {name: (table[:, 0, column], table[:, 1, column]) for name, column in named}
+        moments: Estimates = {name: (table[:, 0, each], table[:, 1, each]) for name, each in named}
+        return moments | {"populations": sums.shares_of(counts) if counts.size else (None, None)}
 
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
-        model, start, times = setup["model"], Momenta(setup["initial"]), np.unique(setup["times"])
+        model, times = setup["model"], np.unique(setup["times"])
+        start, (powers, counts) = Momenta(setup["initial"], setup["level"]), _split(sums)
+        if start.level is not None:
+            is_random = _is_random(compile_model(model, start.level), times)
+            yield Risk("populations", floor=sums.shares_of(counts, added=2)[1] * is_random)
         mean, mean_square = estimates["mean"][0], estimates["mean_square"][0]
         flow = flow_from(model, start, 2 * times[-1])
         # The tails of a Gaussian, the first one or the thermal one, carry the variance of κ₄.
@@ -103,7 +116,7 @@ class RelaxationResult(Ensemble):
             changes = _changes(steps, np.maximum(rare.speed**2 - mean_square[:, None], 0), further)
             yield from _risks_of(straying := rare.unseen(changes), mean, doubt.STRAGGLERS)
             unseen = unseen.plus(straying)
-        squares = sums.values.reshape(_core.GROUPS, -1, 16)[:, :, 3]
+        squares = powers.reshape(_core.GROUPS, -1, 16)[:, :, 3]
         yield doubt.from_outliers("mean_square", sums, squares, unseen.floor[:, 3])
 
     @classmethod
@@ -112,6 +125,20 @@ class RelaxationResult(Ensemble):
 
     def _meets(self, rtol: float) -> bool:
         return bool(np.all(self.mean_square_err <= rtol * self.mean_square))
+
+
+def _split(sums: Sums) -> tuple[Real, Real]:
+    """The sums of the powers, and the counts shaped (group, time, level)."""
+    assert sums.centres is not None
+    powers, counts = np.split(sums.values, [16 * len(sums.centres)], axis=1)
+    return powers, counts.reshape(len(counts), len(sums.centres), -1)
+
+
+def _is_random(model: CompiledModel, times: Real) -> NDArray[np.bool_]:
+    """For each time and level, whether trajectories may differ in being there."""
+    is_joined = np.zeros(len(model.populations), bool)
+    is_joined[[level for group in model.groups if len(group) > 1 for level in group]] = True
+    return np.asarray(np.outer(times > 0, is_joined) | (model.populations % 1 > 0))
 
 
 def _changes(steps: Real, energy: Real, further: Real) -> Real:
@@ -137,13 +164,14 @@ def _about(sums: Sums, centres: Real | None) -> Sums:
         return sums
     offset = sums.centres - centres
     shift = np.column_stack([offset, (offset * (sums.centres + centres)).sum(axis=1)])
-    table = sums.values.reshape(len(sums.sizes), -1, 4, 4)
+    raw, counts = _split(sums)
+    table = raw.reshape(len(sums.sizes), -1, 4, 4)
     powers = [sums.sizes[:, None, None], *np.moveaxis(table, 2, 0)]
     moved = [
         sum(math.comb(p, j) * powers[j] * shift ** (p - j) for j in range(p + 1))
         for p in range(1, 5)
     ]
-    values = np.stack(moved, axis=2).reshape(sums.values.shape)
+    values = np.hstack([np.stack(moved, axis=2).reshape(raw.shape), counts.reshape(len(raw), -1)])
     return dataclasses.replace(sums, values=values, centres=centres)
 
 
@@ -165,14 +193,14 @@ class _Relaxation(ensemble.Job[RelaxationResult]):
     result_type = RelaxationResult
 
     def __init__(self, **setup: Any) -> None:
-        self.start = Momenta(setup["initial"])
+        self.start = Momenta(setup["initial"], setup["level"])
         super().__init__(setup, self.start.speeds)
         self.work = self.compiled.effort * (self.collisions + 3)
-        self.columns = 16 * len(self.times)
+        self.columns = (16 + self.model.n_levels * (self.start.level is not None)) * len(self.times)
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         self.centres = np.tile(self.start.mean, (len(self.times), 1))
-        if self.start.top_speed > _REACH * math.sqrt(self.model.mass_ratio):
+        if self.start.top_speed > _REACH * math.sqrt(self.compiled.coldest):
             self.centres = _centres_from(self.paths(pilot, 16, self.start, self.times))
 
     def run(self, batch: _core.Batch) -> Sums:
@@ -184,10 +212,11 @@ class _Relaxation(ensemble.Job[RelaxationResult]):
 
 @interruptible
 def simulate_relaxation(
-    model: Model,
+    model: AnyModel,
     initial: ArrayLike | GaussianState,
     times: ArrayLike,
     *,
+    level: ArrayLike = 0,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -200,6 +229,7 @@ def simulate_relaxation(
 
     `initial` is a 3-vector, an (n, 3) array of equally likely momenta, or a `GaussianState`. It is
     the state at time 0, whatever `times` holds. With a model from `Lab`, both may be quantities.
+    With `Levels`, `level` is the first level, or the probability of each.
 
     The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
     standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
@@ -213,7 +243,10 @@ def simulate_relaxation(
     """
     model = check_model(model)
     job = _Relaxation(
-        model=model, initial=check_initial(initial, model.units), times=check_times(model, times)
+        model=model,
+        initial=check_initial(initial, model.units),
+        times=check_times(model, times),
+        level=check_level(model, level),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

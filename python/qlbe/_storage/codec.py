@@ -21,6 +21,8 @@ def encode(value: Any, store: Callable[[NDArray[Any]], str]) -> Any:
         # Leaving out `None` keeps the encoding stable when a class gains an optional field.
         given = {k: encode(v, store) for k, v in fields_of(value).items() if v is not None}
         return {"type": type(value).__name__, **given}
+    if isinstance(value, tuple):
+        return {"tuple": [encode(item, store) for item in value]}
     if isinstance(value, np.ndarray):
         inline = 0 < value.size <= _INLINE and value.dtype.kind == "f"
         return value.tolist() if inline else {"variable": store(value)}
@@ -49,6 +51,8 @@ def decode(data: Any, fetch: Callable[[str], NDArray[Any]]) -> Any:
         return data
     if "variable" in data:
         return fetch(data["variable"])
+    if "tuple" in data:
+        return tuple(decode(item, fetch) for item in data["tuple"])
     kind = class_named(data["type"], Value)
     fields = {name: decode(item, fetch) for name, item in data.items() if name != "type"}
     return restore(kind, fields)

@@ -19,9 +19,15 @@ class Quantity(NamedTuple):
     units: Unit = "1"
 
 
-def described(*dims: str, name: str, units: Unit = "1") -> Any:
+def _field(metadata: dict[str, Any], optional: bool) -> Any:
+    """An `optional` field is `None` unless given, as in the files and pickles from before it."""
+    default: Any = None if optional else dataclasses.MISSING
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def described(*dims: str, name: str, units: Unit = "1", optional: bool = False) -> Any:
     """A dataclass field that holds an array with these labels."""
-    return dataclasses.field(metadata={"quantity": Quantity(dims, name, units)})
+    return _field({"quantity": Quantity(dims, name, units)}, optional)
 
 
 class _Derived(property):
@@ -39,9 +45,9 @@ def derived(*dims: str, name: str, units: Unit = "1") -> Callable[[Callable[[Any
     return describe
 
 
-def given() -> Any:
+def given(optional: bool = False) -> Any:
     """A dataclass field that says what was simulated."""
-    return dataclasses.field(metadata={"given": True})
+    return _field({"given": True}, optional)
 
 
 def quantities_of(result: Any) -> dict[str, Quantity]:
@@ -57,3 +63,9 @@ def given_names(kind: Any) -> list[str]:
 
 def setup_of(result: Any) -> dict[str, Any]:
     return {name: getattr(result, name) for name in given_names(result)}
+
+
+def without_defaults(kind: Any, setup: dict[str, Any]) -> dict[str, Any]:
+    """Leaves out the optional fields that are `None`, so that a new one changes no digest."""
+    optional = {field.name for field in dataclasses.fields(kind) if field.default is None}
+    return {name: part for name, part in setup.items() if part is not None or name not in optional}

@@ -17,7 +17,7 @@ from .._base import checks
 if TYPE_CHECKING:
     import xarray
 
-FORMAT = 2
+FORMAT = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

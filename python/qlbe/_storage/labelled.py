@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._base.units import SI_OF, Units, for_si, size_in
 from . import codec
-from .fields import given_names, quantities_of
+from .fields import given_names, quantities_of, without_defaults
 
 if TYPE_CHECKING:
     import xarray
@@ -31,6 +31,7 @@ Variables = dict[str, Variable]
 # For each dimension that has a coordinate: the result's field, the long name and the units.
 COORDINATES = {
     "time": ("times", "time", "1/Gamma_0"),
+    "detuning": ("detunings", "detuning", "Gamma_0"),
     "position": ("positions", "position", "v_mp/Gamma_0"),
     "separation": ("separations", "separation", "v_mp/Gamma_0"),
     "wavenumber": ("wavenumbers", "wavenumber", "Gamma_0/v_mp"),
@@ -55,6 +56,8 @@ def variables_of(result: Result) -> Variables:
             variables[dim] = Variable((dim,), getattr(result, field), attrs)
     if "axis" in dims_used:
         variables["axis"] = Variable(("axis",), np.array(["x", "y", "z"]), {})
+    if "level" in dims_used:
+        variables["level"] = Variable(("level",), np.arange(result.model.n_levels), {})
     return variables
 
 
@@ -99,8 +102,8 @@ def to_xarray(result: Result, si: bool) -> xarray.Dataset:
         return name
 
     attrs: dict[str, Any] = {"result": type(result).__name__}
-    for name in setup_names(type(result)):
-        value = getattr(result, name)
+    setup = {name: getattr(result, name) for name in setup_names(type(result))}
+    for name, value in without_defaults(result, setup).items():
         attrs[name] = value if isinstance(value, str) else json.dumps(codec.encode(value, store))
     attrs |= {
         "mass_ratio": result.model.mass_ratio,

@@ -6,6 +6,7 @@ model from `Lab`, the axes are in SI with a fitting prefix.
 
 from ._coherence import coherence, decoherence_rates, visibility
 from ._distribution import distribution
+from ._levels import line_shape, populations, ramsey
 from ._model import jump_density, total_rate
 from ._momentum import correlation, cumulants, relaxation, trajectory
 from ._position import density, position_variance, scattering_function, spatial_coherence
@@ -18,7 +19,10 @@ __all__ = [
     "density",
     "distribution",
     "jump_density",
+    "line_shape",
+    "populations",
     "position_variance",
+    "ramsey",
     "relaxation",
     "scattering_function",
     "spatial_coherence",

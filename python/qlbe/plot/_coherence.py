@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import theory as _theory
 from .._compile.model import compile_model
-from .._describe.model import Model
+from .._describe.model import AnyModel
 from .._simulations.coherence import CoherenceResult
 from ._scales import SPEED, TIME, rate_scale
 from ._style import (
@@ -37,6 +37,10 @@ def _opposite_speed(result: CoherenceResult) -> float | None:
     return float(np.linalg.norm(momenta[0])) if is_opposite else None
 
 
+def _has_slope(model: AnyModel) -> bool:
+    return model.n_levels == 1 and not compile_model(model).surfaces
+
+
 def coherence(
     result: CoherenceResult,
     *,
@@ -53,7 +57,7 @@ def coherence(
     value, time = result.coherence, TIME.scale(units, result.times, ax.get_xlabel())
     x, decays = result.times * time.factor, value.min() < 0.5
     colour = band(ax, x, value, result.coherence_err, label, floor=value / 10)
-    if theory and (speed := _opposite_speed(result)) is not None:
+    if theory and _has_slope(result.model) and (speed := _opposite_speed(result)) is not None:
         times, rate = dense_times(result.times), _theory.decoherence_rate(result.model, speed)
         name = r"initial slope, $e^{-\gamma_D t}$"
         ax.plot(times * time.factor, np.exp(-rate * times), c=darker(colour), label=name, **THEORY)
@@ -80,7 +84,7 @@ def decoherence_rates(
     si: bool = False,
 ) -> Axes:
     """The fitted rates of runs from `Superposition.opposite` against U₀, with γ_D."""
-    points: dict[Model, list[tuple[float, float, float]]] = {}
+    points: dict[AnyModel, list[tuple[float, float, float]]] = {}
     for result in [results] if isinstance(results, CoherenceResult) else results:
         speed = _opposite_speed(check_result(result, CoherenceResult, si)[0])
         if speed is None:
@@ -91,11 +95,12 @@ def decoherence_rates(
         (speeds, rates, errors), units = np.transpose(rows), model.units if si else None
         x = _MOMENTUM.scale(units, speeds, ax.get_xlabel())
         y = rate_scale(units, "decoherence rate", r"decoherence rate / $\Gamma_0$")
-        name = f", $m/M$ = {model.mass_ratio:.3g}, {short_name(model.scattering)}" * (
-            len(points) > 1
-        )
+        name = f", $m/M$ = {model.mass_ratio:.3g}, {short_name(model)}" * (len(points) > 1)
         fits = speeds * x.factor, rates * y.factor, errors * y.factor
         dots = ax.errorbar(*fits, fmt="o", markersize=4, label=f"fitted rate{name}")
+        finish(ax, x.label, y.label)
+        if not _has_slope(model):
+            continue
         dense = np.linspace(0, speeds.max(), 60 if compile_model(model).has_closed_forms else 25)
         slopes, colour = _theory.decoherence_rate(model, dense), darker(dots[0].get_color())
         name = r"initial slope $\gamma_D$" + name

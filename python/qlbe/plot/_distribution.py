@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.checks import Real
+from .._describe.model import has_equilibrium
 from .._simulations.distribution import DistributionResult
 from ._scales import ENERGY, SPEED, TIME, Measure, density_label
 from ._style import THEORY, a_few, axes_for, check_result, finish
@@ -43,7 +44,7 @@ def distribution(
         error = np.where(np.isfinite(error), error, 0)
         low, high = np.repeat([np.maximum(value - error, 0), value + error], 2, axis=1)
         ax.fill_between(steps, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-    if theory:
+    if theory and has_equilibrium(result.model):
         dense = np.union1d(result.bins, np.linspace(result.bins[0], result.bins[-1], 400))
         curve = _maxwell(result, dense) / x.factor
         ax.plot(dense * x.factor, curve, color="black", label="equilibrium", **THEORY)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.units import for_si
-from .._describe.model import Model, check_model, check_speeds
+from .._describe.model import AnyModel, check_model, check_speeds
 from ._scales import SPEED, Measure, rate_scale
 from ._style import axes_for, finish, short_name
 
@@ -20,7 +20,7 @@ _KICK = Measure(r"kick $K = Q/m_* v_\mathrm{mp}$", "change of the tracer's veloc
 
 
 def total_rate(
-    model: Model,
+    model: AnyModel,
     speeds: ArrayLike | None = None,
     *,
     ax: Axes | None = None,
@@ -37,13 +37,13 @@ def total_rate(
     ax.plot(
         grid * x.factor,
         rates * y.factor,
-        label=short_name(model.scattering) if label is None else label,
+        label=short_name(model) if label is None else label,
     )
     return finish(ax, x.label, y.label)
 
 
 def jump_density(
-    model: Model, speed: float = 1.0, *, ax: Axes | None = None, si: bool = False
+    model: AnyModel, speed: float = 1.0, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
     """R(K, ξ), the probability density of a kick's size and its cosine to the momentum."""
     units = for_si(check_model(model).units, si)

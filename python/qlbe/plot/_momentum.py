@@ -8,9 +8,12 @@ import numpy as np
 
 from .. import theory as _theory
 from .._base import checks
+from .._compile.model import compile_model
+from .._describe.model import has_equilibrium
 from .._simulations.correlation import CorrelationResult
 from .._simulations.paths import Trajectory
 from .._simulations.relaxation import RelaxationResult
+from ..theory._exact import steady_mean_square
 from ._scales import ENERGY, LAG, TIME, VELOCITY, Measure, Scale
 from ._style import THEORY, axes_for, band, check_result, darker, dense_times, finish
 
@@ -28,6 +31,10 @@ _CURVES = {
 }
 # A formula is far off if it misses by this share of the mean square.
 _FAR_OFF = 0.1
+
+
+def _steady(result: RelaxationResult | CorrelationResult) -> float:
+    return steady_mean_square(compile_model(result.model, result.level))
 
 
 def relaxation(
@@ -50,11 +57,12 @@ def relaxation(
     if units:
         y = ENERGY.scale(units, result.energy, ax.get_ylabel())
         y = y._replace(factor=y.factor / model.mass_ratio)
+    level = 0 if result.level is None else result.level
     curves, note = {}, "formula, reduced mass" if reduced_mass else r"formula for $m \ll M$"
     if checks.flag("exact", exact):
-        solved = _theory.relaxation(model, result.initial, times)
+        solved = _theory.relaxation(model, result.initial, times, level=level)
         curves, note = {name: getattr(solved, name) for name in _CURVES}, "exact solution"
-    elif theory:
+    elif theory and model.n_levels == 1:
         arguments = model, result.initial, times, reduced_mass
         curves = {name: getattr(_theory, name)(*arguments) for name in _CURVES}
     is_far_off = False
@@ -76,7 +84,7 @@ def relaxation(
 def cumulants(result: RelaxationResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
     """κ₂, κ₃ and κ₄ against time, with the equilibrium value of κ₂."""
     (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
-    x, thermal = TIME.scale(units, result.times, ax.get_xlabel()), 1.5 * result.model.mass_ratio
+    x, thermal = TIME.scale(units, result.times, ax.get_xlabel()), _steady(result)
     spread, colours = np.sqrt(max(result.kappa2.max(), thermal)), []
     # All orders share the axis only if the unit is close to the spread.
     y = _CUMULANT.scale(None, spread)
@@ -88,7 +96,7 @@ def cumulants(result: RelaxationResult, *, ax: Axes | None = None, si: bool = Fa
             getattr(result, f"kappa{order}{end}") * y.factor**order for end in ("", "_err")
         )
         colours.append(band(ax, result.times * x.factor, value, error, rf"$\kappa_{order}$"))
-    label = r"$\kappa_2$ in equilibrium"
+    label = r"$\kappa_2$ in " + ("equilibrium" if has_equilibrium(result.model) else "the end")
     ax.axhline(thermal * y.factor**2, color=darker(colours[0]), label=label, **THEORY)
     return finish(ax, x.label, y.label)
 
@@ -123,7 +131,7 @@ def correlation(result: CorrelationResult, *, ax: Axes | None = None, si: bool =
     """The autocorrelations of momentum and energy, each over its value in equilibrium at τ = 0."""
     (result, units), ax = check_result(result, CorrelationResult, si), axes_for(ax)
     x = LAG.scale(units, result.times, ax.get_xlabel())
-    thermal = _theory.equilibrium_mean_square(result.model)
+    thermal = _steady(result)
     for name, scale in (("momentum", thermal), ("energy", 2 / 3 * thermal**2)):
         value, error = getattr(result, name), getattr(result, f"{name}_err")
         band(ax, result.times * x.factor, value / scale, error / scale, name)

@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.checks import Real
 from .._base.units import Units, for_si
 from .._base.value import Value, fields_of
+from .._describe.model import Model
 from .._running.result import Result
 
 if TYPE_CHECKING:
@@ -63,7 +64,9 @@ def darker(colour: Any) -> tuple[float, ...]:
 
 
 def short_name(value: Value) -> str:
-    """A repr for a legend: three digits, and no tables."""
+    """A repr for a legend: three digits, and no tables. A `Model` goes by its scatterer."""
+    if isinstance(value, Model):
+        return short_name(value.scattering)
     numbers = [f"{k}={v:.3g}" for k, v in fields_of(value).items() if isinstance(v, float)]
     return type(value).__name__ + f"({', '.join(numbers)})" * bool(numbers)
 

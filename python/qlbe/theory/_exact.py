@@ -11,13 +11,15 @@ import numpy as np
 
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.quadrature import gauss
+from .._compile.encounters import Fineness
 from .._compile.kick_law import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
-from .._describe.model import Model, check_model, check_times
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
-from ._generator import Generators, SpeedGrid, evolve
-from ._kicks import Fineness, gauss
+from ._generator import Block, Generators, SpeedGrid, evolve
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 _TOLERANCE = 1e-5
 # Points of quadrature for one answer, which are a few seconds; and nodes of one grid.
 _MOST_WORK, _MOST_NODES = 2e7, 700
+# Levels that transitions join share one matrix, of at most so many rows.
+_MOST_LEVELS, _MOST_ROWS = 16, 2000
 _STARTS_AT_ONCE = 500_000
 # Of the total rate. The core's own has an error of up to a tenth of this.
 _MOST_MISSED = 3e-4
@@ -40,6 +44,7 @@ class ExactRelaxation:
     mean_square: Real
     kappa2: Real
     energy: Real
+    populations: Real | None = None
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -50,6 +55,11 @@ def _refined(
     sizes: Callable[[Real], Real],
 ) -> tuple[Real, Real]:
     """Doubles each grid until the answer stands still beside its `sizes`. Gives its error too."""
+    if (joined := max(map(len, model.groups))) > _MOST_LEVELS:
+        raise ValueError(
+            f"the solver takes at most {_MOST_LEVELS} levels that transitions join, got {joined}. "
+            "A simulation has no such limit"
+        )
     fine, generators = Fineness(), Generators(model, speed, Fineness())
     answer, spent, missed = solve(generators), generators.work, [generators.missed]
     unsettled = [name for name in Fineness._fields if model.has_amplitude or name != "gas_speeds"]
@@ -62,7 +72,9 @@ def _refined(
 
     while unsettled:
         name = max(unsettled, key=lambda name: worst(errors[name]) if name in errors else math.inf)
-        is_large = name == "speeds" and 2 * generators.grid.count > _MOST_NODES
+        is_large = name == "speeds" and 2 * generators.grid.count > min(
+            _MOST_NODES, _MOST_ROWS / joined
+        )
         if name in errors and (is_large or spent + 2 * generators.work > _MOST_WORK):
             unsettled.remove(name)
             continue
@@ -137,12 +149,14 @@ def _samples(start: Momenta, grid: SpeedGrid) -> Iterator[tuple[Real, Real]]:
 
 def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
     """Beyond 3.4, a gas particle is rarer than 10⁻⁵."""
-    if speed + 3.4 <= model.scatterer.top_speed:
+    channel = min(model.channels, key=lambda each: each.law.top_speed - speed / each.speed)
+    law, speed = channel.law, speed / channel.speed
+    if speed + 3.4 <= law.top_speed:
         return
     message = (
         f"collisions {'reach' if is_certain else 'may reach'} the relative speed "
-        f"{speed + 3.4:.3g}, and the amplitude is tabulated only up to "
-        f"{model.scatterer.top_speed:g}: " + model.how_to_reach(speed + 6)
+        f"{speed + 3.4:.3g}, and {law.subject} is tabulated only up to {law.top_speed:g}: "
+        + law.how_to_reach(speed + 6)
     )
     if is_certain:
         raise ValueError(message)
@@ -150,18 +164,19 @@ def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
 
 
 def relaxation(
-    model: Model, initial: ArrayLike | GaussianState, times: ArrayLike
+    model: AnyModel, initial: ArrayLike | GaussianState, times: ArrayLike, *, level: ArrayLike = 0
 ) -> ExactRelaxation:
     """⟨U⟩ and ⟨U²⟩ from the equation itself, for any model and mass ratio, without noise.
 
     The arguments are those of `simulate_relaxation`. It gives `mean`, shaped (T, 3), and
     `squared_mean`, `mean_square`, `kappa2` and `energy`, shaped (T,). Its grids are refined until
     these are good to 10⁻⁵, or it warns. For `mean`, that is relative to the root of `mean_square`.
+    With `Levels`, it gives `populations` too, shaped (T, L).
 
     >>> relaxation(qlbe.Model(1.0), (4, 0, 0), [0, 1]).mean_square.round(5)
     array([16.     ,  3.93275])
     """
-    compiled = compile_model(check_model(model))
+    compiled = compile_model(model, check_level(check_model(model), level))
     start, asked = Momenta(check_initial(initial, model.units)), check_times(model, times)
     distinct, order = np.unique(asked, return_inverse=True)
     _check_table(compiled, start.top_speed - 2 * start.spread.max(), True)
@@ -169,64 +184,107 @@ def relaxation(
     starts: dict[int, Real] = {}
 
     def solve(generators: Generators) -> Real:
-        """Columns for ⟨U⟩, ⟨U²⟩ and κ₂."""
+        """Columns for ⟨U⟩, ⟨U²⟩, κ₂ and the populations."""
         if (grid := generators.grid).count not in starts:
             parts = [
                 grid.mean_rows((momenta**2).sum(axis=0), np.vstack([momenta * chances, chances]))
                 for momenta, chances in _samples(start, grid)
             ]
             starts[grid.count] = np.sum(parts, axis=0)
-        rows = starts[grid.count]
-        mean, moved = evolve(generators.of_mean, np.ones(grid.count), rows[:3], distinct, False)
-        square, heated = evolve(generators.of_square, grid.squares, rows[3:], distinct, True)
+        means, squares = np.zeros((2, len(distinct), 3)), np.zeros((2, len(distinct), 1))
+        populations = np.tile(compiled.populations, (len(distinct), 1))
+        for levels, of_square, of_mean in generators.blocks:
+            rows = np.hstack([compiled.populations[i] * starts[grid.count] for i in levels])
+            means += evolve(of_mean, np.ones(len(of_mean)), rows[:3], distinct, False)
+            squares += evolve(
+                of_square, np.tile(grid.squares, len(levels)), rows[3:], distinct, True
+            )
+            if len(levels) > 1:
+                each = np.repeat(np.eye(len(levels)), grid.count, axis=1)
+                populations[:, levels] = evolve(of_square, rows[3], each, distinct, True, True)[0]
+        (mean, moved), (square, heated) = means, squares
         # While little has changed, the changes have more digits than the values.
         is_early = np.abs(heated) < 0.5 * square
         mean = np.where(is_early & (np.abs(moved) < np.abs(mean)), start.mean + moved, mean)
         square = np.where(is_early, start.mean_square + heated, square)
         early = first_variance + heated - ((2 * start.mean + moved) * moved).sum(1, keepdims=True)
         variance = np.where(is_early, early, square - (mean**2).sum(axis=1, keepdims=True))
-        return np.hstack([mean, square, variance])
+        return np.hstack([mean, square, variance, populations])
 
     def sizes(answer: Real, least_variance: float = 1e-5) -> Real:
         """κ₂ is a difference. Where it cancels too far, no grid would help."""
-        square, variance = np.abs(answer[:, 3:].T) + 1e-200
+        square, variance = np.abs(answer[:, 3:5].T) + 1e-200
         variance = np.maximum(
             variance, least_variance * np.minimum(square, abs(square - start.mean_square))
         )
-        return np.column_stack([*[np.sqrt(square)] * 3, square, variance])
+        return np.column_stack([*[np.sqrt(square)] * 3, square, variance, answer[:, 5:] * 0 + 1])
 
     answer, error = _refined(compiled, start.top_speed, solve, sizes)
     with np.errstate(over="ignore"):
         worst = (error / sizes(answer, 0)).max(axis=0)
-    _warn_if_poor(mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4])
-    mean, (square, variance) = answer[order, :3], np.maximum(answer[order, 3:].T, 0)
-    _check_table(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * model.mass_ratio)), False)
+    _warn_if_poor(
+        mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4], populations=worst[5:].max()
+    )
+    mean, (square, variance) = answer[order, :3], np.maximum(answer[order, 3:5].T, 0)
+    _check_table(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * compiled.hottest)), False)
     warn_of_held_values(compiled, (start.speeds.typical, math.sqrt(abs(answer[-1, 3]))))
     energy = square / model.mass_ratio
-    return ExactRelaxation(asked, mean, (mean**2).sum(axis=1), square, variance, energy)
+    populations = answer[order, 5:].clip(0, 1) if model.n_levels > 1 else None
+    return ExactRelaxation(
+        asked, mean, (mean**2).sum(axis=1), square, variance, energy, populations
+    )
 
 
-def diffusion(model: Model) -> float:
+def _steady_mean(model: CompiledModel, name: str, function: Callable[[Block, Real], Real]) -> float:
+    """The mean in the steady state of `function(block, U²)`, which gives it at the nodes."""
+    thermal = math.sqrt(model.hottest)
+    _check_table(model, 3 * thermal, True)
+    reduced, weights = gauss(np.append([0, 0.01, 0.1], np.linspace(0.5, 5.5, 11)), 8)
+    weights *= 4 / math.sqrt(math.pi) * reduced**2 * np.exp(-(reduced**2))
+
+    def chances(grid: SpeedGrid, block: Block) -> Real:
+        if len(block.levels) == 1 and model.coldest == model.hottest:
+            return np.asarray(grid.mean_rows((thermal * reduced) ** 2, weights[None])[0])
+        # The generator conserves probability, so one of its equations can give way to the norm.
+        matrix = block.of_square.T / np.abs(block.of_square).max()
+        matrix[0] = 1
+        return np.linalg.solve(matrix, np.eye(len(matrix))[0])
+
+    def solve(generators: Generators) -> Real:
+        total, grid = 0.0, generators.grid
+        for block in generators.blocks:
+            if not block.of_mean.any(axis=1).all():  # some speed feels no friction
+                return np.array([np.nan])
+            values = function(block, np.tile(grid.squares, len(block.levels)))
+            total += model.populations[list(block.levels)].sum() * chances(grid, block) @ values
+        return np.array([total])
+
+    warn_of_held_values(model, (1.2 * thermal,))
+    (value,), (error,) = _refined(model, 2 * thermal, solve, np.abs)
+    _warn_if_poor(**{name: error / abs(value)})
+    return float(value)
+
+
+def steady_mean_square(model: CompiledModel) -> float:
+    """⟨U²⟩ in the end."""
+    if model.coldest == model.hottest:
+        return 1.5 * model.hottest
+    return _steady_mean(model, "mean_square", lambda _, squares: squares)
+
+
+def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
     """The diffusion constant D = ∫ ⟨U(τ)·U(0)⟩ dτ/3 in equilibrium, in v_mp²/Γ₀, without noise.
 
-    It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included.
+    It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included. For species
+    at different temperatures, it is that of the steady state. `level` matters only among levels
+    that no transitions join.
 
     >>> round(diffusion(qlbe.Model(1.0)), 5)
     0.4789
     """
-    compiled = compile_model(check_model(model))
-    thermal = math.sqrt(model.mass_ratio)
-    _check_table(compiled, 3 * thermal, True)
-    reduced, weights = gauss(np.append([0, 0.01, 0.1], np.linspace(0.5, 5.5, 11)), 8)
-    weights *= model.mass_ratio * 4 / (3 * math.sqrt(math.pi)) * reduced**4 * np.exp(-(reduced**2))
 
-    def solve(generators: Generators) -> Real:
-        if not generators.of_mean.any(axis=1).all():  # some speed feels no friction
-            return np.array([np.nan])
-        memory = np.linalg.solve(-generators.of_mean, np.ones(generators.grid.count))
-        return generators.grid.mean_rows((thermal * reduced) ** 2, weights[None]) @ memory
+    def spreading(block: Block, squares: Real) -> Real:
+        return squares / 3 * np.linalg.solve(-block.of_mean, np.ones(len(squares)))
 
-    warn_of_held_values(compiled, (1.2 * thermal,))
-    (value,), (error,) = _refined(compiled, 2 * thermal, solve, np.abs)
-    _warn_if_poor(diffusion=error / abs(value))
-    return float(value)
+    compiled = compile_model(model, check_level(check_model(model), level))
+    return _steady_mean(compiled, "diffusion", spreading)

@@ -1,7 +1,8 @@
 """The backward equation for the means of U² and of U, on a grid of speeds.
 
 The mean of U² at time t, from the sharp start U, is ψ₀(U², t), and that of U is U ψ₁(U², t). Each
-obeys ∂ψ/∂t = ∫ w(K|U) [h ψ(U'²) − ψ(U²)] d³K, with U' = U + μK, h₀ = 1 and h₁ = U'·U/U².
+obeys ∂ψ/∂t = ∫ w(K|U) [h ψ(U'²) − ψ(U²)] d³K, with U' = U + μK, h₀ = 1 and h₁ = U'·U/U². With
+levels there is a ψ for each, and a transition takes the first term from that of its target.
 
 Between the nodes, ψ is the polynomial in U² through the eight nearest. That is exact for a slow,
 heavy tracer however small its kicks, and stable for a fast one that friction carries down the grid.
@@ -10,14 +11,18 @@ heavy tracer however small its kicks, and stable for a fast one that friction ca
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Real
 from .._base.errors import stop_if_abandoned
+from .._compile.channels import Channel
+from .._compile.encounters import Fineness
+from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
-from ._kicks import Fineness, Kicks
+from ._kicks import Kicks
 
 _STENCIL = 8
 _TIMES_AT_ONCE = 2048
@@ -26,10 +31,10 @@ _TIMES_AT_ONCE = 2048
 class SpeedGrid:
     """Even steps near rest, and even ratios far from it."""
 
-    def __init__(self, mass_ratio: float, speed: float, fineness: int) -> None:
-        thermal = math.sqrt(mass_ratio)
-        self.scale, self.fineness = 1.5 * min(thermal, 1), fineness
-        end = math.asinh(math.hypot(speed, 5 * thermal) / self.scale)
+    def __init__(self, model: CompiledModel, speed: float, fineness: int) -> None:
+        finest = min(math.sqrt(model.coldest), *(each.speed for each in model.channels))
+        self.scale, self.fineness = 1.5 * finest, fineness
+        end = math.asinh(math.sqrt(speed**2 + model.release + 25 * model.hottest) / self.scale)
         # The last few nodes have short stencils, so they lie beyond every tracer.
         self.speeds = self.scale * np.sinh(
             np.arange(0.5, end * 12 * fineness + 12) / (12 * fineness)
@@ -105,40 +110,84 @@ def _moments(cells: NDArray[np.intp], places: Real, weights: Real, count: int) -
     return moments
 
 
+class _Matrices:
+    """Those of one law for ψ₀ and ψ₁, as if it left the level alone; and its rate at each node."""
+
+    def __init__(self, channel: Channel, grid: SpeedGrid, top: float, fine: Fineness) -> None:
+        law, unit, step = channel.law, channel.speed, channel.step
+        own = law.tables(top / unit).kicks if isinstance(law, CompiledLaw) else law.kicks
+        #: Whether the quadrature could miss a peak of a user's table.
+        self.may_miss, self.work = own is None or not isinstance(law, CompiledLaw), 0
+        if own is None:
+            assert isinstance(law, CompiledLaw)
+            kicks = Kicks(law, top / unit, grid.speeds[-1] / unit, fine)
+            own, self.work = lambda speed, _: kicks.at(speed), kicks.work
+        self.both, self.totals = np.empty((2, grid.count, grid.count)), np.empty(grid.count)
+        for i, node in enumerate(grid.speeds):
+            stop_if_abandoned()
+            squares, along, rates = own(node / unit, fine)
+            self.work += len(rates)
+            drags, changes = rates * step * along / node, step * (2 * node * along + step * squares)
+            self.both[:, i] = grid.spread(i, changes, np.array([rates, rates + drags]))
+            self.both[1, i, i] += drags.sum()
+            self.totals[i] = rates.sum()
+
+
+class Block(NamedTuple):
+    """The matrices for levels that transitions join, over (level, node)."""
+
+    levels: tuple[int, ...]
+    of_square: Real
+    of_mean: Real
+
+
 class Generators:
     """The matrices for ψ₀ and ψ₁, for tracers that start no faster than `speed`."""
 
     def __init__(self, model: CompiledModel, speed: float, fine: Fineness) -> None:
-        self.grid = grid = SpeedGrid(model.mass_ratio, speed, fine.speeds)
-        kicks, totals = Kicks(model, speed, grid.speeds[-1], fine), np.empty(grid.count)
-        self.of_square, self.of_mean = matrices = np.empty((2, grid.count, grid.count))
-        for i, node in enumerate(grid.speeds):
-            stop_if_abandoned()
-            sizes, cosines, rates = kicks.at(node)
-            steps = model.recoil * sizes
-            drags = rates * steps * cosines / node
-            changes = steps * (2 * node * cosines + steps)
-            matrices[:, i] = grid.spread(i, changes, np.array([rates, rates + drags]))
-            self.of_mean[i, i] += drags.sum()
-            totals[i] = rates.sum()
-        self.work = kicks.work
-        # Two grids can agree by both missing a narrow peak. The core's own rate would have it.
-        probed = np.flatnonzero(grid.speeds <= math.hypot(speed, 2 * math.sqrt(model.mass_ratio)))
-        probed = probed[grid.speeds[probed] + 5 < model.scatterer.top_speed][::-4]
-        known = kicks.core.total_rate(grid.speeds[probed])
+        self.grid = grid = SpeedGrid(model, speed, fine.speeds)
+        self.blocks: list[Block] = []
+        found: dict[Channel, _Matrices] = {}
+        for levels in model.groups:
+            both = np.zeros((2, len(levels), grid.count, len(levels), grid.count))
+            for each in (each for each in model.channels if each.source in levels and each.rate):
+                if (kind := Channel(each.law, speed=each.speed)) not in found:
+                    found[kind] = _Matrices(kind, grid, model.reach(speed), fine)
+                source, target = levels.index(each.source), levels.index(each.target)
+                both[:, source, :, target] += each.rate * found[kind].both
+                if source != target:
+                    moved = each.rate * np.diag(found[kind].totals)
+                    both[:, source, :, target] += moved
+                    both[:, source, :, source] -= moved
+            self.blocks.append(Block(levels, *both.reshape(2, len(levels) * grid.count, -1)))
+        self.work = sum(matrices.work for matrices in found.values())
         #: The largest share of the collisions that the quadrature has missed.
-        self.missed = float((np.abs(totals[probed] - known) / (known + 1e-300)).max(initial=0))
+        self.missed = 0.0
+        # Two grids can agree by both missing a narrow peak. The core's own rate would have it.
+        probed = np.flatnonzero(grid.speeds <= math.hypot(speed, 2 * math.sqrt(model.hottest)))
+        for (law, _, unit, *_), matrices in (each for each in found.items() if each[1].may_miss):
+            own = probed[grid.speeds[probed] / unit + 5 < law.top_speed][::-4]
+            known = law.tables_to(model.reach(speed) / unit).total_rate(grid.speeds[own] / unit)
+            # Far below its threshold, a transition's rate need not have its digits.
+            least = 1e-300 if isinstance(law, CompiledLaw) else 1e-6
+            gaps = np.abs(matrices.totals[own] - known) / (known + least)
+            self.missed = max(self.missed, float(gaps.max(initial=0)))
 
 
-def evolve(generator: Real, first: Real, rows: Real, times: Real, conserves: bool) -> Real:
-    """rows · exp(generator × t) · first, and its change since time 0, shaped (2, T, row)."""
+def evolve(
+    generator: Real, first: Real, rows: Real, times: Real, conserves: bool, forward: bool = False
+) -> Real:
+    """rows · exp(generator × t) · first, and its change since time 0, shaped (2, T, row).
+
+    `forward` puts `first` on the left and `rows` on the right.
+    """
     pieces = np.array_split(times, -(-len(times) // _TIMES_AT_ONCE))
     return np.concatenate(
-        [_evolved(generator, first, some, conserves) @ rows.T for some in pieces], 1
+        [_evolved(generator, first, some, conserves, forward) @ rows.T for some in pieces], 1
     )
 
 
-def _evolved(generator: Real, first: Real, times: Real, conserves: bool) -> Real:
+def _evolved(generator: Real, first: Real, times: Real, conserves: bool, forward: bool) -> Real:
     """Each time is a sum of powers of 2, whose propagators follow by squaring.
 
     Eigenvectors would not serve: for a fast, heavy tracer they are nearly parallel.
@@ -150,7 +199,7 @@ def _evolved(generator: Real, first: Real, times: Real, conserves: bool) -> Real
     # The propagator is held less the identity while it is close to that, to keep its digits.
     term, power, propagator, is_close = changes + first, identity, np.zeros_like(identity), True
     for order in range(1, 11):
-        term = term @ generator.T * (rest[:, None] / order)
+        term = term @ (generator if forward else generator.T) * (rest[:, None] / order)
         power = power @ generator * (step / order)
         changes, propagator = changes + term, propagator + power
     values = first + changes
@@ -161,7 +210,7 @@ def _evolved(generator: Real, first: Real, times: Real, conserves: bool) -> Real
         elif conserves:
             propagator /= propagator.sum(axis=1, keepdims=True)
         has_bit = np.fmod(left, 2 * step) > 0
-        moved = values[has_bit] @ propagator.T
+        moved = values[has_bit] @ (propagator if forward else propagator.T)
         changes[has_bit] = changes[has_bit] + moved if is_close else moved - first
         values[has_bit] = first + changes[has_bit] if is_close else moved
         left[has_bit] -= step

@@ -2,44 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._base.checks import Real
-from .._compile.model import CompiledModel
+from .._base.quadrature import gauss
+from .._compile.encounters import Encounters, Fineness
+from .._compile.law import CompiledLaw
 
 _ORDER = 8
 # Kicks smaller than this share of the largest move nothing.
 _SMALLEST = 1e-8
-
-
-class Fineness(NamedTuple):
-    """Multiples of the coarsest grid, for each thing that has one."""
-
-    speeds: int = 1
-    sizes: int = 1
-    directions: int = 1
-    gas_speeds: int = 1  # across the kick, for a full amplitude
-
-
-@functools.cache
-def _rule(order: int, parts: int) -> tuple[Real, Real]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    points = (np.arange(parts)[:, None] + (nodes + 1) / 2).ravel() / parts
-    return points, np.tile(weights, parts) / (2 * parts)
-
-
-def gauss(edges: Real, order: int, parts: int = 1) -> tuple[Real, Real]:
-    """Nodes and weights between the edges along the last axis, each panel cut into `parts`."""
-    (points, weights), widths = _rule(order, parts), np.diff(edges)[..., None]
-    shape = (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + widths * points).reshape(shape), (widths * weights).reshape(
-        shape
-    )
 
 
 class _MeanIntensity:
@@ -74,10 +49,10 @@ class _MeanIntensity:
 
 
 class Kicks:
-    """For a tracer that starts at `speed` at most, on a grid that reaches `top`."""
+    """For a tracer that is no faster than `speed`, on a grid that reaches `top`."""
 
-    def __init__(self, model: CompiledModel, speed: float, top: float, fine: Fineness) -> None:
-        self._model, self._fine, self.core = model, fine, model.core(speed)
+    def __init__(self, model: CompiledLaw, speed: float, top: float, fine: Fineness) -> None:
+        self._model, self._fine, self.core = model, fine, model.tables_to(speed)
         self._intensity, self.work = None, 0
         if model.has_amplitude:
             self._intensity = _MeanIntensity(self.core, top, model.largest_kick(top), fine)
@@ -96,8 +71,7 @@ class Kicks:
         edges = np.concatenate([[0, top / 2], small, ends, model.scatterer.breaks])
         return gauss(np.unique(edges.clip(0, top)), _ORDER, self._fine.sizes)
 
-    def at(self, speed: float) -> tuple[Real, Real, Real]:
-        """The size of each kick, its cosine to U, and the rate that it stands for."""
+    def at(self, speed: float) -> Encounters:
         sizes, by_size = self._sizes(speed)
         edges = np.clip((self._gas_edges - sizes[:, None] / 2) / speed, -1, 1)
         rows, panels = np.nonzero(np.diff(edges))
@@ -105,11 +79,12 @@ class Kicks:
         cosines, by_cosine = gauss(ends, _ORDER, self._fine.directions)
         weights = (by_cosine * by_size[rows, None]).ravel()
         sizes, cosines = np.repeat(sizes[rows], cosines.shape[1]), cosines.ravel()
-        self.work += len(sizes)
+        squares, along = sizes**2, sizes * cosines
         if self._intensity is None:
             momenta = np.zeros((len(sizes), 3))
             momenta[:, 2] = speed * cosines
-            return sizes, cosines, weights * self.core.gain(sizes, momenta.ravel(), momenta.ravel())
+            gain = self.core.gain(sizes, momenta.ravel(), momenta.ravel())
+            return Encounters(squares, along, weights * gain)
         flux = sizes * np.exp(-((sizes / 2 + speed * cosines) ** 2)) / (2 * math.sqrt(math.pi))
         across = speed * np.sqrt(1 - cosines**2)
-        return sizes, cosines, weights * flux * self._intensity.at(sizes, across)
+        return Encounters(squares, along, weights * flux * self._intensity.at(sizes, across))

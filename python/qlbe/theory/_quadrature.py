@@ -7,28 +7,27 @@ import itertools
 import numpy as np
 
 from .._base.checks import Real
-from .._compile.model import compile_model
-from .._describe.model import Model
-from ._kicks import gauss
+from .._base.quadrature import gauss
+from .._compile.law import CompiledLaw
 
 
-def _kick_edges(model: Model, speed: float, panels: int) -> Real:
+def kick_edges(law: CompiledLaw, speed: float, panels: int) -> Real:
     """Panels that are even at large K and geometric at small K, for forward scatterers."""
-    top = compile_model(model).largest_kick(speed)
+    top = law.largest_kick(speed)
     return np.union1d(np.linspace(0, top, panels), top * np.geomspace(1e-8, 1, panels))
 
 
-def kicks_at_rest(model: Model) -> tuple[Real, Real]:
+def kicks_at_rest(law: CompiledLaw) -> tuple[Real, Real]:
     """The sizes of the kicks that a tracer at rest gets, and the rate that each stands for."""
-    sizes, weights = gauss(_kick_edges(model, 0, 1000), 6)
-    return sizes, 2 * weights * compile_model(model).gain(sizes, np.zeros(1), 0, 0)
+    sizes, weights = gauss(kick_edges(law, 0, 1000), 6)
+    return sizes, 2 * weights * law.gain(sizes, np.zeros(1), 0, 0)
 
 
-def position_decoherence_rate(model: Model, distance: float) -> float:
+def position_decoherence_rate(law: CompiledLaw, distance: float) -> float:
     """∫ w(K|0) (1 − sinc K d) d³K"""
     from scipy import integrate
 
-    sizes, rates = kicks_at_rest(model)
+    sizes, rates = kicks_at_rest(law)
     if distance * sizes[-1] < 3000:
         phase = sizes * distance
         lost = np.where(phase < 1e-2, phase**2 / 6 - phase**4 / 120, 1 - np.sinc(phase / np.pi))
@@ -38,7 +37,7 @@ def position_decoherence_rate(model: Model, distance: float) -> float:
 
     def density_over_size(size: float) -> float:
         size = max(size, 1e-12)
-        return 2 * float(compile_model(model).gain(np.array(size), np.zeros(()), 0, 0)) / size
+        return 2 * float(law.gain(np.array(size), np.zeros(()), 0, 0)) / size
 
     # The sine is too fast for the panels, so a rule for oscillating integrands takes it.
     edges, tolerance = np.append(0, sizes[-1] * np.geomspace(1e-7, 1, 8)), 1e-8 * rates.sum()
@@ -57,31 +56,22 @@ def position_decoherence_rate(model: Model, distance: float) -> float:
     return float(rates.sum() - kept / distance)
 
 
-def decoherence_rate(model: Model, speed: float) -> float:
-    """The loss less the gain of the pair ±U₀."""
-    is_costly = compile_model(model).has_amplitude  # each point averages over W⊥
+def decoherence_rate(law: CompiledLaw, speed: float) -> float:
+    """The loss less the gain of the pair ±U₀, for a cross section."""
     # Below this speed the two nearly cancel, and the rate is quadratic.
-    slowest = 0.02 if is_costly else 1e-4
+    slowest = 1e-4
     if speed < slowest:
-        return decoherence_rate(model, slowest) * (speed / slowest) ** 2
-    sizes, by_size = gauss(_kick_edges(model, min(speed, 1), 24 if is_costly else 150), 6)
+        return decoherence_rate(law, slowest) * (speed / slowest) ** 2
+    sizes, by_size = gauss(kick_edges(law, min(speed, 1), 150), 6)
     # Both branches take a kick only where |U₀·n| is within the speeds of the gas.
     # A table may have a faint tail far beyond its bulk, so panels grow towards the last.
-    bulk, band = (
-        min(1, compile_model(model).gas.reach(faintest) / speed) for faintest in (1e-5, 1e-19)
-    )
-    edges = np.linspace(0, band, 4 if is_costly else 17)
-    if not is_costly:
-        edges = np.union1d(edges, np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
+    bulk, band = (min(1, law.gas.reach(faintest) / speed) for faintest in (1e-5, 1e-19))
+    edges = np.union1d(np.linspace(0, band, 17), np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
     cosines, by_cosine = gauss(edges, 6)
 
     def integral(first: float, second: float) -> float:
-        return float(
-            by_size @ compile_model(model).gain(sizes[:, None], cosines, first, second) @ by_cosine
-        )
+        return float(by_size @ law.gain(sizes[:, None], cosines, first, second) @ by_cosine)
 
-    if speed < 1:  # one rule for both terms, so that its error cancels
-        loss = integral(speed, speed) + integral(-speed, -speed)
-    else:
-        loss = float(model.total_rate(speed))
+    # For a slow tracer both terms take one rule, so that its error cancels.
+    loss = integral(speed, speed) + integral(-speed, -speed) if speed < 1 else law.rate(speed)
     return loss - 2 * integral(speed, -speed)

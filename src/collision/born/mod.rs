@@ -15,7 +15,7 @@ use super::{
 };
 use crate::Stop;
 use crate::ensemble::Watch;
-use crate::simd::math::{at_least, at_most};
+use crate::simd::math::{at_least, at_most, ln};
 use crate::simd::random::{Streams, uniform_double};
 use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::table::alias::{Aliases, List};
@@ -104,6 +104,13 @@ impl<G: Gas> Rates for Born<G> {
         let row = SPEEDS.cell(speed).min(self.rows.len() - 1);
         let part = integrate(SPEEDS.edge(row), speed, |p| self.marginal.at(p));
         ((self.integrals.sum_below(row) + part) / speed).max(0.0)
+    }
+
+    fn add_shared_exponents(&self, lanes: Mask, kicks: &Attempts, out: &mut Amplitudes) {
+        for i in lanes {
+            let [cross_section] = self.density.cross_section.at(&[kicks.size[i]]);
+            out.exponent[i] += ln(at_least(cross_section, 1e-300)) / 2.0;
+        }
     }
 
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {

@@ -15,7 +15,6 @@ use crate::table::octaves::Octaves;
 
 const RELATIVE_SPEEDS: Octaves = Octaves { offset: 1.0 / 256.0, bits: 4 };
 const SINES: Octaves = Octaves { offset: 1.0 / (1 << 24) as f64, bits: 3 };
-const MARGIN: f64 = 1.03;
 /// How far a peak at fixed K moves in s between one surveyed speed and the next.
 const DRIFT: f64 = 0.032;
 
@@ -26,6 +25,8 @@ pub struct Angles {
     speeds: Axis,
     /// g σ_total/4π at `speeds`.
     fluxes: Vec<f64>,
+    /// Re f(g, 0) at `speeds`.
+    forwards: Vec<f64>,
 }
 
 /// The edges and centres of a grid's cells, with the `extra` nodes that are not too close to them.
@@ -77,7 +78,7 @@ fn joined(cells: Vec<Cell>) -> Vec<Cell> {
 }
 
 impl Angles {
-    pub fn new(scatterer: &impl Scatterer, top: f64, watch: &Watch) -> Result<Self, Stop> {
+    pub fn new<S: Scatterer>(scatterer: &S, top: f64, watch: &Watch) -> Result<Self, Stop> {
         let (row_count, cell_count) = (RELATIVE_SPEEDS.cell(top) + 1, SINES.cell(1.0) + 1);
         let speeds = nodes(RELATIVE_SPEEDS, RELATIVE_SPEEDS.edge(row_count), scatterer.speeds());
         let mut ranges = vec![vec![Interval::EMPTY; cell_count]; row_count];
@@ -97,8 +98,8 @@ impl Angles {
                 let intensities = vectorised!(scatterer.intensity(&[speed; LANES], &padded));
                 for (&sine, intensity) in block.iter().zip(intensities) {
                     let flux = Interval {
-                        low: speed * intensity / MARGIN,
-                        high: speed * intensity * MARGIN,
+                        low: speed * intensity / S::MARGIN,
+                        high: speed * intensity * S::MARGIN,
                     };
                     for range in &mut seen[touched(SINES, sine, DRIFT, cell_count)] {
                         range.include(flux);
@@ -126,7 +127,8 @@ impl Angles {
             cells.push(own.into_iter().map(|cell| (cell, weight(cell))))
         };
         let rows = ranges.into_iter().map(with_weights).collect();
-        Ok(Self { cells, rows, speeds: Axis::new(speeds), fluxes })
+        let forwards = speeds.iter().map(|speed| scatterer.forward(speed.max(1e-9))).collect();
+        Ok(Self { cells, rows, speeds: Axis::new(speeds), fluxes, forwards })
     }
 
     #[inline(always)]
@@ -140,7 +142,7 @@ impl Angles {
         self.rows[self.row(speed)].1
     }
 
-    pub fn largest_bound(&self, low: f64, high: f64) -> f64 {
+    pub fn largest_bound(&self, Interval { low, high }: Interval) -> f64 {
         self.rows[self.row(low)..=self.row(high)].iter().map(|row| row.1).fold(0.0, f64::max)
     }
 
@@ -174,8 +176,13 @@ impl Angles {
         self.speeds.interpolate(&self.fluxes, &[speed])[0]
     }
 
-    /// Cuts [low, high] into pieces on which `flux` is one cubic and a Gaussian is resolved.
-    pub fn breaks(&self, low: f64, high: f64) -> Vec<f64> {
+    /// Re f(g, 0)
+    pub fn forward(&self, speed: f64) -> f64 {
+        self.speeds.interpolate(&self.forwards, &[speed])[0]
+    }
+
+    /// Cuts an interval into pieces on which `flux` is one cubic and a Gaussian is resolved.
+    pub fn breaks(&self, Interval { low, high }: Interval) -> Vec<f64> {
         let inside = self.speeds.count_below(low)..self.speeds.count_below(high);
         let mut edges = self.speeds.nodes[inside].to_vec();
         edges.extend((0..=40).map(|i| low + (high - low) * f64::from(i) / 40.0));
@@ -187,6 +194,7 @@ impl Angles {
 #[test]
 fn the_envelope_of_a_large_hard_sphere_bounds_it_with_room_to_spare() {
     use rand::RngExt;
+    const MARGIN: f64 = super::hard_sphere::HardSphere::MARGIN;
     let sphere = super::hard_sphere::HardSphere::new(100.0, 20.0, &Watch::default()).unwrap();
     let (angles, mut random) =
         (Angles::new(&sphere, 18.0, &Watch::default()).unwrap(), rand_pcg::Pcg32::new(1, 1));

@@ -4,35 +4,35 @@
 //! g = |W - U|, and the deflection has the weight |f|²; then K = 2g sin(θ/2). For any momentum Uⱼ the
 //! jump's amplitude is f(gⱼ, θⱼ) exp[-(K/2 + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + K²/4.
 //!
-//! The speed g is drawn first, by rejection, then sin(θ/2), by rejection again, and then the
-//! direction of W - U by inversion.
+//! `approach.rs` draws W, and sin(θ/2) is drawn by rejection.
 
 mod angles;
 pub mod hard_sphere;
+pub mod potential;
 pub mod s_wave;
 pub mod tabulated;
 pub mod van_der_waals;
 
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS, Variates};
+use super::approach::{self, Approaches, GAS_REACH};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
 use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
-use crate::simd::math::{at_least, at_most, cis, exp, ln};
-use crate::simd::random::{Streams, uniform_double};
+use crate::simd::math::{at_least, at_most, cis, exp};
 use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
-use crate::table::alias::{Aliases, List};
-use crate::table::envelope::{self, Interval, Step};
-use crate::table::quadrature::{gauss, integrate};
+use crate::table::quadrature::gauss;
 use crate::vector::Vec3;
 use angles::Angles;
 use num_complex::Complex64;
-use std::f64::consts::{FRAC_2_SQRT_PI, PI};
-
-/// No gas particle is faster, to a probability of 10⁻¹⁷.
-pub const GAS_REACH: f64 = 6.5;
+use std::f64::consts::PI;
 
 /// An amplitude in units of √σ, against the relative speed g and `sine` = sin(θ/2).
 pub trait Scatterer: Send + Sync {
+    /// By this factor |f|² may lie beyond its values at `speeds` and `sines`.
+    const MARGIN: f64 = 1.03;
+    /// Panels that resolve |f|² at one K, over the gas's speeds across the kick.
+    const RADIAL_PANELS: usize = 12;
+
     /// f at each of `N` points.
     fn amplitude<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [Complex64; N];
 
@@ -41,6 +41,11 @@ pub trait Scatterer: Send + Sync {
     fn intensity<const N: usize>(&self, speed: &[f64; N], sine: &[f64; N]) -> [f64; N] {
         let amplitude = self.amplitude(speed, sine);
         stage!(|i| amplitude[i].norm_sqr())
+    }
+
+    /// Re f(g, 0), which shifts a level.
+    fn forward(&self, speed: f64) -> f64 {
+        self.amplitude(&[speed], &[0.0])[0].re
     }
 
     /// Speeds that resolve |f|², where a grid with steps of 3% would not.
@@ -59,40 +64,11 @@ pub trait Scatterer: Send + Sync {
     }
 }
 
-/// The density of g = |W - U|, given `excess` = g - U. Also 1 - exp(-4gU), the share of the weight
-/// of W - U along -U that lies within the sphere.
-#[inline(always)]
-fn relative_speeds<const N: usize>(
-    relative: &[f64; N],
-    speed: &[f64; N],
-    excess: &[f64; N],
-) -> ([f64; N], [f64; N]) {
-    let x: [f64; N] = stage!(|i| 4.0 * relative[i] * speed[i]);
-    // (1 - e⁻ˣ)/x cancels at small x, where its series takes over.
-    let within: [f64; N] = stage!(|i| 1.0 - exp(-at_least(x[i], 1e-5)));
-    let gaussian: [f64; N] = stage!(|i| exp(-excess[i] * excess[i]));
-    let shell: [f64; N] = stage!(|i| {
-        let wide = at_least(x[i], 1e-5);
-        within[i] / wide + (wide - x[i]) / 2.0
-    });
-    (
-        stage!(|i| 2.0 * FRAC_2_SQRT_PI * relative[i] * relative[i] * shell[i] * gaussian[i]),
-        stage!(|i| if x[i] < 1e-5 { shell[i] * at_least(x[i], 2e-9) } else { within[i] }),
-    )
-}
-
-fn relative_speed_density(relative: f64, speed: f64, excess: f64) -> f64 {
-    relative_speeds(&[relative], &[speed], &[excess]).0[0]
-}
-
 pub struct Full<S> {
     scatterer: S,
     recoil: f64,
-    top_speed: f64,
     angles: Angles,
-    steps: Aliases<Step>,
-    /// For each interval of the tracer's speed, an envelope in g - U and its area.
-    rows: Vec<(List, f64)>,
+    approaches: Approaches,
 }
 
 impl<S: Scatterer> Full<S> {
@@ -100,30 +76,9 @@ impl<S: Scatterer> Full<S> {
     pub fn new(mass_ratio: f64, scatterer: S, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
         let angles =
             Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH, watch)?;
-        let mut steps = Aliases::default();
-        let row = |(slowest, fastest): (f64, f64)| {
-            let ceiling = |excess: Interval| {
-                let (low, high) = ((slowest + excess.low).max(0.0), fastest + excess.high);
-                let nearest = excess.squared().low.sqrt();
-                // Apart from its Gaussian, the density rises with g and falls with U.
-                relative_speed_density(high, slowest, nearest) * angles.largest_bound(low, high)
-            };
-            let density = |excess: f64| {
-                let speed = (slowest + fastest) / 2.0;
-                let relative = (speed + excess).max(0.0);
-                relative_speed_density(relative, speed, excess) * angles.bound(relative)
-            };
-            let range = Interval { low: -GAS_REACH.min(fastest), high: GAS_REACH };
-            let own = envelope::steps(range, 0.0, ceiling, density);
-            steps.push(own.into_iter().map(|step| (step, step.area())))
-        };
-        let rows = SPEEDS.cells(top_speed).map(row).collect();
-        Ok(Self { scatterer, recoil: recoil(mass_ratio), top_speed, angles, steps, rows })
-    }
-
-    #[inline(always)]
-    fn row(&self, speed: f64) -> usize {
-        SPEEDS.cell(speed).min(self.rows.len() - 1)
+        let approaches =
+            Approaches::new(top_speed, |range| angles.largest_bound(range), |g| angles.bound(g));
+        Ok(Self { scatterer, recoil: recoil(mass_ratio), angles, approaches })
     }
 
     /// g and f for kicks of these sizes, from the squares of the relative velocity across them.
@@ -172,14 +127,18 @@ impl<S: Scatterer> Rates for Full<S> {
     }
 
     fn top_speed(&self) -> f64 {
-        self.top_speed
+        self.approaches.top_speed
     }
 
     /// The mean of g σ_total(g)/4π over the gas.
     fn total_rate(&self, speed: f64) -> f64 {
-        let edges = self.angles.breaks((speed - GAS_REACH).max(0.0), speed + GAS_REACH);
-        let integrand = |g| relative_speed_density(g, speed, g - speed) * self.angles.flux(g);
-        edges.windows(2).map(|pair| integrate(pair[0], pair[1], integrand)).sum::<f64>().max(0.0)
+        let edges = self.angles.breaks(approach::window(speed));
+        approach::gas_mean(speed, &edges, |g| self.angles.flux(g)).max(0.0)
+    }
+
+    fn mean_forward(&self, speed: f64) -> f64 {
+        let edges = self.angles.breaks(approach::window(speed));
+        approach::gas_mean(speed, &edges, |g| self.angles.forward(g))
     }
 
     fn intensities(&self, speeds: &[f64], sines: &[f64]) -> Vec<f64> {
@@ -201,9 +160,11 @@ impl<S: Scatterer> Rates for Full<S> {
         let (centre, half) = ((first.0[0] + second.0[0]) / 2.0, (first.0[0] - second.0[0]) / 2.0);
         let turns = 8 + (4.0 * centre.abs()).min(16.0) as usize;
         let (nearest, farthest) = ((centre.abs() - 5.0).max(0.0), centre.abs() + 5.0);
-        let edge = |i: usize| nearest + (farthest - nearest) * (i as f64 / 12.0).powi(2);
+        let edge = |i: usize| {
+            nearest + (farthest - nearest) * (i as f64 / S::RADIAL_PANELS as f64).powi(2)
+        };
         let mut mean = 0.0;
-        for (radius, weight) in (0..12).flat_map(|i| gauss(edge(i), edge(i + 1))) {
+        for (radius, weight) in (0..S::RADIAL_PANELS).flat_map(|i| gauss(edge(i), edge(i + 1))) {
             let modulus = |square: f64| self.scattering(&[size], &[square]).1[0].norm();
             let alone = (half == 0.0).then(|| modulus(radius * radius).powi(2));
             // A fast tracer meets the gas within a narrow arc.
@@ -223,16 +184,8 @@ impl<S: Scatterer> Rates for Full<S> {
 
 impl<S: Scatterer> Law for Full<S> {
     #[inline(always)]
-    fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
-        streams.fill::<7>(variates.first_chunk_mut().expect("there are more rows"));
-    }
-
-    #[inline(always)]
     fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
-        let rows: [usize; N] = stage!(|i| self.row(momenta.get(i).norm()));
-        for i in 0..N {
-            rates[i] = self.rows[rows[i]].1;
-        }
+        self.approaches.bounds::<N>(momenta, rates);
     }
 
     #[inline(always)]
@@ -245,29 +198,10 @@ impl<S: Scatterer> Law for Full<S> {
     ) -> Result<(), Stop> {
         let [step_word, excess_word, choice, cell_word, sine_word, polar, turns] =
             draws.words::<N, 7>();
-        let speed: [f64; N] = stage!(|i| momenta.get(i).norm());
-        Stop::if_any_above(live, &speed, self.top_speed)?;
-        let (rows, mut places): ([usize; N], _) = (stage!(|i| self.row(speed[i])), [0; N]);
-        for i in 0..N {
-            let (list, rate) = self.rows[rows[i]];
-            (attempts.rate[i], places[i]) = (rate, self.steps.draw(list, step_word[i]));
-        }
-        let [mut low, mut high, mut ceiling] = [[0.0; N]; 3];
-        for i in 0..N {
-            let step = self.steps.at(places[i]);
-            (low[i], high[i], ceiling[i]) = (step.range.low, step.range.high, step.ceiling);
-        }
-        let excess: [f64; N] =
-            stage!(|i| Interval { low: low[i], high: high[i] }.at(uniform_double(excess_word[i])));
-        let relative: [f64; N] = stage!(|i| at_least(speed[i] + excess[i], 1e-30));
+        let drawn = self.approaches.draw(live, [step_word, excess_word], momenta, attempts)?;
+        let relative = drawn.relative;
         let (bound, sine, least, most) = self.angles.draw(&relative, cell_word, sine_word);
-        let (density, within) = relative_speeds(&relative, &speed, &excess);
-        let density: [f64; N] =
-            stage!(|i| if ceiling[i] > 0.0 { density[i] * bound[i] } else { 0.0 });
-        envelope::check(live, &density, &ceiling)?;
-
-        // Below 1 the speed is accepted, and what is left of `choice` is uniform again.
-        let rest: [f64; N] = stage!(|i| uniform_double(choice[i]) * ceiling[i] / density[i]);
+        let rest = drawn.test(live, &bound, choice)?;
         let height: [f64; N] = stage!(|i| rest[i] * most[i]);
         for i in 0..N {
             attempts.size[i] = if rest[i] < 1.0 { 2.0 * relative[i] * sine[i] } else { 0.0 };
@@ -283,18 +217,7 @@ impl<S: Scatterer> Law for Full<S> {
             self.decide::<N, FEW>(undecided, known, &mut attempts.size)?;
         }
 
-        // The cosine between W - U and U has the density exp(-2gU cosine).
-        let fallen: [f64; N] = stage!(|i| ln(1.0 - uniform_double(polar[i]) * within[i]));
-        let cosine: [f64; N] = stage!(|i| at_most(
-            -1.0 - fallen[i] / at_least(2.0 * relative[i] * speed[i], 1e-9),
-            1.0
-        ));
-        let turn: [(f64, f64); N] = stage!(|i| azimuth(turns[i]));
-        for i in 0..N {
-            attempts
-                .gas
-                .set(i, momenta.get(i).unit(speed[i].recip()).deflected(cosine[i], turn[i]));
-        }
+        drawn.directions([polar, turns], momenta, &mut attempts.gas);
         let turn: [(f64, f64); N] = stage!(|i| azimuth(turns[i] >> 16));
         for i in 0..N {
             let approach = attempts.gas.get(i);
@@ -316,14 +239,13 @@ impl<S: Scatterer> Law for Full<S> {
         for i in 0..N {
             let (momentum, direction, size) =
                 (momenta.get(i), kicks.direction.get(i), kicks.size[i]);
-            let velocity = kicks.gas.get(i) - momentum;
-            let sideways = velocity - direction * velocity.dot(direction);
             let kicked = momentum + direction * (self.recoil * size);
-            (across[i], after[i]) = (sideways.dot(sideways), kicked.dot(kicked));
+            (across[i], after[i]) = (approach::across(kicks, momenta, i), kicked.dot(kicked));
             out.exponent[i] = maxwell_exponent(size, momentum.dot(direction));
         }
-        if Mask::of::<N>(|i| after[i] > self.top_speed * self.top_speed).and(jumping).0 != 0 {
-            Stop::if_any_above(jumping, &after.map(f64::sqrt), self.top_speed)?;
+        let top_speed = self.approaches.top_speed;
+        if Mask::of::<N>(|i| after[i] > top_speed * top_speed).and(jumping).0 != 0 {
+            Stop::if_any_above(jumping, &after.map(f64::sqrt), top_speed)?;
         }
         let (relative, factors) = self.scattering(kicks.size.window(0), &across);
         for i in 0..N {

@@ -77,6 +77,13 @@ impl Scatterer for VanDerWaals {
         self.parts(speed, sine)[3]
     }
 
+    /// That of the eikonal formula, which the optical theorem holds for.
+    fn forward(&self, speed: f64) -> f64 {
+        let ([[range], _], [[real], [imaginary], [phase], _]) =
+            (self.by_speed.all_at(&[speed.max(SLOWEST)]), self.parts(&[speed], &[0.0]));
+        self.size * speed * range * range * (Complex64::new(imaginary, -real) * cis(phase)).re
+    }
+
     fn sines(&self, speed: f64) -> Vec<f64> {
         let back = 2.0 * self.size * speed.powf(0.8);
         // Diffraction has died out by y = 40.

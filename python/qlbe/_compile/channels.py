@@ -1,0 +1,96 @@
+"""Any model as a list of channels: collisions with one species, from one level to another."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.checks import Real
+from .._describe.levels import Levels, length_of
+from .._describe.mixture import Mixture, level_scheme, species_speeds
+from .._describe.model import AnyModel, Model
+from .._describe.transition import RateTable
+from .law import CompiledLaw, compile_law
+from .transition import CompiledTransition
+
+
+class Channel(NamedTuple):
+    law: CompiledLaw | CompiledTransition
+    # Its Γ₀, and the species' v_mp and T, over the first species'.
+    rate: float = 1
+    speed: float = 1
+    temperature: float = 1
+    species: int = 0
+    source: int = 0
+    target: int = 0
+    length: float = 0  # κ, if it shifts its level
+
+    @property
+    def step(self) -> float:
+        """The change of U for each unit of K."""
+        return self.speed * self.law.recoil
+
+    def rate_at(self, speed: float) -> float:
+        return self.rate * self.law.rate(speed / self.speed)
+
+
+class Scheme(NamedTuple):
+    channels: tuple[Channel, ...]
+    energies: tuple[float, ...] = (0,)  # of each level, in the first species' k_BT
+
+
+@functools.lru_cache(maxsize=16)
+def scheme_of(model: AnyModel) -> Scheme:
+    if isinstance(model, Model):
+        return Scheme((Channel(compile_law(model.mass_ratio, model.scattering, model.gas)),))
+    assert isinstance(model, (Mixture, Levels))
+    mixture = model if isinstance(model, Mixture) else Mixture([model])
+    energies, degeneracies = level_scheme(mixture)
+    energies = np.zeros(model.n_levels) if energies is None else energies
+    degeneracies = np.ones(model.n_levels) if degeneracies is None else degeneracies
+    # Equal laws are one object, so that they are built once and run together.
+    elastic, inelastic = functools.cache(compile_law), functools.cache(CompiledTransition)
+
+    def channels(species: Channel, member: Model | Levels) -> Iterator[Channel]:
+        for level in range(model.n_levels):
+            own, rate, length = member, species.rate, None
+            if isinstance(own, Levels):
+                rate, own = rate * own.rates[level], own.models[level]
+                length = length_of(own.scattering)
+            law = elastic(member.mass_ratio, own.scattering, own.gas)
+            yield species._replace(
+                law=law, rate=float(rate), source=level, target=level, length=length or 0
+            )
+        for each in member.transitions if isinstance(member, Levels) else ():
+            table = each.rate if isinstance(each.rate, RateTable) else None
+            rate = species.rate * (each.rate if isinstance(each.rate, float) else 1)
+            gap = max(energies[each.upper] - energies[each.lower], 0) / species.temperature
+            upward = rate * degeneracies[each.upper] / degeneracies[each.lower]
+            for source, target, energy, own_rate in (
+                (each.upper, each.lower, -gap, rate),
+                (each.lower, each.upper, gap, upward),
+            ) * (rate > 0):
+                change = inelastic(member.mass_ratio, table, float(energy))
+                yield species._replace(
+                    law=change, rate=float(own_rate), source=source, target=target
+                )
+
+    scales: Real = np.transpose([mixture.rates, species_speeds(mixture), mixture.temperatures])
+    found: list[Channel] = []
+    for i, member in enumerate(mixture.models):
+        first = member.models[0] if isinstance(member, Levels) else member
+        law = elastic(first.mass_ratio, first.scattering, first.gas)
+        rate, speed, temperature = scales[i].tolist()
+        found += channels(Channel(law, rate, speed, temperature, i), member) if rate else ()
+    return Scheme(tuple(found), tuple(energies.tolist()))
+
+
+def connected(channels: tuple[Channel, ...], level: int) -> tuple[int, ...]:
+    """The levels that transitions join to this one."""
+    steps, found = {(each.source, each.target) for each in channels}, {level}
+    while more := {target for source, target in steps if source in found} - found:
+        found |= more
+    return tuple(sorted(found))

@@ -1,0 +1,65 @@
+"""What the core and the planning of a run need to know of potentials and rough spheres."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+from .. import _core
+from .._base.threads import all_threads
+from .._describe.potential import Potential, check_waves, curve_of, top_speed_of
+from .._describe.rough_sphere import RoughSphere
+from .encounters import Deflections, rough_kicks
+from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
+
+_ACCURACY = 1e-4
+# Of the core's rows of moments.
+_COLUMNS = 34
+
+
+@compile_scatterer.register
+def _potential(potential: Potential) -> CompiledScatterer:
+    def build(order: Order) -> Tables:
+        # Enough for a thermal tracer and a little more, so that one table serves most calls.
+        top = max(1.05 * order.speed, math.sqrt(46 * order.mass_ratio), 2.5)
+        if top + 6.5 > (known := top_speed_of(potential)):
+            raise ValueError(
+                f"collisions may reach the relative speed {top + 6.5:.3g}, and the potential's "
+                f"wall is tabulated for speeds up to {known:.3g}: start from a slower state"
+            )
+        check_waves(potential, top + 6.5)
+        core, error, rows = curve_of(potential).model(order.setting, top, all_threads())
+        doubt = (
+            f"the potential has more resonances than its table can hold, so rates are good to "
+            f"about {error:.0e} only, not {_ACCURACY:.0e}"
+        )
+        kicks = Deflections(rows.reshape(-1, _COLUMNS)).kicks
+        return Tables(core, top, kicks, doubt * (error > 2 * _ACCURACY))
+
+    def doubt(mass_ratio: float, speed: float) -> str:
+        """The hard collisions, which carry the friction, have about this energy."""
+        energy, highest = speed**2 + 3 + 3 * mass_ratio, potential.highest_point
+        if highest is None or highest > 1.5 * energy:
+            return ""
+        return (
+            f"the potential's points end at {highest / (1 + mass_ratio):.3g} k_BT on its wall, and "
+            f"hard collisions have about {energy / (1 + mass_ratio):.3g} k_BT, so the friction "
+            "rests on an extrapolation: add points at shorter distances"
+        )
+
+    return CompiledScatterer(build, doubt=doubt)
+
+
+@compile_scatterer.register
+def _rough_sphere(sphere: RoughSphere) -> CompiledScatterer:
+    share, heat = sphere.accommodation, sphere.temperature
+
+    def build(order: Order) -> Tables:
+        emission = math.sqrt((1 + order.mass_ratio) * heat)
+        core = _core.Model.rough(order.mass_ratio, share, emission)
+        return Tables(core, kicks=functools.partial(rough_kicks, share, emission))
+
+    # A heavy sphere's friction and heating, over those of a smooth one (Epstein 1924).
+    friction = 1 + share * math.pi * math.sqrt(heat) / 8
+    heating = friction + share * (heat - 1) / 2
+    return CompiledScatterer(build, surface=(friction, heating / friction))

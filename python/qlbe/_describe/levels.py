@@ -1,0 +1,212 @@
+"""A tracer with internal levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.checks import MAX_SPEED, Real
+from .._base.quantities import ENERGY, scaled, scaled_state
+from .._base.units import density_of
+from . import members
+from .amplitudes import VAN_DER_WAALS_TOTAL, HardSphere, PartialWaves, SWave, VanDerWaals
+from .gas import MaxwellGas
+from .model import AnyModel, Composite, Model
+from .potential import Potential
+from .rough_sphere import RoughSphere
+from .scattering import Scattering
+from .states import Superposition
+from .transition import MAX_LEVELS, Transition, in_scaled_units
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+MAX_TRANSITIONS = MAX_LEVELS * (MAX_LEVELS - 1) // 2
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Levels(Composite):
+    """A tracer with 2 to 64 internal levels: one `Model` for each, all in one gas.
+
+    The first model sets the units. `rates` is each level's Γ₀ over the first's. It follows from
+    the models' units, or from the sizes of their scatterers, and is otherwise 1. A level whose
+    scatterer has a size is shifted by its forward scattering.
+
+    `transitions` need the levels' `energies`, in k_BT or as quantities, and a `MaxwellGas`.
+    `degeneracies` are 1 unless given.
+
+    >>> Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.0))]).rates
+    array([1., 4.])
+    """
+
+    models: tuple[Model, ...]
+    energies: Real | None
+    transitions: tuple[Transition, ...]
+    degeneracies: Real | None
+    rates: Real
+
+    def __init__(
+        self,
+        models: Sequence[Model],
+        energies: ArrayLike | None = None,
+        transitions: Sequence[Transition] = (),
+        degeneracies: ArrayLike | None = None,
+        rates: ArrayLike | None = None,
+    ) -> None:
+        models = members.sequence("models", models, "models", 2, MAX_LEVELS)
+        for i, model in enumerate(models):
+            checks.instance(f"models[{i}]", model, Model, "a Model. A Mixture may hold Levels")
+            if isinstance(model.scattering, RoughSphere):
+                raise ValueError(
+                    f"Levels cannot take the RoughSphere of models[{i}], which has no amplitude"
+                )
+        first, count = models[0], len(models)
+        members.check_tracer(models)
+        _check_gas(models)
+        if energies is not None:
+            energies = scaled("energies", energies, ENERGY, first.units)
+            energies = members.one_each("energies", energies, count, -1e100, 1e100)
+        if degeneracies is not None:
+            degeneracies = members.one_each("degeneracies", degeneracies, count, 1e-6, 1e6)
+        if isinstance(transitions, Transition):
+            transitions = [transitions]
+        given = members.sequence("transitions", transitions, "transitions", 0, MAX_TRANSITIONS)
+        self._set(models=models, energies=energies, degeneracies=degeneracies)
+        self._set(rates=_rates(models, rates))
+        self._set(transitions=tuple(self._checked(i, each) for i, each in enumerate(given)))
+        members.check_hbar(models, self.rates, np.ones(count))
+
+    def _checked(self, index: int, transition: object) -> Transition:
+        name, first = f"transitions[{index}]", self.models[0]
+        transition = checks.instance(name, transition, Transition, "a Transition")
+        upper, lower = transition.upper, transition.lower
+        if max(upper, lower) >= len(self.models):
+            raise ValueError(
+                f"{name} names the level {max(upper, lower)}, which does not exist: there are "
+                f"the levels 0 to {len(self.models) - 1}"
+            )
+        if self.energies is None:
+            raise ValueError("transitions need the energies of the levels, got energies=None")
+        if not isinstance(first.gas, MaxwellGas):
+            raise ValueError(f"transitions need a MaxwellGas, got a {type(first.gas).__name__}")
+        gap, largest = self.energies[upper] - self.energies[lower], MAX_SPEED**2 / 100
+        if gap < 0:
+            raise ValueError(
+                f"the upper level of {name} is the lower one: level {upper} has the energy "
+                f"{self.energies[upper]:g}, and level {lower} has {self.energies[lower]:g}"
+            )
+        if gap * (1 + first.mass_ratio) > largest:
+            raise ValueError(
+                f"the energies of {name} must differ by at most "
+                f"{largest / (1 + first.mass_ratio):.3g} k_BT, got {gap:.3g}"
+            )
+        return in_scaled_units(name, transition, first.units)
+
+    @property
+    def n_levels(self) -> int:
+        """The number of internal levels."""
+        return len(self.models)
+
+    def equilibrium_populations(self) -> Real:
+        """Boltzmann's populations of the levels, to pass as `level`."""
+        if self.energies is None:
+            raise ValueError("equilibrium_populations needs the energies, got energies=None")
+        weights = np.exp(self.energies.min() - self.energies)
+        weights *= 1 if self.degeneracies is None else self.degeneracies
+        return np.asarray(weights / weights.sum())
+
+
+def _check_gas(models: Sequence[Model]) -> None:
+    def traits(model: Model) -> dict[str, float | None]:
+        units = model.units
+        return {
+            "mass_ratio": model.mass_ratio,
+            "k_BT in J": units.energy if units else None,
+            "density": density_of(units) if units else None,
+        }
+
+    known: dict[str, tuple[int, float]] = {}
+    for i, model in enumerate(models):
+        if model.gas != models[0].gas:
+            raise ValueError(
+                f"the levels must be in one gas, but models[0] has {models[0].gas!r} and "
+                f"models[{i}] has {model.gas!r}"
+            )
+        for name, value in ((name, value) for name, value in traits(model).items() if value):
+            first, expected = known.setdefault(name, (i, value))
+            if not members.agree(value, expected):
+                raise ValueError(
+                    f"the levels must be of one tracer in one gas, but the {name} is "
+                    f"{expected:.6g} in models[{first}] and {value:.6g} in models[{i}]"
+                )
+
+
+def length_of(scattering: Scattering) -> float | None:
+    """κ = k_th √σ with its sign, if the scatterer fixes it. A level's shift needs it."""
+    if isinstance(scattering, (PartialWaves, Potential)):
+        return 1.0
+    if isinstance(scattering, (SWave, HardSphere, VanDerWaals)):
+        per_size = {SWave: 1, HardSphere: 0.5, VanDerWaals: math.sqrt(VAN_DER_WAALS_TOTAL)}
+        return scattering.size * per_size[type(scattering)]
+    return None
+
+
+def _rates(models: Sequence[Model], given: Any) -> Real:
+    """Scatterers with a κ have rates in the ratio of κ²."""
+    known = members.from_units(models, "rate")
+    rates = members.ratios("rates", given, known, len(models), 0)
+    lengths = {i: k for i, m in enumerate(models) if (k := length_of(m.scattering)) is not None}
+    if lengths and abs(lengths[first := min(lengths)]) < 1e-30:
+        raise ValueError(
+            f"models[{first}] must scatter, because the other levels' rates are relative to its "
+            f"own, got {models[first].scattering!r}: put another level first"
+        )
+    expected = np.ones(len(models)) if rates is None else rates.copy()
+    for i, length in lengths.items():
+        expected[i] = expected[first] * (length / lengths[first]) ** 2
+        if rates is not None and not members.agree(rates[i], expected[i]):
+            cure = "leave rates out" if known is None else "the levels must be in one gas"
+            raise ValueError(
+                f"rates[{i}] = {rates[i]:.6g} contradicts the sizes of the scatterers, which give "
+                f"{expected[i]:.6g}: {cure}"
+            )
+    return members.one_each("rates", expected, len(models), 0, 1e12)
+
+
+def check_level(model: AnyModel, level: Any) -> Real | None:
+    """The probability of each level, or `None` for a model without levels."""
+    count, chances = model.n_levels, checks.reals("level", level, limit=10_000)
+    if chances.ndim == 0:
+        chances = np.eye(count)[existing_level(model, "level", level)]
+    elif chances.shape != (count,) or chances.min() < 0 or abs(chances.sum() - 1) > 1e-6:
+        raise ValueError(
+            f"level must be one level, or {count} probabilities that add up to 1, "
+            f"got {checks.show(level)}"
+        )
+    return chances / chances.sum() if count > 1 else None
+
+
+def existing_level(model: AnyModel, name: str, level: Any) -> int:
+    index = checks.index(name, level, 2**53)
+    if index >= model.n_levels:
+        there = f"the levels 0 to {model.n_levels - 1}" if model.n_levels > 1 else "no levels"
+        raise ValueError(f"{name} = {index} does not exist: the model has {there}")
+    return index
+
+
+def refuse_levels(model: AnyModel, call: str) -> None:
+    if model.n_levels > 1:
+        raise TypeError(
+            f"{call} cannot take Levels: pass the model of one level, such as levels.models[0]"
+        )
+
+
+def scaled_superposition(model: AnyModel, state: Superposition) -> Superposition:
+    if state.levels is not None:
+        existing_level(model, "the state's level", state.levels.max())
+    return scaled_state(state, model.units)

@@ -1,0 +1,118 @@
+"""A gas of several species."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base import checks
+from .._base.checks import Real
+from . import members
+from .levels import Levels
+from .model import Composite, Model, temperatures_of
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+MAX_SPECIES = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Mixture(Composite):
+    """One tracer in up to 16 gases at once. It goes wherever a `Model` goes.
+
+    The first model sets the units. `rates` and `temperatures` are each model's Γ₀ and T over the
+    first's. They follow from the units if all models come from a `Lab`. Otherwise `rates` is
+    needed, and the temperatures are equal unless given.
+
+    Members may be `Levels` with the same energies. A `Model` among them scatters all levels alike.
+
+    >>> Mixture([Model(0.5), Model(4.0)], rates=(1, 0.3)).total_rate(0).round(4)
+    np.float64(1.4669)
+    """
+
+    models: tuple[Model | Levels, ...]
+    rates: Real
+    temperatures: Real
+
+    def __init__(
+        self,
+        models: Sequence[Model | Levels],
+        rates: ArrayLike | None = None,
+        temperatures: ArrayLike | None = None,
+    ) -> None:
+        models = members.sequence("models", models, "models", 1, MAX_SPECIES)
+        for i, model in enumerate(models):
+            if not isinstance(model, (Model, Levels)):
+                raise TypeError(f"models[{i}] must be a Model or Levels, got {checks.show(model)}")
+        members.check_tracer(models)
+        count = len(models)
+        rates = members.ratios("rates", rates, members.from_units(models, "rate"), count, 0)
+        if rates is None and count > 1:
+            raise ValueError(
+                "rates is needed, because not all models have units: give each model's Γ₀ over "
+                "the first's, such as rates=(1, 0.3)"
+            )
+        known = members.from_units(models, "energy")
+        ratios = members.ratios("temperatures", temperatures, known, count, 1e-12)
+        ratios = np.ones(count) if ratios is None else ratios
+        self._set(models=models, rates=np.ones(1) if rates is None else rates)
+        self._set(temperatures=np.where(np.abs(ratios - 1) < 1e-12, 1, ratios))
+        checks.require(
+            "models",
+            speeds := species_speeds(self),
+            (speeds >= 1e-6) & (speeds <= 1e6),
+            "have thermal speeds within a factor of 1e6 of the first's",
+        )
+        members.check_hbar(models, self.rates, speeds)
+        level_scheme(self)
+
+    @property
+    def n_levels(self) -> int:
+        """The number of internal levels, which is 1 unless a member has some."""
+        return max(model.n_levels for model in self.models)
+
+    def _temperatures(self) -> list[float]:
+        species = zip(self.models, self.temperatures.tolist(), self.rates, strict=True)
+        return [
+            heat * own for model, heat, rate in species if rate for own in temperatures_of(model)
+        ]
+
+
+def species_speeds(mixture: Mixture) -> Real:
+    """The most probable speed of each species over the first's."""
+    ratios = np.array([model.mass_ratio for model in mixture.models])
+    return np.asarray(np.sqrt(mixture.temperatures * ratios[0] / ratios))
+
+
+def level_scheme(mixture: Mixture) -> tuple[Real | None, Real | None]:
+    """The energies in the first species' k_BT, and the degeneracies, that the members share."""
+    found = {i: model for i, model in enumerate(mixture.models) if isinstance(model, Levels)}
+    energies = degeneracies = None
+    for i, levels in found.items():
+        if levels.n_levels != found[min(found)].n_levels:
+            raise ValueError(
+                f"models must have the same levels, but models[{min(found)}] has "
+                f"{found[min(found)].n_levels} and models[{i}] has {levels.n_levels}"
+            )
+        if levels.energies is not None:
+            readings = [levels.energies * mixture.temperatures[i]]
+            # Without units, the same numbers can only mean the same energies.
+            readings += [levels.energies] * (levels.units is None)
+            energies = readings[0] if energies is None else energies
+            _check_same(i, "energies", [e - e[0] for e in readings], energies - energies[0])
+        if levels.degeneracies is not None:
+            degeneracies = levels.degeneracies if degeneracies is None else degeneracies
+            _check_same(i, "degeneracies", [levels.degeneracies], degeneracies)
+    return energies, degeneracies
+
+
+def _check_same(index: int, name: str, readings: list[Real], known: Real) -> None:
+    if not any(all(map(members.agree, reading, known)) for reading in readings):
+        raise ValueError(
+            f"models must have the same {name}, but those of models[{index}] come to "
+            f"{checks.show(readings[0].tolist())}, not {checks.show(known.tolist())}"
+        )

@@ -1,0 +1,147 @@
+"""Scattering from a central potential."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks, labels, tables
+from .._base.checks import MAX_ELEMENTS, Real
+from .._base.threads import all_threads
+from .._base.value import Value, rebuild
+from . import potential_grid
+from .amplitudes import FullAmplitude
+from .potential_grid import Table
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+MAX_WAVES = 10_000
+# The relative speed that even a tracer at rest meets.
+_ALWAYS_MET = 7.0
+# A table must start at least this high on the wall, which is a typical collision's energy.
+_LOWEST_START = 2.5
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Potential(FullAmplitude):
+    """The full quantum amplitude of the potential `v(x)`, which takes arrays. σ = 1/k_th².
+
+    x is the distance in 1/k_th, and v is in m* v_mp²/2, so that the radial equation is
+    u'' = [l(l + 1)/x² + v − g²] u. It must fall to 0 as x⁻⁴ or faster, and may be infinite in a
+    core. It is tabulated here, once, and not kept. Thermal rates are good to 10⁻⁴, or it warns.
+
+    >>> well = Potential(lambda x: 4 * ((5 / x) ** 12 - (5 / x) ** 6))
+    >>> round(float(Model(1e-3, well).total_rate(0)), 1)
+    52.8
+    """
+
+    x: Real
+    values: Real
+    tail: float
+    # The height of the wall above which a table of points was extrapolated.
+    highest_point: float | None
+
+    def __init__(self, v: Callable[[Real], ArrayLike]) -> None:
+        if not callable(v):
+            raise TypeError(
+                f"v must be a function of x, got {checks.show(v)}: for points, use "
+                "Potential.from_table(x, v)"
+            )
+        self._set(**fields_from(potential_grid.tabulate(lambda x: np.asarray(v(x)))))
+        check_waves(self, _ALWAYS_MET)
+
+    @classmethod
+    def from_table(cls, x: ArrayLike, v: ArrayLike, tail: float = 6) -> Potential:
+        """A smooth curve through a few points. Beyond the last, it falls as x^−`tail`.
+
+        The points must start at x = 0, or high on the repulsive wall. From there the wall goes on
+        as an exponential, and a run warns if many collisions get that far.
+        """
+        return from_points(("x", x), ("v", labels.along("v", v, {"x": x})), tail)
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Value:
+        x, values = (checks.series(name, fields[name], limit=10**6) for name in ("x", "values"))
+        if x.shape != values.shape or len(x) < 4 or x[0] <= 0 or (np.diff(x) <= 0).any():
+            raise ValueError("x must ascend, with one of the values for each")
+        table = Table(x, values, checks.real("tail", fields["tail"], 4, 50))
+        return of_table(table, fields.get("highest_point"))
+
+    def phase_shifts(self, g: ArrayLike) -> Real:
+        """δₗ at each relative speed, shaped (g, l), between −π/2 and π/2.
+
+        The waves go on until they fall below 10⁻⁶ at every speed, or are 100,000.
+        """
+        speeds, curve = checks.series("g", g, 1e-9, top_speed_of(self)), curve_of(self)
+        check_waves(self, float(speeds.max()))
+        count = int(min(max(curve.last_wave(speed, 1e-6) for speed in speeds), 100_000))
+        if count * len(speeds) > MAX_ELEMENTS:
+            raise ValueError(
+                f"g must hold at most {MAX_ELEMENTS // count:,} speeds for these {count:,} waves, "
+                f"got {len(speeds):,}"
+            )
+        return curve.phase_shifts(speeds, count, all_threads()).reshape(-1, count)
+
+
+def fields_from(table: Table, highest_point: float | None = None) -> dict[str, Any]:
+    return table._asdict() | {"highest_point": highest_point}
+
+
+def of_table(table: Table, highest_point: float | None = None) -> Potential:
+    potential = rebuild(Potential, fields_from(table, highest_point))
+    assert isinstance(potential, Potential)
+    check_waves(potential, _ALWAYS_MET)
+    return potential
+
+
+def from_points(
+    distances: tuple[str, Any], energies: tuple[str, Any], tail: Any, unit: float = 1
+) -> Potential:
+    """Each argument comes with its name. The user's energies are these times `unit`."""
+    (x, order), name = tables.check_axis(*distances), energies[0]
+    values = checks.series(*energies, -1e15, 1e15)
+    if values.shape != x.shape or len(x) < 4:
+        raise ValueError(
+            f"{distances[0]} and {name} must hold the same number of points, at least 4, got "
+            f"{len(x)} and {len(values)}"
+        )
+    values, power = values[order], checks.real("tail", tail, 4, 50)
+    if not values.any():
+        raise ValueError(f"{name} must not be zero everywhere")
+    if x[0] and (values[0] < _LOWEST_START or values[0] <= values[1]):
+        raise ValueError(
+            "the table starts inside the classically allowed region: its first point must be on "
+            f"the repulsive wall, above {_LOWEST_START * unit:.3g} and above the second point, "
+            f"but {name} starts with {values[0] * unit:.3g}, {values[1] * unit:.3g}. Add points at "
+            "shorter distances"
+        )
+    table = potential_grid.tabulate(potential_grid.through_points(x, values, power))
+    return of_table(table, float(values[0]) if x[0] else None)
+
+
+@functools.lru_cache(maxsize=16)
+def curve_of(potential: Potential) -> _core.Curve:
+    x, values = potential.x, potential.values
+    return _core.Curve(x, values, potential.tail, potential_grid.reach_of(x, values))
+
+
+def top_speed_of(potential: Potential) -> float:
+    """A table that starts on a wall serves the collisions that stay well below its top."""
+    starts_on_wall = potential.x[0] > 2 * potential_grid.ORIGIN
+    return math.sqrt(potential.values[0] / 2) if starts_on_wall else math.inf
+
+
+def check_waves(potential: Potential, speed: float) -> None:
+    if (waves := curve_of(potential).count_waves(speed)) > MAX_WAVES:
+        raise ValueError(
+            f"this potential needs {waves:,} partial waves at the relative speed {speed:.3g}, and "
+            f"the limit is {MAX_WAVES:,}. Check its unit of length, or use VanDerWaals or a "
+            "sphere for so classical a scatterer"
+        )

@@ -1,0 +1,153 @@
+"""How long the paths of a line shape run.
+
+Paths run until the signal has died out, or until the tracer has forgotten its first momentum twice
+over. In the second case the signal goes on as one exponential, whose rate the run measures.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.checks import Complex, Real
+from .._base.errors import stop_if_abandoned
+from .._compile import cost
+from .._compile.kick_law import kick_law
+from .._compile.model import CompiledModel
+from .._running.ensemble import threads_for
+from .._running.options import Options
+from .._running.sums import Sums
+from .probe import Probe
+from .ramsey import unwrapped
+
+# The share of the line's area that may be left to the tail, or of the first momentum's memory.
+_LEFT = 3e-4
+# The signal must fall by this much in a run, or rounding hides its decay.
+_LEAST_DECAY = 1e-9
+_MOST_COLLISIONS_EACH = 1e9
+_SPEEDS = np.geomspace(0.004, 4, 31)
+_CHANCES = _SPEEDS**3 * np.exp(-(_SPEEDS**2)) / (_SPEEDS**3 @ np.exp(-(_SPEEDS**2)))
+_NEVER_DECAYS = (
+    "the line never decays, so it has no shape: the two levels scatter alike, to 1 part in 10⁹ or "
+    "better, and there is no Doppler effect to speak of. Give a wavenumber, or Levels that differ"
+)
+
+
+class LinePlan(NamedTuple):
+    duration: float
+    # Roughly, the signal goes on as exp[−(rate + i shift) t].
+    rate: float
+    shift: float
+
+
+def _time_when(exponents: Real, weights: Real, times: Real) -> float:
+    """The first of `times` at which the weighted exp(−exponents) add up to less than `_LEFT`."""
+    before = int(np.count_nonzero(np.exp(-exponents) @ weights > _LEFT))
+    return float(times[min(before, len(times) - 1)])
+
+
+class _BySpeed:
+    """Slow and fast tracers may collide seldom, and keep their signal long after the rest."""
+
+    def __init__(self, model: CompiledModel) -> None:
+        speeds = _SPEEDS * math.sqrt(model.hottest)
+        speeds = np.minimum(speeds, model.top_speed)
+        laws = [kick_law(model, speed) for speed in speeds.tolist()]
+        self.cooling = np.array([law.cooling for law in laws])
+        self.forgetting = np.minimum(self.cooling, [model.recoil * law.drag for law in laws])
+        rates = np.array([law.in_shell.sum() for law in laws]) + 1e-300
+        self.pace = np.clip(rates / (_CHANCES @ rates), 1e-6, 1)
+
+    def memory(self) -> float:
+        times = np.geomspace(1, 1e9, 400) / max(_CHANCES @ self.forgetting, 1e-280)
+        weights = _CHANCES * _SPEEDS**2 / 1.5
+        return _time_when(np.outer(times, self.forgetting), weights, times)
+
+    def death(self, time: float, depth: float, power: float) -> float:
+        """For a signal that has fallen to exp(−depth) at this time, as a stretched exponential."""
+        times = time * np.geomspace(1, 1e7, 400)[:, None]
+        alone = depth * (self.pace * times / time) ** power + self.cooling * times
+        exponents = np.minimum(alone, depth * (times / time) ** power)
+        return _time_when(exponents, _CHANCES / self.pace, times[:, 0])
+
+
+def _pilot(probe: Probe, times: Real, options: Options) -> tuple[Complex, float]:
+    """The signal from fixed random numbers, so that all seeds get one plan; and its noise."""
+    model = probe.compiled
+    collisions = model.rate(probe.speeds.typical) * times[-1]
+    if collisions > _MOST_COLLISIONS_EACH:
+        raise ValueError(
+            f"this line decays so slowly that one trajectory needs {collisions:.1e} collisions or "
+            f"more, and the limit is {_MOST_COLLISIONS_EACH:.0e}: the tracer is too heavy"
+        )
+    cost.plan_collisions(model, probe.speeds, times[-1])
+
+    def tick(_: int) -> None:
+        stop_if_abandoned()
+        if time.monotonic() > options.deadline:
+            raise TimeoutError(
+                f"timeout = {options.timeout:g} s passed before the line's decay was found: each "
+                f"trajectory needs {collisions:.1e} collisions or more"
+            )
+
+    count = int(np.clip(2e7 / (collisions + 1), 256, 4096))
+    batch = _core.Batch((0, 0), 0, count, threads_for(count * 1e3, options.threads), tick)
+    with model.explaining():
+        core, mirrored = model.core(*probe.speeds[1:]), bool(probe.wavenumber)
+        sums = Sums.from_core(
+            batch.line_shape(core, probe.for_core(), times, np.zeros(1), mirrored)
+        )
+    return sums.values.sum(axis=0).view(complex)[:-1] / count, 1 / math.sqrt(count)
+
+
+def _crossing(times: Real, signal: Complex, level: float) -> float:
+    """When the modulus last falls below `level`."""
+    last = int(np.flatnonzero(np.abs(signal) >= level).max(initial=0))
+    sizes = np.log(np.abs(signal[last : last + 2]) + 1e-9)
+    return float(np.exp(np.interp(-math.log(level), -sizes, np.log(times[last : last + 2]))))
+
+
+def plan_line(probe: Probe, options: Options) -> LinePlan:
+    slope = probe.mismatch.slope + 1j * probe.doppler_shift
+    fastest = max(slope.real, 0) + abs(probe.wavenumber) * probe.speeds.typical
+    if fastest < 1e-100:
+        raise ValueError(_NEVER_DECAYS)
+    by_speed = _BySpeed(probe.compiled)
+    longest = _rounded(2 * by_speed.memory())
+    end = min(4 / fastest, longest)
+    while True:
+        steps = math.ceil(4 * math.log2(max(40 * end * fastest, 16)))
+        times = end * 2.0 ** (np.arange(-steps, 1) / 4)
+        signal, noise = _pilot(probe, times, options)
+        faint = max(0.08, 4 * noise)
+        if (has_died := np.abs(signal[-2:]).max() < faint) or end == longest:
+            break
+        end = min(4 * end, longest)
+    clear = np.logical_and.accumulate(np.abs(signal) >= faint)
+    clear[0] = True
+    phases = unwrapped(times[clear], signal[clear], slope.imag)[0]
+    if has_died:
+        late, early = (_crossing(times, signal, level) for level in (faint, faint**0.36))
+        depth, power = -math.log(faint), math.log(1 / 0.36) / math.log(max(late / early, 1.01))
+        power = min(max(power, 0.5), 2)
+        duration = min(_rounded(by_speed.death(late, depth, power)), longest)
+        return LinePlan(duration, power * depth / late, -phases[-1] / times[clear][-1])
+    # The last octave in which the signal is clear.
+    last = int(np.count_nonzero(clear)) - 1
+    first = max(last - 4, 0)
+    span = max(times[last] - times[first], 1e-300)
+    rate = math.log(abs(signal[first]) / max(abs(signal[last]), 1e-9)) / span
+    if rate * end < _LEAST_DECAY:  # the pilot may have missed a rare kind of collision
+        rate = slope.real
+    if rate * end < _LEAST_DECAY:
+        raise ValueError(_NEVER_DECAYS)
+    return LinePlan(end, rate, (phases[first] - phases[last]) / span)
+
+
+def _rounded(duration: float) -> float:
+    """Machines that round differently must still agree on it."""
+    return float(f"{duration:.1e}")

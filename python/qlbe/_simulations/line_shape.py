@@ -1,0 +1,225 @@
+"""The shape of a spectral line, from the scattering itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Complex, Real
+from .._base.errors import interruptible
+from .._base.quantities import scaled_frequency
+from .._compile.model import CompiledModel
+from .._describe.model import AnyModel, check_model
+from .._running import ensemble
+from .._running.doubt import Estimates, Risk
+from .._running.forecast import Unseen
+from .._running.options import Options
+from .._running.result import Ensemble
+from .._running.sums import Sums
+from .._storage.fields import described, given
+from .line_nodes import ERROR, Nodes
+from .line_plan import LinePlan, plan_line
+from .probe import Probe, check_probe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+# The shares of the duration at which the signal itself is summed.
+_CHECKS = np.array([0.5, 0.75, 1])
+_UNRESOLVED = (
+    "{names}: the line is so narrow that {count} trajectories do not fix its width and centre, so "
+    "it may be wrong by more than its error bar. Use more trajectories"
+)
+_CUT_OFF = (
+    "{names}: the signal has a slow tail that is not one exponential, so the line is less certain "
+    "from the detuning {first} to {last}. The error bar there includes an estimate of that"
+)
+_RARE = (
+    "{names}: only a handful of the {count} trajectories have the collisions that shape the line "
+    "from the detuning {first} to {last}, so the error bar there is a forecast from the model. "
+    "Use more trajectories"
+)
+
+
+class _Tail:
+    """The signal beyond the run, S(T) exp[−λ(t − T)], with λ from the run's second half."""
+
+    def __init__(self, setup: dict[str, Any], sums: Sums) -> None:
+        assert sums.centres is not None
+        self.plan, self.detunings = LinePlan(*sums.centres[0]), np.unique(setup["detunings"])
+        self.sums = np.ascontiguousarray(sums.values).view(complex)
+        self.signals, errors = sums.jackknife(self.sums[:, : len(_CHECKS)])
+        # Once the signal is lost in its noise, so is the tail, and the plan's rough λ serves.
+        size = abs(self.signals[-1])
+        self.trust = 1 / (1 + min(4 * errors[-1] / size, 1e9) ** 2) if size else 0.0
+
+    def rate(self, means: Complex) -> Complex:
+        """λ, for means shaped (n, column)."""
+        rough, span = complex(self.plan.rate, self.plan.shift), self.plan.duration / 2
+        if not self.trust:
+            return np.full(len(means), rough)
+        # The rough λ counts the whole turns of the phase.
+        ratio = (means[:, 2] + 1e-300) / (means[:, 0] + 1e-300) * np.exp(1j * rough.imag * span)
+        measured = 1j * rough.imag - np.log(ratio) / span
+        rate = measured + (1 - self.trust) * (rough - measured)
+        return np.asarray(np.maximum(rate.real, rough.real / 20) + 1j * rate.imag)
+
+    def transform(self, means: Complex) -> Complex:
+        waves = np.exp(1j * self.detunings * self.plan.duration)
+        return np.asarray(means[:, 2:3] * waves / (self.rate(means)[:, None] - 1j * self.detunings))
+
+    def profile(self, means: Complex) -> Complex:
+        return (means[:, len(_CHECKS) :] + self.transform(means)) / math.pi
+
+    def bend(self, means: Complex) -> Complex:
+        """How far the signal between the two ends is from the exponential through them."""
+        return np.asarray(
+            means[:, 1] - means[:, 0] * np.exp(-self.rate(means) * self.plan.duration / 4)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LineShapeResult(Ensemble):
+    """A spectral line against the detuning from the bare transition.
+
+    `profile` is (1/π) ∫ signal(t) exp(i detuning t) dt, complex and shaped (D,). Its real part is
+    the absorption, of area 1, and its imaginary part the dispersion.
+    """
+
+    _axis = "detunings"
+
+    detunings: Real = given()
+    levels: tuple[int, int] = given()
+    wavenumber: float = given()
+    profile: Complex = described("detuning", name="line profile", units="1/Gamma_0")
+    profile_err: Real
+
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw the absorption and the dispersion."""
+        from .. import plot
+
+        return plot.line_shape(self, ax=ax, si=si)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        tail = _Tail(setup, sums)
+        return {"profile": sums.jackknife(tail.sums, tail.profile)}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        tail, probe, (profile, error) = _Tail(setup, sums), Probe(setup), estimates["profile"]
+        duration, signals = tail.plan.duration, tail.sums[:, : len(_CHECKS)]
+        rate, rate_err = sums.jackknife(signals, tail.rate)
+        distance = np.abs(rate - 1j * tail.detunings)
+        # What an error of λ does to the profile.
+        leverage = abs(tail.signals[-1]) / distance**2 / math.pi
+
+        def of_profile(unseen: Unseen, reach: Real | float) -> Unseen:
+            """Events change λ, and the signal itself. `reach` is how that fades in the wings."""
+            by_rate, direct = 2 * leverage / duration, reach / (math.pi * distance)
+            return Unseen(*(np.hypot(part[0] * by_rate, part[1] * direct) for part in unseen))
+
+        lives = np.array([0.5, 1]) * min(1 / rate.real, duration)
+        unseen = of_profile(probe.mismatch.unseen(lives, sums.count).of(1), 1)
+        # A kick bends the signal and does not break it. The mirrored path cancels its first order.
+        kicks = probe.rare_kicks(lives, sums.count, order=2)
+        yield Risk("profile", _RARE, *unseen.plus(of_profile(kicks, rate.real / distance)))
+
+        is_unresolved = abs(tail.signals[-1]) > 0.1 and rate_err > 0.15 * rate.real
+        yield Risk("profile", _UNRESOLVED, doubted=np.full(len(distance), is_unresolved))
+        bend, bend_err = sums.jackknife(signals, tail.bend)
+        if tail.trust > 0.5 and abs(bend) > 5 * bend_err + 1e-11:
+            bias = leverage * 8 * abs(bend / tail.signals[1]) / duration
+            yield Risk("profile", _CUT_OFF, bias, doubted=bias > error + 1e-4 * np.abs(profile))
+        interpolation = Nodes(tail.detunings, duration).is_interpolated * ERROR * duration
+        yield Risk("profile", floor=interpolation + 1e-8 * np.abs(profile))
+
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        durations = {part.centres[0, 0] for part in parts if part.centres is not None}
+        if len(durations) > 1:
+            raise ValueError(
+                f"the runs followed their paths for the different times {sorted(durations)}: "
+                "they must come from one release"
+            )
+        return super()._pooled(setup, parts)
+
+    def _meets(self, rtol: float) -> bool:
+        return bool(self.profile_err.max() <= rtol * np.abs(self.profile).max())
+
+    def _summary(self) -> dict[str, str]:
+        levels = f"{self.levels[0]} and {self.levels[1]}"
+        return super()._summary() | {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
+
+
+class _LineShape(ensemble.Job[LineShapeResult]):
+    result_type = LineShapeResult
+
+    def __init__(self, options: Options, **setup: Any) -> None:
+        self.probe = Probe(setup)
+        self.plan = plan_line(self.probe, options)
+        super().__init__(setup, self.probe.speeds, self.plan.duration)
+        detunings = np.unique(setup["detunings"])
+        self.nodes = Nodes(detunings, self.plan.duration)
+        each = 6 * self.compiled.effort + len(self.nodes.nodes) / 3
+        self.work = (1 + bool(self.probe.wavenumber)) * each * (self.collisions + 2)
+        self.columns = 2 * (len(_CHECKS) + len(detunings))
+
+    @property
+    def compiled(self) -> CompiledModel:
+        return self.probe.compiled
+
+    def run(self, batch: _core.Batch) -> Sums:
+        arguments = self.plan.duration * _CHECKS, self.nodes.nodes, bool(self.probe.wavenumber)
+        raw = batch.line_shape(self.core, self.probe.for_core(), *arguments)
+        sums = Sums.from_core(raw, np.array([self.plan]))
+        signals, found = np.split(sums.values.view(complex), [len(_CHECKS)], axis=1)
+        values = np.ascontiguousarray(np.hstack([signals, self.nodes.spread(found)]))
+        return replace(sums, values=values.view(float))
+
+
+@interruptible
+def simulate_line_shape(
+    model: AnyModel,
+    detunings: ArrayLike,
+    levels: tuple[int, int] = (0, 1),
+    wavenumber: float = 0,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> LineShapeResult:
+    """The line between two `levels` of a tracer in equilibrium, for light of this `wavenumber`.
+
+    `detunings` are angular frequencies from the bare transition. Doppler broadening, Dicke
+    narrowing, and the width and shift with their dependence on the speed all follow from the
+    model. One without levels has two that scatter alike. The call chooses how long its paths run,
+    and refuses a line that never decays.
+
+    The options are those of `simulate_relaxation`. `rtol` applies to `profile`, relative to its
+    largest modulus.
+
+    >>> simulate_line_shape(Model(1.0), [0], wavenumber=2, seed=1).profile.real.round(2)
+    array([0.36])
+    """
+    model = check_model(model)
+    plain = scaled_frequency("detunings", detunings, model.units)
+    setup = {"detunings": checks.series("detunings", plain, -1e100, 1e100)}
+    setup |= check_probe(model, levels, wavenumber)
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(
+        _LineShape(options, model=model, initial=model.equilibrium(), **setup), options
+    )

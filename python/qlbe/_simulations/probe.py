@@ -1,0 +1,96 @@
+"""Light that couples two levels: what Ramsey signals and line shapes share."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.checks import MAX_SPEED, Real
+from .._base.quantities import WAVENUMBER, scaled
+from .._compile.flow import Flow
+from .._compile.model import CompiledModel, compile_pair
+from .._compile.states import Momenta, ProbeArguments, Recoiling
+from .._describe import members
+from .._describe.levels import existing_level
+from .._describe.model import AnyModel
+from .._describe.states import GaussianState
+from .._running import forecast
+from .._running.mismatch import Mismatch, mismatch_of
+
+
+def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]:
+    """A model without levels has two that scatter alike."""
+    given = members.sequence("levels", levels, "levels", 2, 2)
+    if model.n_levels == 1:
+        pair = tuple(checks.index(f"levels[{i}]", each, 2) for i, each in enumerate(given))
+    else:
+        pair = tuple(existing_level(model, f"levels[{i}]", each) for i, each in enumerate(given))
+    if pair[0] == pair[1]:
+        raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
+    plain = scaled("wavenumber", wavenumber, WAVENUMBER, model.units)
+    k = checks.real("wavenumber", plain, -1e30, 1e30)
+    if abs(k) * (model.hbar or 0) > MAX_SPEED:
+        raise ValueError(
+            f"wavenumber must give a recoil hbar × k of at most {MAX_SPEED:g}, got {k:g}"
+        )
+    return {"levels": pair, "wavenumber": k}
+
+
+class Probe:
+    """The element between (second level, U + hbar k ẑ) and (first level, U)."""
+
+    def __init__(self, setup: dict[str, Any]) -> None:
+        self.model: AnyModel = setup["model"]
+        self.start, self.wavenumber = Momenta(setup["initial"]), float(setup["wavenumber"])
+        self.levels: tuple[int, int] = setup["levels"] if self.model.n_levels > 1 else (0, 0)
+        self.recoil = (self.model.hbar or 0) * self.wavenumber
+        self.speeds = self.start.speeds.recoiling(abs(self.recoil))
+        #: The frequency of the Doppler shift and the recoil.
+        self.doppler_shift = self.wavenumber * (float(self.start.mean[2]) + self.recoil / 2)
+
+    @property
+    def compiled(self) -> CompiledModel:
+        return compile_pair(self.model, self.levels)
+
+    def for_core(self) -> ProbeArguments:
+        return self.start.compiled(), self.levels, self.wavenumber, self.model.hbar or 0.0
+
+    @functools.cached_property
+    def _typical(self) -> Recoiling:
+        mean = self.start.mean
+        spread = math.sqrt(max(self.start.mean_square - float(mean @ mean), 0) / 3)
+        # A Gaussian in place of a list of momenta must not reach beyond them.
+        spread = min(spread, max(self.start.top_speed - float(np.linalg.norm(mean)), 0) / 7 + 1)
+        return Recoiling(GaussianState(mean, min(spread, MAX_SPEED / 10)), self.recoil, self.levels)
+
+    @property
+    def mismatch(self) -> Mismatch:
+        return mismatch_of(self.compiled, self._typical)
+
+    def weights(self, times: Real) -> forecast.Weights:
+        """The weights of close pairs in one level hardly spread."""
+        if self.levels[0] == self.levels[1] and abs(self.recoil) <= 0.1:
+            return forecast.Weights(np.zeros(len(times)), 1.0)
+        return forecast.weights_of(self.compiled, self._typical, times)
+
+    def rare_kicks(
+        self, times: Real, count: int, lever: float = 1, order: int = 1
+    ) -> forecast.Unseen:
+        """What rare changes of velocity do to the signal, relative to it.
+
+        Their Doppler phase is `lever` times that of a plain signal, and counts to this `order`.
+        """
+        if not self.wavenumber:
+            return forecast.Unseen(*np.zeros((2, len(times))))
+        mean, alignment = self.start.mean, self.start.alignments[2]
+        flow = Flow(self.compiled, self.start.mean_square, float(mean @ mean), 2 * times[-1])
+        kicks = forecast.RareKicks(flow, times, count, forgets=False)
+        kicked = self.weights(times).kicked
+        change = forecast.recoil_changes(
+            kicks, lever * self.wavenumber, self.recoil, alignment, kicked
+        )
+        return kicks.unseen(change[None] ** order / order).of(0)

@@ -1,0 +1,191 @@
+"""The coherence between two levels against time: Ramsey fringes and their echo."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Complex, Real
+from .._base.errors import interruptible, warn
+from .._compile.model import CompiledModel
+from .._describe.model import AnyModel, check_model, check_times
+from .._describe.states import GaussianState, check_initial
+from .._running import doubt, ensemble
+from .._running.doubt import Estimates, Risk
+from .._running.options import Options
+from .._running.result import Ensemble
+from .._running.sums import Sums
+from .._storage.fields import described, given, setup_of
+from .fitting import Decay
+from .probe import Probe, check_probe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RamseyResult(Ensemble):
+    """The coherence between two levels over its first value, in the frame of the bare levels.
+
+    `signal` is complex and shaped (T,). Its modulus is the contrast of the fringes. A gas that
+    raises the frequency of the transition by δ turns it as exp(−iδt).
+    """
+
+    times: Real = given()
+    levels: tuple[int, int] = given()
+    wavenumber: float = given()
+    echo: bool = given()
+    signal: Complex = described("time", name="Ramsey signal")
+    signal_err: Real
+
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw the contrast and the fringe."""
+        from .. import plot
+
+        return plot.ramsey(self, ax=ax, si=si)
+
+    def fit(self, floor: float = 0.05) -> tuple[tuple[float, float], tuple[float, float]]:
+        """((rate, error), (shift, error)), by least squares from ln signal = −(rate + i shift)t.
+
+        The fit takes the distinct times before the contrast first falls below `floor`, or into its
+        noise. Its errors account for the correlation between them. Both numbers are angular
+        frequencies in Γ₀. If the decay is not exponential, they depend on the times.
+        """
+        contrast = np.abs(self.signal)
+        decay = Decay(self, "signal", np.where(contrast > 4 * self.signal_err, contrast, 0), floor)
+        times, signal, probe = decay.times, decay.pick(self.signal), Probe(setup_of(self))
+        # Whole turns are counted from the model's own shift, however far apart the times are.
+        shift = 0 if self.echo else probe.mismatch.slope.imag + probe.doppler_shift
+        phases, surprise = unwrapped(times, signal, shift)
+        if surprise > 2:
+            warn(
+                "the times are too far apart to count the turns of the phase, so the shift may be "
+                "wrong by whole turns: add times between them"
+            )
+        logarithm, planes = np.log(np.abs(signal)) + 1j * phases, _planes(self._sums)
+        sums = (planes[0] + 1j * planes[1])[:, decay.used]
+
+        def slopes(means: Any) -> Real:
+            slope = (logarithm + np.log(means / signal)) @ decay.weights
+            return np.stack([slope.real, slope.imag], axis=-1)
+
+        sampled = self._estimate(setup_of(self), self._sums)["signal"][1]
+        unseen = decay.unseen(contrast, self.signal_err, sampled)
+        (rate, shift), errors = self._sums.jackknife(sums, slopes)
+        rate_err, shift_err = np.maximum(errors, unseen).tolist()
+        return (float(rate) + 0.0, rate_err), (float(shift) + 0.0, shift_err)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        real, imaginary, squares = _planes(sums)
+        return {"signal": sums.mean(real + 1j * imaginary, squares)}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        probe, times, (value, error) = Probe(setup), np.unique(setup["times"]), estimates["signal"]
+        yield doubt.from_weights("signal", abs(value), probe.weights(times), sums.count)
+        # An echo undoes half of the way that a kick sends the tracer.
+        unseen = probe.rare_kicks(times, sums.count, lever=0.5 if setup["echo"] else 1)
+        unseen = unseen.plus(probe.mismatch.unseen(times, sums.count).of(1))
+        yield doubt.from_events("signal", unseen.times(abs(value)))
+        phase = (abs(probe.doppler_shift) + abs(probe.mismatch.shift)) * times * (not setup["echo"])
+        yield doubt.from_phase("signal", value, error, phase, "only its modulus means something")
+
+    def _meets(self, rtol: float) -> bool:
+        return bool(np.all(self.signal_err <= rtol * np.abs(self.signal).max()))
+
+    def _summary(self) -> dict[str, str]:
+        levels = f"{self.levels[0]} and {self.levels[1]}" + ", with an echo" * self.echo
+        return super()._summary() | {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
+
+
+def _planes(sums: Sums) -> Real:
+    return sums.values.reshape(_core.GROUPS, 3, -1).swapaxes(0, 1)
+
+
+def unwrapped(times: Real, signal: Complex, shift: float) -> tuple[Real, float]:
+    """The phases at ascending times, each nearest to what the last and the mean `shift` predict.
+
+    Also gives the largest miss of those predictions.
+    """
+    phases, last, phase, surprise = [], 0.0, 0.0, 0.0
+    for time, angle in zip(times.tolist(), np.angle(signal).tolist(), strict=True):
+        expected = phase - shift * (time - last)
+        miss = (angle - expected + np.pi) % (2 * np.pi) - np.pi
+        last, phase, surprise = time, expected + miss, max(surprise, abs(miss))
+        shift = -phase / time
+        phases.append(phase)
+    return np.array(phases), surprise
+
+
+class _Ramsey(ensemble.Job[RamseyResult]):
+    result_type = RamseyResult
+
+    def __init__(self, **setup: Any) -> None:
+        self.probe = Probe(setup)
+        super().__init__(setup, self.probe.speeds)
+        self.outputs = np.union1d(self.times, self.times / 2) if setup["echo"] else self.times
+        self.work = 6 * self.compiled.effort * self.collisions + len(self.outputs) / 4 + 10
+        self.columns = 3 * len(self.outputs)
+
+    @property
+    def compiled(self) -> CompiledModel:
+        return self.probe.compiled
+
+    def run(self, batch: _core.Batch) -> Sums:
+        halves = (
+            self.outputs.searchsorted(self.outputs / 2).tolist() if self.setup["echo"] else None
+        )
+        sums = Sums.from_core(batch.ramsey(self.core, self.probe.for_core(), self.outputs, halves))
+        asked = sums.values.reshape(_core.GROUPS, 3, -1)[..., self.outputs.searchsorted(self.times)]
+        return replace(sums, values=asked.reshape(_core.GROUPS, -1))
+
+
+@interruptible
+def simulate_ramsey(
+    model: AnyModel,
+    times: ArrayLike,
+    levels: tuple[int, int] = (0, 1),
+    wavenumber: float = 0,
+    initial: ArrayLike | GaussianState | None = None,
+    echo: bool = False,
+    *,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> RamseyResult:
+    """The coherence between two `levels`, at each time after a pulse has made it.
+
+    A model without levels has two that scatter alike. `wavenumber` is that of the light along z,
+    which adds the Doppler effect, and the recoil if the model has `hbar`. The tracer is in
+    equilibrium unless `initial` is given. `echo=True` swaps the levels at half of each time.
+
+    The options are those of `simulate_relaxation`. `rtol` applies to `signal`, relative to its
+    largest modulus.
+
+    >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
+    >>> simulate_ramsey(qubit, [0, 0.5], seed=1).signal.real.round(1)
+    array([1. , 0.5])
+    """
+    model = check_model(model)
+    job = _Ramsey(
+        model=model,
+        initial=model.equilibrium() if initial is None else check_initial(initial, model.units),
+        times=check_times(model, times),
+        echo=checks.flag("echo", echo),
+        **check_probe(model, levels, wavenumber),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    return ensemble.run(job, options)

@@ -1,0 +1,43 @@
+//! Collisions with one species, from one internal level to another or the same.
+
+use super::{Collision, recoil};
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub struct Channel {
+    pub law: Arc<dyn Collision>,
+    /// μ: in the species' own units, a kick sends U to U + μK.
+    pub recoil: f64,
+    /// The species' units of speed and of rate, in the model's.
+    pub speed: f64,
+    pub rate: f64,
+    pub species: u32,
+    pub source: u32,
+    pub target: u32,
+    /// κ, by which the law's amplitude is k_th f/κ; or 0 if the channel shifts no level.
+    pub length: f64,
+}
+
+impl Channel {
+    /// Elastic collisions with the species that sets the units.
+    pub fn new(mass_ratio: f64, law: impl Collision + 'static) -> Self {
+        let (law, recoil) = (Arc::new(law), recoil(mass_ratio));
+        Self { law, recoil, speed: 1.0, rate: 1.0, species: 0, source: 0, target: 0, length: 0.0 }
+    }
+
+    pub fn is_elastic(&self) -> bool {
+        self.source == self.target
+    }
+
+    pub fn total_rate(&self, speed: f64) -> f64 {
+        self.rate * self.law.total_rate(speed / self.speed)
+    }
+
+    /// δ(U) = -⟨Re f(g, 0)⟩/2κ, by which the gas raises the level's frequency.
+    pub fn shift(&self, speed: f64) -> f64 {
+        if self.length == 0.0 {
+            return 0.0;
+        }
+        -self.rate * self.law.mean_forward(speed / self.speed) / (2.0 * self.length)
+    }
+}

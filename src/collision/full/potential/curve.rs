@@ -1,0 +1,93 @@
+//! The potential v(x), with x in 1/k_th and v in m* v_mp²/2, and the phase shifts of its far part.
+
+use crate::table::axis::Axis;
+use crate::table::octaves::{Cubics, Octaves};
+use crate::table::quadrature::integrate;
+use std::f64::consts::FRAC_PI_2;
+
+/// Cubic between the nodes, constant below the first, and falling as x^-`tail` beyond the last.
+pub struct Curve {
+    nodes: Axis,
+    values: Vec<f64>,
+    tail: f64,
+    /// Beyond it, v falls steadily as a power, or is negligible.
+    pub reach: f64,
+    /// Against b/`reach` - 1, the two integrals of [`Self::eikonal`].
+    far: Cubics<2>,
+}
+
+impl Curve {
+    pub fn new(nodes: Vec<f64>, values: Vec<f64>, tail: f64, reach: f64) -> Self {
+        let grid = Octaves { offset: 1.0, bits: 6 };
+        let far = Cubics::continuous(grid, 0.0, |_| [0.0; 2]);
+        let mut curve = Self { nodes: Axis::new(nodes), values, tail, reach, far };
+        let along_line = |b: f64, power: i32| {
+            let at_angle = |angle: f64| {
+                let secant = libm::cos(angle).recip();
+                curve.at(b * secant).powi(power) * b * secant * secant
+            };
+            let edge = |i: u32| FRAC_PI_2 * f64::from(i) / 8.0;
+            (0..8).map(|i| integrate(edge(i), edge(i + 1), at_angle)).sum::<f64>()
+        };
+        curve.far = Cubics::continuous(grid, 1e12, |beyond| {
+            let (b, step) = (reach * (1.0 + beyond), 1e-3);
+            let moment = |b: f64| b * along_line(b, 2);
+            let second = (moment(b * (1.0 + step)) - moment(b * (1.0 - step))) / (2.0 * step * b);
+            [along_line(b, 1), second]
+        });
+        curve
+    }
+
+    pub fn at(&self, x: f64) -> f64 {
+        let (last, end) = (self.values[self.values.len() - 1], self.nodes.last());
+        if x <= end {
+            self.nodes.interpolate(&self.values, &[x])[0]
+        } else {
+            last * libm::pow(end / x, self.tail)
+        }
+    }
+
+    /// How far in from `x` the table shows v to be smooth.
+    pub fn smooth_within(&self, x: f64) -> f64 {
+        let passed = self.nodes.count_below(x).checked_sub(10);
+        let by_table = passed.map_or(x, |node| x - self.nodes.nodes[node]);
+        by_table.min(x / 8.0)
+    }
+
+    /// The phase shift at the impact parameter b ≥ `reach`, to second order in v/g² (Wallace 1973):
+    /// δ = -(1/2g) ∫₀^∞ v dz - (1/8g³) ∂/∂b [b ∫₀^∞ v² dz], along the straight path.
+    pub fn eikonal(&self, speed: f64, b: f64) -> f64 {
+        let [[first], [second]] = self.far.all_at(&[(b / self.reach - 1.0).max(0.0)]);
+        -(first + second / (4.0 * speed * speed)) / (2.0 * speed)
+    }
+
+    /// The wave from which on that is good to 10⁻⁵, and under `largest`.
+    pub fn first_far_wave(&self, speed: f64, largest: f64) -> f64 {
+        let mut wave = (speed * self.reach).max(70.0);
+        loop {
+            let b = wave / speed;
+            let (shift, strength) =
+                (self.eikonal(speed, b).abs(), self.at(b).abs() / (speed * speed));
+            // The next order in v/g², and the correction for the wave's own width.
+            let error = shift * (10.0 * strength * strength + 5.0 / (wave * wave));
+            if strength < 3e-3 && error < 1e-5 && shift < largest {
+                return wave;
+            }
+            wave *= 1.03;
+        }
+    }
+
+    /// The largest g² at which a barrier can hold a wave, and so give a resonance.
+    pub fn highest_barrier(&self) -> f64 {
+        let (x, v) = (&self.nodes.nodes, &self.values);
+        // A barrier's top has g² = v + x v'/2, and lies where v rises outwards.
+        let top = |i: usize| v[i + 1] + x[i] * (v[i + 1] - v[i]) / (2.0 * (x[i + 1] - x[i]));
+        (0..x.len() - 1).filter(|&i| v[i + 1] > v[i]).map(top).fold(0.0, f64::max)
+    }
+
+    /// Where a head-on collision turns, or 0 if it does not.
+    pub fn wall(&self, speed: f64) -> f64 {
+        let inside = self.values.iter().rposition(|&value| value > speed * speed);
+        inside.map_or(0.0, |node| self.nodes.nodes[node])
+    }
+}

@@ -1,0 +1,164 @@
+//! f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), at the Gauss points of a panel of speeds.
+//!
+//! A power-law tail needs far too many waves for that sum. So a smooth window hands the high ones
+//! over to an integral, with J₀(λθ) for Pₗ and λ = l + ½. That integral is taken in ln λ, and
+//! counts only near the forward direction.
+
+use super::curve::Curve;
+use super::radial::{phase_shifts, principal};
+use crate::Stop;
+use crate::ensemble::Watch;
+use crate::simd::math::cis;
+use crate::simd::stage;
+use crate::table::legendre::{ORDER, Rule};
+use crate::table::octaves::{Cubics, Octaves};
+use num_complex::Complex64;
+
+const N: usize = ORDER;
+/// A window falls from 1 to 0 between its centre over this and its centre times this.
+const WINDOW: f64 = 1.42;
+/// The step in ln λ, which resolves J₀ up to where a second window ends it.
+const STEP: f64 = 1.0 / 64.0;
+const KERNEL_END: f64 = 150.0;
+
+fn window(x: f64, centre: f64) -> f64 {
+    libm::erfc(10.0 * libm::log(x / centre)) / 2.0
+}
+
+/// J₀ under that second window.
+pub fn kernel() -> Cubics {
+    let grid = Octaves { offset: 256.0, bits: 12 };
+    Cubics::continuous(grid, KERNEL_END * WINDOW, |z| [libm::j0(z) * window(z, KERNEL_END)])
+}
+
+/// The centre of the window at this speed.
+fn handover(curve: &Curve, speed: f64) -> f64 {
+    WINDOW * curve.first_far_wave(speed, 0.3)
+}
+
+/// The number of waves that are summed one by one.
+pub fn count(curve: &Curve, speed: f64) -> usize {
+    (WINDOW * handover(curve, speed)) as usize
+}
+
+/// The real parts at the panel's speeds, and then the imaginary ones.
+type Terms = [f64; 2 * N];
+
+pub struct Waves {
+    speeds: [f64; N],
+    centre: f64,
+    /// Shaped (wave, speed), and continuous in the speed as far as the points show.
+    shifts: Vec<[f64; N]>,
+    summed: Vec<Terms>,
+    integrated: Vec<(f64, Terms)>,
+}
+
+impl Waves {
+    pub fn new(curve: &Curve, speeds: [f64; N], watch: &Watch) -> Result<Self, Stop> {
+        let centre = speeds.map(|speed| handover(curve, speed)).into_iter().fold(0.0, f64::max);
+        let mut shifts = vec![[0.0; N]; (WINDOW * centre) as usize];
+        for (i, &speed) in speeds.iter().enumerate() {
+            let own = phase_shifts(curve, speed, shifts.len(), watch)?;
+            for (row, shift) in shifts.iter_mut().zip(own) {
+                let before = row[i.saturating_sub(1)];
+                row[i] = before + principal(shift - before);
+            }
+        }
+        Ok(Self { speeds, centre, shifts, summed: vec![], integrated: vec![] })
+    }
+
+    /// Σ (l + 1) sin²(δₗ₊₁ - δₗ), which is g² σ_transport/4π, at the middle speed.
+    pub fn transport(&self) -> f64 {
+        let term = |(two, l): (&[[f64; N]], u32)| {
+            f64::from(l) * libm::sin(two[1][N / 2] - two[0][N / 2]).powi(2)
+        };
+        self.shifts.windows(2).zip(1..).map(term).sum()
+    }
+
+    /// Σ (l + 1) times the part of δₗ that the panel does not resolve; and the same with √(l + 1).
+    pub fn roughness(&self, rule: &Rule) -> [f64; 2] {
+        let mut sums = [0.0; 2];
+        for (shifts, l) in self.shifts.iter().zip(1u32..) {
+            let [.., before, last] = rule.coefficients(shifts);
+            let left = (before.abs() + last.abs()).min(1.0);
+            sums = [sums[0] + f64::from(l) * left, sums[1] + f64::from(l).sqrt() * left];
+        }
+        sums
+    }
+
+    /// Finds the terms for [`Self::amplitudes`].
+    pub fn weigh(&mut self, curve: &Curve) {
+        let terms = |shifts: [f64; N], weight: f64| {
+            let turns: [Complex64; N] = stage!(|i| cis(shifts[i]));
+            let term = |i: usize| turns[i] * (turns[i].im * weight / self.speeds[i]);
+            std::array::from_fn(|k| if k < N { term(k).re } else { term(k - N).im })
+        };
+        let summed = |(&shifts, l): (&[f64; N], u32)| {
+            let wave = f64::from(l) + 0.5;
+            terms(shifts, 2.0 * wave * window(wave, self.centre))
+        };
+        let summed: Vec<Terms> = self.shifts.iter().zip(0..).map(summed).collect();
+        let size = |terms: &Terms| terms.iter().map(|part| part.abs()).sum::<f64>();
+        let negligible = 1e-7 * STEP * summed.iter().map(size).sum::<f64>();
+        let integrated = |step: u32| {
+            let wave = self.centre / WINDOW * libm::exp(STEP * f64::from(step));
+            let shifts = self.speeds.map(|speed| curve.eikonal(speed, wave / speed));
+            (wave, terms(shifts, 2.0 * wave * wave * STEP * (1.0 - window(wave, self.centre))))
+        };
+        let matters =
+            |(wave, terms): &(f64, Terms)| *wave < 2.0 * self.centre || size(terms) > negligible;
+        self.integrated = (0..1200).map(integrated).take_while(matters).collect();
+        self.summed = summed;
+    }
+
+    /// f, shaped (speed, sine).
+    #[inline(always)]
+    pub fn amplitudes(&self, sines: &[f64; N], kernel: &Cubics) -> [[Complex64; N]; N] {
+        let cosines = sines.map(|sine| 1.0 - 2.0 * sine * sine);
+        let (mut before, mut now, mut sums) = ([0.0; N], [1.0; N], [[0.0; N]; 2 * N]);
+        let mut factors = Vec::with_capacity(self.summed.len());
+        for l in 0..self.summed.len() {
+            let fall = l as f64 / (l + 1) as f64;
+            factors.push(now);
+            (before, now) =
+                (now, stage!(|j| (1.0 + fall) * cosines[j] * now[j] - fall * before[j]));
+        }
+        add_products(&mut sums, self.summed.iter(), &factors);
+
+        let angles = sines.map(|sine| 2.0 * libm::asin(sine));
+        if angles[0] * self.centre < KERNEL_END / WINDOW {
+            let within = self
+                .integrated
+                .iter()
+                .take_while(|(wave, _)| wave * angles[0] < KERNEL_END * WINDOW);
+            factors.clear();
+            for (wave, _) in within.clone() {
+                let [bessel] = kernel.all_at(&angles.map(|angle| wave * angle));
+                factors.push(stage!(|j| bessel[j] * (1.0 + angles[j] * angles[j] / 12.0)));
+            }
+            add_products(&mut sums, within.map(|(_, terms)| terms), &factors);
+        }
+        std::array::from_fn(|i| stage!(|j| Complex64::new(sums[i][j], sums[N + i][j])))
+    }
+}
+
+/// A few rows at a time, so that their sums stay in registers.
+#[inline(always)]
+fn add_products<'a>(
+    sums: &mut [[f64; N]; 2 * N],
+    terms: impl Iterator<Item = &'a Terms> + Clone,
+    factors: &[[f64; N]],
+) {
+    const ROWS: usize = 4;
+    for (block, sums) in sums.as_chunks_mut::<ROWS>().0.iter_mut().enumerate() {
+        let mut own = *sums;
+        for (terms, factors) in terms.clone().zip(factors) {
+            for row in 0..ROWS {
+                for j in 0..N {
+                    own[row][j] += terms[ROWS * block + row] * factors[j];
+                }
+            }
+        }
+        *sums = own;
+    }
+}

@@ -1,0 +1,166 @@
+//! An isotropic collision that changes the tracer's level, in a Maxwell-Boltzmann gas.
+//!
+//! If the level rises by ε, the relative speed goes from g to g' with g'² = g² - (1 + r)ε. Let gᵤ
+//! and gₗ be those in the upper and the lower level, and k(gᵤ) the downward rate. Detailed balance
+//! gives both directions |f|² = k(gᵤ)/gₗ, and the flux g'|f|². The channel's rate holds the
+//! degeneracies.
+//!
+//! The closing speed along the kick is c = K/2 + (1 + r)ε/2K. A momentum Uⱼ has the amplitude
+//! f(gⱼ) exp[-(c + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + c².
+
+use super::approach::{self, Approaches, GAS_REACH};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth};
+use crate::Stop;
+use crate::simd::math::at_least;
+use crate::simd::random::uniform_double;
+use crate::simd::{Lane, Mask, Vectors, stage};
+use crate::table::envelope::Interval;
+use crate::table::polyline::Polyline;
+use crate::table::quadrature::adaptive;
+
+struct Transition {
+    /// k(gᵤ)
+    downward: Polyline,
+    /// (1 + r)ε
+    cost: f64,
+}
+
+impl Transition {
+    /// g', which is 0 below the threshold.
+    #[inline(always)]
+    fn after(&self, relative: f64) -> f64 {
+        at_least(relative * relative - self.cost, 0.0).sqrt()
+    }
+
+    #[inline(always)]
+    fn in_upper_level(&self, relative: f64) -> f64 {
+        if self.cost > 0.0 { self.after(relative) } else { relative }
+    }
+
+    /// g' and |f|². Beyond its table k keeps its last value, so that such a collision is drawn and
+    /// reported.
+    #[inline(always)]
+    fn scattering<const N: usize>(&self, relative: &[f64; N]) -> ([f64; N], [f64; N]) {
+        let (after, end): ([f64; N], _) =
+            (stage!(|i| self.after(relative[i])), self.downward.end());
+        let (upper, lower) = if self.cost > 0.0 { (&after, relative) } else { (relative, &after) };
+        let rate: [f64; N] = self.downward.at(&stage!(|i| upper[i].min(end)));
+        (after, stage!(|i| rate[i] / at_least(lower[i], 1e-30)))
+    }
+
+    fn flux(&self, relative: f64) -> f64 {
+        let ([after], [intensity]) = self.scattering(&[relative]);
+        after * intensity
+    }
+
+    fn largest_flux(&self, range: Interval) -> f64 {
+        let upper = |relative| self.in_upper_level(relative).min(self.downward.end());
+        let opening = if self.cost > 0.0 { self.after(range.high) / range.high } else { 1.0 };
+        opening * self.downward.ceiling(Interval { low: upper(range.low), high: upper(range.high) })
+    }
+}
+
+pub struct Inelastic {
+    transition: Transition,
+    approaches: Approaches,
+}
+
+impl Inelastic {
+    /// `cost` is (1 + r)ε, and is negative on the way down.
+    pub fn new(downward: Polyline, cost: f64, top_speed: f64) -> Self {
+        let transition = Transition { downward, cost };
+        let approaches = Approaches::new(
+            top_speed,
+            |range| transition.largest_flux(range),
+            |g| transition.flux(g),
+        );
+        Self { transition, approaches }
+    }
+
+    #[inline(always)]
+    fn check_table<const N: usize>(&self, lanes: Mask, relative: &[f64; N]) -> Result<(), Stop> {
+        let upper: [f64; N] = stage!(|i| self.transition.in_upper_level(relative[i]));
+        Stop::if_any_above(lanes, &upper, self.transition.downward.end())
+    }
+}
+
+impl Rates for Inelastic {
+    fn factors(&self) -> Factors {
+        Factors::Positive
+    }
+
+    fn top_speed(&self) -> f64 {
+        self.approaches.top_speed
+    }
+
+    /// Integrates over gᵤ, in which the threshold is smooth.
+    fn total_rate(&self, speed: f64) -> f64 {
+        let (transition, window) = (&self.transition, approach::window(speed));
+        let upper =
+            Interval::around([window.low, window.high].map(|g| transition.in_upper_level(g)));
+        let integrand = |_, upper: f64| {
+            let relative = (upper * upper + transition.cost.max(0.0)).sqrt().max(1e-30);
+            let density = approach::density(relative, speed, relative - speed);
+            density * transition.flux(relative) * upper / relative
+        };
+        let panel = |i: u32| Interval::around([i, i + 1].map(|i| upper.at(f64::from(i) / 16.0)));
+        let panels = || (0..16).map(|i| (0.0, panel(i)));
+        adaptive(panels(), 1e-8 * adaptive(panels(), f64::INFINITY, integrand), integrand)
+    }
+}
+
+impl Law for Inelastic {
+    #[inline(always)]
+    fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
+        self.approaches.bounds::<N>(momenta, rates);
+    }
+
+    #[inline(always)]
+    fn attempt<const N: usize>(
+        &self,
+        live: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        let [step_word, excess_word, choice, deflection, polar, turns] = draws.words::<N, 6>();
+        let drawn = self.approaches.draw(live, [step_word, excess_word], momenta, attempts)?;
+        let (after, intensity) = self.transition.scattering(&drawn.relative);
+        let test = drawn.test(live, &stage!(|i| after[i] * intensity[i]), choice)?;
+        self.check_table(Mask::of::<N>(|i| test[i] < 1.0).and(live), &drawn.relative)?;
+        drawn.directions([polar, turns], momenta, &mut attempts.gas);
+        let turn: [(f64, f64); N] = stage!(|i| azimuth(turns[i] >> 16));
+        for i in 0..N {
+            let (approach, cosine) =
+                (attempts.gas.get(i), 2.0 * uniform_double(deflection[i]) - 1.0);
+            let before = approach * drawn.relative[i];
+            let (size, direction) =
+                (before - approach.deflected(cosine, turn[i]) * after[i]).polar();
+            attempts.size[i] = if test[i] < 1.0 { size } else { 0.0 };
+            attempts.direction.set(i, direction);
+            attempts.gas.set(i, momenta.get(i) + before);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn amplitudes<const N: usize>(
+        &self,
+        jumping: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop> {
+        let (cost, size) = (self.transition.cost, &kicks.size);
+        let closing: [f64; N] = stage!(|i| (size[i] + cost / at_least(size[i], 1e-30)) / 2.0);
+        let relative: [f64; N] =
+            stage!(|i| (approach::across(kicks, momenta, i) + closing[i] * closing[i]).sqrt());
+        let (_, intensity) = self.transition.scattering(&relative);
+        for i in 0..N {
+            let gas_speed = closing[i] + momenta.get(i).dot(kicks.direction.get(i));
+            out.set(i, intensity[i].sqrt().into(), -gas_speed * gas_speed / 2.0);
+        }
+        let felt = Mask::of::<N>(|i| out.exponent[i] > -GAS_REACH * GAS_REACH / 2.0).and(jumping);
+        self.check_table(felt, &relative)
+    }
+}

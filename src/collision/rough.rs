@@ -1,0 +1,169 @@
+//! A sphere, far larger than the gas's wavelength, whose surface re-emits the gas diffusely.
+//!
+//! A gas particle lands where the inward normal is n, with the closing speed c along it, just as on
+//! the smooth sphere of `constant.rs`. With the probability 1 - `accommodation` it is reflected, and
+//! K = 2c n. Otherwise it leaves with the flux of a Maxwell gas exp(-g'²/s²). Then K has the part
+//! c + c' along n, where c' has the density c' exp(-c'²/s²). Across n it is -U⊥ plus a Gaussian with
+//! the variance (1 + s²)/2 on each axis.
+//!
+//! The surface has no amplitude of its own. A jump's is the root of that density of n, c and K.
+
+use super::constant::Constant;
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates};
+use super::{maxwell_exponent, maxwell_gain};
+use crate::Stop;
+use crate::simd::math::exp;
+use crate::simd::random::{Streams, angle, exponentials, uniform};
+use crate::simd::{LANES, Lane, Mask, Vectors, stage};
+use crate::table::quadrature::{gauss, integrate};
+use crate::vector::Vec3;
+use std::f64::consts::{FRAC_2_SQRT_PI, PI};
+
+pub struct Rough {
+    pub accommodation: f64,
+    /// s = √[(1 + r) T_surface/T]
+    pub emission: f64,
+}
+
+impl Rough {
+    /// The rate of re-emissions for each unit of the kick's part along n.
+    fn along_normal(&self, kick: f64, along: f64) -> f64 {
+        let square = self.emission * self.emission;
+        let density = |c: f64| {
+            let left = kick - c;
+            4.0 * FRAC_2_SQRT_PI * c * left / square
+                * exp(-(c + along).powi(2) - left * left / square)
+        };
+        // The two Gaussians overlap here.
+        let (centre, width) =
+            ((kick - along * square) / (1.0 + square), (square / (1.0 + square)).sqrt());
+        let centre = centre.clamp(0.0, kick);
+        let (low, high) = ((centre - 4.5 * width).max(0.0), (centre + 4.5 * width).min(kick));
+        let edge = |i: u32| low + (high - low) * f64::from(i) / 5.0;
+        (0..5).map(|i| integrate(edge(i), edge(i + 1), density)).sum()
+    }
+}
+
+impl Rates for Rough {
+    fn factors(&self) -> Factors {
+        Factors::One
+    }
+
+    fn recipe(&self) -> Recipe {
+        Recipe::Rough
+    }
+
+    fn typical_kick(&self) -> f64 {
+        1.0
+    }
+
+    fn total_rate(&self, speed: f64) -> f64 {
+        Constant.total_rate(speed)
+    }
+
+    /// For the first momentum alone. The normals that count lie near ±(K + U).
+    fn gain(&self, size: f64, first: Vec3, _: Vec3) -> f64 {
+        let (kick, variance) = (Vec3([0.0, 0.0, size]), 1.0 + self.emission * self.emission);
+        let (length, pole) = (kick + first).polar();
+        let widest = libm::asin((5.0 * variance.sqrt() / length).min(1.0));
+        // At rest the pole is the kick, and all turns round it are alike.
+        let turns = if first == Vec3::default() { 1 } else { 24 };
+        let edge = |i: u32| widest * f64::from(i) / 5.0;
+        let mut sum = 0.0;
+        for (polar, weight) in (0..5).flat_map(|i| gauss(edge(i), edge(i + 1))) {
+            let (sine, cosine) = libm::sincos(polar);
+            let across = exp(-(length * sine).powi(2) / variance) / (PI * variance);
+            for turn in 0..turns {
+                let turned = libm::sincos(2.0 * PI * (f64::from(turn) + 0.5) / f64::from(turns));
+                let normal = pole.deflected(cosine, turned);
+                let inward = normal * 1f64.copysign(normal.dot(kick));
+                let rate = self.along_normal(kick.dot(inward), first.dot(inward));
+                sum += weight * sine / f64::from(2 * turns) * across * rate;
+            }
+        }
+        self.accommodation * 2.0 * PI * size * size * sum
+            + (1.0 - self.accommodation) * maxwell_gain(size, first, first)
+    }
+}
+
+impl Law for Rough {
+    /// Those of the smooth sphere, then a uniform for the accommodation, c'/s, and a Gaussian pair.
+    #[inline(always)]
+    fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
+        Constant.variates(streams, variates);
+        let mut words = [Lane::default(); 4];
+        streams.fill(&mut words);
+        let (leaving, sliding) = (exponentials(&words[0]), exponentials(&words[1]));
+        for i in 0..LANES {
+            variates[7][i] = uniform(words[2][i]).to_bits();
+            variates[8][i] = leaving[i].sqrt().to_bits();
+        }
+        for i in 0..LANES {
+            let ((sine, cosine), radius) = (angle(words[3][i]), sliding[i].sqrt());
+            (variates[9][i], variates[10][i]) =
+                ((radius * sine).to_bits(), (radius * cosine).to_bits());
+        }
+    }
+
+    #[inline(always)]
+    fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
+        Constant.bounds::<N>(momenta, rates);
+    }
+
+    /// Leaves c n in `attempts.gas` after a re-emission, and 0 after a reflection.
+    #[inline(always)]
+    fn attempt<const N: usize>(
+        &self,
+        live: Mask,
+        draws: Draws,
+        momenta: &Vectors,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        Constant.attempt::<N>(live, draws, momenta, attempts)?;
+        let (rows, spread) = (draws.words::<N, 11>(), (1.0 + self.emission * self.emission).sqrt());
+        let real = |row: usize, i: usize| f64::from(f32::from_bits(rows[row][i]));
+        let sticks: [f64; N] = stage!(|i| if real(7, i) <= self.accommodation { 1.0 } else { 0.0 });
+        let mut kicks = Vectors::default();
+        for i in 0..N {
+            let (normal, momentum) = (attempts.direction.get(i), momenta.get(i));
+            let sliding = normal.deflected(0.0, (real(9, i), real(10, i))) * spread;
+            kicks.set(i, (sliding - momentum + normal * momentum.dot(normal)) * sticks[i]);
+        }
+        for i in 0..N {
+            let (normal, closing) = (attempts.direction.get(i), attempts.size[i] / 2.0);
+            let leaving = (self.emission * real(8, i)).copysign(closing);
+            let along = closing + if sticks[i] > 0.0 { leaving } else { closing };
+            kicks.set(i, kicks.get(i) + normal * along);
+            attempts.gas.set(i, normal * (closing * sticks[i]));
+        }
+        for i in 0..N {
+            let (size, direction) = kicks.get(i).polar();
+            attempts.size[i] = if attempts.size[i] == 0.0 { 0.0 } else { size };
+            attempts.direction.set(i, direction);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn amplitudes<const N: usize>(
+        &self,
+        _: Mask,
+        kicks: &Attempts,
+        momenta: &Vectors,
+        out: &mut Amplitudes,
+    ) -> Result<(), Stop> {
+        let per_variance = 1.0 / (1.0 + self.emission * self.emission);
+        for i in 0..N {
+            let (momentum, direction, size) =
+                (momenta.get(i), kicks.direction.get(i), kicks.size[i]);
+            let (closing, normal) = kicks.gas.get(i).polar();
+            let sum = direction * size + momentum;
+            let across = sum - normal * sum.dot(normal);
+            let emitted = maxwell_exponent(2.0 * closing, momentum.dot(normal))
+                - across.dot(across) * per_variance / 2.0;
+            let reflected = maxwell_exponent(size, momentum.dot(direction));
+            out.set(i, 1.0.into(), if closing > 0.0 { emitted } else { reflected });
+        }
+        Ok(())
+    }
+}

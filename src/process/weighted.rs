@@ -1,0 +1,289 @@
+//! The weight of a pair along its path, for each kind of proposal. `pair.rs` has the equation.
+
+use super::blend::{Blend, Blender, Densities};
+use super::lanes::{self, Course, Launch, Process, Step};
+use super::pair::{Pair, losses};
+use super::phases::Phases;
+use super::readout::{Readout, Weights};
+use super::tilted::{self, Lattices};
+use super::traces::Traces;
+use crate::Stop;
+use crate::collision::{Attempts, Draws, Factors, Flights, Model, Tracers, Variates};
+use crate::simd::math::{arg, at_least, exp, ln};
+use crate::simd::random::{Key, Streams};
+use crate::simd::{Lane, Mask, stage};
+use crate::vector::Vec3;
+
+/// The branches' own kicks in a model with one level, where flights leave the modulus as it is.
+pub const SHARED: usize = 0;
+/// Any multiple of the branches' own kicks, in a model with levels.
+pub const BRANCHES: usize = 1;
+pub const BLENDED: usize = 2;
+pub const TILTED: usize = 3;
+
+pub struct Weighted<'a, 'r, const PROPOSAL: usize> {
+    model: &'a Model,
+    factors: Factors,
+    readout: &'a mut Readout<'r>,
+    ends: &'a mut [(Vec3, u32)],
+    traces: Traces<'a>,
+    blender: Blender,
+    lattices: Lattices,
+    densities: Densities,
+    rows: Lane<usize>,
+    first_weights: Lane<f64>,
+    /// What the modulus of the weight has been multiplied by, or for proposals whose flights change
+    /// it, the logarithm of that. And its slope in the present flight.
+    growth: Lane<f64>,
+    slope: Lane<f64>,
+    phases: Phases,
+    /// Room for a window, or for the moduli.
+    imaginary: Lane<f64>,
+}
+
+impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
+    pub fn run(
+        course: Course<'a>,
+        starts: &mut Vec<(Pair, Blend, Key)>,
+        readout: &'a mut Readout<'r>,
+        ends: &'a mut [(Vec3, u32)],
+    ) -> Result<(), Stop> {
+        if starts.is_empty() {
+            return Ok(());
+        }
+        let (blender, densities, rows, first_weights, growth, slope, phases) = Default::default();
+        let (model, traces) = (course.model, Traces::new(course.times, 2)?);
+        let mut process = Self {
+            model,
+            factors: model.factors(),
+            readout,
+            ends,
+            traces,
+            blender,
+            lattices: Lattices::default(),
+            densities,
+            rows,
+            first_weights,
+            growth,
+            slope,
+            phases,
+            imaginary: Lane::default(),
+        };
+        lanes::run(course, starts.drain(..), &mut process)
+    }
+
+    /// The proposal's rate less the loss. The tilted one has left its rate in `slope`.
+    #[inline(always)]
+    fn find_slopes<const N: usize>(&mut self, midpoints: Tracers) {
+        if PROPOSAL == BRANCHES || (PROPOSAL == BLENDED && self.model.has_levels()) {
+            return self.find_slopes_in_levels::<N>(midpoints);
+        }
+        let midpoints = midpoints.momenta;
+        let loss = losses::<N>(self.model, midpoints, &self.blender.apart.halves);
+        if PROPOSAL == BLENDED {
+            let middle = self.model.rates::<N>(
+                #[inline(always)]
+                |i| midpoints.get(i),
+            );
+            for i in 0..N {
+                self.slope[i] = self.blender.blend(i).density(loss[i], middle[i]);
+            }
+        }
+        for i in 0..N {
+            self.slope[i] -= loss[i];
+        }
+    }
+
+    /// The same, and the shift of the phase.
+    #[inline(always)]
+    fn find_slopes_in_levels<const N: usize>(&mut self, Tracers { momenta, levels }: Tracers) {
+        let (model, apart) = (self.model, &self.blender.apart);
+        let first = model.flights::<N>(
+            #[inline(always)]
+            |i| momenta.get(i) + apart.halves.get(i),
+            |i| levels[i],
+        );
+        let second = model.flights::<N>(
+            #[inline(always)]
+            |i| momenta.get(i) - apart.halves.get(i),
+            |i| levels[i].wrapping_add(apart.levels[i]),
+        );
+        let proposed = |own: &Flights<N>, i: usize| {
+            own.elastic[i] + if apart.levels[i] == 0 { own.inelastic[i] } else { 0.0 }
+        };
+        let mut middle = [0.0; N];
+        if PROPOSAL == BLENDED {
+            let own = model.flights::<N>(
+                #[inline(always)]
+                |i| momenta.get(i),
+                |i| levels[i],
+            );
+            middle = stage!(|i| proposed(&own, i));
+        }
+        for i in 0..N {
+            let branches = (proposed(&first, i) + proposed(&second, i)) / 2.0;
+            let loss = (first.total(i) + second.total(i)) / 2.0;
+            self.slope[i] = self.blender.blend(i).density(branches, middle[i]) - loss;
+            self.phases.shift(i, first.shift[i] - second.shift[i]);
+        }
+    }
+
+    #[inline(always)]
+    fn read_out<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let Self { readout, rows, first_weights, growth, slope, phases, imaginary, .. } = self;
+        let grown = |growth: f64| if PROPOSAL == SHARED { growth } else { exp(growth) };
+        let (curves, echo) = match readout {
+            Readout::Curves(curves, echo) => (curves, echo),
+            Readout::Line(line) => {
+                for i in 0..N {
+                    imaginary[i] = first_weights[i] * grown(growth[i]);
+                }
+                line.add(N, step, Weights { rows, moduli: imaginary, slopes: slope, phases });
+                return Ok(());
+            }
+        };
+        self.traces.note(
+            step,
+            &[[growth, slope], phases.line()],
+            #[inline(always)]
+            |lane, mut window| {
+                let (place, times) = ((rows[lane], window.first), window.times);
+                let [moduli, real] = window.planes(0);
+                let weight = first_weights[lane];
+                for modulus in moduli.iter_mut() {
+                    *modulus = weight * grown(*modulus);
+                }
+                if curves.has_moduli {
+                    curves.add_moduli(place, moduli);
+                }
+                if let Some(echo) = echo {
+                    echo.refocus(lane, place.1, real);
+                }
+                if curves.has_phases {
+                    phases.turn(lane, times, real, &mut imaginary.0);
+                    curves.add_complex(place, moduli, real, &imaginary.0);
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// Multiplies the weights of the lanes that jump by gain over proposal.
+    #[inline(always)]
+    fn jump<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let (densities, midpoints) = (&mut self.densities, &step.momenta);
+        let (kicks, third) =
+            ((step.jumping, &step.attempts), (PROPOSAL == BLENDED).then_some(midpoints));
+        densities.find::<N>(self.model, kicks, step.tracers(), &self.blender.apart, third)?;
+        let mut factor: [f64; N] = stage!(|i| {
+            self.blender.blend(i).density(densities.branches[i], densities.third[i]).recip()
+        });
+        if self.factors == Factors::Complex {
+            for i in 0..N {
+                factor[i] = (densities.gain(i) * factor[i]).norm_sqr().sqrt();
+            }
+            let is_blind = matches!(self.readout, Readout::Curves(curves, _) if !curves.has_phases);
+            for i in 0..if is_blind { 0 } else { N } {
+                let turn = arg(densities.gain(i).re, densities.gain(i).im);
+                self.phases.kicked[i] += if step.jumps(i) { turn } else { 0.0 };
+            }
+        } else {
+            for i in 0..N {
+                factor[i] *= densities.gain(i).re;
+            }
+        }
+        for i in 0..N {
+            let factor = if step.jumps(i) { factor[i] } else { 1.0 };
+            self.growth[i] = if PROPOSAL == SHARED {
+                // Subnormal numbers are slow.
+                if self.growth[i] * factor < 1e-150 { 0.0 } else { self.growth[i] * factor }
+            } else {
+                self.growth[i]
+                    + if factor > 1e-300 { ln(at_least(factor, 1e-300)) } else { f64::NEG_INFINITY }
+            };
+        }
+        Ok(())
+    }
+}
+
+impl<const PROPOSAL: usize> Process for Weighted<'_, '_, PROPOSAL> {
+    type Start = (Pair, Blend, Key);
+
+    #[inline(always)]
+    fn launch(&mut self, lane: usize, (pair, blend, key): Self::Start) -> Launch {
+        let level = self.blender.set(self.model, lane, &pair, blend);
+        self.lattices.launch(lane);
+        let mut free_winding = pair.wavevector.dot(pair.midpoint);
+        match self.readout {
+            Readout::Curves(_, None) => {}
+            Readout::Curves(_, Some(_)) => free_winding = 0.0, // an echo undoes it
+            Readout::Line(line) => line.launch(lane, key),
+        }
+        self.phases.launch(lane, pair.wavevector, free_winding, pair.phase);
+        (self.rows[lane], self.first_weights[lane]) = (pair.row, pair.weight);
+        self.growth[lane] = if PROPOSAL == SHARED { 1.0 } else { 0.0 };
+        Launch { momentum: pair.midpoint, level, key }
+    }
+
+    #[inline(always)]
+    fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
+        match PROPOSAL {
+            TILTED => tilted::draw_variates(streams, &mut variates[0]),
+            _ => self.blender.draw_variates(model, streams, variates),
+        }
+    }
+
+    #[inline(always)]
+    fn attempt<const N: usize>(
+        &mut self,
+        model: &Model,
+        live: Mask,
+        variates: (&[Variates], usize),
+        midpoints: Tracers,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        match PROPOSAL {
+            SHARED | BRANCHES => {
+                self.blender.attempt::<N, false>(model, live, variates, midpoints, attempts)
+            }
+            BLENDED => self.blender.attempt::<N, true>(model, live, variates, midpoints, attempts),
+            _ => {
+                let law = model.as_gaussian().expect("only such models tilt");
+                let (draws, pairs) = (
+                    Draws { variates: &variates.0[0], first: variates.1 },
+                    [midpoints.momenta, &self.blender.apart.halves],
+                );
+                tilted::attempt::<N>(
+                    law,
+                    draws,
+                    pairs,
+                    &mut self.lattices,
+                    attempts,
+                    &mut self.slope,
+                );
+                Ok(())
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        if PROPOSAL != SHARED {
+            self.find_slopes::<N>(step.tracers());
+        }
+        self.read_out::<N>(step)?;
+        for lane in if self.ends.is_empty() { Mask(0) } else { step.ending } {
+            self.ends[self.rows[lane]] = (step.momenta.get(lane), step.levels[lane]);
+        }
+        for i in 0..if PROPOSAL == SHARED { 0 } else { N } {
+            self.growth[i] += self.slope[i] * step.duration[i];
+        }
+        self.phases.step::<N>(step);
+        if PROPOSAL == TILTED { Ok(()) } else { self.jump::<N>(step) }
+    }
+
+    #[inline(always)]
+    fn dropped(&self) -> Mask {
+        if let Readout::Line(line) = &self.readout { line.dropped } else { Mask(0) }
+    }
+}
