@@ -12,6 +12,12 @@ impl<T: Float> Vec3<T> {
         self.0[0] * other.0[0] + self.0[1] * other.0[1] + self.0[2] * other.0[2]
     }
 
+    /// The product on each axis.
+    #[inline(always)]
+    pub fn by_axis(self, other: Self) -> Self {
+        Self([self.0[0] * other.0[0], self.0[1] * other.0[1], self.0[2] * other.0[2]])
+    }
+
     #[inline(always)]
     pub fn norm(self) -> T {
         self.dot(self).sqrt()

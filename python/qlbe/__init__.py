@@ -26,6 +26,7 @@ from ._describe.rough_sphere import RoughSphere
 from ._describe.scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
 from ._describe.states import GaussianState, Superposition
 from ._describe.transition import Transition
+from ._describe.trap import Trap, TrapState
 from ._running.result import Result
 from ._running.saving import load, merge, save
 from ._scan.runner import scan
@@ -37,6 +38,8 @@ from ._simulations.packets import WavePacketResult, simulate_wave_packets
 from ._simulations.paths import Trajectory, sample_momenta, simulate_trajectory
 from ._simulations.ramsey import RamseyResult, simulate_ramsey
 from ._simulations.relaxation import RelaxationResult, simulate_relaxation
+from ._simulations.transport import TransportResult, simulate_transport
+from ._simulations.trapped import TrapResult, simulate_trap
 
 __version__: str = _core.VERSION
 
@@ -72,6 +75,10 @@ __all__ = [
     "TabulatedGas",
     "Trajectory",
     "Transition",
+    "TransportResult",
+    "Trap",
+    "TrapResult",
+    "TrapState",
     "Units",
     "VanDerWaals",
     "WavePacketResult",
@@ -90,6 +97,8 @@ __all__ = [
     "simulate_ramsey",
     "simulate_relaxation",
     "simulate_trajectory",
+    "simulate_transport",
+    "simulate_trap",
     "simulate_wave_packets",
     "theory",
 ]

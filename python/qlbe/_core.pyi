@@ -9,10 +9,12 @@ __all__ = [
     "VERSION",
     "Batch",
     "Curve",
+    "Force",
     "Model",
     "Momenta",
     "Superposed",
     "TooFast",
+    "Trap",
     "WavePackets",
     "available_cores",
     "cumulants",
@@ -27,6 +29,7 @@ _Complex: TypeAlias = NDArray[np.complex128]
 _Setting: TypeAlias = tuple[float, Callable[[int], None] | None]
 _Probe: TypeAlias = tuple[Momenta, tuple[int, int], float, float]
 _Part: TypeAlias = tuple[Model, tuple[float, float, float, float], tuple[int, int, int]]
+_System: TypeAlias = tuple[Model, Force | None]
 _Sums: TypeAlias = tuple[_Real, NDArray[np.uint64], int]
 
 GROUPS: int
@@ -82,6 +85,21 @@ class Curve:
     ) -> tuple[Model, float, _Real]: ...
 
 @final
+class Force:
+    def __new__(cls, model: Model, acceleration: Sequence[float], top_speed: float) -> Force: ...
+
+@final
+class Trap:
+    def __new__(
+        cls,
+        model: Model,
+        axes: Sequence[tuple[float, list[float], float]],
+        drive: float,
+        depth: float,
+        top_speed: float,
+    ) -> Trap: ...
+
+@final
 class Momenta:
     def __new__(
         cls, centres: _Real, spread: Sequence[float], levels: Sequence[float] | None
@@ -116,19 +134,27 @@ class Batch:
     ) -> Batch: ...
     @property
     def count(self) -> int: ...
-    def relaxation(self, model: Model, initial: Momenta, times: _Real, centres: _Real) -> _Sums: ...
+    def relaxation(
+        self, system: _System, initial: Momenta, times: _Real, centres: _Real
+    ) -> _Sums: ...
     def distribution(
-        self, model: Model, initial: Momenta, times: _Real, edges: _Real, of: str, mass_ratio: float
+        self,
+        system: _System,
+        initial: Momenta,
+        times: _Real,
+        edges: _Real,
+        of: str,
+        mass_ratio: float,
     ) -> _Sums: ...
     def coherence(
-        self, model: Model, mixture: Superposed, times: _Real, hbar: float | None, by_pairs: bool
+        self, system: _System, mixture: Superposed, times: _Real, hbar: float | None, by_pairs: bool
     ) -> _Sums: ...
     def packets(
         self,
-        model: Model,
+        system: _System,
         state: WavePackets,
         times: _Real,
-        drift: float,
+        centre: tuple[float, _Real],
         points: tuple[_Real, _Real],
         plan: tuple[float, float, int, list[float] | None],
     ) -> _Sums: ...
@@ -147,14 +173,26 @@ class Batch:
     def line_shape(
         self, model: Model, probe: _Probe, times: _Real, detunings: _Real, mirrored: bool
     ) -> _Sums: ...
+    def transport(
+        self, system: _System, initial: Momenta, times: _Real, first: int, lags: int
+    ) -> _Sums: ...
+    def trapped(
+        self,
+        model: Model,
+        trap: Trap,
+        momenta: Momenta,
+        positions: Sequence[Sequence[float]],
+        times: _Real,
+        edges: Sequence[_Real],
+    ) -> _Sums: ...
     def spread(
-        self, model: Model, pairs: Superposed | _Probe, end: float
+        self, system: _System, pairs: Superposed | _Probe, end: float
     ) -> tuple[_Real, float]: ...
     def trial_kicks(self, model: Model, pairs: Superposed | _Probe) -> _Real: ...
-    def momenta(self, model: Model, initial: Momenta, times: _Real, out: _Real) -> None: ...
+    def momenta(self, system: _System, initial: Momenta, times: _Real, out: _Real) -> None: ...
 
 def history(
-    batch: Batch, model: Model, state: Momenta | Superposed, hbar: float | None, duration: float
+    batch: Batch, system: _System, state: Momenta | Superposed, hbar: float | None, duration: float
 ) -> tuple[_Real, _Real, _Complex, NDArray[np.uint32]]: ...
 def cumulants(sums: _Real, sizes: Sequence[int], centres: _Real) -> _Real: ...
 def available_cores() -> int: ...

@@ -140,6 +140,15 @@ impl Choice {
         })
     }
 
+    /// The rate of attempts in each cell of the speed, for each level with its transitions and then
+    /// without.
+    pub fn bounds_by_cell(&self, top: f64) -> Vec<Vec<f64>> {
+        self.rows
+            .chunks(self.cells)
+            .map(|row| row[..=SPEEDS.cell(top)].iter().map(|cell| cell.1).collect())
+            .collect()
+    }
+
     /// Room for each recipe, and then for the words of the choice itself.
     pub fn variates(&self) -> Vec<Variates> {
         vec![Variates::default(); self.makers.len() + 1]

@@ -7,6 +7,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::random::Streams;
 use crate::simd::{LANES, Lane, Mask, Vectors, at_width, stage, vectorised};
+use crate::table::envelope::Interval;
 use crate::table::octaves::Cubics;
 use crate::vector::Vec3;
 use std::sync::OnceLock;
@@ -98,6 +99,19 @@ impl Model {
         self.choice.is_none().then(|| self.only().as_gaussian())?
     }
 
+    /// The speed up to which its tables reach.
+    pub fn top_speed(&self) -> f64 {
+        self.choice.as_ref().map_or(self.only().top_speed(), |choice| choice.top_speed)
+    }
+
+    /// No less than the rate of attempts in each cell of `SPEEDS` up to `top`, for each level of
+    /// [`Tracers`].
+    pub fn bounds_by_cell(&self, top: f64) -> Vec<Vec<f64>> {
+        let bound = |(low, high)| self.only().largest_bound(Interval { low, high });
+        let single = || vec![SPEEDS.cells(top).map(bound).collect()];
+        self.choice.as_ref().map_or_else(single, |choice| choice.bounds_by_cell(top))
+    }
+
     /// The elastic rate, the inelastic rate and the shift of a level.
     pub fn flight(&self, level: usize, speed: f64) -> [f64; 3] {
         let mut sums = [0.0; 3];
@@ -113,7 +127,7 @@ impl Model {
         if self.rates.get().is_some() || self.by_level.get().is_some() {
             return Ok(());
         }
-        let top = self.choice.as_ref().map_or(self.only().top_speed(), |choice| choice.top_speed);
+        let top = self.top_speed();
         if !self.has_levels() {
             let rate = |speed| watch.check().map(|()| self.flight(0, speed)[0]);
             _ = self.rates.set(Cubics::new(SPEEDS, top, rate)?);

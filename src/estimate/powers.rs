@@ -29,9 +29,15 @@ fn powers(first: [f64; 4]) -> Powers {
     all
 }
 
+/// Adds the powers of one trajectory to the 16 `sums` of one output.
+#[inline(always)]
+pub fn add_powers(sums: &mut [f64], first: [f64; 4]) {
+    sums[..16].iter_mut().zip(powers(first).as_flattened()).for_each(|(sum, power)| *sum += power);
+}
+
 /// The centre at each output time.
 pub struct Centres {
-    centres: Vec<Vec3>,
+    pub centres: Vec<Vec3>,
     /// For each output, the first later one with another centre; past the end if there is none.
     changes: Vec<usize>,
 }

@@ -8,9 +8,11 @@
 //! whole path. No weight can then exceed 2, however many collisions there are.
 
 use super::blend::{Apart, Blend, Blender, Densities};
-use super::lanes::{self, Course, Launch, Process, Step};
+use super::lanes::{self, Course, Launch, Process};
+use super::motion::{Ceilings, Force};
 use super::pair::{Pair, losses};
 use super::phases::Phases;
+use super::step::Step;
 use super::traces::Traces;
 use crate::Stop;
 use crate::collision::{Attempts, Model, Tracers, Variates};
@@ -30,8 +32,8 @@ pub fn run(
     curves: &mut Curves,
 ) -> Result<(), Stop> {
     let (model, traces) = (course.model, Traces::new(course.times, 4)?);
-    let mut process =
-        Excess { model, anchor, curves, traces, paths: Paths::default(), room: Lane::default() };
+    let paths = Paths { phases: Phases::new(course.motion.acceleration()), ..Paths::default() };
+    let mut process = Excess { model, anchor, curves, traces, paths, room: Lane::default() };
     lanes::run(course, pairs.zip([false, true].into_iter().cycle()), &mut process)
 }
 
@@ -56,6 +58,16 @@ struct Paths {
     phases: Phases,
     densities: Densities,
     momenta: Vectors,
+    midpoints: Vectors,
+}
+
+/// Sets `out` to the sum of two vectors in each lane.
+#[inline(always)]
+fn shifted<'a, const N: usize>(from: &Vectors, by: &Vectors, out: &'a mut Vectors) -> &'a Vectors {
+    for i in 0..N {
+        out.set(i, from.get(i) + by.get(i));
+    }
+    out
 }
 
 struct Excess<'a> {
@@ -83,7 +95,19 @@ impl Process for Excess<'_> {
         paths.shifts.set(lane, if by_anchor { to_anchor } else { zero });
         let proposing = Pair { half: if by_anchor { zero } else { pair.half }, ..pair };
         let level = paths.blender.set(self.model, lane, &proposing, Blend::SHARED);
-        Launch { momentum: pair.midpoint, level, key }
+        Launch::new(pair.midpoint, level, key)
+    }
+
+    #[inline(always)]
+    fn integrates_rates(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn ceilings<const N: usize>(&mut self, force: &Force, midpoints: Tracers, out: &mut Ceilings) {
+        let Paths { momenta, shifts, blender, .. } = &mut self.paths;
+        let momenta = shifted::<N>(midpoints.momenta, shifts, momenta);
+        blender.ceilings(N, force, Tracers { momenta, ..midpoints }, out);
     }
 
     #[inline(always)]
@@ -101,9 +125,7 @@ impl Process for Excess<'_> {
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
         let Paths { momenta, shifts, blender, .. } = &mut self.paths;
-        for i in 0..N {
-            momenta.set(i, midpoints.momenta.get(i) + shifts.get(i));
-        }
+        let momenta = shifted::<N>(midpoints.momenta, shifts, momenta);
         blender.attempt::<N, false>(
             model,
             live,
@@ -116,16 +138,17 @@ impl Process for Excess<'_> {
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let (paths, model, curves) = (&mut self.paths, self.model, &mut *self.curves);
-        for i in 0..N {
-            paths.momenta.set(i, step.momenta.get(i) + paths.to_anchor.get(i));
-        }
-        let loss = losses::<N>(model, &step.momenta, &paths.apart.halves);
-        let at_anchor = model.rates::<N>(
-            #[inline(always)]
-            |i| paths.momenta.get(i),
-        );
-        for i in 0..N {
-            paths.slope[i] = loss[i] - at_anchor[i];
+        paths.slope[..N].fill(0.0);
+        for &(share, weight) in step.nodes() {
+            let midpoints = step.tracers_at::<N>(share, &mut paths.midpoints).momenta;
+            let loss = losses::<N>(model, midpoints, &paths.apart.halves);
+            let at_anchor = model.rates::<N>(
+                #[inline(always)]
+                |i| midpoints.get(i) + paths.to_anchor.get(i),
+            );
+            for i in 0..N {
+                paths.slope[i] += weight * (loss[i] - at_anchor[i]);
+            }
         }
         let Paths { real, imaginary, odds, slope, level, phases, .. } = &*paths;
         let lines = [[real, level], [imaginary, level], [odds, slope], phases.line()];
@@ -154,7 +177,8 @@ impl Process for Excess<'_> {
         paths.phases.step::<N>(step);
 
         let (densities, kicks) = (&mut paths.densities, (step.jumping, &step.attempts));
-        densities.find::<N>(model, kicks, step.tracers(), &paths.apart, Some(&paths.momenta))?;
+        let anchors = shifted::<N>(&step.momenta, &paths.to_anchor, &mut paths.momenta);
+        densities.find::<N>(model, kicks, step.tracers(), &paths.apart, Some(anchors))?;
         for i in 0..N {
             let per_branches = at_least(densities.branches[i], f64::MIN_POSITIVE).recip();
             let gain = Complex64::new(paths.real[i], paths.imaginary[i])

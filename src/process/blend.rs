@@ -4,12 +4,13 @@
 //! branches share few of their own kicks, and the midpoint's law is then closer to the gain. Some
 //! of the branches' law always stays in, which bounds the weight of a jump by 1/`branches`.
 
+use super::motion::{Ceilings, Force};
 use super::pair::Pair;
 use crate::Stop;
 use crate::collision::{Amplitudes, Attempts, Model, Tracers, Variates};
 use crate::simd::math::{at_least, exp};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{Lane, Mask, Vectors, stage};
+use crate::simd::{Lane, Mask, Vectors, at_width, stage};
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -165,6 +166,32 @@ impl Blender {
     ) {
         self.choices = streams.draw();
         model.draw_variates(streams, variates);
+    }
+
+    /// The blend of the ceilings of its three laws.
+    #[inline(never)]
+    pub fn ceilings(
+        &mut self,
+        width: usize,
+        force: &Force,
+        midpoints: Tracers,
+        out: &mut Ceilings,
+    ) {
+        let mut own = Ceilings::default();
+        *out = Ceilings::default();
+        for sign in [1.0, -1.0, 0.0] {
+            let (shares, factor) =
+                if sign == 0.0 { (&self.midpoint_shares, 1.0) } else { (&self.branch_shares, 0.5) };
+            at_width!(width, {
+                force.ceilings(N, self.side.of::<N>(midpoints, &self.apart, |_| sign), &mut own);
+                for i in 0..N {
+                    // The margin covers the rounding of the sum.
+                    let share = factor * shares[i] * (1.0 + 1e-12);
+                    out.first[i] += share * own.first[i];
+                    out.slope[i] += share * own.slope[i];
+                }
+            });
+        }
     }
 
     /// Picks a law in proportion to its rate of attempts, and then makes one attempt from it.

@@ -22,7 +22,7 @@ impl Momenta {
         let level = self.levels.as_ref().map_or(0, |levels| {
             levels.quantile(key.child(u64::MAX - 1).preparation().random()) as u32
         });
-        Launch { momentum: self.draw(key), level, key }
+        Launch::new(self.draw(key), level, key)
     }
 
     #[inline(always)]

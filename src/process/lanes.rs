@@ -6,21 +6,22 @@
 //! A few trajectories use only the first 1 or 8 lanes. Their variates are still drawn 64 at a time,
 //! for that many steps ahead, so each trajectory is the same at every width.
 
-use super::motion::{Free, Motion};
+use super::motion::{self, Ceilings, Force, Motion};
+use super::step::{Step, add_with_residue};
 use super::times::Times;
 use crate::Stop;
 use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::ensemble::Watch;
 use crate::simd::math::at_most;
 use crate::simd::random::{Key, Leap, Streams, exponentials};
-use crate::simd::{FEW, LANES, Lane, Mask, Vectors, at_width, vectorised};
+use crate::simd::{FEW, LANES, Lane, Mask, at_width, vectorised};
 use crate::vector::Vec3;
-use std::ops::Range;
 
 /// What a run's trajectories have in common.
 #[derive(Clone, Copy)]
 pub struct Course<'a> {
     pub model: &'a Model,
+    pub motion: Motion<'a>,
     pub times: &'a Times,
     pub watch: &'a Watch,
 }
@@ -29,47 +30,17 @@ pub struct Course<'a> {
 #[derive(Clone, Copy)]
 pub struct Launch {
     pub momentum: Vec3,
+    /// Only a trap reads it.
+    pub position: Vec3,
     pub level: u32,
     /// That of its stream.
     pub key: Key,
 }
 
-/// The lanes at the end of a flight, before their kicks.
-#[derive(Default)]
-pub struct Step {
-    pub momenta: Vectors,
-    /// What rounding has left out of `momenta`. A heavy tracer's kicks can be as small.
-    pub residues: Vectors,
-    pub levels: Lane<u32>,
-    pub attempts: Attempts,
-    /// When the flight began, and how long it took up to the last output time.
-    pub start: Lane<f64>,
-    pub duration: Lane<f64>,
-    pub live: Mask,
-    /// The lanes whose attempt is a collision, before the last output time.
-    pub jumping: Mask,
-    /// The lanes whose flight holds output times, and those whose trajectory ends with it.
-    pub seen: Mask,
-    pub ending: Mask,
-    recorded: Lane<u32>,
-    passed: Lane<u32>,
-}
-
-impl Step {
+impl Launch {
     #[inline(always)]
-    pub fn tracers(&self) -> Tracers<'_> {
-        Tracers { momenta: &self.momenta, levels: &self.levels }
-    }
-
-    /// The output times in a lane's flight.
-    #[inline(always)]
-    pub fn outputs(&self, lane: usize) -> Range<usize> {
-        self.recorded[lane] as usize..self.passed[lane] as usize
-    }
-
-    #[inline(always)]
-    pub fn jumps(&self, lane: usize) -> bool {
-        self.jumping.0 >> lane & 1 == 1
+    pub fn new(momentum: Vec3, level: u32, key: Key) -> Self {
+        Self { momentum, position: Vec3::default(), level, key }
     }
 }
 
@@ -83,6 +54,18 @@ pub trait Process {
 
     /// Prepares a lane.
     fn launch(&mut self, lane: usize, start: Self::Start) -> Launch;
+
+    /// Whether it needs the integrals of rates over its flights, from [`Step::nodes`].
+    #[inline(always)]
+    fn integrates_rates(&self) -> bool {
+        false
+    }
+
+    /// Lines above the rates at which [`Self::attempt`] would make its attempts under a force.
+    #[inline(always)]
+    fn ceilings<const N: usize>(&mut self, force: &Force, tracers: Tracers, out: &mut Ceilings) {
+        force.ceilings(N, tracers, out);
+    }
 
     #[inline(always)]
     fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
@@ -117,15 +100,6 @@ pub fn run<P: Process>(
     starts: impl Iterator<Item = P::Start>,
     process: &mut P,
 ) -> Result<(), Stop> {
-    run_with(Free, course, starts, process)
-}
-
-pub fn run_with<P: Process>(
-    mut motion: impl Motion,
-    course: Course,
-    starts: impl Iterator<Item = P::Start>,
-    process: &mut P,
-) -> Result<(), Stop> {
     /// Up to this many trajectories are quicker eight at a time.
     const NARROW: usize = 4 * FEW;
     let mut starts = starts.fuse();
@@ -136,31 +110,40 @@ pub fn run_with<P: Process>(
         _ => LANES,
     };
     let mut starts = opening.into_iter().chain(starts);
-    at_width!(width, advance::<P, N>(&mut motion, course, &mut starts, process))
+    at_width!(width, advance::<P, N>(course, &mut starts, process))
+}
+
+/// The variates of the flights: exponentials with mean 1, and words to thin the attempts with.
+#[derive(Default)]
+struct Luck {
+    waits: Lane<f32>,
+    thinning: Lane<u32>,
 }
 
 #[inline(always)]
 fn advance<P: Process, const N: usize>(
-    motion: &mut impl Motion,
-    Course { model, times, watch }: Course,
+    Course { model, motion, times, watch }: Course,
     starts: &mut impl Iterator<Item = P::Start>,
     process: &mut P,
 ) -> Result<(), Stop> {
-    let (mut step, mut clock) =
-        (Step { attempts: model.attempts(), ..Step::default() }, Lane::default());
-    let (mut streams, mut variates, mut waits) =
-        (Streams::default(), model.variates(), Lane::default());
-    let draw = |process: &mut P,
-                streams: &mut Streams,
-                variates: &mut [Variates],
-                waits: &mut Lane<f32>| {
-        vectorised!({
-            *waits = exponentials(&streams.draw());
-            process.draw_variates(model, streams, variates);
-        })
-    };
+    // A process that waits for the momentum to change would never be shown a moving one.
+    let (is_free, acceleration) = (P::OUTPUTS_ONLY || motion.is_free(), motion.acceleration());
+    assert_eq!(is_free, motion.is_free());
+    let (mut step, mut clock) = (Step::new(model, acceleration), Lane::default());
+    let (mut streams, mut variates, mut luck, mut lines) =
+        (Streams::default(), model.variates(), Luck::default(), Ceilings::default());
+    let draw =
+        |process: &mut P, streams: &mut Streams, variates: &mut [Variates], luck: &mut Luck| {
+            vectorised!({
+                luck.waits = exponentials(&streams.draw());
+                if !is_free {
+                    luck.thinning = streams.draw();
+                }
+                process.draw_variates(model, streams, variates);
+            })
+        };
     let leaps = (N < LANES).then(|| {
-        draw(process, &mut streams, &mut variates, &mut waits);
+        draw(process, &mut streams, &mut variates, &mut luck);
         (Leap::over(streams.drawn), Leap::over(streams.drawn * (LANES / N - 1)))
     });
     let (all, has_tiny_kicks) = (Mask(u64::MAX >> (LANES - N)), model.has_tiny_kicks());
@@ -170,7 +153,10 @@ fn advance<P: Process, const N: usize>(
         if N == LANES || live.0 == 0 {
             for lane in Mask(all.0 & !live.0) {
                 let Some(start) = starts.next() else { break };
-                let Launch { momentum, level, key } = process.launch(lane, start);
+                let Launch { momentum, position, level, key } = process.launch(lane, start);
+                if let Motion::Trapped(trap) = motion {
+                    trap.launch(&mut step.orbits, lane, position, momentum);
+                }
                 step.momenta.set(lane, momentum);
                 step.residues.set(lane, Vec3::default());
                 streams.seed(lane, key);
@@ -184,26 +170,37 @@ fn advance<P: Process, const N: usize>(
             watch.collided(collisions);
             return Ok(());
         }
-        draw(process, &mut streams, &mut variates, &mut waits);
+        draw(process, &mut streams, &mut variates, &mut luck);
         leaps.inspect(|(_, the_others)| vectorised!(streams.skip(*the_others)));
 
         for first in (0..LANES).step_by(N) {
-            let Step { momenta, levels, attempts, duration, .. } = &mut step;
-            motion.fly::<N>(
-                waits.window(first),
-                momenta,
-                attempts,
-                #[inline(always)]
-                |momenta, attempts| {
-                    let tracers = Tracers { momenta, levels };
-                    process.attempt::<N>(model, live, (&variates, first), tracers, attempts)
-                },
-                duration,
-            )?;
-            land::<P, N>(&mut step, &mut clock, times, live);
+            let waits = luck.waits.window::<N>(first);
+            step.live = live;
+            match motion {
+                Motion::Forced(force) if !is_free => {
+                    process.ceilings::<N>(force, step.tracers(), &mut lines);
+                    let stops = (times, process.integrates_rates());
+                    force.fly(N, (&mut step, &clock), (waits, &lines), stops)?;
+                }
+                Motion::Trapped(trap) if !is_free => {
+                    trap.fly(N, &mut step, &clock, waits, times.last())
+                }
+                _ => {}
+            }
+            live = step.live;
+            let tracers = Tracers { momenta: &step.momenta, levels: &step.levels };
+            process.attempt::<N>(model, live, (&variates, first), tracers, &mut step.attempts)?;
+            if is_free {
+                for lane in 0..N {
+                    step.duration[lane] = f64::from(waits[lane]) / step.attempts.rate[lane];
+                }
+            } else {
+                motion::thin::<N>(&mut step, luck.thinning.window(first))?;
+            }
+            land::<P, N>(&mut step, &mut clock, times);
             process.step::<N>(&step)?;
             collisions += u64::from(step.jumping.0.count_ones());
-            kick::<P, N>(&mut step, has_tiny_kicks);
+            kick::<P, N>(&mut step, motion, has_tiny_kicks);
             model.change_levels::<N>(&step.attempts, &mut step.levels);
             live.0 &= !(step.ending.0 | process.dropped().0);
             if live.0 == 0 {
@@ -215,13 +212,8 @@ fn advance<P: Process, const N: usize>(
 
 /// Moves the clocks on, and finds what each flight has passed.
 #[inline(always)]
-fn land<P: Process, const N: usize>(
-    step: &mut Step,
-    clock: &mut Lane<f64>,
-    times: &Times,
-    live: Mask,
-) {
-    let (last_time, outputs) = (times.last(), times.count() as u32);
+fn land<P: Process, const N: usize>(step: &mut Step, clock: &mut Lane<f64>, times: &Times) {
+    let (last_time, outputs, live) = (times.last(), times.count() as u32, step.live);
     for lane in 0..N {
         let (start, duration) = (clock[lane], step.duration[lane]);
         clock[lane] = start + duration;
@@ -231,7 +223,6 @@ fn land<P: Process, const N: usize>(
         }
     }
     times.passed::<N>(clock, &mut step.passed);
-    step.live = live;
     step.ending = Mask::of::<N>(|lane| step.passed[lane] == outputs).and(live);
     let flying = Mask(live.0 & !step.ending.0);
     step.jumping = Mask::of::<N>(|lane| step.attempts.size[lane] != 0.0).and(flying);
@@ -240,8 +231,8 @@ fn land<P: Process, const N: usize>(
 }
 
 #[inline(always)]
-fn kick<P: Process, const N: usize>(step: &mut Step, has_tiny_kicks: bool) {
-    let Step { momenta, residues, attempts, recorded, passed, .. } = step;
+fn kick<P: Process, const N: usize>(step: &mut Step, motion: Motion, has_tiny_kicks: bool) {
+    let Step { momenta, residues, orbits, attempts, recorded, passed, .. } = step;
     for lane in 0..N {
         // A product, because the compiler turns a choice between two arrays into scalar code.
         let moves_on = !P::OUTPUTS_ONLY | (attempts.size[lane] != 0.0);
@@ -251,18 +242,19 @@ fn kick<P: Process, const N: usize>(step: &mut Step, has_tiny_kicks: bool) {
     if N == 1 && attempts.size[0] == 0.0 {
         return;
     }
-    if !has_tiny_kicks {
+    if !P::OUTPUTS_ONLY && matches!(motion, Motion::Trapped(_)) {
+        for lane in 0..N {
+            orbits.kick(lane, attempts.step(lane));
+        }
+    } else if has_tiny_kicks {
+        for lane in 0..N {
+            // A null collision must not change the last bit.
+            let carries = attempts.size[lane] != 0.0;
+            add_with_residue(lane, momenta, residues, attempts.step(lane), carries);
+        }
+    } else {
         for lane in 0..N {
             momenta.set(lane, momenta.get(lane) + attempts.step(lane));
         }
-        return;
-    }
-    // Kahan's compensated sum. A null collision must not change the last bit.
-    for lane in 0..N {
-        let residue = residues.get(lane);
-        let carried = residue * if attempts.size[lane] == 0.0 { 0.0 } else { 1.0 };
-        let (before, change) = (momenta.get(lane), attempts.step(lane) + carried);
-        momenta.set(lane, before + change);
-        residues.set(lane, residue - carried + (change - (before + change - before)));
     }
 }

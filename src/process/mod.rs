@@ -6,13 +6,13 @@ pub mod initial;
 pub mod lanes;
 pub mod mismatch;
 pub mod motion;
+pub mod observed;
 pub mod pair;
 pub mod phases;
 pub mod proposal;
 pub mod readout;
-#[cfg(test)]
-mod seams;
 pub mod spread;
+pub mod step;
 pub mod superposed;
 pub mod superposition;
 mod tilted;

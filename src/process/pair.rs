@@ -11,6 +11,7 @@
 
 use super::blend::Blend;
 use super::lanes::Course;
+use super::motion::Motion;
 use super::proposal::{Proposal, Proposals};
 use super::readout::Readout;
 use super::times::Times;
@@ -66,10 +67,16 @@ pub fn losses<const N: usize>(model: &Model, midpoints: &Vectors, halves: &Vecto
 #[derive(Clone, Copy)]
 pub struct PairRunner<'a> {
     pub model: &'a Model,
+    pub motion: Motion<'a>,
     pub proposals: &'a Proposals,
 }
 
 impl PairRunner<'_> {
+    #[inline]
+    pub fn best(self, pair: &Pair) -> Proposal {
+        self.proposals.best(self.model, pair, self.motion.is_free())
+    }
+
     /// Adds the weight of each pair to its row of the readout.
     pub fn run(
         self,
@@ -82,8 +89,7 @@ impl PairRunner<'_> {
         let choose = |(pair, key): (Pair, Key)| {
             let place = (pair.midpoint, pair.half, pair.levels);
             let known = last.filter(|&(before, _)| before == place);
-            let (_, proposal) = *last
-                .insert(known.unwrap_or_else(|| (place, self.proposals.best(self.model, &pair))));
+            let (_, proposal) = *last.insert(known.unwrap_or_else(|| (place, self.best(&pair))));
             (pair, proposal, key)
         };
         self.run_with(times, watch, pairs.map(choose), readout, &mut [])
@@ -98,7 +104,8 @@ impl PairRunner<'_> {
         readout: &mut Readout,
         ends: &mut [(Vec3, u32)],
     ) -> Result<(), Stop> {
-        let (course, mut pairs) = (Course { model: self.model, times, watch }, pairs.peekable());
+        let (course, mut pairs) =
+            (Course { model: self.model, motion: self.motion, times, watch }, pairs.peekable());
         let mut kinds: [Vec<_>; 4] = Default::default();
         // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at once.
         while pairs.peek().is_some() {

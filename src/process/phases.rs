@@ -1,9 +1,9 @@
 //! The phase -∫ k·U dt between two branches, where k is their difference of momentum over ħ.
 //!
-//! That of a free flight may be so large that it would round away what the kicks add, so the two
+//! That of a flight with no collision may be so large that it would round away what the kicks add, so the two
 //! are kept apart.
 
-use super::lanes::Step;
+use super::step::Step;
 use super::traces::Line;
 use crate::simd::math::{turned, turns, wrapped};
 use crate::simd::{Lane, Vectors};
@@ -13,8 +13,10 @@ use num_complex::Complex64;
 #[derive(Clone, Default)]
 pub struct Phases {
     wavevectors: Vectors,
-    /// The rate at which the phase would fall if nothing hit the tracer.
+    /// If nothing hit the tracer, the phase would fall by (`free_winding` + `chirp` t) t.
     free_winding: Lane<f64>,
+    chirp: Lane<f64>,
+    acceleration: Vec3,
     /// The rest of the phase, and its slope.
     pub kicked: Lane<f64>,
     slope: Lane<f64>,
@@ -23,12 +25,16 @@ pub struct Phases {
 }
 
 impl Phases {
+    pub fn new(acceleration: Vec3) -> Self {
+        Self { acceleration, ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn launch(&mut self, lane: usize, wavevector: Vec3, free_winding: f64, phase: f64) {
         self.wavevectors.set(lane, wavevector);
         (self.free_winding[lane], self.kicked[lane], self.slope[lane]) =
             (free_winding, wrapped(phase), 0.0);
-        self.shift[lane] = 0.0;
+        (self.shift[lane], self.chirp[lane]) = (0.0, wavevector.dot(self.acceleration) / 2.0);
     }
 
     /// Sets the difference of the levels' shifts, for the flight that is about to be followed.
@@ -37,7 +43,12 @@ impl Phases {
         self.slope[lane] -= shift - std::mem::replace(&mut self.shift[lane], shift);
     }
 
-    /// The slope of the whole phase.
+    #[inline(always)]
+    pub fn shift_of(&self, lane: usize) -> f64 {
+        self.shift[lane]
+    }
+
+    /// The slope of the whole phase, without a force.
     #[inline(always)]
     pub fn rate(&self, lane: usize) -> f64 {
         self.slope[lane] - self.free_winding[lane]
@@ -61,7 +72,7 @@ impl Phases {
     /// The whole phase of a lane at some time, given what kicks have added by then.
     #[inline(always)]
     pub fn whole(&self, lane: usize, kicked: f64, time: f64) -> f64 {
-        kicked - wrapped(self.free_winding[lane] * time)
+        kicked - wrapped((self.free_winding[lane] + self.chirp[lane] * time) * time)
     }
 
     /// Writes exp(i phase) at the times of a window: the real parts over `kicked`.

@@ -31,7 +31,10 @@ const ROUNDS: usize = 16;
 
 /// The best proposal by the two levels, the cell of |U|, and those of Δ along and across U. Each is
 /// found when it is first needed.
-pub struct Proposals(Vec<OnceLock<Vec<OnceLock<Proposal>>>>);
+pub struct Proposals(Vec<OnceLock<Vec<OnceLock<Best>>>>);
+
+/// Under a force, and in free flight. Only there does the tilted one's gain last until the next jump.
+type Best = [Proposal; 2];
 
 impl Proposals {
     pub fn new(model: &Model) -> Self {
@@ -39,7 +42,7 @@ impl Proposals {
     }
 
     #[inline]
-    pub fn best(&self, model: &Model, pair: &Pair) -> Proposal {
+    pub fn best(&self, model: &Model, pair: &Pair, is_free: bool) -> Proposal {
         let cell = |length: f64| HALVES.cell(length).min(HALF_CELLS - 1);
         let (half, [first, second]) = (pair.half.norm(), pair.levels);
         if cell(half) == 0 && first == second {
@@ -56,12 +59,12 @@ impl Proposals {
             let half = Vec3([centre(HALVES, across), 0.0, centre(HALVES, along)]);
             let is_close = along + across == 0 && first != second;
             let half = if is_close { Vec3::default() } else { half };
-            choose(model, Pair { half, ..*pair }, SPEEDS.edge(speed), turns).unwrap_or(SHARED)
+            choose(model, Pair { half, ..*pair }, SPEEDS.edge(speed), turns).unwrap_or([SHARED; 2])
         };
         let levels = first as usize * model.levels + second as usize;
         let table = self.0[levels * SPEED_CELLS + speed]
             .get_or_init(|| vec![OnceLock::new(); HALF_CELLS * HALF_CELLS]);
-        *table[along * HALF_CELLS + across].get_or_init(find)
+        table[along * HALF_CELLS + across].get_or_init(find)[usize::from(is_free)]
     }
 }
 
@@ -170,7 +173,7 @@ impl Trials {
     }
 }
 
-fn choose(model: &Model, pair: Pair, speed: f64, turns: bool) -> Result<Proposal, Stop> {
+fn choose(model: &Model, pair: Pair, speed: f64, turns: bool) -> Result<Best, Stop> {
     const DECADES: f64 = 2.0 * std::f64::consts::LN_10;
     let first = Trials::new(model, pair, speed, turns)?;
     let half = Vec3([0.0, 0.0, pair.half.norm()]);
@@ -196,7 +199,10 @@ fn choose(model: &Model, pair: Pair, speed: f64, turns: bool) -> Result<Proposal
         .map(|branches| Proposal::Blend(Blend { midpoint: 0.0, branches }));
     let blends = blends.chain(thinned.into_iter().filter(|_| pair.levels[0] != pair.levels[1]));
     let tilted = model.as_gaussian().map(|_| Proposal::Tilted);
-    let costs = std::iter::once(SHARED).chain(blends).chain(tilted).map(|each| (cost(each), each));
-    let best = costs.filter(|(cost, _)| cost.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0));
-    Ok(best.map_or(SHARED, |(_, proposal)| proposal))
+    let best = |proposals: &mut dyn Iterator<Item = Proposal>| {
+        let costs = proposals.map(|each| (cost(each), each)).filter(|(cost, _)| cost.is_finite());
+        costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(SHARED, |(_, proposal)| proposal)
+    };
+    let blend = best(&mut std::iter::once(SHARED).chain(blends));
+    Ok([blend, best(&mut std::iter::once(blend).chain(tilted))])
 }

@@ -1,7 +1,7 @@
 //! What is measured of the weights W of pairs.
 
-use super::lanes::Step;
 use super::phases::Phases;
+use super::step::Step;
 use super::times::Times;
 use crate::estimate::curves::{BLOCK, Curves};
 use crate::estimate::transforms::{Flight, Transforms};

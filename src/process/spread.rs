@@ -94,7 +94,7 @@ pub fn forecast(
     let (model, key) = (runner.model, Key(1, 0));
     model.tabulate_rates(watch)?;
     let pairs = (0..TRIAL_PAIRS).map(|i| draw(key.child(i as u64)));
-    let pairs = pairs.map(|pair| (pair, runner.proposals.best(model, &pair))).collect();
+    let pairs = pairs.map(|pair| (pair, runner.best(&pair))).collect();
     let first = Population { power: 1, pairs, weights: vec![1.0; TRIAL_PAIRS], log_mean: 0.0 };
     let starts: Vec<_> = first.pairs.iter().map(|(pair, _)| pair.weight).collect();
     let kicked = first.pairs.iter().filter(|(_, proposal)| *proposal != Proposal::Tilted).count();

@@ -11,13 +11,14 @@
 //! The equation is linear, so the guide may be drawn with other shares than |αᵢ|². The trajectory
 //! is then that of a state with those populations, and each branch's `scale` restores its own.
 
-use super::lanes::Step;
+use super::lanes::Course;
 use super::phases::Phases;
+use super::step::Step;
 use super::superposed::Superposition;
 use super::traces::Line;
-use crate::collision::{Amplitudes, Factors, Flights, Model, Tracers};
+use crate::collision::{Amplitudes, Factors, Model, Tracers};
 use crate::simd::math::{arg, at_least, ln};
-use crate::simd::{Lane, Mask, Vectors};
+use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::{Stop, filled};
 
 /// One of the branches other than the guide, in each lane.
@@ -55,10 +56,15 @@ pub struct Branches {
 }
 
 impl Branches {
-    pub fn new(model: &Model, count: usize, hbar: Option<f64>) -> Result<Self, Stop> {
+    pub fn new(
+        Course { model, motion, .. }: Course,
+        count: usize,
+        hbar: Option<f64>,
+    ) -> Result<Self, Stop> {
         let (guides, of_guide, momenta, amplitudes) = Default::default();
+        let branch = Branch { phases: Phases::new(motion.acceleration()), ..Branch::default() };
         let (others, factors, per_hbar) =
-            (filled(Branch::default(), count - 1)?, model.factors(), hbar.map_or(0.0, f64::recip));
+            (filled(branch, count - 1)?, model.factors(), hbar.map_or(0.0, f64::recip));
         Ok(Self { others, guides, of_guide, factors, per_hbar, momenta, amplitudes })
     }
 
@@ -84,29 +90,36 @@ impl Branches {
         }
     }
 
-    /// Finds the slopes for the flights of the guides, and gives the guides' own rates.
+    /// Finds the mean slopes over the flights, and gives the mean shifts of the guides' own levels.
     #[inline(always)]
-    pub fn take_off<const N: usize>(&mut self, model: &Model, guides: Tracers) -> Flights<N> {
-        let Tracers { momenta, levels } = guides;
-        let guide = model.flights::<N>(
-            #[inline(always)]
-            |i| momenta.get(i),
-            |i| levels[i],
-        );
-        for branch in &mut self.others {
-            let own = model.flights::<N>(
+    pub fn take_off<const N: usize>(&mut self, model: &Model, step: &Step) -> [f64; N] {
+        let mut shifts = [0.0; N];
+        for (node, &(share, weight)) in step.nodes().iter().enumerate() {
+            let Tracers { momenta, levels } = step.tracers_at::<N>(share, &mut self.momenta);
+            let guide = model.flights::<N>(
                 #[inline(always)]
-                |i| momenta.get(i) + branch.offset.get(i),
-                |i| branch.levels[i],
+                |i| momenta.get(i),
+                |i| levels[i],
             );
-            for i in 0..N {
-                branch.slope[i] = (guide.total(i) - own.total(i)) / 2.0;
+            let mean =
+                |so_far: f64, value: f64| weight * value + if node > 0 { so_far } else { 0.0 };
+            for branch in &mut self.others {
+                let own = model.flights::<N>(
+                    #[inline(always)]
+                    |i| momenta.get(i) + branch.offset.get(i),
+                    |i| branch.levels[i],
+                );
+                for i in 0..N {
+                    branch.slope[i] = mean(branch.slope[i], (guide.total(i) - own.total(i)) / 2.0);
+                }
+                for i in 0..if model.has_levels() { N } else { 0 } {
+                    let shift = mean(branch.phases.shift_of(i), own.shift[i] - guide.shift[i]);
+                    branch.phases.shift(i, shift);
+                }
             }
-            for i in 0..if model.has_levels() { N } else { 0 } {
-                branch.phases.shift(i, own.shift[i] - guide.shift[i]);
-            }
+            shifts = stage!(|i| mean(shifts[i], guide.shift[i]));
         }
-        guide
+        shifts
     }
 
     /// Follows the flights and their kicks.

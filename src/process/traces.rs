@@ -3,7 +3,7 @@
 //! A flight holds only a few outputs, and their exponentials and sines would fill a vector poorly.
 //! So a flight just notes the exponents and phases, and whole blocks are evaluated later.
 
-use super::lanes::Step;
+use super::step::Step;
 use super::times::Times;
 use crate::Stop;
 use crate::estimate::curves::BLOCK;

@@ -1,17 +1,19 @@
 //! The weight of a pair along its path, for each kind of proposal. `pair.rs` has the equation.
 
 use super::blend::{Blend, Blender, Densities};
-use super::lanes::{self, Course, Launch, Process, Step};
+use super::lanes::{self, Course, Launch, Process};
+use super::motion::{Ceilings, Force};
 use super::pair::{Pair, losses};
 use super::phases::Phases;
 use super::readout::{Readout, Weights};
+use super::step::Step;
 use super::tilted::{self, Lattices};
 use super::traces::Traces;
 use crate::Stop;
 use crate::collision::{Attempts, Draws, Factors, Flights, Model, Tracers, Variates};
 use crate::simd::math::{arg, at_least, exp, ln};
 use crate::simd::random::{Key, Streams};
-use crate::simd::{Lane, Mask, stage};
+use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::vector::Vec3;
 
 /// The branches' own kicks in a model with one level, where flights leave the modulus as it is.
@@ -39,6 +41,7 @@ pub struct Weighted<'a, 'r, const PROPOSAL: usize> {
     phases: Phases,
     /// Room for a window, or for the moduli.
     imaginary: Lane<f64>,
+    room: Vectors,
 }
 
 impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
@@ -51,7 +54,7 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
         if starts.is_empty() {
             return Ok(());
         }
-        let (blender, densities, rows, first_weights, growth, slope, phases) = Default::default();
+        let (blender, densities, rows, first_weights, growth, slope, room) = Default::default();
         let (model, traces) = (course.model, Traces::new(course.times, 2)?);
         let mut process = Self {
             model,
@@ -66,38 +69,60 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
             first_weights,
             growth,
             slope,
-            phases,
+            phases: Phases::new(course.motion.acceleration()),
             imaginary: Lane::default(),
+            room,
         };
         lanes::run(course, starts.drain(..), &mut process)
     }
 
-    /// The proposal's rate less the loss. The tilted one has left its rate in `slope`.
+    /// The mean over each flight of the proposal's rate less the loss, and that of the shift. The
+    /// tilted proposal has left its rate in `slope`.
     #[inline(always)]
-    fn find_slopes<const N: usize>(&mut self, midpoints: Tracers) {
-        if PROPOSAL == BRANCHES || (PROPOSAL == BLENDED && self.model.has_levels()) {
-            return self.find_slopes_in_levels::<N>(midpoints);
-        }
-        let midpoints = midpoints.momenta;
-        let loss = losses::<N>(self.model, midpoints, &self.blender.apart.halves);
-        if PROPOSAL == BLENDED {
-            let middle = self.model.rates::<N>(
-                #[inline(always)]
-                |i| midpoints.get(i),
-            );
+    fn find_slopes<const N: usize>(&mut self, step: &Step) {
+        let has_levels = PROPOSAL == BRANCHES || (PROPOSAL == BLENDED && self.model.has_levels());
+        let [mut slope, mut shift] = [[0.0; N]; 2];
+        for &(share, weight) in step.nodes() {
+            let midpoints = step.tracers_at::<N>(share, &mut self.room);
+            let own = if has_levels {
+                Self::slopes_in_levels::<N>(self.model, &self.blender, midpoints)
+            } else {
+                [Self::slopes::<N>(self.model, &self.blender, midpoints.momenta), [0.0; N]]
+            };
             for i in 0..N {
-                self.slope[i] = self.blender.blend(i).density(loss[i], middle[i]);
+                (slope[i], shift[i]) =
+                    (slope[i] + weight * own[0][i], shift[i] + weight * own[1][i]);
             }
         }
         for i in 0..N {
-            self.slope[i] -= loss[i];
+            self.slope[i] = slope[i] + if PROPOSAL == TILTED { self.slope[i] } else { 0.0 };
+        }
+        for i in 0..if has_levels { N } else { 0 } {
+            self.phases.shift(i, shift[i]);
         }
     }
 
-    /// The same, and the shift of the phase.
     #[inline(always)]
-    fn find_slopes_in_levels<const N: usize>(&mut self, Tracers { momenta, levels }: Tracers) {
-        let (model, apart) = (self.model, &self.blender.apart);
+    fn slopes<const N: usize>(model: &Model, blender: &Blender, midpoints: &Vectors) -> [f64; N] {
+        let loss = losses::<N>(model, midpoints, &blender.apart.halves);
+        if PROPOSAL == TILTED {
+            return stage!(|i| -loss[i]);
+        }
+        let middle = model.rates::<N>(
+            #[inline(always)]
+            |i| midpoints.get(i),
+        );
+        stage!(|i| blender.blend(i).density(loss[i], middle[i]) - loss[i])
+    }
+
+    /// The same, and the difference of the shifts.
+    #[inline(always)]
+    fn slopes_in_levels<const N: usize>(
+        model: &Model,
+        blender: &Blender,
+        Tracers { momenta, levels }: Tracers,
+    ) -> [[f64; N]; 2] {
+        let apart = &blender.apart;
         let first = model.flights::<N>(
             #[inline(always)]
             |i| momenta.get(i) + apart.halves.get(i),
@@ -120,12 +145,12 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
             );
             middle = stage!(|i| proposed(&own, i));
         }
-        for i in 0..N {
+        let slopes = stage!(|i| {
             let branches = (proposed(&first, i) + proposed(&second, i)) / 2.0;
             let loss = (first.total(i) + second.total(i)) / 2.0;
-            self.slope[i] = self.blender.blend(i).density(branches, middle[i]) - loss;
-            self.phases.shift(i, first.shift[i] - second.shift[i]);
-        }
+            blender.blend(i).density(branches, middle[i]) - loss
+        });
+        [slopes, stage!(|i| first.shift[i] - second.shift[i])]
     }
 
     #[inline(always)]
@@ -222,7 +247,17 @@ impl<const PROPOSAL: usize> Process for Weighted<'_, '_, PROPOSAL> {
         self.phases.launch(lane, pair.wavevector, free_winding, pair.phase);
         (self.rows[lane], self.first_weights[lane]) = (pair.row, pair.weight);
         self.growth[lane] = if PROPOSAL == SHARED { 1.0 } else { 0.0 };
-        Launch { momentum: pair.midpoint, level, key }
+        Launch::new(pair.midpoint, level, key)
+    }
+
+    #[inline(always)]
+    fn integrates_rates(&self) -> bool {
+        PROPOSAL != SHARED
+    }
+
+    #[inline(always)]
+    fn ceilings<const N: usize>(&mut self, force: &Force, midpoints: Tracers, out: &mut Ceilings) {
+        self.blender.ceilings(N, force, midpoints, out);
     }
 
     #[inline(always)]
@@ -269,7 +304,7 @@ impl<const PROPOSAL: usize> Process for Weighted<'_, '_, PROPOSAL> {
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         if PROPOSAL != SHARED {
-            self.find_slopes::<N>(step.tracers());
+            self.find_slopes::<N>(step);
         }
         self.read_out::<N>(step)?;
         for lane in if self.ends.is_empty() { Mask(0) } else { step.ending } {

@@ -1,6 +1,7 @@
 //! The extension module `qlbe._core`: glue only. The Python package has checked every argument.
 
 mod model;
+mod motions;
 mod potential;
 mod runs;
 mod states;
@@ -133,6 +134,8 @@ mod _core {
 
     #[pymodule_export]
     use super::model::PyModel;
+    #[pymodule_export]
+    use super::motions::{PyForce, PyTrap};
     #[pymodule_export]
     use super::potential::PyCurve;
     #[pymodule_export]

@@ -17,6 +17,7 @@ use crate::collision::inelastic::Inelastic;
 use crate::collision::rough::Rough;
 use crate::collision::{Channel, Collision, Model, TOP_SPEED};
 use crate::ensemble::Watch;
+use crate::process::motion::Motion;
 use crate::process::pair::PairRunner;
 use crate::process::proposal::Proposals;
 use crate::table::axis::Axis;
@@ -52,8 +53,8 @@ impl PyModel {
         Self(model, proposals)
     }
 
-    pub fn pair_runner(&self) -> PairRunner<'_> {
-        PairRunner { model: &self.0, proposals: &self.1 }
+    pub fn pair_runner<'a>(&'a self, motion: Motion<'a>) -> PairRunner<'a> {
+        PairRunner { model: &self.0, motion, proposals: &self.1 }
     }
 
     /// Builds tables on a thread of their own, so that Ctrl-C and `tick` can stop that.

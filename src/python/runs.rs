@@ -1,13 +1,16 @@
 //! Running a batch of trajectories with the GIL released.
 
 use super::model::PyModel;
+use super::motions::{PyTrap, System};
 use super::states::{PyMomenta, PySuperposed, PyWavePackets};
 use super::{Array, Flat, supervised};
 use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::{Batch, GROUPS, Watch};
+use crate::estimate::bins::Bins;
 use crate::estimate::cumulants::estimate;
 use crate::estimate::powers::Centres;
+use crate::process::motion::Motion;
 use crate::process::pair::Pair;
 use crate::process::superposed::Superposition;
 use crate::process::times::Times;
@@ -21,6 +24,8 @@ use crate::simulation::distribution::{Distribution, Observable};
 use crate::simulation::packets::Packets;
 use crate::simulation::ramsey::{LineShape, Probe, Ramsey};
 use crate::simulation::relaxation::Relaxation;
+use crate::simulation::transport::Transport;
+use crate::simulation::trapped::Trapped;
 use crate::simulation::{Simulation, paths};
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -116,13 +121,15 @@ impl PyBatch {
 
     fn relaxation<'py>(
         &self,
-        model: &PyModel,
+        system: System,
         initial: &PyMomenta,
         times: Array<'py>,
         centres: Array,
     ) -> PyResult<Sums<'py>> {
+        let (model, motion) = system.parts();
         let simulation = Relaxation {
             model: &model.0,
+            motion,
             initial: &initial.0,
             times: Times::new(times.values()),
             centres: Centres::new(centres.vectors()),
@@ -132,15 +139,17 @@ impl PyBatch {
 
     fn distribution<'py>(
         &self,
-        model: &PyModel,
+        system: System,
         initial: &PyMomenta,
         times: Array<'py>,
         edges: Array,
         of: &str,
         mass_ratio: f64,
     ) -> PyResult<Sums<'py>> {
+        let (model, motion) = system.parts();
         let simulation = Distribution {
             model: &model.0,
+            motion,
             initial: &initial.0,
             times: Times::new(times.values()),
             observable: match "xyz".find(of) {
@@ -148,52 +157,58 @@ impl PyBatch {
                 None if of == "energy" => Observable::Energy { mass_ratio },
                 None => Observable::Speed,
             },
-            edges: edges.values(),
+            bins: Bins(edges.values()),
         };
         self.sums(times.py(), &simulation, None)
     }
 
     fn coherence<'py>(
         &self,
-        model: &PyModel,
+        system: System,
         mixture: &PySuperposed,
         times: Array<'py>,
         hbar: Option<f64>,
         by_pairs: bool,
     ) -> PyResult<Sums<'py>> {
+        let (model, motion) = system.parts();
         let (py, times) = (times.py(), Times::new(times.values()));
-        let pairs = by_pairs.then(|| model.pair_runner());
+        let pairs = by_pairs.then(|| model.pair_runner(motion));
         self.sums(
             py,
-            &Coherence { model: &model.0, mixture: &mixture.0, times, hbar, pairs },
+            &Coherence { model: &model.0, motion, mixture: &mixture.0, times, hbar, pairs },
             Some(&model.0),
         )
     }
 
     fn packets<'py>(
         &self,
-        model: &PyModel,
+        system: System,
         state: &PyWavePackets,
         times: Array<'py>,
-        drift: f64,
+        centre: (f64, Array),
         points: (Array, Array),
         plan: (f64, f64, u64, Option<[f64; 3]>),
     ) -> PyResult<Sums<'py>> {
-        let runner = model.pair_runner();
+        let (model, motion) = system.parts();
+        let (runner, drift, falls) = (model.pair_runner(motion), centre.0, centre.1.values());
         let (model, state, (spacing, crowding, paths, anchor)) = (&model.0, &state.0, plan);
         let density = Density {
             state,
             positions: points.0.values().to_vec(),
             plan: Plan { spacing, crowding, paths },
             method: match anchor {
-                Some(anchor) => Method::FarField(Carried::new(model, state, Vec3(anchor))),
+                Some(anchor) => Method::FarField(Carried::new(model, motion, state, Vec3(anchor))),
                 None => Method::Pairs(runner),
             },
         };
         let (py, times, separations) =
             (times.py(), Times::new(times.values()), points.1.values().to_vec());
         let rates = (!density.positions.is_empty()).then_some(model);
-        self.sums(py, &Packets { model, state, times, drift, separations, density }, rates)
+        self.sums(
+            py,
+            &Packets { model, motion, state, times, drift, falls, separations, density },
+            rates,
+        )
     }
 
     fn correlation<'py>(
@@ -213,7 +228,7 @@ impl PyBatch {
             lags: Times::new(lags.values()),
             hbar,
             wavenumbers: wavenumbers.values().to_vec(),
-            runner: model.pair_runner(),
+            runner: model.pair_runner(Motion::Free),
         };
         self.sums(lags.py(), &simulation, (!simulation.wavenumbers.is_empty()).then_some(&model.0))
     }
@@ -226,8 +241,12 @@ impl PyBatch {
         halves: Option<Vec<u32>>,
     ) -> PyResult<Sums<'py>> {
         let (py, times, halves) = (times.py(), Times::new(times.values()), halves.as_deref());
-        let simulation =
-            Ramsey { runner: model.pair_runner(), probe: probe_of(&probe), times, halves };
+        let simulation = Ramsey {
+            runner: model.pair_runner(Motion::Free),
+            probe: probe_of(&probe),
+            times,
+            halves,
+        };
         self.sums(py, &simulation, Some(&model.0))
     }
 
@@ -240,19 +259,54 @@ impl PyBatch {
         mirrored: bool,
     ) -> PyResult<Sums<'py>> {
         let (py, times, detunings) = (times.py(), Times::new(times.values()), detunings.values());
-        let (runner, probe) = (model.pair_runner(), probe_of(&probe));
+        let (runner, probe) = (model.pair_runner(Motion::Free), probe_of(&probe));
         self.sums(py, &LineShape { runner, probe, times, detunings, mirrored }, Some(&model.0))
+    }
+
+    fn transport<'py>(
+        &self,
+        system: System,
+        initial: &PyMomenta,
+        times: Array<'py>,
+        first: usize,
+        lags: usize,
+    ) -> PyResult<Sums<'py>> {
+        let ((model, motion), py, times) = (system.parts(), times.py(), Times::new(times.values()));
+        self.sums(
+            py,
+            &Transport { model: &model.0, motion, initial: &initial.0, times, first, lags },
+            None,
+        )
+    }
+
+    fn trapped<'py>(
+        &self,
+        model: &PyModel,
+        trap: &PyTrap,
+        momenta: &PyMomenta,
+        positions: [[f64; 3]; 2],
+        times: Array<'py>,
+        edges: Vec<Array>,
+    ) -> PyResult<Sums<'py>> {
+        let histograms = edges.iter().map(|edges| Bins(edges.values())).collect();
+        let initial = (&momenta.0, positions.map(Vec3));
+        self.sums(
+            times.py(),
+            &Trapped::new((&model.0, &trap.0), initial, times.values(), histograms),
+            None,
+        )
     }
 
     /// The forecast of how the weights of pairs spread, flattened from the shape (time, 2).
     fn spread<'py>(
         &self,
         py: Python<'py>,
-        model: &PyModel,
+        system: System,
         pairs: Pairs,
         end: f64,
     ) -> PyResult<(Flat<'py>, f64)> {
-        let (runner, draw) = (model.pair_runner(), &*pairs.draw());
+        let (model, motion) = system.parts();
+        let (runner, draw) = (model.pair_runner(motion), &*pairs.draw());
         let ((spreads, kicked), _) =
             self.supervise(py, |watch| spread::forecast(runner, draw, end, watch))?;
         Ok((PyArray1::from_vec(py, spreads.into_flattened()), kicked))
@@ -273,15 +327,17 @@ impl PyBatch {
     /// Fills `out`, shaped (trajectory, time, 3).
     fn momenta(
         &self,
-        model: &PyModel,
+        system: System,
         initial: &PyMomenta,
         times: Array,
         mut out: PyReadwriteArray3<f64>,
     ) -> PyResult<()> {
+        let (model, motion) = system.parts();
         let (py, times) = (times.py(), Times::new(times.values()));
         let out = out.as_slice_mut()?.as_chunks_mut().0;
-        let sample =
-            |watch: &Watch| paths::sample(&model.0, &initial.0, &times, self.batch, watch, out);
+        let sample = |watch: &Watch| {
+            paths::sample((&model.0, motion), &initial.0, &times, self.batch, watch, out)
+        };
         self.supervise(py, sample).map(drop)
     }
 }
@@ -299,11 +355,12 @@ type History<'py> = (Flat<'py>, Flat<'py>, Flat<'py, Complex64>, Flat<'py, u32>)
 pub fn history<'py>(
     py: Python<'py>,
     batch: &PyBatch,
-    model: &PyModel,
+    system: System,
     state: State,
     hbar: Option<f64>,
     duration: f64,
 ) -> PyResult<History<'py>> {
+    let (model, motion) = system.parts();
     let key = batch.batch.key.child(batch.batch.first);
     let (momenta, levels);
     let start = match &state {
@@ -319,7 +376,8 @@ pub fn history<'py>(
             (state, state.draw_branch(|j| state.amplitudes[j].norm_sqr(), &mut random))
         }
     };
-    let follow = |watch: &Watch| paths::history(&model.0, start, hbar, duration, key, watch);
+    let follow =
+        |watch: &Watch| paths::history((&model.0, motion), start, hbar, duration, key, watch);
     let (history, _) = batch.supervise(py, follow)?;
     Ok((
         PyArray1::from_vec(py, history.times),

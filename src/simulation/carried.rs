@@ -4,7 +4,9 @@
 
 use crate::collision::Model;
 use crate::ensemble::Watch;
-use crate::process::lanes::{self, Course, Launch, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process};
+use crate::process::motion::Motion;
+use crate::process::step::Step;
 use crate::process::times::Times;
 use crate::process::wave_packets::{FreeTerm, Term, WavePackets};
 use crate::simd::random::Key;
@@ -18,6 +20,7 @@ use std::sync::OnceLock;
 
 pub struct Carried<'a> {
     pub model: &'a Model,
+    pub motion: Motion<'a>,
     state: &'a WavePackets,
     pub anchor: Vec3,
     weights: Weights,
@@ -26,9 +29,9 @@ pub struct Carried<'a> {
 }
 
 impl<'a> Carried<'a> {
-    pub fn new(model: &'a Model, state: &'a WavePackets, anchor: Vec3) -> Self {
+    pub fn new(model: &'a Model, motion: Motion<'a>, state: &'a WavePackets, anchor: Vec3) -> Self {
         let weights = state.terms.iter().map(|term| state.free_weight(term)).collect();
-        Self { model, state, anchor, weights, free: OnceLock::new() }
+        Self { model, motion, state, anchor, weights, free: OnceLock::new() }
     }
 
     /// Adds the density of one path for each key, shaped (time, position), to `out`.
@@ -55,7 +58,11 @@ impl<'a> Carried<'a> {
             turns,
             is_hit,
         };
-        lanes::run(Course { model: self.model, times, watch }, keys, &mut walk)?;
+        lanes::run(
+            Course { model: self.model, motion: self.motion, times, watch },
+            keys,
+            &mut walk,
+        )?;
 
         // Paths that nothing has hit yet are all alike, so they are counted and added at once.
         let (mut untouched, free) = (0.0, self.free_density(times, positions, watch)?);
@@ -84,12 +91,18 @@ impl<'a> Carried<'a> {
                 for term in &self.state.terms {
                     watch.check()?;
                     let free = self.state.free_term(term, times.at(output));
-                    vectorised!(screen.add(output, &free, 0.0, 1.0));
+                    vectorised!(screen.add(output, &free, self.fall(times.at(output)), 1.0));
                 }
             }
             _ = self.free.set(out);
         }
         Ok(self.free.get().expect("it has just been set"))
+    }
+
+    /// How far the force alone has moved the packets along the axis.
+    #[inline(always)]
+    fn fall(&self, time: f64) -> f64 {
+        self.motion.acceleration().dot(self.state.axis) * time * time / 2.0
     }
 
     /// One term for each packet, evenly spaced by weight from a random `turn`, with their factors.
@@ -130,7 +143,7 @@ struct Walk<'a> {
     /// The number of paths, by how many output times pass before their first collision.
     first_hit: Vec<f64>,
     is_hit: Lane<bool>,
-    /// Along the axis, and beyond the anchor's own.
+    /// Along the axis, and beyond those of an anchor that nothing hits.
     velocities: Lane<f64>,
     displacements: Lane<f64>,
     turns: Lane<f64>,
@@ -142,7 +155,7 @@ impl Process for Walk<'_> {
     fn launch(&mut self, lane: usize, key: Key) -> Launch {
         (self.velocities[lane], self.displacements[lane], self.is_hit[lane]) = (0.0, 0.0, false);
         self.turns[lane] = key.preparation().random();
-        Launch { momentum: self.run.anchor, level: 0, key }
+        Launch::new(self.run.anchor, 0, key)
     }
 
     #[inline(always)]
@@ -153,7 +166,8 @@ impl Process for Walk<'_> {
                 self.watch.check()?; // one flight can be long work
                 for output in step.outputs(lane) {
                     let time = self.times.at(output);
-                    let moved = self.displacements[lane]
+                    let moved = run.fall(time)
+                        + self.displacements[lane]
                         + self.velocities[lane] * (time - step.start[lane]);
                     self.screen.add(output, &run.state.free_term(term, time), moved, factor);
                 }

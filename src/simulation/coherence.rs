@@ -7,6 +7,7 @@ use crate::collision::Model;
 use crate::ensemble::Chunk;
 use crate::estimate::curves::Curves;
 use crate::process::lanes::{self, Course};
+use crate::process::motion::Motion;
 use crate::process::pair::{Pair, PairRunner};
 use crate::process::readout::Readout;
 use crate::process::superposed::Superposed;
@@ -16,6 +17,7 @@ use crate::simd::random::Key;
 /// A row holds the planes of [`Curves`], then the sum of the weights that trajectories start with.
 pub struct Coherence<'a> {
     pub model: &'a Model,
+    pub motion: Motion<'a>,
     pub mixture: &'a Superposed,
     pub times: Times,
     /// Without it there is no visibility.
@@ -40,7 +42,12 @@ impl Simulation for Coherence<'_> {
             });
             runner.run(&self.times, chunk.watch, pairs, &mut Readout::Curves(&mut curves, None))?;
         } else {
-            let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
+            let course = Course {
+                model: self.model,
+                motion: self.motion,
+                times: &self.times,
+                watch: chunk.watch,
+            };
             let mut jumps = Jumps::new(course, self.mixture, self.hbar, &mut curves, &mut weights)?;
             lanes::run(course, chunk.members(), &mut jumps)?;
         }

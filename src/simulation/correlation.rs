@@ -11,9 +11,11 @@ use crate::estimate::curves::Curves;
 use crate::estimate::powers::first_powers;
 use crate::estimate::spans::Spans;
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Launch, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process};
+use crate::process::motion::Motion;
 use crate::process::pair::{Pair, PairRunner};
 use crate::process::readout::Readout;
+use crate::process::step::Step;
 use crate::process::times::Times;
 use crate::simd::random::Key;
 use crate::simd::{Lane, Vectors};
@@ -52,7 +54,12 @@ impl Simulation for Correlation<'_> {
             let keys = members.iter().map(|member| member.key).enumerate();
             let mut lead_in =
                 LeadIn { initial: self.initial, rows: Lane::default(), ends: &mut ends };
-            let course = Course { model: self.model, times: &start, watch: chunk.watch };
+            let course = Course {
+                model: self.model,
+                motion: Motion::Free,
+                times: &start,
+                watch: chunk.watch,
+            };
             lanes::run(course, keys, &mut lead_in)?;
             let starts = members.iter().copied().zip(ends.iter().copied());
             lanes::run(Course { times: &self.lags, ..course }, starts.clone(), &mut follower)?;
@@ -130,7 +137,7 @@ impl Process for Follower<'_> {
         (paths.slots[lane], paths.integrals[lane]) = (member.slot, 0.0);
         paths.first.set(lane, first);
         paths.residues.set(lane, residue);
-        Launch { momentum: first, level, key: member.key.child(0) }
+        Launch::new(first, level, member.key.child(0))
     }
 
     #[inline(always)]

@@ -141,7 +141,12 @@ impl Density<'_> {
             Method::FarField(carried) => {
                 let keys = chunk.group(slot).map(|member| member.key.child(count));
                 carried.run(times, &self.positions, chunk.watch, keys, out)?;
-                let course = Course { model: carried.model, times, watch: chunk.watch };
+                let course = Course {
+                    model: carried.model,
+                    motion: carried.motion,
+                    times,
+                    watch: chunk.watch,
+                };
                 anchored::run(course, carried.anchor, pairs, &mut curves)?;
             }
         }

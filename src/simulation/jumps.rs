@@ -3,7 +3,8 @@
 use crate::Stop;
 use crate::ensemble::Member;
 use crate::estimate::curves::{Curves, Place};
-use crate::process::lanes::{Course, Launch, Process, Step};
+use crate::process::lanes::{Course, Launch, Process};
+use crate::process::step::Step;
 use crate::process::superposed::{Guide, Superposed};
 use crate::process::superposition::{Branch, Branches};
 use crate::process::traces::{Traces, Window};
@@ -41,7 +42,7 @@ impl<'a> Jumps<'a> {
         curves: &'a mut Curves,
         weights: &'a mut [f64],
     ) -> Result<Self, Stop> {
-        let branches = Branches::new(course.model, mixture.branches, hbar)?;
+        let branches = Branches::new(course, mixture.branches, hbar)?;
         let (traces, walkers) =
             (Traces::new(course.times, 2 * branches.others.len())?, Lane::default());
         Ok(Self {
@@ -71,13 +72,18 @@ impl Process for Jumps<'_> {
         self.walkers[lane] =
             Walker { slot: member.slot, first: state.first, scale: weight / coherence };
         self.weights[member.slot] += weight;
-        Launch { momentum: state.momenta[guide], level: state.levels[guide], key: member.key }
+        Launch::new(state.momenta[guide], state.levels[guide], member.key)
+    }
+
+    #[inline(always)]
+    fn integrates_rates(&self) -> bool {
+        true
     }
 
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let Self { course, guides, curves, branches, walkers, sums, .. } = self;
-        branches.take_off::<N>(course.model, step.tracers());
+        branches.take_off::<N>(course.model, step);
         if let [other] = &branches.others[..] {
             self.traces.note(
                 step,

@@ -10,6 +10,8 @@ pub mod packets;
 pub mod paths;
 pub mod ramsey;
 pub mod relaxation;
+pub mod transport;
+pub mod trapped;
 
 use crate::Stop;
 use crate::ensemble::Chunk;

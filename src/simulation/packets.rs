@@ -12,20 +12,25 @@ use crate::collision::{Factors, Model};
 use crate::ensemble::{Chunk, Member};
 use crate::estimate::spans::Spans;
 use crate::process::blend::{Apart, Densities};
-use crate::process::lanes::{self, Course, Launch, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process};
+use crate::process::motion::Motion;
+use crate::process::step::Step;
 use crate::process::times::Times;
 use crate::process::wave_packets::{Sample, WavePackets};
 use crate::simd::math::{arg, at_least, cis, wrapped};
 use crate::simd::{LANES, Lane};
 
 /// A row holds the sums of the weights ω and ω_Z; then of ωD, ω_Z D and ω(D² + Q), each by time,
-/// where D is the displacement less `drift` × t; then of ω exp(iU·s/ħ), shaped (time, real or
-/// imaginary, s); and then the density.
+/// where D is the displacement less `drift` × t and less `falls`; then of ω exp[i(U - at)·s/ħ],
+/// shaped (time, real or imaginary, s); and then the density.
 pub struct Packets<'a> {
     pub model: &'a Model,
+    pub motion: Motion<'a>,
     pub state: &'a WavePackets,
     pub times: Times,
     pub drift: f64,
+    /// Roughly what a force adds to the mean displacement at each time.
+    pub falls: &'a [f64],
     pub separations: Vec<f64>,
     pub density: Density<'a>,
 }
@@ -44,10 +49,16 @@ impl Simulation for Packets<'_> {
             spans: Spans::new(chunk.groups, outputs, columns)?,
             waves: vec![0.0; columns],
             factors: self.model.factors(),
+            pull: self.motion.acceleration().dot(self.state.axis),
             walkers: Walkers::default(),
         };
         (0..LANES).for_each(|lane| walk.walkers.apart.halves.set(lane, self.state.axis * HALF));
-        let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
+        let course = Course {
+            model: self.model,
+            motion: self.motion,
+            times: &self.times,
+            watch: chunk.watch,
+        };
         lanes::run(course, chunk.members(), &mut walk)?;
         for (slot, row) in walk.rows.chunks_mut(self.columns()).enumerate() {
             let (coherence, density) = row[2 + 3 * outputs..].split_at_mut(outputs * columns);
@@ -67,7 +78,7 @@ const HALF: f64 = 1e-4;
 struct Walkers {
     slots: Lane<usize>,
     samples: Lane<Sample>,
-    /// The velocity along the axis: that of its packet, and the rest.
+    /// The velocity along the axis: that of its packet, and the rest apart from the force's.
     home: Lane<f64>,
     gained: Lane<f64>,
     displacement: Lane<f64>,
@@ -82,6 +93,8 @@ struct Walk<'a> {
     spans: Spans,
     waves: Vec<f64>,
     factors: Factors,
+    /// The acceleration along the axis.
+    pull: f64,
     walkers: Walkers,
 }
 
@@ -94,7 +107,8 @@ impl Walk<'_> {
         let sums = &mut self.rows[walkers.slots[lane] * run.columns() + 2..];
         for output in outputs.clone() {
             let flown = run.times.at(output) - step.start[lane];
-            let moved = walkers.displacement[lane] + (home - run.drift + gained) * flown;
+            let velocity = home - run.drift + gained + self.pull * (step.start[lane] + flown / 2.0);
+            let moved = walkers.displacement[lane] + velocity * flown - run.falls[output];
             sums[output] += weight * moved;
             sums[count + output] += position_weight * moved;
             sums[2 * count + output] += weight * (moved * moved + walkers.quantum_variance[lane]);
@@ -121,7 +135,7 @@ impl Process for Walk<'_> {
         (walkers.displacement[lane], walkers.quantum_variance[lane]) = (0.0, 0.0);
         let row = &mut self.rows[member.slot * self.run.columns()..];
         (row[0], row[1]) = (row[0] + sample.weight, row[1] + sample.position_weight);
-        Launch { momentum: sample.home + sample.jitter, level: 0, key: member.key }
+        Launch::new(sample.home + sample.jitter, 0, member.key)
     }
 
     #[inline(always)]
@@ -143,8 +157,9 @@ impl Process for Walk<'_> {
                 densities.gain(i) * at_least(densities.branches[i], f64::MIN_POSITIVE).recip();
             let blur = 2.0 * (1.0 - factor.norm_sqr().sqrt()) * length * length;
             walkers.quantum_variance[i] += if step.jumps(i) { blur } else { 0.0 };
+            let pulled = self.pull * (step.start[i] + step.duration[i] / 2.0);
             walkers.displacement[i] +=
-                (walkers.home[i] - run.drift + walkers.gained[i]) * step.duration[i];
+                (walkers.home[i] - run.drift + walkers.gained[i] + pulled) * step.duration[i];
             walkers.gained[i] += step.attempts.step(i).dot(run.state.axis);
         }
         for i in 0..if self.factors == Factors::Complex { N } else { 0 } {

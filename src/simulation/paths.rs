@@ -4,7 +4,10 @@ use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::{Batch, Watch};
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Launch, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process};
+use crate::process::motion::Motion;
+use crate::process::observed::{self, Observer, Sight};
+use crate::process::step::Step;
 use crate::process::superposed::Superposition;
 use crate::process::superposition::{Branch, Branches};
 use crate::process::times::Times;
@@ -16,7 +19,7 @@ use num_complex::Complex64;
 
 /// Writes the momentum of each trajectory of the batch at each output time.
 pub fn sample(
-    model: &Model,
+    (model, motion): (&Model, Motion),
     initial: &Momenta,
     times: &Times,
     batch: Batch,
@@ -28,7 +31,12 @@ pub fn sample(
         let (first, count) = (batch.first + (chunk * per_chunk) as u64, out.len() / times.count());
         let starts = (0..count).map(|i| (i * times.count(), batch.key.child(first + i as u64)));
         let mut snapshots = Snapshots { initial, rows: Lane::default(), out };
-        lanes::run(Course { model, times, watch }, starts, &mut snapshots)?;
+        let course = Course { model, motion, times, watch };
+        if motion.is_free() {
+            lanes::run(course, starts, &mut snapshots)?;
+        } else {
+            observed::run(course, initial, starts, &mut snapshots)?;
+        }
         watch.finished(count as u64);
         Ok(())
     })
@@ -38,6 +46,13 @@ struct Snapshots<'a> {
     initial: &'a Momenta,
     rows: Lane<usize>,
     out: &'a mut [[f64; 3]],
+}
+
+impl Observer for Snapshots<'_> {
+    #[inline(always)]
+    fn see(&mut self, sight: Sight) {
+        self.out[sight.place + sight.output] = sight.momentum.0;
+    }
 }
 
 impl Process for Snapshots<'_> {
@@ -72,7 +87,7 @@ pub struct History {
 
 /// Follows a state whose kicks are those of the branch `guide`.
 pub fn history(
-    model: &Model,
+    (model, motion): (&Model, Motion),
     (state, guide): (Superposition, usize),
     hbar: Option<f64>,
     duration: f64,
@@ -81,15 +96,15 @@ pub fn history(
 ) -> Result<History, Stop> {
     let mut diary =
         Diary { model, hbar, superposed: None, has_jumped: true, history: History::default() };
+    let course = Course { model, motion, times: &Times::new(&[duration]), watch };
     if state.momenta.len() > 1 {
         model.tabulate_rates(watch)?;
-        let mut branches = Branches::new(model, state.momenta.len(), hbar)?;
+        let mut branches = Branches::new(course, state.momenta.len(), hbar)?;
         let polar = |j: usize| (state.amplitudes[j].norm().ln(), state.amplitudes[j].arg());
         branches.launch(0, state, guide, polar);
         diary.superposed = Some((branches, cis(polar(guide).1)));
     }
-    let course = Course { model, times: &Times::new(&[duration]), watch };
-    let launch = Launch { momentum: state.momenta[guide], level: state.levels[guide], key };
+    let launch = Launch::new(state.momenta[guide], state.levels[guide], key);
     lanes::run(course, std::iter::once(launch), &mut diary)?;
     Ok(diary.history)
 }
@@ -146,16 +161,20 @@ impl Process for Diary<'_> {
         start
     }
 
+    fn integrates_rates(&self) -> bool {
+        self.superposed.is_some()
+    }
+
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
-        let momentum = step.momenta.get(0);
         if std::mem::replace(&mut self.has_jumped, step.jumps(0)) {
-            self.write(step.start[0], momentum, step.levels[0])?;
+            self.write(step.start[0], step.momentum_after(0, 0.0), step.levels[0])?;
         }
         if let Some((branches, unit)) = &mut self.superposed {
-            let [shift] = branches.take_off::<1>(self.model, step.tracers()).shift;
+            let [shift] = branches.take_off::<1>(self.model, step);
             branches.step::<1>(self.model, step)?;
-            let (factor, energy) = (branches.of_guide.factor(0), momentum.dot(momentum) / 2.0);
+            let (factor, energy) =
+                (branches.of_guide.factor(0), step.means(0, step.duration[0]).1 / 2.0);
             let kicked = if step.jumps(0) { arg(factor.re, factor.im) } else { 0.0 };
             let frequency = shift + self.hbar.map_or(0.0, |hbar| energy / hbar);
             *unit *= cis(kicked - frequency * step.duration[0]);

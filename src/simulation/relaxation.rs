@@ -4,16 +4,20 @@ use super::Simulation;
 use crate::Stop;
 use crate::collision::Model;
 use crate::ensemble::{Chunk, Member};
-use crate::estimate::powers::{Centres, PowerSteps, first_powers};
+use crate::estimate::powers::{Centres, PowerSteps, add_powers, first_powers};
 use crate::estimate::tally::Tally;
 use crate::process::initial::Momenta;
-use crate::process::lanes::{self, Course, Launch, Process, Step};
+use crate::process::lanes::{self, Course, Launch, Process};
+use crate::process::motion::Motion;
+use crate::process::observed::{self, Observer, Sight};
+use crate::process::step::Step;
 use crate::process::times::Times;
 use crate::simd::{Lane, vectorised};
 
 /// A row holds the powers by time, and then the populations by time if there are levels.
 pub struct Relaxation<'a> {
     pub model: &'a Model,
+    pub motion: Motion<'a>,
     pub initial: &'a Momenta,
     pub times: Times,
     pub centres: Centres,
@@ -25,8 +29,19 @@ impl Simulation for Relaxation<'_> {
     }
 
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
-        let steps = PowerSteps::new(&self.centres, chunk.groups)?;
+        let course = Course {
+            model: self.model,
+            motion: self.motion,
+            times: &self.times,
+            watch: chunk.watch,
+        };
         let (powers, columns) = (16 * self.times.count(), self.columns());
+        if !self.motion.is_free() {
+            rows.fill(0.0);
+            let starts = chunk.members().map(|member| (member.slot * columns, member.key));
+            return observed::run(course, self.initial, starts, &mut Forced { of: self, rows });
+        }
+        let steps = PowerSteps::new(&self.centres, chunk.groups)?;
         rows.chunks_mut(columns).for_each(|row| row[powers..].fill(0.0));
         let mut recorder = Recorder {
             of: self,
@@ -37,13 +52,29 @@ impl Simulation for Relaxation<'_> {
             first_powers: Lane::default(),
             steps,
         };
-        let course = Course { model: self.model, times: &self.times, watch: chunk.watch };
         lanes::run(course, chunk.members(), &mut recorder)?;
         vectorised!(recorder.steps.write(recorder.rows, columns));
         if let Some(levels) = recorder.levels {
             rows.chunks_mut(columns).for_each(|row| levels.finish(&mut row[powers..]));
         }
         Ok(())
+    }
+}
+
+struct Forced<'a> {
+    of: &'a Relaxation<'a>,
+    rows: &'a mut [f64],
+}
+
+impl Observer for Forced<'_> {
+    #[inline(always)]
+    fn see(&mut self, Sight { place, output, momentum, residue, level }: Sight) {
+        let Relaxation { model, times, centres, .. } = self.of;
+        let first = first_powers(momentum, residue, centres.centres[output]);
+        add_powers(&mut self.rows[place + 16 * output..], first);
+        if model.has_levels() {
+            self.rows[place + 16 * times.count() + output * model.levels + level] += 1.0;
+        }
     }
 }
 

@@ -20,6 +20,13 @@ impl Octaves {
             as usize
     }
 
+    /// The same to single precision, which is twice as quick.
+    #[inline(always)]
+    pub fn single_cell(self, x: f32) -> u32 {
+        let offset = self.offset as f32;
+        (x + offset).to_bits().wrapping_sub(offset.to_bits()) >> (23 - self.bits)
+    }
+
     /// The lower edge of a cell.
     #[inline(always)]
     pub fn edge(self, cell: usize) -> f64 {

@@ -29,6 +29,7 @@ LENGTH = Dimension("a length", ("m",))
 WAVENUMBER = Dimension("an inverse length", ("1/m",))
 MOMENTUM = Dimension("a momentum or a velocity", ("m/s", "kg*m/s"))
 FREQUENCY = Dimension("an angular frequency", ("1/s", "rad/s"))
+FORCE = Dimension("a force or an acceleration", ("N", "m/s**2"))
 ENERGY = Dimension("an energy or a temperature", ("J", "K"))
 
 
@@ -151,8 +152,18 @@ def scaled(name: str, value: Any, dimension: Dimension, units: Units | None) -> 
 
 
 def scaled_frequency(name: str, value: Any, units: Units | None) -> Any:
+    plain = scaled(name, value, FREQUENCY, units)
+    _warn_of_hertz(name, value)
+    return plain
+
+
+def measure_frequency(name: str, value: Any) -> Any:
+    _warn_of_hertz(name, value)
+    return measure(name, value, FREQUENCY)
+
+
+def _warn_of_hertz(name: str, sample: Any) -> None:
     """Pint and Astropy take a hertz to be 1/s, which is seldom what its user means."""
-    plain, sample = scaled(name, value, FREQUENCY, units), value
     while isinstance(sample, (list, tuple)) and sample:
         sample = next((item for item in sample if has_quantity(item)), None)
     sample = _unwrapped(sample)
@@ -162,7 +173,6 @@ def scaled_frequency(name: str, value: Any, units: Units | None) -> Any:
             f"{name} is an angular frequency, and 1 Hz is read as 1 rad/s, with no factor of 2π: "
             "give it in rad/s or 1/s"
         )
-    return plain
 
 
 def deferred_fields(kind: type[Value], **arguments: Any) -> dict[str, Any] | None:

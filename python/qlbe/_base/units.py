@@ -38,6 +38,16 @@ class Units(Value):
         return 1 / self.time
 
     @property
+    def acceleration(self) -> float:
+        """v_mp Γ₀, in m/s²."""
+        return self.velocity / self.time
+
+    @property
+    def force(self) -> float:
+        """M v_mp Γ₀, in N."""
+        return self.momentum / self.time
+
+    @property
     def energy(self) -> float:
         """k_BT, in J."""
         if "mass_ratio" not in vars(self):
@@ -72,6 +82,7 @@ SI_OF = {
     "Gamma_0/v_mp": "1/m",
     "(v_mp/Gamma_0)^2": "m**2",
     "v_mp": "m/s",
+    "v_mp^2/Gamma_0": "m**2/s",
     "1/v_mp": "s/m",
     "M v_mp": "kg*m/s",
     **{f"(M v_mp)^{n}": f"kg**{n}*m**{n}/s**{n}" for n in (2, 3, 4)},
@@ -92,6 +103,9 @@ def size_in(si_unit: str, units: Units) -> float:
         "1/m": 1 / units.length,
         "m**2": units.length**2,
         "m/s": units.velocity,
+        "m**2/s": units.length * units.velocity,
+        "m/s**2": units.acceleration,
+        "N": units.force,
         "s/m": 1 / units.velocity,
         "kg*m/s": units.momentum,
         **{f"kg**{n}*m**{n}/s**{n}": units.momentum**n for n in (2, 3, 4)},

@@ -16,6 +16,16 @@ MAX_COLLISIONS = 1e14
 _SOLVER = "For ⟨U⟩ and ⟨U²⟩, qlbe.theory.relaxation needs no collisions and has no such limit"
 
 
+def check_each(model: CompiledModel, count: float, duration: float, cure: str = "") -> float:
+    if count > MAX_COLLISIONS_EACH:
+        raise ValueError(
+            f"one trajectory to t = {duration:g} at mass_ratio = {model.mass_ratio:g} needs about "
+            f"{count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
+            f"ask for earlier times. {cure}".strip()
+        )
+    return count
+
+
 def collisions_each(
     model: CompiledModel, speed: float, duration: float, separation: float = 0
 ) -> float:
@@ -33,12 +43,7 @@ def collisions_each(
         at_first = max(at_first, 1e-300)
         slowing_time = slowing * max(1, speed / at_first / 40) / at_first
         count = at_first * min(duration, slowing_time) + at_last * max(duration - slowing_time, 0)
-    if count > MAX_COLLISIONS_EACH:
-        raise ValueError(
-            f"one trajectory to t = {duration:g} at mass_ratio = {ratio:g} needs about "
-            f"{count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
-            f"ask for earlier times. {_SOLVER}"
-        )
+    check_each(model, count, duration, _SOLVER)
     # A narrow Gaussian's kicks are small, by as much as its rate shows.
     is_narrow = model.is_plain and model.has_closed_forms
     kick = math.sqrt(at_first * max(speed, 1)) if is_narrow else max(speed, 1)

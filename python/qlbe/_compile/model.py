@@ -19,6 +19,7 @@ from .transition import CompiledTransition, rung
 
 # Branches share each kick of a rough surface, to the square of their distance over the gas's speed.
 _WIDEST_ON_A_SURFACE = 0.1
+_TOO_FAST = "far beyond its start and its equilibrium: start from a slower or narrower state"
 
 
 class CompiledModel:
@@ -29,7 +30,7 @@ class CompiledModel:
     """
 
     def __init__(self, scheme: Scheme, populations: tuple[float, ...], held: bool) -> None:
-        self.populations, self._held = np.array(populations), held
+        self.populations, self._held, self._scheme = np.array(populations), held, scheme
         first = np.flatnonzero(self.populations).tolist()
         #: The sets of levels that transitions join.
         self.groups = sorted({(i,) if held else connected(scheme.channels, i) for i in first})
@@ -57,6 +58,19 @@ class CompiledModel:
         #: The speed of the tracer, relative to a gas at rest, up to which all tables reach.
         self.top_speed = min(each.law.top_speed * each.speed for each in self.channels)
         self._built: tuple[list[object], _core.Model] | None = None
+
+    @property
+    def is_built_to_order(self) -> bool:
+        """Whether its tables cost more the further they reach."""
+        return any(law.tables(0).speed < math.inf for law, _ in self.elastic)
+
+    @functools.cached_property
+    def each_level(self) -> list[CompiledModel]:
+        """The collisions of a tracer that stays in one of the levels that it can reach."""
+        if len(self.populations) == 1:
+            return [self]
+        single = np.eye(len(self.populations)).tolist()
+        return [CompiledModel(self._scheme, tuple(single[i]), True) for g in self.groups for i in g]
 
     def reach(self, speed: float) -> float:
         """The chance of taking 40 k_B T from the gas is under 10⁻¹⁶."""
@@ -117,6 +131,13 @@ class CompiledModel:
         now, later = (linalg.expm(matrix * min(t, longest)) for t in (time, longest))
         return float(np.abs((later - now) @ self.populations).sum() / 2)
 
+    def longest_lifetime(self, speed: float) -> float:
+        """The time in which the populations of a tracer this fast relax; 0 without transitions."""
+        if len(levels := list(self.groups[0])) == 1:
+            return 0.0
+        rates = np.linalg.eigvals(_transition_rates(self, speed)[np.ix_(levels, levels)])
+        return 1 / max(float(np.sort(-rates.real)[1]), 1e-300)
+
     def rate(self, speed: float, age: float = 0) -> float:
         """Γ for rough estimates, which need not refuse the edge of a table."""
         shares = self.occupancy(speed, age)
@@ -131,7 +152,7 @@ class CompiledModel:
         return total
 
     @contextlib.contextmanager
-    def explaining(self) -> Iterator[None]:
+    def explaining(self, cause: str = _TOO_FAST) -> Iterator[None]:
         """Says in the user's terms why the core ran out of its tables."""
         try:
             yield
@@ -139,10 +160,7 @@ class CompiledModel:
             (speed,), laws = error.args, (each.law for each in self.channels)
             law = min(laws, key=lambda law: law.top_speed)
             if speed < law.top_speed:
-                raise ValueError(
-                    f"a trajectory reached the speed {speed:.4g}, far beyond its start and its "
-                    "equilibrium: start from a slower or narrower state"
-                ) from None
+                raise ValueError(f"a trajectory reached the speed {speed:.4g}, {cause}") from None
             needed = max(speed, 5 * math.sqrt(law.mass_ratio)) + 6
             raise ValueError(
                 f"a collision had a relative speed of about {speed:.4g}, and {law.subject} is "

@@ -12,10 +12,12 @@ from .._describe.packet_state import WavePackets
 class PacketFrame:
     """Packets seen along an axis, from an origin among them, so that phases stay small."""
 
-    def __init__(self, packets: WavePackets, hbar: float, axis: Real) -> None:
+    def __init__(self, packets: WavePackets, hbar: float, axis: Real, force: Real | None) -> None:
         origin = packets.centres.mean(axis=0)
         self.width, self.hbar, self.axis = packets.width, hbar, axis
         self.origin = float(origin @ axis)
+        #: The acceleration along the axis.
+        self.pull = 0.0 if force is None else float(force @ axis)
         self.centres, self.momenta = packets.centres - origin, packets.momenta
         self.spread = hbar / (2 * self.width)
         self.top_speed = float(np.linalg.norm(self.momenta, axis=1).max()) + 7 * self.spread
@@ -63,15 +65,18 @@ class PacketFrame:
     def free_range(self, time: float) -> tuple[float, float]:
         """Where the packets can be up to this time, if nothing hits them."""
         starts = self.centres @ self.axis
-        ends = np.concatenate([starts, starts + self.momenta @ self.axis * time])
+        speeds = self.momenta @ self.axis
+        turning = np.clip(-speeds / (self.pull or np.inf), 0, time)
+        ends = np.array([starts + (speeds + self.pull * t / 2) * t for t in (0, turning, time)])
         margin = 6 * float(self.width_at(time))
         return float(ends.min()) - margin, float(ends.max()) + margin
 
-    def check_phases(self, reach: float, separation: float) -> None:
+    def check_phases(self, reach: float, separation: float, time: float) -> None:
         """Refuse phases that doubles cannot hold, over this distance and separation."""
         speeds = self.momenta @ self.axis
         wavenumber = np.ptp(speeds) / self.hbar + 1 / self.width
-        phase = max(wavenumber * reach, np.abs(speeds).max() / self.hbar * separation)
+        fastest = np.abs(speeds).max() + abs(self.pull) * time
+        phase = max(wavenumber * reach, fastest / self.hbar * separation)
         if phase > MAX_PHASE:
             raise ValueError(
                 f"hbar = {self.hbar:g} and width = {self.width:g} give phases of {phase:.0e} "

@@ -18,7 +18,7 @@ import numpy as np
 from .. import _core
 from .._base.checks import Real
 from .._base.errors import Interrupted, stop_if_abandoned
-from .._compile import cost
+from .._compile import cost, motion
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, Speeds
 from .._describe.model import AnyModel
@@ -46,15 +46,18 @@ class Job(abc.ABC, Generic[E]):
     result_type: type[E]
     work: float  # of one trajectory
     round_work: float = 0  # of one round, however small, beyond adding up its sums
+    force: Real | None
     columns: int  # in the sums of one group
 
     def __init__(self, setup: dict[str, Any], speeds: Speeds, delay: float = 0) -> None:
         """The tracer starts `delay` before time 0."""
-        self.setup, self._speeds = setup, speeds
+        self.setup, self.force = setup, setup.get("force")
         self.model: AnyModel = setup["model"]
         self.times = np.unique(setup.get("times", []))
         duration = delay + self.times.max(initial=0)
-        self.collisions = cost.plan_collisions(self.compiled, speeds, duration)
+        self.speeds, self.collisions = motion.plan_flights(
+            self.compiled, speeds, self.force, duration
+        )
 
     @property
     def compiled(self) -> CompiledModel:
@@ -63,7 +66,19 @@ class Job(abc.ABC, Generic[E]):
 
     @property
     def core(self) -> _core.Model:
-        return self.compiled.core(self._speeds.top, self._speeds.separation)
+        return self.compiled.core(self.speeds.top, self.speeds.separation)
+
+    @property
+    def system(self) -> motion.System:
+        return motion.system_of(self.compiled, self.speeds, self.force)
+
+    @property
+    def forced_work(self) -> float:
+        """What a force adds to a classical path, in which each output then has its own momentum."""
+        return 0 if self.force is None else self.collisions + len(self.times) / 2
+
+    def explaining(self) -> contextlib.AbstractContextManager[None]:
+        return motion.explaining(self.compiled, self.force)
 
     def paths(
         self, pilot: Callable[[int], _core.Batch], count: int, start: Momenta, times: Real
@@ -71,7 +86,7 @@ class Job(abc.ABC, Generic[E]):
         """The momenta of a few trajectories, to look ahead with."""
         batch = pilot(count)
         out = np.empty((batch.count, len(times), 3))
-        batch.momenta(self.core, start.compiled(), times, out)
+        batch.momenta(self.system, start.compiled(), times, out)
         return out
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
@@ -124,7 +139,7 @@ def _run_batch(
         if tick:
             tick(first + finished)
 
-    with job.compiled.explaining():
+    with job.explaining():
         return job.run(_core.Batch(key, first, size, threads_for(work, threads), report))
 
 
@@ -196,7 +211,7 @@ def run(job: Job[E], options: Options) -> E:
             Progress(options.n_trajectories, " trajectories", options.progress) as progress,
             contextlib.closing(_run_rounds(job, options, tick)) as rounds,
         ):
-            with job.compiled.explaining():
+            with job.explaining():
                 job.prepare(pilot)
             for sums in rounds:
                 total = sums if total is None else total + sums

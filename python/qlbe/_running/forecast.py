@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.checks import Real
+from .._compile import motion
 from .._compile.flow import Flow
 from .._compile.kick_law import kick_law, slowest, steady_square
 from .._compile.model import CompiledModel, compile_model
@@ -79,10 +80,13 @@ class RareKicks:
     """The largest kicks that `count` trajectories get by each of `times`.
 
     The arrays are shaped (rung, shell, direction). The rungs are the powers of 2 round the times.
-    Momentum `forgets` a kick after a damping time; a position or a coherence does not.
+    Momentum `forgets` a kick after a damping time; a position or a coherence does not. Kicks that
+    change U by more than `largest` do not count.
     """
 
-    def __init__(self, flow: Flow, times: Real, count: float, forgets: bool = True) -> None:
+    def __init__(
+        self, flow: Flow, times: Real, count: float, forgets: bool = True, largest: float = math.inf
+    ) -> None:
         model, self._count, self._is_later = flow.model, count, times > 0
         self._steps = np.log2(np.minimum(np.maximum(times, 1e-300), 1e300))
         below = set(np.floor(self._steps[self._is_later]).tolist()) or {0.0}
@@ -94,6 +98,9 @@ class RareKicks:
         window = -np.expm1(-4 * drag * ages) / (4 * drag) if forgets else ages
 
         in_shell = np.array([law.in_shell for law in laws]) * window[:, None]
+        if largest < math.inf:
+            sizes = np.array([law.parts[1, :, 0] ** 2 + law.parts[2, :, 0] for law in laws])
+            in_shell *= model.recoil * np.sqrt(sizes) < largest
         bands = _by_band(count * in_shell)
         used = slice(int(np.flatnonzero(bands.any(axis=(0, 1))).max(initial=0)) + 1)
         parts = np.array([law.parts[:, used] for law in laws]).swapaxes(0, 1)
@@ -249,21 +256,26 @@ class Weights(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _trial_pairs(
-    model: CompiledModel, state: Superposition | Recoiling, end: float
+    model: CompiledModel, state: Superposition | Recoiling, end: float, force: tuple[float, ...]
 ) -> tuple[Real, Real, float]:
     compiled: _core.Superposed | ProbeArguments
     if isinstance(state, Superposition):
         branches = branches_of(state)
-        core, compiled = model.core(*branches.speeds[1:]), branches.core
+        speeds, compiled = branches.speeds, branches.core
     else:
-        core, compiled = model.core(*state.speeds[1:]), state.compiled()
-    with model.explaining():
-        table, kicked = _core.Batch((0, 0), 0, 1, 0, None).spread(core, compiled, end)
+        speeds, compiled = state.speeds, state.compiled()
+    pull = np.array(force) if force else None
+    system = motion.system_of(model, motion.speeds_under(pull, model, speeds, end), pull)
+    with motion.explaining(model, pull):
+        table, kicked = _core.Batch((0, 0), 0, 1, 0, None).spread(system, compiled, end)
     return table[::2], np.maximum.accumulate(np.maximum(table[1::2], 0)), kicked
 
 
-def weights_of(model: CompiledModel, state: Superposition | Recoiling, times: Real) -> Weights:
-    tried, spreads, kicked = _trial_pairs(model, state, float(times.max()))
+def weights_of(
+    model: CompiledModel, state: Superposition | Recoiling, times: Real, force: Real | None = None
+) -> Weights:
+    pull = () if force is None else tuple(force.tolist())
+    tried, spreads, kicked = _trial_pairs(model, state, float(times.max()), pull)
     middle = tried[-1] / 2
     slope = (spreads[-1] - np.interp(middle, tried, spreads)) / max(middle, 1e-300)
     return Weights(np.interp(times, tried, spreads) + slope * (times - tried[-1]).clip(0), kicked)

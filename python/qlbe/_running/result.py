@@ -34,8 +34,8 @@ E = TypeVar("E", bound="Ensemble")
 class Result(abc.ABC):
     """The outcome of a simulation. `seed` replays it."""
 
-    #: The field that the first axis of its arrays runs along.
-    _axis: ClassVar[str] = "times"
+    #: The field that the first axis of its arrays runs along, or `None` if they are numbers.
+    _axis: ClassVar[str | None] = "times"
 
     model: AnyModel = given()
     initial: Any = given()
@@ -75,11 +75,13 @@ class Result(abc.ABC):
 
     def _summary(self) -> dict[str, str]:
         arrays = (name for name in quantities_of(self) if getattr(self, name) is not None)
-        axis = getattr(self, self._axis)
-        return {
-            "model": repr(self.model),
-            "initial": brief(self.initial),
-            self._axis: f"{axis.size:,} from {axis.min():g} to {axis.max():g}",
+        summary = {"model": repr(self.model), "initial": brief(self.initial)}
+        if self._axis:
+            axis = getattr(self, self._axis)
+            summary[self._axis] = f"{axis.size:,} from {axis.min():g} to {axis.max():g}"
+        if (force := getattr(self, "force", None)) is not None:
+            summary["force"] = brief(force)
+        return summary | {
             "trajectories": f"{self.n_trajectories:,} (stopped by {self.stop_reason})",
             "collisions": f"{self.n_collisions:,}",
             "seed": ", ".join(map(str, self.seeds[:4])) + ", …" * (len(self.seeds) > 4),
@@ -87,7 +89,7 @@ class Result(abc.ABC):
         }
 
     def __repr__(self) -> str:
-        rows = (f"  {name + ':':<14}{text}" for name, text in self._summary().items())
+        rows = (f"  {name + ':':<13} {text}" for name, text in self._summary().items())
         return "\n".join([type(self).__name__, *rows])
 
     def _repr_html_(self) -> str:
@@ -146,7 +148,7 @@ class Ensemble(Result):
 def from_sums(
     kind: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
 ) -> E:
-    order = np.unique(setup[kind._axis], return_inverse=True)[1]
+    order = np.unique(setup[kind._axis], return_inverse=True)[1] if kind._axis else 0
     arrays: dict[str, Any] = {}
     estimates, doubts = kind._assess(setup, sums)
     for name, pair in estimates.items():
@@ -184,5 +186,5 @@ def doubted(result: Ensemble, estimate: str, place: int) -> bool:
 
 def warn_of_doubts(result: Ensemble) -> None:
     if doubts := result._doubts:
-        times = np.unique(getattr(result, result._axis))
+        times = np.unique(getattr(result, result._axis) if result._axis else 0)
         warn("\n".join(doubt.describe(each, times, result.n_trajectories) for each in doubts))

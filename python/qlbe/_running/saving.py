@@ -73,7 +73,7 @@ def _from_dataset(dataset: xarray.Dataset) -> Result:
         name = dims.get(field.name, field.name)
         if field.name not in fields:
             is_optional = name not in dataset and "None" in str(field.type)
-            fields[field.name] = None if is_optional else fetch(name)
+            fields[field.name] = None if is_optional else fetch(name)[()]
     return kind(**fields)
 
 

@@ -17,6 +17,17 @@ def over(sums: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(sums / np.maximum(weights.real, 1e-200))
 
 
+def binomial(counts: Real, total: Real | int, added: int = 0) -> tuple[Real, Real]:
+    """The share of `total` trajectories that are in a bin, and its error.
+
+    `added` trajectories in the bin and out of it allow for an empty one that was expected to hold a
+    few (Agresti and Coull 1998).
+    """
+    shares = (counts + added) / np.maximum(total + 2 * added, 1)
+    errors = np.sqrt(shares * (1 - shares) / np.maximum(total - 1, 1))
+    return shares, np.where(total < 2, np.inf, errors)
+
+
 @dataclass(frozen=True, eq=False)
 class Sums:
     """Sums over the trajectories of each group. The groups are independent and alike."""
@@ -89,15 +100,8 @@ class Sums:
         return self.jackknife(both, lambda means: function(over(means[:, :-1], means[:, -1:])))
 
     def shares_of(self, counts: Real, added: int = 0) -> tuple[Real, Real]:
-        """The share of the trajectories in a bin, and its binomial error.
-
-        `added` trajectories in the bin and out of it allow for an empty one that was expected to
-        hold a few (Agresti and Coull 1998).
-        """
-        shares = (counts.sum(axis=0) + added) / (self.count + 2 * added)
-        if self.count < 2:
-            return shares, np.full(shares.shape, np.inf)
-        return shares, np.sqrt(shares * (1 - shares) / (self.count - 1))
+        """`binomial`, for counts shaped (group, ...)."""
+        return binomial(counts.sum(axis=0), self.count, added)
 
     def mean(self, sums: NDArray[Any], squares: Real) -> tuple[NDArray[Any], Real]:
         """A plain mean and its standard error, given the sums of the squared moduli too."""

@@ -13,9 +13,11 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible
-from .._compile.flow import Flow
+from .._compile import motion
+from .._compile.forced import flow_under
 from .._compile.model import CompiledModel, compile_model, compile_pair
 from .._compile.states import PairClass, Recoiling, branches_of
+from .._describe.force import check_force
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, Superposition
@@ -45,6 +47,7 @@ class CoherenceResult(Ensemble):
     """
 
     times: Real = given()
+    force: Real | None = given(optional=True)
     method: str = given()
     coherence: Real = described("time", name="coherence")
     visibility: Complex | None = described("time", name="visibility")
@@ -88,7 +91,7 @@ class CoherenceResult(Ensemble):
         (coherence, error), count, kicked = estimates["coherence"], sums.count, 1.0
         cure = 'method="pairs"'
         if setup["method"] == "pairs":
-            weights = forecast.weights_of(_compiled(model, state), state, times)
+            weights = forecast.weights_of(_compiled(model, state), state, times, setup["force"])
             cure, kicked = "more trajectories, or earlier times", weights.kicked
             yield from (doubt.from_weights(*size, weights, count) for size in sizes.items())
         yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
@@ -114,6 +117,13 @@ class CoherenceResult(Ensemble):
                 # Phases are relative to one branch, which may be far from a close pair.
                 energies += branches_of(state).speeds.separation * np.sqrt(model.mass_ratio)
             phase = energies * times / model.hbar
+            if setup["force"] is not None:
+                phase += (
+                    np.ptp(state.momenta @ setup["force"], axis=-1).max()
+                    * times**2
+                    / 2
+                    / model.hbar
+                )
             yield doubt.from_phase("visibility", *estimates["visibility"], phase, left)
 
     def _meets(self, rtol: float) -> bool:
@@ -134,7 +144,7 @@ def _rare_kicks(
     model, times, followed = setup["model"], np.unique(setup["times"]), max(count * pairs.chance, 1)
     compiled = compile_pair(model, pairs.levels)
     square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
-    flow = Flow(compiled, square, square, 2 * times[-1])
+    flow = flow_under(setup["force"], compiled, square, pairs.momentum, 2 * times[-1])
     kicks = forecast.RareKicks(flow, times, followed, forgets=False)
     both = square * half_squared
     alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
@@ -158,9 +168,8 @@ class _Coherence(ensemble.Job[CoherenceResult]):
         self.state, self.by_pairs = setup["initial"], setup["method"] == "pairs"
         super().__init__(setup, branches_of(self.state).speeds)
         branches = 2 if self.by_pairs else branches_of(self.state).count
-        self.work = branches * (
-            3 * self.compiled.effort * self.collisions + len(self.times) / 8 + 5
-        )
+        steps = self.collisions + motion.strides(self.compiled, self.force, self.times)
+        self.work = branches * (3 * self.compiled.effort * steps + len(self.times) / 8 + 5)
         self.columns = (5 if self.model.hbar else 2) * len(self.times) + 1
 
     @property
@@ -169,7 +178,7 @@ class _Coherence(ensemble.Job[CoherenceResult]):
 
     def run(self, batch: _core.Batch) -> Sums:
         state, hbar = branches_of(self.state).core, self.model.hbar
-        sums = Sums.from_core(batch.coherence(self.core, state, self.times, hbar, self.by_pairs))
+        sums = Sums.from_core(batch.coherence(self.system, state, self.times, hbar, self.by_pairs))
         weights = None if np.array_equal(sums.values[:, -1], sums.sizes) else sums.values[:, -1]
         return replace(sums, values=sums.values[:, :-1].copy(), weights=weights)
 
@@ -192,6 +201,7 @@ def simulate_coherence(
     times: ArrayLike,
     method: Literal["auto", "pairs", "jumps"] = "auto",
     *,
+    force: ArrayLike | None = None,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -207,7 +217,7 @@ def simulate_coherence(
     samples near C = 50/n_trajectories. `"pairs"` follows each element of the density matrix as a
     weighted path, and keeps its relative accuracy far below that. `"auto"` takes `"pairs"`.
 
-    The options are those of `simulate_relaxation`; `rtol` applies to `coherence`.
+    `force` and the options are those of `simulate_relaxation`; `rtol` applies to `coherence`.
 
     >>> result = simulate_coherence(Model(1.0), Superposition.opposite((0, 0, 4)), [7], seed=1)
     >>> print(f"{result.coherence[0]:.1e}")
@@ -220,6 +230,7 @@ def simulate_coherence(
         model=model,
         initial=scaled_superposition(model, _check_state(state)),
         times=check_times(model, times),
+        force=check_force(model, force),
         method="pairs" if method == "auto" else str(method),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)

@@ -46,6 +46,7 @@ def _far_field(
     if collisions > 1:
         kick = compile_model(model).recoil * max(frame.top_speed, 1)
         speed += kick * math.sqrt(collisions) / (1 + compile_model(model).recoil * collisions)
+    speed += abs(frame.pull) * time / 2 / (1 + compile_model(model).recoil * collisions)
     far = _FarField(anchor.tolist(), speed * time / frame.width, offset * math.sqrt(collisions))
     return far if far.spreading > 20 and far.excess < 0.3 and offset < 3 else None
 
@@ -55,7 +56,7 @@ def choose_plan(
 ) -> tuple[DensityPlan, float]:
     """A plan for a density whose features lie within `period`, and its number of wavenumbers."""
     farthest = 10 * (frame.top_speed + math.sqrt(compile_model(model).hottest)) * times[-1]
-    farthest += 10 * frame.hbar * math.sqrt(collisions + 1)
+    farthest += 10 * frame.hbar * math.sqrt(collisions + 1) + abs(frame.pull) * times[-1] ** 2
     terms, per_length = frame.compiled().count_terms(), 12 / (2 * math.pi * frame.width)
     longest = max(_MODE_VALUES / (len(times) + 8) / terms, _FEWEST_MODES) / per_length
     span, coarseness = period, period / longest

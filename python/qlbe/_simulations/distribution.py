@@ -14,6 +14,7 @@ from .._base.checks import Real
 from .._base.errors import interruptible
 from .._base.quantities import ENERGY, MOMENTUM, scaled
 from .._compile.states import Momenta
+from .._describe.force import check_force
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
@@ -58,6 +59,7 @@ class DistributionResult(Ensemble):
 
     times: Real = given()
     level: Real | None = given(optional=True)
+    force: Real | None = given(optional=True)
     of: str = given()
     bins: Real = given()
     density: Real = described("time", "bin", name="probability density", units=_per_unit)
@@ -107,16 +109,16 @@ class _Distribution(ensemble.Job[DistributionResult]):
     def __init__(self, **setup: Any) -> None:
         self.start = Momenta(setup["initial"], setup["level"])
         super().__init__(setup, self.start.speeds)
-        self.work = self.compiled.effort * (self.collisions + 3)
+        self.work = self.compiled.effort * (self.collisions + 3) + self.forced_work
         self.columns = len(setup["bins"]) * len(self.times)
 
     def run(self, batch: _core.Batch) -> Sums:
         counted = self.setup["bins"], self.setup["of"], self.model.mass_ratio
-        sums = batch.distribution(self.core, self.start.compiled(), self.times, *counted)
+        sums = batch.distribution(self.system, self.start.compiled(), self.times, *counted)
         return Sums.from_core(sums)
 
 
-def _check_bins(model: AnyModel, bins: ArrayLike, of: str) -> Real:
+def check_bins(model: AnyModel, bins: ArrayLike, of: str) -> Real:
     plain = scaled("bins", bins, ENERGY if of == "energy" else MOMENTUM, model.units)
     edges = checks.series("bins", plain, -1e100, 1e100)
     if len(edges) < 2:
@@ -137,6 +139,7 @@ def simulate_distribution(
     of: Literal["speed", "energy", "x", "y", "z"] = "speed",
     *,
     level: ArrayLike = 0,
+    force: ArrayLike | None = None,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -165,8 +168,9 @@ def simulate_distribution(
         initial=check_initial(initial, model.units),
         times=check_times(model, times),
         level=check_level(model, level),
+        force=check_force(model, force),
         of=str(of),
-        bins=_check_bins(model, bins, of),
+        bins=check_bins(model, bins, of),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

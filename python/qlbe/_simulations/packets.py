@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from .._base import checks, labels
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible
 from .._base.quantities import LENGTH, scaled, scaled_state
-from .._compile.flow import Flow
+from .._compile import motion
+from .._compile.forced import ForcedFlow, flow_under
 from .._compile.model import compile_model
 from .._compile.packets import PacketFrame
 from .._compile.states import Speeds
+from .._describe.force import check_force
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, check_times, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
@@ -39,7 +41,7 @@ _NOTHING = np.empty(0)
 
 def _frame(setup: dict[str, Any]) -> PacketFrame:
     hbar = hbar_of(setup["model"], "simulate_wave_packets")
-    return PacketFrame(setup["initial"], hbar, setup["axis"])
+    return PacketFrame(setup["initial"], hbar, setup["axis"], setup["force"])
 
 
 def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
@@ -52,7 +54,21 @@ def _moments(frame: PacketFrame, times: Real, sums: Sums) -> tuple[Real, Real]:
         return np.stack([moved, growth], axis=1)
 
     (moved, growth), errors = sums.jackknife(sums.values[:, : 2 + 3 * len(times)], moments)
-    return np.stack([frame.mean + frame.drift * times + moved, frame.variance + growth]), errors
+    falls = 0 if sums.centres is None else sums.centres[:, 0]
+    mean = frame.mean + frame.drift * times + falls + moved
+    return np.stack([mean, frame.variance + growth]), errors
+
+
+def _about(sums: Sums, centres: Real | None) -> Sums:
+    """The sums for other falls. Those of two machines or releases may differ."""
+    if sums.centres is None or centres is None:
+        return sums
+    values, shift, count = sums.values.copy(), (sums.centres - centres)[:, 0], len(centres)
+    moved, product, square = np.split(values[:, 2 : 2 + 3 * count], 3, axis=1)
+    square += shift * (2 * moved + shift * values[:, :1])
+    moved += shift * values[:, :1]
+    product += shift * values[:, 1:2]
+    return replace(sums, values=values, centres=centres)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +81,7 @@ class WavePacketResult(Ensemble):
     """
 
     times: Real = given()
+    force: Real | None = given(optional=True)
     axis: Real = given()
     positions: Real | None = given()
     separations: Real | None = given()
@@ -103,8 +120,10 @@ class WavePacketResult(Ensemble):
             parts, rest = np.split(rest, [2 * len(times) * len(setup["separations"])], axis=1)
             real, imaginary = np.split(parts.reshape(shape), 2, axis=2)
             weights = np.broadcast_to(sums.values[:, :1, None], real.shape)
+            turned = np.exp(1j * np.outer(frame.pull * times / frame.hbar, setup["separations"]))
             estimates["spatial_coherence"] = sums.jackknife(
-                np.stack([real + 1j * imaginary, weights], axis=1), lambda m: over(m[:, 0], m[:, 1])
+                np.stack([(real + 1j * imaginary) * turned, weights], axis=1),
+                lambda m: over(m[:, 0], m[:, 1]),
             )
         if setup["positions"] is not None:
             estimates["density"] = sums.jackknife(rest.reshape(shape))
@@ -115,7 +134,13 @@ class WavePacketResult(Ensemble):
         model, frame, times = setup["model"], _frame(setup), np.unique(setup["times"])
         momentum = frame.momenta[np.abs(frame.amplitudes).argmax()]
         square = float(momentum @ momentum)
-        flow = Flow(compile_model(model), square + 3 * frame.spread**2, square, 2 * times[-1])
+        flow = flow_under(
+            setup["force"],
+            compile_model(model),
+            square + 3 * frame.spread**2,
+            momentum,
+            2 * times[-1],
+        )
         alignment = float(momentum @ frame.axis) ** 2 / square if square else 1 / 3
         kicks = forecast.RareKicks(flow, times, sums.count, forgets=False)
         moved = np.sqrt(kicks.square * kicks.projected(alignment)) * kicks.lever
@@ -137,6 +162,10 @@ class WavePacketResult(Ensemble):
             floor = least_error(model, frame, times, sums.count)[:, None]
             yield Risk("density", floor=np.hypot(estimates["density"][1], floor))
 
+    @classmethod
+    def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
+        return sum((_about(part, parts[0].centres) for part in parts[1:]), parts[0])
+
     def _meets(self, rtol: float) -> bool:
         if self.density is None or self.density_err is None:
             return bool(np.all(self.position_variance_err <= rtol * self.position_variance))
@@ -156,17 +185,29 @@ class _Packets(ensemble.Job[WavePacketResult]):
         super().__init__(setup, Speeds(typical, frame.top_speed, apart * bool(self.positions.size)))
         reach = np.abs([*frame.free_range(self.times[-1]), *self.positions]).max()
         frame.check_phases(
-            reach if self.positions.size else 0, np.abs(self.separations).max(initial=0)
+            reach if self.positions.size else 0,
+            np.abs(self.separations).max(initial=0),
+            self.times[-1],
         )
         self.columns = 2 + len(self.times) * (3 + 2 * len(self.separations) + len(self.positions))
         self.plan = DensityPlan()
         flights = min(self.collisions + 1, len(self.times))
-        self.path_work = 4 * self.compiled.effort * self.collisions + len(self.times) / 3 + 10
+        self.falls = np.zeros(len(self.times))
+        if self.force is not None:
+            mean = np.average(frame.momenta, axis=0, weights=np.abs(frame.amplitudes) ** 2)
+            mean += frame.axis * (frame.drift - mean @ frame.axis)
+            flow = ForcedFlow(self.compiled, float(mean @ mean), mean, self.force, self.times[-1])
+            self.falls = flow.displacement(self.times) @ frame.axis - frame.drift * self.times
+        steps = self.collisions
+        if self.positions.size:
+            steps += motion.strides(self.compiled, self.force, self.times)
+        self.path_work = 4 * self.compiled.effort * steps + len(self.times) / 3 + 10
         self.work = self.path_work + flights * len(self.separations) / 4 + len(frame.centres)
 
     def _sums(self, batch: _core.Batch, points: tuple[Real, Real]) -> Sums:
-        state, drift = self.frame.compiled(), self.frame.drift
-        return Sums.from_core(batch.packets(self.core, state, self.times, drift, points, self.plan))
+        state, centre = self.frame.compiled(), (self.frame.drift, self.falls)
+        sums = batch.packets(self.system, state, self.times, centre, points, self.plan)
+        return Sums.from_core(sums, None if self.force is None else self.falls[:, None])
 
     def _period(self, pilot: Callable[[int], _core.Batch]) -> float:
         """A length that holds the positions and every sharp feature of the density."""
@@ -209,6 +250,7 @@ def simulate_wave_packets(
     separations: ArrayLike | None = None,
     axis: ArrayLike = (0, 0, 1),
     *,
+    force: ArrayLike | None = None,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -222,8 +264,8 @@ def simulate_wave_packets(
     All are along `axis`, and the model needs `hbar`. The positions may be any points: there is no
     spatial grid, and a packet that leaves them does not come back on the other side.
 
-    The options are those of `simulate_relaxation`. `rtol` applies to the density, relative to its
-    peak at each time, or without `positions` to `position_variance`.
+    `force` and the options are those of `simulate_relaxation`. `rtol` applies to the density,
+    relative to its peak at each time, or without `positions` to `position_variance`.
 
     >>> packet = WavePackets([(0, 0, 0)], width=0.5)
     >>> result = simulate_wave_packets(Model(0.1, hbar=0.2), packet, [0], [0], n_trajectories=1e4)
@@ -240,6 +282,7 @@ def simulate_wave_packets(
         model=model,
         initial=scaled_state(packets, model.units),
         times=check_times(model, times),
+        force=check_force(model, force),
         axis=direction / np.linalg.norm(direction),
         positions=_points("positions", positions, model),
         separations=_points("separations", separations, model),

@@ -10,9 +10,10 @@ import numpy as np
 from .. import _core
 from .._base.checks import Complex, Real
 from .._base.errors import Interrupted, interruptible, stop_if_abandoned
-from .._compile import cost
+from .._compile import cost, motion
 from .._compile.model import compile_model
 from .._compile.states import Momenta, branches_of
+from .._describe.force import check_force
 from .._describe.levels import check_level, scaled_superposition
 from .._describe.model import AnyModel, check_model, check_time, check_times
 from .._describe.states import GaussianState, Superposition, check_initial
@@ -39,11 +40,13 @@ class Trajectory(Result):
 
     `momenta` is shaped (J + 1, 3), or (J + 1, N, 3) for a superposition, whose `amplitudes` are
     shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`. `levels` is shaped
-    (J + 1,) or (J + 1, N), or is `None` for a model without levels.
+    (J + 1,) or (J + 1, N), or is `None` for a model without levels. Under a `force`, the momenta
+    change by `force` × t between the jumps.
     """
 
     times: Real = given()
     level: Real | None = given(optional=True)
+    force: Real | None = given(optional=True)
     duration: float = given()
     momenta: Real = described("time", "branch", "axis", name="momentum", units="M v_mp")
     amplitudes: Complex | None = described("time", "branch", name="amplitude")
@@ -63,6 +66,7 @@ def simulate_trajectory(
     duration: float,
     *,
     level: ArrayLike = 0,
+    force: ArrayLike | None = None,
     seed: Seed = None,
 ) -> Trajectory:
     """One quantum-jump trajectory from time 0 to `duration`.
@@ -88,7 +92,10 @@ def simulate_trajectory(
         initial = check_initial(initial, model.units)
         start, compiled = Momenta(initial, chances), compile_model(model, chances)
         state, speeds, branches = start.compiled(), start.speeds, 1
-    collisions = cost.plan_collisions(compiled, speeds, duration)
+    pull = check_force(model, force)
+    speeds, collisions = motion.plan_flights(compiled, speeds, pull, duration)
+    if branches > 1:
+        motion.strides(compiled, pull, np.array([duration]))
     if collisions * branches > _MAX_STORED_JUMPS:
         raise ValueError(
             f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
@@ -96,9 +103,9 @@ def simulate_trajectory(
         )
     seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
     batch = _core.Batch(key_of(seed), 0, 1, threads, lambda _: stop_if_abandoned())
-    with compiled.explaining():
-        core = compiled.core(*speeds[1:])
-        times, momenta, alpha, levels = _core.history(batch, core, state, model.hbar, duration)
+    with motion.explaining(compiled, pull):
+        system = motion.system_of(compiled, speeds, pull)
+        times, momenta, alpha, levels = _core.history(batch, system, state, model.hbar, duration)
     shape = (-1, branches) if branches > 1 else (-1,)
     return Trajectory(
         model=model,
@@ -109,6 +116,7 @@ def simulate_trajectory(
         n_collisions=len(times) - 1,
         stop_reason="n_trajectories",
         level=chances,
+        force=pull,
         duration=duration,
         momenta=momenta.reshape(*shape, 3),
         amplitudes=alpha.reshape(-1, branches) if branches > 1 else None,
@@ -123,6 +131,7 @@ def sample_momenta(
     times: ArrayLike,
     *,
     level: ArrayLike = 0,
+    force: ArrayLike | None = None,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -146,10 +155,11 @@ def sample_momenta(
             f"and the limit is {_MAX_SAMPLE_BYTES >> 30} GiB"
         )
     distinct, order = np.unique(asked, return_inverse=True)
-    collisions = cost.plan_collisions(compiled, start.speeds, distinct[-1])
+    pull = check_force(model, force)
+    speeds, collisions = motion.plan_flights(compiled, start.speeds, pull, distinct[-1])
     cost.check_total(collisions, count)
     work, is_sorted = compiled.effort * collisions + len(asked), np.array_equal(distinct, asked)
-    core, state = compiled.core(start.top_speed), start.compiled()
+    system, state = motion.system_of(compiled, speeds, pull), start.compiled()
     paths, done = np.empty((count, len(asked), 3)), 0
 
     def tick(finished: int) -> None:
@@ -157,7 +167,10 @@ def sample_momenta(
         bar.update(done + finished)
 
     try:
-        with Progress(count, " trajectories", options.progress) as bar, compiled.explaining():
+        with (
+            Progress(count, " trajectories", options.progress) as bar,
+            motion.explaining(compiled, pull),
+        ):
             while done < count:
                 # Rounds grow, so that Ctrl-C soon has something to keep.
                 size = min(max(128, done // 2, int(ROUND / 10 / work)), count - done)
@@ -167,7 +180,7 @@ def sample_momenta(
                 batch = _core.Batch(
                     options.key, done, size, threads_for(size * work, options.threads), tick
                 )
-                batch.momenta(core, state, distinct, out)
+                batch.momenta(system, state, distinct, out)
                 if not is_sorted:
                     out.take(order, axis=1, out=own, mode="clip")
                 done += size

@@ -13,9 +13,10 @@ import numpy as np
 from .. import _core
 from .._base.checks import Real
 from .._base.errors import interruptible
-from .._compile.flow import flow_from
+from .._compile.forced import flow_under
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
+from .._describe.force import check_force
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
@@ -48,6 +49,7 @@ class RelaxationResult(Ensemble):
 
     times: Real = given()
     level: Real | None = given(optional=True)
+    force: Real | None = given(optional=True)
     mean: Real = described("time", "axis", name="mean momentum", units="M v_mp")
     squared_mean: Real = described("time", name="squared mean momentum", units="(M v_mp)^2")
     mean_square: Real = described("time", name="mean square momentum", units="(M v_mp)^2")
@@ -97,7 +99,8 @@ class RelaxationResult(Ensemble):
             is_random = _is_random(compile_model(model, start.level), times)
             yield Risk("populations", floor=sums.shares_of(counts, added=2)[1] * is_random)
         mean, mean_square = estimates["mean"][0], estimates["mean_square"][0]
-        flow = flow_from(model, start, 2 * times[-1])
+        compiled = compile_model(model, start.level)
+        flow = flow_under(setup["force"], compiled, start.mean_square, start.mean, 2 * times[-1])
         # The tails of a Gaussian, the first one or the thermal one, carry the variance of κ₄.
         variances = flow.gaussian_variances(start.spread, times)
         yield Risk(
@@ -195,16 +198,16 @@ class _Relaxation(ensemble.Job[RelaxationResult]):
     def __init__(self, **setup: Any) -> None:
         self.start = Momenta(setup["initial"], setup["level"])
         super().__init__(setup, self.start.speeds)
-        self.work = self.compiled.effort * (self.collisions + 3)
+        self.work = self.compiled.effort * (self.collisions + 3) + self.forced_work
         self.columns = (16 + self.model.n_levels * (self.start.level is not None)) * len(self.times)
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         self.centres = np.tile(self.start.mean, (len(self.times), 1))
-        if self.start.top_speed > _REACH * math.sqrt(self.compiled.coldest):
+        if self.speeds.top > _REACH * math.sqrt(self.compiled.coldest):
             self.centres = _centres_from(self.paths(pilot, 16, self.start, self.times))
 
     def run(self, batch: _core.Batch) -> Sums:
-        model, start = self.core, self.start.compiled()
+        model, start = self.system, self.start.compiled()
         return Sums.from_core(
             batch.relaxation(model, start, self.times, self.centres), self.centres
         )
@@ -217,6 +220,7 @@ def simulate_relaxation(
     times: ArrayLike,
     *,
     level: ArrayLike = 0,
+    force: ArrayLike | None = None,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -229,7 +233,8 @@ def simulate_relaxation(
 
     `initial` is a 3-vector, an (n, 3) array of equally likely momenta, or a `GaussianState`. It is
     the state at time 0, whatever `times` holds. With a model from `Lab`, both may be quantities.
-    With `Levels`, `level` is the first level, or the probability of each.
+    With `Levels`, `level` is the first level, or the probability of each. `force` is a uniform
+    dU/dt, as a 3-vector; with a model from `Lab` it may be a force or an acceleration.
 
     The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
     standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
@@ -247,6 +252,7 @@ def simulate_relaxation(
         initial=check_initial(initial, model.units),
         times=check_times(model, times),
         level=check_level(model, level),
+        force=check_force(model, force),
     )
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

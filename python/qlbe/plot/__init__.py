@@ -9,6 +9,7 @@ from ._distribution import distribution
 from ._levels import line_shape, populations, ramsey
 from ._model import jump_density, total_rate
 from ._momentum import correlation, cumulants, relaxation, trajectory
+from ._motion import energy_density, phonons, survival, transport, trap_energy
 from ._position import density, position_variance, scattering_function, spatial_coherence
 
 __all__ = [
@@ -18,15 +19,20 @@ __all__ = [
     "decoherence_rates",
     "density",
     "distribution",
+    "energy_density",
     "jump_density",
     "line_shape",
+    "phonons",
     "populations",
     "position_variance",
     "ramsey",
     "relaxation",
     "scattering_function",
     "spatial_coherence",
+    "survival",
     "total_rate",
     "trajectory",
+    "transport",
+    "trap_energy",
     "visibility",
 ]

@@ -26,10 +26,18 @@ def _maxwell(result: DistributionResult, x: Real) -> Real:
     return np.asarray(gaussian * (4 * positive**2 / ratio if result.of == "speed" else 1))
 
 
+def histogram(ax: Axes, edges: Real, value: Real, error: Real, label: str) -> None:
+    steps = np.repeat(edges, 2)[1:-1]
+    (line,) = ax.plot(steps, np.repeat(value, 2), label=label)
+    error = np.where(np.isfinite(error), error, 0)
+    low, high = np.repeat([np.maximum(value - error, value / 10), value + error], 2, axis=1)
+    ax.fill_between(steps, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+
+
 def distribution(
     result: DistributionResult, *, ax: Axes | None = None, theory: bool = True, si: bool = False
 ) -> Axes:
-    """The histograms at up to six times, beside Maxwell's distribution."""
+    """The histograms at up to six times, beside Maxwell's distribution if there is no force."""
     (result, units), ax = check_result(result, DistributionResult, si), axes_for(ax)
     component = Measure(f"momentum $U_{result.of}$", f"velocity $v_{result.of}$ (@)", "m/s")
     measure = {"speed": SPEED, "energy": ENERGY}.get(result.of, component)
@@ -39,12 +47,8 @@ def distribution(
         value, error = result.density[row] / x.factor, result.density_err[row] / x.factor
         label, outside = f"$t$ = {time.text(result.times[row])}", result.outside[row]
         label += f" ({outside:.0%} outside)" * bool(outside >= 0.01)
-        steps = np.repeat(edges, 2)[1:-1]
-        (line,) = ax.plot(steps, np.repeat(value, 2), label=label)
-        error = np.where(np.isfinite(error), error, 0)
-        low, high = np.repeat([np.maximum(value - error, 0), value + error], 2, axis=1)
-        ax.fill_between(steps, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-    if theory and has_equilibrium(result.model):
+        histogram(ax, edges, value, error, label)
+    if theory and result.force is None and has_equilibrium(result.model):
         dense = np.union1d(result.bins, np.linspace(result.bins[0], result.bins[-1], 400))
         curve = _maxwell(result, dense) / x.factor
         ax.plot(dense * x.factor, curve, color="black", label="equilibrium", **THEORY)

@@ -49,7 +49,8 @@ def relaxation(
     """⟨U²⟩ and ⟨U⟩² against time, or with `si` the kinetic energies that they stand for.
 
     The broken lines are the exponentials that hold for a slow, heavy tracer, and the legend says so
-    if they are far off. `exact=True` draws `theory.relaxation` in their place.
+    if they are far off. `exact=True` draws `theory.relaxation` in their place. Under a force
+    there are none.
     """
     (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
     model, times, y = result.model, dense_times(result.times), _SQUARES
@@ -60,9 +61,11 @@ def relaxation(
     level = 0 if result.level is None else result.level
     curves, note = {}, "formula, reduced mass" if reduced_mass else r"formula for $m \ll M$"
     if checks.flag("exact", exact):
+        if result.force is not None:
+            raise ValueError("exact=True needs a run with no force: the solver has none")
         solved = _theory.relaxation(model, result.initial, times, level=level)
         curves, note = {name: getattr(solved, name) for name in _CURVES}, "exact solution"
-    elif theory and model.n_levels == 1:
+    elif theory and result.force is None and model.n_levels == 1:
         arguments = model, result.initial, times, reduced_mass
         curves = {name: getattr(_theory, name)(*arguments) for name in _CURVES}
     is_far_off = False
@@ -97,7 +100,8 @@ def cumulants(result: RelaxationResult, *, ax: Axes | None = None, si: bool = Fa
         )
         colours.append(band(ax, result.times * x.factor, value, error, rf"$\kappa_{order}$"))
     label = r"$\kappa_2$ in " + ("equilibrium" if has_equilibrium(result.model) else "the end")
-    ax.axhline(thermal * y.factor**2, color=darker(colours[0]), label=label, **THEORY)
+    if result.force is None:
+        ax.axhline(thermal * y.factor**2, color=darker(colours[0]), label=label, **THEORY)
     return finish(ax, x.label, y.label)
 
 
@@ -106,7 +110,14 @@ def trajectory(result: Trajectory, *, ax: Axes | None = None, si: bool = False) 
     (result, units), ax = check_result(result, Trajectory, si), axes_for(ax, "3d")
     y = VELOCITY.scale(units, result.momenta, ax.get_ylabel())
     names = [f"$v_{axis}$" if units else f"$U_{axis}$" for axis in "xyz"]
-    branches = result.momenta.reshape(len(result.times), -1, 3).swapaxes(0, 1) * y.factor
+    # Each flight's first and last momentum.
+    edges, force = (
+        np.append(result.times, result.duration),
+        0 if result.force is None else result.force,
+    )
+    firsts = result.momenta.reshape(len(result.times), -1, 3).swapaxes(0, 1)
+    ends = np.stack([firsts, firsts + np.diff(edges)[:, None] * force], axis=2)
+    branches = ends.reshape(len(firsts), -1, 3) * y.factor
     if ax.name == "3d":
         for i, branch in enumerate(branches):
             (line,) = ax.plot(*branch.T, marker=".", linewidth=1)
@@ -119,11 +130,12 @@ def trajectory(result: Trajectory, *, ax: Axes | None = None, si: bool = False) 
         ax.legend(frameon=False, loc="upper left")
         return ax
     x = TIME.scale(units, result.duration, ax.get_xlabel())
-    edges = np.append(result.times, result.duration) * x.factor
     for i, branch in enumerate(branches):
         for axis, name in enumerate(names):
             label = None if i else name
-            ax.stairs(branch[:, axis], edges, baseline=None, color=f"C{axis}", label=label)
+            ax.plot(
+                np.repeat(edges, 2)[1:-1] * x.factor, branch[:, axis], color=f"C{axis}", label=label
+            )
     return finish(ax, x.label, y.label)
 
 

@@ -1,0 +1,41 @@
+"""A uniform force, as calls take it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base import checks, labels
+from .._base.checks import Real
+from .._base.quantities import FORCE, scaled
+from .model import AnyModel
+
+# The squares of forces in this range are doubles.
+_LEAST, _LARGEST = 1e-100, 1e100
+
+
+def _numbers(model: AnyModel, force: Any) -> Real:
+    plain = scaled("force", labels.vectors(force), FORCE, model.units)
+    numbers = checks.reals("force", plain, -_LARGEST, _LARGEST)
+    if 0 < np.abs(numbers).max(initial=0) < _LEAST:
+        raise ValueError(f"force must be 0 or at least {_LEAST:g}, got {checks.show(force)}")
+    return numbers
+
+
+def check_force(model: AnyModel, force: Any) -> Real | None:
+    """dU/dt, or `None` if it is 0."""
+    if force is None:
+        return None
+    if (vector := _numbers(model, force)).shape != (3,):
+        raise ValueError(
+            f"force must be a vector of 3 numbers, such as (0, 0, 0.5), got {checks.show(force)}"
+        )
+    return vector if vector.any() else None
+
+
+def check_strength(model: AnyModel, force: Any) -> float:
+    """|dU/dt|, from a number or a vector."""
+    if (numbers := _numbers(model, force)).shape not in ((), (3,)):
+        raise ValueError(f"force must be one number or three, got {checks.show(force)}")
+    return float(np.linalg.norm(numbers))

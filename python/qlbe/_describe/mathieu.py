@@ -1,0 +1,77 @@
+"""Floquet's solution of Mathieu's equation, x″ + (a − 2q cos 2τ) x = 0.
+
+It is x = Σ cₙ exp[i(β + 2n)τ], with (β + 2n)² cₙ + q (cₙ₋₁ + cₙ₊₁) = a cₙ. So a is an eigenvalue of
+a tridiagonal matrix. In the k-th stable band β runs from k to k + 1, and the k-th eigenvalue rises.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.checks import Real
+
+LARGEST = 100
+# Enough for parameters up to `LARGEST`.
+_ORDERS = np.arange(-32, 33)
+# At the edge of a band the two solutions become one, and an orbit grows without bound.
+_EDGE = 1e-7
+
+
+class Floquet(NamedTuple):
+    exponent: float  # β: the secular frequency, over half the drive's
+    series: Real  # cₙ from n = −K to K, with Σ cₙ² (β + 2n) = β
+
+    @property
+    def slopes(self) -> Real:
+        """The series of x′/iβ."""
+        orders = np.arange(len(self.series)) - len(self.series) // 2
+        return self.series * (1 + 2 * orders / (self.exponent or 1))
+
+    @property
+    def gain(self) -> float:
+        """No less than the largest |x′/β|²: how far micromotion raises the square of the speed."""
+        if len(self.series) == 1:
+            return 1.0
+        return 1.001 * float(np.abs(np.fft.fft(self.slopes, 8192)).max() ** 2)
+
+
+HARMONIC = Floquet(0.0, np.ones(1))
+
+
+def _mode(exponent: float, q: float, band: int) -> tuple[float, Real]:
+    """The a that has this β, and its cₙ."""
+    from scipy import linalg
+
+    diagonal = (exponent + 2 * _ORDERS) ** 2
+    beside = np.full(len(diagonal) - 1, q)
+    c = linalg.eigh_tridiagonal(diagonal, beside, select="i", select_range=(band, band))[1][:, 0]
+    # Rayleigh's quotient keeps the digits of a small a, which the eigenvalue itself does not.
+    return float(c**2 @ diagonal + 2 * q * c[1:] @ c[:-1]), np.asarray(c, float)
+
+
+@functools.lru_cache(maxsize=256)
+def solve(a: float, q: float) -> Floquet | None:
+    """`None` where the motion is unstable."""
+    from scipy import optimize
+
+    if abs(q) < 1e-30:
+        return HARMONIC._replace(exponent=math.sqrt(a)) if a >= 0 else None
+    for band in range(20):
+
+        def excess(exponent: float, band: int = band) -> float:
+            return _mode(exponent, q, band)[0] - a
+
+        low, high = band + _EDGE, band + 1 - _EDGE
+        if excess(low) > 0:
+            return None
+        if excess(high) > 0:
+            exponent = optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-15, disp=False)
+            c = _mode(exponent, q, band)[1]
+            c *= np.sign(c.sum()) * math.sqrt(exponent / (c**2 @ (exponent + 2 * _ORDERS)))
+            reach = np.abs(_ORDERS[np.abs(c * (exponent + 2 * _ORDERS)) > 1e-13 * exponent]).max()
+            return Floquet(exponent, c[np.abs(_ORDERS) <= reach])
+    return None

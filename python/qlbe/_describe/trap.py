@@ -1,0 +1,209 @@
+"""Harmonic and Paul traps, and the states of a tracer in them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base import checks, labels
+from .._base.checks import MAX_SPEED, Real
+from .._base.quantities import (
+    ENERGY,
+    FREQUENCY,
+    LENGTH,
+    MOMENTUM,
+    Measured,
+    deferred_fields,
+    measure,
+    measure_frequency,
+    scaled,
+    scaled_state,
+)
+from .._base.units import Units
+from .._base.value import Value, brief
+from . import mathieu
+from .model import AnyModel, check_model, hbar_of
+from .packet_state import MAX_LENGTH
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_FASTEST, _DEEPEST = 1e50, 1e100
+
+
+def _by_axis(name: str, value: Any, low: float, high: float) -> Real:
+    numbers = checks.reals(name, labels.vectors(value), low, high)
+    if numbers.shape not in ((), (3,)):
+        raise ValueError(f"{name} must be one number or three, got shape {numbers.shape}")
+    return numbers * np.ones(3)
+
+
+def _stand_in(value: Any) -> Any:
+    """What can be checked of a quantity before there is a model to scale it."""
+    return value.signs() if isinstance(value, Measured) else value
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class TrapState(Value):
+    """A Gaussian in phase space at time 0. Each argument is one number, or one for each axis.
+
+    Positions are from the trap's centre. With a model that has `hbar`, the product of the two
+    spreads must be at least hbar/2 on each axis.
+    """
+
+    position: Real
+    momentum: Real
+    position_std: Real
+    momentum_std: Real
+
+    def __init__(
+        self,
+        position: ArrayLike = 0,
+        momentum: ArrayLike = 0,
+        position_std: ArrayLike = 0,
+        momentum_std: ArrayLike = 0,
+    ) -> None:
+        given = {
+            "position": (position, LENGTH, -MAX_LENGTH, MAX_LENGTH),
+            "momentum": (momentum, MOMENTUM, -MAX_SPEED, MAX_SPEED),
+            "position_std": (position_std, LENGTH, 0, MAX_LENGTH),
+            "momentum_std": (momentum_std, MOMENTUM, 0, MAX_SPEED / 10),
+        }
+        values = {k: measure(k, labels.vectors(own[0]), own[1]) for k, own in given.items()}
+        self._set(
+            **deferred_fields(TrapState, **values)
+            or {name: _by_axis(name, values[name], *own[2:]) for name, own in given.items()}
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Trap(Value):
+    """A harmonic trap, dU/dt = −ω²X, with one angular frequency or one for each axis.
+
+    A tracer whose energy exceeds `depth`, in k_BT, is lost. An axis with the frequency 0 is free.
+    Both arguments may be quantities, which each call scales by its model's units.
+    """
+
+    frequencies: Real
+    depth: float | None
+    a: Real | None
+    q: Real | None
+    drive: float | None
+
+    def __init__(self, frequencies: ArrayLike, depth: float | None = None) -> None:
+        given = measure_frequency("frequencies", labels.vectors(frequencies))
+        plain = _by_axis("frequencies", _stand_in(given), 0, _FASTEST)
+        if (limit := measure("depth", depth, ENERGY)) is not None:
+            number = checks.real("depth", _stand_in(limit), 0, _DEEPEST)
+            limit = limit if isinstance(limit, Measured) else number
+        own = given if isinstance(given, Measured) else plain
+        self._set(frequencies=own, depth=limit, a=None, q=None, drive=None)
+
+    @classmethod
+    def paul(cls, a: ArrayLike, q: ArrayLike, drive: float, depth: float | None = None) -> Trap:
+        """A radio-frequency trap, dU/dt = −(Ω²/4)(a − 2q cos Ωt) X, with Ω the `drive`.
+
+        `a` and `q` are one number or three each. The trap's `frequencies` are the secular ones,
+        and `depth` applies to the secular energy.
+
+        >>> Trap.paul((0, 0, 0.01), (0.3, -0.3, 0), drive=20).frequencies.round(3)
+        array([2.161, 2.161, 1.   ])
+        """
+        a, q = (
+            _by_axis(name, value, -mathieu.LARGEST, mathieu.LARGEST)
+            for name, value in (("a", a), ("q", q))
+        )
+        given = measure_frequency("drive", drive)
+        number = checks.real("drive", checks.positive("drive", _stand_in(given)), high=_FASTEST)
+        shares = np.array([each.exponent / 2 for each in _solutions(a, q)])
+        if isinstance(given, Measured):
+            trap = cls(Measured(shares * given.numbers, given.unit), depth)  # type: ignore[arg-type]
+        else:
+            trap, given = cls(shares * number, depth), number
+        trap._set(a=a, q=q, drive=given)
+        return trap
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Trap:
+        if fields.get("drive") is None:
+            return cls(fields["frequencies"], fields.get("depth"))
+        return cls.paul(fields["a"], fields["q"], fields["drive"], fields.get("depth"))
+
+    def thermal(self, model: AnyModel, temperature: float = 1) -> TrapState:
+        """The state in which the secular motion has this temperature, over the gas's.
+
+        With `hbar`, it includes the zero-point motion.
+        """
+        model = check_model(model)
+        heat = checks.real(
+            "temperature", scaled("temperature", temperature, ENERGY, model.units), 0
+        )
+        return self._state(model, heat * model.mass_ratio / 2, "thermal")
+
+    def ground_state(self, model: AnyModel) -> TrapState:
+        """The state with no phonon. The model needs `hbar`."""
+        hbar_of(check_model(model), "ground_state")
+        return self._state(model, 0, "ground")
+
+    def _state(self, model: AnyModel, variance: float, name: str) -> TrapState:
+        """For this classical variance of the secular momentum."""
+        trap = scaled_trap(self, model.units)
+        if not trap.frequencies.all():
+            raise ValueError(
+                f"a {name} state needs frequencies above 0 on every axis, got "
+                f"{brief(trap.frequencies)}: give a TrapState of your own"
+            )
+        spread = np.full(3, np.sqrt(variance))
+        if model.hbar:
+            least = model.hbar * trap.frequencies / 2
+            spread = np.sqrt(least / np.tanh(least / np.maximum(variance, least / 40)))
+        stretch = np.abs([each.series.sum() for each in solutions_of(trap)])
+        return TrapState(0, 0, spread / trap.frequencies * stretch, spread / stretch)
+
+    def __repr__(self) -> str:
+        if self.drive is None:
+            return super().__repr__()
+        depth = "" if self.depth is None else f", depth={self.depth!r}"
+        return f"Trap.paul(a={brief(self.a)}, q={brief(self.q)}, drive={self.drive!r}{depth})"
+
+
+def _solutions(a: Real, q: Real) -> list[mathieu.Floquet]:
+    found = []
+    for axis, pair in zip("xyz", zip(a.tolist(), q.tolist(), strict=True), strict=True):
+        if (solution := mathieu.solve(*pair)) is None:
+            raise ValueError(
+                f"a and q must give stable motion, but a = {pair[0]:g} and q = {pair[1]:g} along "
+                f"{axis} do not. The first stable region has a above about −q²/2, and at a = 0 it "
+                "ends at |q| = 0.908"
+            )
+        found.append(solution)
+    return found
+
+
+def solutions_of(trap: Trap) -> list[mathieu.Floquet]:
+    """Floquet's solution for each axis."""
+    return (
+        [mathieu.HARMONIC] * 3 if trap.a is None or trap.q is None else _solutions(trap.a, trap.q)
+    )
+
+
+def scaled_trap(trap: Trap, units: Units | None) -> Trap:
+    depth = scaled("depth", trap.depth, ENERGY, units)
+    if trap.a is None or trap.q is None:
+        return Trap(scaled("frequencies", trap.frequencies, FREQUENCY, units), depth)
+    return Trap.paul(trap.a, trap.q, scaled("drive", trap.drive, FREQUENCY, units), depth)
+
+
+def check_trap_state(model: AnyModel, initial: object) -> TrapState:
+    example = "a TrapState, such as trap.thermal(model)"
+    state = scaled_state(checks.instance("initial", initial, TrapState, example), model.units)
+    products = state.position_std * state.momentum_std
+    if model.hbar and products.min() < (1 - 1e-9) * model.hbar / 2:
+        raise ValueError(
+            f"initial violates the uncertainty relation: position_std × momentum_std must be at "
+            f"least hbar/2 = {model.hbar / 2:.3g}, got {products.min():.3g} along "
+            f"{'xyz'[products.argmin()]}. Take the spreads of trap.ground_state(model)"
+        )
+    return state

@@ -1,0 +1,259 @@
+"""The steady drift and diffusion of a tracer under a uniform force."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import MAX_SPEED, Real
+from .._base.errors import interruptible, warn
+from .._compile import cost, motion
+from .._compile.flow import Flow
+from .._compile.forced import Steady, friction, known_speed, steady_under
+from .._compile.kick_law import warn_of_held_values
+from .._compile.model import CompiledModel, compile_model
+from .._compile.states import Momenta, Speeds
+from .._describe.force import check_strength
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model
+from .._running import doubt, ensemble
+from .._running.doubt import Estimates, Risk
+from .._running.forecast import RareKicks
+from .._running.options import Options
+from .._running.result import Ensemble, sums_of
+from .._running.sums import Sums
+from .._storage.fields import derived, described, given
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+# A trajectory is cut into blocks of time, and forgets its past within `_LAGS` of them. It settles
+# during the first few. Two more lags are measured, only to check that they add nothing.
+_LAGS, _CHECKED_LAGS = 4, 6
+SETTLING, BLOCKS = 6, 38
+_FIRST_PRODUCT = SETTLING + _CHECKED_LAGS
+_NAMES = ("drift", "mean_square", "diffusion_along", "diffusion_across")
+_UNSETTLED = (
+    "{names}: the tracer remembers its past for longer than the model foresaw, so the error bar "
+    "has been widened and may still be too small. Follow it with simulate_relaxation(force=...)"
+)
+_RARE = (
+    "{names}: a handful of the {count} trajectories carry the result, so the error bar may be too "
+    "small. Use more trajectories"
+)
+
+
+def _measured(means: Real, block: float) -> Real:
+    """The four estimates, and then for each what must be 0 if the tracer has settled."""
+    moved, squares, along, across = np.split(
+        means, [BLOCKS, 2 * BLOCKS, 2 * BLOCKS + _CHECKED_LAGS + 1], axis=1
+    )
+    count = BLOCKS - _FIRST_PRODUCT
+    earlier = np.transpose(
+        [
+            moved[:, _FIRST_PRODUCT - lag : BLOCKS - lag].mean(axis=1)
+            for lag in range(along.shape[1])
+        ]
+    )
+    by_block = np.array([moved, squares])[:, :, SETTLING:] / block
+    covariances = np.array([along / count - earlier[:, :1] * earlier, across / (2 * count)]) / block
+    covariances[:, :, 0] /= 2
+    steady, early = by_block.mean(axis=2), by_block[:, :, :_LAGS].mean(axis=2)
+    diffusion, left = (part.sum(axis=2) for part in np.split(covariances, [_LAGS + 1], axis=2))
+    return np.vstack([steady, diffusion, early - steady, left]).T
+
+
+def _with_errors(setup: dict[str, Any], sums: Sums) -> tuple[Real, Real]:
+    block = setup["settling_time"] / SETTLING
+    return sums.jackknife(sums.values, lambda means: _measured(means, block))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TransportResult(Ensemble):
+    """The steady state under a force. Each estimate is one number.
+
+    `drift` is the mean velocity along the force, and `mean_square` is ⟨U²⟩. A cloud's variance
+    grows as 2Dt, with D = `diffusion_along` along the force and `diffusion_across` on each axis
+    across it. `force` is |dU/dt|, and `settling_time` is what each trajectory was given to settle.
+    """
+
+    _axis: ClassVar[None] = None
+
+    level: Real | None = given(optional=True)
+    force: float = given()
+    settling_time: float = given()
+    drift: float = described(name="drift velocity", units="v_mp")
+    mean_square: float = described(name="mean square momentum", units="(M v_mp)^2")
+    diffusion_along: float = described(name="diffusion along the force", units="v_mp^2/Gamma_0")
+    diffusion_across: float = described(name="diffusion across the force", units="v_mp^2/Gamma_0")
+    drift_err: float
+    mean_square_err: float
+    diffusion_along_err: float
+    diffusion_across_err: float
+
+    @derived(name="mean kinetic energy", units="k_B T")
+    def energy(self) -> float:
+        """The mean kinetic energy in k_BT, which is ⟨U²⟩ over m/M."""
+        return self.mean_square / self.model.mass_ratio
+
+    @property
+    def energy_err(self) -> float:
+        return self.mean_square_err / self.model.mass_ratio
+
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw the mean velocity against time, beside the drift, to show that it is steady."""
+        from .. import plot
+
+        return plot.transport(self, ax=ax, si=si)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        values, errors = _with_errors(setup, sums)
+        return {name: (values[i : i + 1], errors[i : i + 1]) for i, name in enumerate(_NAMES)}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        rests, errors = (np.abs(each[len(_NAMES) :, None]) for each in _with_errors(setup, sums))
+        for name, rest, error in zip(_NAMES, rests, errors, strict=True):
+            is_off = rest > 6 * error
+            yield Risk(name, _UNSETTLED, floor=rest * is_off, doubted=is_off)
+
+        model = compile_model(setup["model"], setup["level"])
+        square, drift = (float(estimates[name][0][0]) for name in ("mean_square", "drift"))
+        window = np.array([setup["settling_time"] * (BLOCKS / SETTLING - 1)])
+        flow = Flow(model, square, min(drift**2, square), end=0)  # it stays as it is
+        kicks, rates = RareKicks(flow, window, sums.count, False), friction(model, square**0.5)
+        moved = np.sqrt(kicks.square / 3) / rates.drag
+        changes = np.array([moved, kicks.energy / rates.cooling, moved**2 / 2]) / window
+        unseen = kicks.unseen(changes)
+        for name, column in zip(_NAMES, (0, 1, 2, 2), strict=True):
+            yield doubt.from_events(name, unseen.of(column), _RARE)
+        products = sums.values[:, 2 * BLOCKS, None]
+        outliers = doubt.from_outliers("diffusion_along", sums, products)
+        yield outliers._replace(message=_RARE)
+
+    def _meets(self, rtol: float) -> bool:
+        if self.force:
+            return bool(self.drift_err <= rtol * self.drift)
+        return bool(self.diffusion_across_err <= rtol * self.diffusion_across)
+
+    def _summary(self) -> dict[str, str]:
+        summary = super()._summary()
+        del summary["arrays"], summary["initial"]
+        for name in _NAMES:
+            summary[name] = f"{getattr(self, name):.6g} ± {getattr(self, f'{name}_err'):.2g}"
+        return summary
+
+
+def velocities_of(result: TransportResult) -> tuple[Real, Real, Real]:
+    """The middle of each block of time, and the mean velocity in it with its error."""
+    block, sums = result.settling_time / SETTLING, sums_of(result)
+    return (np.arange(BLOCKS) + 0.5) * block, *sums.jackknife(sums.values[:, :BLOCKS] / block)
+
+
+class _Transport(ensemble.Job[TransportResult]):
+    result_type = TransportResult
+
+    def __init__(self, steady: Steady, **setup: Any) -> None:
+        self.setup, self.model, self.top = setup, setup["model"], steady.tail.speed
+        self.speeds = Speeds(math.sqrt(steady.square), self.top)
+        self.force = np.array([0, 0, setup["force"]]) if setup["force"] else None
+        self.times = np.arange(1, BLOCKS + 1) * (setup["settling_time"] / SETTLING)
+        across = math.sqrt(max(steady.square - steady.drift**2, 0))
+        self.start = Momenta(np.array([across, 0, steady.drift]), setup["level"])
+        self.compiled.core(self.top)
+        warn_of_held_values(self.compiled, (self.speeds.typical,))
+        count = self.compiled.rate(self.speeds.typical, self.times[-1]) * self.times[-1]
+        if count > cost.MAX_COLLISIONS_EACH:
+            raise ValueError(
+                f"this tracer takes about {count:.1e} collisions to settle and be measured, and "
+                f"the limit is {cost.MAX_COLLISIONS_EACH:.0e}. For a weak force, "
+                "qlbe.theory.diffusion and Einstein's relation give the drift with no such limit"
+            )
+        self.collisions, self.columns = count, 2 * (BLOCKS + _CHECKED_LAGS + 1)
+        self.work = (self.compiled.effort + 1) * count + 2 * BLOCKS
+
+    def explaining(self) -> contextlib.AbstractContextManager[None]:
+        return self.compiled.explaining(
+            "and runs away: the friction cannot hold the force there, so there is no steady state. "
+            "Use a weaker force, or follow it with simulate_relaxation(force=...)"
+        )
+
+    def run(self, batch: _core.Batch) -> Sums:
+        system = motion.system_of(
+            self.compiled, self.speeds, self.force, self.compiled.reach(self.top)
+        )
+        blocks = self.times, _FIRST_PRODUCT, _CHECKED_LAGS + 1
+        return Sums.from_core(batch.transport(system, self.start.compiled(), *blocks))
+
+
+def _steady(model: CompiledModel, force: float) -> Steady:
+    if (steady := steady_under(model, force)) is None:
+        where = "any speed"
+        if (known := known_speed(model)) < MAX_SPEED:
+            where += f" up to {known:.3g}, where its table ends"
+        raise ValueError(
+            f"the tracer runs away: the friction cannot hold force = {force:g} at {where}, so "
+            "there is no steady state. Use a weaker force, or follow it with "
+            "simulate_relaxation(force=...)"
+        )
+    return steady
+
+
+@interruptible
+def simulate_transport(
+    model: AnyModel,
+    force: ArrayLike,
+    *,
+    level: ArrayLike = 0,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> TransportResult:
+    """The drift, ⟨U²⟩ and both diffusion constants in the steady state under a uniform force.
+
+    `force` is dU/dt, as one number or a vector; with a model from `Lab` it may be a force or an
+    acceleration. Each trajectory settles, and is then measured for about 100 relaxation times. If
+    the friction cannot hold the force, the call raises a `ValueError`.
+
+    The options are those of `simulate_relaxation`. `rtol` applies to `drift`, or with no force to
+    `diffusion_across`.
+
+    >>> result = simulate_transport(Model(1.0), 0.33, seed=1)
+    >>> print(f"{result.drift:.2f} {result.diffusion_along:.1f}")
+    0.31 0.5
+    """
+    model = check_model(model)
+    strength, chances = check_strength(model, force), check_level(model, level)
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    compiled = compile_model(model, chances)
+    if len(compiled.groups) > 1:
+        raise ValueError(
+            "level must lie among levels that transitions join, because others drift apart and do "
+            f"not diffuse, got {checks.show(level)}"
+        )
+    steady = _steady(compiled, strength)
+    # Two digits, so that runs on different machines can be merged.
+    settling = float(f"{steady.tail.memory * SETTLING / _LAGS:.1e}")
+    setup = {"initial": None, "level": chances, "force": strength, "settling_time": settling}
+    result = ensemble.run(_Transport(steady, model=model, **setup), options)
+    if steady.tail.rarity < 20:
+        warn(
+            "the friction falls with the speed, and barely holds the fastest tracers: some may run "
+            "away in a longer time, and the error bars may be too small. Use a weaker force"
+        )
+    return result

@@ -1,0 +1,326 @@
+"""A tracer in a trap: how it cools, heats and is lost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Real
+from .._base.errors import interruptible, warn
+from .._compile.flow import Flow
+from .._compile.forced import friction
+from .._compile.model import compile_model
+from .._compile.motion import CompiledTrap
+from .._compile.states import Momenta
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model, check_times
+from .._describe.states import GaussianState
+from .._describe.trap import Trap, TrapState, check_trap_state, scaled_trap
+from .._running import doubt, ensemble, tails
+from .._running.doubt import Estimates, Risk
+from .._running.forecast import RareKicks, Stragglers, Unseen
+from .._running.options import Options
+from .._running.result import Ensemble
+from .._running.sums import Sums, binomial, over
+from .._storage.fields import derived, described, given
+from .distribution import check_bins
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+    from .._running.options import Seed
+
+_MOMENTS = 17
+_BY_AXIS = ("mean_position", "mean_momentum", "position_square", "momentum_square")
+_FEW_SURVIVE = (
+    "{names}: fewer than 20 of the {count} trajectories survive from t = {first}, so averages over "
+    "them mean little. Use more trajectories, or earlier times"
+)
+_ESCAPED = (
+    "{names}: from t = {first}, some trajectories have heated beyond the speeds that the model's "
+    "tables reach. They count as lost, and the means that they would carry have infinite error "
+    "bars. Give the trap its depth"
+)
+
+
+class _Columns(NamedTuple):
+    """The sums of `src/simulation/trapped.rs`, each shaped (group, time, ...)."""
+
+    moments: Real  # of X, U, X², U² and the energy, by axis
+    alive: Real
+    escaped: Real
+    histogram: Real
+    tail: Real
+
+
+def _columns(setup: dict[str, Any], sums: Sums) -> _Columns:
+    table = sums.values.reshape(_core.GROUPS, len(np.unique(setup["times"])), -1)
+    bins = 0 if setup["bins"] is None else len(setup["bins"])
+    return _Columns(*np.split(table, [15, 16, _MOMENTS, _MOMENTS + bins], axis=2))
+
+
+def _compiled(setup: dict[str, Any]) -> CompiledTrap:
+    model = compile_model(setup["model"], setup["level"])
+    return CompiledTrap(model, setup["trap"], setup["initial"])
+
+
+def _per_phonon(setup: dict[str, Any]) -> Real:
+    """The phonons in a unit of each axis's energy. A free axis has none."""
+    quanta = 2 * setup["model"].hbar * setup["trap"].frequencies
+    return np.asarray(1 / np.where(quanta > 0, quanta, np.inf))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TrapResult(Ensemble):
+    """A trapped tracer against time. `survival` is the share that has not been lost, shaped (T,).
+
+    All else is over the survivors. `mean_position`, `mean_momentum`, `position_square` and
+    `momentum_square` are shaped (T, 3). `energy` is the kinetic and potential energy in k_BT,
+    shaped (T,); in a Paul trap it is the secular energy. `phonons` is shaped (T, 3), and is `None`
+    without `hbar`. `energy_density` is shaped (T, B), and is `None` without `bins`.
+    """
+
+    times: Real = given()
+    level: Real | None = given(optional=True)
+    trap: Trap = given()
+    bins: Real | None = given()
+    survival: Real = described("time", name="survival")
+    mean_position: Real = described("time", "axis", name="mean position", units="v_mp/Gamma_0")
+    mean_momentum: Real = described("time", "axis", name="mean momentum", units="M v_mp")
+    position_square: Real = described(
+        "time", "axis", name="mean square position", units="(v_mp/Gamma_0)^2"
+    )
+    momentum_square: Real = described(
+        "time", "axis", name="mean square momentum", units="(M v_mp)^2"
+    )
+    energy: Real = described("time", name="mean energy", units="k_B T")
+    phonons: Real | None = described("time", "axis", name="mean number of phonons")
+    energy_density: Real | None = described(
+        "time", "bin", name="probability density of the energy", units="1/(k_B T)"
+    )
+    survival_err: Real
+    mean_position_err: Real
+    mean_momentum_err: Real
+    position_square_err: Real
+    momentum_square_err: Real
+    energy_err: Real
+    phonons_err: Real | None
+    energy_density_err: Real | None
+
+    @derived("bin", name="centre of the bin", units="k_B T")
+    def bin(self) -> Real | None:
+        """The centre of each bin."""
+        return None if self.bins is None else (self.bins[1:] + self.bins[:-1]) / 2
+
+    @derived("bin", name="width of the bin", units="k_B T")
+    def bin_width(self) -> Real | None:
+        """The width of each bin."""
+        return None if self.bins is None else np.diff(self.bins)
+
+    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
+        """Draw the energy's distribution with `bins`, or else the survival with a depth, or else
+        the energy."""
+        from .. import plot
+
+        if self.bins is not None:
+            return plot.energy_density(self, ax=ax, si=si)
+        return (plot.trap_energy if self.trap.depth is None else plot.survival)(self, ax=ax, si=si)
+
+    @classmethod
+    def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
+        moments, alive, _, histogram, _ = _columns(setup, sums)
+        energy = moments[:, :, 12:].sum(axis=2, keepdims=True) / setup["model"].mass_ratio
+        means, errors = sums.jackknife(
+            np.dstack([moments, energy, alive]), lambda m: over(m[:, :, :-1], m[:, :, -1:])
+        )
+        survivors = alive.sum(axis=0)
+        errors = np.where(np.count_nonzero(alive, axis=0) < 2, np.inf, errors)
+        parts = zip(
+            np.split(means[:, :15], 5, axis=1), np.split(errors[:, :15], 5, axis=1), strict=True
+        )
+        estimates: Estimates = dict(zip((*_BY_AXIS, "phonons"), parts, strict=True))
+        estimates |= {"energy": (means[:, 15], errors[:, 15]), "energy_density": (None, None)}
+        if setup["model"].hbar:
+            (energies, spread), scale = estimates["phonons"], _per_phonon(setup)
+            phonons = (energies * scale - 0.5) * (scale > 0) * (survivors > 0)
+            estimates["phonons"] = phonons, np.where(scale > 0, spread, 0) * (scale + (scale == 0))
+        else:
+            estimates["phonons"] = None, None
+        if setup["bins"] is not None:
+            shares = binomial(histogram.sum(axis=0)[:, :-1], survivors)
+            estimates["energy_density"] = tuple(each / np.diff(setup["bins"]) for each in shares)
+        return {"survival": sums.shares_of(alive[:, :, 0]), **estimates}
+
+    @classmethod
+    def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
+        trap, times, columns = _compiled(setup), np.unique(setup["times"]), _columns(setup, sums)
+        survivors, ratio = columns.alive.sum(axis=0), trap.model.mass_ratio
+        if trap.depth < math.inf:
+            floor = sums.shares_of(columns.alive[:, :, 0], added=2)[1]
+            has_spread = (setup["initial"].position_std + setup["initial"].momentum_std).any()
+            yield Risk("survival", floor=floor * ((times > 0) | has_spread))
+        if setup["bins"] is not None:
+            floor = binomial(columns.histogram.sum(axis=0)[:, :-1], survivors, added=2)[1]
+            yield Risk("energy_density", floor=floor / np.diff(setup["bins"]))
+        for name in (name for name, pair in estimates.items() if pair[0] is not None):
+            if name != "survival":
+                yield Risk(name, _FEW_SURVIVE, doubted=survivors[:, 0] < doubt.HANDFUL)
+
+        sizes = _sizes(setup, trap, times)
+        kicks, strays = _unseen(setup, trap, sums.count, estimates["energy"][0] * ratio)
+        # A mean over few survivors weighs each of them more.
+        weight = np.sqrt(sums.count / np.maximum(survivors, 1))
+        shares = trap.energies / max(trap.energies.sum(), 1e-300)
+        has_escaped = np.cumsum(columns.escaped.sum(axis=0)[:, 0]) > 0
+        yield Risk("survival", _ESCAPED, doubted=has_escaped)
+        tail = tails.tail_of(columns.tail.sum(axis=0)) if trap.is_driven else None
+        for name, (power, size) in sizes.items():
+            is_total, column = size.ndim == 1, slice(power == 1, 1 + (power == 1))
+            share = 1 if is_total else (3 * shares) ** power
+            for unseen, message in (
+                (kicks.of(column), doubt.RARE_KICKS),
+                (strays.of(column).times(share), doubt.STRAGGLERS),
+            ):
+                unseen = unseen.times(weight).of(0) if is_total else unseen.times(weight)
+                yield doubt.from_events(name, unseen.times(size), message)
+            lost = has_escaped if is_total else has_escaped[:, None] & (size > 0)
+            yield Risk(name, _ESCAPED, floor=np.where(lost, np.inf, 0), doubted=lost)
+            if tail:
+                hottest = tail.hottest * trap.model.hottest
+                may_diverge = (hottest > 10 * trap.energies.sum()) & (trap.depth > 100 * hottest)
+                yield from tail.risks(name, power, size * trap.model.hottest**power, may_diverge)
+        energies = columns.moments[:, :, 12:].sum(axis=2)
+        if not trap.is_driven:
+            yield doubt.from_outliers("energy", sums, energies, kicks.plus(strays).floor[:, 1])
+
+    def _meets(self, rtol: float) -> bool:
+        pairs = (self.energy_err, self.energy), (self.survival_err, self.survival)
+        return all(np.all(error <= rtol * value) for error, value in pairs)
+
+    def _summary(self) -> dict[str, str]:
+        return super()._summary() | {"trap": repr(self.trap)}
+
+
+def _sizes(setup: dict[str, Any], trap: CompiledTrap, times: Real) -> dict[str, tuple[float, Real]]:
+    """For each mean, the power of the energy that it grows with, and its size at the energy 1."""
+    drag = friction(trap.model, trap.speeds.typical, times[-1]).drag
+    rates = np.hypot(np.hypot(trap.trap.frequencies, drag), 2 / np.maximum(times, 1e-100)[:, None])
+    square = np.full(rates.shape, 1 / 6)
+    sizes = {
+        "mean_position": (0.5, np.sqrt(square) / rates),
+        "mean_momentum": (0.5, np.sqrt(square)),
+        "position_square": (1.0, square / rates**2),
+        "momentum_square": (1.0, square),
+        "energy": (1.0, np.full(len(times), 1 / trap.model.mass_ratio)),
+    }
+    return sizes | (
+        {"phonons": (1.0, 2 * square * _per_phonon(setup))} if setup["model"].hbar else {}
+    )
+
+
+def _unseen(
+    setup: dict[str, Any], trap: CompiledTrap, count: int, energy: Real
+) -> tuple[Unseen, Unseen]:
+    """What rare kicks, and then stragglers, add to the root of the energy and to the energy."""
+    times, speed = np.unique(setup["times"]), trap.speeds.typical
+    flow = Flow(trap.model, speed**2, 0, 2 * times[-1])
+    rare = RareKicks(flow, times, count, largest=math.sqrt(trap.depth) + 2 * speed)
+    kicks = rare.unseen(
+        np.array([np.sqrt(rare.square), np.minimum(np.abs(rare.energy), trap.depth)])
+    )
+    start = Momenta(GaussianState((0, 0, speed), 0), setup["level"])
+    if not Stragglers.matter(setup["model"], start, count):
+        return kicks, kicks.times(0)
+    slow = Stragglers(setup["model"], start, times, count)
+    excess = np.maximum(2 * slow.speed**2 - energy[:, None], 0)
+    return kicks, slow.unseen(np.array([np.sqrt(excess), excess]))
+
+
+class _Trapped(ensemble.Job[TrapResult]):
+    result_type = TrapResult
+
+    def __init__(self, **setup: Any) -> None:
+        trap, state = _compiled(setup), setup["initial"]
+        trap.check_phase(float(setup["times"].max()))
+        trap.model.core(trap.speeds.top)
+        super().__init__(setup, trap.speeds._replace(top=trap.speeds.typical))
+        self.speeds = trap.speeds
+        self.start = Momenta(GaussianState(state.momentum, state.momentum_std), setup["level"])
+        self.edges = [] if setup["bins"] is None else [setup["bins"] * self.model.mass_ratio]
+        self.edges += [tails.EDGES * trap.model.hottest] * trap.is_driven
+        effort = (trap.model.effort + 1) * (3 if trap.is_driven else 1.5)
+        self.work = effort * (self.collisions + 3) + len(self.times)
+        self.columns = (_MOMENTS + sum(map(len, self.edges))) * len(self.times)
+
+    def run(self, batch: _core.Batch) -> Sums:
+        core, state = self.core, self.setup["initial"]
+        first = self.start.compiled(), (state.position.tolist(), state.position_std.tolist())
+        trap = _compiled(self.setup).core(core)
+        return Sums.from_core(batch.trapped(core, trap, *first, self.times, self.edges))
+
+
+def _warn_of_blur(model: AnyModel, trap: Trap, state: TrapState, coldest: float) -> None:
+    """Collisions blur the position by about `hbar`, which the run leaves out."""
+    if not model.hbar:
+        return
+    if (quantum := 2 * model.hbar * float(trap.frequencies.max()) / coldest) > 0.2:
+        warn(
+            f"the trap has ħω/k_BT = {quantum:.2g}, and the master equation needs ħω ≪ k_BT. The "
+            f"tracer is treated as classical in each collision, and ends with k_BT on each axis"
+        )
+    if (width := float(state.position_std.min()) / model.hbar) < 10:
+        warn(
+            f"initial is only {width:.2g} hbar wide in position. Collisions blur the position by "
+            "about hbar, and the run leaves that out, so it heats such a state too slowly"
+        )
+
+
+@interruptible
+def simulate_trap(
+    model: AnyModel,
+    trap: Trap,
+    initial: TrapState,
+    times: ArrayLike,
+    bins: ArrayLike | None = None,
+    *,
+    level: ArrayLike = 0,
+    n_trajectories: float = 100_000,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    executor: Any = None,
+) -> TrapResult:
+    """The moments, the energy and the survival of a tracer in a harmonic or a Paul trap.
+
+    `bins` are ascending edges of the energy in k_BT, for `energy_density`. The options are those
+    of `simulate_relaxation`; `rtol` applies to `energy` and `survival`.
+
+    >>> result = simulate_trap(Model(1.0), Trap(2.0), TrapState(position=1), [0, 30], seed=1)
+    >>> result.energy.round(1)
+    array([12.,  3.])
+    """
+    model = check_model(model)
+    trap = scaled_trap(
+        checks.instance("trap", trap, Trap, "a Trap, such as Trap(2.0)"), model.units
+    )
+    state = check_trap_state(model, initial)
+    job = _Trapped(
+        model=model,
+        initial=state,
+        times=check_times(model, times),
+        level=check_level(model, level),
+        trap=trap,
+        bins=None if bins is None else check_bins(model, bins, "energy"),
+    )
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
+    _warn_of_blur(model, trap, state, job.compiled.coldest)
+    return ensemble.run(job, options)
