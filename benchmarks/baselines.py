@@ -170,3 +170,54 @@ def published_coherence(
                 x, y, z, t = x + kick * kx, y + kick * ky, z + kick * kz, t + tau
     mean, square = sums.sum(axis=0) / n
     return mean, np.sqrt(np.maximum(square - mean * mean, 0) / n)
+
+
+@parallel
+def tuned_drift(mass_ratio: float, force: float, t_end: float, n: int) -> Array:
+    """<U_z>, <U²>, <Z> and <Z²> at ``t_end``, from rest under dU_z/dt = force."""
+    kick, rest = mass_ratio / (1 + mass_ratio), 2 / math.sqrt(math.pi)
+    seeds = np.random.randint(0, 2**62, CHUNKS).astype(np.uint64)
+    sums = np.zeros((CHUNKS, 4))
+    for chunk in numba.prange(CHUNKS):
+        state = seeds[chunk]
+        for _ in range(chunk, n, CHUNKS):
+            x, y, z, t, u, height = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+            while True:
+                # The bound rest + u + force * wait grows along the flight.
+                state, r = _uniform(state)
+                due = -2 * math.log(r)
+                wait = due / (rest + u + math.sqrt((rest + u) ** 2 + force * due))
+                last = t + wait >= t_end
+                wait = t_end - t if last else wait
+                bound = rest + u + force * wait
+                height += wait * (z + force * wait / 2)
+                z, t = z + force * wait, t + wait
+                u = math.sqrt(x * x + y * y + z * z)
+                if last:
+                    break
+                state, r = _uniform(state)
+                term = r * bound
+                if term >= rest + u:
+                    continue
+                state, a, b, s = _disc(state)
+                root = 2 * math.sqrt(1 - s)
+                nx, ny, nz = a * root, b * root, 1 - 2 * s
+                state, a, b, s = _disc(state)
+                if term < rest:
+                    w = math.sqrt(-math.log(s))
+                else:
+                    w = a * math.sqrt(-math.log(s) / s)
+                    nx, ny, nz = nx + x / u, ny + y / u, nz + z / u
+                    norm = 1 / math.sqrt(nx * nx + ny * ny + nz * nz)
+                    nx, ny, nz = nx * norm, ny * norm, nz * norm
+                along = x * nx + y * ny + z * nz
+                state, r = _uniform(state)
+                if r * (abs(w) + abs(along)) < abs(w - along):
+                    step = 2 * kick * (w - along)
+                    x, y, z = x + step * nx, y + step * ny, z + step * nz
+                    u = math.sqrt(x * x + y * y + z * z)
+            sums[chunk, 0] += z
+            sums[chunk, 1] += u * u
+            sums[chunk, 2] += height
+            sums[chunk, 3] += height * height
+    return sums.sum(axis=0) / n

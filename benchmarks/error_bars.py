@@ -12,6 +12,7 @@ HEADINGS = ("cases", "estimate", "compared", "warned", "within 1 error", "beyond
 # The solver takes seconds for each case of these.
 COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
 COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
+COSTLY |= dict.fromkeys(["force", "transport"], (40, 25))
 
 
 def every_family() -> None:

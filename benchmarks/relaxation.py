@@ -158,21 +158,26 @@ def small_call() -> None:
     )
 
 
-def memory() -> None:
+def growth_of_memory(label: str, call: str, few: int, many: int) -> None:
+    """`call` has a place for the number of trajectories, which is each of these powers of 10."""
+
     def peak(count: int) -> float:
         script = (
-            "import numpy, qlbe\n"
+            "import numpy\nfrom qlbe import *\n"
             "times = numpy.linspace(0, 5, 201)\n"
-            f"qlbe.simulate_relaxation(qlbe.Model(1), (4, 0, 0), times, n_trajectories={count})\n"
+            f"{call.format(f'n_trajectories={count}')}\n"
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
         return int(subprocess.check_output([sys.executable, "-c", script])) / 1000
 
     if sys.platform == "linux":
-        row(
-            "peak memory of 10⁸ trajectories, less that of 10⁴",
-            f"{peak(10**8) - peak(10**4):.1f} MB",
-        )
+        powers = "⁰¹²³⁴⁵⁶⁷⁸"
+        label += f"peak memory of 10{powers[many]} trajectories, less that of 10{powers[few]}"
+        row(label, f"{peak(10**many) - peak(10**few):.1f} MB")
+
+
+def memory() -> None:
+    growth_of_memory("", "simulate_relaxation(Model(1), (4, 0, 0), times, {})", 4, 8)
 
 
 def import_time() -> None:

@@ -9,7 +9,7 @@ import numba
 import qlbe
 
 SPEED = ("collisions", "relaxation", "coherence", "scans", "models", "packets", "exact")
-SPEED += ("levels", "interactions")
+SPEED += ("levels", "interactions", "motions")
 TOPICS = (*SPEED, "precision", "error_bars")
 
 

@@ -126,3 +126,14 @@ def model_of(kind, ratio=1.0, hbar=None):
 
 def system_of(kind, ratio=1.0):
     return solver.System(ratio, **PARTS[kind][1])
+
+
+@functools.cache
+def maxwell_molecules(ratio, hbar=None):
+    """|f|² = 1/g, so that collisions come at the rate 1 whatever the speed."""
+    return qlbe.Model(ratio, qlbe.Amplitude(lambda g, theta: g**-0.5, 2000), hbar=hbar)
+
+
+def without_collisions(hbar=None):
+    """One collision in 10⁴⁰ units of time."""
+    return qlbe.Model(1.0, qlbe.TabulatedCrossSection([0, 60], [1e-40, 1e-40]), hbar=hbar)

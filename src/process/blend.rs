@@ -187,7 +187,7 @@ impl Blender {
                 for i in 0..N {
                     // The margin covers the rounding of the sum.
                     let share = factor * shares[i] * (1.0 + 1e-12);
-                    out.first[i] += share * own.first[i];
+                    out.first[i] += if share > 0.0 { share * own.first[i] } else { 0.0 };
                     out.slope[i] += share * own.slope[i];
                 }
             });

@@ -102,6 +102,12 @@ impl Mask {
         Self(bits)
     }
 
+    /// Whether that set has a member, which is quicker to find.
+    #[inline(always)]
+    pub fn any<const N: usize>(holds: impl Fn(usize) -> bool) -> bool {
+        (0..N).fold(0, |any, i| any | u64::from(holds(i)).wrapping_neg()) != 0
+    }
+
     #[inline(always)]
     pub fn and(self, other: Self) -> Self {
         Self(self.0 & other.0)

@@ -8,9 +8,13 @@ import numpy as np
 
 import qlbe
 
-from . import exact, heavy, interactions, levels
+from . import exact, heavy, interactions, levels, motions
 
-FAMILIES = {**exact.FAMILIES, **heavy.FAMILIES, **levels.FAMILIES, **interactions.FAMILIES}
+FAMILIES = {
+    name: family
+    for module in (exact, heavy, levels, interactions, motions)
+    for name, family in module.FAMILIES.items()
+}
 
 
 @dataclass
@@ -43,7 +47,7 @@ def _measure(result, name):
             warnings.simplefilter("always")
             values, errors = np.reshape(getattr(result, name)(), (-1, 2)).T
             return values, errors, np.full(len(values), bool(caught))
-    value, error = getattr(result, name), getattr(result, f"{name}_err")
+    value, error = np.atleast_1d(getattr(result, name), getattr(result, f"{name}_err"))
     doubted = np.zeros(value.shape, bool)
     for doubt in result._doubts:
         doubted[doubt.times] |= name in doubt.estimates

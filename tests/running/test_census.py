@@ -14,6 +14,8 @@ def test_estimates_that_do_not_warn_have_honest_errors(family):
         "ramsey",
         "line",
         "interactions",
+        "force",
+        "transport",
     )
     cases, runs = (2, 200) if is_costly else (12, 30)
     total = census.Tally()

@@ -25,6 +25,7 @@ QUBIT = qlbe.Levels(
     transitions=[qlbe.Transition(1, 0, lambda g: 0.2 * g)],
 )
 MIXED = qlbe.Mixture([QUBIT, qlbe.Model(3)], rates=(1, 0.5))
+PAUL = qlbe.Trap.paul(0, 0.3, 20, depth=20)
 PACKET = qlbe.WavePackets([(0, 0, 0)], 0.5)
 
 
@@ -71,6 +72,19 @@ def test_every_executor_gives_the_local_numbers(executor):
             qlbe.simulate_wave_packets, MODEL, PACKET, 1, [0], [1], n_trajectories=3e3
         ),
         functools.partial(qlbe.simulate_relaxation, MIXED, (1, 0, 0), TIMES, n_trajectories=3e3),
+        functools.partial(
+            qlbe.simulate_wave_packets, MODEL, PACKET, 1, [0], force=(0, 0, 1), n_trajectories=3e3
+        ),
+        functools.partial(qlbe.simulate_transport, MIXED, 0.1, n_trajectories=2e3),
+        functools.partial(
+            qlbe.simulate_trap,
+            MIXED,
+            PAUL,
+            qlbe.TrapState(0.3),
+            [0, 1],
+            [0, 2, 4],
+            n_trajectories=3e3,
+        ),
         functools.partial(qlbe.simulate_ramsey, MIXED, [0, 1], echo=True, n_trajectories=3e3),
         functools.partial(qlbe.simulate_line_shape, MIXED, [0, 1], (0, 1), 2, n_trajectories=3e3),
     ):

@@ -36,9 +36,10 @@ class Friction(NamedTuple):
 
         The tracer may get there by heating, as in Davydov's distribution, or in one long flight.
         """
-        lightness = max(2 * self.drag / self.cooling - 1, 1e-300)
-        if (surplus := 1 - force / (self.drag * speed)) <= 0 and lightness < 1:
+        if self.gained(force) >= speed**2:
             return 0.0
+        lightness = max(2 * self.drag / self.cooling - 1, 1e-300)
+        surplus = 1 - force / (self.drag * speed)
         heat = thermal + 2 / 3 * lightness * min(force / self.drag, 1e100) ** 2
         flight = force / (self.drag * (1 + 1 / lightness) * max(surplus, 0.1))
         return 1 / (heat / (2 * speed) + flight)

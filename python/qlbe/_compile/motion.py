@@ -1,4 +1,4 @@
-"""A tracer's motion as the core needs it: tables that reach far enough, and what a run costs."""
+"""Free or forced flight as the core needs it: tables that reach far enough, and what it costs."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import _core
-from .._base.checks import MAX_PHASE, MAX_SPEED, Real
-from .._describe.trap import Trap, TrapState, solutions_of
+from .._base.checks import MAX_SPEED, Real
 from . import cost
 from .forced import ForcedFlow, known_speed, tail_from, weakest
 from .kick_law import warn_of_held_values
@@ -81,52 +80,3 @@ def strides(model: CompiledModel, force: Real | None, times: Real) -> float:
         return 0.0
     gained = float(np.linalg.norm(force)) * times[-1] / min(each.speed for each in model.channels)
     return cost.check_each(model, 8 * gained + len(times), times[-1])
-
-
-class CompiledTrap:
-    """A trap and a first state in it. Energies are in M v_mp²/2, which is k_BT over m/M."""
-
-    def __init__(self, model: CompiledModel, trap: Trap, state: TrapState) -> None:
-        self.model, self.trap, solutions = model, trap, solutions_of(trap)
-        self.is_driven = any(len(each.series) > 1 for each in solutions)
-        self.depth = math.inf if trap.depth is None else trap.depth * model.mass_ratio
-        self._axes = tuple(
-            (frequency, each.series.tolist(), each.gain)
-            for frequency, each in zip(trap.frequencies.tolist(), solutions, strict=True)
-        )
-        stretch = np.abs([each.series.sum() for each in solutions])
-        scales = np.array([trap.frequencies / stretch, stretch])
-        means = np.array([state.position, state.momentum]) * scales
-        spreads = np.array([state.position_std, state.momentum_std]) * scales
-        #: The mean secular energy of each axis at first.
-        self.energies: Real = (means**2 + spreads**2).sum(axis=0)
-        gain = max(each.gain for each in solutions)
-        top = math.sqrt(gain) * (float(np.linalg.norm(means)) + 7 * float(spreads.max()))
-        if top > 2 * MAX_SPEED:
-            raise ValueError(
-                f"initial must stay below the speed {MAX_SPEED:g} in this trap, but its orbit "
-                f"reaches {top:.3g}: start nearer to the centre"
-            )
-        if self.is_driven:
-            # Micromotion heats without bound, so tables reach as far as is cheap.
-            room = 4 if model.is_built_to_order else 2e3
-            top = max(top, min(room * model.reach(top), known_speed(model)))
-        top = min(top, math.sqrt(gain * self.depth))
-        typical = math.sqrt(min(self.energies.sum(), self.depth) / 2)
-        self.speeds = Speeds(typical, top)
-
-    @property
-    def top_speed(self) -> float:
-        """A tracer that can get faster than this is given up."""
-        return self.model.reach(self.speeds.top)
-
-    def check_phase(self, duration: float) -> None:
-        fastest = max(float(self.trap.frequencies.max()), self.trap.drive or 0)
-        if fastest * duration > MAX_PHASE:
-            raise ValueError(
-                f"times must end by {MAX_PHASE / fastest:.3g} in this trap, after {MAX_PHASE:.0e} "
-                f"radians, which is all that doubles hold, got {duration:g}"
-            )
-
-    def core(self, core: _core.Model) -> _core.Trap:
-        return _core.Trap(core, self._axes, self.trap.drive or 0, self.depth, self.top_speed)

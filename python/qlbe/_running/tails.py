@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.checks import Real
 from .doubt import HANDFUL, Risk
@@ -37,15 +38,17 @@ class Tail(NamedTuple):
     """For each time."""
 
     exponent: Real
-    share: Real  # of the mean of 1 + E, what lies beyond the hottest trajectory if ν were infinite
+    share: Real  # of one trajectory among the survivors
     hottest: Real  # the typical E of that trajectory
 
-    def risks(self, name: str, power: float, size: Real, may_diverge: Real) -> list[Risk]:
+    def risks(
+        self, name: str, power: float, size: Real, may_diverge: NDArray[np.bool_]
+    ) -> list[Risk]:
         """For a mean that grows as E to this power, and has this `size` at E = 1."""
         column = (-1, *[1] * (size.ndim - 1))
         exponent = (self.exponent / power).reshape(column)
         beyond = (self.share * self.hottest**power).reshape(column) * size
-        diverges = (exponent < _DIVERGENT) & (may_diverge > 0).reshape(column) & (size > 0)
+        diverges = (exponent < _DIVERGENT) & may_diverge.reshape(column) & (size > 0)
         is_heavy = (exponent < _DOUBTFUL) & ~diverges & (size > 0)
         # The mean of all that lies beyond the hottest trajectory.
         floor = beyond * exponent / np.maximum(exponent - 1, _DIVERGENT - 1) * (exponent < 4)

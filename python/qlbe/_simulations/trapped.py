@@ -13,23 +13,21 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Real
 from .._base.errors import interruptible, warn
-from .._compile.flow import Flow
-from .._compile.forced import friction
 from .._compile.model import compile_model
-from .._compile.motion import CompiledTrap
 from .._compile.states import Momenta
+from .._compile.trap import CompiledTrap, compile_trap
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState
 from .._describe.trap import Trap, TrapState, check_trap_state, scaled_trap
 from .._running import doubt, ensemble, tails
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks, Stragglers, Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums, binomial, over
 from .._storage.fields import derived, described, given
 from .distribution import check_bins
+from .trap_forecast import TrapForecast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,8 +42,8 @@ _FEW_SURVIVE = (
     "them mean little. Use more trajectories, or earlier times"
 )
 _ESCAPED = (
-    "{names}: from t = {first}, some trajectories have heated beyond the speeds that the model's "
-    "tables reach. They count as lost, and the means that they would carry have infinite error "
+    "{names}: from t = {first}, some trajectories have heated beyond the speeds that the run can "
+    "follow. They count as lost, and the means that they would carry have infinite error "
     "bars. Give the trap its depth"
 )
 
@@ -68,13 +66,7 @@ def _columns(setup: dict[str, Any], sums: Sums) -> _Columns:
 
 def _compiled(setup: dict[str, Any]) -> CompiledTrap:
     model = compile_model(setup["model"], setup["level"])
-    return CompiledTrap(model, setup["trap"], setup["initial"])
-
-
-def _per_phonon(setup: dict[str, Any]) -> Real:
-    """The phonons in a unit of each axis's energy. A free axis has none."""
-    quanta = 2 * setup["model"].hbar * setup["trap"].frequencies
-    return np.asarray(1 / np.where(quanta > 0, quanta, np.inf))
+    return compile_trap(model, setup["trap"], setup["initial"])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,7 +140,10 @@ class TrapResult(Ensemble):
         estimates: Estimates = dict(zip((*_BY_AXIS, "phonons"), parts, strict=True))
         estimates |= {"energy": (means[:, 15], errors[:, 15]), "energy_density": (None, None)}
         if setup["model"].hbar:
-            (energies, spread), scale = estimates["phonons"], _per_phonon(setup)
+            (energies, spread), scale = (
+                estimates["phonons"],
+                _compiled(setup).per_phonon(setup["model"].hbar),
+            )
             phonons = (energies * scale - 0.5) * (scale > 0) * (survivors > 0)
             estimates["phonons"] = phonons, np.where(scale > 0, spread, 0) * (scale + (scale == 0))
         else:
@@ -173,32 +168,23 @@ class TrapResult(Ensemble):
             if name != "survival":
                 yield Risk(name, _FEW_SURVIVE, doubted=survivors[:, 0] < doubt.HANDFUL)
 
-        sizes = _sizes(setup, trap, times)
-        kicks, strays = _unseen(setup, trap, sums.count, estimates["energy"][0] * ratio)
         # A mean over few survivors weighs each of them more.
-        weight = np.sqrt(sums.count / np.maximum(survivors, 1))
-        shares = trap.energies / max(trap.energies.sum(), 1e-300)
-        has_escaped = np.cumsum(columns.escaped.sum(axis=0)[:, 0]) > 0
-        yield Risk("survival", _ESCAPED, doubted=has_escaped)
-        tail = tails.tail_of(columns.tail.sum(axis=0)) if trap.is_driven else None
-        for name, (power, size) in sizes.items():
-            is_total, column = size.ndim == 1, slice(power == 1, 1 + (power == 1))
-            share = 1 if is_total else (3 * shares) ** power
-            for unseen, message in (
-                (kicks.of(column), doubt.RARE_KICKS),
-                (strays.of(column).times(share), doubt.STRAGGLERS),
-            ):
-                unseen = unseen.times(weight).of(0) if is_total else unseen.times(weight)
-                yield doubt.from_events(name, unseen.times(size), message)
-            lost = has_escaped if is_total else has_escaped[:, None] & (size > 0)
-            yield Risk(name, _ESCAPED, floor=np.where(lost, np.inf, 0), doubted=lost)
-            if tail:
-                hottest = tail.hottest * trap.model.hottest
-                may_diverge = (hottest > 10 * trap.energies.sum()) & (trap.depth > 100 * hottest)
-                yield from tail.risks(name, power, size * trap.model.hottest**power, may_diverge)
-        energies = columns.moments[:, :, 12:].sum(axis=2)
-        if not trap.is_driven:
-            yield doubt.from_outliers("energy", sums, energies, kicks.plus(strays).floor[:, 1])
+        forecast, weight = (
+            TrapForecast(setup, trap, estimates),
+            np.sqrt(sums.count / np.maximum(survivors, 1)),
+        )
+        yield from (kicks := list(forecast.of_kicks(sums.count, weight)))
+        yield from (strays := list(forecast.of_stragglers(sums.count, weight)))
+        if trap.is_driven:
+            yield from forecast.of_tail(tails.tail_of(columns.tail.sum(axis=0)))
+        else:
+            floor = sum(risk.floor for risk in kicks + strays if risk.estimate == "energy") * ratio
+            yield doubt.from_outliers("energy", sums, columns.moments[:, :, 12:].sum(axis=2), floor)
+        has_escaped = np.cumsum(columns.escaped.sum(axis=0), axis=0) > 0
+        yield Risk("survival", _ESCAPED, doubted=has_escaped[:, 0])
+        for name in forecast.sizes:
+            where = has_escaped[:, 0] if name == "energy" else has_escaped
+            yield Risk(name, _ESCAPED, floor=np.where(where, np.inf, 0), doubted=where)
 
     def _meets(self, rtol: float) -> bool:
         pairs = (self.energy_err, self.energy), (self.survival_err, self.survival)
@@ -206,41 +192,6 @@ class TrapResult(Ensemble):
 
     def _summary(self) -> dict[str, str]:
         return super()._summary() | {"trap": repr(self.trap)}
-
-
-def _sizes(setup: dict[str, Any], trap: CompiledTrap, times: Real) -> dict[str, tuple[float, Real]]:
-    """For each mean, the power of the energy that it grows with, and its size at the energy 1."""
-    drag = friction(trap.model, trap.speeds.typical, times[-1]).drag
-    rates = np.hypot(np.hypot(trap.trap.frequencies, drag), 2 / np.maximum(times, 1e-100)[:, None])
-    square = np.full(rates.shape, 1 / 6)
-    sizes = {
-        "mean_position": (0.5, np.sqrt(square) / rates),
-        "mean_momentum": (0.5, np.sqrt(square)),
-        "position_square": (1.0, square / rates**2),
-        "momentum_square": (1.0, square),
-        "energy": (1.0, np.full(len(times), 1 / trap.model.mass_ratio)),
-    }
-    return sizes | (
-        {"phonons": (1.0, 2 * square * _per_phonon(setup))} if setup["model"].hbar else {}
-    )
-
-
-def _unseen(
-    setup: dict[str, Any], trap: CompiledTrap, count: int, energy: Real
-) -> tuple[Unseen, Unseen]:
-    """What rare kicks, and then stragglers, add to the root of the energy and to the energy."""
-    times, speed = np.unique(setup["times"]), trap.speeds.typical
-    flow = Flow(trap.model, speed**2, 0, 2 * times[-1])
-    rare = RareKicks(flow, times, count, largest=math.sqrt(trap.depth) + 2 * speed)
-    kicks = rare.unseen(
-        np.array([np.sqrt(rare.square), np.minimum(np.abs(rare.energy), trap.depth)])
-    )
-    start = Momenta(GaussianState((0, 0, speed), 0), setup["level"])
-    if not Stragglers.matter(setup["model"], start, count):
-        return kicks, kicks.times(0)
-    slow = Stragglers(setup["model"], start, times, count)
-    excess = np.maximum(2 * slow.speed**2 - energy[:, None], 0)
-    return kicks, slow.unseen(np.array([np.sqrt(excess), excess]))
 
 
 class _Trapped(ensemble.Job[TrapResult]):

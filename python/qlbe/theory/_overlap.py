@@ -19,7 +19,7 @@ from ._quadrature import kick_edges
 _SLOWEST = 1e-5
 _GAS_REACH = 5.0
 _REPLICAS, _FIRST_POINTS = 8, 2**13
-# The error that is enough after each doubling of the points. Smooth amplitudes reach the first.
+# The error that is enough after each doubling of the points.
 _ENOUGH, _ACCURACY = (2e-5,) * 4 + (3e-4,) * 3, 1e-3
 
 

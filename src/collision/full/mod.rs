@@ -150,14 +150,15 @@ impl<S: Scatterer> Rates for Full<S> {
         speeds.chunks(LANES).zip(sines.chunks(LANES)).flat_map(block).take(speeds.len()).collect()
     }
 
-    /// Averages |f₁f₂| over W⊥, in polar coordinates round the point midway between the U⊥.
+    /// Averages |f|² over W⊥, in polar coordinates round U⊥. The two momenta must be equal.
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
         let common = maxwell_gain(size, first, second);
         if common < 1e-25 * size {
             return 0.0;
         }
-        // Both momenta lie in the x-z plane.
-        let (centre, half) = ((first.0[0] + second.0[0]) / 2.0, (first.0[0] - second.0[0]) / 2.0);
+        assert_eq!(first, second);
+        // The momentum lies in the x-z plane.
+        let centre = first.0[0];
         let turns = 8 + (4.0 * centre.abs()).min(16.0) as usize;
         let (nearest, farthest) = ((centre.abs() - 5.0).max(0.0), centre.abs() + 5.0);
         let edge = |i: usize| {
@@ -165,17 +166,14 @@ impl<S: Scatterer> Rates for Full<S> {
         };
         let mut mean = 0.0;
         for (radius, weight) in (0..S::RADIAL_PANELS).flat_map(|i| gauss(edge(i), edge(i + 1))) {
-            let modulus = |square: f64| self.scattering(&[size], &[square]).1[0].norm();
-            let alone = (half == 0.0).then(|| modulus(radius * radius).powi(2));
+            let intensity = self.scattering(&[size], &[radius * radius]).1[0].norm_sqr();
             // A fast tracer meets the gas within a narrow arc.
             let arc = (9.0 / (radius * centre.abs()).sqrt()).min(PI);
             for turn in 0..turns {
                 let unit = cis(arc * (turn as f64 + 0.5) / turns as f64);
                 let (x, y) = (-radius.copysign(centre) * unit.re, radius * unit.im);
-                let branch = |shift: f64| modulus((x - shift).powi(2) + y * y);
-                let product = alone.unwrap_or_else(|| branch(half) * branch(-half));
                 let maxwell = exp(-(x + centre).powi(2) - y * y);
-                mean += 2.0 * radius * weight * maxwell * product * arc / (PI * turns as f64);
+                mean += 2.0 * radius * weight * maxwell * intensity * arc / (PI * turns as f64);
             }
         }
         common * mean

@@ -10,7 +10,7 @@ use crate::collision::{Model, SPEEDS, Tracers};
 use crate::process::step::{Step, add_with_residue};
 use crate::process::times::Times;
 use crate::simd::math::{at_least, at_most};
-use crate::simd::{Lane, at_width, stage};
+use crate::simd::{Lane, Mask, at_width, stage};
 use crate::vector::Vec3;
 
 /// A flight whose rates are integrated changes U by at most this share of the slowest gas's speed.
@@ -19,10 +19,9 @@ const STRIDE: f64 = 0.125;
 
 pub struct Force {
     pub acceleration: Vec3,
-    /// R and S, shaped (level, cell).
+    /// R and S, shaped (level, cell). One more cell, for all that is too fast, has R = ∞.
     lines: Vec<[f64; 2]>,
     cells: usize,
-    top_speed: f64,
     stride: f64,
     has_tiny_kicks: bool,
 }
@@ -41,7 +40,7 @@ fn best_lines(bounds: &[f64], force: f64) -> Vec<[f64; 2]> {
     let pace = |[first, slope]: [f64; 2]| first + (first * first + 4.0 * slope).sqrt();
     let mut best = vec![[largest, 0.0]; bounds.len()];
     let (mut per_speed, mut first) = (largest / width(0), vec![0.0; bounds.len()]);
-    for _ in 0..100 {
+    for _ in 0..180 {
         // One sweep each way carries every bound to the other cells, less what the slope adds.
         let mut carried = 0.0f64;
         for (cell, &bound) in bounds.iter().enumerate() {
@@ -57,7 +56,7 @@ fn best_lines(bounds: &[f64], force: f64) -> Vec<[f64; 2]> {
                 best[cell] = line;
             }
         }
-        per_speed /= 1.5;
+        per_speed /= 1.25;
     }
     best
 }
@@ -68,11 +67,12 @@ impl Force {
         let top_speed = top_speed.min(model.top_speed());
         let (bounds, force) = (model.bounds_by_cell(top_speed), acceleration.norm());
         let slowest = model.channels.iter().map(|channel| channel.speed).fold(1.0, f64::min);
+        let lines =
+            |bounds: &Vec<f64>| best_lines(bounds, force).into_iter().chain([[f64::INFINITY, 0.0]]);
         Self {
             acceleration,
-            lines: bounds.iter().flat_map(|bounds| best_lines(bounds, force)).collect(),
-            cells: bounds[0].len(),
-            top_speed,
+            lines: bounds.iter().flat_map(lines).collect(),
+            cells: bounds[0].len() + 1,
             stride: STRIDE * slowest / force,
             has_tiny_kicks: model.has_tiny_kicks(),
         }
@@ -85,7 +85,7 @@ impl Force {
 
     #[inline(always)]
     fn look_up<const N: usize>(&self, Tracers { momenta, levels }: Tracers, out: &mut Ceilings) {
-        let speed: [f32; N] = stage!(|i| momenta.get(i).single().norm());
+        let speed: [f32; N] = stage!(|i| (momenta.get(i).dot(momenta.get(i)) as f32).sqrt());
         let last = self.cells as u32 - 1;
         let places: [u32; N] =
             stage!(|i| levels[i] * self.cells as u32 + SPEEDS.single_cell(speed[i]).min(last));
@@ -114,6 +114,11 @@ impl Force {
         (waits, Ceilings { first, slope }): (&[f32], &Ceilings),
         (times, stops): (&Times, bool),
     ) -> Result<(), Stop> {
+        if Mask::any::<N>(|i| first[i] > f64::MAX)
+            && let Some(lane) = Mask::of::<N>(|i| first[i] > f64::MAX).and(step.live).next()
+        {
+            return Err(Stop::TooFast { speed: step.momenta.get(lane).norm() });
+        }
         let (waits, last) = (&waits[..N], times.last());
         let longest: [f64; N] = if stops {
             stage!(|i| at_most(until(times.at(step.next_output(i)), clock[i]), self.stride))
@@ -142,11 +147,7 @@ impl Force {
                 momenta.set(i, momenta.get(i) + acceleration * duration[i]);
             }
         }
-        let squares: [f64; N] = stage!(|i| momenta.get(i).dot(momenta.get(i)));
-        if squares.iter().fold(true, |all, &square| all & (square <= self.top_speed.powi(2))) {
-            return Ok(());
-        }
-        Stop::if_any_above(step.live, &squares.map(f64::sqrt), self.top_speed)
+        Ok(())
     }
 }
 

@@ -169,7 +169,7 @@ impl Trap {
             ceilings[i] = if wait < longest { ceiling[i] } else { f64::INFINITY };
         }
         // A lane that is idle must not go on heating.
-        for lane in Mask(!live.0 & u64::MAX >> (64 - N)) {
+        for lane in Mask(!live.0).take_while(|&lane| lane < N) {
             orbits.positions.set(lane, Vec3::default());
             orbits.momenta.set(lane, Vec3::default());
         }

@@ -1,0 +1,88 @@
+"""What the sample of a trapped tracer may have missed: rare kicks, stragglers and a heavy tail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Real
+from .._compile.flow import Flow
+from .._compile.forced import friction
+from .._compile.states import Momenta
+from .._compile.trap import CompiledTrap
+from .._describe.states import GaussianState
+from .._running import doubt
+from .._running.doubt import Estimates, Risk
+from .._running.forecast import RareKicks, Stragglers, Unseen
+from .._running.tails import Tail
+
+_ROOT, _ENERGY, _SQUARE = (slice(i, i + 1) for i in range(3))
+
+
+class TrapForecast:
+    """Arrays are shaped (T, 3), or (T, 1) for the energy. Energies are in M v_mp²/2."""
+
+    def __init__(self, setup: dict[str, Any], trap: CompiledTrap, estimates: Estimates) -> None:
+        self._setup, self._trap, self._estimates = setup, trap, estimates
+        self._times = times = np.unique(setup["times"])
+        drag = friction(trap.model, trap.speeds.typical, times[-1]).drag
+        turning, recent = np.hypot(trap.frequencies, drag), 1 / np.maximum(times, 1e-100)[:, None]
+        # How far a change of velocity has moved the tracer, and its share in the U² of one axis.
+        # Both are root mean squares, over its direction and its time.
+        length = 1 / np.hypot(turning, 1.2 * recent)
+        share = 0.27 + 0.18 * (recent / np.hypot(turning, recent)) ** 2
+        #: For each mean, the power of the energy that it grows with, and its size at the energy 1.
+        self.sizes: dict[str, tuple[float, Real]] = {
+            "mean_position": (0.5, 0.41 * length),
+            "mean_momentum": (0.5, np.sqrt(0.7 * share)),
+            "position_square": (1, 0.27 * length**2),
+            "momentum_square": (1, share),
+            "energy": (1, np.full((len(times), 1), 1 / trap.model.mass_ratio)),
+        }
+        if hbar := setup["model"].hbar:
+            self.sizes["phonons"] = 1, np.full_like(share, 0.45) * trap.per_phonon(hbar)
+
+    def _risk(self, name: str, unseen: Unseen, message: str) -> Risk:
+        return doubt.from_events(name, unseen.of(0) if name == "energy" else unseen, message)
+
+    def of_kicks(self, count: int, weight: Real) -> Iterator[Risk]:
+        """A mean over survivors gives each trajectory this `weight` in its error."""
+        trap, speed = self._trap, self._trap.speeds.typical
+        flow = Flow(trap.model, speed**2, 0, 2 * self._times[-1])
+        rare = RareKicks(flow, self._times, count, largest=math.sqrt(trap.depth) + 2 * speed)
+        changes = [np.sqrt(rare.square), np.minimum(np.abs(rare.energy), trap.depth), rare.square]
+        kicks = rare.unseen(np.array(changes)).times(weight)
+        for name, (power, size) in self.sizes.items():
+            unseen = kicks.of(_ENERGY if power == 1 else _ROOT).times(size)
+            if name.endswith("_square"):  # (X + δX)² = X² + 2 X δX + δX²
+                lever = self.sizes["mean_" + name.removesuffix("_square")][1]
+                crossed = kicks.of(_ROOT).times(2 * np.sqrt(self._estimates[name][0]) * lever)
+                unseen = kicks.of(_SQUARE).times(size).plus(crossed)
+            yield self._risk(name, unseen, doubt.RARE_KICKS)
+
+    def of_stragglers(self, count: int, weight: Real) -> Iterator[Risk]:
+        trap, model = self._trap, self._setup["model"]
+        start = Momenta(GaussianState((0, 0, trap.speeds.typical), 0), self._setup["level"])
+        if not Stragglers.matter(model, start, count):
+            return
+        slow = Stragglers(model, start, self._times, count)
+        mean = self._estimates["energy"][0][:, None] * model.mass_ratio
+        excess = np.maximum(2 * slow.speed**2 - mean, 0)
+        strays = slow.unseen(np.array([np.sqrt(excess), excess])).times(weight)
+        shares = 2 * trap.energies / trap.energies.sum()
+        for name, (power, size) in self.sizes.items():
+            size = size if name == "energy" else size * shares**power
+            unseen = strays.of(_ENERGY if power == 1 else _ROOT).times(size)
+            yield self._risk(name, unseen, doubt.STRAGGLERS)
+
+    def of_tail(self, tail: Tail) -> Iterator[Risk]:
+        trap, unit = self._trap, self._trap.model.hottest
+        # Neither what is left of a hot start, nor a tail that the depth cuts off, can diverge.
+        hottest = tail.hottest * unit
+        may_diverge = (hottest > 10 * trap.energies.sum()) & (100 * hottest < trap.depth)
+        for name, (power, size) in self.sizes.items():
+            size = size[:, 0] if name == "energy" else size
+            yield from tail.risks(name, power, size * unit**power, may_diverge)
