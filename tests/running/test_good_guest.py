@@ -46,6 +46,9 @@ CTRL_C = """
         "np.arange(90).reshape(30, 3), 1), np.arange(1e3, 1e5, 1e3), np.arange(1e4))",
         "qlbe.sample_momenta(model, (4, 0, 0), 1e10, n_trajectories=1)",
         "qlbe.simulate_trajectory(qlbe.Model(1, qlbe.SWave(0.1)), (4, 0, 0), 2e7)",
+        "qlbe.simulate_relaxation(model, (0, 0, 0), 1e10, force=(0, 0, 1), n_trajectories=1)",
+        "qlbe.simulate_transport(qlbe.Model(1e-7), 1e-7, n_trajectories=1)",
+        "qlbe.simulate_trap(model, qlbe.Trap(1), qlbe.TrapState(), 1e10, n_trajectories=1)",
         # These spend seconds on their tables.
         "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.HardSphere(100)), (90, 0, 0), 1e3)",
         "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.Potential("

@@ -285,3 +285,13 @@ def test_gravity_and_a_field_in_si():
 def test_bad_forces(force, error, message):
     with pytest.raises(error, match=message):
         qlbe.simulate_relaxation(qlbe.Model(1), (0, 0, 0), 1, force=force)
+
+
+def test_runaways_that_a_small_sample_lacks_are_in_its_error_bar():
+    """One tracer in a thousand crosses the barrier of the friction, and they carry the energy."""
+    model, options = qlbe.Model(1, qlbe.GaussianCrossSection(1)), {"force": (0, 0, 0.025)}
+    with pytest.warns(qlbe.AccuracyWarning, match="mean_square.*far beyond the rest"):
+        few = qlbe.simulate_relaxation(model, (0, 0, 0), 3e3, n_trajectories=100, seed=1, **options)
+    many = qlbe.sample_momenta(model, (0, 0, 0), 3e3, n_trajectories=5e4, seed=2, **options)
+    truth = (many**2).sum(axis=2).mean()
+    assert 1.5 * few.mean_square[0] < truth < few.mean_square[0] + few.mean_square_err[0]

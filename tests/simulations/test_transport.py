@@ -134,6 +134,17 @@ def test_a_tracer_that_runs_away_is_an_error(model, force):
         qlbe.simulate_transport(model, force, seed=1)
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_power_law_tail_of_an_s_wave_is_in_the_error_bars():
+    """Its friction force levels off, so the diffusion diverges at a force that it still holds."""
+    model = qlbe.Model(1, qlbe.SWave(1))
+    runs = [qlbe.simulate_transport(model, 0.1, n_trajectories=1000, seed=s) for s in range(40)]
+    values, errors = np.transpose([(r.diffusion_along, r.diffusion_along_err) for r in runs])
+    assert np.all(np.abs(values - values.mean()) < 3 * errors) and np.median(errors) < 1.5
+    with pytest.warns(qlbe.AccuracyWarning, match="diffusion_along.*far beyond the rest"):
+        qlbe.simulate_transport(model, 0.2, n_trajectories=1000, seed=1)
+
+
 def test_a_memory_that_the_model_did_not_foresee_warns(monkeypatch):
     steady = transport.steady_under(qlbe._compile.model.compile_model(qlbe.Model(1)), 0.33004887)
     short = steady._replace(tail=steady.tail._replace(memory=1.5))

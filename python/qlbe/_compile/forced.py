@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from typing import NamedTuple
@@ -48,8 +49,10 @@ class Friction(NamedTuple):
 def friction(model: CompiledModel, speed: float, age: float = _FOREVER) -> Friction:
     speed = min(speed, known_speed(model))
     for law, each in model.elastic:  # in long strides, so that tables are seldom built again
-        if law.tables(0).speed < speed / each.speed:
-            law.tables(1.5 * speed / each.speed)
+        for stride in 4, 1.5:
+            if law.tables(0).speed < speed / each.speed:
+                with contextlib.suppress(ValueError):  # it has too many waves to reach that far
+                    law.tables(stride * speed / each.speed)
     kicks = kick_law(model, speed, age)
     return Friction(max(model.recoil * kicks.drag, 1e-300), max(kicks.cooling, 1e-300))
 
@@ -136,12 +139,22 @@ def flow_under(
     return ForcedFlow(model, square, mean, force, end)
 
 
+class Excursion(NamedTuple):
+    """To a speed far above the usual ones, at which the friction is much weaker."""
+
+    speed: float
+    chance: float  # of being near that speed, on the safe side
+    duration: float  # infinite for a tracer that runs away
+    distance: float
+
+
 class Tail(NamedTuple):
     """How far the distribution of the speed reaches."""
 
     speed: float
     rarity: float  # minus the logarithm of the chance of that speed, or of running away
     memory: float  # the time after which even its slowest part has forgotten its start
+    excursions: tuple[Excursion, ...]  # the fastest first
 
     @property
     def is_held(self) -> bool:
@@ -152,13 +165,23 @@ def tail_from(model: CompiledModel, force: float, speed: float, limit: float = m
     """From this speed up, until the tracer never gets there or the `limit` is reached."""
     speed, limit = max(speed, math.sqrt(model.hottest)), min(limit, known_speed(model))
     rarity, memory, held = 0.0, 0.0, speed
+    usual, strongest, holding, excursions = math.inf, 0.0, 0.0, []
     while rarity < _NEVER and speed < limit:
         rates = friction(model, speed)
         if slope := rates.rarity(force, speed, model.hottest):
             memory, held = max(memory, (_FORGOTTEN - rarity) / min(rates)), speed
+            usual, strongest, holding = min(usual, speed), max(strongest, rates.drag), rates.drag
         step = min(0.19 * speed, 4 / (slope or 1e-300))
+        if speed > 4 * usual and rates.drag < strongest / 2:
+            # Those that cross the barrier pass each later speed in the time that the force takes.
+            chance = math.exp(-rarity) * (-math.expm1(-slope * step) or holding * step / force)
+            # The force does the work of getting there, unless it is too weak and the gas does.
+            climb = min(rates.gained(force) / model.hottest, 1) * speed**2 / (2 * force)
+            duration = 1 / min(rates) if slope else math.inf
+            excursions.append(Excursion(speed, chance, duration, climb + speed / rates.drag))
         speed, rarity = speed + step, rarity + slope * step
-    return Tail(min(speed if rarity >= _NEVER else 4 * held, limit), rarity, memory)
+    top = min(speed if rarity >= _NEVER else 4 * held, limit)
+    return Tail(top, rarity, memory, tuple(reversed(excursions)))
 
 
 def weakest(model: CompiledModel, speed: float) -> CompiledModel:

@@ -32,6 +32,11 @@ STRAGGLERS = (
     "{names}: a handful of the {count} trajectories stay far from the rest, or would if there "
     "were more. {span} the error bar is a forecast from the model. Use more trajectories"
 )
+RUNAWAYS = (
+    "{names}: the friction falls with the speed, so the force takes a handful of the {count} "
+    "trajectories far beyond the rest, or would if there were more. The error bar is a forecast "
+    "from the model. Use a weaker force"
+)
 _OUTLIER = (
     "{names}: one of the {count} trajectories outweighs all others. {span} the error bar may be "
     "too small. Use more trajectories"

@@ -19,6 +19,7 @@ from .. import _core
 from .._base.checks import Real
 from .._compile import motion
 from .._compile.flow import Flow
+from .._compile.forced import tail_from, weakest
 from .._compile.kick_law import kick_law, slowest, steady_square
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, ProbeArguments, Recoiling, branches_of
@@ -172,21 +173,46 @@ def recoil_changes(
     return np.asarray(np.hypot(overlap, dephasing(wavenumber**2 * turned)))
 
 
-class Stragglers:
-    """The trajectories that stay far from the rest: from a rare start, or with no hard kick yet.
+class RareGroups:
+    """Groups of trajectories with these chances, shaped (T, group), from the outermost in."""
 
-    The arrays are shaped (T, group), for groups of starts from the outermost in.
-    """
+    def __init__(self, chances: Real, count: int) -> None:
+        # A group that holds much of the ensemble is no rarity.
+        self._count, self._counts = count, _by_band(count * np.where(chances < 0.2, chances, 0))
+
+    def unseen(self, changes: Real) -> Unseen:
+        """For how far each group is from the mean, shaped (estimate, T, group): (T, estimate)."""
+        bias = np.einsum("tg,etg->te", self._counts[0], np.abs(changes))
+        few, more = np.einsum("btg,etg->bte", self._counts[1:], changes * changes)
+        return _from_bands(bias, few, more).times(1 / self._count)
+
+
+class Runaways(RareGroups):
+    """The trajectories that a force takes to speeds at which the friction is weak."""
+
+    def __init__(
+        self, model: CompiledModel, start: Momenta, force: Real, times: Real, count: int
+    ) -> None:
+        strength = float(np.linalg.norm(force))
+        limit = start.speeds.top + strength * times[-1]
+        tail = tail_from(weakest(model, start.speeds.typical), strength, 0, limit)
+        speeds, chances, *_ = np.reshape(tail.excursions, (-1, 4)).T
+        self.speed, self.direction = np.tile(speeds, (len(times), 1)), force / strength
+        is_reached = self.speed - start.speeds.typical < strength * times[:, None]
+        super().__init__(chances * is_reached * (times[:, None] > 0), count)
+
+
+class Stragglers(RareGroups):
+    """The trajectories that stay far from the rest: from a rare start, or with no hard kick yet."""
 
     def __init__(self, model: AnyModel, start: Momenta, times: Real, count: int) -> None:
-        self._count, momenta, chances = count, *self._groups(start, count)
+        momenta, chances = self._groups(start, count)
         self.first_speed = np.linalg.norm(momenta, axis=1)
         self.direction = momenta / np.maximum(self.first_speed, 1e-300)[:, None]
         compiled = compile_model(model, start.level)
         paths = [self._path(compiled, speed, times) for speed in self.first_speed.tolist()]
         self.speed, spared = np.transpose(paths, (1, 2, 0))
-        # A group that holds much of the ensemble is no rarity.
-        self._counts = _by_band(count * np.where(chances * spared < 0.2, chances * spared, 0))
+        super().__init__(chances * spared, count)
 
     @staticmethod
     def matter(model: AnyModel, start: Momenta, count: int) -> bool:
@@ -229,12 +255,6 @@ class Stragglers:
             np.exp(np.interp(times, knot_times, log_speeds)),
             np.exp(-np.interp(times, knot_times, hazards)),
         )
-
-    def unseen(self, changes: Real) -> Unseen:
-        """For how far each group is from the mean, shaped (estimate, T, group): (T, estimate)."""
-        bias = np.einsum("tg,etg->te", self._counts[0], np.abs(changes))
-        few, more = np.einsum("btg,etg->bte", self._counts[1:], changes * changes)
-        return _from_bands(bias, few, more).times(1 / self._count)
 
 
 class Weights(NamedTuple):

@@ -22,7 +22,7 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks, Stragglers, Unseen
+from .._running.forecast import RareKicks, Runaways, Stragglers, Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
@@ -112,12 +112,16 @@ class RelaxationResult(Ensemble):
         further = np.maximum(kicks.square + 2 * kicks.spread * kicks.speed * kicks.along, 0)
         unseen = kicks.unseen(_changes(steps, kicks.energy, further))
         yield from _risks_of(unseen, mean, doubt.RARE_KICKS)
+        groups: dict[str, Stragglers | Runaways] = {}
         if Stragglers.matter(model, start, sums.count):
-            rare = Stragglers(model, start, times, sums.count)
+            groups[doubt.STRAGGLERS] = Stragglers(model, start, times, sums.count)
+        if setup["force"] is not None:
+            groups[doubt.RUNAWAYS] = Runaways(compiled, start, setup["force"], times, sums.count)
+        for message, rare in groups.items():
             steps = np.moveaxis(rare.speed[..., None] * rare.direction - mean[:, None], 2, 0)
             further = np.maximum(np.square(steps).sum(0) - 2 * estimates["kappa2"][0][:, None], 0)
             changes = _changes(steps, np.maximum(rare.speed**2 - mean_square[:, None], 0), further)
-            yield from _risks_of(straying := rare.unseen(changes), mean, doubt.STRAGGLERS)
+            yield from _risks_of(straying := rare.unseen(changes), mean, message)
             unseen = unseen.plus(straying)
         squares = powers.reshape(_core.GROUPS, -1, 16)[:, :, 3]
         yield doubt.from_outliers("mean_square", sums, squares, unseen.floor[:, 3])

@@ -25,7 +25,7 @@ from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks
+from .._running.forecast import RareKicks, unseen_events
 from .._running.options import Options
 from .._running.result import Ensemble, sums_of
 from .._running.sums import Sums
@@ -138,6 +138,13 @@ class TransportResult(Ensemble):
         unseen = kicks.unseen(changes)
         for name, column in zip(_NAMES, (0, 1, 2, 2), strict=True):
             yield doubt.from_events(name, unseen.of(column), _RARE)
+        steady = steady_under(model, setup["force"])
+        if steady and (held := [e for e in steady.tail.excursions if e.duration < math.inf]):
+            speed, chance, duration, moved = np.transpose(held)
+            changes = np.array([moved, speed**2 * duration, moved**2 / 2, moved**2 / 12]) / window
+            unseen = unseen_events(chance / duration, changes, window, sums.count)
+            for column, name in enumerate(_NAMES):
+                yield doubt.from_events(name, unseen.of(column), doubt.RUNAWAYS)
         products = sums.values[:, 2 * BLOCKS, None]
         outliers = doubt.from_outliers("diffusion_along", sums, products)
         yield outliers._replace(message=_RARE)
@@ -199,9 +206,8 @@ class _Transport(ensemble.Job[TransportResult]):
 
 def _steady(model: CompiledModel, force: float) -> Steady:
     if (steady := steady_under(model, force)) is None:
-        where = "any speed"
-        if (known := known_speed(model)) < MAX_SPEED:
-            where += f" up to {known:.3g}, where its table ends"
+        known = known_speed(model)
+        where = f"any speed up to {known:.3g}" + ", where its table ends" * (known < MAX_SPEED)
         raise ValueError(
             f"the tracer runs away: the friction cannot hold force = {force:g} at {where}, so "
             "there is no steady state. Use a weaker force, or follow it with "
