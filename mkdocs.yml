@@ -17,6 +17,8 @@ nav:
   - levels.md
   - spectroscopy.md
   - position-space.md
+  - forces.md
+  - traps.md
   - theory-and-plots.md
   - error-bars.md
   - scans.md

@@ -51,8 +51,20 @@ impl From<std::collections::TryReserveError> for Stop {
 
 /// A vector whose length the user sets. `vec!` would abort the process if memory ran out.
 pub fn filled<T: Clone>(value: T, length: usize) -> Result<Vec<T>, Stop> {
-    let mut values = Vec::new();
+    filled_while(value, length, || Ok(()))
+}
+
+/// The same, until `check` fails. Touching hundreds of megabytes would hold up Ctrl-C.
+pub fn filled_while<T: Clone>(
+    value: T,
+    length: usize,
+    check: impl Fn() -> Result<(), Stop>,
+) -> Result<Vec<T>, Stop> {
+    let (mut values, piece) = (Vec::new(), 1 + (1 << 20) / size_of::<T>());
     values.try_reserve_exact(length)?;
-    values.resize(length, value);
+    while values.len() < length {
+        check()?;
+        values.resize(length.min(values.len() + piece), value.clone());
+    }
     Ok(values)
 }

@@ -31,7 +31,7 @@ pub fn run(
     pairs: impl Iterator<Item = (Pair, Key)>,
     curves: &mut Curves,
 ) -> Result<(), Stop> {
-    let (model, traces) = (course.model, Traces::new(course.times, 4)?);
+    let (model, traces) = (course.model, Traces::new(course, 4)?);
     let paths = Paths { phases: Phases::new(course.motion.acceleration()), ..Paths::default() };
     let mut process = Excess { model, anchor, curves, traces, paths, room: Lane::default() };
     lanes::run(course, pairs.zip([false, true].into_iter().cycle()), &mut process)

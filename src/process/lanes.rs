@@ -135,9 +135,12 @@ fn advance<P: Process, const N: usize>(
     let draw =
         |process: &mut P, streams: &mut Streams, variates: &mut [Variates], luck: &mut Luck| {
             vectorised!({
-                luck.waits = exponentials(&streams.draw());
-                if !is_free {
-                    luck.thinning = streams.draw();
+                if is_free {
+                    luck.waits = exponentials(&streams.draw());
+                } else {
+                    let mut words = [Lane::default(); 2];
+                    streams.fill(&mut words);
+                    (luck.waits, luck.thinning) = (exponentials(&words[0]), words[1]);
                 }
                 process.draw_variates(model, streams, variates);
             })

@@ -19,7 +19,7 @@ use super::traces::Line;
 use crate::collision::{Amplitudes, Factors, Model, Tracers};
 use crate::simd::math::{arg, at_least, ln};
 use crate::simd::{Lane, Mask, Vectors, stage};
-use crate::{Stop, filled};
+use crate::{Stop, filled_while};
 
 /// One of the branches other than the guide, in each lane.
 #[derive(Clone, Default)]
@@ -57,14 +57,14 @@ pub struct Branches {
 
 impl Branches {
     pub fn new(
-        Course { model, motion, .. }: Course,
+        Course { model, motion, watch, .. }: Course,
         count: usize,
         hbar: Option<f64>,
     ) -> Result<Self, Stop> {
         let (guides, of_guide, momenta, amplitudes) = Default::default();
         let branch = Branch { phases: Phases::new(motion.acceleration()), ..Branch::default() };
-        let (others, factors, per_hbar) =
-            (filled(branch, count - 1)?, model.factors(), hbar.map_or(0.0, f64::recip));
+        let others = filled_while(branch, count - 1, || watch.check())?;
+        let (factors, per_hbar) = (model.factors(), hbar.map_or(0.0, f64::recip));
         Ok(Self { others, guides, of_guide, factors, per_hbar, momenta, amplitudes })
     }
 

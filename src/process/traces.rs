@@ -3,6 +3,7 @@
 //! A flight holds only a few outputs, and their exponentials and sines would fill a vector poorly.
 //! So a flight just notes the exponents and phases, and whole blocks are evaluated later.
 
+use super::lanes::Course;
 use super::step::Step;
 use super::times::Times;
 use crate::Stop;
@@ -38,10 +39,14 @@ impl Window<'_> {
 }
 
 impl<'a> Traces<'a> {
-    pub fn new(times: &'a Times, planes: usize) -> Result<Self, Stop> {
+    pub fn new(Course { times, watch, .. }: Course<'a>, planes: usize) -> Result<Self, Stop> {
         let wanted = (4 * LANES / planes).clamp(BLOCK, LANES).min(times.count().max(BLOCK));
         let window = wanted.next_power_of_two();
-        Ok(Self { times, window, values: Aligned::zeros(LANES * planes * (window + BLOCK))? })
+        Ok(Self {
+            times,
+            window,
+            values: Aligned::zeros_while(LANES * planes * (window + BLOCK), || watch.check())?,
+        })
     }
 
     /// Notes the flight of each lane that is seen. `evaluate(lane, window)` gets each window once

@@ -55,7 +55,7 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
             return Ok(());
         }
         let (blender, densities, rows, first_weights, growth, slope, room) = Default::default();
-        let (model, traces) = (course.model, Traces::new(course.times, 2)?);
+        let (model, traces) = (course.model, Traces::new(course, 2)?);
         let mut process = Self {
             model,
             factors: model.factors(),

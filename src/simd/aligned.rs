@@ -1,6 +1,6 @@
 //! An array that starts on a cache line, so that no whole vector in it straddles two.
 
-use crate::{Stop, filled};
+use crate::{Stop, filled_while};
 use std::ops::{Deref, DerefMut, Range};
 
 pub struct Aligned {
@@ -10,8 +10,12 @@ pub struct Aligned {
 
 impl Aligned {
     pub fn zeros(length: usize) -> Result<Self, Stop> {
+        Self::zeros_while(length, || Ok(()))
+    }
+
+    pub fn zeros_while(length: usize, check: impl Fn() -> Result<(), Stop>) -> Result<Self, Stop> {
         const SPARE: usize = 7;
-        let values = filled(0.0, length + SPARE)?;
+        let values = filled_while(0.0, length + SPARE, check)?;
         let first = values.as_ptr().align_offset(64).min(SPARE);
         Ok(Self { values, used: first..first + length })
     }

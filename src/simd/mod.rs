@@ -105,7 +105,11 @@ impl Mask {
     /// Whether that set has a member, which is quicker to find.
     #[inline(always)]
     pub fn any<const N: usize>(holds: impl Fn(usize) -> bool) -> bool {
-        (0..N).fold(0, |any, i| any | u64::from(holds(i)).wrapping_neg()) != 0
+        let mut any = 0;
+        for i in 0..N {
+            any |= u64::from(holds(i)).wrapping_neg();
+        }
+        any != 0
     }
 
     #[inline(always)]

@@ -43,8 +43,7 @@ impl<'a> Jumps<'a> {
         weights: &'a mut [f64],
     ) -> Result<Self, Stop> {
         let branches = Branches::new(course, mixture.branches, hbar)?;
-        let (traces, walkers) =
-            (Traces::new(course.times, 2 * branches.others.len())?, Lane::default());
+        let (traces, walkers) = (Traces::new(course, 2 * branches.others.len())?, Lane::default());
         Ok(Self {
             course,
             mixture,

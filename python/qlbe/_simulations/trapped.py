@@ -178,8 +178,8 @@ class TrapResult(Ensemble):
         if trap.is_driven:
             yield from forecast.of_tail(tails.tail_of(columns.tail.sum(axis=0)))
         else:
-            floor = sum(risk.floor for risk in kicks + strays if risk.estimate == "energy") * ratio
-            yield doubt.from_outliers("energy", sums, columns.moments[:, :, 12:].sum(axis=2), floor)
+            known = sum(risk.floor for risk in kicks + strays if risk.estimate == "energy") * ratio
+            yield doubt.from_outliers("energy", sums, columns.moments[:, :, 12:].sum(axis=2), known)
         has_escaped = np.cumsum(columns.escaped.sum(axis=0), axis=0) > 0
         yield Risk("survival", _ESCAPED, doubted=has_escaped[:, 0])
         for name in forecast.sizes:
