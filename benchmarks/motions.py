@@ -26,7 +26,7 @@ def against_tuned() -> None:
             theirs, ours = race(
                 partial(baselines.tuned_drift, ratio, force, end, count),
                 partial(qlbe.simulate_relaxation, *arguments, **options),
-                laps=7,
+                laps=15,
             )
             ratios.append(times_as(theirs.over(ours)))
         row(f"speed over that of `tuned_drift`, at {outputs} time{'s' * (outputs > 1)}", *ratios)

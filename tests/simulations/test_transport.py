@@ -120,6 +120,16 @@ def test_a_rough_sphere_settles_at_epsteins_speed():
     assert_field_agrees(result, "drift", 3e-4 / friction, max_error=3e-4)
 
 
+def test_a_tail_of_speeds_beyond_any_table_does_not_stop_a_run_that_never_gets_there():
+    """This sphere can be tabulated up to the speed 93. It drags nearly as a classical one."""
+    sphere = qlbe.Model(1, qlbe.HardSphere(100))
+    classical = qlbe.simulate_transport(qlbe.Model(1), 180, seed=1).drift
+    result = qlbe.simulate_transport(sphere, 180, n_trajectories=100, seed=1)
+    assert_field_agrees(result, "drift", classical, max_error=0.01 * classical)
+    with pytest.raises(ValueError, match="as far as the run can follow it"):
+        qlbe.simulate_transport(sphere, 1500, n_trajectories=100, seed=1)
+
+
 @pytest.mark.parametrize(
     ("model", "force"),
     [

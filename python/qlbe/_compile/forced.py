@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 from typing import NamedTuple
@@ -46,21 +45,26 @@ class Friction(NamedTuple):
         return 1 / (heat / (2 * speed) + flight)
 
 
+def _extend_tables(model: CompiledModel, needed: float, wanted: float) -> None:
+    """In long strides, because tables cost little more for reaching further."""
+    for law, each in model.elastic:
+        if law.tables(0).speed < 1.1 * needed / each.speed:
+            law.tables(1.1 * model.reach(min(wanted, known_speed(model))) / each.speed)
+
+
 def friction(model: CompiledModel, speed: float, age: float = _FOREVER) -> Friction:
     speed = min(speed, known_speed(model))
-    for law, each in model.elastic:  # in long strides, so that tables are seldom built again
-        for stride in 4, 1.5:
-            if law.tables(0).speed < speed / each.speed:
-                with contextlib.suppress(ValueError):  # it has too many waves to reach that far
-                    law.tables(stride * speed / each.speed)
+    _extend_tables(model, speed, 4 * speed)
     kicks = kick_law(model, speed, age)
     return Friction(max(model.recoil * kicks.drag, 1e-300), max(kicks.cooling, 1e-300))
 
 
 def known_speed(model: CompiledModel) -> float:
-    """The speed up to which all its tables hold."""
+    """The speed up to which all its tables hold, or can be built with room for its collisions."""
     usable = (max(c.law.top_speed - 4, c.law.top_speed / 2) * c.speed for c in model.channels)
-    return min(MAX_SPEED, *usable)
+    fastest = min(law.scatterer.fastest * each.speed for law, each in model.elastic) / 1.1
+    buildable = math.sqrt(max(fastest**2 - model.reach(0) ** 2, 4 * model.hottest))
+    return min(MAX_SPEED, buildable, *usable)
 
 
 class ForcedFlow(Flow):
@@ -180,6 +184,10 @@ def tail_from(model: CompiledModel, force: float, speed: float, limit: float = m
             duration = 1 / min(rates) if slope else math.inf
             excursions.append(Excursion(speed, chance, duration, climb + speed / rates.drag))
         speed, rarity = speed + step, rarity + slope * step
+        if slope and speed < limit:
+            _extend_tables(
+                model, speed, min(speed + max(_NEVER - rarity, 0) / slope, 5 * speed, limit)
+            )
     top = min(speed if rarity >= _NEVER else 4 * held, limit)
     return Tail(top, rarity, memory, tuple(reversed(excursions)))
 

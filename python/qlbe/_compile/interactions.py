@@ -7,7 +7,13 @@ import math
 
 from .. import _core
 from .._base.threads import all_threads
-from .._describe.potential import Potential, check_waves, curve_of, top_speed_of
+from .._describe.potential import (
+    Potential,
+    check_waves,
+    curve_of,
+    fastest_collision_of,
+    top_speed_of,
+)
 from .._describe.rough_sphere import RoughSphere
 from .encounters import Deflections, rough_kicks
 from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
@@ -47,7 +53,9 @@ def _potential(potential: Potential) -> CompiledScatterer:
             "rests on an extrapolation: add points at shorter distances"
         )
 
-    return CompiledScatterer(build, doubt=doubt)
+    return CompiledScatterer(
+        build, doubt=doubt, fastest=(fastest_collision_of(potential) - 6.5) / 1.05
+    )
 
 
 @compile_scatterer.register

@@ -37,9 +37,7 @@ def system_of(model: CompiledModel, speeds: Speeds, force: Real | None, top: flo
 def explaining(model: CompiledModel, force: Real | None) -> contextlib.AbstractContextManager[None]:
     if force is None:
         return model.explaining()
-    return model.explaining(
-        "because the friction cannot hold the force: use a weaker force, or earlier times"
-    )
+    return model.explaining("which is as far as the run can follow it: use a weaker force")
 
 
 def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: float) -> Speeds:
@@ -47,7 +45,7 @@ def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: 
     if force is None:
         return speeds
     strength = float(np.linalg.norm(force))
-    limit = min(speeds.top + strength * end, MAX_SPEED)
+    limit = min(speeds.top + strength * end, max(known_speed(model), speeds.top), MAX_SPEED)
     if model.is_plain and not model.is_built_to_order:
         return speeds._replace(top=limit)
     tail = tail_from(weakest(model, speeds.typical), strength, speeds.top, limit)

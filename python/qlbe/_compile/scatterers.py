@@ -72,6 +72,8 @@ class CompiledScatterer(NamedTuple):
     doubt: Callable[[float, float], str] | None = None
     # For a rough surface: a heavy tracer's friction over a smooth one's, and its temperature.
     surface: tuple[float, float] | None = None
+    # The fastest tracer for which tables can be built.
+    fastest: float = math.inf
 
 
 @functools.singledispatch
@@ -125,9 +127,10 @@ def _s_wave(wave: SWave) -> CompiledScatterer:
 
 @compile_scatterer.register
 def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
+    limit = _LARGEST_KR / sphere.size - 6.5
+
     def build(order: Order) -> Tables:
-        if sphere.size * (order.speed + 6.5) > _LARGEST_KR:
-            limit = _LARGEST_KR / sphere.size - 6.5
+        if order.speed > limit:
             raise ValueError(
                 f"this hard sphere is tabulated for speeds up to {limit:.4g} "
                 f"(kR = {_LARGEST_KR:,}), but the tracer may reach {order.speed:.4g}. So fast a "
@@ -137,7 +140,7 @@ def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
         top = min(max(1.1 * order.speed + 2, 1000 / sphere.size - 6.5), 1e6)
         return Tables(_core.Model.hard_sphere(order.setting, sphere.size, top), top)
 
-    return CompiledScatterer(build)
+    return CompiledScatterer(build, fastest=limit)
 
 
 @compile_scatterer.register

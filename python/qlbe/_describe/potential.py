@@ -138,6 +138,14 @@ def top_speed_of(potential: Potential) -> float:
     return math.sqrt(potential.values[0] / 2) if starts_on_wall else math.inf
 
 
+def fastest_collision_of(potential: Potential) -> float:
+    """Roughly the largest relative speed that both the wall and the limit of waves allow."""
+    speed, top = 1.0, min(top_speed_of(potential), checks.MAX_SPEED)
+    while (faster := 1.1 * speed) < top and curve_of(potential).count_waves(faster) <= MAX_WAVES:
+        speed = faster
+    return speed
+
+
 def check_waves(potential: Potential, speed: float) -> None:
     if (waves := curve_of(potential).count_waves(speed)) > MAX_WAVES:
         raise ValueError(

@@ -174,6 +174,7 @@ class _Transport(ensemble.Job[TransportResult]):
     def __init__(self, steady: Steady, **setup: Any) -> None:
         self.setup, self.model, self.top = setup, setup["model"], steady.tail.speed
         self.speeds = Speeds(math.sqrt(steady.square), self.top)
+        self.may_run_away = bool(steady.tail.excursions)
         self.force = np.array([0, 0, setup["force"]]) if setup["force"] else None
         self.times = np.arange(1, BLOCKS + 1) * (setup["settling_time"] / SETTLING)
         across = math.sqrt(max(steady.square - steady.drift**2, 0))
@@ -191,6 +192,8 @@ class _Transport(ensemble.Job[TransportResult]):
         self.work = (self.compiled.effort + 1) * count + 2 * BLOCKS
 
     def explaining(self) -> contextlib.AbstractContextManager[None]:
+        if not self.may_run_away:
+            return motion.explaining(self.compiled, self.force)
         return self.compiled.explaining(
             "and runs away: the friction cannot hold the force there, so there is no steady state. "
             "Use a weaker force, or follow it with simulate_relaxation(force=...)"
@@ -257,7 +260,7 @@ def simulate_transport(
     settling = float(f"{steady.tail.memory * SETTLING / _LAGS:.1e}")
     setup = {"initial": None, "level": chances, "force": strength, "settling_time": settling}
     result = ensemble.run(_Transport(steady, model=model, **setup), options)
-    if steady.tail.rarity < 20:
+    if steady.tail.excursions and steady.tail.rarity < 20:
         warn(
             "the friction falls with the speed, and barely holds the fastest tracers: some may run "
             "away in a longer time, and the error bars may be too small. Use a weaker force"

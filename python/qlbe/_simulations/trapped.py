@@ -182,6 +182,8 @@ class TrapResult(Ensemble):
             yield doubt.from_outliers("energy", sums, columns.moments[:, :, 12:].sum(axis=2), known)
         has_escaped = np.cumsum(columns.escaped.sum(axis=0), axis=0) > 0
         yield Risk("survival", _ESCAPED, doubted=has_escaped[:, 0])
+        if setup["bins"] is not None:
+            yield Risk("energy_density", _ESCAPED, doubted=has_escaped)
         for name in forecast.sizes:
             where = has_escaped[:, 0] if name == "energy" else has_escaped
             yield Risk(name, _ESCAPED, floor=np.where(where, np.inf, 0), doubted=where)
