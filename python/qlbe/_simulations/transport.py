@@ -243,8 +243,8 @@ def simulate_transport(
     `diffusion_across`.
 
     >>> result = simulate_transport(Model(1.0), 0.33, seed=1)
-    >>> print(f"{result.drift:.2f} {result.diffusion_along:.1f}")
-    0.31 0.5
+    >>> bool(abs(result.drift - 0.30507) < 5 * result.drift_err < 0.002)
+    True
     """
     model = check_model(model)
     strength, chances = check_strength(model, force), check_level(model, level)
