@@ -90,8 +90,10 @@ pub fn check<const N: usize>(
     density: &[f64; N],
     ceiling: &[f64; N],
 ) -> Result<(), Stop> {
-    let bounded = Mask::of::<N>(|i| density[i] <= ceiling[i]);
-    if bounded.and(lanes) == lanes { Ok(()) } else { Err(Stop::BrokenBound) }
+    let is_bounded = |i: usize| density[i] <= ceiling[i];
+    let is_broken =
+        Mask::any::<N>(|i| !is_bounded(i)) && Mask::of::<N>(is_bounded).and(lanes) != lanes;
+    if is_broken { Err(Stop::BrokenBound) } else { Ok(()) }
 }
 
 #[test]

@@ -12,7 +12,6 @@ pub use trap::{Axis, Orbits, Trap};
 
 use super::step::Step;
 use crate::Stop;
-use crate::simd::Mask;
 use crate::simd::math::at_least;
 use crate::simd::random::uniform;
 use crate::table::envelope;
@@ -53,9 +52,6 @@ pub fn thin<const N: usize>(step: &mut Step, words: &[u32; N]) -> Result<(), Sto
     for i in 0..N {
         let is_kept = f64::from(uniform(words[i])) * ceilings[i] < attempts.rate[i];
         attempts.size[i] = if is_kept { attempts.size[i] } else { 0.0 };
-    }
-    if !Mask::any::<N>(|i| attempts.rate[i] > ceilings[i]) {
-        return Ok(());
     }
     envelope::check::<N>(*live, attempts.rate.window(0), ceilings.window(0))
 }
