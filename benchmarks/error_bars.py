@@ -9,16 +9,13 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import census
 
 HEADINGS = ("cases", "estimate", "compared", "warned", "within 1 error", "beyond 3.5")
-# The solver takes seconds for each case of these.
-COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
-COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
-COSTLY |= dict.fromkeys(["force", "transport"], (40, 25))
 
 
 def every_family() -> None:
     failed = []
     for family in census.FAMILIES:
-        for name, tally in census.take(family, *COSTLY.get(family, (200, 6)), seed=2).items():
+        size = census.COSTLY.get(family, (200, 6))
+        for name, tally in census.take(family, *size, seed=2).items():
             compared = tally.warned + tally.trusted
             within, beyond = tally.within_one / tally.trusted, tally.beyond / tally.trusted
             cells = (

@@ -10,12 +10,15 @@ import sys
 import textwrap
 
 import numpy as np
+import pytest
 import solver
 
 import qlbe
 
 MOMENTS = ("mean", "squared_mean", "mean_square", "kappa2", "kappa3", "kappa4")
 ROUNDING = 1e-12
+# With no collision in the whole run, error bars rightly rest on the forecast alone.
+no_collisions = pytest.mark.filterwarnings("ignore:.*only a handful:qlbe.AccuracyWarning")
 
 
 def assert_agrees(value, error, truth, *, max_error, truth_error=0.0):

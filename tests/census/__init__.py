@@ -15,6 +15,10 @@ FAMILIES = {
     for module in (exact, heavy, levels, interactions, motions)
     for name, family in module.FAMILIES.items()
 }
+# The solver takes seconds for each case of these. Values are the whole census's (cases, runs).
+COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
+COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
+COSTLY |= dict.fromkeys(["force", "transport"], (40, 25))
 
 
 @dataclass

@@ -6,18 +6,7 @@ import pytest
 
 @pytest.mark.parametrize("family", census.FAMILIES)
 def test_estimates_that_do_not_warn_have_honest_errors(family):
-    is_costly = family in (
-        "relaxation",
-        "correlation",
-        "coherence",
-        "channels",
-        "ramsey",
-        "line",
-        "interactions",
-        "force",
-        "transport",
-    )
-    cases, runs = (2, 200) if is_costly else (12, 30)
+    cases, runs = (2, 200) if family in census.COSTLY else (12, 30)
     total = census.Tally()
     for tally in census.take(family, cases, runs, seed=1, most=3000).values():
         total += tally

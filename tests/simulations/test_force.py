@@ -12,14 +12,12 @@ import pytest
 import solver
 import twins
 from scipy import integrate
-from support import along_z, assert_agrees, assert_field_agrees
+from support import along_z, assert_agrees, assert_field_agrees, no_collisions
 
 import qlbe
 
 UNITS = pint.UnitRegistry()
 DOWN = np.array([0.3, 0, -0.7])
-# With no collision in the whole run, error bars rightly rest on the forecast alone.
-no_collisions = pytest.mark.filterwarnings("ignore:.*only a handful:qlbe.AccuracyWarning")
 
 
 def assert_relaxes_as(model, found, force, speed, top, **grid):

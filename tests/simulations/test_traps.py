@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import trap as exact_trap
 from scipy import stats
-from support import assert_agrees, assert_field_agrees
+from support import assert_agrees, assert_field_agrees, no_collisions
 
 import qlbe
 from qlbe import Trap, TrapState
 
 PAUL = (-0.002, -0.002, 0.004), (0.3, -0.3, 0), 20
-no_collisions = pytest.mark.filterwarnings("ignore:.*only a handful:qlbe.AccuracyWarning")
 
 
 @pytest.mark.parametrize(

@@ -21,19 +21,22 @@ from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 _ACCURACY = 1e-4
 # Of the core's rows of moments.
 _COLUMNS = 34
+# Tables reach this factor beyond the tracer's speed, and collisions this much further.
+_SLACK, _GAS_REACH = 1.05, 6.5
 
 
 @compile_scatterer.register
 def _potential(potential: Potential) -> CompiledScatterer:
     def build(order: Order) -> Tables:
         # Enough for a thermal tracer and a little more, so that one table serves most calls.
-        top = max(1.05 * order.speed, math.sqrt(46 * order.mass_ratio), 2.5)
-        if top + 6.5 > (known := top_speed_of(potential)):
+        top = max(_SLACK * order.speed, math.sqrt(46 * order.mass_ratio), 2.5)
+        if top + _GAS_REACH > (known := top_speed_of(potential)):
             raise ValueError(
-                f"collisions may reach the relative speed {top + 6.5:.3g}, and the potential's "
-                f"wall is tabulated for speeds up to {known:.3g}: start from a slower state"
+                f"collisions may reach the relative speed {top + _GAS_REACH:.3g}, and the "
+                f"potential's wall is tabulated for speeds up to {known:.3g}: start from a slower "
+                "state"
             )
-        check_waves(potential, top + 6.5)
+        check_waves(potential, top + _GAS_REACH)
         core, error, rows = curve_of(potential).model(order.setting, top, all_threads())
         doubt = (
             f"the potential has more resonances than its table can hold, so rates are good to "
@@ -53,9 +56,8 @@ def _potential(potential: Potential) -> CompiledScatterer:
             "rests on an extrapolation: add points at shorter distances"
         )
 
-    return CompiledScatterer(
-        build, doubt=doubt, fastest=(fastest_collision_of(potential) - 6.5) / 1.05
-    )
+    fastest = (fastest_collision_of(potential) - _GAS_REACH) / _SLACK
+    return CompiledScatterer(build, doubt=doubt, fastest=fastest)
 
 
 @compile_scatterer.register

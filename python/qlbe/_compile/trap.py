@@ -27,7 +27,7 @@ class CompiledTrap:
             (frequency, each.series.tolist(), each.gain)
             for frequency, each in zip(trap.frequencies.tolist(), solutions, strict=True)
         )
-        stretch = np.abs([each.series.sum() for each in solutions])
+        stretch = np.array([each.stretch for each in solutions])
         scales = np.array([trap.frequencies / stretch, stretch])
         means = np.array([state.position, state.momentum]) * scales
         spreads = np.array([state.position_std, state.momentum_std]) * scales

@@ -26,6 +26,11 @@ class Floquet(NamedTuple):
     series: Real  # cₙ from n = −K to K, with Σ cₙ² (β + 2n) = β
 
     @property
+    def stretch(self) -> float:
+        """The factor by which micromotion widens an orbit at time 0, and narrows its momenta."""
+        return abs(float(self.series.sum()))
+
+    @property
     def slopes(self) -> Real:
         """The series of x′/iβ."""
         orders = np.arange(len(self.series)) - len(self.series) // 2

@@ -159,7 +159,7 @@ class Trap(Value):
         if model.hbar:
             least = model.hbar * trap.frequencies / 2
             spread = np.sqrt(least / np.tanh(least / np.maximum(variance, least / 40)))
-        stretch = np.abs([each.series.sum() for each in solutions_of(trap)])
+        stretch = np.array([each.stretch for each in solutions_of(trap)])
         return TrapState(0, 0, spread / trap.frequencies * stretch, spread / stretch)
 
     def __repr__(self) -> str:

@@ -172,14 +172,14 @@ class _Transport(ensemble.Job[TransportResult]):
     result_type = TransportResult
 
     def __init__(self, steady: Steady, **setup: Any) -> None:
-        self.setup, self.model, self.top = setup, setup["model"], steady.tail.speed
-        self.speeds = Speeds(math.sqrt(steady.square), self.top)
+        self.setup, self.model = setup, setup["model"]
+        self.speeds = Speeds(math.sqrt(steady.square), steady.tail.speed)
         self.may_run_away = bool(steady.tail.excursions)
         self.force = np.array([0, 0, setup["force"]]) if setup["force"] else None
         self.times = np.arange(1, BLOCKS + 1) * (setup["settling_time"] / SETTLING)
         across = math.sqrt(max(steady.square - steady.drift**2, 0))
         self.start = Momenta(np.array([across, 0, steady.drift]), setup["level"])
-        self.compiled.core(self.top)
+        self.compiled.core(self.speeds.top)
         warn_of_held_values(self.compiled, (self.speeds.typical,))
         count = self.compiled.rate(self.speeds.typical, self.times[-1]) * self.times[-1]
         if count > cost.MAX_COLLISIONS_EACH:
@@ -201,7 +201,7 @@ class _Transport(ensemble.Job[TransportResult]):
 
     def run(self, batch: _core.Batch) -> Sums:
         system = motion.system_of(
-            self.compiled, self.speeds, self.force, self.compiled.reach(self.top)
+            self.compiled, self.speeds, self.force, self.compiled.reach(self.speeds.top)
         )
         blocks = self.times, _FIRST_PRODUCT, _CHECKED_LAGS + 1
         return Sums.from_core(batch.transport(system, self.start.compiled(), *blocks))
