@@ -14,7 +14,8 @@ import qlbe
 class Case(NamedTuple):
     simulate: Callable
     collisions: float  # of one trajectory, roughly
-    truths: dict  # each estimate's true value, and how well that is known
+    truths: dict  # each estimate's true value and how well that is known, or a function of the run
+    about: str = ""  # the parameters, where the arguments of `simulate` do not show them
 
 
 def _gaussian(a):

@@ -3,11 +3,30 @@
 import census
 import pytest
 
+QUICK = ("far from equilibrium", "rare levels", "rare transitions")
+# Cases and runs. Where events are rare, the cases differ more than the runs of one do.
+SIZES = dict.fromkeys(census.FAMILIES, (12, 30)) | dict.fromkeys(census.COSTLY, (2, 200))
+SIZES |= {
+    "rare levels": (20, 5),
+    "rare correlation": (40, 6),
+    "rare releases": (40, 6),
+    "force with levels": (16, 5),
+    "transport with levels": (16, 5),
+    "harmonic with levels": (30, 5),
+    "paul with levels": (14, 4),
+    "rare speeds": (10, 8),
+    "rare transitions": (24, 8),
+    "fit": (14, 5),
+}
 
-@pytest.mark.parametrize("family", census.FAMILIES)
-def test_estimates_that_do_not_warn_have_honest_errors(family):
-    cases, runs = (2, 200) if family in census.COSTLY else (12, 30)
-    total = census.Tally()
-    for tally in census.take(family, cases, runs, seed=1, most=3000).values():
-        total += tally
-    assert total.trusted > 1000 and total.passes, total
+
+@pytest.mark.parametrize(
+    "family",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in SIZES],
+)
+def test_error_bars_are_honest(family):
+    tallies, worst = census.take(family, *SIZES[family], seed=1, most=3000)
+    total = sum(tallies.values(), census.Tally())
+    # A package that warned of everything would otherwise pass.
+    enough = 100 if family in census.RARE else 1000
+    assert total.trusted > enough and total.passes(family), (total, worst[:3])
