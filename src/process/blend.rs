@@ -8,9 +8,9 @@ use super::motion::{Ceilings, Force};
 use super::pair::Pair;
 use crate::Stop;
 use crate::collision::{Amplitudes, Attempts, Model, Tracers, Variates};
-use crate::simd::math::{at_least, exp};
+use crate::simd::math::{at_least, at_most, exp};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{Lane, Mask, Vectors, at_width, stage};
+use crate::simd::{LANES, Lane, Mask, Vectors, at_width, stage};
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -178,7 +178,7 @@ impl Blender {
         out: &mut Ceilings,
     ) {
         let mut own = Ceilings::default();
-        *out = Ceilings::default();
+        *out = Ceilings { horizon: Lane([f64::INFINITY; LANES]), ..Ceilings::default() };
         for sign in [1.0, -1.0, 0.0] {
             let (shares, factor) =
                 if sign == 0.0 { (&self.midpoint_shares, 1.0) } else { (&self.branch_shares, 0.5) };
@@ -189,6 +189,7 @@ impl Blender {
                     let share = factor * shares[i] * (1.0 + 1e-12);
                     out.first[i] += if share > 0.0 { share * own.first[i] } else { 0.0 };
                     out.slope[i] += share * own.slope[i];
+                    out.horizon[i] = at_most(out.horizon[i], own.horizon[i]);
                 }
             });
         }

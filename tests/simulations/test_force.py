@@ -293,3 +293,44 @@ def test_runaways_that_a_small_sample_lacks_are_in_its_error_bar():
     many = qlbe.sample_momenta(model, (0, 0, 0), 3e3, n_trajectories=5e4, seed=2, **options)
     truth = (many**2).sum(axis=2).mean()
     assert 1.5 * few.mean_square[0] < truth < few.mean_square[0] + few.mean_square_err[0]
+
+
+def maxwell_molecules(ratio):
+    return qlbe.Model(ratio, qlbe.Amplitude(lambda g, theta: g**-0.5, max_speed=1e3))
+
+
+@pytest.mark.parametrize("shares", [(1, 1), (1, 0.3, 2)])
+def test_a_rate_that_is_flat_to_rounding_stays_under_its_ceiling(shares):
+    mixture = qlbe.Mixture([maxwell_molecules(1)] * len(shares), shares)
+    result = qlbe.simulate_relaxation(mixture, (1, 0, 0), [100], force=(0, 0, 10), seed=1)
+    # Each collision halves the mean velocity, at a rate that is the same at every speed.
+    assert_field_agrees(result, "mean", [(0, 0, 20 / sum(shares))], max_error=0.05)
+
+
+def test_a_force_near_the_limit_of_speeds_is_followed_or_refused_by_name():
+    result = qlbe.simulate_transport(qlbe.Model(1), 1e7, n_trajectories=300, seed=1)
+    # In a cold gas of equal hard spheres the drift is 1.1467 √force (Skullerud).
+    assert_agrees(result.drift, result.drift_err, 1.1467 * 1e7**0.5, max_error=20)
+    with pytest.raises(ValueError, match=r"reached the speed .* use a weaker force"):
+        qlbe.simulate_transport(qlbe.Model(1), 1e9, seed=1)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: qlbe.Model(1, qlbe.HardSphere(2)),
+        lambda: qlbe.Model(0.1, qlbe.SWave(1)),
+        lambda: qlbe.Model(3),
+        lambda: maxwell_molecules(1),
+        lambda: catalogue.model_of("yukawa"),
+        lambda: catalogue.model_of("van der waals"),
+        lambda: qlbe.Mixture([qlbe.Model(1, qlbe.HardSphere(1)), qlbe.Model(0.2)], (1, 0.5)),
+        lambda: qlbe.Levels([qlbe.Model(1)] * 2, (0, 1), [qlbe.Transition(1, 0, 0.7)]),
+    ],
+)
+def test_a_path_under_a_force_does_not_depend_on_the_last_time(build):
+    options = {"force": (0, 0, 0.5), "n_trajectories": 200, "seed": 1}
+    short = qlbe.sample_momenta(build(), (0, 0, 0), [1], **options)
+    long = qlbe.sample_momenta(build(), (0, 0, 0), [1, 40], **options)
+    np.testing.assert_array_equal(short[:, 0], long[:, 0])
+    assert len(np.unique(short[:, 0, 0])) > 20

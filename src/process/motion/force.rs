@@ -1,8 +1,11 @@
 //! A uniform force: dU/dt = a.
 //!
-//! The speed changes no faster than |a|, so a line R + St lies above the rate of attempts for all
-//! time. A table holds the best such line for each level and interval of the speed. The wait τ then
-//! solves Rτ + Sτ²/2 = an exponential variate.
+//! The speed changes no faster than |a|, so a line R + St lies above the rate of attempts. A table
+//! holds the best such line for each level and interval of the speed. The wait τ then solves
+//! Rτ + Sτ²/2 = an exponential variate.
+//!
+//! A line holds only up to a horizon, at which the flight is cut. So it rests on the rates at nearby
+//! speeds alone, and a path does not depend on how far the run's tables reach.
 
 use super::until;
 use crate::Stop;
@@ -17,63 +20,79 @@ use crate::vector::Vec3;
 /// Three Gauss nodes then err by less than the table of rates does.
 const STRIDE: f64 = 0.125;
 
+/// A flight changes U by at most this share of U, plus the slowest gas's speed.
+const HORIZON: f64 = 0.125;
+/// Covers a speed that is found in single precision.
+const MARGIN: f64 = 1e-6;
+
 pub struct Force {
     pub acceleration: Vec3,
     /// R and S, shaped (level, cell). One more cell, for all that is too fast, has R = ∞.
     lines: Vec<[f64; 2]>,
     cells: usize,
     stride: f64,
+    /// The time to the horizon from rest, and what each unit of speed adds to it.
+    horizon: [f64; 2],
     has_tiny_kicks: bool,
 }
 
-/// R and S in each lane.
+/// R and S in each lane, and the time for which they hold.
 #[derive(Default)]
 pub struct Ceilings {
     pub first: Lane<f64>,
     pub slope: Lane<f64>,
+    pub horizon: Lane<f64>,
 }
 
-/// For each cell, the line with the longest typical wait that lies above all the `bounds`.
-fn best_lines(bounds: &[f64], force: f64) -> Vec<[f64; 2]> {
-    let largest = bounds.iter().copied().fold(0.0, f64::max);
-    let width = |cell: usize| SPEEDS.edge(cell + 1) - SPEEDS.edge(cell);
-    let pace = |[first, slope]: [f64; 2]| first + (first * first + 4.0 * slope).sqrt();
-    let mut best = vec![[largest, 0.0]; bounds.len()];
-    let (mut per_speed, mut first) = (largest / width(0), vec![0.0; bounds.len()]);
-    for _ in 0..180 {
-        // One sweep each way carries every bound to the other cells, less what the slope adds.
-        let mut carried = 0.0f64;
-        for (cell, &bound) in bounds.iter().enumerate() {
-            first[cell] = bound.max(carried);
-            carried = bound.max(carried - per_speed * width(cell));
-        }
-        carried = 0.0;
-        for (cell, &bound) in bounds.iter().enumerate().rev() {
-            // The margin covers a cell that is found in single precision.
-            let line = [first[cell].max(carried), 1.0001 * per_speed * force];
-            carried = bound.max(carried - per_speed * width(cell));
-            if pace(line) < pace(best[cell]) {
-                best[cell] = line;
-            }
-        }
-        per_speed /= 1.25;
-    }
-    best
+/// How far a flight can take the speed, from the cell with this upper edge.
+fn reach(high: f64, slowest: f64) -> f64 {
+    (HORIZON * high + slowest) * (1.0 + 1e-3)
+}
+
+/// The line with the longest typical wait that lies above the `bounds` within reach of a cell.
+fn best_line(bounds: &[f64], cell: usize, slowest: f64, force: f64) -> [f64; 2] {
+    let (low, high) = (SPEEDS.edge(cell), SPEEDS.edge(cell + 1));
+    let (reach, margin) = (reach(high, slowest), MARGIN * (high + SPEEDS.offset));
+    let first = SPEEDS.cell((low - reach - margin).max(0.0));
+    let last = SPEEDS.cell(high + reach + margin).min(bounds.len() - 1);
+    let with_gap = |other: usize| {
+        let gap = (SPEEDS.edge(other) - high).max(low - SPEEDS.edge(other + 1));
+        (bounds[other], (gap - margin).max(0.0))
+    };
+    let higher: Vec<_> =
+        (first..=last).map(with_gap).filter(|near| near.0 >= bounds[cell]).collect();
+    let intercept = |per_speed: f64| {
+        higher.iter().map(|(bound, gap)| bound - per_speed * gap).fold(0.0, f64::max)
+    };
+    let (largest, pace) = (intercept(0.0), |[r, s]: [f64; 2]| r + (r * r + 4.0 * s).sqrt());
+    let steepest = (largest - bounds[cell]) / (high - low);
+    let is_felt = |per_speed: &f64| per_speed * reach > 0.02 * (largest - bounds[cell]);
+    std::iter::successors(Some(steepest), |per_speed| Some(per_speed / 1.25))
+        .take_while(is_felt)
+        // The factor covers the rounding of the line itself.
+        .map(|per_speed| [intercept(per_speed), per_speed * force].map(|x| x * (1.0 + 1e-9)))
+        .fold([largest, 0.0], |best, line| if pace(line) < pace(best) { line } else { best })
 }
 
 impl Force {
     /// A tracer that gets faster than `top_speed` ends the run.
     pub fn new(model: &Model, acceleration: Vec3, top_speed: f64) -> Self {
-        let top_speed = top_speed.min(model.top_speed());
-        let (bounds, force) = (model.bounds_by_cell(top_speed), acceleration.norm());
+        let (top_speed, force) = (top_speed.min(model.top_speed()), acceleration.norm());
         let slowest = model.channels.iter().map(|channel| channel.speed).fold(1.0, f64::min);
-        let lines =
-            |bounds: &Vec<f64>| best_lines(bounds, force).into_iter().chain([[f64::INFINITY, 0.0]]);
+        let cells = SPEEDS.cell(top_speed) + 1;
+        // The model itself refuses a flight that ends beyond its tables.
+        let farthest = 1.01 * (SPEEDS.edge(cells) + reach(SPEEDS.edge(cells), slowest));
+        let lines = |bounds: Vec<f64>| {
+            let own = (0..cells).map(move |cell| best_line(&bounds, cell, slowest, force));
+            own.chain([[f64::INFINITY, 0.0]])
+        };
+        let bounds = model.bounds_by_cell(farthest.min(model.top_speed()));
         Self {
             acceleration,
-            lines: bounds.iter().flat_map(lines).collect(),
-            cells: bounds[0].len() + 1,
+            lines: bounds.into_iter().flat_map(lines).collect(),
+            cells: cells + 1,
             stride: STRIDE * slowest / force,
+            horizon: [slowest / force, HORIZON / force],
             has_tiny_kicks: model.has_tiny_kicks(),
         }
     }
@@ -91,6 +110,9 @@ impl Force {
             stage!(|i| levels[i] * self.cells as u32 + SPEEDS.single_cell(speed[i]).min(last));
         for i in 0..N {
             [out.first[i], out.slope[i]] = self.lines[places[i] as usize];
+        }
+        for i in 0..N {
+            out.horizon[i] = self.horizon[0] + self.horizon[1] * f64::from(speed[i]);
         }
     }
 
@@ -111,7 +133,7 @@ impl Force {
     fn fly_lanes<const N: usize>(
         &self,
         (step, clock): (&mut Step, &Lane<f64>),
-        (waits, Ceilings { first, slope }): (&[f32], &Ceilings),
+        (waits, Ceilings { first, slope, horizon }): (&[f32], &Ceilings),
         (times, stops): (&Times, bool),
     ) -> Result<(), Stop> {
         if Mask::any::<N>(|i| first[i] > f64::MAX)
@@ -123,7 +145,7 @@ impl Force {
         let longest: [f64; N] = if stops {
             stage!(|i| at_most(until(times.at(step.next_output(i)), clock[i]), self.stride))
         } else {
-            stage!(|i| until(last, clock[i]))
+            stage!(|i| at_most(until(last, clock[i]), horizon[i]))
         };
         let ceiling: [f64; N] = stage!(|i| {
             at_least((first[i] * first[i] + 2.0 * slope[i] * f64::from(waits[i])).sqrt(), first[i])
@@ -155,11 +177,13 @@ impl Force {
 fn every_line_lies_above_every_bound_that_the_force_can_reach() {
     let bounds: Vec<_> =
         (0..300).map(|cell| f64::from(cell * 37 % 101) * f64::from(cell)).collect();
-    for force in [1e-6, 0.3, 1e4] {
-        for (cell, [first, slope]) in best_lines(&bounds, force).into_iter().enumerate() {
+    for (force, slowest) in [(1e-6, 1.0), (0.3, 1e-3), (1e4, 1.0)] {
+        for cell in 0..bounds.len() {
+            let [first, slope] = best_line(&bounds, cell, slowest, force);
             for (other, bound) in bounds.iter().enumerate() {
                 let gap = SPEEDS.edge(cell.max(other)) - SPEEDS.edge(cell.min(other) + 1);
-                assert!(first + slope * gap.max(0.0) / force >= bound * (1.0 - 1e-12));
+                let is_beyond = gap > HORIZON * SPEEDS.edge(cell + 1) + slowest;
+                assert!(is_beyond || first + slope * gap.max(0.0) / force >= *bound);
             }
         }
     }
