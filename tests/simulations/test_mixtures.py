@@ -191,3 +191,19 @@ def test_sixteen_species():
     result = qlbe.simulate_relaxation(model, (1, 0, 0), [0.2], seed=1)
     truth = qlbe.theory.relaxation(model, (1, 0, 0), [0.2]).mean_square
     assert_field_agrees(result, "mean_square", truth, max_error=2e-3)
+
+
+def hot_levels():
+    return qlbe.Levels([qlbe.Model(0.5)] * 2, (0, 2), [qlbe.Transition(1, 0, 1)])
+
+
+def test_energies_that_could_be_in_either_temperature_warn_and_have_one_reading():
+    def upper(first):
+        mixture = qlbe.Mixture([first, hot_levels()], (1, 1), temperatures=(1, 2))
+        return theory.relaxation(mixture, (0, 0, 0), [100]).populations[0, 1]
+
+    stated = upper(qlbe.Levels([qlbe.Model(1)] * 2, (0, 4)))
+    assert stated == pytest.approx(0.090, abs=5e-4)
+    for first in (qlbe.Model(1), qlbe.Levels([qlbe.Model(1)] * 2)):
+        with pytest.warns(qlbe.AccuracyWarning, match=r"either k_BT.*\[0.0, 4.0\]"):
+            assert upper(first) == pytest.approx(stated, rel=1e-5)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Real
+from .._base.errors import warn
 from . import members
 from .levels import Levels
 from .model import Composite, Model, temperatures_of
@@ -69,6 +70,7 @@ class Mixture(Composite):
         )
         members.check_hbar(models, self.rates, speeds)
         level_scheme(self)
+        _warn_of_unclear_energies(self)
 
     @property
     def n_levels(self) -> int:
@@ -108,6 +110,30 @@ def level_scheme(mixture: Mixture) -> tuple[Real | None, Real | None]:
             degeneracies = levels.degeneracies if degeneracies is None else degeneracies
             _check_same(i, "degeneracies", [levels.degeneracies], degeneracies)
     return energies, degeneracies
+
+
+def _warn_of_unclear_energies(mixture: Mixture) -> None:
+    """Plain energies may be in each member's own k_BT, or all in the first species'."""
+    energies = level_scheme(mixture)[0]
+    found = [(i, m) for i, m in enumerate(mixture.models) if isinstance(m, Levels)]
+    given = [(i, m, m.energies - m.energies[0]) for i, m in found if m.energies is not None]
+    if energies is None or not any(levels.transitions for _, levels in found):
+        return
+    own = np.array([gaps * mixture.temperatures[i] for i, _, gaps in given])
+    first = np.array(
+        [gaps if m.units is None else gaps * mixture.temperatures[i] for i, m, gaps in given]
+    )
+    chosen = energies - energies[0]
+    # It is clear if every reading on which the members agree is the one that was chosen.
+    agreed = [each[0] for each in (own, first) if np.allclose(each, each[0], rtol=1e-4, atol=0)]
+    if not agreed or not np.allclose(agreed, chosen, rtol=1e-4, atol=0):
+        index = given[0][0]
+        warn(
+            f"models[{index}] has {mixture.temperatures[index]:g} times the first temperature, so "
+            "its energies could be in either k_BT. They are taken in its own, and come to "
+            f"{checks.show(energies.tolist())} in the first species'. To leave no doubt, make the "
+            "first model Levels with the energies too, or get the models from a Lab"
+        )
 
 
 def _check_same(index: int, name: str, readings: list[Real], known: Real) -> None:
