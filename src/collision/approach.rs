@@ -39,13 +39,43 @@ fn relative_speeds<const N: usize>(
 }
 
 /// The density of g = |W - U|, given `excess` = g - U.
-pub fn density(relative: f64, speed: f64, excess: f64) -> f64 {
+fn density(relative: f64, speed: f64, excess: f64) -> f64 {
     relative_speeds(&[relative], &[speed], &[excess]).0[0]
 }
 
-/// The relative speeds that a tracer meets.
-pub fn window(speed: f64) -> Interval {
-    Interval { low: (speed - GAS_REACH).max(0.0), high: speed + GAS_REACH }
+/// Velocities of the tracer: a Gaussian with this `spread` on each axis, round a mean of this `speed`.
+#[derive(Clone, Copy)]
+pub struct Velocities {
+    pub speed: f64,
+    pub spread: f64,
+}
+
+impl Velocities {
+    pub fn sharp(speed: f64) -> Self {
+        Self { speed, spread: 0.0 }
+    }
+
+    /// In another unit of speed.
+    pub fn over(self, unit: f64) -> Self {
+        Self { speed: self.speed / unit, spread: self.spread / unit }
+    }
+
+    /// They meet the gas as a sharp velocity would meet a gas that is faster by this factor.
+    pub fn width(self) -> f64 {
+        (1.0 + 2.0 * self.spread * self.spread).sqrt()
+    }
+
+    /// The relative speeds that they meet.
+    pub fn window(self) -> Interval {
+        let reach = GAS_REACH * self.width();
+        Interval { low: (self.speed - reach).max(0.0), high: self.speed + reach }
+    }
+
+    /// The density of g = |W - U|.
+    pub fn density(self, relative: f64) -> f64 {
+        let (width, speed) = (self.width(), self.speed);
+        density(relative / width, speed / width, (relative - speed) / width) / width
+    }
 }
 
 /// The mean over the gas of a function of g that is smooth between the `edges`.

@@ -33,11 +33,21 @@ impl Channel {
         self.rate * self.law.total_rate(speed / self.speed)
     }
 
-    /// δ(U) = -⟨Re f(g, 0)⟩/2κ, by which the gas raises the level's frequency.
+    /// What the law's amplitude is multiplied by: the root of the rate, with the sign of κ.
+    pub fn strength(&self) -> f64 {
+        if self.length < 0.0 { -self.rate.sqrt() } else { self.rate.sqrt() }
+    }
+
+    /// δ(U), by which the gas raises the level's frequency.
     pub fn shift(&self, speed: f64) -> f64 {
         if self.length == 0.0 {
             return 0.0;
         }
-        -self.rate * self.law.mean_forward(speed / self.speed) / (2.0 * self.length)
+        self.shift_by(self.law.mean_forward(speed / self.speed))
+    }
+
+    /// δ = -Re f(g, 0)/2κ
+    pub fn shift_by(&self, forward: f64) -> f64 {
+        if self.length == 0.0 { 0.0 } else { -self.rate * forward / (2.0 * self.length) }
     }
 }

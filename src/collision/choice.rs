@@ -27,7 +27,6 @@ struct Route {
     per_speed: f64,
     /// The change of U for each unit of K.
     recoil: f64,
-    /// What the law's amplitude is multiplied by: the root of the rate, with the sign of κ.
     strength: f64,
 }
 
@@ -76,7 +75,7 @@ impl Choice {
             rise: channel.target.wrapping_sub(channel.source),
             per_speed: channel.speed.recip(),
             recoil: channel.speed * channel.recoil,
-            strength: if channel.length < 0.0 { -1.0 } else { 1.0 } * channel.rate.sqrt(),
+            strength: channel.strength(),
         };
         let routes = channels.iter().map(route).collect();
         let is_same = |&a: &usize, &b: &usize| laws[a].recipe() == laws[b].recipe();

@@ -4,14 +4,19 @@
 //! the rate 2|w - U·n|. Over all n, the terms of `flux.rs` have the rates 2/√π, and the smaller of
 //! (2/√π) U²/3 and |U|.
 
+use super::amplitude::Amplitude;
 use super::flux::{self, Gas, Proposal};
 use super::gaussian::Gaussian;
+use super::kicks::{Fineness, Kick, Support};
+use super::maxwell_density;
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::at_most;
 use crate::simd::random::{Streams, coarse_uniform, uniform};
 use crate::simd::{Lane, Mask, Vectors};
 use crate::vector::Vec3;
+use num_complex::Complex64;
 use std::f64::consts::FRAC_2_SQRT_PI;
 use std::hint::select_unpredictable as either;
 
@@ -59,12 +64,26 @@ impl Rates for Constant {
         (1.0 + 2.0 * u * u) * libm::erf(u) / (2.0 * u) + libm::exp(-u * u) * FRAC_2_SQRT_PI / 2.0
     }
 
+    fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
+        Ok(Support::maxwell(f64::INFINITY).kicks(speed, fine, maxwell_density))
+    }
+
+    fn amplitude(&self) -> Option<&dyn Amplitude> {
+        Some(self)
+    }
+
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
         maxwell_gain(size, first, second)
     }
 
     fn as_gaussian(&self) -> Option<Gaussian> {
         Some(Gaussian::new(0.0))
+    }
+}
+
+impl Amplitude for Constant {
+    fn at(&self, speeds: &[f64], _: &[f64]) -> Vec<Complex64> {
+        vec![Complex64::ONE; speeds.len()]
     }
 }
 

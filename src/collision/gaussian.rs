@@ -3,15 +3,20 @@
 //! With b = 1 + a and p = U·n, the kick K = (2/√b)(w - p/√b) n arrives at the rate
 //! (2/b) |w - p/√b| exp(-ap²/b), for n uniform on the sphere and w normal with variance ½.
 
+use super::amplitude::Amplitude;
 use super::flux::{self, Gas, Proposal, accepts};
+use super::kicks::{Fineness, Kick, Support};
+use super::maxwell_density;
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::{at_most, decay, mean_distance};
 use crate::simd::random::{Streams, coarse_uniform, exponential, uniform};
 use crate::simd::{Lane, Mask, Vectors};
 use crate::table::quadrature::integrate;
 use crate::vector::Vec3;
 use libm::{erf, erfc, exp, expm1, log1p};
+use num_complex::Complex64;
 use std::f64::consts::FRAC_2_SQRT_PI;
 
 /// A tracer is slow up to this share of the |p| beyond which kicks die off.
@@ -142,12 +147,28 @@ impl Rates for Gaussian {
         (between + rest) / (a * u)
     }
 
+    fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
+        let density = |size, along| maxwell_density(size, along) * exp(-self.a * size * size / 4.0);
+        Ok(Support::maxwell((200.0 / self.a).sqrt()).kicks(speed, fine, density))
+    }
+
+    fn amplitude(&self) -> Option<&dyn Amplitude> {
+        Some(self)
+    }
+
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
         maxwell_gain(size, first, second) * exp(-self.a * size * size / 4.0)
     }
 
     fn as_gaussian(&self) -> Option<Gaussian> {
         Some(*self)
+    }
+}
+
+impl Amplitude for Gaussian {
+    fn at(&self, speeds: &[f64], sines: &[f64]) -> Vec<Complex64> {
+        let root = |(speed, sine): (&f64, &f64)| exp(-self.a * (speed * sine).powi(2) / 2.0).into();
+        speeds.iter().zip(sines).map(root).collect()
     }
 }
 

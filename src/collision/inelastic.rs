@@ -8,13 +8,17 @@
 //! The closing speed along the kick is c = K/2 + (1 + r)ε/2K. A momentum Uⱼ has the amplitude
 //! f(gⱼ) exp[-(c + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + c².
 
-use super::approach::{self, Approaches, GAS_REACH};
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth};
+use super::approach::{self, Approaches, GAS_REACH, Velocities};
+use super::kicks::{Fineness, Kick, approaches};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, recoil};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::at_least;
 use crate::simd::random::uniform_double;
 use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::table::envelope::Interval;
+use crate::table::gauss::{self, divided, edges};
+use crate::table::legendre::ORDER;
 use crate::table::polyline::Polyline;
 use crate::table::quadrature::adaptive;
 
@@ -35,6 +39,20 @@ impl Transition {
     #[inline(always)]
     fn in_upper_level(&self, relative: f64) -> f64 {
         if self.cost > 0.0 { self.after(relative) } else { relative }
+    }
+
+    /// The values of gᵤ that these velocities meet. In that variable the threshold is smooth.
+    fn window(&self, velocities: Velocities) -> Interval {
+        let Interval { low, high } = velocities.window();
+        // However far off the threshold is, the collisions just above it count.
+        let high = high.max((self.cost.max(0.0) + (4.0 * velocities.width()).powi(2)).sqrt());
+        Interval { low: self.in_upper_level(low), high: self.in_upper_level(high) }
+    }
+
+    /// g at this gᵤ, and the flux for each unit of gᵤ.
+    fn at_upper(&self, upper: f64) -> (f64, f64) {
+        let relative = (upper * upper + self.cost.max(0.0)).sqrt().max(1e-30);
+        (relative, self.flux(relative) * upper / relative)
     }
 
     /// g' and |f|². Beyond its table k keeps its last value, so that such a collision is drawn and
@@ -62,19 +80,20 @@ impl Transition {
 
 pub struct Inelastic {
     transition: Transition,
+    recoil: f64,
     approaches: Approaches,
 }
 
 impl Inelastic {
-    /// `cost` is (1 + r)ε, and is negative on the way down.
-    pub fn new(downward: Polyline, cost: f64, top_speed: f64) -> Self {
-        let transition = Transition { downward, cost };
+    /// `energy` is ε, which is negative on the way down.
+    pub fn new(mass_ratio: f64, downward: Polyline, energy: f64, top_speed: f64) -> Self {
+        let transition = Transition { downward, cost: (1.0 + mass_ratio) * energy };
         let approaches = Approaches::new(
             top_speed,
             |range| transition.largest_flux(range),
             |g| transition.flux(g),
         );
-        Self { transition, approaches }
+        Self { transition, recoil: recoil(mass_ratio), approaches }
     }
 
     #[inline(always)]
@@ -93,19 +112,47 @@ impl Rates for Inelastic {
         self.approaches.top_speed
     }
 
-    /// Integrates over gᵤ, in which the threshold is smooth.
     fn total_rate(&self, speed: f64) -> f64 {
-        let (transition, window) = (&self.transition, approach::window(speed));
-        let upper =
-            Interval::around([window.low, window.high].map(|g| transition.in_upper_level(g)));
+        self.mean_rate(Velocities::sharp(speed))
+    }
+
+    fn mean_rate(&self, velocities: Velocities) -> f64 {
+        let window = self.transition.window(velocities);
         let integrand = |_, upper: f64| {
-            let relative = (upper * upper + transition.cost.max(0.0)).sqrt().max(1e-30);
-            let density = approach::density(relative, speed, relative - speed);
-            density * transition.flux(relative) * upper / relative
+            let (relative, flux) = self.transition.at_upper(upper);
+            velocities.density(relative) * flux
         };
-        let panel = |i: u32| Interval::around([i, i + 1].map(|i| upper.at(f64::from(i) / 16.0)));
-        let panels = || (0..16).map(|i| (0.0, panel(i)));
+        // A table may have narrow peaks, however wide the window is.
+        let is_table = self.transition.downward.nodes().len() > 2;
+        let count = if is_table { (16.0 * velocities.width()).min(4096.0) } else { 16.0 };
+        let ends = divided(&[window.low, window.high], count as usize);
+        let panels = || ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
         adaptive(panels(), 1e-8 * adaptive(panels(), f64::INFINITY, integrand), integrand)
+    }
+
+    /// The centre of mass moves at V = U + μg, and the tracer leaves it at μg' in any direction.
+    /// Each point is a mean over the turn round V, on which the tracer's speed does not depend.
+    fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
+        let (rule, recoil) = (gauss::rule(if fine.is_survey { 4 } else { ORDER }), self.recoil);
+        let Interval { low, high } = self.transition.window(Velocities::sharp(speed));
+        let ends = edges(low, high, divided(&[low, high], 6).into_iter().chain([0.02, 0.3]));
+        let (leaving, mut kicks) = (rule.on(&divided(&[-1.0, 1.0], fine.directions)), vec![]);
+        for (upper, by_speed) in rule.on(&divided(&ends, fine.sizes)) {
+            let (g, flux) = self.transition.at_upper(upper);
+            let after = self.transition.after(g);
+            for (x, density) in approaches(g, speed, fine) {
+                let rate = g * g * density * flux * by_speed / 2.0;
+                let centre = (speed * speed + recoil * g * (2.0 * speed * x + recoil * g)).sqrt();
+                kicks.extend(leaving.iter().map(|&(cosine, weight)| {
+                    let outward = after * cosine / (centre + 1e-300);
+                    let square =
+                        g * g + after * after - 2.0 * outward * g * (speed * x + recoil * g);
+                    let along = g * x - outward * (speed + recoil * g * x);
+                    Kick { rate: rate * weight, square, along, gas: 1.0 }
+                }));
+            }
+        }
+        Ok(kicks)
     }
 }
 

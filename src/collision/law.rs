@@ -1,8 +1,12 @@
 //! What a law of collisions must provide. Whatever implements [`Law`] works in every simulation.
 
+use super::amplitude::Amplitude;
+use super::approach::Velocities;
 use super::gaussian::Gaussian;
+use super::kicks::{Fineness, Kick};
 use super::{Amplitudes, Attempts, Factors, SPEEDS, TOP_SPEED};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::random::Streams;
 use crate::simd::{Lane, Mask, Vectors, at_width, vectorised};
 use crate::table::envelope::Interval;
@@ -74,6 +78,24 @@ pub trait Rates: Send + Sync {
     /// Γ(U), the total rate of collisions.
     fn total_rate(&self, speed: f64) -> f64;
 
+    /// Its mean over a spread of velocities, for a law whose rate may change sharply with the speed.
+    fn mean_rate(&self, velocities: Velocities) -> f64 {
+        self.total_rate(velocities.speed)
+    }
+
+    /// The rate of the collisions below a relative speed, for a law that has a full amplitude.
+    fn rate_below(&self, _speed: f64, _relative: f64) -> f64 {
+        0.0
+    }
+
+    /// The kicks that a tracer of this speed gets, as a quadrature.
+    fn kicks(&self, speed: f64, fine: Fineness, watch: &Watch) -> Result<Vec<Kick>, Stop>;
+
+    /// The law as an amplitude, if it is elastic and has one.
+    fn amplitude(&self) -> Option<&dyn Amplitude> {
+        None
+    }
+
     /// The mean over the gas of Re f(g, 0), for a law that has a full amplitude.
     fn mean_forward(&self, _speed: f64) -> f64 {
         0.0
@@ -87,11 +109,6 @@ pub trait Rates: Send + Sync {
     /// be a model by itself is asked.
     fn gain(&self, _size: f64, _first: Vec3, _second: Vec3) -> f64 {
         f64::NAN
-    }
-
-    /// |f|² at each relative speed and sin(θ/2), for a law that has a full amplitude.
-    fn intensities(&self, _speeds: &[f64], _sines: &[f64]) -> Vec<f64> {
-        vec![]
     }
 
     /// The law as a Gaussian cross section in a Maxwell-Boltzmann gas, if it is one.

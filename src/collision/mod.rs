@@ -1,8 +1,10 @@
-//! One collision: its rate, a drawn kick, and its amplitude. One file for each law.
+//! One collision: its rate, a drawn kick, its amplitude, and a quadrature of all kicks.
+//! One file for each law.
 //!
 //! Kicks K arrive at the rate w(K|U) d³K = s(K) G(K, U·n) d³K / (4π^{3/2} K), where n is the unit
 //! vector along K, s the cross section over its reference value, and G the gas's structure factor.
 
+pub mod amplitude;
 pub mod approach;
 pub mod born;
 mod channel;
@@ -12,7 +14,9 @@ pub mod flux;
 pub mod full;
 pub mod gaussian;
 pub mod inelastic;
+pub mod kicks;
 mod law;
+pub mod mismatch;
 mod model;
 mod packing;
 pub mod rough;
@@ -119,6 +123,11 @@ fn maxwell_exponent(size: f64, along: f64) -> f64 {
 /// [`Rates::gain`] for s(K) = 1 in a Maxwell-Boltzmann gas.
 fn maxwell_gain(size: f64, first: Vec3, second: Vec3) -> f64 {
     FLUX * size * (maxwell_exponent(size, first.0[2]) + maxwell_exponent(size, second.0[2])).exp()
+}
+
+/// The same for one momentum, with the part `along` the kick.
+fn maxwell_density(size: f64, along: f64) -> f64 {
+    FLUX * size * (2.0 * maxwell_exponent(size, along)).exp()
 }
 
 /// Sine and cosine of [`angle`], whose squares add up to 1 in double precision.

@@ -9,12 +9,16 @@
 //! The surface has no amplitude of its own. A jump's is the root of that density of n, c and K.
 
 use super::constant::Constant;
+use super::kicks::{Fineness, Kick, turns};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates};
 use super::{maxwell_exponent, maxwell_gain};
 use crate::Stop;
+use crate::ensemble::Watch;
 use crate::simd::math::exp;
 use crate::simd::random::{Streams, angle, exponentials, uniform};
 use crate::simd::{LANES, Lane, Mask, Vectors, stage};
+use crate::table::gauss::{self, Gauss, divided, edges};
+use crate::table::legendre::ORDER;
 use crate::table::quadrature::{gauss, integrate};
 use crate::vector::Vec3;
 use std::f64::consts::{FRAC_2_SQRT_PI, PI};
@@ -59,6 +63,46 @@ impl Rates for Rough {
 
     fn total_rate(&self, speed: f64) -> f64 {
         Constant.total_rate(speed)
+    }
+
+    fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
+        const REACH: f64 = 5.5;
+        let (speed, mut kicks) = (speed.max(1e-100), vec![]);
+        let (rayleigh, spread) = (
+            Gauss::for_density(5, 12.0, |c| 2.0 * c * exp(-c * c)),
+            libm::hypot(1.0, self.emission),
+        );
+        // x is the cosine between U and the normal.
+        let cosines = edges(-1.0, 1.0, [-REACH, -2.0, 0.0, 2.0, REACH].map(|along| along / speed));
+        let (in_closing, turns) = (gauss::rule(if fine.is_survey { 4 } else { ORDER }), turns(3));
+        for (x, by_normal) in gauss::rule(5).on(&divided(&cosines, fine.directions)) {
+            let [low, middle, high] = [-REACH, 0.0, REACH].map(|gas| (gas - speed * x).max(0.0));
+            let (ends, sine) = (edges(low, high, [middle.max(high / 2.5)]), (1.0 - x * x).sqrt());
+            for (closing, weight) in in_closing.on(&divided(&ends, fine.sizes)) {
+                let flux = FRAC_2_SQRT_PI * closing * exp(-(closing + speed * x).powi(2));
+                let rate = flux * by_normal * weight;
+                kicks.push(Kick::elastic(
+                    (1.0 - self.accommodation) * rate,
+                    2.0 * closing,
+                    x,
+                    speed,
+                ));
+                for &(leaving, by_leaving) in &rayleigh.0 {
+                    let normal = closing + self.emission * leaving;
+                    for &(sliding, by_sliding) in &rayleigh.0 {
+                        let rate = self.accommodation * rate * by_leaving * by_sliding
+                            / turns.len() as f64;
+                        kicks.extend(turns.iter().map(|turn| {
+                            let towards = spread * sliding * turn - speed * sine;
+                            let aside = (spread * sliding).powi(2) * (1.0 - turn * turn);
+                            let square = normal * normal + towards * towards + aside;
+                            Kick { rate, square, along: normal * x + towards * sine, gas: 1.0 }
+                        }));
+                    }
+                }
+            }
+        }
+        Ok(kicks)
     }
 
     /// For the first momentum alone. The normals that count lie near ±(K + U).

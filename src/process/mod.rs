@@ -4,7 +4,6 @@ pub mod anchored;
 pub mod blend;
 pub mod initial;
 pub mod lanes;
-pub mod mismatch;
 pub mod motion;
 pub mod observed;
 pub mod pair;

@@ -1,5 +1,6 @@
 //! The extension module `qlbe._core`: glue only. The Python package has checked every argument.
 
+mod mismatch;
 mod model;
 mod motions;
 mod potential;
@@ -114,6 +115,20 @@ fn available_cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
+/// [`crate::table::cell_moments::sum`], flattened.
+#[pyfunction]
+fn cell_moments<'py>(
+    nodes: Array<'py>,
+    origin: usize,
+    changes: Array,
+    weights: Array,
+) -> Flat<'py> {
+    let (py, [nodes, changes, weights]) =
+        (nodes.py(), [nodes.values(), changes.values(), weights.values()]);
+    let sums = py.detach(|| crate::table::cell_moments::sum(nodes, origin, changes, weights));
+    numpy::PyArray1::from_vec(py, sums.into_flattened())
+}
+
 /// Draws this many random words and nothing else, for the benchmarks. Gives their checksum.
 #[pyfunction]
 fn draw_words(count: u64) -> u32 {
@@ -133,6 +148,8 @@ mod _core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::mismatch::PyMismatch;
+    #[pymodule_export]
     use super::model::PyModel;
     #[pymodule_export]
     use super::motions::{PyForce, PyTrap};
@@ -143,7 +160,7 @@ mod _core {
     #[pymodule_export]
     use super::states::{PyMomenta, PySuperposed, PyWavePackets};
     #[pymodule_export]
-    use super::{TooFast, available_cores, draw_words, simd_level, simd_levels};
+    use super::{TooFast, available_cores, cell_moments, draw_words, simd_level, simd_levels};
 
     #[pymodule_export]
     const GROUPS: usize = crate::ensemble::GROUPS;

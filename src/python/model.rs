@@ -1,7 +1,7 @@
 //! Building a model.
 
 use super::{Array, Flat, supervised};
-use crate::collision::approach::GAS_REACH;
+use crate::collision::approach::{GAS_REACH, Velocities};
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
 use crate::collision::born::ideal_gas::IdealGas;
@@ -14,6 +14,7 @@ use crate::collision::full::van_der_waals::VanDerWaals;
 use crate::collision::full::{Full, Scatterer};
 use crate::collision::gaussian::Gaussian;
 use crate::collision::inelastic::Inelastic;
+use crate::collision::kicks::{Fineness, Kick};
 use crate::collision::rough::Rough;
 use crate::collision::{Channel, Collision, Model, TOP_SPEED};
 use crate::ensemble::Watch;
@@ -85,7 +86,12 @@ pub type Setting = (f64, Option<Py<PyAny>>);
 
 /// A model with one channel, and what makes that one of several: its recoil, speed, rate and κ, and
 /// then its species and the levels that it leaves and reaches.
-type Part<'py> = (Bound<'py, PyModel>, [f64; 4], [u32; 3]);
+pub type Part<'py> = (Bound<'py, PyModel>, [f64; 4], [u32; 3]);
+
+pub fn channel((model, scales, [species, source, target]): Part) -> Channel {
+    let (law, [recoil, speed, rate, length]) = (model.get().0.channels[0].law.clone(), scales);
+    Channel { law, recoil, speed, rate, length, species, source, target }
+}
 
 /// A value for each of `count` points, a few at a time, so that Ctrl-C can stop that.
 fn at_each(
@@ -124,6 +130,7 @@ impl PyModel {
         setting: Setting,
         cross_section: CrossSectionArgument,
         gas: GasArgument,
+        support: [Vec<f64>; 2],
     ) -> PyResult<Self> {
         let cross_section = match cross_section {
             CrossSectionArgument::Gaussian(a) => CrossSection::Gaussian { a },
@@ -135,12 +142,20 @@ impl PyModel {
         match gas {
             GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
                 let gas = IdealGas { statistics, log_fugacity, degeneracy };
-                Self::build(py, setting, |watch| Born::new(mass_ratio, cross_section, gas, watch))
+                Self::build(py, setting, |watch| {
+                    Born::new(mass_ratio, cross_section, gas, support, watch)
+                })
             }
             GasArgument::Table(q, energy, s) => {
                 let [q, energy, s] = [q, energy, s].map(|array| array.values().to_vec());
                 Self::build(py, setting, |watch| {
-                    Born::new(mass_ratio, cross_section, TabulatedGas::new(q, energy, s), watch)
+                    Born::new(
+                        mass_ratio,
+                        cross_section,
+                        TabulatedGas::new(q, energy, s),
+                        support,
+                        watch,
+                    )
                 })
             }
         }
@@ -190,11 +205,14 @@ impl PyModel {
         setting: Setting,
         speeds: Array,
         rates: Array,
-        cost: f64,
+        energy: f64,
         top_speed: f64,
     ) -> PyResult<Self> {
         let downward = Polyline::new(speeds.values().to_vec(), rates.values().to_vec());
-        Self::build(speeds.py(), setting, |_| Ok(Inelastic::new(downward, cost, top_speed)))
+        let mass_ratio = setting.0;
+        Self::build(speeds.py(), setting, |_| {
+            Ok(Inelastic::new(mass_ratio, downward, energy, top_speed))
+        })
     }
 
     #[staticmethod]
@@ -205,11 +223,6 @@ impl PyModel {
         top_speed: f64,
         tick: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
-        let channel = |(model, scales, [species, source, target]): Part| {
-            let (law, [recoil, speed, rate, length]) =
-                (model.get().0.channels[0].law.clone(), scales);
-            Channel { law, recoil, speed, rate, length, species, source, target }
-        };
         let channels: Vec<_> = parts.into_iter().map(channel).collect();
         let build = |watch: &Watch| Model::several(channels.clone(), levels, top_speed, watch);
         Ok(Self::of(supervised(py, 1, tick.as_ref(), build)?.0))
@@ -221,15 +234,48 @@ impl PyModel {
         at_each(py, speeds.len(), |i| self.0.channels[0].total_rate(speeds[i]))
     }
 
-    /// ⟨Re f(g, 0)⟩, likewise.
-    fn mean_forward<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
-        let (py, speeds) = (speeds.py(), speeds.values());
-        at_each(py, speeds.len(), |i| self.0.channels[0].law.mean_forward(speeds[i]))
+    /// Its mean over a Gaussian of velocities, likewise.
+    fn mean_rate(&self, speed: f64, spread: f64) -> f64 {
+        self.0.channels[0].law.mean_rate(Velocities { speed, spread })
     }
 
+    fn rate_below(&self, speed: f64, relative: f64) -> f64 {
+        self.0.channels[0].law.rate_below(speed, relative)
+    }
+
+    /// The fields of each [`Kick`], flattened from the shape (field, kick). Without `parts`, a survey.
+    fn kicks<'py>(
+        &self,
+        py: Python<'py>,
+        speed: f64,
+        parts: Option<[usize; 3]>,
+    ) -> PyResult<Flat<'py>> {
+        let fine = parts.map_or(Fineness::SURVEY, |[sizes, directions, deflections]| Fineness {
+            sizes,
+            directions,
+            deflections,
+            is_survey: false,
+        });
+        let by_field =
+            |watch: &Watch| {
+                let kicks = self.0.channels[0].law.kicks(speed, fine, watch)?;
+                let mut values = Vec::with_capacity(4 * kicks.len());
+                for field in 0..4 {
+                    values.extend(kicks.iter().map(|&Kick { rate, square, along, gas }| {
+                        [rate, square, along, gas][field]
+                    }));
+                }
+                Ok(values)
+            };
+        Ok(PyArray1::from_vec(py, supervised(py, 0, None, by_field)?.0))
+    }
+
+    /// |f|² at each relative speed and sin(θ/2), for a law that has an amplitude.
     fn intensity<'py>(&self, speeds: Array<'py>, sines: Array) -> Flat<'py> {
         let (py, speeds, sines) = (speeds.py(), speeds.values(), sines.values());
-        PyArray1::from_vec(py, py.detach(|| self.0.channels[0].law.intensities(speeds, sines)))
+        let law = &self.0.channels[0].law;
+        let values = py.detach(|| law.amplitude().map_or(vec![], |f| f.at(speeds, sines)));
+        PyArray1::from_iter(py, values.iter().map(Complex64::norm_sqr))
     }
 
     fn gain<'py>(&self, sizes: Array<'py>, first: Array, second: Array) -> PyResult<Flat<'py>> {

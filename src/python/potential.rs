@@ -50,21 +50,21 @@ impl PyCurve {
         Ok(PyArray1::from_vec(py, shifts))
     }
 
-    /// The model, the error of its table, and the rows of [`Potential::moments`], flattened.
-    fn model<'py>(
+    /// The model, and the error of its table.
+    fn model(
         &self,
-        py: Python<'py>,
+        py: Python,
         setting: Setting,
         top_speed: f64,
         threads: usize,
-    ) -> PyResult<(PyModel, f64, Flat<'py>)> {
+    ) -> PyResult<(PyModel, f64)> {
         let (mass_ratio, tick) = setting;
         let build = |watch: &Watch| {
             let table = Potential::new(&self.0, top_speed + GAS_REACH, watch)?;
-            let (error, moments) = (table.error(), table.moments());
-            Ok((Full::new(mass_ratio, table, top_speed, watch)?, error, moments))
+            let error = table.error();
+            Ok((Full::new(mass_ratio, table, top_speed, watch)?, error))
         };
-        let ((law, error, moments), _) = supervised(py, threads, tick.as_ref(), build)?;
-        Ok((PyModel::new(mass_ratio, law), error, PyArray1::from_vec(py, moments.into_flattened())))
+        let ((law, error), _) = supervised(py, threads, tick.as_ref(), build)?;
+        Ok((PyModel::new(mass_ratio, law), error))
     }
 }

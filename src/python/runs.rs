@@ -12,9 +12,9 @@ use crate::estimate::cumulants::estimate;
 use crate::estimate::powers::Centres;
 use crate::process::motion::Motion;
 use crate::process::pair::Pair;
+use crate::process::spread;
 use crate::process::superposed::Superposition;
 use crate::process::times::Times;
-use crate::process::{mismatch, spread};
 use crate::simd::random::Key;
 use crate::simulation::carried::Carried;
 use crate::simulation::coherence::{Coherence, draw_pair};
@@ -310,18 +310,6 @@ impl PyBatch {
         let ((spreads, kicked), _) =
             self.supervise(py, |watch| spread::forecast(runner, draw, end, watch))?;
         Ok((PyArray1::from_vec(py, spreads.into_flattened()), kicked))
-    }
-
-    /// Trial kicks of pairs, flattened from the shape (kick, 3).
-    fn trial_kicks<'py>(
-        &self,
-        py: Python<'py>,
-        model: &PyModel,
-        pairs: Pairs,
-    ) -> PyResult<Flat<'py>> {
-        let draw = &*pairs.draw();
-        let (kicks, _) = self.supervise(py, |_| mismatch::trial_kicks(&model.0, draw))?;
-        Ok(PyArray1::from_vec(py, kicks.into_flattened()))
     }
 
     /// Fills `out`, shaped (trajectory, time, 3).

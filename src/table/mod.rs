@@ -2,10 +2,13 @@
 
 pub mod alias;
 pub mod axis;
+pub mod cell_moments;
 pub mod envelope;
+pub mod gauss;
 pub mod legendre;
 pub mod maxima;
 pub mod octaves;
 pub mod polyline;
 pub mod quadrature;
+pub mod store;
 pub mod weights;

@@ -17,6 +17,10 @@ impl Polyline {
         Self { nodes: Axis::new(nodes), maxima: Maxima::new(&values, values.len()), values }
     }
 
+    pub fn nodes(&self) -> &[f64] {
+        &self.nodes.nodes
+    }
+
     #[inline(always)]
     pub fn end(&self) -> f64 {
         self.nodes.last()

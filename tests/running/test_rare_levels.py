@@ -19,6 +19,7 @@ def assert_honest(run, truth, *, accuracy, scatter, truth_error=0.0, mentions=""
 
     Without a warning the error is within the share `accuracy` of the truth. With one, it is within
     30 times `scatter`: the true scatter of a plain sample, or what one misses if that is more.
+    A sample that happens to hold a very rare trajectory misses by more still, and must say so.
     """
     for seed in seeds:
         with warnings.catch_warnings(record=True) as caught:
@@ -28,7 +29,7 @@ def assert_honest(run, truth, *, accuracy, scatter, truth_error=0.0, mentions=""
         report = f"{value} ± {error} against {truth}, for the seed {seed}, with the warnings {told}"
         errors, largest = (3, 30 * np.abs(scatter)) if told else (5, accuracy * np.abs(truth))
         assert np.all(np.abs(value - truth) <= errors * error + truth_error), report
-        assert np.all(error <= largest), report
+        assert np.all(error <= np.maximum(largest, 2 * np.abs(value - truth) * bool(told))), report
         assert not told or any(mentions in message for message in told), report
 
 

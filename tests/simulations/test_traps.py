@@ -286,3 +286,16 @@ def test_the_approximation_warns_where_it_fails():
     with pytest.warns(qlbe.AccuracyWarning, match="only 5 hbar wide"):
         qlbe.simulate_trap(model, Trap(1), TrapState(0, 0, 0.05, 1), **options)
     qlbe.simulate_trap(model, Trap(9), TrapState(0, 0, 0.11, 1), **options)
+
+
+@no_collisions
+@pytest.mark.parametrize("frequency", [2.0**20, 2.0**33, 2.0**40])
+def test_the_rounding_of_a_long_phase_is_in_the_error(frequency):
+    start = qlbe.TrapState(momentum=(1e-3, 0, 0))
+    result = qlbe.simulate_trap(qlbe.Model(1e-12), qlbe.Trap(frequency), start, [64], seed=1)
+    # The phase is a power of 2, which the library reduces exactly.
+    turned = np.exp(64j * frequency)
+    for name, part in (("momentum", turned.real), ("position", turned.imag / frequency)):
+        value, error = (getattr(result, f"mean_{name}{end}")[0, 0] for end in ("", "_err"))
+        largest = max(1e-17 * 64 * frequency, 1e-11) / (frequency if name == "position" else 1)
+        assert_agrees(value, error, 1e-3 * part, max_error=largest)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.checks import Real
 from .._describe.levels import Levels, length_of
 from .._describe.mixture import Mixture, level_scheme, species_speeds
@@ -15,6 +16,8 @@ from .._describe.model import AnyModel, Model
 from .._describe.transition import RateTable
 from .law import CompiledLaw, compile_law
 from .transition import CompiledTransition
+
+Part = tuple[_core.Model, tuple[float, float, float, float], tuple[int, int, int]]
 
 
 class Channel(NamedTuple):
@@ -35,6 +38,11 @@ class Channel(NamedTuple):
 
     def rate_at(self, speed: float) -> float:
         return self.rate * self.law.rate(speed / self.speed)
+
+    def for_core(self, law: _core.Model) -> Part:
+        """With these tables of its law."""
+        scales = self.law.recoil, self.speed, self.rate, self.length
+        return law, scales, (self.species, self.source, self.target)
 
 
 class Scheme(NamedTuple):

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .flow import Flow
-from .kick_law import warn_of_held_values
+from .flow import course_of, flow_of
+from .held import warn_of_held_values
 from .model import CompiledModel
 from .states import Speeds
 
@@ -30,23 +30,13 @@ def collisions_each(
     model: CompiledModel, speed: float, duration: float, separation: float = 0
 ) -> float:
     """A rough count for one trajectory. Raises if it could not end, or its kicks round to 0."""
-    ratio, duration = model.mass_ratio, float(duration)
-    thermal = math.sqrt(1.5 * model.hottest)
+    ratio, duration, at_rest = model.mass_ratio, float(duration), np.zeros(3)
     model.core(speed, separation)  # the widest tables first, so that they are built once
-    at_first, at_last = (model.rate(each, duration) for each in (speed, thermal))
-    # The collisions that slow it down. Each takes about r/(1 + r)² off the speed, or far less
-    # where the scattering is forward, which shows as a rate that falls with the speed.
-    slowing = math.log1p(speed / thermal) * (1 + ratio) ** 2 / ratio
-    if at_first >= at_last:
-        count = at_last * duration + min((at_first - at_last) * duration, slowing)
-    else:
-        at_first = max(at_first, 1e-300)
-        slowing_time = slowing * max(1, speed / at_first / 40) / at_first
-        count = at_first * min(duration, slowing_time) + at_last * max(duration - slowing_time, 0)
+    count = flow_of(course_of(model, speed**2, at_rest), duration).collisions()
     check_each(model, count, duration, _SOLVER)
     # A narrow Gaussian's kicks are small, by as much as its rate shows.
     is_narrow = model.is_plain and model.has_closed_forms
-    kick = math.sqrt(at_first * max(speed, 1)) if is_narrow else max(speed, 1)
+    kick = math.sqrt(model.rate(speed) * max(speed, 1)) if is_narrow else max(speed, 1)
     if count > 1e-3 and max(each.law.recoil for each in model.channels) * kick < 1e-14 * speed:
         raise ValueError(
             f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed {speed:g}, or "
@@ -59,8 +49,8 @@ def plan_collisions(model: CompiledModel, speeds: Speeds, duration: float) -> fl
     """The same, with a look at the user's tables at the typical speeds, first and last."""
     count = collisions_each(model, speeds.top, duration, speeds.separation)
     if any(law.starts or law.scatterer.doubt for law, _ in model.elastic):
-        last = Flow(model, speeds.typical**2, 0, duration).at(np.array([duration]))[0]
-        warn_of_held_values(model, (speeds.typical, math.sqrt(last[0])))
+        flow = flow_of(course_of(model, speeds.typical**2, np.zeros(3)), duration)
+        warn_of_held_values(model, (speeds.typical, math.sqrt(flow.at(np.array(duration))[0])))
     return count
 
 

@@ -1,66 +1,305 @@
-"""How a tracer slows down, roughly, for planning a run."""
+"""The one model of slowing, for plans and forecasts: where a tracer gets to, and how often.
+
+A flow follows ⟨U⟩, ⟨U²⟩ and the populations of the levels. It runs in stages, in each of which the
+friction is that of one speed, and the equations are linear:
+
+    d⟨U⟩/dt = force − drag ⟨U⟩,        d⟨U²⟩/dt = 2 force·⟨U⟩ − cooling ⟨U²⟩ + heating.
+
+That of the whole ensemble is the usual flow. That of a rare part, which keeps within some levels or
+is spared all hard kicks, also has a hazard: minus the logarithm of its chance.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.checks import Real
-from .._describe.model import AnyModel
-from .kick_law import kick_law, slowest, steady_square
-from .model import CompiledModel, compile_model
-from .states import Momenta
+from .._base.checks import MAX_SPEED, Real
+from .friction import (
+    TINY,
+    Friction,
+    Populations,
+    friction,
+    populations_after,
+    transition_rates,
+)
+from .kicks import DIRECTIONS, shells_of, slowest
+from .model import CompiledModel
+
+Vector = tuple[float, ...]
+
+# A part of the ensemble is gone at this hazard.
+GONE = 40
+# A kick is hard if it changes the momentum by this share of itself.
+_HARD = 0.25
+# A stage aims at this change of ln ⟨U²⟩, and is taken again beyond twice that.
+_STEP = 0.35
+_MOST_STAGES = 400
+_LONGEST = 1e150
+
+
+class Course(NamedTuple):
+    """How a flow starts, and what acts on it."""
+
+    model: CompiledModel
+    square: float
+    mean: Vector
+    shares: Vector  # of the levels
+    force: Vector = (0.0, 0.0, 0.0)
+    frequency: float = 0  # of a trap, in which ⟨U²⟩ is half the energy
+    within: tuple[int, ...] | None = None  # the levels that it keeps to
+    is_spared: bool = False
+
+
+def course_of(model: CompiledModel, square: float, mean: Real, force: Real | None = None) -> Course:
+    """That of all the tracers of a run."""
+    course = Course(model, float(square), tuple(mean.tolist()), tuple(model.populations.tolist()))
+    return course if force is None else course._replace(force=tuple(force.tolist()))
+
+
+class State(NamedTuple):
+    """Numbers, or arrays over times."""
+
+    square: Any
+    # ⟨U⟩ is exp(−dragged) times the first one, plus `gained` times the force.
+    dragged: Any = 0.0
+    gained: Any = 0.0
+    # The mean displacement is `lever` times the first ⟨U⟩, plus `fall` times the force.
+    lever: Any = 0.0
+    fall: Any = 0.0
+    cooled: Any = 0.0  # minus the logarithm of what is left of the first ⟨U²⟩
+    collisions: Any = 0.0
+    hazard: Any = 0.0
+
+
+class _Levels(NamedTuple):
+    """At the beginning of a stage."""
+
+    shares: Real
+    stayed: Real  # the time spent in each so far
+    rates: Real
+    losses: Real
+
+    def after(self, wait: float) -> Populations:
+        return populations_after(self.rates, self.losses, self.shares, wait)
+
+
+def _kept(rate: Any, wait: Any) -> Any:
+    """∫ exp(−rate t) dt over a wait."""
+    lost = np.maximum(rate * wait, 1e-20)
+    return np.where(lost < 1, wait * -np.expm1(-lost) / lost, -np.expm1(-lost) / (rate + TINY))
 
 
 class Flow:
-    """⟨U²⟩ and ⟨U⟩ against time, roughly: each falls at the drag of the typical speed."""
+    """A course up to the time `end`, after which it stays as it is."""
 
-    def __init__(
-        self, model: CompiledModel, mean_square: float, squared_mean: float, end: float
-    ) -> None:
-        self.model, self.thermal = model, steady_square(model, end)
-        self.mean_square, self.squared_mean = mean_square, squared_mean
-        # The times at which ⟨U²⟩ has halved or doubled again, with the integrated drag and cooling.
-        self._times, self._dragged, self._cooled = [0.0], [0.0], [0.0]
-        square, least = mean_square, slowest(model) ** 2
-        while self._times[-1] < end:
-            law = kick_law(model, math.sqrt(square), end)
-            drag, cooling = max(model.recoil * law.drag, 1e-300), max(law.cooling, 1e-300)
-            after = square / 2 if square > self.thermal else 2 * max(square, least)
-            left = (after - self.thermal) / (square - self.thermal or 1)
-            wait = end
-            if 0 < left < 1 and max(after, square) > least:
-                wait = min(-math.log(left) / cooling, end)
-            self._times.append(self._times[-1] + wait)
-            self._dragged.append(self._dragged[-1] + drag * wait)
-            self._cooled.append(self._cooled[-1] + cooling * wait)
-            square = after
+    def __init__(self, course: Course, end: float) -> None:
+        self.course, self.model, self.end = course, course.model, end
+        self._mean, self._force = np.array(course.mean), np.array(course.force)
+        self._products = (
+            self._mean @ self._mean,
+            self._mean @ self._force,
+            self._force @ self._force,
+        )
+        self._starts: list[float] = []
+        self._levels: list[_Levels] = []
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            # A row for each stage: its first `State`, its `Friction`, and the rate of its hazard.
+            self._stages = np.array(self._integrate())
+        self._first = np.array(self._starts)
 
-    def memory(self, times: Real) -> tuple[Real, Real]:
-        """The logarithms of what is left of the first ⟨U²⟩, and of the first ⟨U⟩²."""
-        cooled = np.interp(times, self._times, self._cooled)
-        return -cooled, -2 * np.interp(times, self._times, self._dragged)
+    def _integrate(self) -> list[Vector]:
+        model, least, stages = self.model, slowest(self.model) ** 2, list[Vector]()
+        shares = np.array(self.course.shares)
+        time, state, stayed, wait = 0.0, State(self.course.square), 0 * shares, 0.0
+        speed = math.sqrt(state.square)
+        while True:
+            levels = _Levels(shares, stayed, *self._transitions(state))
+            size, left = max(state.square, least), self.end - time
+            if not wait:
+                rates, hard = self._friction(speed, shares)
+                pace = rates.cooling + rates.heating / size + math.sqrt(self._products[2] / size)
+                pace += hard + levels.rates.sum(axis=0).max() + levels.losses.max()
+                wait = _STEP / pace
+            while True:
+                populations = levels.after(wait := min(wait, left))
+                rates, hard = self._friction(speed, populations.mean)
+                leaving = hard + populations.hazard / (wait or 1)
+                after = State(*map(float, self._advance(state, rates, leaving, wait)))
+                change = abs(np.log(max(after.square, least) / size))
+                if populations.last is not shares:  # so the friction changes within the stage
+                    last = friction(model, speed, populations.last).drag
+                    usual = friction(model, speed, populations.mean).drag
+                    change += abs(last - usual) * min(wait, 1 / max(last, usual))
+                    change = max(change, populations.hazard / GONE)
+                if change <= 2 * _STEP or wait < TINY:
+                    break
+                wait /= 3
+            self._starts.append(time)
+            self._levels.append(levels)
+            stages.append((*state, *rates, leaving))
+            is_over = after.square >= MAX_SPEED**2 or after.hazard > GONE
+            if wait == left or is_over or len(stages) == _MOST_STAGES:
+                return stages
+            # A stage that reaches its own steady state would overshoot the true one.
+            is_long = wait * rates.forgetting > 2
+            speed = math.sqrt(math.sqrt(after.square) * speed if is_long else after.square)
+            time, state, shares = time + wait, after, populations.last
+            stayed = stayed + wait * populations.mean
+            wait *= 1e3 if change < 1e-3 else 3 if is_long else min(max(_STEP / change, 0.7), 3)
 
+    def _transitions(self, state: State) -> tuple[Real, Real]:
+        """The rates between the levels that it keeps to, and those of leaving them."""
+        count, within = len(self.course.shares), self.course.within
+        if not self.model.changes_level:
+            return np.zeros((count, count)), np.zeros(count)
+        rates = transition_rates(self.model, state.square, float(self._squared_mean(state)))
+        inside = np.ones(count) if within is None else np.bincount(within, minlength=count)
+        return rates * np.outer(inside, inside), (1 - inside) @ rates * inside
+
+    def _friction(self, speed: float, shares: Real) -> tuple[Friction, float]:
+        """The friction on this course, and the rate of the hard kicks that would end it."""
+        rates, hard = friction(self.model, speed, shares), 0.0
+        cooling, frequency = rates.cooling, self.course.frequency
+        if self.course.is_spared:
+            hard, soft = _hard_kicks(self.model, speed, shares, rates.steady_square)
+            cooling = max(soft * cooling, TINY)
+        elif not frequency:
+            return rates, hard
+        if frequency:
+            # Friction acts on the kinetic half alone. Against a strong one, the tracer creeps in.
+            creep, drag = speed, rates.drag
+            for _ in range(4 * (drag > frequency)):
+                creep = math.sqrt(creep * speed * min(frequency / drag, 1))
+                drag = friction(self.model, max(creep, rates.steady_square**0.5), shares).drag
+            cooling, hard = max(1 / (2 / cooling + drag / (2 * frequency**2)), TINY), hard / 2
+        return Friction(cooling / 2, cooling, cooling * rates.steady_square, rates.collisions), hard
+
+    def _advance(self, state: State, rates: Friction, leaving: Any, wait: Any) -> State:
+        drag, cooling, heating, collisions = rates
+        left, moving, cooled = np.exp(-state.dragged), _kept(drag, wait), _kept(cooling, wait)
+        square = state.square * np.exp(-cooling * wait) + heating * cooled
+        gained = fall = 0 * wait
+        if force_squared := self._products[2]:
+            short, is_brief = np.minimum(wait, _LONGEST), drag * wait < 1e-5
+            both = np.exp(-np.minimum(drag, cooling) * wait) * _kept(abs(drag - cooling), wait)
+            work = np.where(is_brief, short**2 / 2, (cooled - both) / drag)
+            pull = left * self._products[1] + state.gained * force_squared
+            square = square + 2 * (pull * both + force_squared * work)
+            gained = state.gained * np.exp(-drag * wait) + moving
+            fall = np.where(is_brief, short**2 / 2, (wait - moving) / drag)
+            fall = fall + state.fall + state.gained * moving
+        return State(
+            np.maximum(square, 0),
+            state.dragged + drag * wait,
+            gained,
+            state.lever + left * moving,
+            fall,
+            state.cooled + cooling * wait,
+            state.collisions + collisions * wait,
+            state.hazard + leaving * wait,
+        )
+
+    def _place(self, times: Real) -> tuple[Any, Real]:
+        """The stage of each time, and how far into it that is."""
+        times = np.minimum(times, self.end)
+        stages = np.searchsorted(self._first, times, side="right") - 1
+        return stages, times - self._first[stages]
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def state(self, times: Real) -> State:
+        stages, waits = self._place(times)
+        *row, leaving = np.moveaxis(self._stages[stages], -1, 0)
+        count = len(State._fields)
+        state = self._advance(State(*row[:count]), Friction(*row[count:]), leaving, waits)
+        return state._replace(square=np.fmin(state.square, MAX_SPEED**2))
+
+    def friction(self, times: Real) -> Friction:
+        """Its fields are arrays."""
+        return Friction(*self._stages[self._place(times)[0], len(State._fields) : -1].T)
+
+    def _squared_mean(self, state: State) -> Any:
+        left, (first, both, force) = np.exp(-state.dragged), self._products
+        gained = np.minimum(state.gained, _LONGEST)
+        return np.clip(
+            left * (left * first + 2 * gained * both) + gained**2 * force, 0, state.square
+        )
+
+    @np.errstate(over="ignore")
     def at(self, times: Real) -> tuple[Real, Real]:
         """⟨U²⟩ and ⟨U⟩²."""
-        cooled, dragged = self.memory(times)
-        square = self.mean_square * np.exp(cooled) - self.thermal * np.expm1(cooled)
-        return square, self.squared_mean * np.exp(dragged)
+        state = self.state(times)
+        return state.square, self._squared_mean(state)
+
+    def mean(self, state: State) -> Real:
+        """⟨U⟩, along one more axis."""
+        kept, gained = np.exp(-state.dragged)[..., None], state.gained[..., None]
+        return np.asarray(kept * self._mean + gained * self._force).clip(-MAX_SPEED, MAX_SPEED)
+
+    def displacement(self, state: State) -> Real:
+        """Its mean, likewise. It is exact if nothing hits the tracer."""
+        return np.asarray(state.lever[..., None] * self._mean + state.fall[..., None] * self._force)
+
+    def collisions(self) -> float:
+        """Those of one trajectory."""
+        return float(self.state(np.array(self.end)).collisions)
+
+    def levels(self, times: Real) -> tuple[Real, Real]:
+        """The shares of the levels at each time, and their means up to it, shaped (T, L)."""
+        if not self.model.changes_level:
+            return (np.tile(self.course.shares, (len(times), 1)),) * 2
+        last, means = [], []
+        for stage, wait in zip(*self._place(times), strict=True):
+            levels, time = self._levels[stage], self._starts[stage] + wait
+            later = levels.after(float(wait))
+            last.append(later.last)
+            means.append((levels.stayed + wait * later.mean) / time if time else levels.shares)
+        return np.array(last), np.array(means)
+
+    def time_when(self, name: str, value: float) -> float:
+        """Roughly when a field of `State` that only grows reaches a value; or else the end."""
+        times = np.append(self._first, self.end)
+        return float(np.interp(value, np.minimum(getattr(self.state(times), name), 1e300), times))
 
     def gaussian_variances(self, spread: Real, times: Real) -> Real:
         """For each time and axis, the part of the variance that is surely Gaussian."""
-        cooled, thermal = self.memory(times)[0][:, None], self.thermal / 3
-        kept, lost = np.exp(cooled), -np.expm1(cooled)
+        cooled, thermal = self.state(times).cooled, np.c_[self.friction(times).steady_square] / 3
+        kept, lost = np.exp(-cooled)[:, None], -np.expm1(-cooled)[:, None]
         settled = lost + kept * np.minimum(spread**2 / thermal, 1)
         return np.asarray(spread**2 * kept + thermal * lost * settled)
 
-    def after(self, time: float, end: float) -> Flow:
-        (square,), (squared_mean,) = self.at(np.array([time]))
-        return Flow(self.model, square, squared_mean, end)
+    def course_from(self, time: float) -> Course:
+        """That of the same tracers, with their clock set back to 0."""
+        state, shares = self.state(np.array(time)), self.levels(np.array([time]))[0][0]
+        mean, square = tuple(self.mean(state).tolist()), float(state.square)
+        return self.course._replace(square=square, mean=mean, shares=tuple(shares.tolist()))
+
+    def epochs(self, end: float, most: int) -> Real:
+        """The edges of at most so many spans up to `end`, in each of which it changes little."""
+        times = np.union1d(self._first[self._first < end], end * 2.0 ** np.arange(-12, 1))
+        times = np.append(0, times[times > 0])
+        square, squared_mean = self.at(times)
+        sizes = np.array([square, squared_mean]) + self.friction(times).steady_square / 8
+        progress = np.cumsum(np.abs(np.diff(np.log(sizes), prepend=np.log(sizes[:, :1]))).max(0))
+        marks = np.linspace(0, progress[-1], min(int(progress[-1] / 0.7), most - 1) + 2)
+        return np.array([0, *np.interp(marks[1:-1], progress, times), end])
 
 
-def flow_from(model: AnyModel, start: Momenta, end: float) -> Flow:
-    return Flow(
-        compile_model(model, start.level), start.mean_square, float(start.mean @ start.mean), end
-    )
+flow_of = functools.lru_cache(maxsize=256)(Flow)
+
+
+def _hard_kicks(
+    model: CompiledModel, speed: float, shares: Real, thermal: float
+) -> tuple[float, float]:
+    """Their rate, and the share of the friction that the other kicks carry."""
+    shells, is_fast = shells_of(model, speed, shares), speed > slowest(model)
+    (along, across, _), rates = shells.parts, shells.rate[:, None] / DIRECTIONS
+    square = model.recoil**2 * (along**2 + across)
+    # A light tracer is turned round by kicks that leave its speed as it is.
+    change = np.abs(square + 2 * model.recoil * along * shells.speed) if is_fast else square
+    is_hard = change > 2 * _HARD * max((shells.speed if is_fast else speed) ** 2, thermal)
+    soft = (rates * square * ~is_hard).sum() / ((rates * square).sum() + TINY)
+    return float((rates * is_hard).sum()), float(soft)

@@ -28,6 +28,13 @@ class CompiledGas(abc.ABC):
     def largest_kick(self, mass_ratio: float, speed: float) -> float:
         return 2 * (speed + self.reach())
 
+    def panels(self) -> list[float]:
+        """The edges of a quadrature's panels in |w|. A table may have a long, faint tail."""
+        bulk, tail = self.reach(1e-5), self.reach(1e-11)
+        inner = min(bulk, 3.4) if self.starts else bulk
+        count = 2 + int(math.log(tail / inner + 1, 3))
+        return [float(edge) for edge in np.geomspace(inner, max(tail, 1.2 * inner), count)]
+
 
 class _Ideal(CompiledGas):
     def __init__(self, statistics: int, fugacity: float, degeneracy: float) -> None:

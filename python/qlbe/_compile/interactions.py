@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 from .. import _core
@@ -15,12 +14,9 @@ from .._describe.potential import (
     top_speed_of,
 )
 from .._describe.rough_sphere import RoughSphere
-from .encounters import Deflections, rough_kicks
 from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 
 _ACCURACY = 1e-4
-# Of the core's rows of moments.
-_COLUMNS = 34
 # Tables reach this factor beyond the tracer's speed, and collisions this much further.
 _SLACK, _GAS_REACH = 1.05, 6.5
 
@@ -37,13 +33,12 @@ def _potential(potential: Potential) -> CompiledScatterer:
                 "state"
             )
         check_waves(potential, top + _GAS_REACH)
-        core, error, rows = curve_of(potential).model(order.setting, top, all_threads())
+        core, error = curve_of(potential).model(order.setting, top, all_threads())
         doubt = (
             f"the potential has more resonances than its table can hold, so rates are good to "
             f"about {error:.0e} only, not {_ACCURACY:.0e}"
         )
-        kicks = Deflections(rows.reshape(-1, _COLUMNS)).kicks
-        return Tables(core, top, kicks, doubt * (error > 2 * _ACCURACY))
+        return Tables(core, top, doubt * (error > 2 * _ACCURACY))
 
     def doubt(mass_ratio: float, speed: float) -> str:
         """The hard collisions, which carry the friction, have about this energy."""
@@ -66,8 +61,7 @@ def _rough_sphere(sphere: RoughSphere) -> CompiledScatterer:
 
     def build(order: Order) -> Tables:
         emission = math.sqrt((1 + order.mass_ratio) * heat)
-        core = _core.Model.rough(order.mass_ratio, share, emission)
-        return Tables(core, kicks=functools.partial(rough_kicks, share, emission))
+        return Tables(_core.Model.rough(order.mass_ratio, share, emission))
 
     # A heavy sphere's friction and heating, over those of a smooth one (Epstein 1924).
     friction = 1 + share * math.pi * math.sqrt(heat) / 8

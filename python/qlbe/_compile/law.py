@@ -33,8 +33,9 @@ class CompiledLaw:
         self.has_amplitude = isinstance(scattering, FullAmplitude)
         #: The rough cost of a collision, over that of the fastest kind.
         self.effort = 1 if self.has_closed_forms else 3 if self.scatterer.surface else 8
-        #: What the law of K depends on: in a Maxwell-Boltzmann gas, not on the mass ratio.
-        self.law_key = (scattering, gas, None if isinstance(gas, MaxwellGas) else mass_ratio)
+        #: What the law of K depends on: the mass ratio counts in other gases, and on a surface.
+        is_massless = isinstance(gas, MaxwellGas) and not self.scatterer.surface
+        self.law_key = (scattering, gas, None if is_massless else mass_ratio)
         #: The name and first node of each axis below which a table keeps its first value.
         self.starts = (*self.scatterer.starts, *self.gas.starts)
         #: The relative speed up to which it is known.

@@ -13,9 +13,9 @@ from .. import _core
 from .._base.checks import Real
 from .._base.errors import stop_if_abandoned
 from .._describe.model import AnyModel
-from .channels import Channel, Scheme, connected, scheme_of
+from .channels import Scheme, connected, scheme_of
 from .law import CompiledLaw
-from .transition import CompiledTransition, rung
+from .transition import rung
 
 # Branches share each kick of a rough surface, to the square of their distance over the gas's speed.
 _WIDEST_ON_A_SURFACE = 0.1
@@ -30,13 +30,15 @@ class CompiledModel:
     """
 
     def __init__(self, scheme: Scheme, populations: tuple[float, ...], held: bool) -> None:
-        self.populations, self._held, self._scheme = np.array(populations), held, scheme
+        self.populations, self._scheme = np.array(populations), scheme
         first = np.flatnonzero(self.populations).tolist()
         #: The sets of levels that transitions join.
         self.groups = sorted({(i,) if held else connected(scheme.channels, i) for i in first})
         reached = {level for group in self.groups for level in group}
         self.channels = [each for each in scheme.channels if each.source in reached]
         self.elastic = [(c.law, c) for c in self.channels if isinstance(c.law, CompiledLaw)]
+        self.transitions = [each for each in self.channels if each.source != each.target]
+        self.changes_level = bool(self.transitions) and not held
         self.mass_ratio = scheme.channels[0].law.mass_ratio
         self.recoil = scheme.channels[0].law.recoil
         self.is_plain = len(scheme.channels) == 1
@@ -88,59 +90,24 @@ class CompiledModel:
             return self.channels[0].law.tables_to(top)
         key: list[object] = [rung(top), *(c.law.tables_to(top / c.speed) for c in self.channels)]
         if self._built is None or self._built[0] != key:
-            self._built = key, self.core_of(self.channels, top)
+            self._built = key, self._several(top)
         return self._built[1]
 
-    def core_of(self, channels: list[Channel], top: float) -> _core.Model:
-        """A core model with only these channels, for tracers no faster than `top`."""
+    def _several(self, top: float) -> _core.Model:
+        """For tracers no faster than `top`."""
         shared: dict[object, _core.Model] = {}
         parts = []
-        for each in channels:
+        for each in self.channels:
             law = each.law
             # The closed forms do not depend on the mass, so species can run in one pass.
             key = law.law_key if isinstance(law, CompiledLaw) and law.has_closed_forms else law
-            core = shared.setdefault(key, law.tables_to(top / each.speed))
-            scales = law.recoil, each.speed, each.rate, each.length
-            parts.append((core, scales, (each.species, each.source, each.target)))
+            parts.append(each.for_core(shared.setdefault(key, law.tables_to(top / each.speed))))
         levels = len(self.populations)
         return _core.Model.several(parts, levels, rung(top), lambda _: stop_if_abandoned())
 
-    def occupancy(self, speed: float, age: float) -> Real:
-        """Roughly how a tracer this fast shares the time up to `age` among the levels."""
-        count = len(self.populations)
-        if self._held or len(self.elastic) == len(self.channels) or not age:
-            return self.populations
-        from scipy import linalg
-
-        # The last column feeds the populations in, so the exponential holds their integral.
-        matrix = np.zeros((count + 1, count + 1))
-        matrix[:count, :count] = _transition_rates(self, speed)
-        matrix *= min(age, 1e10 / (np.abs(matrix).max() + 1e-290))
-        matrix[:count, count] = self.populations
-        shares = np.maximum(linalg.expm(matrix)[:count, count], 0)
-        return np.asarray(shares / shares.sum())
-
-    def drift_after(self, time: float) -> float:
-        """Roughly the share of a thermal tracer's population that changes its level after that."""
-        if len(self.elastic) == len(self.channels):
-            return 0.0
-        from scipy import linalg
-
-        matrix = _transition_rates(self, None)
-        longest = 1e10 / (np.abs(matrix).max() + 1e-290)
-        now, later = (linalg.expm(matrix * min(t, longest)) for t in (time, longest))
-        return float(np.abs((later - now) @ self.populations).sum() / 2)
-
-    def longest_lifetime(self, speed: float) -> float:
-        """The time in which the populations of a tracer this fast relax; 0 without transitions."""
-        if len(levels := list(self.groups[0])) == 1:
-            return 0.0
-        rates = np.linalg.eigvals(_transition_rates(self, speed)[np.ix_(levels, levels)])
-        return 1 / max(float(np.sort(-rates.real)[1]), 1e-300)
-
-    def rate(self, speed: float, age: float = 0) -> float:
-        """Γ for rough estimates, which need not refuse the edge of a table."""
-        shares = self.occupancy(speed, age)
+    def rate(self, speed: float) -> float:
+        """Γ in the first levels, for rough estimates, which need not refuse the edge of a table."""
+        shares = self.populations
         return sum(shares[c.source] * c.rate_at(speed) for c in self.channels if shares[c.source])
 
     def gain(self, k: Real, xi: Real, speed: Real) -> Real:
@@ -166,17 +133,6 @@ class CompiledModel:
                 f"a collision had a relative speed of about {speed:.4g}, and {law.subject} is "
                 f"tabulated only up to {law.top_speed:g}: {law.how_to_reach(needed)}"
             ) from None
-
-
-@functools.lru_cache(maxsize=256)
-def _transition_rates(model: CompiledModel, speed: float | None) -> Real:
-    """The matrix of the rate equation for the populations, at one speed or in equilibrium."""
-    matrix = np.zeros((len(model.populations),) * 2)
-    for each in (each for each in model.channels if each.source != each.target):
-        assert isinstance(each.law, CompiledTransition)
-        rate = each.rate * each.law.thermal_rate() if speed is None else each.rate_at(speed)
-        matrix[each.target, each.source] += rate
-    return np.asarray(matrix - np.diag(matrix.sum(axis=0)))
 
 
 _cached = functools.lru_cache(maxsize=16)(CompiledModel)

@@ -12,10 +12,12 @@ import numpy as np
 from .. import _core
 from .._base.checks import MAX_SPEED, Real
 from . import cost
-from .forced import ForcedFlow, known_speed, tail_from, weakest
-from .kick_law import warn_of_held_values
+from .flow import course_of, flow_of
+from .friction import known_speed
+from .held import warn_of_held_values
 from .model import CompiledModel
 from .states import Speeds
+from .steady import tail_from, weakest
 
 System: TypeAlias = tuple[_core.Model, _core.Force | None]
 
@@ -45,8 +47,14 @@ def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: 
     if force is None:
         return speeds
     strength = float(np.linalg.norm(force))
-    limit = min(speeds.top + strength * end, max(known_speed(model), speeds.top), MAX_SPEED)
-    if model.is_plain and not model.is_built_to_order:
+    known = min(max(known_speed(model), speeds.top), MAX_SPEED)
+    # A ceiling rests on the rates a little beyond the tracer's speed. With those, and with a user's
+    # table that is cut at the same place, a path does not depend on the last time.
+    slowest = min(each.speed for each in model.channels)
+    limit = min(1.2 * (model.reach(speeds.top) + strength * end + slowest), known)
+    if any(law.scatterer.rung(0) < law.top_speed for law, _ in model.elastic):
+        limit = known
+    elif model.is_plain and not model.is_built_to_order:
         return speeds._replace(top=limit)
     tail = tail_from(weakest(model, speeds.typical), strength, speeds.top, limit)
     return speeds._replace(top=max(speeds.top, tail.speed) if tail.is_held else limit)
@@ -60,7 +68,7 @@ def plan_flights(
         return speeds, cost.plan_collisions(model, speeds, duration)
     duration = float(duration)
     free = cost.collisions_each(model, speeds.top, duration, speeds.separation)
-    flow = ForcedFlow(model, speeds.typical**2, np.zeros(3), force, duration)
+    flow = flow_of(course_of(model, speeds.typical**2, np.zeros(3), force), duration)
     if (last := math.sqrt(flow.at(np.array([duration]))[0][0])) >= MAX_SPEED:
         raise ValueError(
             f"force = {np.linalg.norm(force):g} takes the tracer beyond the speed {MAX_SPEED:g} by "
@@ -68,7 +76,7 @@ def plan_flights(
             "earlier times"
         )
     warn_of_held_values(model, (speeds.typical, min(last, known_speed(model))))
-    count = cost.check_each(model, max(free, flow.collisions(duration)), duration)
+    count = cost.check_each(model, max(free, flow.collisions()), duration)
     return speeds_under(force, model, speeds, duration), count
 
 

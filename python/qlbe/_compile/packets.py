@@ -71,12 +71,18 @@ class PacketFrame:
         margin = 6 * float(self.width_at(time))
         return float(ends.min()) - margin, float(ends.max()) + margin
 
+    @property
+    def wavenumber(self) -> float:
+        """That of the finest fringes of the density."""
+        return float(np.ptp(self.momenta @ self.axis) / self.hbar + 1 / self.width)
+
+    def fastest(self, times: Real | float) -> Real:
+        """The largest speed of a packet along the axis, if nothing hits it."""
+        return np.asarray(np.abs(self.momenta @ self.axis).max() + abs(self.pull) * times)
+
     def check_phases(self, reach: float, separation: float, time: float) -> None:
         """Refuse phases that doubles cannot hold, over this distance and separation."""
-        speeds = self.momenta @ self.axis
-        wavenumber = np.ptp(speeds) / self.hbar + 1 / self.width
-        fastest = np.abs(speeds).max() + abs(self.pull) * time
-        phase = max(wavenumber * reach, fastest / self.hbar * separation)
+        phase = max(self.wavenumber * reach, float(self.fastest(time)) / self.hbar * separation)
         if phase > MAX_PHASE:
             raise ValueError(
                 f"hbar = {self.hbar:g} and width = {self.width:g} give phases of {phase:.0e} "

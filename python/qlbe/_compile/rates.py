@@ -7,7 +7,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._describe.model import AnyModel
-from .kick_law import warn_of_held_values
+from .held import warn_of_held_values
 from .model import compile_model
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,6 @@ from .._describe.scattering import (
     TabulatedCrossSection,
 )
 from . import eikonal
-from .encounters import Encounters, Fineness
 from .gases import MAXWELL, CompiledGas
 
 _LARGEST_KR = 10_000
@@ -51,8 +50,6 @@ class Order(NamedTuple):
 class Tables(NamedTuple):
     core: _core.Model
     speed: float = math.inf  # of the fastest tracer that they serve
-    # A quadrature at one speed, if the core's density of kicks would not serve for that.
-    kicks: Callable[[float, Fineness], Encounters] | None = None
     doubt: str = ""  # to warn of
 
 
@@ -64,10 +61,8 @@ class CompiledScatterer(NamedTuple):
     how_to_reach: Callable[[float], str] = str
     # The name and first node of each axis below which a table keeps its first value.
     starts: tuple[tuple[str, float], ...] = ()
-    first_cross_section: float = 0  # σ_total/4πσ below the start of `speeds`
     # Tracers with the same rung share tables, so that a run never depends on an earlier one.
     rung: Callable[[float], float] = lambda _: math.inf
-    breaks: tuple[float, ...] = ()  # the K round which it changes most
     # What to warn of at this mass ratio and speed.
     doubt: Callable[[float, float], str] | None = None
     # For a rough surface: a heavy tracer's friction over a smooth one's, and its temperature.
@@ -81,8 +76,12 @@ def compile_scatterer(scattering: Scattering) -> CompiledScatterer:
     raise TypeError(f"scattering must be one of qlbe's scatterers, got a {type(scattering)}")
 
 
-def _born(order: Order, cross_section: float | tuple[Real, Real]) -> Tables:
-    return Tables(_core.Model.born(order.setting, cross_section, order.gas.for_core()))
+def _born(
+    order: Order, cross_section: float | tuple[Real, Real], breaks: Sequence[float] = ()
+) -> Tables:
+    """`breaks` are the K round which the cross section changes most."""
+    support = order.gas.panels(), breaks
+    return Tables(_core.Model.born(order.setting, cross_section, order.gas.for_core(), support))
 
 
 @compile_scatterer.register
@@ -108,16 +107,12 @@ def _gaussian(gaussian: GaussianCrossSection) -> CompiledScatterer:
 @compile_scatterer.register
 def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
     def build(order: Order) -> Tables:
-        return _born(order, tables.refine(table.k, table.values, min(20_000 // len(table.k), 256)))
+        fine = tables.refine(table.k, table.values, min(20_000 // len(table.k), 256))
+        change = np.cumsum(np.abs(np.diff(table.values)) * (table.k[1:] / table.k[-1]) ** 3)
+        steep = np.searchsorted(change, change[-1] * np.linspace(0.01, 0.99, 8))
+        return _born(order, fine, table.k[np.union1d(steep, steep + 1)].tolist())
 
-    change = np.cumsum(np.abs(np.diff(table.values)) * (table.k[1:] / table.k[-1]) ** 3)
-    steep = np.searchsorted(change, change[-1] * np.linspace(0.01, 0.99, 8))
-    return CompiledScatterer(
-        build,
-        float(table.k[-1]),
-        starts=(("k", float(table.k[0])),),
-        breaks=tuple(table.k[np.union1d(steep, steep + 1)].tolist()),
-    )
+    return CompiledScatterer(build, float(table.k[-1]), starts=(("k", float(table.k[0])),))
 
 
 @compile_scatterer.register
@@ -165,15 +160,11 @@ def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
         table = _sum_of_waves(waves, rung(order.speed))
         return Tables(_core.Model.amplitude(order.setting, *table))
 
-    weights = 2 * np.arange(waves.phase_shifts.shape[1]) + 1
-    slowest = float(waves.speeds[0])
-    at_slowest = float(weights @ np.sin(waves.phase_shifts[0]) ** 2)
     return CompiledScatterer(
         build,
         top_speed=float(waves.speeds[-1]),
         how_to_reach="extend speeds and phase_shifts to {:.3g} or more".format,
-        starts=(("speeds", slowest),),
-        first_cross_section=at_slowest / slowest / slowest if slowest else 0,
+        starts=(("speeds", float(waves.speeds[0])),),
         rung=rung,
     )
 
@@ -219,7 +210,6 @@ def _isotropic(table: Isotropic) -> CompiledScatterer:
         top_speed=float(table.speeds[-1]),
         how_to_reach="extend the table to the relative speed {:.3g} or more".format,
         starts=(("speeds", float(table.speeds[0])),),
-        first_cross_section=float(table.values[0]),
         rung=rung,
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import weakref
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from .. import _core
 from .._base.checks import Real
 from .._describe.states import GaussianState, Superposition
 from .._describe.transition import MAX_LEVELS
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class Speeds(NamedTuple):
@@ -68,11 +65,17 @@ class Momenta:
         gaussian = (4 * self.mean**2 + 2 * self.spread**2) @ self.spread**2
         return float(np.sqrt(squares.var() + gaussian))
 
-    def outermost(self, ranks: NDArray[np.intp]) -> Real:
-        """The centres of these ranks, by their distance from the mean."""
-        offsets = self.centres - self.mean
+    def groups(self) -> tuple[Real, Real]:
+        """Groups of doubling size from the outermost in: a momentum for each, and its share."""
+        if len(self.centres) == 1:
+            axis = self.mean if self.mean.any() else np.ones(3)
+            axis = axis / np.abs(axis).max()
+            return axis[None] * np.sqrt(self.mean_square / (axis @ axis)), np.ones(1)
+        first = 2 ** np.arange(len(self.centres).bit_length())
+        sizes = np.minimum(first, len(self.centres) + 1 - first)
+        offsets, ranks = self.centres - self.mean, first + sizes // 2 - 1
         distances = np.einsum("ij,ij->i", offsets, offsets)
-        return self.centres[np.argpartition(-distances, ranks)[ranks]]
+        return self.centres[np.argpartition(-distances, ranks)[ranks]], sizes / len(self.centres)
 
     def compiled(self) -> _core.Momenta:
         level = None if self.level is None else self.level.tolist()

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.checks import MAX_PHASE, MAX_SPEED, Real
 from .._describe.trap import Trap, TrapState, solutions_of
-from .forced import friction, known_speed
+from .friction import friction, known_speed
 from .model import CompiledModel
 from .states import Speeds
 
@@ -20,7 +20,7 @@ class CompiledTrap:
 
     def __init__(self, model: CompiledModel, trap: Trap, state: TrapState) -> None:
         self.model, solutions = model, solutions_of(trap)
-        self.frequencies, self._drive = trap.frequencies, trap.drive or 0.0
+        self.frequencies, self.drive = trap.frequencies, trap.drive or 0.0
         self.is_driven = any(len(each.series) > 1 for each in solutions)
         self.depth = math.inf if trap.depth is None else trap.depth * model.mass_ratio
         self._axes = tuple(
@@ -31,9 +31,12 @@ class CompiledTrap:
         scales = np.array([trap.frequencies / stretch, stretch])
         means = np.array([state.position, state.momentum]) * scales
         spreads = np.array([state.position_std, state.momentum_std]) * scales
-        #: The mean secular energy of each axis at first.
+        #: The mean secular energy of each axis at first, and the potential part of that.
         self.energies: Real = (means**2 + spreads**2).sum(axis=0)
-        gain = max(each.gain for each in solutions)
+        self.potentials: Real = means[0] ** 2 + spreads[0] ** 2
+        #: How far micromotion raises U² on each axis.
+        self.gains = np.array([each.gain for each in solutions])
+        gain = float(self.gains.max())
         top = math.sqrt(gain) * (float(np.linalg.norm(means)) + 7 * float(spreads.max()))
         if top > 2 * MAX_SPEED:
             raise ValueError(
@@ -56,7 +59,7 @@ class CompiledTrap:
         limit = min((4 if model.is_built_to_order else 2e3) * speed, known_speed(model), held)
         model.core(limit)  # the widest tables first, so that they are built once
         thermal = friction(model, math.sqrt(model.hottest)).drag
-        most = max(3 * self._drive * model.recoil, 30 * thermal)
+        most = max(3 * self.drive * model.recoil, 30 * thermal)
         while speed < limit and friction(model, speed).drag < most:
             speed *= 1.5
         return min(speed, limit)
@@ -71,7 +74,7 @@ class CompiledTrap:
         return np.asarray(1 / np.where(self.frequencies > 0, 2 * hbar * self.frequencies, np.inf))
 
     def check_phase(self, duration: float) -> None:
-        fastest = max(float(self.frequencies.max()), self._drive)
+        fastest = max(float(self.frequencies.max()), self.drive)
         if fastest * duration > MAX_PHASE:
             raise ValueError(
                 f"times must end by {MAX_PHASE / fastest:.3g} in this trap, after {MAX_PHASE:.0e} "
@@ -79,7 +82,7 @@ class CompiledTrap:
             )
 
     def core(self, core: _core.Model) -> _core.Trap:
-        return _core.Trap(core, self._axes, self._drive, self.depth, self.top_speed)
+        return _core.Trap(core, self._axes, self.drive, self.depth, self.top_speed)
 
 
 compile_trap = functools.lru_cache(maxsize=16)(CompiledTrap)

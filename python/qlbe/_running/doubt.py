@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import MAX_PHASE, Real
-from .forecast import Unseen, Weights
+from .._base.checks import MAX_PHASE, Complex, Real
+from .events import Unseen
 from .sums import Sums
+from .weights import Weights
 
 Estimates = dict[str, tuple[Any, Any]]
 
@@ -31,6 +32,21 @@ RARE_KICKS = (
 STRAGGLERS = (
     "{names}: a handful of the {count} trajectories stay far from the rest, or would if there "
     "were more. {span} the error bar is a forecast from the model. Use more trajectories"
+)
+DETOURS = (
+    "{names}: a handful of the {count} trajectories stay in a level with an unusual friction, or "
+    "are thrown far from the rest, or would be if there were more. {span} the error bar is a "
+    "forecast from the model. Use more trajectories"
+)
+MISMATCH = (
+    "{names}: only a handful of the {count} trajectories collide by t = {last} in a way that tells "
+    "the two levels apart, or are fast enough to. {span} the error bar is a forecast from the "
+    "model. Use more trajectories"
+)
+CORE = (
+    "{names}: the two VanDerWaals levels differ so little that only the closest collisions tell "
+    "them apart, and the tail alone does not describe those. The error bar reaches to the width "
+    "and shift of Lindholm and Foley. Give each level a Potential"
 )
 RUNAWAYS = (
     "{names}: the friction falls with the speed, so the force takes a handful of the {count} "
@@ -79,14 +95,27 @@ def from_weights(estimate: str, size: Real, weights: Weights, count: int) -> Ris
     return risk._replace(floor=size * np.minimum(weights.relative_floor(count), 1))
 
 
+def phase_rounding(phase: Real) -> Real:
+    """The error of a phase of this size, in radians."""
+    return np.minimum(_ROUNDING * phase, 1)
+
+
 def from_phase(estimate: str, value: Any, error: Real, phase: Real, what_is_left: str) -> Risk:
     """The rounding of a phase that all trajectories share."""
     message = (
         f"{{names}}: the phase passes {MAX_PHASE:.0e} radians, more than doubles hold. {{span}} "
         f"{what_is_left}. Ask for earlier times, or momenta that are closer"
     )
-    floor = np.abs(value) * np.minimum(_ROUNDING * phase, 1)
+    floor = np.abs(value) * phase_rounding(phase)
     return Risk(estimate, message, floor, doubted=(phase > MAX_PHASE) & (np.abs(value) > 3 * error))
+
+
+def from_core(estimate: str, size: Real, exponents: Complex) -> Risk:
+    """For a coherence whose logarithm is in doubt by these `exponents`."""
+    floor = np.minimum(
+        size * np.abs(np.expm1(np.minimum(exponents.real, 600) + 1j * exponents.imag)), 2
+    )
+    return Risk(estimate, CORE, floor, doubted=exponents != 0)
 
 
 def from_outliers(estimate: str, sums: Sums, columns: Real, floor: Real | float = 0) -> Risk:
@@ -109,6 +138,11 @@ def _worst(values: Any) -> Any:
     return values if values.ndim == 1 else values.T.copy().max(axis=0)
 
 
+def rests_on_few(floor: Any, rarest: Any, error: Any) -> Any:
+    """Whether a handful of events are nearly all of a floor, and much of the whole error."""
+    return (rarest > 0.9 * floor) & (rarest > 0.25 * error)
+
+
 def assess(
     estimates: Estimates, risks: Iterable[Risk], count: int
 ) -> tuple[Estimates, list[Doubt]]:
@@ -122,7 +156,7 @@ def assess(
         where: Any = _worst(risk.doubted) if isinstance(risk.doubted, np.ndarray) else np.False_
         if isinstance(risk.rarest, np.ndarray):
             rarest, floor, whole = map(_worst, (risk.rarest, risk.floor, errors[risk.estimate]))
-            where = where | ((rarest > 0.9 * floor) & (rarest > 0.25 * whole))
+            where = where | rests_on_few(floor, rarest, whole)
         if where.any():
             _, names, times = doubts.get(risk.message, (None, [], where))
             names = names if risk.estimate in names else [*names, risk.estimate]

@@ -1,67 +1,174 @@
-"""What single collisions do to the coherence between two levels, from the model alone."""
+"""What collisions do to the coherence between two levels, from the core's quadrature."""
 
 from __future__ import annotations
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._base.checks import Real
-from .._compile.model import CompiledModel
-from .._compile.states import Momenta, Recoiling
-from .forecast import Unseen, unseen_events
+from .._base.checks import Complex, Real
+from .._compile.channels import Channel
+from .._compile.flow import Flow
+from .._compile.friction import friction
+from .._compile.law import CompiledLaw
+from .._compile.states import Momenta
+from .._describe.amplitudes import VanDerWaals
+from .events import Unseen, few_of, unseen_events
+from .forecast import dephasing
+
+_MOST_EPOCHS = 6
+# Speeds are followed to this many standard deviations.
+_REACH = 8
+# Van der Waals levels may miss the width or the shift of the bare tails by this share.
+_CORE_MATTERS = 0.05
+
+
+class _BySpeed(NamedTuple):
+    """The speeds of the tracers at some time, and what happens at each."""
+
+    chances: Real
+    decay: Complex  # the rate, plus i times the shift
+    quenching: Real  # the part of that rate from transitions
+    dwell: Real  # how long a tracer keeps its speed
+    # Over all speeds: each octave's rate of collisions, and that times their two changes.
+    collisions: Real
+
+
+def _speeds(square: float, squared_mean: float, gas: float) -> tuple[Real, Real, float]:
+    """A Gaussian of velocities as narrower ones: their mean speeds, their chances, their spread.
+
+    They are narrow enough to tell a feature as wide as the `gas`'s speed, or else 3% of the whole.
+    """
+    speed, spread = math.sqrt(squared_mean), math.sqrt(max(square - squared_mean, 0) / 3)
+    if spread <= 1e-4 * max(speed, gas):
+        return np.array([speed]), np.ones(1), spread
+    own = min(spread / 4, max(gas / 3, spread / 30))
+    rest = math.sqrt(spread**2 - own**2)
+    speeds = np.arange(max(speed - _REACH * rest, 0) + 0.75 * own, speed + _REACH * rest, 1.5 * own)
+    chances = -speeds * np.expm1(-2 * speeds * max(speed, 1e-9 * rest) / rest**2)
+    chances *= np.exp(-(((speeds - speed) / rest) ** 2) / 2)
+    return speeds, chances / chances.sum(), own
 
 
 class Mismatch:
-    """For the pairs as they start. Each species is tried alone, so that a rare one is seen too."""
+    """For pairs of these levels that follow a flow up to `end`, and are no faster than `top`."""
 
-    def __init__(self, model: CompiledModel, pairs: Recoiling) -> None:
-        first, second = pairs.levels
-        trials, top = [np.zeros((0, 3))], model.reach(pairs.speeds.top) + abs(pairs.recoil)
-        #: The rate of transitions, which end the coherence, and the difference of the shifts.
-        self.quenching = self.shift = 0.0
-        if first != second:
-            speeds, chances = _speeds(Momenta(pairs.state))
-            for species in sorted({each.species for each in model.channels}):
-                channels = [each for _, each in model.elastic if each.species == species]
-                with model.explaining():
-                    batch, core = _core.Batch((0, 0), 0, 1, 0, None), model.core_of(channels, top)
-                    trials.append(batch.trial_kicks(core, pairs.compiled()).reshape(-1, 3))
-            for each in model.channels:
-                law, own = each.law.tables_to(top / each.speed), speeds / each.speed
-                if each.source != each.target:
-                    self.quenching += each.rate * float(chances @ law.total_rate(own)) / 2
-                elif each.length:
-                    shift = -each.rate * float(chances @ law.mean_forward(own)) / (2 * each.length)
-                    self.shift += shift if each.source == second else -shift
-        self._rates, real, imaginary = np.concatenate(trials).T
-        self._factors = real + 1j * imaginary
+    def __init__(self, flow: Flow, levels: tuple[int, int], end: float, top: float) -> None:
+        model, self._flow, self._top = flow.model, flow, top
+        self._elastic = [
+            [next(c for _, c in model.elastic if (c.species, c.source) == (i, k)) for k in levels]
+            for i in sorted({each.species for each in model.channels})
+            if levels[0] != levels[1]
+        ]
+        self._cores = [
+            _core_of(a, b, tuple(c for c in model.transitions if c.species == a.species), top)
+            for a, b in self._elastic
+        ]
+        self._edges = flow.epochs(end, _MOST_EPOCHS)
+        # The first epoch stands for the start, and each other one for its middle.
+        times = np.append(0, (self._edges[1:-1] + self._edges[2:]) / 2)
+        self._epochs = [self._at(*each) for each in zip(*flow.at(times), strict=True)]
+
+    def _table(self, speeds: Real, spread: float) -> Real:
+        tables = (core.at(speeds, spread).reshape(len(speeds), -1, 3) for core in self._cores)
+        return np.asarray(sum(tables) if self._cores else np.zeros((len(speeds), 1, 3)))
+
+    def _at(self, square: float, squared_mean: float) -> _BySpeed:
+        gas = min(each.speed for each in self._flow.model.channels)
+        speeds, chances, spread = _speeds(square, squared_mean, gas)
+        return self._by_speed(speeds, chances, spread, math.sqrt(square))
+
+    def _by_speed(self, speeds: Real, chances: Real, spread: float, usual: float) -> _BySpeed:
+        table, model = self._table(speeds, spread), self._flow.model
+        (elastic, shift, quenching), some = table[:, 0].T, np.minimum([usual, 3 * usual], self._top)
+        cooling = np.interp(speeds, some, [friction(model, each).cooling for each in some])
+        collisions = np.maximum(np.tensordot(chances, table[:, 1:], 1), 0)
+        return _BySpeed(
+            chances, elastic + quenching + 1j * shift, quenching, 1 / cooling, collisions
+        )
 
     @property
     def slope(self) -> complex:
-        """Roughly the rate of decay at first, plus i times the shift."""
-        return complex(self._rates @ (1 - self._factors)) + self.quenching + 1j * self.shift
+        """The rate of decay at first, plus i times the shift."""
+        return complex(self._epochs[0].chances @ self._epochs[0].decay)
 
-    def unseen(self, times: Real, count: float, by_jumps: bool = False) -> Unseen:
+    @property
+    def largest_shift(self) -> float:
+        """Roughly, the fastest that the signal turns."""
+        return max(float(np.abs(e.decay.imag[e.chances > 1e-4]).max()) for e in self._epochs)
+
+    @functools.cached_property
+    def core_bias(self) -> complex:
+        """What the isotropic core of van der Waals levels adds to `slope`, where that matters.
+
+        Two bare tails dephase as their difference alone would scatter (Lindholm and Foley). If it
+        is small, that takes collisions so close that the core has them.
+        """
+        (square,), (squared_mean,) = self._flow.at(np.zeros(1))
+        speed, spread = np.sqrt([squared_mean]), math.sqrt((square - squared_mean) / 3)
+        bias = 0j
+        for (first, second), core in zip(self._elastic, self._cores, strict=True):
+            if not all(sizes := [_tail_size(first), _tail_size(second)]):
+                continue
+            excess = (sizes[1] / sizes[0]) ** 5 - 1
+            alone = _core_of(first._replace(rate=0.0), first, (), self._top).at(speed, spread)
+            tails = alone[:2] * abs(excess) ** 0.4 * np.array([1, np.sign(excess)])
+            bias += complex(*(core.at(speed, spread)[:2] - tails))
+        true = self.slope - bias
+        matters = abs(bias.real) > _CORE_MATTERS * abs(true.real)
+        return bias * (matters or abs(bias.imag) > _CORE_MATTERS * abs(true.imag))
+
+    def unseen(
+        self, times: Real, count: float, by_jumps: bool = False, start: Momenta | None = None
+    ) -> Unseen:
         """Relative to the coherence, shaped (T, 2): for its modulus, and with its phase.
 
-        Only the method of jumps draws the transitions. A pair takes them as a steady loss.
+        The events are single collisions, and stays at an unusual speed. Only the method of jumps
+        draws the transitions: a pair takes them as a steady loss, which depends on its speed.
         """
-        rates = np.append(self._rates, self.quenching * by_jumps)
-        factors = np.append(self._factors, 0)
-        return unseen_events(rates, np.abs([1 - np.abs(factors), 1 - factors]), times, count)
-
-
-def _speeds(start: Momenta) -> tuple[Real, Real]:
-    """A few speeds with their probabilities, for the mean of a smooth function."""
-    if not start.spread.any():
-        return np.array([math.sqrt(start.mean_square)]), np.ones(1)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(4)
-    grid = np.reshape(np.meshgrid(nodes, nodes, nodes), (3, -1)).T
-    chances = np.einsum("i,j,k->ijk", weights, weights, weights).ravel()
-    return np.linalg.norm(start.mean + start.spread * grid, axis=1), chances / chances.sum()
+        few, chances, changes = few_of(times), [], []
+        spans = np.diff(np.minimum(np.append(self._edges[:-1], np.inf), few[:, None])).T[..., None]
+        for epoch, span in zip(self._epochs, spans, strict=True):
+            rates, *sums = epoch.collisions.T
+            rates = np.append(rates, by_jumps * epoch.chances @ epoch.quenching)
+            sizes = np.column_stack([np.minimum(sums / (rates[:-1] + 1e-300), 2), np.ones(2)])
+            dwell = np.minimum(epoch.dwell, span)
+            chances += [rates * span, epoch.chances * span / np.maximum(dwell, 1e-300)]
+            changes += [np.broadcast_to(sizes[:, None], (2, len(few), len(rates)))]
+            changes += [_of_stays(epoch.decay - epoch.chances @ epoch.decay, dwell)]
+        if start is not None and len(start.centres) > 1:
+            momenta, shares = start.groups()
+            speeds = np.linalg.norm(momenta, axis=1)
+            rare = self._by_speed(speeds, shares, 0, start.speeds.typical)
+            chances += [np.broadcast_to(shares, (len(few), len(shares)))]
+            changes += [_of_stays(rare.decay - self.slope, np.minimum(rare.dwell, few[:, None]))]
+        unseen = unseen_events(np.hstack(chances), np.concatenate(changes, axis=-1), count)
+        return unseen.between(few, times)
 
 
 mismatch_of = functools.lru_cache(maxsize=64)(Mismatch)
+
+
+def _of_stays(excess: Complex, durations: Real) -> Real:
+    """What a stay at this excess of the decay does to the modulus, and with the phase."""
+    exponents = np.minimum(np.abs([excess.real, excess])[:, None] * durations, 1e10)
+    return np.array([-np.expm1(-exponents[0]), dephasing(exponents[1] ** 2)])
+
+
+def _tail_size(channel: Channel) -> float:
+    scattering = channel.law.scattering if isinstance(channel.law, CompiledLaw) else None
+    return scattering.size if isinstance(scattering, VanDerWaals) else 0
+
+
+def _core_of(
+    first: Channel, second: Channel, transitions: tuple[Channel, ...], top: float
+) -> _core.Mismatch:
+    parts = tuple(each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
+    return _cached_core(*parts, tuple(each.for_core(each.law.tables_to(0)) for each in transitions))
+
+
+# It keeps the moments of both amplitudes, which take a second to find for a large potential.
+_cached_core = functools.lru_cache(maxsize=16)(_core.Mismatch)

@@ -179,12 +179,17 @@ def meets(result: Ensemble, rtol: float) -> bool:
     return result._meets(rtol) and not result._doubts
 
 
-def doubted(result: Ensemble, estimate: str, place: int) -> bool:
-    """Whether an estimate is in doubt at this place among the sorted, distinct times."""
-    return any(each.times[place] for each in result._doubts if estimate in each.estimates)
+def _described(result: Ensemble, doubts: list[Doubt]) -> str:
+    times = np.unique(getattr(result, result._axis) if result._axis else 0)
+    return "\n".join(doubt.describe(each, times, result.n_trajectories) for each in doubts)
+
+
+def doubts_at(result: Ensemble, estimate: str, place: int) -> str:
+    """Why an estimate is in doubt at this place among the sorted, distinct times, if it is."""
+    own = [each for each in result._doubts if estimate in each.estimates and each.times[place]]
+    return _described(result, own)
 
 
 def warn_of_doubts(result: Ensemble) -> None:
-    if doubts := result._doubts:
-        times = np.unique(getattr(result, result._axis) if result._axis else 0)
-        warn("\n".join(doubt.describe(each, times, result.n_trajectories) for each in doubts))
+    if result._doubts:
+        warn(_described(result, result._doubts))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -14,19 +13,21 @@ from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible
 from .._compile import motion
-from .._compile.forced import flow_under
+from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_model, compile_pair
-from .._compile.states import PairClass, Recoiling, branches_of
+from .._compile.states import PairClass, branches_of
 from .._describe.force import check_force
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
-from .._describe.states import GaussianState, Superposition
+from .._describe.states import Superposition
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
-from .._running.mismatch import mismatch_of
+from .._running.events import Unseen
+from .._running.mismatch import Mismatch, mismatch_of
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
+from .._running.weights import weights_of
 from .._storage.fields import described, given, setup_of
 from .fitting import Decay
 
@@ -91,20 +92,27 @@ class CoherenceResult(Ensemble):
         (coherence, error), count, kicked = estimates["coherence"], sums.count, 1.0
         cure = 'method="pairs"'
         if setup["method"] == "pairs":
-            weights = forecast.weights_of(_compiled(model, state), state, times, setup["force"])
+            weights = weights_of(_compiled(model, state), state, times, setup["force"])
             cure, kicked = "more trajectories, or earlier times", weights.kicked
             yield from (doubt.from_weights(*size, weights, count) for size in sizes.items())
         yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
 
         largest = np.transpose(list(sizes.values()))
-        unseen = functools.reduce(
-            forecast.Unseen.plus,
-            (
-                _rare_kicks(setup, pairs, count, kicked).times(largest.clip(0, pairs.share))
-                for pairs in branches_of(state).pair_classes
-            ),
-        )
-        yield from (doubt.from_events(name, unseen.of(i)) for i, name in enumerate(sizes))
+        unseen = mismatched = Unseen(0 * largest, 0 * largest)
+        for pairs in branches_of(state).pair_classes:
+            followed, size = max(count * pairs.chance, 1), largest.clip(0, pairs.share)
+            flow = _flow(setup, pairs)
+            unseen = unseen.plus(_rare_kicks(setup, flow, pairs, followed, kicked).times(size))
+            if pairs.levels[0] != pairs.levels[1]:
+                mismatch = _mismatch(setup, flow, pairs)
+                of_levels = mismatch.unseen(times, followed, setup["method"] == "jumps")
+                mismatched = mismatched.plus(of_levels.of(slice(len(sizes))).times(size))
+                if model.hbar and mismatch.core_bias:
+                    yield doubt.from_core("visibility", size[:, 1], mismatch.core_bias * times)
+        for i, name in enumerate(sizes):
+            yield doubt.from_events(name, unseen.of(i))
+            yield doubt.from_events(name, mismatched.of(i), doubt.MISMATCH)
+        unseen = unseen.plus(mismatched)
         moduli = sums.values[:, : len(times)]
         yield doubt.from_outliers("coherence", sums, moduli, unseen.floor[:, 0])
 
@@ -137,14 +145,26 @@ def _compiled(model: AnyModel, state: Superposition) -> CompiledModel:
     return compile_model(model, branches_of(state).populations(model.n_levels))
 
 
+def _flow(setup: dict[str, Any], pairs: PairClass) -> Flow:
+    model, momentum = compile_pair(setup["model"], pairs.levels), pairs.momentum
+    course = course_of(model, float(momentum @ momentum), momentum, setup["force"])
+    return flow_of(course, 2 * setup["times"].max())
+
+
+def _mismatch(setup: dict[str, Any], flow: Flow, pairs: PairClass) -> Mismatch:
+    end = setup["times"].max()
+    speeds = motion.speeds_under(
+        setup["force"], flow.model, branches_of(setup["initial"]).speeds, end
+    )
+    return mismatch_of(flow, pairs.levels, end, flow.model.reach(speeds.top))
+
+
 def _rare_kicks(
-    setup: dict[str, Any], pairs: PairClass, count: int, kicked: float
-) -> forecast.Unseen:
+    setup: dict[str, Any], flow: Flow, pairs: PairClass, followed: float, kicked: float
+) -> Unseen:
     """What they do to C and to the visibility of some pairs, relative to those."""
-    model, times, followed = setup["model"], np.unique(setup["times"]), max(count * pairs.chance, 1)
-    compiled = compile_pair(model, pairs.levels)
+    model, times = setup["model"], np.unique(setup["times"])
     square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
-    flow = flow_under(setup["force"], compiled, square, pairs.momentum, 2 * times[-1])
     kicks = forecast.RareKicks(flow, times, followed, forgets=False)
     both = square * half_squared
     alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
@@ -153,12 +173,7 @@ def _rare_kicks(
         turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
         phases = forecast.dephasing(4 * half_squared / model.hbar**2 * turned)
         changes.append(np.hypot(changes[0], phases))
-    unseen = kicks.unseen(np.array(changes))
-    if pairs.levels[0] == pairs.levels[1]:
-        return unseen
-    mismatch = mismatch_of(compiled, Recoiling(GaussianState(pairs.momentum, 0), 0, pairs.levels))
-    of_levels = mismatch.unseen(times, followed, setup["method"] == "jumps")
-    return unseen.plus(of_levels.of(slice(len(changes))))
+    return kicks.unseen(np.array(changes))
 
 
 class _Coherence(ensemble.Job[CoherenceResult]):

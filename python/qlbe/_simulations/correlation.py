@@ -14,8 +14,15 @@ from .._base import checks
 from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.errors import interruptible, warn
 from .._base.quantities import WAVENUMBER, scaled
-from .._compile.flow import Flow, flow_from
-from .._compile.kick_law import kick_law, steady_square
+from .._compile.flow import Course, Flow, course_of, flow_of
+from .._compile.friction import (
+    TINY,
+    frictions,
+    populations_after,
+    shares_after,
+    steady_square,
+    transition_rates,
+)
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, Recoiling
 from .._describe.levels import check_level, refuse_levels
@@ -23,9 +30,12 @@ from .._describe.model import AnyModel, check_model, check_time, check_times, hb
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
+from .._running.events import Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
+from .._running.strays import Deviation, Stragglers, detours_of
 from .._running.sums import Sums
+from .._running.weights import Weights, weights_of
 from .._storage.fields import described, given, setup_of
 from ..theory._exact import steady_mean_square
 
@@ -85,12 +95,20 @@ class CorrelationResult(Ensemble):
         # What is left of the integral: by the model's own drag, or if more, as measured.
         left, memory = _tail(compiled, float(self.times[last]))
         left = max(left, (self.momentum[last] - 3 * self.momentum_err[last]) * memory / 3)
+        now, in_the_end = (shares_after(compiled, thermal, time) for time in (self.start, math.inf))
+        drift = float(np.abs(in_the_end - now).sum()) / 2
+        course, lag = _of_one_tracer(_flow(setup_of(self)), self.start), self.times[last : last + 1]
+        is_rare = False
+        if detours := detours_of(flow_of(course, 2 * lag[0]), lag[0]):
+            moved = detours.unseen(lag, sums.count, lambda d: d.displacement[2:], forgets=False)
+            floor, rarest = (float(part[0, 0]) * math.sqrt(course.square) / 3 for part in moved)
+            error, is_rare = max(error, floor), doubt.rests_on_few(floor, rarest, max(error, floor))
         if abs(at_start - thermal) > 5 * square_err[0] + 1e-3 * thermal:
             warn(
                 f"a diffusion constant needs equilibrium, but <U²> at the start is {at_start:.3g}, "
                 f"not {thermal:.3g}: leave out initial, or start later"
             )
-        elif (drift := compiled.drift_after(self.start)) * abs(value) > error:
+        elif drift * abs(value) > error:
             warn(
                 "a diffusion constant needs equilibrium, but the populations still change by about "
                 f"{drift:.1%} after the start: pass Boltzmann's as level, or start later"
@@ -99,6 +117,12 @@ class CorrelationResult(Ensemble):
             warn(
                 f"the correlation has not died out at the last lag, {self.times[last]:g}, so the "
                 f"diffusion constant may be too small by {left:.1e}: use a longer lag"
+            )
+        elif is_rare:
+            warn(
+                "a handful of the trajectories stay in a level with an unusual friction and carry "
+                "the diffusion constant, or would if there were more. Its error bar is a forecast "
+                "from the model: use more trajectories, or theory.diffusion"
             )
         return value, error
 
@@ -126,8 +150,8 @@ class CorrelationResult(Ensemble):
         model, start = setup["model"], np.array([setup["start"]])
         begin = Momenta(setup["initial"], setup["level"])
         lags, count = np.unique(setup["times"]), sums.count
-        flow = flow_from(model, begin, 2 * start[0] + lags[-1])
-        later = flow.after(start[0], 2 * lags[-1])
+        flow = _flow(setup)
+        later = flow_of(flow.course_from(start[0]), 2 * lags[-1])
         before, after = (
             forecast.RareKicks(*each, count) for each in ((flow, start), (later, lags))
         )
@@ -136,10 +160,11 @@ class CorrelationResult(Ensemble):
         # A kick before the start changes both factors, for as long as it is remembered.
         first = before.unseen(np.array([before.energy, before.energy**2]))
         second = after.unseen(np.array([after.along * speed, after.energy]))
-        cooled, remembered = np.exp(later.memory(lags))
+        state = later.state(lags)
+        cooled, remembered = np.exp(-state.cooled), np.exp(-state.dragged)
         scatter = first.floor[0, 0] * math.sqrt(count)  # of U² at the start, at least
         scatter = math.hypot(scatter, 0 if start[0] else begin.energy_spread)
-        momentum = first.of(0).times(np.sqrt(remembered)).plus(second.of(0))
+        momentum = first.of(0).times(remembered).plus(second.of(0))
         energy = first.of(1).times(cooled).plus(second.of(1).times(scatter))
         yield doubt.from_events("momentum", momentum)
         yield Risk("energy", floor=energy.floor)
@@ -148,15 +173,19 @@ class CorrelationResult(Ensemble):
         spreads = math.sqrt(2) * np.linalg.norm(variances, axis=1)
         tails = 0.9 * spreads[0] * spreads[1:] * np.sqrt((1 + 5 * cooled**2) / count)
         yield Risk("energy", floor=tails)
-        if forecast.Stragglers.matter(model, begin, count):
-            rare = forecast.Stragglers(model, begin, np.append(start, start + lags), count)
+        if Stragglers.matter(flow.model, begin, count):
+            rare = Stragglers(flow.course, begin, np.append(start, start + lags), count)
             products = rare.speed[0] * rare.speed - flow.at(start)[0]
             squares = np.append(flow.at(start)[0], later.at(lags)[0])[:, None]
             energies = np.maximum(rare.speed**2 - squares, 0)
             products = np.maximum(products, 0) * (model.mass_ratio <= 1)  # a light one turns round
             straying = rare.unseen(np.array([products, energies * energies[0]]))
-            unseen = forecast.Unseen(*(part[1:] for part in straying))
+            unseen = Unseen(*(part[1:] for part in straying))
             yield doubt.from_events("momentum", unseen.of(0), doubt.STRAGGLERS)
+            yield Risk("energy", floor=unseen.floor[:, 1])
+            momentum = momentum.plus(unseen.of(0))
+        for unseen in _detours(setup, flow, count):
+            yield doubt.from_events("momentum", unseen.of(0), doubt.DETOURS)
             yield Risk("energy", floor=unseen.floor[:, 1])
             momentum = momentum.plus(unseen.of(0))
         products = sums.values[:, 3 : 3 + 4 * len(lags) : 4]
@@ -175,6 +204,36 @@ class CorrelationResult(Ensemble):
         return bool(np.all(self.momentum_err <= rtol * np.abs(self.momentum).max()))
 
 
+def _flow(setup: dict[str, Any]) -> Flow:
+    begin, model = Momenta(setup["initial"]), compile_model(setup["model"], setup["level"])
+    end = 2 * (setup["start"] + setup["times"].max())
+    return flow_of(course_of(model, begin.mean_square, begin.mean), end)
+
+
+def _of_one_tracer(flow: Flow, start: float) -> Course:
+    """From the start on, for a typical tracer that moves along z."""
+    course = flow.course_from(start)
+    return course._replace(mean=(0.0, 0.0, math.sqrt(course.square)))
+
+
+def _detours(setup: dict[str, Any], flow: Flow, count: int) -> Iterator[Unseen]:
+    """What they do to the correlations of the momentum and of the energy."""
+    lags, start = np.unique(setup["times"]), setup["start"]
+    course = _of_one_tracer(flow, start)
+    own = flow_of(course, 2 * lags[-1])
+    # U² itself scatters, and its deviations are forgotten with those of U, or later.
+    scale = math.sqrt(course.square)
+
+    def since_start(deviation: Deviation) -> Real:
+        return np.array([deviation.mean[2] * scale, deviation.mean[2] * scale**3])
+
+    if detours := detours_of(own, lags[-1]):
+        yield detours.unseen(lags, count, since_start)
+    # One that is under way at the start is in both factors.
+    if start and (detours := detours_of(flow, start + lags[-1])):
+        yield detours.unseen(start + lags, count, lambda d: np.array([d.square, d.square**2]))
+
+
 def _scattering_risks(
     setup: dict[str, Any], estimates: Estimates, flow: Flow, count: int
 ) -> Iterator[Risk]:
@@ -188,13 +247,13 @@ def _scattering_risks(
     state, recoils = GaussianState(mean, spread), setup["model"].hbar * rungs
     # The weights of close pairs hardly spread, beyond what rare kicks do to them.
     forecasts = [
-        forecast.weights_of(model, Recoiling(state, -recoil), lags)
+        weights_of(model, Recoiling(state, -recoil), lags)
         if recoil > 0.1
-        else forecast.Weights(np.zeros(len(lags)), 1.0)
+        else Weights(np.zeros(len(lags)), 1.0)
         for recoil in recoils.tolist()
     ]
     spreads = np.transpose([weights.log_spread for weights in forecasts])[:, rung_of]
-    yield doubt.from_weights(name, abs(value), forecast.Weights(spreads, 1.0), count)
+    yield doubt.from_weights(name, abs(value), Weights(spreads, 1.0), count)
 
     kicks, alignment = forecast.RareKicks(flow, lags, count, forgets=False), begin.alignments[2]
     changes = [
@@ -211,16 +270,21 @@ def _scattering_risks(
 def _tail(model: CompiledModel, lag: float) -> tuple[float, float]:
     """What lies beyond `lag` of the diffusion constant, and the memory time of that part.
 
-    Each speed forgets its direction at its own drag. Where fast tracers feel little, they keep a
+    Each speed and level forgets its direction at its own drag. Where some feel little, they keep a
     tail that is far from exponential. Leaving out the changes of speed errs on the safe side.
     """
-    reduced = np.arange(0.25, 5, 0.25)
+    reduced, square = np.arange(0.25, 5, 0.25), steady_square(model)
     weights = reduced**4 * np.exp(-(reduced**2))
-    thermal = steady_square(model, lag) / 1.5
-    speeds = np.minimum(reduced * math.sqrt(thermal), model.top_speed)
-    drags = np.maximum([model.recoil * kick_law(model, u, lag).drag for u in speeds], 1e-300)
-    left = thermal / 2 * weights / weights.sum() * np.exp(-drags * lag)
-    return float(left @ (1 / drags)), float((left + 1e-300) @ (1 / drags) / (left + 1e-300).sum())
+    rates, shares = transition_rates(model, square), shares_after(model, square, math.inf)
+    left, memories = square / 3 * weights / weights.sum(), np.zeros(len(reduced))
+    for i, speed in enumerate((reduced * math.sqrt(square / 1.5)).tolist()):
+        drags = frictions(model, speed)[:, 0]
+        later = populations_after(rates, drags, shares, lag)
+        # The margin keeps the matrix regular where no level has a drag.
+        losses = np.diag(rates.sum(axis=0) * (1 + 1e-14) + drags + 1e-200) - rates
+        left[i] *= math.exp(-later.hazard)
+        memories[i] = np.linalg.solve(losses, later.last).sum()
+    return float(left @ memories), float((left + TINY) @ memories / (left + TINY).sum())
 
 
 def _energy_centres(setup: dict[str, Any], sums: Sums) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._base.errors import warn
-from .._running.result import Ensemble, doubted
+from .._running.result import Ensemble, doubts_at
 
 
 class Decay:
@@ -22,11 +22,8 @@ class Decay:
         self.used = np.logical_and.accumulate(sizes[self._first] >= floor) & (times > 0)
         if not self.used.any():
             raise ValueError(f"no positive time has a {name} above floor = {floor:g} to fit")
-        if doubted(result, name, int(np.flatnonzero(self.used)[-1])):
-            warn(
-                f"the fit down to floor = {floor:g} rests on a handful of trajectories: raise "
-                "floor, or use more trajectories"
-            )
+        if causes := doubts_at(result, name, int(np.flatnonzero(self.used)[-1])):
+            warn(f"the fit down to floor = {floor:g} rests on a value that is in doubt. {causes}")
         self.times = times[self.used]
         #: The rate is these times the logarithms.
         self.weights = -self.times / (self.times @ self.times)

@@ -16,7 +16,7 @@ from .. import _core
 from .._base.checks import Complex, Real
 from .._base.errors import stop_if_abandoned
 from .._compile import cost
-from .._compile.kick_law import kick_law
+from .._compile.friction import friction
 from .._compile.model import CompiledModel
 from .._running.ensemble import threads_for
 from .._running.options import Options
@@ -55,11 +55,10 @@ class _BySpeed:
 
     def __init__(self, model: CompiledModel) -> None:
         speeds = _SPEEDS * math.sqrt(model.hottest)
-        speeds = np.minimum(speeds, model.top_speed)
-        laws = [kick_law(model, speed) for speed in speeds.tolist()]
-        self.cooling = np.array([law.cooling for law in laws])
-        self.forgetting = np.minimum(self.cooling, [model.recoil * law.drag for law in laws])
-        rates = np.array([law.in_shell.sum() for law in laws]) + 1e-300
+        frictions = [friction(model, speed) for speed in speeds.tolist()]
+        self.cooling = np.array([each.cooling for each in frictions])
+        self.forgetting = np.array([each.forgetting for each in frictions])
+        rates = np.array([each.collisions for each in frictions]) + 1e-300
         self.pace = np.clip(rates / (_CHANCES @ rates), 1e-6, 1)
 
     def memory(self) -> float:
@@ -112,7 +111,7 @@ def _crossing(times: Real, signal: Complex, level: float) -> float:
 
 
 def plan_line(probe: Probe, options: Options) -> LinePlan:
-    slope = probe.mismatch.slope + 1j * probe.doppler_shift
+    slope = probe.mismatch().slope + 1j * probe.doppler_shift
     fastest = max(slope.real, 0) + abs(probe.wavenumber) * probe.speeds.typical
     if fastest < 1e-100:
         raise ValueError(_NEVER_DECAYS)

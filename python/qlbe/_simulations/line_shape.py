@@ -16,9 +16,9 @@ from .._base.errors import interruptible
 from .._base.quantities import scaled_frequency
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model
-from .._running import ensemble
+from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import Unseen
+from .._running.events import Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
@@ -129,10 +129,15 @@ class LineShapeResult(Ensemble):
             return Unseen(*(np.hypot(part[0] * by_rate, part[1] * direct) for part in unseen))
 
         lives = np.array([0.5, 1]) * min(1 / rate.real, duration)
-        unseen = of_profile(probe.mismatch.unseen(lives, sums.count).of(1), 1)
+        unseen = of_profile(probe.mismatch().unseen(lives, sums.count).of(1), 1)
         # A kick bends the signal and does not break it. The mirrored path cancels its first order.
         kicks = probe.rare_kicks(lives, sums.count, order=2)
         yield Risk("profile", _RARE, *unseen.plus(of_profile(kicks, rate.real / distance)))
+
+        if core := probe.mismatch().core_bias:
+            # The difference of two Lorentzians.
+            floor = np.abs(profile * core / (rate - core - 1j * tail.detunings))
+            yield Risk("profile", doubt.CORE, floor, doubted=floor > 0)
 
         is_unresolved = abs(tail.signals[-1]) > 0.1 and rate_err > 0.15 * rate.real
         yield Risk("profile", _UNRESOLVED, doubted=np.full(len(distance), is_unresolved))

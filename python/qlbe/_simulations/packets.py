@@ -14,7 +14,7 @@ from .._base.checks import Complex, Real
 from .._base.errors import interruptible
 from .._base.quantities import LENGTH, scaled, scaled_state
 from .._compile import motion
-from .._compile.forced import ForcedFlow, flow_under
+from .._compile.flow import course_of, flow_of
 from .._compile.model import compile_model
 from .._compile.packets import PacketFrame
 from .._compile.states import Speeds
@@ -134,13 +134,10 @@ class WavePacketResult(Ensemble):
         model, frame, times = setup["model"], _frame(setup), np.unique(setup["times"])
         momentum = frame.momenta[np.abs(frame.amplitudes).argmax()]
         square = float(momentum @ momentum)
-        flow = flow_under(
-            setup["force"],
-            compile_model(model),
-            square + 3 * frame.spread**2,
-            momentum,
-            2 * times[-1],
+        course = course_of(
+            compile_model(model), square + 3 * frame.spread**2, momentum, setup["force"]
         )
+        flow = flow_of(course, 2 * times[-1])
         alignment = float(momentum @ frame.axis) ** 2 / square if square else 1 / 3
         kicks = forecast.RareKicks(flow, times, sums.count, forgets=False)
         moved = np.sqrt(kicks.square * kicks.projected(alignment)) * kicks.lever
@@ -158,9 +155,15 @@ class WavePacketResult(Ensemble):
             unseen = kicks.unseen(np.array([forecast.dephasing(s**2 * turned) for s in rungs]))
             size = np.abs(estimates["spatial_coherence"][0])
             yield doubt.from_events("spatial_coherence", unseen.of(rung_of).times(size))
+            phase = np.outer(frame.fastest(times), np.abs(separations)) / frame.hbar
+            yield Risk("spatial_coherence", floor=size * doubt.phase_rounding(phase))
         if setup["positions"] is not None:
             floor = least_error(model, frame, times, sums.count)[:, None]
             yield Risk("density", floor=np.hypot(estimates["density"][1], floor))
+            density, reach = estimates["density"][0], np.abs(setup["positions"] - frame.origin)
+            phase = frame.wavenumber * (reach + (frame.fastest(times) * times)[:, None])
+            height = np.abs(density).max(axis=1, keepdims=True)
+            yield Risk("density", floor=height * doubt.phase_rounding(phase))
 
     @classmethod
     def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
@@ -196,8 +199,10 @@ class _Packets(ensemble.Job[WavePacketResult]):
         if self.force is not None:
             mean = np.average(frame.momenta, axis=0, weights=np.abs(frame.amplitudes) ** 2)
             mean += frame.axis * (frame.drift - mean @ frame.axis)
-            flow = ForcedFlow(self.compiled, float(mean @ mean), mean, self.force, self.times[-1])
-            self.falls = flow.displacement(self.times) @ frame.axis - frame.drift * self.times
+            course = course_of(self.compiled, float(mean @ mean), mean, self.force)
+            flow = flow_of(course, self.times[-1])
+            moved = flow.displacement(flow.state(self.times))
+            self.falls = moved @ frame.axis - frame.drift * self.times
         steps = self.collisions
         if self.positions.size:
             steps += motion.strides(self.compiled, self.force, self.times)

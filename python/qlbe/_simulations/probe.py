@@ -11,7 +11,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
 from .._base.quantities import WAVENUMBER, scaled
-from .._compile.flow import Flow
+from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_pair
 from .._compile.states import Momenta, ProbeArguments, Recoiling
 from .._describe import members
@@ -19,7 +19,9 @@ from .._describe.levels import existing_level
 from .._describe.model import AnyModel
 from .._describe.states import GaussianState
 from .._running import forecast
+from .._running.events import Unseen
 from .._running.mismatch import Mismatch, mismatch_of
+from .._running.weights import Weights, weights_of
 
 
 def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]:
@@ -67,28 +69,28 @@ class Probe:
         spread = min(spread, max(self.start.top_speed - float(np.linalg.norm(mean)), 0) / 7 + 1)
         return Recoiling(GaussianState(mean, min(spread, MAX_SPEED / 10)), self.recoil, self.levels)
 
-    @property
-    def mismatch(self) -> Mismatch:
-        return mismatch_of(self.compiled, self._typical)
+    def _flow(self, end: float) -> Flow:
+        return flow_of(course_of(self.compiled, self.start.mean_square, self.start.mean), 2 * end)
 
-    def weights(self, times: Real) -> forecast.Weights:
+    def mismatch(self, end: float = 0) -> Mismatch:
+        """Up to this time."""
+        return mismatch_of(self._flow(end), self.levels, end, self.compiled.reach(self.speeds.top))
+
+    def weights(self, times: Real) -> Weights:
         """The weights of close pairs in one level hardly spread."""
         if self.levels[0] == self.levels[1] and abs(self.recoil) <= 0.1:
-            return forecast.Weights(np.zeros(len(times)), 1.0)
-        return forecast.weights_of(self.compiled, self._typical, times)
+            return Weights(np.zeros(len(times)), 1.0)
+        return weights_of(self.compiled, self._typical, times)
 
-    def rare_kicks(
-        self, times: Real, count: int, lever: float = 1, order: int = 1
-    ) -> forecast.Unseen:
+    def rare_kicks(self, times: Real, count: int, lever: float = 1, order: int = 1) -> Unseen:
         """What rare changes of velocity do to the signal, relative to it.
 
         Their Doppler phase is `lever` times that of a plain signal, and counts to this `order`.
         """
         if not self.wavenumber:
-            return forecast.Unseen(*np.zeros((2, len(times))))
-        mean, alignment = self.start.mean, self.start.alignments[2]
-        flow = Flow(self.compiled, self.start.mean_square, float(mean @ mean), 2 * times[-1])
-        kicks = forecast.RareKicks(flow, times, count, forgets=False)
+            return Unseen(*np.zeros((2, len(times))))
+        alignment = self.start.alignments[2]
+        kicks = forecast.RareKicks(self._flow(times[-1]), times, count, forgets=False)
         kicked = self.weights(times).kicked
         change = forecast.recoil_changes(
             kicks, lever * self.wavenumber, self.recoil, alignment, kicked

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import collections
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -12,12 +14,13 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Complex, Real
 from .._base.errors import interruptible, warn
+from .._base.threads import all_threads
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.options import Options
+from .._running.options import Options, key_of
 from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given, setup_of
@@ -29,6 +32,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._running.options import Seed
+
+# In radians: a turn that cannot be mistaken, and a miss of the predicted phase that may be one.
+_SAFE_TURN, _SURPRISE = 1, 2
+# Trajectories, and times for each, that count the turns of the phase.
+_FOLLOWED, _MOST_BETWEEN = 4096, 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,13 +70,11 @@ class RamseyResult(Ensemble):
         contrast = np.abs(self.signal)
         decay = Decay(self, "signal", np.where(contrast > 4 * self.signal_err, contrast, 0), floor)
         times, signal, probe = decay.times, decay.pick(self.signal), Probe(setup_of(self))
-        # Whole turns are counted from the model's own shift, however far apart the times are.
-        shift = 0 if self.echo else probe.mismatch.slope.imag + probe.doppler_shift
-        phases, surprise = unwrapped(times, signal, shift)
-        if surprise > 2:
+        phases, is_sure = self._phases(probe, times, signal)
+        if not is_sure:
             warn(
                 "the times are too far apart to count the turns of the phase, so the shift may be "
-                "wrong by whole turns: add times between them"
+                "wrong by whole turns, and its error is infinite: add times between them"
             )
         logarithm, planes = np.log(np.abs(signal)) + 1j * phases, _planes(self._sums)
         sums = (planes[0] + 1j * planes[1])[:, decay.used]
@@ -80,8 +86,34 @@ class RamseyResult(Ensemble):
         sampled = self._estimate(setup_of(self), self._sums)["signal"][1]
         unseen = decay.unseen(contrast, self.signal_err, sampled)
         (rate, shift), errors = self._sums.jackknife(sums, slopes)
-        rate_err, shift_err = np.maximum(errors, unseen).tolist()
+        core = probe.mismatch(self.times.max()).core_bias
+        known = [max(unseen, abs(core.real)), max(unseen, abs(core.imag)) if is_sure else np.inf]
+        rate_err, shift_err = np.maximum(errors, known).tolist()
         return (float(rate) + 0.0, rate_err), (float(shift) + 0.0, shift_err)
+
+    def _phases(self, probe: Probe, times: Real, signal: Complex) -> tuple[Real, bool]:
+        """The phases with their whole turns, and whether those could be counted.
+
+        Where the signal may turn far between two times, the run's first trajectories are followed
+        again, at times between them.
+        """
+        fastest = probe.mismatch(self.times.max()).largest_shift + abs(probe.doppler_shift)
+        if fastest * np.diff(times, prepend=0).max() < _SAFE_TURN:
+            phases, surprise = unwrapped(times, signal, 0)
+            return phases, surprise < _SURPRISE
+        # From one time to the next, the phase must bend by far less than a turn.
+        octaves = math.log2(max(4 * fastest * times[-1], 2))
+        per_octave = min(8 + 2 * math.sqrt(fastest * times[-1]), _MOST_BETWEEN / octaves)
+        between = times[-1] * 2 ** (-np.arange(int(octaves * per_octave)) / per_octave)
+        job = _Ramsey(**setup_of(self) | {"times": np.union1d(times, between)})
+        count = min(self.n_trajectories, _FOLLOWED)
+        batch = _core.Batch(key_of(self.seeds[0]), 0, count, all_threads(), None)
+        with job.explaining():
+            real, imaginary, _ = _planes(job.run(batch)).sum(axis=1)
+        followed, surprise = unwrapped(job.times, real + 1j * imaginary, 0)
+        followed = followed[job.times.searchsorted(times)]
+        misses = np.angle(signal * np.exp(-1j * followed))
+        return followed + misses, max(surprise, np.abs(misses).max()) < _SURPRISE
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
@@ -94,9 +126,13 @@ class RamseyResult(Ensemble):
         yield doubt.from_weights("signal", abs(value), probe.weights(times), sums.count)
         # An echo undoes half of the way that a kick sends the tracer.
         unseen = probe.rare_kicks(times, sums.count, lever=0.5 if setup["echo"] else 1)
-        unseen = unseen.plus(probe.mismatch.unseen(times, sums.count).of(1))
         yield doubt.from_events("signal", unseen.times(abs(value)))
-        phase = (abs(probe.doppler_shift) + abs(probe.mismatch.shift)) * times * (not setup["echo"])
+        mismatch = probe.mismatch(times[-1])
+        unseen = mismatch.unseen(times, sums.count, start=probe.start).of(1)
+        yield doubt.from_events("signal", unseen.times(abs(value)), doubt.MISMATCH)
+        if mismatch.core_bias:
+            yield doubt.from_core("signal", abs(value), mismatch.core_bias * times)
+        phase = (abs(probe.doppler_shift) + abs(mismatch.slope.imag)) * times * (not setup["echo"])
         yield doubt.from_phase("signal", value, error, phase, "only its modulus means something")
 
     def _meets(self, rtol: float) -> bool:
@@ -112,16 +148,18 @@ def _planes(sums: Sums) -> Real:
 
 
 def unwrapped(times: Real, signal: Complex, shift: float) -> tuple[Real, float]:
-    """The phases at ascending times, each nearest to what the last and the mean `shift` predict.
+    """The phases at ascending times, each nearest to what those before it predict.
 
-    Also gives the largest miss of those predictions.
+    `shift` is the first guess. Also gives the largest miss of those predictions.
     """
-    phases, last, phase, surprise = [], 0.0, 0.0, 0.0
+    phases, earlier, last, phase, surprise = [], collections.deque([(0.0, 0.0)], 8), 0.0, 0.0, 0.0
     for time, angle in zip(times.tolist(), np.angle(signal).tolist(), strict=True):
         expected = phase - shift * (time - last)
         miss = (angle - expected + np.pi) % (2 * np.pi) - np.pi
         last, phase, surprise = time, expected + miss, max(surprise, abs(miss))
-        shift = -phase / time
+        # Over a few times, so that the noise of one does not mislead.
+        shift = (earlier[0][1] - phase) / (time - earlier[0][0])
+        earlier.append((time, phase))
         phases.append(phase)
     return np.array(phases), surprise
 

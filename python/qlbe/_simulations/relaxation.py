@@ -13,7 +13,7 @@ import numpy as np
 from .. import _core
 from .._base.checks import Real
 from .._base.errors import interruptible
-from .._compile.forced import flow_under
+from .._compile.flow import course_of, flow_of
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
 from .._describe.force import check_force
@@ -22,9 +22,11 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks, Runaways, Stragglers, Unseen
+from .._running.events import Unseen
+from .._running.forecast import RareKicks
 from .._running.options import Options
 from .._running.result import Ensemble
+from .._running.strays import Deviation, Runaways, Stragglers, detours_of
 from .._running.sums import Sums
 from .._storage.fields import derived, described, given
 
@@ -100,7 +102,8 @@ class RelaxationResult(Ensemble):
             yield Risk("populations", floor=sums.shares_of(counts, added=2)[1] * is_random)
         mean, mean_square = estimates["mean"][0], estimates["mean_square"][0]
         compiled = compile_model(model, start.level)
-        flow = flow_under(setup["force"], compiled, start.mean_square, start.mean, 2 * times[-1])
+        course = course_of(compiled, start.mean_square, start.mean, setup["force"])
+        flow = flow_of(course, 2 * times[-1])
         # The tails of a Gaussian, the first one or the thermal one, carry the variance of κ₄.
         variances = flow.gaussian_variances(start.spread, times)
         yield Risk(
@@ -113,8 +116,8 @@ class RelaxationResult(Ensemble):
         unseen = kicks.unseen(_changes(steps, kicks.energy, further))
         yield from _risks_of(unseen, mean, doubt.RARE_KICKS)
         groups: dict[str, Stragglers | Runaways] = {}
-        if Stragglers.matter(model, start, sums.count):
-            groups[doubt.STRAGGLERS] = Stragglers(model, start, times, sums.count)
+        if Stragglers.matter(compiled, start, sums.count):
+            groups[doubt.STRAGGLERS] = Stragglers(course, start, times, sums.count)
         if setup["force"] is not None:
             groups[doubt.RUNAWAYS] = Runaways(compiled, start, setup["force"], times, sums.count)
         for message, rare in groups.items():
@@ -122,6 +125,10 @@ class RelaxationResult(Ensemble):
             further = np.maximum(np.square(steps).sum(0) - 2 * estimates["kappa2"][0][:, None], 0)
             changes = _changes(steps, np.maximum(rare.speed**2 - mean_square[:, None], 0), further)
             yield from _risks_of(straying := rare.unseen(changes), mean, message)
+            unseen = unseen.plus(straying)
+        if detours := detours_of(flow, times[-1]):
+            straying = detours.unseen(times, sums.count, _changes_by)
+            yield from _risks_of(straying, mean, doubt.DETOURS)
             unseen = unseen.plus(straying)
         squares = powers.reshape(_core.GROUPS, -1, 16)[:, :, 3]
         yield doubt.from_outliers("mean_square", sums, squares, unseen.floor[:, 3])
@@ -152,6 +159,10 @@ def _changes(steps: Real, energy: Real, further: Real) -> Real:
     """What an event adds to ⟨U⟩ on each axis, to ⟨U²⟩, and to κ₂, κ₃ and κ₄ in any direction."""
     third = 0.6 * further * np.sqrt(further)
     return np.array([*steps, energy, further, third, 0.6 * further**2])
+
+
+def _changes_by(deviation: Deviation) -> Real:
+    return _changes(steps := deviation.steps, deviation.square, np.square(steps).sum(axis=0))
 
 
 def _risks_of(unseen: Unseen, mean: Real, message: str) -> Iterator[Risk]:

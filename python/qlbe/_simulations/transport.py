@@ -15,19 +15,22 @@ from .._base import checks
 from .._base.checks import MAX_SPEED, Real
 from .._base.errors import interruptible, warn
 from .._compile import cost, motion
-from .._compile.flow import Flow
-from .._compile.forced import Steady, friction, known_speed, steady_under
-from .._compile.kick_law import warn_of_held_values
+from .._compile.flow import course_of, flow_of
+from .._compile.friction import friction, known_speed, steady_shares
+from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, Speeds
+from .._compile.steady import Steady, steady_under
 from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks, unseen_events
+from .._running.events import unseen_events
+from .._running.forecast import RareKicks
 from .._running.options import Options
 from .._running.result import Ensemble, sums_of
+from .._running.strays import Deviation, detours_of
 from .._running.sums import Sums
 from .._storage.fields import derived, described, given
 
@@ -51,6 +54,17 @@ _RARE = (
     "{names}: a handful of the {count} trajectories carry the result, so the error bar may be too "
     "small. Use more trajectories"
 )
+_DETOURS = (
+    "{names}: a handful of the {count} trajectories stay in a level with an unusual friction, or "
+    "are thrown far from the rest, or would be if there were more. The error bar is a forecast "
+    "from the model. Use more trajectories"
+)
+
+
+def _changes_by(deviation: Deviation) -> Real:
+    """What a detour adds to each estimate, times the time over which they are measured."""
+    along = deviation.displacement[2] ** 2 + deviation.scatter
+    return np.array([np.sqrt(along), deviation.heat, along / 2, deviation.scatter / 2])
 
 
 def _measured(means: Real, block: float) -> Real:
@@ -131,7 +145,10 @@ class TransportResult(Ensemble):
         model = compile_model(setup["model"], setup["level"])
         square, drift = (float(estimates[name][0][0]) for name in ("mean_square", "drift"))
         window = np.array([setup["settling_time"] * (BLOCKS / SETTLING - 1)])
-        flow = Flow(model, square, min(drift**2, square), end=0)  # it stays as it is
+        along_z = np.array([0, 0, 1.0])
+        course = course_of(model, square, drift * along_z, setup["force"] * along_z)
+        course = course._replace(shares=tuple(steady_shares(model, square**0.5).tolist()))
+        flow = flow_of(course, 0)  # it stays as it is
         kicks, rates = RareKicks(flow, window, sums.count, False), friction(model, square**0.5)
         moved = np.sqrt(kicks.square / 3) / rates.drag
         changes = np.array([moved, kicks.energy / rates.cooling, moved**2 / 2]) / window
@@ -142,9 +159,15 @@ class TransportResult(Ensemble):
         if steady and (held := [e for e in steady.tail.excursions if e.duration < math.inf]):
             speed, chance, duration, moved = np.transpose(held)
             changes = np.array([moved, speed**2 * duration, moved**2 / 2, moved**2 / 12]) / window
-            unseen = unseen_events(chance / duration, changes, window, sums.count)
+            unseen = unseen_events(chance / duration * window, changes[:, None], sums.count)
             for column, name in enumerate(_NAMES):
                 yield doubt.from_events(name, unseen.of(column), doubt.RUNAWAYS)
+        if not model.is_plain and (
+            detours := detours_of(flow_of(course, 2 * window[0]), window[0])
+        ):
+            unseen = detours.unseen(window, sums.count, _changes_by, forgets=False)
+            for column, name in enumerate(_NAMES):
+                yield doubt.from_events(name, unseen.of(column).times(1 / window), _DETOURS)
         products = sums.values[:, 2 * BLOCKS, None]
         outliers = doubt.from_outliers("diffusion_along", sums, products)
         yield outliers._replace(message=_RARE)
@@ -181,7 +204,7 @@ class _Transport(ensemble.Job[TransportResult]):
         self.start = Momenta(np.array([across, 0, steady.drift]), setup["level"])
         self.compiled.core(self.speeds.top)
         warn_of_held_values(self.compiled, (self.speeds.typical,))
-        count = self.compiled.rate(self.speeds.typical, self.times[-1]) * self.times[-1]
+        count = friction(self.compiled, self.speeds.typical).collisions * self.times[-1]
         if count > cost.MAX_COLLISIONS_EACH:
             raise ValueError(
                 f"this tracer takes about {count:.1e} collisions to settle and be measured, and "

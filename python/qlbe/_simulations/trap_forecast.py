@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Real
-from .._compile.flow import Flow
-from .._compile.forced import friction
+from .._compile.flow import course_of, flow_of
+from .._compile.friction import friction
 from .._compile.states import Momenta
 from .._compile.trap import CompiledTrap
 from .._describe.states import GaussianState
 from .._running import doubt
 from .._running.doubt import Estimates, Risk
-from .._running.forecast import RareKicks, Stragglers, Unseen
+from .._running.events import Unseen
+from .._running.forecast import RareKicks
+from .._running.strays import Deviation, Stragglers, detours_of
 from .._running.tails import Tail
 
 _ROOT, _ENERGY, _SQUARE = (slice(i, i + 1) for i in range(3))
@@ -28,7 +30,9 @@ class TrapForecast:
     def __init__(self, setup: dict[str, Any], trap: CompiledTrap, estimates: Estimates) -> None:
         self._setup, self._trap, self._estimates = setup, trap, estimates
         self._times = times = np.unique(setup["times"])
-        drag = friction(trap.model, trap.speeds.typical, times[-1]).drag
+        course = course_of(trap.model, trap.speeds.typical**2, np.zeros(3))
+        self._flow = flow_of(course._replace(frequency=math.inf), 2 * times[-1])
+        drag = friction(trap.model, trap.speeds.typical, self._flow.levels(times[-1:])[1][0]).drag
         turning, recent = np.hypot(trap.frequencies, drag), 1 / np.maximum(times, 1e-100)[:, None]
         # How far a change of velocity has moved the tracer, and its share in the U² of one axis.
         # Both are root mean squares, over its direction and its time.
@@ -51,8 +55,7 @@ class TrapForecast:
     def of_kicks(self, count: int, weight: Real) -> Iterator[Risk]:
         """A mean over survivors gives each trajectory this `weight` in its error."""
         trap, speed = self._trap, self._trap.speeds.typical
-        flow = Flow(trap.model, speed**2, 0, 2 * self._times[-1])
-        rare = RareKicks(flow, self._times, count, largest=math.sqrt(trap.depth) + 2 * speed)
+        rare = RareKicks(self._flow, self._times, count, largest=math.sqrt(trap.depth) + 2 * speed)
         changes = [np.sqrt(rare.square), np.minimum(np.abs(rare.energy), trap.depth), rare.square]
         kicks = rare.unseen(np.array(changes)).times(weight)
         for name, (power, size) in self.sizes.items():
@@ -63,20 +66,50 @@ class TrapForecast:
                 unseen = kicks.of(_SQUARE).times(size).plus(crossed)
             yield self._risk(name, unseen, doubt.RARE_KICKS)
 
-    def of_stragglers(self, count: int, weight: Real) -> Iterator[Risk]:
-        trap, model = self._trap, self._setup["model"]
-        start = Momenta(GaussianState((0, 0, trap.speeds.typical), 0), self._setup["level"])
-        if not Stragglers.matter(model, start, count):
-            return
-        slow = Stragglers(model, start, self._times, count)
-        mean = self._estimates["energy"][0][:, None] * model.mass_ratio
-        excess = np.maximum(2 * slow.speed**2 - mean, 0)
-        strays = slow.unseen(np.array([np.sqrt(excess), excess])).times(weight)
-        shares = 2 * trap.energies / trap.energies.sum()
+    def of_strays(self, count: int, weight: Real) -> Iterator[Risk]:
+        trap, times, flow = self._trap, self._times, self._flow
+        if trap.potentials.sum() > 0.1 * trap.energies.sum():
+            # A strong friction takes kinetic energy at once, but delays the loss of potential.
+            frequency = math.sqrt(trap.potentials @ trap.frequencies**2 / trap.potentials.sum())
+            flow = flow_of(flow.course._replace(frequency=frequency), flow.end)
+        start = Momenta(GaussianState((0, 0, trap.speeds.typical), 0))
+        if Stragglers.matter(trap.model, start, count):
+            slow = Stragglers(flow.course, start, times, count)
+            mean = self._estimates["energy"][0][:, None] * trap.model.mass_ratio
+            excess = np.maximum(2 * slow.speed**2 - mean, 0)
+            strays = slow.unseen(np.array([np.sqrt(excess), excess]))
+            yield from self._by_axis(
+                strays.times(weight), 2 * trap.energies / trap.energies.sum(), doubt.STRAGGLERS
+            )
+
+        def changes(deviation: Deviation) -> Real:
+            excess = np.abs(2 * deviation.square)
+            excess *= excess < trap.depth  # a tracer that is lost is in no mean
+            return np.array([np.sqrt(excess), excess])
+
+        if detours := detours_of(flow, times[-1]):
+            energies = trap.energies + trap.model.hottest
+            strays = detours.unseen(times, count, changes).times(weight)
+            yield from self._by_axis(strays, 2 * energies / energies.sum(), doubt.DETOURS)
+
+    def _by_axis(self, strays: Unseen, shares: Real, message: str) -> Iterator[Risk]:
+        """For changes of the energy's root and of the energy, with these shares of the axes."""
         for name, (power, size) in self.sizes.items():
             size = size if name == "energy" else size * shares**power
-            unseen = strays.of(_ENERGY if power == 1 else _ROOT).times(size)
-            yield self._risk(name, unseen, doubt.STRAGGLERS)
+            yield self._risk(name, strays.of(_ENERGY if power == 1 else _ROOT).times(size), message)
+
+    def of_phase(self) -> Iterator[Risk]:
+        """The rounding of an orbit's phase, which all trajectories share, mixes X with U."""
+        trap, values = self._trap, {name: pair[0] for name, pair in self._estimates.items()}
+        rounding = doubt.phase_rounding(np.outer(self._times, trap.frequencies + trap.drive))
+        rounding *= (trap.frequencies > 0) * trap.gains
+        frequencies = np.maximum(trap.frequencies, 1 / np.maximum(self._times, 1e-100)[:, None])
+        mean = np.hypot(values["mean_momentum"], frequencies * values["mean_position"])
+        square = values["momentum_square"] + frequencies**2 * values["position_square"]
+        yield Risk("mean_momentum", floor=rounding * mean)
+        yield Risk("mean_position", floor=rounding * mean / frequencies)
+        yield Risk("momentum_square", floor=rounding * square)
+        yield Risk("position_square", floor=rounding * square / frequencies**2)
 
     def of_tail(self, tail: Tail) -> Iterator[Risk]:
         trap, unit = self._trap, self._trap.model.hottest

@@ -174,7 +174,8 @@ class TrapResult(Ensemble):
             np.sqrt(sums.count / np.maximum(survivors, 1)),
         )
         yield from (kicks := list(forecast.of_kicks(sums.count, weight)))
-        yield from (strays := list(forecast.of_stragglers(sums.count, weight)))
+        yield from (strays := list(forecast.of_strays(sums.count, weight)))
+        yield from forecast.of_phase()
         if trap.is_driven:
             yield from forecast.of_tail(tails.tail_of(columns.tail.sum(axis=0)))
         else:

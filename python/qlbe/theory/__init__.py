@@ -18,7 +18,7 @@ from .._base import checks, labels
 from .._base.checks import Real
 from .._base.quantities import LENGTH, MOMENTUM, TIME, scaled
 from .._compile.channels import Channel
-from .._compile.encounters import Fineness
+from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw, compile_law
 from .._compile.model import compile_model
 from .._compile.states import Momenta
@@ -90,11 +90,8 @@ def _heating(law: CompiledLaw) -> float:
     # The kicks of a Maxwell-Boltzmann gas do not depend on the mass ratio, so its tables serve.
     scattering, gas, _ = law.law_key
     heavy = law if isinstance(gas, MaxwellGas) else compile_law(1e-12, scattering, gas)
-    if own := heavy.tables(0).kicks:
-        squares, _, rates = own(0, Fineness(sizes=4))
-        return 2 / 3 * float(rates @ squares)
-    sizes, rates = _quadrature.kicks_at_rest(heavy)
-    return 2 / 3 * float(rates @ sizes**2)
+    kicks = kicks_of(heavy.tables_to(0), 0, (16, 1, 1))
+    return 2 / 3 * float(kicks.rate @ kicks.square)
 
 
 def equilibrium_mean_square(model: AnyModel) -> float:

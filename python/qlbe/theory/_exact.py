@@ -12,21 +12,20 @@ import numpy as np
 from .._base.checks import Real
 from .._base.errors import warn
 from .._base.quadrature import gauss
-from .._compile.encounters import Fineness
-from .._compile.kick_law import warn_of_held_values
+from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
-from ._generator import Block, Generators, SpeedGrid, evolve
+from ._generator import Block, Fineness, Generators, SpeedGrid, evolve
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _TOLERANCE = 1e-5
 # Points of quadrature for one answer, which are a few seconds; and nodes of one grid.
-_MOST_WORK, _MOST_NODES = 2e7, 700
+_MOST_WORK, _MOST_NODES = 1e8, 700
 # Levels that transitions join share one matrix, of at most so many rows.
 _MOST_LEVELS, _MOST_ROWS = 16, 2000
 _STARTS_AT_ONCE = 500_000
@@ -62,7 +61,7 @@ def _refined(
         )
     fine, generators = Fineness(), Generators(model, speed, Fineness())
     answer, spent, missed = solve(generators), generators.work, [generators.missed]
-    unsettled = [name for name in Fineness._fields if model.has_amplitude or name != "gas_speeds"]
+    unsettled = [name for name in Fineness._fields if model.has_amplitude or name != "deflections"]
     # The errors of the grids add, so one that was fine enough leaves its last correction here.
     corrections, errors, last = np.zeros_like(answer), dict[str, Real](), dict[str, float]()
 
@@ -203,8 +202,9 @@ def relaxation(
                 each = np.repeat(np.eye(len(levels)), grid.count, axis=1)
                 populations[:, levels] = evolve(of_square, rows[3], each, distinct, True, True)[0]
         (mean, moved), (square, heated) = means, squares
-        # While little has changed, the changes have more digits than the values.
-        is_early = np.abs(heated) < 0.5 * square
+        # Until much is lost, the changes have more digits than the values. The choice rests on the
+        # exact start, because the grid's own value of a start at rest is rounding alone.
+        is_early = heated >= -0.5 * start.mean_square
         mean = np.where(is_early & (np.abs(moved) < np.abs(mean)), start.mean + moved, mean)
         square = np.where(is_early, start.mean_square + heated, square)
         early = first_variance + heated - ((2 * start.mean + moved) * moved).sum(1, keepdims=True)

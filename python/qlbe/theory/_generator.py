@@ -14,18 +14,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .. import _core
 from .._base.checks import Real
 from .._base.errors import stop_if_abandoned
 from .._compile.channels import Channel
-from .._compile.encounters import Fineness
+from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
-from ._kicks import Kicks
 
 _STENCIL = 8
 _TIMES_AT_ONCE = 2048
+
+
+class Fineness(NamedTuple):
+    """Multiples of the coarsest grid: for the tracer's speed, and those of the core's kicks."""
+
+    speeds: int = 1
+    sizes: int = 1
+    directions: int = 1
+    deflections: int = 1
 
 
 class SpeedGrid:
@@ -53,12 +61,9 @@ class SpeedGrid:
 
     def spread(self, origin: int, changes: Real, weights: Real) -> Real:
         """Σ weight × [ψ(U² + change) − ψ(U²)] at a node, as a row for each row of `weights`."""
-        cells = np.searchsorted(self.squares[1:-1], self.squares[origin] + changes)
-        # Powers are taken from the end nearer the origin, so that tiny changes keep their digits.
+        sums = _core.cell_moments(self.squares, origin, changes, weights)
+        moments = sums.reshape(len(weights), self.count - 1, _STENCIL)
         ends = (np.arange(self.count - 1) < origin).astype(int)
-        offsets = self.squares[origin] - self.squares[np.arange(self.count - 1) + ends]
-        places = (offsets[cells] + changes) / self._widths[cells]
-        moments = _moments(cells, places, weights, self.count - 1)
         moments[:, max(origin - 1, 0) : origin + 1, 0] = 0  # these go to the origin itself
         if 0 < origin < self.count - 1:
             _net_tiny_kicks(
@@ -101,31 +106,18 @@ def _net_tiny_kicks(moments: Real, widths: Real) -> None:
     moments[:, :, 1] -= surplus[:, None] / widths * (-1, 1)
 
 
-def _moments(cells: NDArray[np.intp], places: Real, weights: Real, count: int) -> Real:
-    """Σ weight × placeᵏ in each cell, shaped (row, cell, k)."""
-    moments, terms = np.empty((len(weights), count, _STENCIL)), weights.copy()
-    for power in range(_STENCIL):
-        moments[:, :, power] = [np.bincount(cells, row, count) for row in terms]
-        terms *= places
-    return moments
-
-
 class _Matrices:
     """Those of one law for ψ₀ and ψ₁, as if it left the level alone; and its rate at each node."""
 
     def __init__(self, channel: Channel, grid: SpeedGrid, top: float, fine: Fineness) -> None:
         law, unit, step = channel.law, channel.speed, channel.step
-        own = law.tables(top / unit).kicks if isinstance(law, CompiledLaw) else law.kicks
+        core, self.work = law.tables_to(top / unit), 0
         #: Whether the quadrature could miss a peak of a user's table.
-        self.may_miss, self.work = own is None or not isinstance(law, CompiledLaw), 0
-        if own is None:
-            assert isinstance(law, CompiledLaw)
-            kicks = Kicks(law, top / unit, grid.speeds[-1] / unit, fine)
-            own, self.work = lambda speed, _: kicks.at(speed), kicks.work
+        self.may_miss = not (isinstance(law, CompiledLaw) and law.has_amplitude)
         self.both, self.totals = np.empty((2, grid.count, grid.count)), np.empty(grid.count)
         for i, node in enumerate(grid.speeds):
             stop_if_abandoned()
-            squares, along, rates = own(node / unit, fine)
+            rates, squares, along, _ = kicks_of(core, node / unit, fine[1:])
             self.work += len(rates)
             drags, changes = rates * step * along / node, step * (2 * node * along + step * squares)
             self.both[:, i] = grid.spread(i, changes, np.array([rates, rates + drags]))

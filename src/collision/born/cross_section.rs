@@ -30,6 +30,12 @@ impl CrossSection {
         }
     }
 
+    /// The edges of panels in K on which a Gauss rule resolves it.
+    pub fn panels(&self) -> Vec<f64> {
+        let Self::Table(table) = self else { return vec![] };
+        table.nodes().iter().copied().step_by(32).chain([table.end()]).collect()
+    }
+
     /// The K beyond which it is 0, or under 10⁻²⁶.
     pub fn reach(&self) -> f64 {
         match self {

@@ -23,6 +23,10 @@ pub trait Gas: Send + Sync {
     fn structure_factors<const N: usize>(&self, transfer: &[f64; N], before: &[f64; N])
     -> [f64; N];
 
+    fn is_maxwell(&self) -> bool {
+        false
+    }
+
     /// An upper bound of G.
     fn ceiling(&self, region: &Region) -> f64;
 

@@ -61,6 +61,10 @@ impl Gas for IdealGas {
         self.at_energies(&initial, &stage!(|i| energy(transfer[i], before[i])))
     }
 
+    fn is_maxwell(&self) -> bool {
+        self.statistics == 0.0
+    }
+
     fn ceiling(&self, region: &Region) -> f64 {
         let (initial, after) = (region.before.squared().low, region.after.squared());
         let gained = if self.statistics < 0.0 {

@@ -10,6 +10,8 @@ pub mod gas;
 pub mod ideal_gas;
 pub mod tabulated_gas;
 
+use super::amplitude::Amplitude;
+use super::kicks::{Fineness, Kick, Support};
 use super::{
     Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS, TOP_SPEED, Variates, azimuth,
 };
@@ -28,9 +30,11 @@ use crate::vector::Vec3;
 use cross_section::CrossSection;
 use density::{Chart, Density};
 use gas::Gas;
+use num_complex::Complex64;
 
 pub struct Born<G> {
     density: Density<G>,
+    support: Support,
     /// The envelope's steps, in one list for each cell of |p| in `SPEEDS`.
     steps: Aliases<(Chart, Step)>,
     rows: Vec<List>,
@@ -44,10 +48,12 @@ pub struct Born<G> {
 }
 
 impl<G: Gas> Born<G> {
+    /// `gas_speeds` and `breaks` are those of [`Support`].
     pub fn new(
         mass_ratio: f64,
         cross_section: CrossSection,
         gas: G,
+        [gas_speeds, breaks]: [Vec<f64>; 2],
         watch: &Watch,
     ) -> Result<Self, Stop> {
         let density = Density { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio) };
@@ -79,7 +85,8 @@ impl<G: Gas> Born<G> {
         let integral = |(low, high)| integrate(low, high, |p| marginal.at(p));
         let (integrals, volumes) =
             (SPEEDS.cells(TOP_SPEED).map(integral).collect(), Axis::new(volumes));
-        Ok(Self { density, steps, rows, extents, volumes, marginal, integrals })
+        let support = Support { gas_speeds, breaks, largest_size: density.largest_size() };
+        Ok(Self { density, support, steps, rows, extents, volumes, marginal, integrals })
     }
 
     /// The speeds, and the volume under the envelope up to each.
@@ -113,9 +120,32 @@ impl<G: Gas> Rates for Born<G> {
         }
     }
 
+    fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
+        Ok(self.support.kicks(speed, fine, |size, along| self.density.at((size, along))))
+    }
+
+    fn amplitude(&self) -> Option<&dyn Amplitude> {
+        Some(self)
+    }
+
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
         let root = |momentum: Vec3| self.density.at((size, momentum.0[2])).sqrt();
         root(first) * root(second)
+    }
+}
+
+impl<G: Gas> Amplitude for Born<G> {
+    fn at(&self, speeds: &[f64], sines: &[f64]) -> Vec<Complex64> {
+        let root = |size: f64| self.density.cross_section.at(&[size])[0].sqrt().into();
+        speeds.iter().zip(sines).map(|(speed, sine)| root(2.0 * speed * sine)).collect()
+    }
+
+    fn sine_panels(&self, speed: f64) -> Vec<f64> {
+        self.density.cross_section.panels().into_iter().map(|size| size / (2.0 * speed)).collect()
+    }
+
+    fn has_maxwell_gas(&self) -> bool {
+        self.density.gas.is_maxwell()
     }
 }
 

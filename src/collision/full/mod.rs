@@ -7,22 +7,27 @@
 //! `approach.rs` draws W, and sin(θ/2) is drawn by rejection.
 
 mod angles;
+mod deflections;
 pub mod hard_sphere;
 pub mod potential;
 pub mod s_wave;
 pub mod tabulated;
 pub mod van_der_waals;
 
-use super::approach::{self, Approaches, GAS_REACH};
+use super::amplitude::Amplitude;
+use super::approach::{self, Approaches, GAS_REACH, Velocities};
+use super::kicks::{Fineness, Kick};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
 use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp};
 use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
+use crate::table::envelope::Interval;
 use crate::table::quadrature::gauss;
 use crate::vector::Vec3;
 use angles::Angles;
+use deflections::Deflections;
 use num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -53,7 +58,12 @@ pub trait Scatterer: Send + Sync {
         vec![]
     }
 
-    /// The same for the sine, at one speed.
+    /// The edges of panels in g on which an eight-point Gauss rule resolves it.
+    fn speed_panels(&self) -> Vec<f64> {
+        self.speeds().into_iter().step_by(12).collect()
+    }
+
+    /// Sines that resolve |f|² at one speed, of which every sixth is the edge of such a panel.
     fn sines(&self, _speed: f64) -> Vec<f64> {
         vec![]
     }
@@ -69,6 +79,8 @@ pub struct Full<S> {
     recoil: f64,
     angles: Angles,
     approaches: Approaches,
+    speed_panels: Vec<f64>,
+    deflections: Deflections,
 }
 
 impl<S: Scatterer> Full<S> {
@@ -78,7 +90,15 @@ impl<S: Scatterer> Full<S> {
             Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH, watch)?;
         let approaches =
             Approaches::new(top_speed, |range| angles.largest_bound(range), |g| angles.bound(g));
-        Ok(Self { scatterer, recoil: recoil(mass_ratio), angles, approaches })
+        let (speed_panels, deflections) = (scatterer.speed_panels(), Deflections::default());
+        Ok(Self {
+            scatterer,
+            recoil: recoil(mass_ratio),
+            angles,
+            approaches,
+            speed_panels,
+            deflections,
+        })
     }
 
     /// g and f for kicks of these sizes, from the squares of the relative velocity across them.
@@ -130,24 +150,28 @@ impl<S: Scatterer> Rates for Full<S> {
         self.approaches.top_speed
     }
 
-    /// The mean of g σ_total(g)/4π over the gas.
     fn total_rate(&self, speed: f64) -> f64 {
-        let edges = self.angles.breaks(approach::window(speed));
+        self.rate_below(speed, f64::INFINITY)
+    }
+
+    /// The mean of g σ_total(g)/4π over the gas.
+    fn rate_below(&self, speed: f64, relative: f64) -> f64 {
+        let Interval { low, high } = Velocities::sharp(speed).window();
+        let edges = self.angles.breaks(Interval { low, high: relative.clamp(low, high) });
         approach::gas_mean(speed, &edges, |g| self.angles.flux(g)).max(0.0)
     }
 
     fn mean_forward(&self, speed: f64) -> f64 {
-        let edges = self.angles.breaks(approach::window(speed));
+        let edges = self.angles.breaks(Velocities::sharp(speed).window());
         approach::gas_mean(speed, &edges, |g| self.angles.forward(g))
     }
 
-    fn intensities(&self, speeds: &[f64], sines: &[f64]) -> Vec<f64> {
-        let padded = |some: &[f64]| std::array::from_fn(|i| some[i.min(some.len() - 1)]);
-        let block = |(speeds, sines)| {
-            let (speeds, sines): ([f64; LANES], _) = (padded(speeds), padded(sines));
-            vectorised!(self.scatterer.intensity(&speeds, &sines))
-        };
-        speeds.chunks(LANES).zip(sines.chunks(LANES)).flat_map(block).take(speeds.len()).collect()
+    fn kicks(&self, speed: f64, fine: Fineness, watch: &Watch) -> Result<Vec<Kick>, Stop> {
+        self.deflections.kicks((self, self.recoil), speed, fine, watch)
+    }
+
+    fn amplitude(&self) -> Option<&dyn Amplitude> {
+        Some(self)
     }
 
     /// Averages |f|² over W⊥, in polar coordinates round U⊥. The two momenta must be equal.
@@ -177,6 +201,31 @@ impl<S: Scatterer> Rates for Full<S> {
             }
         }
         common * mean
+    }
+}
+
+/// Beyond its table, f stays as it ends.
+impl<S: Scatterer> Amplitude for Full<S> {
+    fn at(&self, speeds: &[f64], sines: &[f64]) -> Vec<Complex64> {
+        let padded = |some: &[f64]| std::array::from_fn(|i| some[i.min(some.len() - 1)]);
+        let block = |(speeds, sines)| {
+            let (speeds, sines): ([f64; LANES], _) = (padded(speeds), padded(sines));
+            let speeds = speeds.map(|speed| speed.min(self.scatterer.known_up_to()));
+            vectorised!(self.scatterer.amplitude(&speeds, &sines))
+        };
+        speeds.chunks(LANES).zip(sines.chunks(LANES)).flat_map(block).take(speeds.len()).collect()
+    }
+
+    fn forward(&self, speed: f64) -> f64 {
+        self.scatterer.forward(speed.min(self.scatterer.known_up_to()))
+    }
+
+    fn speed_panels(&self) -> &[f64] {
+        &self.speed_panels
+    }
+
+    fn sine_panels(&self, speed: f64) -> Vec<f64> {
+        self.scatterer.sines(speed).into_iter().step_by(6).collect()
     }
 }
 

@@ -18,7 +18,7 @@ use crate::table::envelope::Interval;
 use crate::table::legendre::{self, ORDER, Rule};
 use curve::Curve;
 use num_complex::Complex64;
-use panel::{MOMENTS, Panel, Tools};
+use panel::{Panel, Tools};
 
 /// Halving ends once a table has this many tiles, of 512 bytes each, or has tried this many panels.
 const MOST_TILES: usize = 300_000;
@@ -66,20 +66,6 @@ impl Potential {
     /// An estimate of the relative error of thermal rates. Those of the panels have either sign.
     pub fn error(&self) -> f64 {
         self.panels.iter().map(|panel| panel.error * panel.error).sum::<f64>().sqrt()
-    }
-
-    /// A quadrature over g. Each row has g, its weight, and the moments of [`Panel`].
-    pub fn moments(&self) -> Vec<[f64; 2 + MOMENTS]> {
-        let rule = Rule::default();
-        let rows = |panel: &Panel| -> [_; ORDER] {
-            let (points, mut rows) = (rule.points(panel.speeds), [[0.0; 2 + MOMENTS]; ORDER]);
-            for (i, row) in rows.iter_mut().enumerate() {
-                [row[0], row[1]] = [points[i], rule.weights[i] * panel.speeds.width()];
-                row[2..].copy_from_slice(&panel.moments[i]);
-            }
-            rows
-        };
-        self.panels.iter().flat_map(rows).collect()
     }
 
     #[inline(always)]
@@ -165,6 +151,10 @@ impl Scatterer for Potential {
         tiles
             .flat_map(|two| (0..6).map(|i| two[0] + (two[1] - two[0]) * f64::from(i) / 6.0))
             .collect()
+    }
+
+    fn speed_panels(&self) -> Vec<f64> {
+        self.edges.nodes.clone()
     }
 
     fn known_up_to(&self) -> f64 {

@@ -10,7 +10,7 @@ use crate::ensemble::Watch;
 use crate::simd::math::cis;
 use crate::simd::{stage, vectorised};
 use crate::table::envelope::Interval;
-use crate::table::legendre::{self, ORDER, Rule};
+use crate::table::legendre::{ORDER, Rule};
 use crate::table::octaves::Cubics;
 use num_complex::Complex64;
 
@@ -20,7 +20,6 @@ const TOLERANCE: f64 = 1e-3;
 /// A resonance stays unresolved if it changes the thermal friction by less than this.
 const NEGLIGIBLE: f64 = 1e-5;
 const MOST_TILES: usize = 1 << 14;
-pub const MOMENTS: usize = 32;
 
 /// Legendre coefficients by the order in g. Each row has the real parts by the order in s, and then
 /// the imaginary ones.
@@ -37,8 +36,6 @@ pub struct Panel {
     /// Those of the tiles in s, from 0 to 1.
     pub edges: Vec<f64>,
     pub tiles: Vec<Tile>,
-    /// At each Gauss point of g, ∫ |f|² s² Pₖ(2s² - 1) d(s²).
-    pub moments: [[f64; MOMENTS]; N],
     /// An estimate of what it gets wrong of the thermal friction.
     pub error: f64,
 }
@@ -72,8 +69,7 @@ impl Tools<'_> {
         let wall = if has_resonances { 0.0 } else { self.curve.wall(middle) };
         let forward = vectorised!(waves.amplitudes(&[0.0; N], &self.kernel))[N / 2][0].norm();
         let scale = (0.3 * transport.sqrt() / middle).max(1e-5 * forward).max(1e-200);
-        let (edges, moments) = (vec![0.0], [[0.0; MOMENTS]; N]);
-        let mut panel = Panel { speeds, wall, scale, edges, tiles: vec![], moments, error };
+        let mut panel = Panel { speeds, wall, scale, edges: vec![0.0], tiles: vec![], error };
         let mut pending = first_tiles(middle * self.curve.reach);
         while let Some(sines) = pending.pop() {
             self.watch.check()?;
@@ -97,7 +93,6 @@ impl Tools<'_> {
                 }
                 error = error.max(weight * excess.min(1.0));
             }
-            self.add_moments(&mut panel.moments, sines, &values);
             panel.edges.push(sines.high);
             panel.tiles.push(tile);
         }
@@ -124,23 +119,6 @@ impl Tools<'_> {
             size,
             [in_speed(N - 1) + in_speed(N - 2) / 6.0, in_sine(N - 1) + in_sine(N - 2) / 6.0],
         )
-    }
-
-    fn add_moments(
-        &self,
-        moments: &mut [[f64; MOMENTS]; N],
-        sines: Interval,
-        values: &[[Complex64; N]; N],
-    ) {
-        for (j, (sine, weight)) in
-            self.rule.points(sines).into_iter().zip(self.rule.weights).enumerate()
-        {
-            let orders = legendre::polynomials::<MOMENTS, 1, f64>(&[2.0 * sine * sine - 1.0]);
-            for (moments, values) in moments.iter_mut().zip(values) {
-                let share = weight * sines.width() * 2.0 * sine.powi(3) * values[j].norm_sqr();
-                moments.iter_mut().zip(orders).for_each(|(sum, [order])| *sum += share * order);
-            }
-        }
     }
 }
 

@@ -1,0 +1,58 @@
+//! An elastic law as an amplitude f(g, θ), with the panels on which a Gauss rule resolves it.
+
+use crate::table::envelope::Interval;
+use crate::table::gauss::{self, edges};
+use crate::table::legendre::ORDER;
+use crate::table::octaves::Octaves;
+use num_complex::Complex64;
+
+/// That of the smallest deflection that counts is 2 to minus this.
+pub const OCTAVES_OF_SINES: i32 = 24;
+
+/// A cross section s(K) counts as the amplitude +√s, at K = 2g sin(θ/2).
+pub trait Amplitude {
+    /// f at each relative speed and sin(θ/2).
+    fn at(&self, speeds: &[f64], sines: &[f64]) -> Vec<Complex64>;
+
+    /// Re f(g, 0), where that shifts a level.
+    fn forward(&self, _speed: f64) -> f64 {
+        0.0
+    }
+
+    /// Ascending edges of panels in g, where f has a structure of its own.
+    fn speed_panels(&self) -> &[f64] {
+        &[]
+    }
+
+    /// The same for the sine, at one speed.
+    fn sine_panels(&self, _speed: f64) -> Vec<f64> {
+        vec![]
+    }
+
+    /// Otherwise a collision has no relative speed, and f is a function of K alone.
+    fn has_maxwell_gas(&self) -> bool {
+        true
+    }
+}
+
+/// Nodes and weights in g that resolve all of these amplitudes.
+pub fn speeds_for(amplitudes: &[&dyn Amplitude], range: Interval) -> Vec<(f64, f64)> {
+    const GRID: Octaves = Octaves { offset: 1.0 / 256.0, bits: 1 };
+    let own = amplitudes.iter().flat_map(|amplitude| {
+        let all = amplitude.speed_panels();
+        let place = |speed| all.partition_point(|&edge| edge < speed);
+        all[place(range.low)..place(range.high)].iter().copied()
+    });
+    let usual = (GRID.cell(range.low)..=GRID.cell(range.high)).map(|cell| GRID.edge(cell));
+    gauss::rule(ORDER).on(&edges(range.low, range.high, own.chain(usual)))
+}
+
+/// Ascending sines that resolve them at one speed, with weights for d(sine²). No panel holds any of
+/// the sines `cuts`.
+pub fn sines_for(amplitudes: &[&dyn Amplitude], speed: f64, cuts: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let own = amplitudes.iter().flat_map(|amplitude| amplitude.sine_panels(speed));
+    let small = (4..=OCTAVES_OF_SINES).map(|octave| libm::ldexp(1.0, -octave));
+    let usual = small.chain((1..8).map(|i| f64::from(i) / 8.0)).chain(cuts.iter().copied());
+    let points = gauss::rule(ORDER).on(&edges(0.0, 1.0, own.chain(usual)));
+    points.into_iter().map(|(sine, weight)| (sine, 2.0 * sine * weight)).unzip()
+}

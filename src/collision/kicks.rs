@@ -1,0 +1,108 @@
+//! A law's kicks at one speed as a quadrature, which reaches kicks of any rarity.
+//!
+//! Forecasts, plans and the noise-free solver all take their collisions from it. This file has what
+//! the laws share, and the quadrature of any law that has a density of kicks.
+
+use crate::table::gauss::{self, divided, edges};
+use crate::table::legendre::ORDER;
+use std::f64::consts::{FRAC_2_SQRT_PI, PI};
+
+/// The kicks that one point of a quadrature stands for.
+#[derive(Clone, Copy)]
+pub struct Kick {
+    pub rate: f64,
+    /// K²
+    pub square: f64,
+    /// The part of K along U.
+    pub along: f64,
+    /// The speed w of the gas particle along K, or 1 where that is not one number.
+    pub gas: f64,
+}
+
+impl Kick {
+    /// An elastic kick on a tracer of this speed, for which w = K/2 + U·n.
+    pub fn elastic(rate: f64, size: f64, cosine: f64, speed: f64) -> Self {
+        Self { rate, square: size * size, along: size * cosine, gas: size / 2.0 + speed * cosine }
+    }
+}
+
+/// Into how many parts each panel of a quadrature is cut.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Fineness {
+    /// For K, or for the relative speed.
+    pub sizes: usize,
+    pub directions: usize,
+    /// For the angle of scattering, where an amplitude depends on it.
+    pub deflections: usize,
+    /// Set for a few per cent of accuracy in the rate of kicks of every size. Otherwise only their
+    /// effect on a smooth function is right, to many digits, and small kicks may be lumped.
+    pub is_survey: bool,
+}
+
+impl Fineness {
+    pub const SURVEY: Self = Self { sizes: 1, directions: 1, deflections: 1, is_survey: true };
+}
+
+/// Where a density of kicks lies, and where it changes.
+#[derive(Clone)]
+pub struct Support {
+    /// The edges of panels in |w|, from the end of the gas's bulk to that of its faint tail.
+    pub gas_speeds: Vec<f64>,
+    /// The K round which the cross section changes most.
+    pub breaks: Vec<f64>,
+    pub largest_size: f64,
+}
+
+impl Support {
+    /// For a smooth cross section. The gas has fallen to 10⁻⁵ and to 10⁻¹¹ at its two edges.
+    pub fn maxwell(largest_size: f64) -> Self {
+        Self { gas_speeds: vec![3.4, 5.04], breaks: vec![], largest_size }
+    }
+
+    /// For a `density(K, U·n)`, which is the rate for each unit of K and of the cosine.
+    pub fn kicks(
+        &self,
+        speed: f64,
+        fine: Fineness,
+        density: impl Fn(f64, f64) -> f64,
+    ) -> Vec<Kick> {
+        let (speed, rule, outer) = (speed.max(1e-100), gauss::rule(ORDER), &self.gas_speeds);
+        let gas: Vec<_> =
+            outer.iter().rev().map(|w| -w).chain([0.0]).chain(outer.clone()).collect();
+        // Panels are geometric at small K, and follow the edge of the gas round K = 2U.
+        let top = self.largest_size.min(2.0 * (speed + outer[outer.len() - 1]));
+        let small = (1..=12).map(|i| top * libm::pow(1e-7, f64::from(i) / 12.0)).chain([top / 2.0]);
+        let inner = small.chain(gas.iter().map(|w| 2.0 * (speed + w))).chain(self.breaks.clone());
+        let mut kicks = vec![];
+        for (size, by_size) in rule.on(&divided(&edges(0.0, top, inner), fine.sizes)) {
+            let cosine = |w: &f64| ((w - size / 2.0) / speed).clamp(-1.0, 1.0);
+            let mut cosines: Vec<_> = gas.iter().map(cosine).collect();
+            cosines.dedup();
+            for (cosine, weight) in rule.on(&divided(&cosines, fine.directions)) {
+                let rate = by_size * weight * density(size, speed * cosine);
+                kicks.push(Kick::elastic(rate, size, cosine, speed));
+            }
+        }
+        kicks
+    }
+}
+
+/// The cosines x between W - U and U in a Maxwell-Boltzmann gas, at the relative speed g.
+///
+/// The weights are those of (2/√π) exp[-(g - U)² - 2gU(1 + x)], the density of g and x over g².
+pub fn approaches(relative: f64, speed: f64, fine: Fineness) -> Vec<(f64, f64)> {
+    let (rule, fall) =
+        (gauss::rule(if fine.is_survey { 4 } else { ORDER }), 2.0 * relative * speed);
+    let reach = (28.0 / fall).min(2.0);
+    let weighted = |(rise, weight): (f64, f64)| {
+        let maxwell = libm::exp(-(relative - speed).powi(2) - fall * rise);
+        (rise - 1.0, FRAC_2_SQRT_PI * maxwell * weight)
+    };
+    let panels = divided(&[0.0, reach / 4.0, reach], fine.directions);
+    rule.on(&panels).into_iter().map(weighted).collect()
+}
+
+/// The cosines of evenly spaced angles.
+pub fn turns(count: usize) -> Vec<f64> {
+    (0..count).map(|i| libm::cos(PI * (i as f64 + 0.5) / count as f64)).collect()
+}
