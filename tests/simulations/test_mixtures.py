@@ -9,7 +9,7 @@ import twins
 from support import along_z, assert_agrees, assert_field_agrees, opposite
 
 import qlbe
-from qlbe import Mixture, Model
+from qlbe import Mixture, Model, theory
 
 TWO_TEMPERATURES = Mixture([Model(0.5), Model(4)], rates=(1, 0.3), temperatures=(1, 2))
 
