@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from census import cells, rare_levels, rare_speeds
 from channels import gas_mean
-from scipy import constants, special
+from scipy import constants, linalg, special
 
 import qlbe
 
@@ -167,3 +167,26 @@ def test_a_rare_hyperfine_release_heats_a_cold_gas(time):
 
     scatter = added / np.sqrt(rate * time * count)
     assert_honest(run, 1.5 * ratio + added, accuracy=0.1, scatter=scatter, truth_error=0.01 * added)
+
+
+@pytest.mark.parametrize("rates", [(1, 0), (1e-9, 1)])
+def test_a_rare_stay_in_another_level_keeps_a_coherence_or_ends_it(rates):
+    heavy, down, up, time = qlbe.Model(1e-9), 1e-4, 1e-8, 5000
+    # Rates are over the first level's, so the slower one comes second.
+    first = int(rates[0] < rates[1])
+    energies, transition = np.roll([0, np.log(down / up)], first), (1 - first, first, down)
+    model = qlbe.Levels(
+        [heavy] * 2, energies, [qlbe.Transition(*transition)], rates=(1, min(rates))
+    )
+    state = qlbe.Superposition([(0, 0, 0.1), (0, 0, -0.1)], levels=(first, first))
+    # Branches this close keep their overlap in a transition, to 1%.
+    losses = np.array(rates) * qlbe.theory.decoherence_rate(heavy, 0.1)
+    truth = linalg.expm(time * (np.array([[-up, down], [up, -down]]) - np.diag(losses)))[:, 0].sum()
+
+    def run(seed):
+        result = qlbe.simulate_coherence(model, state, [time], n_trajectories=2000, seed=seed)
+        return field(result, "coherence")
+
+    carried = min(truth, 1 - truth)
+    limits = {"scatter": np.sqrt(carried / 2000), "truth_error": 0.02 * carried}
+    assert_honest(run, truth, accuracy=0.1, **limits, seeds=range(2))

@@ -24,6 +24,8 @@ _FAST = 16
 _ALIKE = 1.25
 # The edges of the spans of a detour's duration, over the longest.
 _DURATIONS = np.append(0, 1.6 ** np.arange(-12.0, 1))
+# The durations in one span differ from its middle by up to this share of it.
+SPAN = float((1 - _DURATIONS[-2]) / (1 + _DURATIONS[-2]))
 _MOST_EPOCHS, _MOST_SETS = 8, 6
 
 
@@ -86,6 +88,7 @@ class Deviation(NamedTuple):
     displacement: Real
     scatter: Real  # the variance of the displacement on one axis, likewise
     heat: Real  # ∫ `square` dt
+    collisions: Real
 
     @property
     def steps(self) -> Real:
@@ -229,6 +232,7 @@ class Detours:
             np.moveaxis(moved, -1, 0),
             np.maximum(np.cumsum(spreading * spans, axis=-1), 0),
             np.cumsum((own.square - other.square) * spans, axis=-1),
+            own.collisions - (other.collisions - before.collisions),
         )
 
     def _groups(self, detour: _Detour, times: Real, forgets: bool) -> list[tuple[Real, Deviation]]:
@@ -293,7 +297,7 @@ def _sets_of_levels(usual: Flow, end: float) -> list[tuple[int, ...]]:
     """The levels on either side of the widest gaps in their friction, first and last."""
     levels, gaps = np.concatenate(usual.model.groups), dict[tuple[int, ...], float]()
     for square in usual.at(np.array([0, end]))[0].tolist():
-        for rates in frictions(usual.model, math.sqrt(square))[levels, :3].T:
+        for rates in frictions(usual.model, math.sqrt(square))[levels].T:
             order = np.argsort(rates, kind="stable")
             for place, gap in enumerate(np.diff(np.log(rates[order] + 1e-300)).tolist(), 1):
                 for part in np.split(levels[order], [place]) * (gap > math.log(_ALIKE)):
@@ -307,7 +311,7 @@ def _differs(stay: Course, usual: Flow, time: float) -> bool:
     shares = usual.levels(np.array([time]))[0][0]
     for square in (stay.square, float(usual.at(np.array([time]))[0][0])):
         own, other = (
-            np.array(friction(stay.model, math.sqrt(square), each)[:3])
+            np.array(friction(stay.model, math.sqrt(square), each))
             for each in (np.array(stay.shares), shares)
         )
         if (np.maximum(own, other) > _ALIKE * np.minimum(own, other)).any():

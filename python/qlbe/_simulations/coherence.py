@@ -22,10 +22,11 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
-from .._running.events import Unseen
+from .._running.events import Unseen, few_of
 from .._running.mismatch import Mismatch, mismatch_of
 from .._running.options import Options
 from .._running.result import Ensemble
+from .._running.strays import SPAN, Deviation, detours_of
 from .._running.sums import Sums
 from .._running.weights import weights_of
 from .._storage.fields import described, given, setup_of
@@ -98,12 +99,14 @@ class CoherenceResult(Ensemble):
         yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
 
         largest = np.transpose(list(sizes.values()))
-        unseen = mismatched = Unseen(0 * largest, 0 * largest)
+        unseen = mismatched = strayed = Unseen(0 * largest, 0 * largest)
         for pairs in branches_of(state).pair_classes:
             followed, size = max(count * pairs.chance, 1), largest.clip(0, pairs.share)
             flow = _flow(setup, pairs)
             unseen = unseen.plus(_rare_kicks(setup, flow, pairs, followed, kicked).times(size))
-            if pairs.levels[0] != pairs.levels[1]:
+            if pairs.levels[0] == pairs.levels[1]:
+                strayed = strayed.plus(_detours(setup, flow, pairs, followed, size))
+            else:
                 mismatch = _mismatch(setup, flow, pairs)
                 of_levels = mismatch.unseen(times, followed, setup["method"] == "jumps")
                 mismatched = mismatched.plus(of_levels.of(slice(len(sizes))).times(size))
@@ -112,7 +115,8 @@ class CoherenceResult(Ensemble):
         for i, name in enumerate(sizes):
             yield doubt.from_events(name, unseen.of(i))
             yield doubt.from_events(name, mismatched.of(i), doubt.MISMATCH)
-        unseen = unseen.plus(mismatched)
+            yield doubt.from_events(name, strayed.of(i), doubt.DETOURS)
+        unseen = unseen.plus(mismatched).plus(strayed)
         moduli = sums.values[:, : len(times)]
         yield doubt.from_outliers("coherence", sums, moduli, unseen.floor[:, 0])
 
@@ -174,6 +178,32 @@ def _rare_kicks(
         phases = forecast.dephasing(4 * half_squared / model.hbar**2 * turned)
         changes.append(np.hypot(changes[0], phases))
     return kicks.unseen(np.array(changes))
+
+
+def _detours(
+    setup: dict[str, Any], flow: Flow, pairs: PairClass, followed: float, size: Real
+) -> Unseen:
+    """What stays in other levels do to C and to the visibility of some pairs, of this `size`."""
+    times, half_squared = np.unique(setup["times"]), float(pairs.half @ pairs.half)
+    if not (flow.model.changes_level and (detours := detours_of(flow, times[-1]))):
+        return Unseen(0 * size, 0 * size)
+    few = few_of(times)
+    left, usual = size[times.searchsorted(few)].T[..., None], flow.state(few[:, None]).collisions
+
+    def changes(deviation: Deviation) -> Real:
+        # Each collision takes the same share of what is left.
+        spared = np.clip(-deviation.collisions / (usual + 1e-300), 0, 1)
+        gain = np.maximum(-spared * np.log(left / pairs.share + 1e-200), 1e-9)
+        # The mean of an exponential over a span of durations.
+        growth = np.exp(gain) * np.sinh(SPAN * gain) / (SPAN * gain)
+        kept = np.minimum((left + 1e-200 * pairs.share) * growth, pairs.share) - left
+        lost = [np.clip(deviation.collisions * min(half_squared, 1), 0, 1)]
+        if hbar := setup["model"].hbar:
+            moved = deviation.scatter + np.square(deviation.displacement).sum(axis=0) / 3
+            lost.append(np.hypot(lost[0], forecast.dephasing(4 * half_squared / hbar**2 * moved)))
+        return np.asarray(np.maximum(kept, left * lost))
+
+    return detours.unseen(few, followed, changes, forgets=False).between(few, times)
 
 
 class _Coherence(ensemble.Job[CoherenceResult]):
