@@ -92,6 +92,46 @@ def two_packets(name: str) -> Outcome:
     return Outcome(result.n_collisions, float(np.mean(result.density_err**2)))
 
 
+@cache
+def _levels() -> qlbe.Levels:
+    models = [qlbe.Model(0.3, qlbe.SWave(size), hbar=0.3) for size in (1, 0.5)]
+    return qlbe.Levels(models, (0, 1), [qlbe.Transition(1, 0, 0.2)])
+
+
+def forced(name: str) -> Outcome:
+    model = _levels() if name == "two levels" else _model(name)
+    result = qlbe.simulate_relaxation(
+        model, (1, 0, 0), np.linspace(0, 30, 51), force=(0, 0, 0.1), **OPTIONS
+    )
+    return Outcome(result.n_collisions)
+
+
+def trapped(name: str) -> Outcome:
+    model, state = _levels() if name == "two levels" else _model(name), qlbe.TrapState(0, 1)
+    result = qlbe.simulate_trap(model, qlbe.Trap(3), state, np.linspace(0, 30, 51), **OPTIONS)
+    return Outcome(result.n_collisions)
+
+
+def transport() -> Outcome:
+    result = qlbe.simulate_transport(_model("constant"), 0.3, n_trajectories=5000, **OPTIONS)
+    return Outcome(result.n_collisions)
+
+
+def ramsey() -> Outcome:
+    result = qlbe.simulate_ramsey(_levels(), np.linspace(0, 10, 51), wavenumber=0.1, **OPTIONS)
+    return Outcome(result.n_collisions)
+
+
+def small_calls(name: str) -> Outcome:
+    """Planning and forecasts are most of these. As in a scan, no two have the same start."""
+    model, times = _levels() if name == "two levels" else _model(name), np.linspace(0, 10, 11)
+    results = (
+        qlbe.simulate_relaxation(model, (speed, 0, 0), times, n_trajectories=1000, **OPTIONS)
+        for speed in np.random.default_rng().uniform(0.5, 2, 50)
+    )
+    return Outcome(sum(result.n_collisions for result in results))
+
+
 WORKLOADS: dict[tuple[str, str], Callable[[], Outcome]] = {
     **{("relaxation", name): partial(relaxation, name) for name in PARTS},
     **{
@@ -104,5 +144,12 @@ WORKLOADS: dict[tuple[str, str], Callable[[], Outcome]] = {
     ("eight trajectories, relaxation", "constant"): partial(long_relaxation, 8),
     ("`simulate_trajectory`", "constant"): long_trajectory,
     **{("two-packet density", name): partial(two_packets, name) for name in COMMON[:2]},
+    **{
+        (kind, name): partial(run, name)
+        for kind, run in (("force", forced), ("trap", trapped), ("small calls", small_calls))
+        for name in ("constant", "two levels")
+    },
+    ("transport", "constant"): transport,
+    ("Ramsey", "two levels"): ramsey,
     **{("standing", f"m/M = {each[0]}"): partial(standing, *each) for each in STANDING},
 }
