@@ -83,9 +83,45 @@ def van_der_waals(g, k, size=30):
     return g**-0.4 * (reach**2 * intensity(reach * k / g) + 1 - within(2 * reach))
 
 
-def _partial_waves():
-    speeds = np.linspace(0, 25, 600)
+def partial_waves(top=25):
+    speeds = np.linspace(0, top, 24 * top)
     return qlbe.PartialWaves(speeds, np.transpose(three_shifts(speeds)))
+
+
+def own_amplitude(top=20):
+    return qlbe.Amplitude(lambda g, theta: own(g, np.cos(theta)), top)
+
+
+def morse(x):
+    """A small well with no long tail, which few partial waves reach."""
+    return 2 * (np.exp(-8 * (x - 1)) - 2 * np.exp(-4 * (x - 1)))
+
+
+@functools.cache
+def morse_potential():
+    return qlbe.Potential(morse)
+
+
+@functools.cache
+def _morse_spline():
+    """|f|² against g and sin(θ/2), from phase shifts by Numerov's method."""
+    g, l, step = np.linspace(0.03, 12**0.5, 160)[:, None] ** 2, np.arange(60), 0.002
+
+    def factor(x):
+        return 1 - step**2 / 12 * (l * (l + 1) / x**2 + morse(x) - g**2)
+
+    # `growth` is u × factor at the next point, over that at this one.
+    growth, points = np.inf, np.arange(0.1, 6.5, step)
+    for x in points:
+        growth = 12 / factor(x) - 10 - 1 / growth
+    x, after = points[-1], points[-1] + step
+    growth *= factor(x) / factor(after) * x / after
+    parts = (
+        f(l, g * after) - growth * f(l, g * x) for f in (special.spherical_jn, special.spherical_yn)
+    )
+    shifts, sines = np.arctan(np.divide(*parts)), np.linspace(0, 1, 200)
+    f = sum_of_waves(g, 1 - 2 * sines**2, shifts.T[..., None])
+    return interpolate.RectBivariateSpline(g, sines, np.abs(f) ** 2)
 
 
 # The arguments of qlbe.Model, built on demand, and those of solver.System.
@@ -107,25 +143,41 @@ PARTS = {
     ),
     "s-wave": (lambda: {"scattering": qlbe.SWave(2)}, _full("s-wave")),
     "hard sphere": (lambda: {"scattering": qlbe.HardSphere(0.7)}, _full("hard sphere")),
-    "partial waves": (lambda: {"scattering": _partial_waves()}, _full("partial waves")),
-    "own": (
-        lambda: {"scattering": qlbe.Amplitude(lambda g, theta: own(g, np.cos(theta)), 20)},
-        _full("own"),
-    ),
+    "partial waves": (lambda: {"scattering": partial_waves()}, _full("partial waves")),
+    "own": (lambda: {"scattering": own_amplitude()}, _full("own")),
     "van der waals": (lambda: {"scattering": qlbe.VanDerWaals(30)}, {"sigma_full": van_der_waals}),
 }
-KINDS = list(PARTS)
-FULL = [*AMPLITUDES, "van der waals"]
-BORN = [kind for kind in KINDS if kind not in FULL]
+# The census draws from PARTS, and has families of its own for these.
+_ALL_PARTS = PARTS | {
+    "potential": (
+        lambda: {"scattering": morse_potential()},
+        {"sigma_full": lambda g, k: _morse_spline().ev(g, k / (2 * g))},
+    ),
+    "rough sphere": (lambda: {"scattering": qlbe.RoughSphere(0.8)}, {"accommodation": 0.8}),
+}
+KINDS = list(_ALL_PARTS)
+FULL = [*AMPLITUDES, "van der waals", "potential"]
+# These have no amplitude, so the branches of a state must lie within 0.1 of each other.
+CLASSICAL = ["rough sphere"]
+BORN = [kind for kind in KINDS if kind not in FULL + CLASSICAL]
+
+
+def parts_of(kind):
+    return _ALL_PARTS[kind][0]()
+
+
+def closeness(kind):
+    """A factor for differences of momentum and for hbar, which brings them within its limit."""
+    return 0.01 if kind in CLASSICAL else 1
 
 
 @functools.cache
 def model_of(kind, ratio=1.0, hbar=None):
-    return qlbe.Model(ratio, hbar=hbar, **PARTS[kind][0]())
+    return qlbe.Model(ratio, hbar=hbar, **parts_of(kind))
 
 
 def system_of(kind, ratio=1.0):
-    return solver.System(ratio, **PARTS[kind][1])
+    return solver.System(ratio, **_ALL_PARTS[kind][1])
 
 
 @functools.cache

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import solver
-from catalogue import KINDS, model_of, yukawa_table
+from catalogue import KINDS, closeness, model_of, yukawa_table
 from scipy import constants
 from support import along_z, assert_agrees, assert_field_agrees, model_and_system, opposite
 
@@ -214,7 +214,7 @@ ORDINARY = {
     "gaussian": lambda ratio: qlbe.Model(ratio, qlbe.GaussianCrossSection(1), hbar=0.4),
     "large van der waals": lambda ratio: qlbe.Model(ratio, qlbe.VanDerWaals(300), hbar=0.4),
     "large hard sphere": lambda ratio: qlbe.Model(ratio, qlbe.HardSphere(10), hbar=0.4),
-} | {kind: lambda ratio, kind=kind: model_of(kind, ratio, 0.4) for kind in KINDS}
+} | {kind: lambda ratio, kind=kind: model_of(kind, ratio, 0.4 * closeness(kind)) for kind in KINDS}
 
 
 @pytest.mark.parametrize("ratio", [0.01, 1])
@@ -225,8 +225,8 @@ def test_an_ordinary_run_gives_no_warning(kind, ratio):
     for simulate, *arguments in (
         (qlbe.simulate_relaxation, (4, 0, 0), times),
         (qlbe.simulate_relaxation, (0, 0, 0), times),
-        (qlbe.simulate_coherence, opposite(1), times),
-        (qlbe.simulate_coherence, opposite(4), times / 2),
+        (qlbe.simulate_coherence, opposite(closeness(kind)), times),
+        (qlbe.simulate_coherence, opposite(4 * closeness(kind)), times / 2),
         (qlbe.simulate_correlation, times, None, 0, [1]),
         (qlbe.simulate_wave_packets, packet, times, None, [1]),
     ):

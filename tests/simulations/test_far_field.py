@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import solver
-from catalogue import KINDS, model_of
+from catalogue import KINDS, closeness, model_of
 from packets import (
     NEXT_TO_NONE,
     assert_colliding_modes_match_solver,
@@ -45,7 +45,8 @@ def test_modes_agree_with_the_solver_from_a_poor_anchor(monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_both_methods_agree_for_every_model(kind, monkeypatch):
-    model, packet = model_of(kind, 0.5, 1.5), qlbe.WavePackets([(0, 0, 0)], 1.5, [(0, 0, 1)])
+    model = model_of(kind, 0.5, 1.5 * closeness(kind))
+    packet = qlbe.WavePackets([(0, 0, 0)], 1.5, [(0, 0, 1)])
     arguments = model, packet, min(3 / model.total_rate(1), 3), np.linspace(-6, 9, 11)
     plain = qlbe.simulate_wave_packets(*arguments, n_trajectories=2e4, seed=1)
     anchor_at(monkeypatch, [0, 0, 0.3])

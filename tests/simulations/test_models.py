@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import solver
-from catalogue import BORN, FULL, KINDS, model_of, system_of
+from catalogue import BORN, CLASSICAL, FULL, KINDS, closeness, model_of, system_of
 from scipy import stats
 from support import (
     MOMENTS,
@@ -133,11 +133,13 @@ def test_every_model_works_in_plots_scans_files_and_on_threads(kind, tmp_path, f
 
     def run(model, seed, threads=None):
         times, options = [0, 1 / model.total_rate(1)], {"seed": seed, "threads": threads}
-        return qlbe.simulate_coherence(model, opposite(1), times, n_trajectories=5000, **options)
+        state = opposite(closeness(kind))
+        return qlbe.simulate_coherence(model, state, times, n_trajectories=5000, **options)
 
     data = qlbe.scan(run, {"model": [model]}, seed=1)
     result = run(pickle.loads(pickle.dumps(model)), int(data.seed[0]), threads=1)
     np.testing.assert_array_equal(data.coherence[0], result.coherence)
     result.save(tmp_path / "result.nc")
     assert qlbe.load(tmp_path / "result.nc") == result and len(repr(model)) < 400
-    assert len(result.plot().lines) == 2
+    # Without an amplitude there is no theory to draw.
+    assert len(result.plot().lines) == (1 if kind in CLASSICAL else 2)

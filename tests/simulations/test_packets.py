@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import solver
-from catalogue import KINDS, model_of, system_of
+from catalogue import KINDS, closeness, model_of, system_of
 from packets import (
     COLLIDING,
     NEXT_TO_NONE,
@@ -58,7 +58,8 @@ def test_modes_of_the_density_agree_with_the_solver(kind):
 @pytest.mark.parametrize("kind", ["constant", *KINDS])
 def test_the_density_is_a_distribution_with_the_moments_of_position(kind):
     # A large hbar makes quantum diffusion and Wigner's delay a large part of the moments.
-    model = qlbe.Model(0.5, hbar=1.5) if kind == "constant" else model_of(kind, 0.5, 1.5)
+    hbar = 1.5 * closeness(kind)
+    model = qlbe.Model(0.5, hbar=hbar) if kind == "constant" else model_of(kind, 0.5, hbar)
     packet, z = qlbe.WavePackets([(0, 0, 0)], 1.5, [(0, 0, 1)]), np.linspace(-30, 32, 125)
     time = min(3 / model.total_rate(1), 3)
     result = qlbe.simulate_wave_packets(model, packet, time, z, n_trajectories=2e4, seed=1)

@@ -32,6 +32,8 @@ def test_every_model_agrees_with_the_monte_carlo(kind, ratio):
     with warnings.catch_warnings():
         if kind == "gaussian in a table":  # the kinks of a table may cost a digit, and it says so
             warnings.filterwarnings("ignore", r"the finest grid gives (\w+ to \de-05,? )+only")
+        if (kind, ratio) == ("rough sphere", 100):  # so light a sphere is a stated limit
+            warnings.filterwarnings("ignore", r"the finest grid gives (\w+ to \de-0[45],? )+only")
         exact = theory.relaxation(model, (0, 2, 0), times)
     assert_agrees_with_monte_carlo(model, (0, 2, 0), times, exact)
 
