@@ -4,6 +4,7 @@ A comparison allows five standard errors. One in 1.7 million sound ones fails by
 200,000 where the error comes from the jackknife. Each also bounds the error itself.
 """
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -44,6 +45,25 @@ def assert_matches_solver(result, system, speed, accuracy=0.02, **grid):
         assert_field_agrees(result, name, exact[name], max_error=accuracy * size**power)
 
 
+def assert_finite(outcome):
+    """Every number of a result, or of a list of them. A tiny sample may have infinite errors."""
+    if isinstance(outcome, list):
+        for each in outcome:
+            assert_finite(each)
+        return
+    arrays = {"value": outcome}
+    if dataclasses.is_dataclass(outcome):
+        arrays = {field.name: getattr(outcome, field.name) for field in dataclasses.fields(outcome)}
+    arrays = {name: x for name, x in arrays.items() if isinstance(x, (np.ndarray, float))}
+    assert arrays, f"{outcome!r} holds no numbers"
+    # A trap's means are over its survivors.
+    sample = getattr(outcome, "n_trajectories", np.inf) * np.min(getattr(outcome, "survival", 1))
+    for name, array in arrays.items():
+        assert not np.isnan(array).any(), f"{name} holds NaN"
+        may_be_infinite = name.endswith("_err") and sample < 5
+        assert may_be_infinite or np.isfinite(array).all(), f"{name} is infinite"
+
+
 def model_and_system(ratio, a=None):
     if a is None:
         return qlbe.Model(ratio), solver.System(ratio)
@@ -69,9 +89,10 @@ def assert_covers(results, name, truth, low=0.62, high=0.75):
 
 def run_python(script, **environment):
     """The output of a script in a fresh interpreter."""
+    path = os.pathsep.join(filter(None, [os.path.dirname(__file__), os.getenv("PYTHONPATH")]))
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(script)],
-        env=os.environ | {"PYTHONPATH": os.path.dirname(__file__)} | environment,
+        env=os.environ | {"PYTHONPATH": path} | environment,
         capture_output=True,
         text=True,
         timeout=200,

@@ -28,10 +28,23 @@ def every_simulation(**options):
         yield qlbe.simulate_wave_packets(model, CAT, TIMES, [-1, 0, 1], [2], **few)
         slit, far = qlbe.WavePackets((0, 0, 0), 1e-6), model_of(kind, 1e-3, 1e-9)
         yield qlbe.simulate_wave_packets(far, slit, TIMES, [0, 1e-4], **few)
+    waves = [qlbe.Model(0.5, qlbe.SWave(size), hbar=0.01) for size in (0.5, -1.2)]
+    levels = qlbe.Levels(waves, (0, 1), [qlbe.Transition(1, 0, 0.7)])
+    mixture = qlbe.Mixture([model_of("potential"), model_of("rough sphere", 0.3)], (1, 0.5))
+    cloud = qlbe.TrapState(0.5, 0, 0.5, 0.5)
+    for model in (MODEL, levels, mixture):
+        yield qlbe.simulate_distribution(model, START, TIMES, range(6), force=(0, 0, 1), **options)
+        yield qlbe.simulate_ramsey(model, TIMES, wavenumber=2, echo=True, **few)
+        yield qlbe.simulate_line_shape(model, [-1, 0, 3], wavenumber=2, **few)
+        yield qlbe.simulate_transport(model, 0.1, **few)
+        for trap in (qlbe.Trap((1, 2, 3)), qlbe.Trap.paul(0, (0.3, -0.3, 0), 9, depth=12)):
+            yield qlbe.simulate_trap(model, trap, cloud, TIMES, [0, 2, 9], **few)
 
 
 def test_any_number_of_threads_gives_the_same_bits():
     one, *others = (list(every_simulation(seed=1, threads=threads)) for threads in (1, 2, 7))
+    kinds = {getattr(qlbe, name) for name in qlbe.__all__ if name.endswith("Result")}
+    assert {type(result) for result in one} == kinds - {qlbe.Result}
     assert all(other == one for other in others)
     assert all(a != b for a, b in zip(one, every_simulation(seed=2), strict=True))
 
