@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -19,16 +19,19 @@ from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from ._generator import Block, Fineness, Generators, SpeedGrid, evolve
+from ._start import Start
+from ._variance import variance_of
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
 _TOLERANCE = 1e-5
 # Points of quadrature for one answer, which are a few seconds; and nodes of one grid.
 _MOST_WORK, _MOST_NODES = 1e8, 700
 # Levels that transitions join share one matrix, of at most so many rows.
 _MOST_LEVELS, _MOST_ROWS = 16, 2000
-_STARTS_AT_ONCE = 500_000
+# A difference below this share of its terms has lost too many digits.
+_CANCELS = 0.01
 # Of the total rate. The core's own has an error of up to a tenth of this.
 _MOST_MISSED = 3e-4
 
@@ -112,38 +115,14 @@ def _is_unseen(missed: list[float]) -> bool:
 
 def _warn_if_poor(**errors: float) -> None:
     if poor := [
-        f"{name} to {error:.0e}" for name, error in errors.items() if not error <= _TOLERANCE
+        f"{name} to {max(error, 2 * _TOLERANCE):.0e}"
+        for name, error in errors.items()
+        if not error <= _TOLERANCE
     ]:
         warn(
             f"the finest grid gives {', '.join(poor)} only, not {_TOLERANCE:.0e}: the model is "
             "rough, or the tracer is very fast beside its thermal speed"
         )
-
-
-def _samples(start: Momenta, grid: SpeedGrid) -> Iterator[tuple[Real, Real]]:
-    """Momenta, shaped (3, n), and their probabilities, a part at a time."""
-    if not start.spread.any():
-        for first in range(0, len(start.centres), _STARTS_AT_ONCE):
-            some = start.centres[first : first + _STARTS_AT_ONCE]
-            yield some.T, np.full(len(some), 1 / len(start.centres))
-        return
-    points, chances = [], []
-    for mean, std in zip(start.mean, start.spread, strict=True):
-        nodes, weights = np.zeros(1), np.ones(1)
-        if std:
-            # A wide Gaussian meets the finer structure that ψ has near rest.
-            near = 2 * grid.scale * 4.0 ** np.arange(4)
-            edges = (np.outer([-1, 1], near[near < std]).ravel() - mean) / std
-            edges = np.union1d(np.linspace(-6.5, 6.5, 7), edges.clip(-6.5, 6.5))
-            nodes, weights = gauss(edges, 7 + int(math.log2(grid.fineness)))
-            weights *= np.exp(-(nodes**2) / 2)
-            weights /= weights.sum()
-            nodes -= weights @ nodes
-            nodes /= math.sqrt(weights @ nodes**2)
-        points.append(mean + std * nodes)
-        chances.append(weights)
-    momenta = np.reshape(np.meshgrid(*points, indexing="ij"), (3, -1))
-    yield momenta, np.einsum("i,j,k->ijk", *chances).ravel()
 
 
 def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
@@ -180,20 +159,17 @@ def relaxation(
     distinct, order = np.unique(asked, return_inverse=True)
     _check_table(compiled, start.top_speed - 2 * start.spread.max(), True)
     first_variance = float(start.centres.var(axis=0).sum() + start.spread @ start.spread)
-    starts: dict[int, Real] = {}
+    starts: dict[int, Start] = {}
+    cancelling: list[NDArray[np.bool_]] = []  # the times, as the first grid finds them
 
     def solve(generators: Generators) -> Real:
         """Columns for ⟨U⟩, ⟨U²⟩, κ₂ and the populations."""
-        if (grid := generators.grid).count not in starts:
-            parts = [
-                grid.mean_rows((momenta**2).sum(axis=0), np.vstack([momenta * chances, chances]))
-                for momenta, chances in _samples(start, grid)
-            ]
-            starts[grid.count] = np.sum(parts, axis=0)
+        grid = generators.grid
+        on_grid = starts.setdefault(grid.count, Start(start, grid))
         means, squares = np.zeros((2, len(distinct), 3)), np.zeros((2, len(distinct), 1))
         populations = np.tile(compiled.populations, (len(distinct), 1))
-        for levels, of_square, of_mean in generators.blocks:
-            rows = np.hstack([compiled.populations[i] * starts[grid.count] for i in levels])
+        for levels, of_square, of_mean, _ in generators.blocks:
+            rows = np.hstack([compiled.populations[i] * on_grid.rows for i in levels])
             means += evolve(of_mean, np.ones(len(of_mean)), rows[:3], distinct, False)
             squares += evolve(
                 of_square, np.tile(grid.squares, len(levels)), rows[3:], distinct, True
@@ -209,19 +185,21 @@ def relaxation(
         square = np.where(is_early, start.mean_square + heated, square)
         early = first_variance + heated - ((2 * start.mean + moved) * moved).sum(1, keepdims=True)
         variance = np.where(is_early, early, square - (mean**2).sum(axis=1, keepdims=True))
+        if not cancelling:
+            cancelling.append((variance < _CANCELS * np.minimum(square, np.abs(heated)))[:, 0])
+        if (where := cancelling[0] & (distinct > 0)).any():
+            variance[where, 0] = variance_of(
+                generators, on_grid, compiled.populations, distinct[where]
+            )
         return np.hstack([mean, square, variance, populations])
 
-    def sizes(answer: Real, least_variance: float = 1e-5) -> Real:
-        """κ₂ is a difference. Where it cancels too far, no grid would help."""
+    def sizes(answer: Real) -> Real:
         square, variance = np.abs(answer[:, 3:5].T) + 1e-200
-        variance = np.maximum(
-            variance, least_variance * np.minimum(square, abs(square - start.mean_square))
-        )
         return np.column_stack([*[np.sqrt(square)] * 3, square, variance, answer[:, 5:] * 0 + 1])
 
     answer, error = _refined(compiled, start.top_speed, solve, sizes)
     with np.errstate(over="ignore"):
-        worst = (error / sizes(answer, 0)).max(axis=0)
+        worst = (error / sizes(answer)).max(axis=0)
     _warn_if_poor(
         mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4], populations=worst[5:].max()
     )

@@ -11,7 +11,7 @@ heavy tracer however small its kicks, and stable for a fast one that friction ca
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from .._compile.channels import Channel
 from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _STENCIL = 8
 _TIMES_AT_ONCE = 2048
@@ -59,12 +62,17 @@ class SpeedGrid:
                 places = (self.squares[nodes] - self.squares[cell + end]) / self._widths[cell]
                 self._basis[end, cell, :order, :order] = _lagrange(places)
 
-    def spread(self, origin: int, changes: Real, weights: Real) -> Real:
-        """Σ weight × [ψ(U² + change) − ψ(U²)] at a node, as a row for each row of `weights`."""
+    def spread(self, origin: int, changes: Real, weights: Real, flat: int | None = None) -> Real:
+        """Σ weight × [ψ(U² + change) − ψ(U²)] at a node, as a row for each row of `weights`.
+
+        The row `flat` is for a ψ that has no slope at the node, whatever its interpolant has.
+        """
         sums = _core.cell_moments(self.squares, origin, changes, weights)
         moments = sums.reshape(len(weights), self.count - 1, _STENCIL)
         ends = (np.arange(self.count - 1) < origin).astype(int)
         moments[:, max(origin - 1, 0) : origin + 1, 0] = 0  # these go to the origin itself
+        if flat is not None:
+            moments[flat, max(origin - 1, 0) : origin + 1, 1] = 0
         if 0 < origin < self.count - 1:
             _net_tiny_kicks(
                 moments[:, origin - 1 : origin + 1], self._widths[origin - 1 : origin + 1]
@@ -83,6 +91,16 @@ class SpeedGrid:
         rows = self.spread(0, squares - self.squares[0], weights)
         rows[:, 0] += weights.sum(axis=1)
         return rows
+
+    def interpolation(self, squares: Real) -> csr_array:
+        """ψ at each of these U², as a row."""
+        from scipy import sparse
+
+        cells = self.squares[1:-1].searchsorted(squares)
+        powers = np.vander((squares - self.squares[cells]) / self._widths[cells], _STENCIL, True)
+        values = sum(powers[:, [k]] * self._basis[0, cells, k] for k in range(_STENCIL))
+        places = np.repeat(np.arange(len(cells)), _STENCIL), self._nodes[cells].ravel()
+        return sparse.csr_array((np.ravel(values), places), shape=(len(cells), self.count))
 
 
 def _lagrange(nodes: Real) -> Real:
@@ -114,15 +132,29 @@ class _Matrices:
         core, self.work = law.tables_to(top / unit), 0
         #: Whether the quadrature could miss a peak of a user's table.
         self.may_miss = not (isinstance(law, CompiledLaw) and law.has_amplitude)
-        self.both, self.totals = np.empty((2, grid.count, grid.count)), np.empty(grid.count)
+        rows, sums = np.empty((4, grid.count, grid.count)), np.empty((2, grid.count))
         for i, node in enumerate(grid.speeds):
             stop_if_abandoned()
             rates, squares, along, _ = kicks_of(core, node / unit, fine[1:])
             self.work += len(rates)
-            drags, changes = rates * step * along / node, step * (2 * node * along + step * squares)
-            self.both[:, i] = grid.spread(i, changes, np.array([rates, rates + drags]))
-            self.both[1, i, i] += drags.sum()
-            self.totals[i] = rates.sum()
+            squares, along = step**2 * squares, step * node * along  # (U' − U)², and U·(U' − U)
+            changes = 2 * along + squares
+            factors = [np.ones(len(rates)), 1 + along / node**2, along + squares, node**2 + changes]
+            rows[:, i] = grid.spread(i, changes, rates * factors, flat=3)
+            rows[1, i, i] += rates @ along / node**2
+            sums[:, i] = rates.sum(), rates @ squares
+        self.both, (self._crossed, self._curved) = rows[:2], rows[2:]
+        (self.totals, self._diffusion), self._squares = sums, grid.squares
+
+    def spreading(self, before: Real, after: Real) -> Real:
+        """∫ w |U' ψ(U'²) − U φ(U²)|² d³K, for rows φ `before` a collision and ψ `after` it.
+
+        The step is (U' − U) ψ(U²) + U' [ψ(U'²) − ψ(U²)] + U (ψ − φ), whose parts are all small.
+        """
+        gap, slope = after - before, after @ (self._crossed - self._curved).T
+        within = after * (after * self._diffusion + 2 * slope) + after**2 @ self._curved.T
+        between = self._squares * gap * (2 * after @ self.both[1].T + gap * self.totals)
+        return np.asarray(within + between)
 
 
 class Block(NamedTuple):
@@ -131,6 +163,21 @@ class Block(NamedTuple):
     levels: tuple[int, ...]
     of_square: Real
     of_mean: Real
+    channels: list[tuple[int, int, float, _Matrices]]  # the source, the target and the rate of each
+
+    @property
+    def fastest_rate(self) -> float:
+        """Of slowing, or of leaving a level."""
+        leaving = sum(rate * each.totals.max() for i, j, rate, each in self.channels if i != j)
+        return float(np.abs(self.of_mean.sum(axis=1)).max() + leaving)
+
+    def spreading(self, means: Real) -> Real:
+        """The rate at which collisions add to the variance of U ψ₁, for each row of ψ₁."""
+        by_level = means.reshape(len(means), len(self.levels), -1)
+        rates = np.zeros_like(by_level)
+        for source, target, rate, each in self.channels:
+            rates[:, source] += rate * each.spreading(by_level[:, source], by_level[:, target])
+        return rates.reshape(means.shape)
 
 
 class Generators:
@@ -142,16 +189,19 @@ class Generators:
         found: dict[Channel, _Matrices] = {}
         for levels in model.groups:
             both = np.zeros((2, len(levels), grid.count, len(levels), grid.count))
+            channels = []
             for each in (each for each in model.channels if each.source in levels and each.rate):
                 if (kind := Channel(each.law, speed=each.speed)) not in found:
                     found[kind] = _Matrices(kind, grid, model.reach(speed), fine)
                 source, target = levels.index(each.source), levels.index(each.target)
+                channels.append((source, target, each.rate, found[kind]))
                 both[:, source, :, target] += each.rate * found[kind].both
                 if source != target:
                     moved = each.rate * np.diag(found[kind].totals)
                     both[:, source, :, target] += moved
                     both[:, source, :, source] -= moved
-            self.blocks.append(Block(levels, *both.reshape(2, len(levels) * grid.count, -1)))
+            of_square, of_mean = both.reshape(2, len(levels) * grid.count, -1)
+            self.blocks.append(Block(levels, of_square, of_mean, channels))
         self.work = sum(matrices.work for matrices in found.values())
         #: The largest share of the collisions that the quadrature has missed.
         self.missed = 0.0

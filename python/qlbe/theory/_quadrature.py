@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 
 import numpy as np
@@ -17,6 +18,7 @@ def kick_edges(law: CompiledLaw, speed: float, panels: int) -> Real:
     return np.union1d(np.linspace(0, top, panels), top * np.geomspace(1e-8, 1, panels))
 
 
+@functools.lru_cache(maxsize=16)
 def kicks_at_rest(law: CompiledLaw) -> tuple[Real, Real]:
     """The sizes of the kicks that a tracer at rest gets, and the rate that each stands for."""
     sizes, weights = gauss(kick_edges(law, 0, 1000), 6)
