@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from .._base.errors import warn
-from .kicks import kicks_of, rounded
+from .kicks import kicks_of
 from .law import CompiledLaw
 from .model import CompiledModel
 
@@ -41,7 +41,7 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
 def _held_share(law: CompiledLaw, speed: float, name: str, start: float) -> float:
     if name == "speeds":
         return law.tables_to(speed).rate_below(speed, start) / (law.rate(speed) + 1e-300)
-    return _share_of_kicks(law, rounded(speed), name, start)
+    return _share_of_kicks(law, float(f"{speed:.1e}"), name, start)
 
 
 @functools.lru_cache(maxsize=256)
@@ -50,4 +50,7 @@ def _share_of_kicks(law: CompiledLaw, speed: float, name: str, start: float) -> 
     size = np.sqrt(kicks.square)
     q = size / (1 + law.mass_ratio)
     places = {"k": size, "q": q, "energy": np.abs(q * (q - 2 * kicks.gas))}[name]
-    return float(kicks.rate[places < start].sum() / (kicks.rate.sum() + 1e-300))
+    places, place_of = np.unique(places, return_inverse=True)
+    rates = np.bincount(place_of, kicks.rate)
+    # Half of what a point stands for lies below it.
+    return float(np.interp(start, places, np.cumsum(rates) - rates / 2) / (rates.sum() + 1e-300))

@@ -88,12 +88,12 @@ def _pooled(speed: float, rate: Real, parts: Real) -> Shells:
     rate, parts, pooled = rate[counts], parts[:, counts], np.full((3, number, DIRECTIONS), 1e-100)
     sizes = np.sqrt(parts[0] ** 2 + parts[1])
     shell = np.searchsorted(-_SHELLS[1:-1] * sizes.max(initial=0), -sizes)
-    order, in_shell = np.lexsort((parts[0], shell)), np.bincount(shell, rate, number) * 1.0
+    order, in_shell = np.lexsort((parts[0], shell)), np.bincount(shell, rate, number)
     # Each filled shell takes up one unit of this sum, however rare it is.
     running, filled = np.cumsum((rate / in_shell[shell])[order]), in_shell > 0
     quantiles = (np.arange(DIRECTIONS * np.count_nonzero(filled)) + 0.5) / DIRECTIONS
     pooled[:, filled] = parts[:, order[running.searchsorted(quantiles)]].reshape(3, -1, DIRECTIONS)
-    return Shells(speed, in_shell, pooled)
+    return Shells(speed, in_shell.astype(float), pooled)
 
 
 @functools.lru_cache(maxsize=256)
