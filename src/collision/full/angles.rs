@@ -22,6 +22,11 @@ pub struct Angles {
     cells: Aliases<Cell>,
     /// For each interval of g, its list of cells and their total weight.
     rows: Vec<(List, f64)>,
+    stretches: Vec<Stretch>,
+}
+
+/// The speeds between two joints of a scatterer. A cubic across a joint would ring.
+struct Stretch {
     speeds: Axis,
     /// g σ_total/4π at `speeds`.
     fluxes: Vec<f64>,
@@ -29,14 +34,25 @@ pub struct Angles {
     forwards: Vec<f64>,
 }
 
-/// The edges and centres of a grid's cells, with the `extra` nodes that are not too close to them.
-fn nodes(grid: Octaves, top: f64, extra: Vec<f64>) -> Vec<f64> {
-    let mut all = extra;
-    all.extend(grid.cells(top).flat_map(|(low, high)| [low, (low + high) / 2.0]));
-    all.retain(|&node| node < top * (1.0 - 1e-7));
-    all.sort_by(f64::total_cmp);
-    all.dedup_by(|next, kept| *next - *kept <= 1e-7 * *next);
-    all.push(top);
+/// The edges and centres of a grid's cells, with the `extra` nodes, in order.
+fn merged(grid: Octaves, top: f64, mut extra: Vec<f64>) -> Vec<f64> {
+    extra.extend(grid.cells(top).flat_map(|(low, high)| [low, (low + high) / 2.0]));
+    extra.sort_by(f64::total_cmp);
+    extra
+}
+
+/// The ends of a range, and those of the `sorted` nodes within it that are not too close.
+fn nodes(sorted: &[f64], range: Interval) -> Vec<f64> {
+    let Interval { low, high } = range;
+    let least_gap = |node: f64| (1e-7 * node).min(1e-3 * range.width());
+    let [first, last] =
+        [low, high - least_gap(high)].map(|end| sorted.partition_point(|&node| node < end));
+    let mut all = [&[low], &sorted[first..last]].concat();
+    all.dedup_by(|next, kept| *next - *kept <= least_gap(*next));
+    if all.len() < 3 {
+        all = vec![low, range.at(0.25), range.at(0.75)];
+    }
+    all.push(high);
     all
 }
 
@@ -80,13 +96,17 @@ fn joined(cells: Vec<Cell>) -> Vec<Cell> {
 impl Angles {
     pub fn new<S: Scatterer>(scatterer: &S, top: f64, watch: &Watch) -> Result<Self, Stop> {
         let (row_count, cell_count) = (RELATIVE_SPEEDS.cell(top) + 1, SINES.cell(1.0) + 1);
-        let speeds = nodes(RELATIVE_SPEEDS, RELATIVE_SPEEDS.edge(row_count), scatterer.speeds());
+        let top = RELATIVE_SPEEDS.edge(row_count);
+        let all_speeds = merged(RELATIVE_SPEEDS, top, scatterer.speeds());
         let mut ranges = vec![vec![Interval::EMPTY; cell_count]; row_count];
-        let survey = |&node: &f64| {
+        let mut survey = |&node: &f64| {
             watch.check()?;
             let speed = node.max(1e-9);
             let mut seen = vec![Interval::EMPTY; cell_count];
-            let edges = nodes(SINES, 1.0, scatterer.sines(speed));
+            let edges = nodes(
+                &merged(SINES, 1.0, scatterer.sines(speed)),
+                Interval { low: 0.0, high: 1.0 },
+            );
             let sines: Vec<_> = edges
                 .windows(2)
                 .flat_map(|two| [two[0], (two[0] + two[1]) / 2.0])
@@ -115,7 +135,15 @@ impl Angles {
             }
             Ok(panels.map(simpson).sum())
         };
-        let fluxes = speeds.iter().map(survey).collect::<Result<Vec<f64>, Stop>>()?;
+        let (mut stretches, mut low) = (vec![], 0.0);
+        let joints = scatterer.joints().iter().filter(|&&joint| joint < top * (1.0 - 1e-12));
+        for &high in joints.chain([&top]) {
+            let speeds = nodes(&all_speeds, Interval { low, high });
+            let fluxes = speeds.iter().map(&mut survey).collect::<Result<Vec<f64>, Stop>>()?;
+            let forwards = speeds.iter().map(|speed| scatterer.forward(speed.max(1e-9))).collect();
+            stretches.push(Stretch { speeds: Axis::new(speeds), fluxes, forwards });
+            low = high.next_up();
+        }
         let mut cells = Aliases::default();
         let with_weights = |mut ranges: Vec<Interval>| {
             // Near a zero of f, the grid does not bound the flux from below.
@@ -127,8 +155,7 @@ impl Angles {
             cells.push(own.into_iter().map(|cell| (cell, weight(cell))))
         };
         let rows = ranges.into_iter().map(with_weights).collect();
-        let forwards = speeds.iter().map(|speed| scatterer.forward(speed.max(1e-9))).collect();
-        Ok(Self { cells, rows, speeds: Axis::new(speeds), fluxes, forwards })
+        Ok(Self { cells, rows, stretches })
     }
 
     #[inline(always)]
@@ -170,21 +197,30 @@ impl Angles {
         (bound, stage!(|i| squares(i).at(uniform_double(sine_words[i])).sqrt()), least, most)
     }
 
+    fn stretch(&self, speed: f64) -> &Stretch {
+        let below = self.stretches.partition_point(|stretch| stretch.speeds.last() < speed);
+        &self.stretches[below.min(self.stretches.len() - 1)]
+    }
+
     /// g σ_total(g)/4π
-    #[inline(always)]
     pub fn flux(&self, speed: f64) -> f64 {
-        self.speeds.interpolate(&self.fluxes, &[speed])[0]
+        let Stretch { speeds, fluxes, .. } = self.stretch(speed);
+        speeds.interpolate(fluxes, &[speed])[0]
     }
 
     /// Re f(g, 0)
     pub fn forward(&self, speed: f64) -> f64 {
-        self.speeds.interpolate(&self.forwards, &[speed])[0]
+        let Stretch { speeds, forwards, .. } = self.stretch(speed);
+        speeds.interpolate(forwards, &[speed])[0]
     }
 
     /// Cuts an interval into pieces on which `flux` is one cubic and a Gaussian is resolved.
     pub fn breaks(&self, Interval { low, high }: Interval) -> Vec<f64> {
-        let inside = self.speeds.count_below(low)..self.speeds.count_below(high);
-        let mut edges = self.speeds.nodes[inside].to_vec();
+        let mut edges = vec![];
+        for Stretch { speeds, .. } in &self.stretches {
+            let [first, last] = [low, high].map(|end| speeds.nodes.partition_point(|&g| g < end));
+            edges.extend(&speeds.nodes[first..last]);
+        }
         edges.extend((0..=40).map(|i| low + (high - low) * f64::from(i) / 40.0));
         edges.sort_by(f64::total_cmp);
         edges

@@ -53,6 +53,11 @@ pub trait Scatterer: Send + Sync {
         self.amplitude(&[speed], &[0.0])[0].re
     }
 
+    /// The ascending speeds just above which f may jump.
+    fn joints(&self) -> &[f64] {
+        &[]
+    }
+
     /// Speeds that resolve |f|², where a grid with steps of 3% would not.
     fn speeds(&self) -> Vec<f64> {
         vec![]
