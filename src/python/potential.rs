@@ -5,7 +5,9 @@ use super::{Array, Flat, supervised};
 use crate::collision::approach::GAS_REACH;
 use crate::collision::full::Full;
 use crate::collision::full::potential::curve::Curve;
-use crate::collision::full::potential::{Potential, radial, waves};
+use crate::collision::full::potential::pieces::Pieces;
+use crate::collision::full::potential::radial::Solver;
+use crate::collision::full::potential::{Potential, search, waves};
 use crate::ensemble::Watch;
 use crate::filled;
 use numpy::PyArray1;
@@ -20,6 +22,22 @@ impl PyCurve {
     fn new(nodes: Array, values: Array, tail: f64, reach: f64) -> Self {
         let (py, nodes, values) = (nodes.py(), nodes.values().to_vec(), values.values().to_vec());
         Self(py.detach(|| Curve::new(nodes, values, tail, reach)))
+    }
+
+    /// What a curve through this table would be at `points` within it.
+    #[staticmethod]
+    fn interpolate<'py>(nodes: Array<'py>, values: Array<'py>, points: Array<'py>) -> Flat<'py> {
+        let pieces = Pieces::new(nodes.values().to_vec(), values.values());
+        PyArray1::from_iter(nodes.py(), points.values().iter().map(|&x| pieces.at(x)))
+    }
+
+    fn mean_depth(&self) -> f64 {
+        self.0.mean_depth
+    }
+
+    /// See [`search::thermal_rates`].
+    fn thermal_rates(&self, py: Python, threads: usize) -> PyResult<[f64; 2]> {
+        Ok(supervised(py, threads, None, |watch| search::thermal_rates(&self.0, watch))?.0)
     }
 
     /// The number of waves that a table sums at this speed.
@@ -43,7 +61,7 @@ impl PyCurve {
         let mut shifts = filled(0.0, speeds.len() * count)?;
         supervised(py, threads, None, |watch| {
             watch.share_out(&mut shifts, count, |i, row| {
-                row.copy_from_slice(&radial::phase_shifts(&self.0, speeds[i], count, watch)?);
+                row.copy_from_slice(&Solver::new(&self.0, watch).phase_shifts(speeds[i], count)?);
                 Ok(())
             })
         })?;

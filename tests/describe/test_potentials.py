@@ -11,8 +11,8 @@ from scipy import integrate, special, stats
 from support import assert_agrees, assert_field_agrees
 
 import qlbe
-from qlbe import Model, Potential, theory
-from qlbe._compile.model import compile_model
+from qlbe import Model, Potential, _core, theory
+from qlbe._compile.model import compile_model, compile_pair
 
 # Ω(1,1)* against T*, from the fit of Kim and Monroe, J. Comput. Phys. 273, 358 (2014), as the
 # package `chemicals` 1.5.2 evaluates it.
@@ -96,10 +96,10 @@ def test_the_fixed_point():
     model = Model(1e-9, well())
     assert model.total_rate(0) == pytest.approx(52.8335, rel=1e-4)
     assert theory.relaxation_rate(model) / 1e-9 == pytest.approx(25.5494, rel=1e-4)
-    assert -compile_model(model).core(0).mean_forward(np.zeros(1)) / 2 == pytest.approx(
-        -17.31, 1e-3
-    )
     unscattered = qlbe.Levels([model, Model(1e-9)], rates=(1, 0))
+    parts = [c.for_core(c.law.tables_to(0)) for c in compile_pair(unscattered, (0, 1)).channels]
+    decay, turning = _core.Mismatch(parts[1], parts[0], []).at(np.zeros(1), 0)[:2]
+    assert [decay, turning] == pytest.approx([52.8335 / 2, -17.31], rel=1e-3)
     rate, shift = qlbe.simulate_ramsey(
         unscattered, [0.02], (1, 0), n_trajectories=1e6, seed=1
     ).fit()

@@ -7,16 +7,17 @@ import math
 from .. import _core
 from .._base.threads import all_threads
 from .._describe.potential import (
+    ACCURACY,
     Potential,
     check_waves,
     curve_of,
     fastest_collision_of,
+    how_good,
     top_speed_of,
 )
 from .._describe.rough_sphere import RoughSphere
 from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 
-_ACCURACY = 1e-4
 # Tables reach this factor beyond the tracer's speed, and collisions this much further.
 _SLACK, _GAS_REACH = 1.05, 6.5
 
@@ -34,11 +35,8 @@ def _potential(potential: Potential) -> CompiledScatterer:
             )
         check_waves(potential, top + _GAS_REACH)
         core, error = curve_of(potential).model(order.setting, top, all_threads())
-        doubt = (
-            f"the potential has more resonances than its table can hold, so rates are good to "
-            f"about {error:.0e} only, not {_ACCURACY:.0e}"
-        )
-        return Tables(core, top, doubt * (error > 2 * _ACCURACY))
+        cause = "the potential's resonances are too many or too narrow for its table"
+        return Tables(core, top, f"{cause}, so {how_good(error)}" if error > 2 * ACCURACY else "")
 
     def doubt(mass_ratio: float, speed: float) -> str:
         """The hard collisions, which carry the friction, have about this energy."""

@@ -13,6 +13,7 @@ import numpy as np
 from .. import _core
 from .._base import checks, labels, tables
 from .._base.checks import MAX_ELEMENTS, Real
+from .._base.errors import warn
 from .._base.threads import all_threads
 from .._base.value import Value, rebuild
 from . import potential_grid
@@ -27,6 +28,16 @@ MAX_WAVES = 10_000
 _ALWAYS_MET = 7.0
 # A table must start at least this high on the wall, which is a typical collision's energy.
 _LOWEST_START = 2.5
+ACCURACY = 1e-4
+# The share of a well's phase that the core's steps and rounding may get wrong.
+_ROUNDING = 1e-11
+# The true curve may lie this many times further from ours than a rival through the same points.
+_SAFETY = 3
+# In a well shallower than this, the spacing of points may move thermal rates by the second without
+# a warning. Published points are seldom better themselves.
+_COLD, _ACCURACY_OF_POINTS = 1000, 1e-2
+# With more waves than this at the thermal speed, a well's phase averages out of thermal rates.
+_MANY_WAVES = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -54,8 +65,10 @@ class Potential(FullAmplitude):
                 f"v must be a function of x, got {checks.show(v)}: for points, use "
                 "Potential.from_table(x, v)"
             )
-        self._set(**fields_from(potential_grid.tabulate(lambda x: np.asarray(v(x)))))
+        table = potential_grid.tabulate(lambda x: np.asarray(v(x)))
+        self._set(**fields_from(table))
         check_waves(self, _ALWAYS_MET)
+        _warn_if_delicate(self, table)
 
     @classmethod
     def from_table(cls, x: ArrayLike, v: ArrayLike, tail: float = 6) -> Potential:
@@ -72,7 +85,7 @@ class Potential(FullAmplitude):
         if x.shape != values.shape or len(x) < 4 or x[0] <= 0 or (np.diff(x) <= 0).any():
             raise ValueError("x must ascend, with one of the values for each")
         table = Table(x, values, checks.real("tail", fields["tail"], 4, 50))
-        return of_table(table, fields.get("highest_point"))
+        return _rebuilt(table, fields.get("highest_point"))
 
     def phase_shifts(self, g: ArrayLike) -> Real:
         """δₗ at each relative speed, shaped (g, l), between −π/2 and π/2.
@@ -91,14 +104,68 @@ class Potential(FullAmplitude):
 
 
 def fields_from(table: Table, highest_point: float | None = None) -> dict[str, Any]:
-    return table._asdict() | {"highest_point": highest_point}
+    x, values, tail, _ = table
+    return {"x": x, "values": values, "tail": tail, "highest_point": highest_point}
 
 
-def of_table(table: Table, highest_point: float | None = None) -> Potential:
+def _rebuilt(table: Table, highest_point: float | None = None) -> Potential:
     potential = rebuild(Potential, fields_from(table, highest_point))
     assert isinstance(potential, Potential)
     check_waves(potential, _ALWAYS_MET)
     return potential
+
+
+def of_table(table: Table) -> Potential:
+    potential = _rebuilt(table)
+    _warn_if_delicate(potential, table)
+    return potential
+
+
+def how_good(error: float) -> str:
+    """The end of a warning. A large estimate of an error is no guide to its size."""
+    if not error < 0.2:
+        return "thermal rates may be far off"
+    digit = 10 ** math.floor(math.log10(error))
+    figure = math.ceil(error / digit) * digit
+    return f"thermal rates are good to about {figure:.0e} only"
+
+
+def _change_of_rates(potential: Potential, share: float, turn: float, allowed: float) -> float:
+    """How far thermal rates could move if the well were off by this share, or by this phase.
+
+    It is 0 where they are sure to move by less than is `allowed`.
+    """
+    curve, is_deep = curve_of(potential), potential.values.min() < -potential_grid.DEEP
+    # Levels move by this many k_BT. Only in a deep well can rates change by much more.
+    shift = share * curve.mean_depth()
+    if shift < allowed / (200 if is_deep else 1) or curve.count_waves(1) > _MANY_WAVES:
+        return 0
+    # A resonance could then come and go between the wells that are tried.
+    if max(shift, turn, share) > 0.3:
+        return math.inf
+    x, values, threads = potential.x, potential.values, all_threads()
+    reach, own = potential_grid.reach_of(x, values), np.array(curve.thermal_rates(threads))
+    others = [
+        _core.Curve(x, values * factor, potential.tail, reach).thermal_rates(threads)
+        for factor in (1 - share, 1 + share)
+    ]
+    return float(np.expm1(np.abs(np.log(others / own)).max()))
+
+
+def _warn_if_delicate(potential: Potential, table: Table, of_points: float = 0) -> None:
+    """Near a zero or a pole of the scattering length, the least doubt about a well matters."""
+    share = of_points + table.error + _ROUNDING
+    turn = share * potential_grid.phase_of(table)
+    cause, cure, allowed = "rounding fixes", "", 2 * ACCURACY
+    if of_points > share / 2:
+        cause = "the points fix"
+        allowed = allowed if table.values.min() < -_COLD else _ACCURACY_OF_POINTS
+        cure = ". Add points, or pass a function that is fitted to the scattering length"
+    if (change := _change_of_rates(potential, share, turn, allowed)) > allowed:
+        warn(
+            f"{cause} the phase of the well only to about {turn:.0e} rad, and collisions this "
+            f"cold depend on it, so {how_good(change)}{cure}"
+        )
 
 
 def from_points(
@@ -123,7 +190,10 @@ def from_points(
             "shorter distances"
         )
     table = potential_grid.tabulate(potential_grid.through_points(x, values, power))
-    return of_table(table, float(values[0]) if x[0] else None)
+    potential = _rebuilt(table, float(values[0]) if x[0] else None)
+    rival = potential_grid.through_points(x, values, power, rival=True)
+    _warn_if_delicate(potential, table, _SAFETY * potential_grid.distance_to(table, rival))
+    return potential
 
 
 @functools.lru_cache(maxsize=16)

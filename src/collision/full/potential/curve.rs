@@ -1,26 +1,43 @@
 //! The potential v(x), with x in 1/k_th and v in m* v_mp²/2, and the phase shifts of its far part.
 
-use crate::table::axis::Axis;
+use super::pieces::Pieces;
 use crate::table::octaves::{Cubics, Octaves};
 use crate::table::quadrature::integrate;
 use std::f64::consts::FRAC_PI_2;
 
-/// Cubic between the nodes, constant below the first, and falling as x^-`tail` beyond the last.
+/// Smooth between the nodes, constant below the first, and falling as x^-`tail` beyond the last.
 pub struct Curve {
-    nodes: Axis,
+    pieces: Pieces,
     values: Vec<f64>,
     tail: f64,
     /// Beyond it, v falls steadily as a power, or is negligible.
     pub reach: f64,
+    /// The kinetic energy in the well at g = 0, as a mean over time. If v changes by a share of
+    /// itself, a level near the threshold moves by about that share of this.
+    pub mean_depth: f64,
     /// Against b/`reach` - 1, the two integrals of [`Self::eikonal`].
     far: Cubics<2>,
+}
+
+/// From the wall out to where the well no longer holds a wavelength.
+fn mean_depth(x: &[f64], v: &[f64]) -> f64 {
+    let lowest = (0..x.len() - 1).min_by(|&i, &j| v[i].total_cmp(&v[j])).unwrap_or(0);
+    let holds = |&i: &usize| v[i] * x[i] * x[i] < -1.0;
+    let first = (lowest..x.len() - 1).find(holds).unwrap_or(lowest);
+    let well = (0..first).rev().take_while(holds).chain((first..x.len() - 1).take_while(holds));
+    let [action, time] = well.fold([0.0; 2], |[action, time], i| {
+        let (width, wavenumber) = (x[i + 1] - x[i], (-v[i]).sqrt());
+        [action + width * wavenumber, time + width / wavenumber]
+    });
+    if time > 0.0 { action / time } else { (-v[lowest]).max(0.0) }
 }
 
 impl Curve {
     pub fn new(nodes: Vec<f64>, values: Vec<f64>, tail: f64, reach: f64) -> Self {
         let grid = Octaves { offset: 1.0, bits: 6 };
         let far = Cubics::continuous(grid, 0.0, |_| [0.0; 2]);
-        let mut curve = Self { nodes: Axis::new(nodes), values, tail, reach, far };
+        let (mean_depth, pieces) = (mean_depth(&nodes, &values), Pieces::new(nodes, &values));
+        let mut curve = Self { pieces, values, tail, reach, mean_depth, far };
         let along_line = |b: f64, power: i32| {
             let at_angle = |angle: f64| {
                 let secant = libm::cos(angle).recip();
@@ -39,18 +56,23 @@ impl Curve {
     }
 
     pub fn at(&self, x: f64) -> f64 {
-        let (last, end) = (self.values[self.values.len() - 1], self.nodes.last());
+        let (last, end) = (self.values[self.values.len() - 1], self.pieces.axis.last());
         if x <= end {
-            self.nodes.interpolate(&self.values, &[x])[0]
+            return self.pieces.at(x);
+        }
+        // A whole power is much cheaper.
+        let (ratio, whole) = (end / x, self.tail as i32);
+        last * if f64::from(whole) == self.tail {
+            ratio.powi(whole)
         } else {
-            last * libm::pow(end / x, self.tail)
+            libm::pow(ratio, self.tail)
         }
     }
 
     /// How far in from `x` the table shows v to be smooth.
     pub fn smooth_within(&self, x: f64) -> f64 {
-        let passed = self.nodes.count_below(x).checked_sub(10);
-        let by_table = passed.map_or(x, |node| x - self.nodes.nodes[node]);
+        let passed = self.pieces.axis.count_below(x).checked_sub(10);
+        let by_table = passed.map_or(x, |node| x - self.pieces.axis.nodes[node]);
         by_table.min(x / 8.0)
     }
 
@@ -79,7 +101,7 @@ impl Curve {
 
     /// The largest g² at which a barrier can hold a wave, and so give a resonance.
     pub fn highest_barrier(&self) -> f64 {
-        let (x, v) = (&self.nodes.nodes, &self.values);
+        let (x, v) = (&self.pieces.axis.nodes, &self.values);
         // A barrier's top has g² = v + x v'/2, and lies where v rises outwards.
         let top = |i: usize| v[i + 1] + x[i] * (v[i + 1] - v[i]) / (2.0 * (x[i + 1] - x[i]));
         (0..x.len() - 1).filter(|&i| v[i + 1] > v[i]).map(top).fold(0.0, f64::max)
@@ -88,6 +110,6 @@ impl Curve {
     /// Where a head-on collision turns, or 0 if it does not.
     pub fn wall(&self, speed: f64) -> f64 {
         let inside = self.values.iter().rposition(|&value| value > speed * speed);
-        inside.map_or(0.0, |node| self.nodes.nodes[node])
+        inside.map_or(0.0, |node| self.pieces.axis.nodes[node])
     }
 }

@@ -1,11 +1,13 @@
 //! The full quantum amplitude of a central potential, as a table that adapts to it.
 //!
-//! `radial.rs` gives the phase shifts and `waves.rs` sums them. Intervals of g are halved until the
-//! polynomials of `panel.rs` hold that sum, or what they miss does not matter to a thermal gas.
+//! `radial.rs` gives the phase shifts and `waves.rs` sums them. `search.rs` halves intervals of g
+//! until the polynomials of `panel.rs` hold that sum, or what they miss does not matter.
 
 pub mod curve;
 mod panel;
+pub mod pieces;
 pub mod radial;
+pub mod search;
 pub mod waves;
 
 use super::Scatterer;
@@ -14,15 +16,14 @@ use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis};
 use crate::simd::stage;
 use crate::table::axis::Axis;
-use crate::table::envelope::Interval;
 use crate::table::legendre::{self, ORDER, Rule};
 use curve::Curve;
 use num_complex::Complex64;
 use panel::{Panel, Tools};
+use search::Search;
 
-/// Halving ends once a table has this many tiles, of 512 bytes each, or has tried this many panels.
+/// Halving ends once a table has this many tiles, of 512 bytes each.
 const MOST_TILES: usize = 300_000;
-const MOST_TRIALS: usize = 6000;
 
 pub struct Potential {
     edges: Axis,
@@ -32,40 +33,19 @@ pub struct Potential {
 impl Potential {
     /// For relative speeds up to `top_speed`.
     pub fn new(curve: &Curve, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
-        let (rule, kernel, highest_barrier) =
-            (Rule::default(), waves::kernel(), curve.highest_barrier());
-        let tools = Tools { curve, rule, kernel, highest_barrier, watch };
-        let next = |last: &Interval| {
-            let high = last.high + last.high.min((last.high / 4.0).max(0.25));
-            (last.high < top_speed).then_some(Interval { low: last.high, high })
-        };
-        let slowest = Interval { low: 0.0, high: 1.0 / 1024.0 };
-        let mut pending: Vec<_> = std::iter::successors(Some(slowest), next).collect();
-        let (mut panels, mut trials) = (Vec::<Panel>::new(), 0);
-        while !pending.is_empty() {
-            trials += pending.len();
-            let tiles: usize = panels.iter().map(|panel| panel.tiles.len()).sum();
-            let is_final = tiles > MOST_TILES || trials > MOST_TRIALS;
-            let mut found: Vec<_> = pending.drain(..).map(|speeds| (speeds, None)).collect();
-            watch.share_out(&mut found, 1, |_, own| {
-                own[0].1 = tools.panel(own[0].0, is_final)?;
-                Ok(())
-            })?;
-            for (speeds, panel) in found {
-                match panel {
-                    Some(panel) => panels.push(panel),
-                    None => pending.extend(speeds.halves()),
-                }
-            }
-        }
+        let tools = Tools { curve, rule: Rule::default(), kernel: waves::kernel(), watch };
+        let is_full =
+            |panels: &[Panel]| panels.iter().map(|own| own.tiles.len()).sum::<usize>() > MOST_TILES;
+        let mut panels =
+            Search::new(curve, watch).cover(top_speed, |waves| tools.panel(waves), is_full)?;
         panels.sort_by(|a, b| a.speeds.low.total_cmp(&b.speeds.low));
         let edges = [0.0].into_iter().chain(panels.iter().map(|panel| panel.speeds.high));
         Ok(Self { edges: Axis::new(edges.collect()), panels })
     }
 
-    /// An estimate of the relative error of thermal rates. Those of the panels have either sign.
+    /// An estimate of the relative error of thermal rates.
     pub fn error(&self) -> f64 {
-        self.panels.iter().map(|panel| panel.error * panel.error).sum::<f64>().sqrt()
+        search::error(&self.panels.iter().map(|panel| panel.share).collect::<Vec<_>>())
     }
 
     #[inline(always)]
@@ -137,13 +117,17 @@ impl Scatterer for Potential {
         stage!(|i| smooth[i].norm_sqr())
     }
 
+    fn joints(&self) -> &[f64] {
+        &self.edges.nodes[1..]
+    }
+
     fn speeds(&self) -> Vec<f64> {
-        let share =
-            |i: u32| (1.0 - libm::cos(std::f64::consts::PI * (f64::from(i) + 0.5) / 16.0)) / 2.0;
-        self.panels
-            .iter()
-            .flat_map(|panel| (0..16).map(move |i| panel.speeds.at(share(i))))
-            .collect()
+        let share = |i: u32| (1.0 - libm::cos(std::f64::consts::PI * f64::from(i) / 15.0)) / 2.0;
+        let inner = |panel: &Panel| {
+            let speeds = panel.speeds;
+            (1..15).map(move |i| speeds.at(share(i)))
+        };
+        self.panels.iter().flat_map(inner).collect()
     }
 
     fn sines(&self, speed: f64) -> Vec<f64> {

@@ -4,7 +4,7 @@
 //! oscillates beyond the rainbow, so the tiles there are wide.
 
 use super::curve::Curve;
-use super::waves::Waves;
+use super::search::{Outcome, Resolved, Share};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::cis;
@@ -17,8 +17,6 @@ use num_complex::Complex64;
 const N: usize = ORDER;
 /// Of the last coefficients of a tile, over the size of f. The error is about a tenth of it.
 const TOLERANCE: f64 = 1e-3;
-/// A resonance stays unresolved if it changes the thermal friction by less than this.
-const NEGLIGIBLE: f64 = 1e-5;
 const MOST_TILES: usize = 1 << 14;
 
 /// Legendre coefficients by the order in g. Each row has the real parts by the order in s, and then
@@ -36,8 +34,7 @@ pub struct Panel {
     /// Those of the tiles in s, from 0 to 1.
     pub edges: Vec<f64>,
     pub tiles: Vec<Tile>,
-    /// An estimate of what it gets wrong of the thermal friction.
-    pub error: f64,
+    pub share: Share,
 }
 
 /// What all panels of a table share.
@@ -45,31 +42,22 @@ pub struct Tools<'a> {
     pub curve: &'a Curve,
     pub rule: Rule,
     pub kernel: Cubics,
-    pub highest_barrier: f64,
     pub watch: &'a Watch,
 }
 
 impl Tools<'_> {
-    /// Gives `None` if the interval must be halved, which it is not if it is `final`.
-    pub fn panel(&self, speeds: Interval, is_final: bool) -> Result<Option<Panel>, Stop> {
+    pub fn panel(&self, resolved: Resolved) -> Result<Outcome<Panel>, Stop> {
+        let Resolved { mut waves, mut share, roughness } = resolved;
+        let (speeds, transport) = (share.speeds, waves.transport()[N / 2]);
         let (points, middle) = (self.rule.points(speeds), speeds.at(0.5));
-        let mut waves = Waves::new(self.curve, points, self.watch)?;
-        // Roughly the panel's share of the thermal collisions.
-        let weight = speeds.width() * middle.min(1.0).powi(2);
-        let (transport, has_resonances) =
-            (waves.transport(), middle * middle < 1.5 * self.highest_barrier);
-        let [rough, noise] = if has_resonances { waves.roughness(&self.rule) } else { [0.0; 2] };
-        let mut error = weight * (rough / (transport + 1e-300)).min(1.0);
-        if error > NEGLIGIBLE && !is_final {
-            return Ok(None);
-        }
+        let (has_resonances, [rough, noise]) = (roughness.is_some(), roughness.unwrap_or_default());
         waves.weigh(self.curve);
 
         // An orbiting wave turns the other way, and gains nothing from the wall's phase.
         let wall = if has_resonances { 0.0 } else { self.curve.wall(middle) };
         let forward = vectorised!(waves.amplitudes(&[0.0; N], &self.kernel))[N / 2][0].norm();
         let scale = (0.3 * transport.sqrt() / middle).max(1e-5 * forward).max(1e-200);
-        let mut panel = Panel { speeds, wall, scale, edges: vec![0.0], tiles: vec![], error };
+        let mut panel = Panel { speeds, wall, scale, edges: vec![0.0], tiles: vec![], share };
         let mut pending = first_tiles(middle * self.curve.reach);
         while let Some(sines) = pending.pop() {
             self.watch.check()?;
@@ -88,15 +76,15 @@ impl Tools<'_> {
             let spread = rough.min(noise / (2.0 * sines.low).sqrt());
             let excess = (by_speed - 4.0 * spread / (middle * scale)).max(by_sine) / (size + 1.0);
             if excess > TOLERANCE {
-                if weight * excess > NEGLIGIBLE && has_room && !is_final {
-                    return Ok(None);
+                if share.should_halve(share.friction * excess) && has_room {
+                    return Ok(Outcome::Halved(share));
                 }
-                error = error.max(weight * excess.min(1.0));
+                share.miss = share.miss.max(share.friction * excess.min(1.0));
             }
             panel.edges.push(sines.high);
             panel.tiles.push(tile);
         }
-        Ok(Some(Panel { error, ..panel }))
+        Ok(Outcome::Kept(Panel { share, ..panel }))
     }
 
     /// The tile through these values, their size, and what is left in g and in s.

@@ -1,30 +1,91 @@
 //! Phase shifts from the radial equation u'' = Q u, where Q = l(l + 1)/x² + v(x) - g².
 //!
 //! A block of waves shares its steps, which run from deep in the forbidden region to where v is a
-//! small share of g². Each is a Magnus step of fourth order. At the end u is matched to free waves,
+//! small share of g². Each is a Magnus step of sixth order. At the end u is matched to free waves,
 //! and WKB adds the phase of the rest of the tail. The same steps are taken with v = 0, and their
 //! phase is subtracted, so that a tiny phase shift keeps its relative accuracy.
+//!
+//! Close speeds share their steps too. Otherwise the error of the steps would shake a narrow
+//! resonance by more than its width.
 
 use super::curve::Curve;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{arg, polynomial};
 use crate::simd::{stage, vectorised};
+use crate::table::envelope::Interval;
+use crate::table::octaves::Octaves;
 use crate::table::quadrature::gauss;
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_4, PI};
 
 /// Waves in a block.
 const N: usize = 32;
 /// A solution starts where its amplitude has fallen by this many powers of e.
 const DEPTH: f64 = 12.0;
-/// The two Gauss points of a step lie this share of it from its middle.
-const OFFSET: f64 = 0.288_675_134_594_812_9;
+/// The outer two of a step's three Gauss points lie this share of it from its middle.
+const OFFSET: f64 = 0.387_298_334_620_741_7;
+/// The speeds in a cell share their steps.
+const BANDS: Octaves = Octaves { offset: 1.0 / (1u64 << 60) as f64, bits: 3 };
+/// A narrow resonance on the edge of a cell would be torn, so no edge is a round number.
+const SKEW: f64 = 1.037_128_459_3;
 
 struct Step {
     width: f64,
-    /// v and 1/x² at the inner and the outer Gauss point.
-    potential: [f64; 2],
-    barrier: [f64; 2],
+    /// The [`differences`] of v and of 1/x².
+    potential: [f64; 3],
+    barrier: [f64; 3],
+}
+
+/// From values at the Gauss points: the middle one, the slope and half the curvature, with the
+/// step as the unit of length.
+fn differences(width: f64, [inner, middle, outer]: [f64; 3]) -> [f64; 3] {
+    let (slope, bend) = (outer - inner, (outer - middle) + (inner - middle));
+    [middle, slope / (2.0 * OFFSET), bend / (2.0 * OFFSET * OFFSET)].map(|v| v * width * width)
+}
+
+fn squares(first: usize) -> [f64; N] {
+    stage!(|i| ((first + i) * (first + i + 1)) as f64)
+}
+
+/// The steps of a block of waves, for a band of speeds.
+struct Path {
+    /// From the `end` inwards.
+    steps: Vec<Step>,
+    start: f64,
+    end: f64,
+    starts_forbidden: bool,
+}
+
+impl Path {
+    fn new(curve: &Curve, speeds: Interval, first: usize) -> Self {
+        let (energies, [least, .., most]) = (speeds.squared(), squares(first));
+        let mut end = curve.reach.max((1.25 * (first + N) as f64 + 20.0) / speeds.low);
+        while curve.at(end).abs() > 2e-4 * energies.low {
+            end *= 1.05;
+        }
+        // A slow collision needs the levels of the well to a small share of its own energy.
+        let care = libm::pow(curve.mean_depth / energies.low, 1.0 / 6.0).clamp(1.0, 8.0);
+        let (origin, deep) = (1e-5 * curve.reach.min(speeds.high.recip()), DEPTH + care);
+        let (mut steps, mut x, mut depth, mut v, mut slope) =
+            (vec![], end, 0.0, curve.at(end), 0.0);
+        while depth < deep && x > origin {
+            let (low, high) = (least / (x * x) - energies.high, most / (x * x) - energies.low);
+            let largest = (low + v.min(0.0)).abs().max((high + v.max(0.0)).abs());
+            let bend = libm::cbrt(care.powi(3) * slope + 2.0 * most / (x * x * x));
+            let width = (1.25 / largest.max(care * care * v.abs()).sqrt()).min(0.33 / bend);
+            let next = x - width.min(curve.smooth_within(x) / care).max(1e-15 * x);
+            let width = x - next;
+            let points = [0.5 - OFFSET, 0.5, 0.5 + OFFSET].map(|share| next + share * width);
+            let (potential, barrier) = (points.map(|x| curve.at(x)), points.map(|x| 1.0 / (x * x)));
+            (x, v) = (next, potential[0]);
+            slope = (potential[2] - v).abs() / (2.0 * OFFSET * width);
+            let forbidden = least * barrier[1] + potential[1] - energies.high;
+            depth = if forbidden > 0.0 { depth + width * forbidden.sqrt() } else { 0.0 };
+            let [potential, barrier] = [potential, barrier].map(|each| differences(width, each));
+            steps.push(Step { width, potential, barrier });
+        }
+        Self { steps, start: x, end, starts_forbidden: depth >= deep }
+    }
 }
 
 /// u and u' of each wave.
@@ -32,6 +93,7 @@ type Solution = [[f64; N]; 2];
 
 struct Block<'a> {
     curve: &'a Curve,
+    path: &'a Path,
     speed: f64,
     first: usize,
     /// l(l + 1)
@@ -39,39 +101,6 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    fn matching_radius(&self) -> f64 {
-        let Self { curve, speed, first, .. } = *self;
-        let mut radius = curve.reach.max((1.25 * (first + N) as f64 + 20.0) / speed);
-        while curve.at(radius).abs() > 2e-4 * speed * speed {
-            radius *= 1.05;
-        }
-        radius
-    }
-
-    /// The steps from `end` inwards, where they stop, and whether that is in the forbidden region.
-    fn steps(&self, end: f64) -> (Vec<Step>, f64, bool) {
-        let (curve, energy, [least, .., most]) =
-            (self.curve, self.speed * self.speed, self.squares);
-        let origin = 1e-5 * curve.reach.min(self.speed.recip());
-        let (mut steps, mut x, mut depth, mut v, mut slope) =
-            (vec![], end, 0.0, curve.at(end), 0.0);
-        while depth < DEPTH && x > origin {
-            let [low, high] = [least, most].map(|square| square / (x * x) - energy);
-            let largest = (low + v.min(0.0)).abs().max((high + v.max(0.0)).abs());
-            let bend = libm::cbrt(slope + 2.0 * most / (x * x * x));
-            let width = (1.0 / largest.sqrt()).min(0.24 / bend).min(curve.smooth_within(x));
-            let width = width.max(1e-14 * x);
-            let points = [-0.5 - OFFSET, -0.5 + OFFSET].map(|share| x + share * width);
-            let (potential, barrier) = (points.map(|x| curve.at(x)), points.map(|x| 1.0 / (x * x)));
-            (x, v) = (x - width, potential[0]);
-            slope = (potential[1] - v).abs() / (2.0 * OFFSET * width);
-            let forbidden = least * barrier[0] + v - energy;
-            depth = if forbidden > 0.0 { depth + width * forbidden.sqrt() } else { 0.0 };
-            steps.push(Step { width, potential, barrier });
-        }
-        (steps, x, depth >= DEPTH)
-    }
-
     /// The free waves that are regular at the origin, up to a factor for each.
     fn regular(&self, x: f64) -> Solution {
         let (z, mut ratio, mut slopes) = (self.speed * x, f64::INFINITY, [0.0; N]);
@@ -86,31 +115,43 @@ impl Block<'_> {
         [[1.0; N], slopes]
     }
 
-    /// `strength` is 1, or 0 for the free waves.
+    /// `strength` is 1, or 0 for the free waves. Also gives the nodes of u, if it is to `COUNT`.
     #[inline(always)]
-    fn propagate(&self, steps: &[Step], strength: f64, [mut u, mut slope]: Solution) -> Solution {
+    fn propagate<const COUNT: bool>(
+        &self,
+        strength: f64,
+        [mut u, mut slope]: Solution,
+    ) -> (Solution, [f64; N]) {
         // cosh √z and sinh √z/√z
         const EVEN: [f64; 7] =
             [1., 1. / 2., 1. / 24., 1. / 720., 1. / 40320., 1. / 3628800., 1. / 479001600.];
         const ODD: [f64; 7] =
             [1., 1. / 6., 1. / 120., 1. / 5040., 1. / 362880., 1. / 39916800., 1. / 6227020800.];
-        for some in steps.rchunks(32) {
+        let mut nodes = [0.0; N];
+        for some in self.path.steps.rchunks(32) {
             for &Step { width, potential, barrier } in some.iter().rev() {
-                let mean = |[inner, outer]: [f64; 2]| width * (inner + outer) / 2.0;
-                let tilt =
-                    |[inner, outer]: [f64; 2]| OFFSET / 2.0 * width * width * (inner - outer);
-                let level = strength * mean(potential) - width * self.speed * self.speed;
-                let (lean, barrier, leaning) =
-                    (strength * tilt(potential), mean(barrier), tilt(barrier));
+                let (mut common, per_width) = (potential.map(|v| strength * v), width.recip());
+                common[0] -= (width * self.speed).powi(2);
                 for i in 0..N {
-                    let (q, a) =
-                        (level + self.squares[i] * barrier, lean + self.squares[i] * leaning);
-                    let z = a * a + width * q;
+                    let square = self.squares[i];
+                    let q = common[0] + square * barrier[0];
+                    let tilt = common[1] + square * barrier[1];
+                    let bend = common[2] + square * barrier[2];
+                    // The exponent is [[a, b], [c, -a]].
+                    let a = tilt * (q * (1. / 180.) + bend * (1. / 7200.) - 1. / 12.);
+                    let both = tilt * tilt * (1. / 3600.);
+                    let b = 1.0 + both - bend * (1. / 180.);
+                    let c = q
+                        + bend * (1. / 12. + q * (1. / 180.) + bend * (1. / 3600.))
+                        + both * (q - 30.0);
+                    let z = a * a + b * c;
                     let (even, odd) = (polynomial(z, EVEN), polynomial(z, ODD));
-                    (u[i], slope[i]) = (
-                        even * u[i] + odd * (a * u[i] + width * slope[i]),
-                        even * slope[i] + odd * (q * u[i] - a * slope[i]),
-                    );
+                    let next = even * u[i] + odd * (a * u[i] + b * width * slope[i]);
+                    slope[i] = even * slope[i] + odd * (c * per_width * u[i] - a * slope[i]);
+                    if COUNT {
+                        nodes[i] += if (next < 0.0) == (u[i] < 0.0) { 0.0 } else { 1.0 };
+                    }
+                    u[i] = next;
                 }
             }
             for i in 0..N {
@@ -118,7 +159,7 @@ impl Block<'_> {
                 (u[i], slope[i]) = (u[i] * scale, slope[i] * scale);
             }
         }
-        [u, slope]
+        ([u, slope], nodes)
     }
 
     /// The phase of each solution against the free waves, at an `x` beyond all turning points.
@@ -148,19 +189,32 @@ impl Block<'_> {
         [stage!(|i| free[i].sqrt()), stage!(|i| (free[i] - v).sqrt())]
     }
 
+    /// With `COUNT`, the nodes of each wave fix its multiple of π.
     #[inline(always)]
-    fn solve(&self) -> [f64; N] {
-        let end = self.matching_radius();
-        let (steps, start, is_forbidden) = self.steps(end);
-        let free = self.regular(start);
-        let excess = self.curve.at(start) - self.speed * self.speed;
-        let growing = stage!(|i| (self.squares[i] / (start * start) + excess).max(0.0).sqrt());
-        let [u, slope] =
-            self.propagate(&steps, 1.0, if is_forbidden { [[1.0; N], growing] } else { free });
+    fn solve<const COUNT: bool>(&self) -> [f64; N] {
+        let Path { start, end, starts_forbidden, .. } = *self.path;
+        let (free, inside) = (self.regular(start), self.curve.at(start));
+        let excess = inside - self.speed * self.speed;
+        let slopes = if starts_forbidden {
+            stage!(|i| (self.squares[i] / (start * start) + excess).max(0.0).sqrt())
+        } else {
+            stage!(|i| free[1][i] + inside * start / (2 * (self.first + i) + 3) as f64)
+        };
+        let ([u, slope], nodes) = self.propagate::<COUNT>(1.0, [[1.0; N], slopes]);
         let [without, with] = self.wavenumbers(end, self.curve.at(end));
         let slope = stage!(|i| slope[i] * without[i] / with[i]);
         let [mut shifts, errors] =
-            self.phases(end, [[u, slope], self.propagate(&steps, 0.0, free)]);
+            self.phases(end, [[u, slope], self.propagate::<false>(0.0, free).0]);
+        shifts = stage!(|i| principal(shifts[i] - errors[i]));
+        if COUNT {
+            for i in 0..N {
+                let (wave, z) = ((self.first + i) as f64 + 0.5, self.speed * end);
+                let free = (z * z - wave * wave).sqrt() - wave * libm::acos(wave / z) + FRAC_PI_4;
+                let since_node = libm::atan2(without[i] * u[i].abs(), slope[i] * u[i].signum());
+                let rough = PI * nodes[i] + since_node - free;
+                shifts[i] = rough + principal(shifts[i] - rough);
+            }
+        }
         // The rest of the tail, in t = end/x.
         for (t, weight) in [0.0, 0.5, 0.8, 1.0].windows(2).flat_map(|ends| gauss(ends[0], ends[1]))
         {
@@ -170,7 +224,7 @@ impl Block<'_> {
                 shifts[i] -= weight * end / (t * t) * v / (without[i] + with[i]);
             }
         }
-        stage!(|i| principal(shifts[i] - errors[i]))
+        shifts
     }
 }
 
@@ -179,25 +233,49 @@ pub fn principal(shift: f64) -> f64 {
     shift - PI * (shift / PI).round_ties_even()
 }
 
-/// δₗ for the first `count` waves, up to multiples of π.
-pub fn phase_shifts(
-    curve: &Curve,
-    speed: f64,
-    count: usize,
-    watch: &Watch,
-) -> Result<Vec<f64>, Stop> {
-    let solved = (curve.first_far_wave(speed, f64::INFINITY) as usize).min(count);
-    let block = |first: usize| {
-        let squares = stage!(|i| ((first + i) * (first + i + 1)) as f64);
-        vectorised!(Block { curve, speed, first, squares }.solve())
-    };
-    let mut shifts = Vec::with_capacity(count + N);
-    for first in (0..solved).step_by(N) {
-        watch.check()?;
-        shifts.extend(block(first));
+/// Keeps the steps of the last band of speeds.
+pub struct Solver<'a> {
+    curve: &'a Curve,
+    watch: &'a Watch,
+    band: usize,
+    paths: Vec<Path>,
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(curve: &'a Curve, watch: &'a Watch) -> Self {
+        Self { curve, watch, band: 0, paths: vec![] }
     }
-    shifts.truncate(count);
-    let far = |l: usize| principal(curve.eikonal(speed, (l as f64 + 0.5) / speed));
-    shifts.extend((shifts.len()..count).map(far));
-    Ok(shifts)
+
+    /// δₗ for the first `count` waves, between -π/2 and π/2.
+    pub fn phase_shifts(&mut self, speed: f64, count: usize) -> Result<Vec<f64>, Stop> {
+        Ok(self.shifts::<false>(speed, count)?.into_iter().map(principal).collect())
+    }
+
+    /// The same with their multiples of π, so that each resonance below `speed` adds one.
+    pub fn whole_shifts(&mut self, speed: f64, count: usize) -> Result<Vec<f64>, Stop> {
+        self.shifts::<true>(speed, count)
+    }
+
+    fn shifts<const COUNT: bool>(&mut self, speed: f64, count: usize) -> Result<Vec<f64>, Stop> {
+        let (curve, band) = (self.curve, BANDS.cell(speed / SKEW));
+        if std::mem::replace(&mut self.band, band) != band {
+            self.paths.clear();
+        }
+        let speeds = Interval { low: SKEW * BANDS.edge(band), high: SKEW * BANDS.edge(band + 1) };
+        let solved = (curve.first_far_wave(speed, f64::INFINITY) as usize).min(count);
+        let mut shifts = Vec::with_capacity(count + N);
+        for (block, first) in (0..solved).step_by(N).enumerate() {
+            self.watch.check()?;
+            if block == self.paths.len() {
+                self.paths.push(Path::new(curve, speeds, first));
+            }
+            let (path, squares) = (&self.paths[block], squares(first));
+            shifts
+                .extend(vectorised!(Block { curve, path, speed, first, squares }.solve::<COUNT>()));
+        }
+        shifts.truncate(count);
+        let far = |l: usize| curve.eikonal(speed, (l as f64 + 0.5) / speed);
+        shifts.extend((shifts.len()..count).map(far));
+        Ok(shifts)
+    }
 }

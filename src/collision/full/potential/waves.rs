@@ -5,14 +5,16 @@
 //! counts only near the forward direction.
 
 use super::curve::Curve;
-use super::radial::{phase_shifts, principal};
+use super::radial::{Solver, principal};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::cis;
 use crate::simd::stage;
+use crate::table::envelope::Interval;
 use crate::table::legendre::{ORDER, Rule};
 use crate::table::octaves::{Cubics, Octaves};
 use num_complex::Complex64;
+use std::f64::consts::{FRAC_PI_2, PI};
 
 const N: usize = ORDER;
 /// A window falls from 1 to 0 between its centre over this and its centre times this.
@@ -57,33 +59,56 @@ impl Waves {
     pub fn new(curve: &Curve, speeds: [f64; N], watch: &Watch) -> Result<Self, Stop> {
         let centre = speeds.map(|speed| handover(curve, speed)).into_iter().fold(0.0, f64::max);
         let mut shifts = vec![[0.0; N]; (WINDOW * centre) as usize];
+        let mut solver = Solver::new(curve, watch);
         for (i, &speed) in speeds.iter().enumerate() {
-            let own = phase_shifts(curve, speed, shifts.len(), watch)?;
+            let own = solver.phase_shifts(speed, shifts.len())?;
             for (row, shift) in shifts.iter_mut().zip(own) {
                 let before = row[i.saturating_sub(1)];
-                row[i] = before + principal(shift - before);
+                row[i] = shift + PI * ((before - shift) / PI).round_ties_even();
             }
         }
         Ok(Self { speeds, centre, shifts, summed: vec![], integrated: vec![] })
     }
 
-    /// Σ (l + 1) sin²(δₗ₊₁ - δₗ), which is g² σ_transport/4π, at the middle speed.
-    pub fn transport(&self) -> f64 {
-        let term = |(two, l): (&[[f64; N]], u32)| {
-            f64::from(l) * libm::sin(two[1][N / 2] - two[0][N / 2]).powi(2)
-        };
-        self.shifts.windows(2).zip(1..).map(term).sum()
-    }
-
-    /// Σ (l + 1) times the part of δₗ that the panel does not resolve; and the same with √(l + 1).
-    pub fn roughness(&self, rule: &Rule) -> [f64; 2] {
-        let mut sums = [0.0; 2];
-        for (shifts, l) in self.shifts.iter().zip(1u32..) {
-            let [.., before, last] = rule.coefficients(shifts);
-            let left = (before.abs() + last.abs()).min(1.0);
-            sums = [sums[0] + f64::from(l) * left, sums[1] + f64::from(l).sqrt() * left];
+    /// Σ (2l + 1) sin² δₗ over the summed waves, which is nearly g² σ_total/4π.
+    pub fn total(&self) -> [f64; N] {
+        let mut sums = [0.0; N];
+        for (shifts, l) in self.shifts.iter().zip(0u32..) {
+            sums = stage!(|i| sums[i] + f64::from(2 * l + 1) * cis(shifts[i]).im.powi(2));
         }
         sums
+    }
+
+    /// Σ (l + 1) sin²(δₗ₊₁ - δₗ), which is g² σ_transport/4π.
+    pub fn transport(&self) -> [f64; N] {
+        let mut sums = [0.0; N];
+        for (two, l) in self.shifts.windows(2).zip(1u32..) {
+            sums = stage!(|i| sums[i] + f64::from(l) * cis(two[1][i] - two[0][i]).im.powi(2));
+        }
+        sums
+    }
+
+    /// Σ (l + 1) times the part of δₗ that the panel does not resolve; the same with √(l + 1); and
+    /// the first with each term times 4 sin δₗ, where that is small.
+    pub fn roughness(&self, rule: &Rule) -> [f64; 3] {
+        let mut sums = [0.0; 3];
+        for (shifts, l) in self.shifts.iter().zip(1u32..) {
+            let [.., before, last] = rule.coefficients(shifts);
+            let (left, l) = ((before.abs() + last.abs()).min(1.0), f64::from(l));
+            let size = shifts.iter().map(|&shift| principal(shift).abs()).fold(0.0, f64::max);
+            let weights = [l, l.sqrt(), l * (4.0 * size).min(1.0)];
+            sums = std::array::from_fn(|k| sums[k] + weights[k] * left);
+        }
+        sums
+    }
+
+    /// Whether some δₗ gains a π between the ends of the panel that its points do not show.
+    pub fn hides_a_turn(&self, curve: &Curve, ends: Interval, watch: &Watch) -> Result<bool, Stop> {
+        let (mut solver, count) = (Solver::new(curve, watch), self.shifts.len());
+        let low = solver.whole_shifts(ends.low.max(1e-3 * ends.high), count)?;
+        let high = solver.whole_shifts(ends.high, count)?;
+        let hidden = |l: usize| (high[l] - low[l]) - (self.shifts[l][N - 1] - self.shifts[l][0]);
+        Ok((0..count).any(|l| hidden(l).abs() > FRAC_PI_2))
     }
 
     /// Finds the terms for [`Self::amplitudes`].

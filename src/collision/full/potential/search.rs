@@ -1,0 +1,191 @@
+//! Halves intervals of g until each resonance is resolved, or does not matter to a thermal gas.
+//!
+//! What an interval adds to the friction is measured by ∫ min(g, 1) g² σ_transport/4π dg.
+
+use super::curve::Curve;
+use super::waves::Waves;
+use crate::Stop;
+use crate::ensemble::Watch;
+use crate::table::envelope::Interval;
+use crate::table::legendre::{ORDER, Rule};
+
+/// A resonance stays unresolved if it changes the thermal friction by less than this.
+const NEGLIGIBLE: f64 = 1e-5;
+/// Halving ends once this many intervals have been tried.
+const MOST_TRIALS: usize = 6000;
+/// Rounding changes a resonance's area as if its flanks had moved by up to this share of
+/// [`Search::resolution`]. Square wells reach half of it.
+const SHAKE: f64 = 0.15;
+
+/// An interval to try.
+#[derive(Clone, Copy)]
+struct Trial {
+    speeds: Interval,
+    /// g² σ_transport/4π away from resonances, in the gas that meets these speeds.
+    background: Option<f64>,
+    /// It may not be halved.
+    is_final: bool,
+}
+
+/// An interval's part in the thermal friction.
+#[derive(Clone, Copy)]
+pub struct Share {
+    pub speeds: Interval,
+    pub friction: f64,
+    /// An estimate of what it gets wrong of that.
+    pub miss: f64,
+    /// What rounding adds to that, by shaking a resonance. No halving cures it.
+    rounding: f64,
+    background: f64,
+    is_final: bool,
+}
+
+impl Share {
+    /// Whether halving is worth it, and allowed, for a miss of this size.
+    pub fn should_halve(&self, miss: f64) -> bool {
+        miss > NEGLIGIBLE * self.background && !self.is_final
+    }
+}
+
+pub enum Outcome<T> {
+    Kept(T),
+    Halved(Share),
+}
+
+/// The waves of an interval that resolves them well enough.
+pub struct Resolved {
+    pub waves: Waves,
+    pub share: Share,
+    /// See [`Waves::roughness`]. `None` above all barriers.
+    pub roughness: Option<[f64; 2]>,
+}
+
+pub struct Search<'a> {
+    pub curve: &'a Curve,
+    pub rule: Rule,
+    pub watch: &'a Watch,
+    highest_barrier: f64,
+}
+
+fn median(mut values: [f64; ORDER]) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[ORDER / 2].max(1e-300)
+}
+
+impl<'a> Search<'a> {
+    pub fn new(curve: &'a Curve, watch: &'a Watch) -> Self {
+        Self { curve, rule: Rule::default(), watch, highest_barrier: curve.highest_barrier() }
+    }
+
+    /// What `finish` makes of each interval up to `top_speed`, in no order. It may ask for more
+    /// halving, until the results so far are `enough`.
+    pub fn cover<T: Send>(
+        &self,
+        top_speed: f64,
+        finish: impl Fn(Resolved) -> Result<Outcome<T>, Stop> + Sync,
+        enough: impl Fn(&[T]) -> bool,
+    ) -> Result<Vec<T>, Stop> {
+        let next = |last: &Interval| {
+            let high = last.high + last.high.min((last.high / 4.0).max(0.25));
+            (last.high < top_speed).then_some(Interval { low: last.high, high })
+        };
+        let thermal = self.rule.points(Interval { low: 0.75, high: 1.25 });
+        let thermal = median(Waves::new(self.curve, thermal, self.watch)?.transport());
+        let first = |speeds: Interval| (speeds, (speeds.low < 1.0).then_some(thermal));
+        let slowest = Interval { low: 0.0, high: 1.0 / 1024.0 };
+        let mut pending: Vec<_> = std::iter::successors(Some(slowest), next).map(first).collect();
+        let (mut kept, mut trials) = (vec![], 0);
+        while !pending.is_empty() {
+            trials += pending.len();
+            let is_last_round = trials > MOST_TRIALS || enough(&kept);
+            let trial = |(speeds, background)| {
+                let is_final = is_last_round || self.is_within_rounding(speeds);
+                (Trial { speeds, background, is_final }, None)
+            };
+            let mut found: Vec<_> = pending.drain(..).map(trial).collect();
+            self.watch.share_out(&mut found, 1, |_, own| {
+                own[0].1 = Some(match self.resolve(own[0].0)? {
+                    Outcome::Kept(resolved) => finish(resolved)?,
+                    Outcome::Halved(share) => Outcome::Halved(share),
+                });
+                Ok(())
+            })?;
+            for outcome in found.into_iter().filter_map(|(_, outcome)| outcome) {
+                match outcome {
+                    Outcome::Kept(result) => kept.push(result),
+                    Outcome::Halved(Share { speeds, background, .. }) => {
+                        pending.extend(speeds.halves().map(|half| (half, Some(background))));
+                    }
+                }
+            }
+        }
+        Ok(kept)
+    }
+
+    /// g² is added to the depth of the well, and loses its last digits there.
+    fn resolution(&self, speed: f64) -> f64 {
+        f64::EPSILON * self.curve.mean_depth / speed
+    }
+
+    fn is_within_rounding(&self, speeds: Interval) -> bool {
+        speeds.width() < (16.0 * self.resolution(speeds.high)).max(1e-12 * speeds.high)
+    }
+
+    fn resolve(&self, trial: Trial) -> Result<Outcome<Resolved>, Stop> {
+        let (Trial { speeds, is_final, .. }, middle) = (trial, trial.speeds.at(0.5));
+        let waves = Waves::new(self.curve, self.rule.points(speeds), self.watch)?;
+        let (transport, weight) = (waves.transport(), speeds.width() * middle.min(1.0));
+        let friction = weight * self.rule.coefficients(&transport)[0];
+        let background = trial.background.unwrap_or(median(transport));
+        let variation: f64 = transport.windows(2).map(|two| (two[1] - two[0]).abs()).sum();
+        let rounding = SHAKE * self.resolution(middle) * variation * middle.min(1.0);
+        let mut share = Share { speeds, friction, miss: 0.0, rounding, background, is_final };
+        if middle * middle >= 1.5 * self.highest_barrier {
+            return Ok(Outcome::Kept(Resolved { waves, share, roughness: None }));
+        }
+        // A resonance between the points shows in its wings, and its area is of first order in
+        // them. Without one, a small phase shift counts only with its square.
+        let [rough, noise, squared] = waves.roughness(&self.rule);
+        share.miss = weight * rough;
+        if share.miss > NEGLIGIBLE * background {
+            // A peak far above the background needs only the relative accuracy of any tile.
+            let is_resolved = weight * squared < 1e-3 * (friction - 10.0 * weight * background);
+            let smooth = if is_resolved { 0.0 } else { weight * squared };
+            if !share.should_halve(smooth) && !waves.hides_a_turn(self.curve, speeds, self.watch)? {
+                share.miss = smooth;
+            }
+        }
+        Ok(if share.should_halve(share.miss) {
+            Outcome::Halved(share)
+        } else {
+            Outcome::Kept(Resolved { waves, share, roughness: Some([rough, noise]) })
+        })
+    }
+}
+
+/// An estimate of the relative error of thermal rates. The intervals' misses have either sign.
+pub fn error(shares: &[Share]) -> f64 {
+    let (mut squares, mut rounding) = (0.0, 0.0);
+    for own in shares {
+        let near = shares.iter().filter(|other| (other.speeds.low - own.speeds.low).abs() < 0.25);
+        let friction = near.map(|other| other.friction).sum::<f64>().max(own.background);
+        squares += (own.miss / friction).powi(2);
+        rounding += own.rounding / friction;
+    }
+    f64::sqrt(squares) + rounding
+}
+
+/// Up to constant factors, the rate of collisions and the friction of a tracer at rest.
+pub fn thermal_rates(curve: &Curve, watch: &Watch) -> Result<[f64; 2], Stop> {
+    let search = Search::new(curve, watch);
+    let integrals = |Resolved { waves, share: Share { speeds, .. }, .. }| {
+        let (total, transport, mut sums) = (waves.total(), waves.transport(), [0.0; 2]);
+        for (i, g) in search.rule.points(speeds).into_iter().enumerate() {
+            let weight = search.rule.weights[i] * speeds.width() * g * libm::exp(-g * g);
+            sums = [sums[0] + weight * total[i], sums[1] + weight * g * g * transport[i]];
+        }
+        Ok(Outcome::Kept(sums))
+    };
+    let parts = search.cover(4.5, integrals, |_| false)?;
+    Ok([0, 1].map(|k| parts.iter().map(|sums| sums[k]).sum()))
+}
