@@ -35,6 +35,9 @@ def test_docstrings(tmp_path, monkeypatch):
     assert sum(result.failed for result in results) == 0
 
 
+@pytest.mark.slow_except(
+    "README.md", "levels.md", "mixtures.md", "forces.md", "traps.md", "simulations.md"
+)
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf8"))], ids=lambda p: p.name
 )
@@ -71,6 +74,7 @@ def test_links_lead_somewhere_and_every_public_name_is_documented():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
 def test_notebooks(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

@@ -20,6 +20,16 @@ def moments(rate, square, along):
     return np.array([rate.sum(), rate @ square, rate @ along, rate @ along**2])
 
 
+@pytest.mark.slow_except(
+    "constant-3",
+    "gaussian-0.1",
+    "yukawa-3",
+    "bose-0.1",
+    "fermi-3",
+    "s-wave-3",
+    "van der waals-3",
+    "rough sphere-0.1",
+)
 @pytest.mark.parametrize("speed", [0.1, 3])
 @pytest.mark.parametrize("kind", ["constant", "gaussian", *KINDS])
 def test_the_kicks_have_the_moments_of_the_solver_s(kind, speed):

@@ -17,6 +17,7 @@ def collisions_at(model, momentum, count):
     return np.diff(path.times), np.diff(path.momenta, axis=0) / model.mass_ratio
 
 
+@pytest.mark.slow_except("None-0", "None-1.3", "1-0.6", "10000.0-4")
 @pytest.mark.parametrize("speed", [0, 0.6, 1.3, 4, 1000])
 @pytest.mark.parametrize("a", [None, 1e-12, 1, 1e4])
 def test_waits_and_kicks_follow_their_laws(speed, a):

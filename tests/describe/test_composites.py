@@ -158,6 +158,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow_except("distribution", "ramsey")
 @pytest.mark.parametrize("kind", CALLS)
 def test_results_save_load_merge_scan_and_plot(kind, tmp_path, figures):
     def run(seed, count=2000, threads=None):

@@ -15,6 +15,7 @@ K = np.linspace(0, 14, 141)
 SPEEDS = [0, 1e-3, 0.5, 3]
 
 
+@pytest.mark.slow_except("bose", "tabulated cross section")
 @pytest.mark.parametrize(
     ("parts", "a"),
     [
@@ -46,6 +47,7 @@ def test_limits_give_the_built_in_models(parts, a):
         assert_field_agrees(result, name, getattr(exact, name), **limits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1e-3, 1, 100])
 @pytest.mark.parametrize(
     ("gas", "statistics"),
@@ -63,6 +65,7 @@ def test_the_most_degenerate_gases(gas, statistics, ratio):
     assert_field_agrees(result, "mean_square", 1.5 * ratio, max_error=0.003 * ratio)
 
 
+@pytest.mark.slow
 def test_a_fast_tracer_does_not_see_the_statistics():
     for gas in (qlbe.BoseGas(0.999), qlbe.FermiGas(1e20)):
         model = qlbe.Model(1, gas=gas)
@@ -90,6 +93,7 @@ def test_a_sharply_forward_cross_section():
     assert np.median(kicks) == pytest.approx(screening, rel=0.03)
 
 
+@pytest.mark.slow_except("fermi")
 @pytest.mark.parametrize("gas", [qlbe.BoseGas(0.8), qlbe.FermiGas(30)], ids=["bose", "fermi"])
 def test_a_heavy_tracer_relaxes_at_the_rate_from_quadrature(gas):
     model = qlbe.Model(1e-3, gas=gas)

@@ -58,6 +58,7 @@ def calls(ms, um, cms, kick, kelvin):
     ]
 
 
+@pytest.mark.slow_except("pint")
 def test_quantities_mean_what_their_scaled_numbers_do(u):
     given = calls(1 * u.ms, 1 * u.um, 1 * u.cm / u.s, 1e-29 * u.kg * u.m / u.s, 1 * u.K)
     plain = calls(MS, UM, CMS, 1e-29 / UNITS.momentum, 1 / TEMPERATURE)

@@ -17,6 +17,7 @@ def exact_moments(times):
     return exact | {"squared_mean": exact["mean"] ** 2, "mean": np.outer(exact["mean"], (1, 0, 0))}
 
 
+@pytest.mark.slow
 def test_relaxation_errors_cover_the_truth():
     times = [0.2, 1.0]
     runs = [
@@ -27,6 +28,7 @@ def test_relaxation_errors_cover_the_truth():
         assert_covers(runs, name, truth)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_vanishing_squared_mean_is_on_the_safe_side():
     runs = [
         qlbe.simulate_relaxation(MODEL, MODEL.equilibrium(), 0, n_trajectories=500, seed=seed)
@@ -35,6 +37,7 @@ def test_the_error_of_a_vanishing_squared_mean_is_on_the_safe_side():
     assert_covers(runs, "squared_mean", 0, low=0.75, high=0.92)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qlbe.AccuracyWarning")
 def test_five_trajectories_give_unbiased_estimates():
     runs = [
@@ -48,6 +51,7 @@ def test_five_trajectories_give_unbiased_estimates():
         assert_agrees(values.mean(axis=0), stats.sem(values), truth, max_error=limit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "speed", "times"),
     [("jumps", 1, [0.5, 3]), ("pairs", 4, [1, 4, 7]), ("pairs", 0.15, [20, 100])],
@@ -61,6 +65,7 @@ def test_coherence_errors_cover_the_truth(method, speed, times):
     assert_covers(runs, "coherence", exact)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_fitted_rate_respects_the_correlation_between_times():
     times = np.linspace(0, 4, 41)
     fits = np.array(

@@ -56,6 +56,7 @@ def assert_equal_to_rounding(spread, local):
     xr.testing.assert_allclose(spread.to_xarray(), local.to_xarray(), rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.slow_except("forkserver", "dask")
 def test_every_executor_gives_the_local_numbers(executor):
     grid = {"mass_ratio": [0.5, 1, 2], "initial": [(1, 0, 0), (0, 0, 3)]}
     spread = qlbe.scan(relax, grid, seed=1, executor=executor)
@@ -113,6 +114,7 @@ def test_workers_get_short_tasks_with_one_thread_and_return_sums():
         qlbe.simulate_relaxation(MODEL, (4, 0, 0), 1, executor=4)
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_changes_no_scan(client, tmp_path):
     grid = {"mass_ratio": range(1, 7)}
     run = functools.partial(relax_or_die, folder=str(tmp_path))
@@ -121,6 +123,7 @@ def test_a_killed_dask_worker_changes_no_scan(client, tmp_path):
     xr.testing.assert_identical(data, qlbe.scan(relax, grid, seed=1))
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_changes_no_ensemble(client):
     client.wait_for_workers(2)
     victim = min(client.run(os.getpid).values())
@@ -142,6 +145,7 @@ def test_a_broken_process_pool_keeps_the_finished_points(tmp_path):
     np.testing.assert_array_equal(caught.value.partial.n_trajectories, [500, 500, np.nan])
 
 
+@pytest.mark.slow
 def test_a_cluster_that_starts_empty_has_all_its_threads_at_work(tmp_path):
     def run(x, seed):
         (tmp_path / f"{os.getpid()}-{threading.get_ident()}").touch()
@@ -161,6 +165,7 @@ def test_a_cluster_that_starts_empty_has_all_its_threads_at_work(tmp_path):
     assert len(set(data.process.values)) == 2 and data.company.min() == 160
 
 
+@pytest.mark.slow
 def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
     script = f"""
         import os, signal, threading, time, numpy as np, psutil, qlbe
@@ -214,6 +219,7 @@ def test_a_worker_with_another_release_says_so(client):
         client.run(install, qlbe.__version__)
 
 
+@pytest.mark.slow
 def test_one_executor_may_serve_a_scan_and_the_calls_inside_it(client):
     def run(x, seed, executor=lambda: None):
         return qlbe.simulate_relaxation(MODEL, (x, 0, 0), 1, seed=seed, executor=executor())

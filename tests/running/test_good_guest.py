@@ -30,6 +30,7 @@ CTRL_C = """
 """
 
 
+@pytest.mark.slow_except("call7", "call15")
 @pytest.mark.parametrize(
     "call",
     [
@@ -62,6 +63,7 @@ def test_ctrl_c_stops_one_long_trajectory(call):
     assert run_python(script) == "None\n"
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_trajectories_done():
     call = "qlbe.simulate_relaxation(model, (4, 0, 0), [1], n_trajectories=1e12, seed=1)"
     check = """
@@ -82,6 +84,7 @@ def test_ctrl_c_keeps_the_paths_sampled_and_says_where_a_notebook_has_them():
     assert run_python(PRELUDE + CTRL_C.format(call=call, delay=1) + check) == "True True\n"
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_points_that_a_thread_pool_is_running():
     prelude = """
         import concurrent.futures
@@ -95,6 +98,7 @@ def test_ctrl_c_stops_the_points_that_a_thread_pool_is_running():
     assert run_python(script + "        print(partial.n_trajectories[0].item())") == "100000.0\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 def test_running_out_of_memory_raises():
     script = """
@@ -135,6 +139,7 @@ def test_other_threads_run_while_rust_works():
     assert run_python(PRELUDE + script) == "during\n"
 
 
+@pytest.mark.slow_except("fork")
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_child_can_simulate_after_its_parent(method):
     script = f"""
@@ -159,6 +164,7 @@ def test_import_is_light_and_leaves_signals_alone():
     assert run_python(script) == "True set()\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_does_not_grow_with_the_ensemble():
     script = """
@@ -181,6 +187,7 @@ def test_the_default_threads_honour_the_affinity_and_the_environment():
     assert run_python(PRELUDE + script, RAYON_NUM_THREADS="3") == "3\n"
 
 
+@pytest.mark.slow_except("False-True-0.2-True")
 @pytest.mark.parametrize(
     ("terminal", "progress", "seconds", "shown"),
     [

@@ -71,6 +71,7 @@ def test_a_rare_level_without_friction_keeps_its_energy_in_a_trap():
     assert_honest(run, 3 + 1e-5 * (1e6 - 3), accuracy=0.1, scatter=1e6 * np.sqrt(1e-5 / 1e4))
 
 
+@pytest.mark.slow
 def test_rare_stays_without_friction_carry_the_diffusion_along_a_force():
     force, stay, share, count = 0.5, 300, 1e-6, 300
     tracer = closed.Tracer([closed.Species(1, [1, 0], [(1, 0, 1 / stay)])], [1, share])
@@ -113,6 +114,7 @@ def test_levels_that_differ_only_at_a_rare_speed():
     assert_honest(run, truth, accuracy=0.2, scatter=scatter, truth_error=1e-3 * np.abs(truth))
 
 
+@pytest.mark.slow_except("30-600")
 @pytest.mark.parametrize(("speed", "step"), [(None, 6000), (30, 6000), (30, 600)])
 def test_a_fit_counts_the_turns_between_sparse_times(speed, step):
     model = qlbe.Levels([qlbe.Model(10, qlbe.SWave(size)) for size in (0.3, 0.306)])
@@ -169,6 +171,7 @@ def test_a_rare_hyperfine_release_heats_a_cold_gas(time):
     assert_honest(run, 1.5 * ratio + added, accuracy=0.1, scatter=scatter, truth_error=0.01 * added)
 
 
+@pytest.mark.slow_except("rates1")
 @pytest.mark.parametrize("rates", [(1, 0), (1e-9, 1)])
 def test_a_rare_stay_in_another_level_keeps_a_coherence_or_ends_it(rates):
     heavy, down, up, time = qlbe.Model(1e-9), 1e-4, 1e-8, 5000

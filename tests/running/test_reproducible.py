@@ -49,6 +49,7 @@ def test_any_number_of_threads_gives_the_same_bits():
     assert all(a != b for a, b in zip(one, every_simulation(seed=2), strict=True))
 
 
+@pytest.mark.slow
 def test_every_simd_level_gives_the_same_bits():
     script = """
         import hashlib, pickle, qlbe

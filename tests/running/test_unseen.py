@@ -91,6 +91,7 @@ def test_a_rare_initial_momentum_warns_and_is_in_the_error_bar():
     assert_field_agrees(result, "mean_square", (momenta**2).sum(axis=1).mean(), max_error=100)
 
 
+@pytest.mark.slow
 def test_a_faint_branch_that_outlasts_the_others():
     state = along_z(4, -4, 3.9, amplitudes=[1, 1, 1e-6])
     result = qlbe.simulate_coherence(qlbe.Model(1), state, [0, 7], seed=1)
@@ -127,6 +128,7 @@ def test_a_faint_packet_that_flies_far():
     assert_field_agrees(result, "position_variance", 0.2624, max_error=0.003, truth_error=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fast_pair_that_differs_along_its_momentum():
     model = qlbe.Model(1e-9, qlbe.GaussianCrossSection(1), hbar=1e20)
     # The gain, in the variables K and p = U·n.
@@ -143,6 +145,7 @@ def test_a_fast_pair_that_differs_along_its_momentum():
     assert_field_agrees(recoiling, "scattering_function", exact, max_error=1e-3)
 
 
+@pytest.mark.slow
 def test_pairs_whose_heavy_weights_are_missed_warn_or_cover_the_truth():
     def runs(count):
         arguments = qlbe.simulate_coherence, qlbe.Model(1, FLAT), opposite(4), 10
@@ -157,6 +160,7 @@ def test_pairs_whose_heavy_weights_are_missed_warn_or_cover_the_truth():
     assert np.mean(np.less(misses, 1)) > 0.6 and max(misses) < 3.5
 
 
+@pytest.mark.slow
 def test_a_diffusion_constant_with_a_long_tail_warns_until_the_lag_is_long_enough():
     model, system = model_and_system(10, 1)
     with pytest.warns(qlbe.AccuracyWarning, match="too small by .* longer lag"):
@@ -217,6 +221,7 @@ ORDINARY = {
 } | {kind: lambda ratio, kind=kind: model_of(kind, ratio, 0.4 * closeness(kind)) for kind in KINDS}
 
 
+@pytest.mark.slow_except("constant-1", "s-wave-0.01")
 @pytest.mark.parametrize("ratio", [0.01, 1])
 @pytest.mark.parametrize("kind", ORDINARY)
 def test_an_ordinary_run_gives_no_warning(kind, ratio):

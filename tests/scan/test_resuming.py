@@ -152,6 +152,7 @@ def test_a_full_disk_raises_oserror_and_keeps_the_finished_points(tmp_path):
     assert len(list(tmp_path.iterdir())) == 5
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_agree_on_one_seed(tmp_path):
     script = f"""
 import pathlib, sys, time, xarray, qlbe

@@ -21,6 +21,7 @@ CROSS_SECTIONS = pytest.mark.parametrize("a", [None, 1.0], ids=["constant", "gau
 SOLVER = 2e-5
 
 
+@pytest.mark.slow_except("constant-0.1", "constant-10", "gaussian-1")
 @RATIOS
 @CROSS_SECTIONS
 def test_relaxation(ratio, a):
@@ -31,6 +32,7 @@ def test_relaxation(ratio, a):
     assert_matches_solver(result, system, speed)
 
 
+@pytest.mark.slow_except("constant-1")
 @RATIOS
 @CROSS_SECTIONS
 def test_coherence_for_unequal_speeds_and_amplitudes(ratio, a):
@@ -67,6 +69,7 @@ def test_the_default_method_reaches_twelve_decades():
     assert_field_agrees(result, "coherence", exact, max_error=2e-4 * exact, truth_error=last_digit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second", "a"), [(0.7, 0.45, None), (3.0, 2.0, 2.0)])
 def test_close_branches_and_fast_midpoints(first, second, a):
     model, system = model_and_system(1, a)
@@ -76,6 +79,7 @@ def test_close_branches_and_fast_midpoints(first, second, a):
     assert_field_agrees(result, "coherence", exact, max_error=1e-3, truth_error=SOLVER * exact)
 
 
+@pytest.mark.slow
 def test_many_branches_and_mixtures_are_weighted_sums_of_pairs():
     model, system = model_and_system(1)
     speeds, times = (1.0, -0.5, 0.7), [0.5, 3.0]

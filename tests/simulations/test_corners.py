@@ -31,6 +31,7 @@ def test_a_tracer_at_rest(a):
         )
 
 
+@pytest.mark.slow_except("None")
 @pytest.mark.parametrize("a", [None, 1])
 def test_a_very_light_tracer_keeps_its_equilibrium(a):
     model = model_and_system(1e4, a)[0]
@@ -63,6 +64,7 @@ def test_a_very_heavy_tracer_has_the_cumulants_of_independent_kicks(ratio, speed
     assert_agrees(result.mean[:, 0], result.mean_err[:, 0], drift, max_error=1e-6)
 
 
+@pytest.mark.slow_except("0.01-100000.0-times1-5000")
 @pytest.mark.parametrize(
     ("ratio", "speed", "times", "count"),
     [
@@ -108,6 +110,7 @@ def test_the_initial_slope_of_the_coherence(method, speed, a):
     assert_field_agrees(result, "coherence", exact, max_error=0.03 * (1 - exact))
 
 
+@pytest.mark.slow
 def test_a_thousand_branches():
     state = qlbe.Superposition(np.random.default_rng(1).normal(size=(1000, 3)))
     arguments = (qlbe.Model(1), state, [0, 0.5, 2])

@@ -46,6 +46,7 @@ def test_every_distribution_ends_as_maxwells(of, ratio):
     assert_field_agrees(result, "outside", 1e-3, max_error=2e-4)
 
 
+@pytest.mark.slow
 def test_errors_cover_the_truth_in_full_and_in_empty_bins():
     model, bins = qlbe.Model(1), np.linspace(0, 4, 33)
     exact = np.diff(stats.maxwell(scale=0.5**0.5).cdf(bins)) / np.diff(bins)

@@ -38,11 +38,13 @@ def test_free_packets_follow_the_schroedinger_equation_to_a_thousand_widths():
     assert_field_agrees(result, "density", exact, max_error=2e-3 * exact.max(axis=1)[:, None])
 
 
+@pytest.mark.slow
 def test_modes_agree_with_the_solver_from_a_poor_anchor(monkeypatch):
     anchor_at(monkeypatch, [0.5, 0, -0.3])
     assert_colliding_modes_match_solver(qlbe.Model(0.5, hbar=0.4), solver.System(0.5), 1e5)
 
 
+@pytest.mark.slow_except("bose", "s-wave")
 @pytest.mark.parametrize("kind", KINDS)
 def test_both_methods_agree_for_every_model(kind, monkeypatch):
     model = model_of(kind, 0.5, 1.5 * closeness(kind))
@@ -80,6 +82,7 @@ def test_collisions_blur_the_fringes_of_a_double_slit():
     assert_field_agrees(result, "density", exact, max_error=0.002 * exact.max())
 
 
+@pytest.mark.slow
 def test_errors_cover_the_truth():
     model, z = qlbe.Model(RATIO, hbar=HBAR), np.array([0, 1e-5, 3e-5])
     runs = [

@@ -62,6 +62,7 @@ def test_levels_in_a_mixture_agree_with_the_solver():
     assert_relaxes_as(model, found, 1.5, 0.5, 8, nodes=26, quadrature=40)
 
 
+@pytest.mark.slow_except("fermi", "rough sphere")
 @pytest.mark.parametrize("kind", catalogue.KINDS)
 def test_a_weak_force_gives_einsteins_drift_in_every_model(kind):
     model = catalogue.model_of(kind, 0.5)
@@ -123,6 +124,7 @@ def test_the_fixed_point_of_the_coherence(method):
     assert_field_agrees(result, "visibility", 0.47997 - 0.63825j, max_error=6e-4, truth_error=5e-6)
 
 
+@pytest.mark.slow
 def test_far_apart_branches_agree_with_the_solver():
     """Their pairs take a proposal whose weight changes in flight."""
     times, grid = [0.3, 0.8, 1.5], {"force": 1.5, "top": 7, "nodes": (36, 12), "quadrature": 20}
@@ -137,6 +139,7 @@ def test_far_apart_branches_agree_with_the_solver():
             assert_field_agrees(result, name, exact, max_error=accuracy * np.abs(exact))
 
 
+@pytest.mark.slow_except("pairs")
 @pytest.mark.parametrize("method", ["pairs", "jumps"])
 def test_levels_of_a_falling_heavy_tracer_decay_and_shift_at_each_speed_s_rate(method):
     sizes, times, force = (0.4, -0.9), np.array([0.1, 0.5]), 8.0
@@ -166,6 +169,7 @@ def test_a_superposition_s_trajectory_has_the_phases_of_a_fall():
     np.testing.assert_allclose(np.angle(path.amplitudes * np.exp(1j * action)), 0, atol=1e-4)
 
 
+@pytest.mark.slow_except("2.0")
 @no_collisions
 @pytest.mark.parametrize("time", [2.0, 300.0])
 def test_without_collisions_packets_fall(time):
@@ -184,6 +188,7 @@ def test_without_collisions_packets_fall(time):
     np.testing.assert_allclose(result.spatial_coherence, free.spatial_coherence * boost, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_density_of_colliding_packets_agrees_with_the_solver():
     times, wavenumbers, z = [0.7, 1.5], [0.6, 3.0], np.linspace(-10, 10, 301)
     result = qlbe.simulate_wave_packets(
@@ -205,6 +210,7 @@ def test_the_density_of_colliding_packets_agrees_with_the_solver():
     assert_field_agrees(result, "mean_position", mean, max_error=0.02, truth_error=0.01)
 
 
+@pytest.mark.slow
 def test_the_far_field_agrees_with_the_solver():
     state, z = qlbe.WavePackets([(0, 0, 0)], 0.04), np.linspace(-6, 8, 701)
     result = qlbe.simulate_wave_packets(
@@ -218,6 +224,7 @@ def test_the_far_field_agrees_with_the_solver():
     assert_agrees(*packets.modes_of(result, [0.5, 2]), np.transpose(exact), max_error=0.004)
 
 
+@pytest.mark.slow
 def test_a_drifting_packet_keeps_the_digits_of_its_variance():
     model, packet, times = (
         catalogue.maxwell_molecules(1.0, 1e-3),
@@ -285,6 +292,7 @@ def test_bad_forces(force, error, message):
         qlbe.simulate_relaxation(qlbe.Model(1), (0, 0, 0), 1, force=force)
 
 
+@pytest.mark.slow
 def test_runaways_that_a_small_sample_lacks_are_in_its_error_bar():
     """One tracer in a thousand crosses the barrier of the friction, and they carry the energy."""
     model, options = qlbe.Model(1, qlbe.GaussianCrossSection(1)), {"force": (0, 0, 0.025)}
@@ -299,6 +307,7 @@ def maxwell_molecules(ratio):
     return qlbe.Model(ratio, qlbe.Amplitude(lambda g, theta: g**-0.5, max_speed=1e3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [(1, 1), (1, 0.3, 2)])
 def test_a_rate_that_is_flat_to_rounding_stays_under_its_ceiling(shares):
     mixture = qlbe.Mixture([maxwell_molecules(1)] * len(shares), shares)

@@ -43,6 +43,7 @@ def _three(ratio, hbar=None):
     return model, twins.channels_of(ratio, scatterers, transitions=laws, **scheme)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0.05, 3])
 def test_three_levels_agree_with_the_reference(ratio):
     (model, found), speed, times = _three(ratio), 2 * np.sqrt(ratio), [0.3, 2]
@@ -57,6 +58,7 @@ def test_three_levels_agree_with_the_reference(ratio):
     assert_agrees(result.mean[:, 0], result.mean_err[:, 0], truth["mean"], max_error=2e-3)
 
 
+@pytest.mark.slow_except("1")
 @pytest.mark.parametrize("ratio", [0.1, 1, 20])
 def test_populations_end_as_boltzmann_s_and_momenta_as_maxwell_s(ratio):
     model, late = _three(ratio)[0], 20 / min(ratio, 1)
@@ -75,6 +77,7 @@ def test_populations_end_as_boltzmann_s_and_momenta_as_maxwell_s(ratio):
     assert stats.kstest(speeds, stats.maxwell(scale=np.sqrt(ratio / 2)).cdf).pvalue > 1e-5
 
 
+@pytest.mark.slow
 def test_a_second_species_at_its_own_temperature_drives_the_transition_too():
     quench = (1, 0, lambda g: 0.5 + 0 * g)
     members = [Levels([Model(r)] * 2, (0, 2), [Transition(1, 0, 0.5)]) for r in (0.5, 2)]
@@ -87,6 +90,7 @@ def test_a_second_species_at_its_own_temperature_drives_the_transition_too():
         assert_field_agrees(result, name, truth[name], max_error=4e-3)
 
 
+@pytest.mark.slow_except("scattering0")
 @pytest.mark.parametrize("scattering", [qlbe.ConstantCrossSection(), qlbe.SWave(1)])
 def test_levels_that_scatter_alike_are_the_plain_model(scattering):
     plain = Model(0.5, scattering, hbar=0.4)
@@ -114,6 +118,7 @@ def _waves():
     )
 
 
+@pytest.mark.slow_except("_waves-speeds0-levels0")
 @pytest.mark.parametrize(
     ("model", "speeds", "levels"),
     [
@@ -140,6 +145,7 @@ def test_pairs_agree_with_jumps(model, speeds, levels):
         assert (np.abs(truth) > 10 * error).all()
 
 
+@pytest.mark.slow
 def test_a_transition_s_amplitude_gives_the_slope_of_the_coherence():
     """Against a quadrature of A(U + Δ) A(U − Δ), which pairs and jumps would share a fault in."""
     ratio, gap, speed = 0.5, 3.0, 0.8
@@ -207,6 +213,7 @@ def test_diffusion_warns_while_the_populations_change():
     assert_agrees(*steady.diffusion(), qlbe.theory.diffusion(QUENCHED), max_error=0.004)
 
 
+@pytest.mark.slow
 def test_sixty_four_levels():
     """A ladder with one step, so it ends in a geometric series."""
     ladder = [Transition(i + 1, i, 2.0) for i in range(63)]

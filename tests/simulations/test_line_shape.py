@@ -17,6 +17,7 @@ def test_the_fixed_point():
     assert_field_agrees(result, "profile", [0.128491 + 0.198853j, 0.363750], max_error=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ratio", "scatterers", "rates", "k"),
     [
@@ -75,6 +76,7 @@ def test_a_heavy_tracer_s_line_is_voigt_s_too():
     assert_agrees(result.profile.real, result.profile_err, truth, max_error=2e-3)
 
 
+@pytest.mark.slow_except("model0")
 @pytest.mark.parametrize(
     "model",
     [
@@ -96,6 +98,7 @@ def test_the_half_width_is_k_squared_d_in_the_dicke_limit(model):
     )
 
 
+@pytest.mark.slow_except("100")
 @pytest.mark.parametrize("k", [0.1, 2, 100])
 def test_the_area_is_one(k):
     model = twins.levels(1, [twins.s_wave(0.5), twins.s_wave(0.6)], hbar=0.01)

@@ -27,6 +27,7 @@ def test_the_fixed_point():
     assert result.populations is None and exact.populations is None
 
 
+@pytest.mark.slow
 def test_different_scatterers_agree_with_the_reference():
     parts = [
         (0.3, twins.s_wave(1), 1, 1),
@@ -55,6 +56,7 @@ def test_species_of_any_statistics_end_in_maxwell_s_distribution():
     assert model.equilibrium() == Model(0.4).equilibrium()
 
 
+@pytest.mark.slow_except("constant")
 @pytest.mark.parametrize("kind", ["constant", "s-wave", "fermi"])
 def test_a_gas_mixed_with_itself_is_the_plain_model(kind):
     """Twice the collisions in half the time, so the plain model has twice the hbar."""
@@ -165,6 +167,7 @@ def test_a_rare_heavy_species_carries_the_heating():
     assert_field_agrees(result, "mean_square", truth, max_error=3 * unseen)
 
 
+@pytest.mark.slow
 def test_a_very_rare_species_keeps_its_rate():
     """Only the second species changes the level, once in 10⁶ collisions."""
     quenched = qlbe.Levels([Model(1)] * 2, (0, 50), [qlbe.Transition(1, 0, 1.0)])
@@ -185,6 +188,7 @@ def test_there_is_no_equilibrium_between_two_temperatures():
     assert_agrees(*steady.diffusion(), qlbe.theory.diffusion(TWO_TEMPERATURES), max_error=0.005)
 
 
+@pytest.mark.slow
 def test_sixteen_species():
     ratios = np.geomspace(0.1, 10, 16)
     model = Mixture([Model(r, qlbe.SWave(r)) for r in ratios], np.ones(16))

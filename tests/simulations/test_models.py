@@ -22,6 +22,17 @@ from qlbe import theory
 MILLION = {"n_trajectories": 10**6, "seed": 1}
 
 
+@pytest.mark.slow_except(
+    "yukawa",
+    "bose",
+    "fermi",
+    "gaussian in a table",
+    "s-wave",
+    "partial waves",
+    "own",
+    "potential",
+    "rough sphere",
+)
 @pytest.mark.parametrize("kind", KINDS)
 def test_rates_and_moments_agree_with_the_solver(kind):
     model, system = model_of(kind, 0.5), system_of(kind, 0.5)
@@ -41,6 +52,7 @@ def test_the_fixed_point_of_a_fermi_gas():
     assert_field_agrees(result, "mean_square", 2.64713, max_error=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", BORN)
 def test_coherence_agrees_with_the_solver(kind):
     model = model_of(kind, 0.5)
@@ -73,6 +85,7 @@ def test_every_model_thermalises_and_keeps_its_equilibrium(kind):
             assert_field_agrees(result, name, exact, max_error=0.9 / np.sqrt(count))
 
 
+@pytest.mark.slow_except("yukawa", "bose", "hard sphere", "van der waals")
 @pytest.mark.parametrize("kind", KINDS)
 def test_kicks_follow_the_jump_density(kind):
     model, speed = model_of(kind, 1e-9), 1.3
@@ -94,6 +107,7 @@ def test_kicks_follow_the_jump_density(kind):
     assert stats.chisquare(counts[common], expected).pvalue > 1e-6
 
 
+@pytest.mark.slow_except("1.5-s-wave", "1.5-van der waals")
 @pytest.mark.parametrize("kind", FULL)
 @pytest.mark.parametrize("speed", [0.2, 1.5])
 def test_for_amplitudes_the_two_methods_and_the_initial_slope_agree(kind, speed):
@@ -111,6 +125,7 @@ def test_for_amplitudes_the_two_methods_and_the_initial_slope_agree(kind, speed)
     assert_field_agrees(result, "coherence", np.exp(-slope * times[0]), max_error=0.002)
 
 
+@pytest.mark.slow_except("s-wave")
 @pytest.mark.parametrize("kind", FULL)
 def test_a_superposition_s_populations_follow_the_classical_process(kind):
     model, momenta = model_of(kind, 0.5), [(0, 0, 2), (0.5, 0, 0)]
@@ -127,6 +142,7 @@ def test_a_superposition_s_populations_follow_the_classical_process(kind):
     assert_agrees(np.mean(energies, axis=0), stats.sem(energies), classical, max_error=0.03)
 
 
+@pytest.mark.slow_except("yukawa in fermi", "own", "rough sphere")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_model_works_in_plots_scans_files_and_on_threads(kind, tmp_path, figures):
     model = model_of(kind, 0.5)

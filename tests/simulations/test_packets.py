@@ -17,6 +17,7 @@ from support import assert_agrees, assert_covers, assert_field_agrees
 import qlbe
 
 
+@pytest.mark.slow_except("colliding")
 @pytest.mark.parametrize(
     "packets",
     [
@@ -47,6 +48,7 @@ def test_without_collisions_packets_follow_the_schroedinger_equation(packets):
     assert_field_agrees(result, "spatial_coherence", coherence, max_error=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["constant", "fermi"])
 def test_modes_of_the_density_agree_with_the_solver(kind):
     model, system = qlbe.Model(0.5, hbar=0.4), solver.System(0.5)
@@ -55,6 +57,7 @@ def test_modes_of_the_density_agree_with_the_solver(kind):
     assert_colliding_modes_match_solver(model, system, 4e4)
 
 
+@pytest.mark.slow_except("constant", "fermi", "s-wave")
 @pytest.mark.parametrize("kind", ["constant", *KINDS])
 def test_the_density_is_a_distribution_with_the_moments_of_position(kind):
     # A large hbar makes quantum diffusion and Wigner's delay a large part of the moments.
@@ -82,6 +85,7 @@ def test_a_packet_that_leaves_the_positions_does_not_come_back():
     assert_field_agrees(result, "density", 0, max_error=0.004)
 
 
+@pytest.mark.slow
 def test_a_packet_that_spreads_far_beyond_the_positions_is_diluted():
     model, packet = qlbe.Model(1, hbar=0.3), qlbe.WavePackets([(0, 0, 0)], 1.0)
     result = qlbe.simulate_wave_packets(model, packet, 60, [-1, 0, 1], n_trajectories=2e4, seed=1)
@@ -91,6 +95,7 @@ def test_a_packet_that_spreads_far_beyond_the_positions_is_diluted():
     )
 
 
+@pytest.mark.slow
 def test_too_many_wavenumbers_warn_and_stay_within_their_errors():
     model, packet = qlbe.Model(1e-9, NEXT_TO_NONE, hbar=1e-3), qlbe.WavePackets([(0, 0, 0)], 1.0)
     with pytest.warns(qlbe.AccuracyWarning, match="more than can be resolved"):
@@ -143,6 +148,7 @@ def test_a_heavy_tracer_s_quantum_diffusion(hbar):
     assert_agrees(diffusion, error, 1 / (3 * np.sqrt(np.pi)), max_error=5e-4)
 
 
+@pytest.mark.slow
 def test_errors_cover_the_truth():
     model, z = qlbe.Model(1e-9, NEXT_TO_NONE, hbar=0.4), np.array([-0.3, 0.5, 2])
     runs = [

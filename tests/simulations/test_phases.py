@@ -21,6 +21,7 @@ def test_the_fixed_point_of_the_visibility(method):
     assert qlbe.simulate_coherence(qlbe.Model(1), opposite(1), 1).visibility is None
 
 
+@pytest.mark.slow
 def test_the_visibility_of_many_branches_sums_their_pairs():
     speeds, state = (1, -0.4, 0.8), along_z(1, -0.4, 0.8, amplitudes=[1, 2j, -1 + 1j])
     products = np.triu(np.outer(state.amplitudes, state.amplitudes.conj()), 1)
@@ -78,6 +79,7 @@ def test_a_phase_beyond_double_precision_warns():
         qlbe.simulate_coherence(qlbe.Model(1, hbar=1e-20), along_z(1, 0), 1)
 
 
+@pytest.mark.slow
 def test_complex_errors_cover_the_truth():
     runs = [
         qlbe.simulate_coherence(MODEL, along_z(1, 0.4), 2, n_trajectories=300, seed=seed)
@@ -87,6 +89,7 @@ def test_complex_errors_cover_the_truth():
     assert_covers(runs, "visibility", 0.1003 - 0.5779j, low=0.58, high=0.73)
 
 
+@pytest.mark.slow_except("constant")
 @pytest.mark.parametrize("kind", ["constant", "bose", "s-wave"])
 def test_autocorrelations_in_equilibrium(kind):
     model, system = (
@@ -121,6 +124,7 @@ def test_autocorrelations_out_of_equilibrium():
         later.diffusion()
 
 
+@pytest.mark.slow
 def test_the_diffusion_constant_is_not_the_first_chapman_enskog_value():
     result = qlbe.simulate_correlation(qlbe.Model(1), 12, n_trajectories=5e6, seed=1)
     first = 3 * np.sqrt(np.pi) / 16 * np.sqrt(2)
@@ -139,6 +143,7 @@ def test_the_free_scattering_function_has_its_recoil():
     assert_field_agrees(result, "scattering_function", exact, max_error=0.004)
 
 
+@pytest.mark.slow
 def test_the_scattering_function_agrees_with_the_solver():
     k, lags = 1.5, [0.5, 2]
     result = qlbe.simulate_correlation(MODEL, lags, (0, 0, 1), wavenumbers=[k], **MILLION)
@@ -146,6 +151,7 @@ def test_the_scattering_function_agrees_with_the_solver():
     assert_field_agrees(result, "scattering_function", exact[:, None], max_error=1e-3)
 
 
+@pytest.mark.slow
 def test_the_scattering_function_in_equilibrium_agrees_with_the_solver():
     k, lags = 2.0, [0.5, 1.5]
     result = qlbe.simulate_correlation(MODEL, lags, wavenumbers=[k], **MILLION)

@@ -197,6 +197,7 @@ def test_classical_paths(model, initial, times, options):
         )
 
 
+@pytest.mark.slow
 @SEEDED
 @given(MODELS, short_list(vectors(), 2), WEIGHTS, TIMES, OPTIONS)
 def test_superpositions(model, momenta, weights, times, options):
@@ -209,6 +210,7 @@ def test_superpositions(model, momenta, weights, times, options):
     check(lambda: qlbe.simulate_trajectory(*arguments()[:2], arguments()[2][0], seed=1))
 
 
+@pytest.mark.slow
 @SEEDED
 @given(MODELS, INITIALS, TIMES, short_list(signed(-12, 2)), OPTIONS)
 def test_correlations(model, initial, times, recoils, options):
@@ -221,6 +223,7 @@ def test_correlations(model, initial, times, recoils, options):
     check(lambda: simulate().diffusion()[0])
 
 
+@pytest.mark.slow
 @SEEDED
 @given(
     MODELS,
@@ -240,6 +243,7 @@ def test_wave_packets(model, parts, spread, weights, times, options):
     check(simulate)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(MODELS, st.just(0) | decades(-12, 5), decades(-30, 30))
 def test_rates(model, speed, separation):
@@ -250,6 +254,7 @@ def test_rates(model, speed, separation):
     check(lambda: theory.mean_square(model, speed, [0, 1e300]))
 
 
+@pytest.mark.slow
 @SEEDED
 @given(MODELS, INITIALS, TIMES, short_list(signed(-99, 99), 2), st.sampled_from("xyz"), OPTIONS)
 def test_distributions(model, initial, times, bins, axis, options):
@@ -261,6 +266,7 @@ def test_distributions(model, initial, times, bins, axis, options):
         )
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=SEEDED.max_examples // 6, phases=[Phase.generate])
 @given(MODELS, INITIALS, short_list(st.just(0) | decades(-300, 300) | decades(-3, 20)))
 def test_the_solver(model, initial, times):
@@ -272,6 +278,7 @@ def last_level(model):
     return {"level": model.n_levels - 1}
 
 
+@pytest.mark.slow
 @FEWER
 @given(COMPOSITES, SLOW_INITIALS, TIMES, OPTIONS)
 def test_mixtures_levels_and_potentials(model, initial, times, options):
@@ -284,6 +291,7 @@ def test_mixtures_levels_and_potentials(model, initial, times, options):
         check(lambda how=method: qlbe.simulate_coherence(model, state, times, how, **options))
 
 
+@pytest.mark.slow
 @FEWER
 @given(MODELS | COMPOSITES, SLOW_INITIALS, vectors(-30, 1), TIMES, OPTIONS)
 def test_forces(model, initial, push, times, options):
@@ -326,6 +334,7 @@ def test_traps(model, frequencies, q, depth, start, times, options):
     check(simulate)
 
 
+@pytest.mark.slow
 @FEWER
 @given(
     MODELS | COMPOSITES, st.none() | SLOW_INITIALS, signed(-12, 1), st.booleans(), TIMES, OPTIONS
@@ -340,12 +349,14 @@ def test_ramsey_signals(model, initial, recoil, echo, times, options):
     check(simulate)
 
 
+@pytest.mark.slow
 @FEWER
 @given(QUICK_TO_RELAX, short_list(signed(-30, 30)), signed(-6, 0.5) | decades(-1, 0), OPTIONS)
 def test_lines(model, detunings, wavenumber, options):
     check(lambda: qlbe.simulate_line_shape(model, detunings, wavenumber=wavenumber, **options))
 
 
+@pytest.mark.slow
 @FEWER
 @given(QUICK_TO_RELAX, st.just(0) | decades(-100, -2) | decades(-3, -1), OPTIONS)
 def test_transport(model, force, options):

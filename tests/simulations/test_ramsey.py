@@ -14,6 +14,7 @@ OPPOSITE_SIGNS = twins.levels(1, [twins.s_wave(0.5), twins.s_wave(-1.2)])
 GRID = {"nodes": 18, "quadrature": 32}
 
 
+@pytest.mark.slow
 def test_the_fixed_points():
     options = {"n_trajectories": 1e6, "seed": 1}
     result = qlbe.simulate_ramsey(OPPOSITE_SIGNS, [2, 0, 0.5], **options)
@@ -26,6 +27,7 @@ def test_the_fixed_points():
         assert_field_agrees(result, "signal", 0.489076, max_error=1e-3)
 
 
+@pytest.mark.slow_except("0.5-scatterers3-rates3", "2-scatterers4-rates4")
 @pytest.mark.parametrize(
     ("ratio", "scatterers", "rates"),
     [
@@ -76,6 +78,7 @@ def _baranger(shifts_of_first, shifts_of_second):
     return channels.gas_mean(rate, 0.0)
 
 
+@pytest.mark.slow_except("s-waves")
 @pytest.mark.parametrize("kind", ["s-waves", "partial waves"])
 def test_a_heavy_tracer_decays_at_baranger_s_rate(kind):
     if kind == "s-waves":

@@ -27,6 +27,7 @@ def direct_kicks(speed, accommodation, emission, count):
     return g - np.where(random.random((len(g), 1)) < accommodation, emitted, reflected)
 
 
+@pytest.mark.slow_except("0-1-1")
 @pytest.mark.parametrize(
     ("speed", "accommodation", "heat"), [(0, 1, 1), (1.3, 0.6, 4), (9, 1, 0.1)]
 )
@@ -43,6 +44,7 @@ def test_kicks_are_those_of_the_surface(speed, accommodation, heat):
     assert_agrees(truth[:, 2].mean(), stats.sem(truth[:, 2]), xi @ density @ k, max_error=0.02)
 
 
+@pytest.mark.slow_except("1-4")
 @pytest.mark.parametrize(("accommodation", "heat"), [(1, 1), (0.5, 1), (1, 4), (0, 4)])
 def test_the_friction_is_epstein_s(accommodation, heat):
     model = Model(1e-9, RoughSphere(accommodation, heat))
@@ -78,6 +80,7 @@ def test_detailed_balance_holds_at_any_mass_ratio(ratio, accommodation):
     assert fluxes[0] == pytest.approx(fluxes[1], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_hot_surface_heats_the_tracer():
     s = 2
     truth = 1.5 * ((1 + s * s) / 2 + np.pi * s / 8) / (1 + np.pi * s / 8)

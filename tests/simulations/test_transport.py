@@ -22,6 +22,7 @@ def assert_steady(result, exact, accuracy):
         assert_field_agrees(result, name, value, max_error=share * value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ratio", "force", "count", "exact", "accuracy"),
     [
@@ -47,6 +48,7 @@ def test_its_first_row_in_si():
     assert_field_agrees(data, "diffusion_along", 0.480716 * unit, max_error=0.002 * unit)
 
 
+@pytest.mark.slow_except("1.0-3.0")
 @pytest.mark.parametrize(("ratio", "force"), [(0.05, 0.2), (1.0, 3.0), (10.0, 0.5)])
 def test_wanniers_formula(ratio, force):
     model, drift = catalogue.maxwell_molecules(ratio), force * (1 + ratio) / ratio
@@ -56,6 +58,7 @@ def test_wanniers_formula(ratio, force):
     assert_field_agrees(result, "mean_square", square, max_error=0.002 * square)
 
 
+@pytest.mark.slow_except("1.0")
 @pytest.mark.parametrize("ratio", [0.05, 1.0, 10.0])
 def test_einsteins_relation_at_a_weak_force(ratio):
     """The mobility is D/k_BT, and k_BT is m/2M in these units."""
@@ -94,6 +97,7 @@ def test_other_models_agree_with_the_solver(ratio, scatterer, force, top):
     )
 
 
+@pytest.mark.slow
 def test_slow_transitions_between_unlike_levels_are_waited_for():
     """The levels drift apart for a lifetime, which adds to the diffusion along the force."""
     scatterers, scheme = [twins.constant()] * 2, {"rates": (1, 4), "energies": (0, 0.5)}
@@ -120,6 +124,7 @@ def test_a_rough_sphere_settles_at_epsteins_speed():
     assert_field_agrees(result, "drift", 3e-4 / friction, max_error=3e-4)
 
 
+@pytest.mark.slow
 def test_a_tail_of_speeds_beyond_any_table_does_not_stop_a_run_that_never_gets_there():
     """This sphere can be tabulated up to the speed 93. It drags nearly as a classical one."""
     sphere = qlbe.Model(1, qlbe.HardSphere(100))

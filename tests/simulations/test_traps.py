@@ -72,6 +72,7 @@ def test_without_collisions_a_harmonic_state_oscillates_for_a_million_periods():
     np.testing.assert_allclose(result.energy, u @ u + (w * x) @ (w * x), rtol=1e-13)
 
 
+@pytest.mark.slow_except("0-0.003")
 @no_collisions
 @pytest.mark.parametrize(("a", "q"), [(-0.002, 0.3), (2.5, 0.8), (0, 0.003)])
 def test_without_collisions_a_paul_state_follows_mathieus_equation_for_a_million_periods(a, q):
@@ -135,6 +136,7 @@ MODELS = {kind: lambda kind=kind: catalogue.model_of(kind, 0.5) for kind in cata
 }
 
 
+@pytest.mark.slow_except("bose", "s-wave")
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_harmonic_trap_ends_in_equipartition(kind):
     model = MODELS[kind]()

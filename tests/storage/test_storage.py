@@ -74,6 +74,7 @@ def test_labels_record_the_run():
     assert (data.attrs["seed"], data.attrs["qlbe_version"]) == (5, qlbe.__version__)
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_the_old_file_and_a_healthy_process(tmp_path):
     path = tmp_path / "result.nc"
     relax().save(path)

@@ -24,6 +24,16 @@ def assert_agrees_with_monte_carlo(model, initial, times, exact, accuracy=1e-5):
         assert_field_agrees(result, name, getattr(exact, name), **limits)
 
 
+@pytest.mark.slow_except(
+    "constant-100",
+    "gaussian-0.01",
+    "yukawa-1",
+    "bose-0.01",
+    "gaussian in a table-0.01",
+    "hard sphere-1",
+    "van der waals-0.01",
+    "rough sphere-1",
+)
 @pytest.mark.parametrize("ratio", [0.01, 1, 100])
 @pytest.mark.parametrize("kind", [*CLOSED, *KINDS])
 def test_every_model_agrees_with_the_monte_carlo(kind, ratio):
@@ -38,6 +48,7 @@ def test_every_model_agrees_with_the_monte_carlo(kind, ratio):
     assert_agrees_with_monte_carlo(model, (0, 2, 0), times, exact)
 
 
+@pytest.mark.slow_except("fermi")
 @pytest.mark.parametrize("kind", ["fermi", "gaussian in bose", "s-wave", "partial waves"])
 def test_five_digits_agree_with_an_independent_solver(kind):
     model, system, times = model_of(kind, 0.5), system_of(kind, 0.5), [0.3, 2, 9]
