@@ -47,7 +47,7 @@ def test_any_array_like_works(form):
 
 @pytest.mark.parametrize("form", [np.asfortranarray, pd.DataFrame, np.ndarray.tolist])
 def test_tables_of_momenta_keep_their_rows(form):
-    plain = np.arange(9.0).reshape(3, 3)
+    plain = np.arange(9.0).reshape(3, 3) / 4
     assert relax(initial=form(plain), seed=1) == relax(initial=plain, seed=1)
     assert qlbe.Superposition(form(plain)) == qlbe.Superposition(plain)
 

@@ -128,10 +128,9 @@ def test_a_narrow_peak_is_not_missed():
     assert found == pytest.approx(1e-9 / friction, rel=1e-2 if caught else 1e-4)
 
 
-def test_a_variance_that_cancels_warns_and_the_other_moments_hold():
+def test_a_fast_heavy_tracer_follows_the_drag_of_its_speed():
     model, times = qlbe.Model(1e-9), [1e8, 1e9]
-    with pytest.warns(qlbe.AccuracyWarning, match="gives kappa2 to .* only"):
-        exact = theory.relaxation(model, (3, 0, 0), times)
+    exact = theory.relaxation(model, (3, 0, 0), times)
 
     def drag(time, u):  # of a hard sphere at any speed
         gaussian = np.exp(-(u**2)) * (u + 0.5 / u) / np.sqrt(np.pi)

@@ -10,6 +10,7 @@ heavy tracer however small its kicks, and stable for a fast one that friction ca
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -103,6 +104,10 @@ class SpeedGrid:
         return sparse.csr_array((np.ravel(values), places), shape=(len(cells), self.count))
 
 
+# Grids of kicks are refined in turn on one grid of speeds.
+_grid_of = functools.lru_cache(maxsize=4)(SpeedGrid)
+
+
 def _lagrange(nodes: Real) -> Real:
     """The coefficients of each node's Lagrange polynomial, shaped (power, node)."""
     coefficients = np.zeros((len(nodes), len(nodes)))
@@ -184,7 +189,7 @@ class Generators:
     """The matrices for ψ₀ and ψ₁, for tracers that start no faster than `speed`."""
 
     def __init__(self, model: CompiledModel, speed: float, fine: Fineness) -> None:
-        self.grid = grid = SpeedGrid(model, speed, fine.speeds)
+        self.grid = grid = _grid_of(model, speed, fine.speeds)
         self.blocks: list[Block] = []
         found: dict[Channel, _Matrices] = {}
         for levels in model.groups:
