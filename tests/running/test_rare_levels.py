@@ -193,3 +193,17 @@ def test_a_rare_stay_in_another_level_keeps_a_coherence_or_ends_it(rates):
     carried = min(truth, 1 - truth)
     limits = {"scatter": np.sqrt(carried / 2000), "truth_error": 0.02 * carried}
     assert_honest(run, truth, accuracy=0.1, **limits, seeds=range(2))
+
+
+@pytest.mark.parametrize("friction", [1, 0])
+def test_the_last_tracers_to_cool_carry_what_is_left_of_a_fast_start(friction):
+    tracer = closed.Tracer([closed.Species(0.6, [1, friction], [(1, 0, 0.37)])], [25, 1])
+    start, time, level, count = (480, 0, 0), 30, (0.96, 0.04), 1000
+    truth = closed.relaxation(tracer, closed.start(level, momentum=start), [time])["mean_square"]
+
+    def run(seed):
+        options = {"level": level, "n_trajectories": count, "seed": seed}
+        result = qlbe.simulate_relaxation(tracer.model(), start, [time], **options)
+        return field(result, "mean_square")
+
+    assert_honest(run, truth, accuracy=0.05, scatter=truth - 0.9, seeds=range(8))

@@ -5,8 +5,9 @@ friction is that of one speed, and the equations are linear:
 
     d⟨U⟩/dt = force − drag ⟨U⟩,        d⟨U²⟩/dt = 2 force·⟨U⟩ − cooling ⟨U²⟩ + heating.
 
-That of the whole ensemble is the usual flow. That of a rare part, which keeps within some levels or
-is spared all hard kicks, also has a hazard: minus the logarithm of its chance.
+That of the whole ensemble is the usual flow. That of a rare part also has a hazard: minus the
+logarithm of its chance. Such a part keeps within some levels, or is spared all hard kicks, or
+carries the mean of a power of U².
 """
 
 from __future__ import annotations
@@ -18,15 +19,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.checks import MAX_SPEED, Real
+from .channels import Channel
 from .friction import (
     TINY,
     Friction,
     Populations,
     friction,
+    known_speed,
     populations_after,
     transition_rates,
 )
-from .kicks import DIRECTIONS, shells_of, slowest
+from .kicks import DIRECTIONS, Within, channels_into, rounded, shells_of, slowest, survey
 from .model import CompiledModel
 
 Vector = tuple[float, ...]
@@ -50,8 +53,9 @@ class Course(NamedTuple):
     shares: Vector  # of the levels
     force: Vector = (0.0, 0.0, 0.0)
     frequency: float = 0  # of a trap, in which ⟨U²⟩ is half the energy
-    within: tuple[int, ...] | None = None  # the levels that it keeps to
+    within: Within = None
     is_spared: bool = False
+    power: float = 0  # of U², whose mean it carries
 
 
 def course_of(model: CompiledModel, square: float, mean: Real, force: Real | None = None) -> Course:
@@ -89,8 +93,8 @@ class _Levels(NamedTuple):
 
 def _kept(rate: Any, wait: Any) -> Any:
     """∫ exp(−rate t) dt over a wait."""
-    lost = np.maximum(rate * wait, 1e-20)
-    return np.where(lost < 1, wait * -np.expm1(-lost) / lost, -np.expm1(-lost) / (rate + TINY))
+    rate = rate + 1e-20 / (wait + 1e-280)  # so that their product does not underflow
+    return -np.expm1(-rate * wait) / rate
 
 
 class Flow:
@@ -117,7 +121,7 @@ class Flow:
         time, state, stayed, wait = 0.0, State(self.course.square), 0 * shares, 0.0
         speed = math.sqrt(state.square)
         while True:
-            levels = _Levels(shares, stayed, *self._transitions(state))
+            levels = _Levels(shares, stayed, *self._transitions(state, speed))
             size, left = max(state.square, least), self.end - time
             if not wait:
                 rates, hard = self._friction(speed, shares)
@@ -131,8 +135,8 @@ class Flow:
                 after = State(*map(float, self._advance(state, rates, leaving, wait)))
                 change = abs(np.log(max(after.square, least) / size))
                 if populations.last is not shares:  # so the friction changes within the stage
-                    last = friction(model, speed, populations.last).drag
-                    usual = friction(model, speed, populations.mean).drag
+                    last = friction(model, speed, populations.last, self.course.within).drag
+                    usual = friction(model, speed, populations.mean, self.course.within).drag
                     change += abs(last - usual) * min(wait, 1 / max(last, usual))
                     change = max(change, populations.hazard / GONE)
                 if change <= 2 * _STEP or wait < TINY:
@@ -151,22 +155,32 @@ class Flow:
             stayed = stayed + wait * populations.mean
             wait *= 1e3 if change < 1e-3 else 3 if is_long else min(max(_STEP / change, 0.7), 3)
 
-    def _transitions(self, state: State) -> tuple[Real, Real]:
-        """The rates between the levels that it keeps to, and those of leaving them."""
-        count, within = len(self.course.shares), self.course.within
-        if not self.model.changes_level:
-            return np.zeros((count, count)), np.zeros(count)
-        rates = transition_rates(self.model, state.square, float(self._squared_mean(state)))
-        inside = np.ones(count) if within is None else np.bincount(within, minlength=count)
+    def _transitions(self, state: State, speed: float) -> tuple[Real, Real]:
+        """The rates between the levels that it keeps to, and those at which it loses weight."""
+        count, within, power = len(self.course.shares), self.course.within, self.course.power
+        rates, losses = np.zeros((count, count)), np.zeros(count)
+        if self.model.changes_level:
+            rates = transition_rates(self.model, state.square, float(self._squared_mean(state)))
+        if power:
+            _, losses, in_transitions = _favoured(self.model, speed, power)
+            rates = rates * np.clip(1 - in_transitions / (rates.sum(axis=0) + TINY), 0, 1)
+            losses = losses / (2 if self.course.frequency else 1)
+        if within is None:
+            return rates, losses
+        inside = np.bincount(within, minlength=count)
         return rates * np.outer(inside, inside), (1 - inside) @ rates * inside
 
     def _friction(self, speed: float, shares: Real) -> tuple[Friction, float]:
-        """The friction on this course, and the rate of the hard kicks that would end it."""
-        rates, hard = friction(self.model, speed, shares), 0.0
-        cooling, frequency = rates.cooling, self.course.frequency
+        """The friction on this course, and what its kicks add to the rate of its hazard."""
+        model, within, frequency = self.model, self.course.within, self.course.frequency
+        rates, hard = friction(model, speed, shares, within), 0.0
+        cooling = rates.cooling
         if self.course.is_spared:
-            hard, soft = _hard_kicks(self.model, speed, shares, rates.steady_square)
+            hard, soft = _hard_kicks(model, speed, shares, within, rates.steady_square)
             cooling = max(soft * cooling, TINY)
+        elif power := self.course.power:
+            cooling = max(float(shares @ _favoured(model, speed, power)[0]), TINY)
+            hard = -power * cooling  # that part of the weight's loss is the fall of U² itself
         elif not frequency:
             return rates, hard
         if frequency:
@@ -174,7 +188,7 @@ class Flow:
             creep, drag = speed, rates.drag
             for _ in range(4 * (drag > frequency)):
                 creep = math.sqrt(creep * speed * min(frequency / drag, 1))
-                drag = friction(self.model, max(creep, rates.steady_square**0.5), shares).drag
+                drag = friction(model, max(creep, rates.steady_square**0.5), shares, within).drag
             cooling, hard = max(1 / (2 / cooling + drag / (2 * frequency**2)), TINY), hard / 2
         return Friction(cooling / 2, cooling, cooling * rates.steady_square, rates.collisions), hard
 
@@ -291,11 +305,50 @@ class Flow:
 flow_of = functools.lru_cache(maxsize=256)(Flow)
 
 
+def _favoured(model: CompiledModel, speed: float, power: float) -> Real:
+    """The paths that carry the mean of a power of U², on which a kick that multiplies U² by f comes
+    f to that power times as often as usual.
+
+    The rows hold each level's cooling on them, the rate at which that mean falls, and the part of
+    that rate from transitions.
+    """
+    return _favoured_at(model, rounded(min(speed, known_speed(model)), slowest(model)), power)
+
+
+@functools.lru_cache(maxsize=4096)
+def _favoured_at(model: CompiledModel, speed: float, power: float) -> Real:
+    table, known = np.zeros((3, len(model.populations))), dict[object, Real]()
+    for each in channels_into(model, None):
+        if (key := (each.law, each.speed)) not in known:
+            known[key] = _favoured_kicks(each, speed, power, 1.5 * model.hottest)
+        cooling, fall = each.rate * known[key]
+        table[:, each.source] += cooling, fall, fall * (each.source != each.target)
+    return table
+
+
+def _favoured_kicks(channel: Channel, speed: float, power: float, thermal: float) -> Real:
+    (shells, drag), law, step = (
+        survey(channel.law, speed / channel.speed),
+        channel.law,
+        channel.step,
+    )
+    (along, across, _), rates = shells.parts, shells.rate[:, None] / DIRECTIONS
+    speed = shells.speed * channel.speed
+    # Kicks that heat are events of their own, and get no favour.
+    change = step * (step * (along**2 + across) + 2 * along * speed)
+    rise = np.clip(change / (speed**2 + thermal), -1 + 1e-9, 0)
+    # The first order in the rise is the usual cooling, which is known far better.
+    usual, favour = 2 * law.recoil * drag / (1 + law.mass_ratio), (1 + rise) ** power
+    cooling = max(usual - (rates * (favour * np.log1p(rise) - rise)).sum(), 0)
+    fall = power * usual - (rates * (favour - 1 - power * rise)).sum()
+    return np.array([cooling, max(fall, power * cooling)])
+
+
 def _hard_kicks(
-    model: CompiledModel, speed: float, shares: Real, thermal: float
+    model: CompiledModel, speed: float, shares: Real, within: Within, thermal: float
 ) -> tuple[float, float]:
     """Their rate, and the share of the friction that the other kicks carry."""
-    shells, is_fast = shells_of(model, speed, shares), speed > slowest(model)
+    shells, is_fast = shells_of(model, speed, shares, within), speed > slowest(model)
     (along, across, _), rates = shells.parts, shells.rate[:, None] / DIRECTIONS
     square = model.recoil**2 * (along**2 + across)
     # A light tracer is turned round by kicks that leave its speed as it is.

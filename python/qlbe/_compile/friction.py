@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import MAX_SPEED, Real
-from .kicks import rounded, slowest, survey
+from .kicks import Within, channels_into, rounded, slowest, survey
 from .model import CompiledModel
 
 # A rate that stands for 0, so that it can be divided by.
@@ -51,16 +51,16 @@ def extend_tables(model: CompiledModel, needed: float, wanted: float) -> None:
             law.tables(1.1 * model.reach(min(wanted, known_speed(model))) / each.speed)
 
 
-def frictions(model: CompiledModel, speed: float) -> Real:
+def frictions(model: CompiledModel, speed: float, within: Within = None) -> Real:
     """The fields of each level's `Friction`, shaped (level, field)."""
-    return _frictions(model, rounded(min(speed, known_speed(model)), slowest(model)))
+    return _frictions(model, rounded(min(speed, known_speed(model)), slowest(model)), within)
 
 
 @functools.lru_cache(maxsize=4096)
-def _frictions(model: CompiledModel, speed: float) -> Real:
+def _frictions(model: CompiledModel, speed: float, within: Within) -> Real:
     extend_tables(model, speed, 4 * speed)
     table = np.zeros((len(model.populations), len(Friction._fields)))
-    for each in (each for each in model.channels if each.rate):
+    for each in channels_into(model, within):
         law, own = each.law, survey(each.law, speed / each.speed)
         drag = each.rate * law.recoil * own.drag
         cooling = 2 * drag / (1 + law.mass_ratio)
@@ -69,10 +69,12 @@ def _frictions(model: CompiledModel, speed: float) -> Real:
     return table
 
 
-def friction(model: CompiledModel, speed: float, shares: Real | None = None) -> Friction:
+def friction(
+    model: CompiledModel, speed: float, shares: Real | None = None, within: Within = None
+) -> Friction:
     """For these shares of the levels; by default, those that a tracer this fast ends with."""
     shares = steady_shares(model, speed) if shares is None else shares
-    drag, cooling, heating, collisions = (shares @ frictions(model, speed)).tolist()
+    drag, cooling, heating, collisions = (shares @ frictions(model, speed, within)).tolist()
     if cooling < TINY / model.coldest or not heating:
         return Friction(TINY, TINY, TINY * 1.5 * model.hottest, collisions)
     return Friction(drag, cooling, heating, collisions)

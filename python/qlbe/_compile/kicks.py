@@ -22,6 +22,9 @@ _PER_OCTAVE = 8
 _SHELLS = 2.0 ** -np.concatenate([np.arange(32) / 4, 8 + np.arange(41) / 2])
 DIRECTIONS = 10
 
+# The levels that a tracer keeps to; by default, all.
+Within = tuple[int, ...] | None
+
 
 class Kicks(NamedTuple):
     """The points of a quadrature, as in `src/collision/kicks.rs`. A rate may be negative."""
@@ -51,6 +54,11 @@ class Survey(NamedTuple):
 
     shells: Shells
     drag: float  # the rate at which U falls, over μ
+
+
+def channels_into(model: CompiledModel, within: Within) -> list[Channel]:
+    """The open channels that leave the tracer in one of these levels."""
+    return [c for c in model.channels if c.rate and (within is None or c.target in within)]
 
 
 def slowest(model: CompiledModel) -> float:
@@ -97,9 +105,11 @@ def _pooled(speed: float, rate: Real, parts: Real) -> Shells:
 
 
 @functools.lru_cache(maxsize=256)
-def _combined(model: CompiledModel, speed: float, shares: tuple[float, ...]) -> Shells:
+def _combined(
+    model: CompiledModel, speed: float, shares: tuple[float, ...], within: Within
+) -> Shells:
     weights: dict[Channel, float] = {}
-    for each in (each for each in model.channels if shares[each.source] * each.rate):
+    for each in (each for each in channels_into(model, within) if shares[each.source]):
         kind = Channel(each.law, speed=each.speed)
         weights[kind] = weights.get(kind, 0) + shares[each.source] * each.rate
     rates, parts = [np.zeros(0)], [np.zeros((3, 0))]
@@ -110,9 +120,9 @@ def _combined(model: CompiledModel, speed: float, shares: tuple[float, ...]) -> 
     return _pooled(speed, np.concatenate(rates), np.hstack(parts))
 
 
-def shells_of(model: CompiledModel, speed: float, shares: Real) -> Shells:
+def shells_of(model: CompiledModel, speed: float, shares: Real, within: Within = None) -> Shells:
     """At this speed or just below it, for these shares of the levels. K is the first species'."""
     if model.is_plain:
         return survey(model.channels[0].law, speed).shells
     rough_shares = tuple(float(f"{share:.1e}") for share in shares)
-    return _combined(model, rounded(speed, slowest(model)), rough_shares)
+    return _combined(model, rounded(speed, slowest(model)), rough_shares, within)

@@ -34,6 +34,8 @@ class CompiledTrap:
         #: The mean secular energy of each axis at first, and the potential part of that.
         self.energies: Real = (means**2 + spreads**2).sum(axis=0)
         self.potentials: Real = means[0] ** 2 + spreads[0] ** 2
+        #: The standard deviation of their sum.
+        self.energy_spread = math.sqrt((spreads**2 * (4 * means**2 + 2 * spreads**2)).sum())
         #: How far micromotion raises U² on each axis.
         self.gains = np.array([each.gain for each in solutions])
         gain = float(self.gains.max())

@@ -26,7 +26,13 @@ _ALIKE = 1.25
 _DURATIONS = np.append(0, 1.6 ** np.arange(-12.0, 1))
 # The durations in one span differ from its middle by up to this share of it.
 SPAN = float((1 - _DURATIONS[-2]) / (1 + _DURATIONS[-2]))
+# The paths that carry the means of these powers of U² stand for ever rarer stragglers.
+_POWERS = (0.5, 1.0, 2.0)
 _MOST_EPOCHS, _MOST_SETS = 8, 6
+
+
+def _fast_square(model: CompiledModel) -> float:
+    return _FAST * steady_square(model)
 
 
 class RareGroups:
@@ -59,22 +65,26 @@ class Runaways(RareGroups):
 
 
 class Stragglers(RareGroups):
-    """The trajectories that stay far from the rest: from a rare start, or with no hard kick yet."""
+    """The trajectories that stay far from the rest: from a rare start, or with few hard kicks."""
 
     def __init__(self, usual: Course, start: Momenta, times: Real, count: int) -> None:
-        momenta, chances = start.groups()
-        speeds = np.linalg.norm(momenta, axis=1)
-        self.direction = momenta / np.maximum(speeds, 1e-300)[:, None]
-        spared = usual._replace(mean=(0.0,) * 3, force=(0.0,) * 3, is_spared=True)
-        flows = (flow_of(spared._replace(square=u * u), times.max()) for u in speeds.tolist())
-        states = [flow.state(times) for flow in flows]
-        # Soft kicks would spread a slow group, and not speed it up in one direction.
-        self.speed = np.minimum(np.sqrt([state.square for state in states]).T, speeds)
-        super().__init__(chances * np.exp([-state.hazard for state in states]).T, count)
+        usual, fast = usual._replace(mean=(0.0,) * 3, force=(0.0,) * 3), _fast_square(usual.model)
+        groups = []
+        for momentum, chance in zip(*start.groups(), strict=True):
+            own = usual._replace(square=float(momentum @ momentum))
+            courses = [own._replace(power=power) for power in _POWERS if own.square > fast]
+            for course in (own._replace(is_spared=True), *courses):
+                state, speed = flow_of(course, times.max()).state(times), math.sqrt(own.square)
+                # Soft kicks would spread a slow group, and not speed it up in one direction.
+                speeds = np.minimum(np.sqrt(state.square), speed)
+                groups.append((momentum / (speed or 1), speeds, chance * np.exp(-state.hazard)))
+        directions, speeds, chances = map(np.array, zip(*groups, strict=True))
+        self.direction, self.speed = directions, speeds.T
+        super().__init__(chances.T, count)
 
     @staticmethod
     def matter(model: CompiledModel, start: Momenta, count: int) -> bool:
-        is_fast = start.mean_square > _FAST * steady_square(model)
+        is_fast = start.mean_square > _fast_square(model)
         return is_fast or len(start.centres) > max(count / ENOUGH, 5)
 
 
@@ -134,7 +144,7 @@ class Detours:
         # The time spent in each level between the rungs of the ladder.
         stayed = usual.levels(self._ladder)[1] * self._ladder[:, None]
         self._stayed = np.maximum(np.diff(stayed, axis=0), 0)
-        is_fast = usual.course.square > _FAST * steady_square(model)
+        is_fast = usual.course.square > _fast_square(model)
         for within in _sets_of_levels(usual, end):
             self._kinds += [list(self._stays(within, spared)) for spared in {False, is_fast}]
         self._kinds += [list(self._throws(spared)) for spared in (False, True)]
@@ -311,8 +321,8 @@ def _differs(stay: Course, usual: Flow, time: float) -> bool:
     shares = usual.levels(np.array([time]))[0][0]
     for square in (stay.square, float(usual.at(np.array([time]))[0][0])):
         own, other = (
-            np.array(friction(stay.model, math.sqrt(square), each))
-            for each in (np.array(stay.shares), shares)
+            np.array(friction(stay.model, math.sqrt(square), *each))
+            for each in ((np.array(stay.shares), stay.within), (shares, None))
         )
         if (np.maximum(own, other) > _ALIKE * np.minimum(own, other)).any():
             return True

@@ -72,15 +72,18 @@ class TrapForecast:
             # A strong friction takes kinetic energy at once, but delays the loss of potential.
             frequency = math.sqrt(trap.potentials @ trap.frequencies**2 / trap.potentials.sum())
             flow = flow_of(flow.course._replace(frequency=frequency), flow.end)
+        if trap.is_driven:
+            # Collisions also heat in proportion to the energy, and outweigh cooling near m/M = 1.
+            times = times * max(1 - max(c.law.mass_ratio for c in trap.model.channels), 0.3)
+        # The flows follow the mean energy, and some strays start with more.
+        weight = weight * math.hypot(1, trap.energy_spread / (trap.energies.sum() + 1e-300))
         start = Momenta(GaussianState((0, 0, trap.speeds.typical), 0))
         if Stragglers.matter(trap.model, start, count):
             slow = Stragglers(flow.course, start, times, count)
             mean = self._estimates["energy"][0][:, None] * trap.model.mass_ratio
             excess = np.maximum(2 * slow.speed**2 - mean, 0)
             strays = slow.unseen(np.array([np.sqrt(excess), excess]))
-            yield from self._by_axis(
-                strays.times(weight), 2 * trap.energies / trap.energies.sum(), doubt.STRAGGLERS
-            )
+            yield from self._by_axis(strays.times(weight), doubt.STRAGGLERS)
 
         def changes(deviation: Deviation) -> Real:
             excess = np.abs(2 * deviation.square)
@@ -88,12 +91,14 @@ class TrapForecast:
             return np.array([np.sqrt(excess), excess])
 
         if detours := detours_of(flow, times[-1]):
-            energies = trap.energies + trap.model.hottest
             strays = detours.unseen(times, count, changes).times(weight)
-            yield from self._by_axis(strays, 2 * energies / energies.sum(), doubt.DETOURS)
+            yield from self._by_axis(strays, doubt.DETOURS)
 
-    def _by_axis(self, strays: Unseen, shares: Real, message: str) -> Iterator[Risk]:
-        """For changes of the energy's root and of the energy, with these shares of the axes."""
+    def _by_axis(self, strays: Unseen, message: str) -> Iterator[Risk]:
+        """For changes of the energy's root and of the energy."""
+        # A stray may keep the axes of its start, or have collided into any of them.
+        energies = self._trap.energies + self._trap.model.hottest
+        shares = np.maximum(2 * energies / energies.sum(), 1)
         for name, (power, size) in self.sizes.items():
             size = size if name == "energy" else size * shares**power
             yield self._risk(name, strays.of(_ENERGY if power == 1 else _ROOT).times(size), message)
