@@ -25,15 +25,18 @@ def _case(model, solved, times, collisions, tables, about, **keywords):
     return Case(simulate, 10 + 4 * collisions, truths, f"Ramsey signal, {about}, {times=}")
 
 
-def differing(ratio, size, centre, width, height, is_step=False):
-    """Two s-waves whose phase shifts differ around one speed, or above it, and their solution."""
+def differing(ratio, size, centre, width, height, is_step=False, common=0.0):
+    """Two s-waves whose phase shifts differ around one speed, or above it, and their solution.
+
+    They also differ at all speeds, by the share `common`.
+    """
 
     def first(g):
         return -np.arctan(size * g)
 
     def second(g):
         away = np.minimum(g - centre, 0) if is_step else g - centre
-        return first(g) + height * np.exp(-((away / width) ** 2))
+        return first(g) * (1 + common) + height * np.exp(-((away / width) ** 2))
 
     near, top = centre + width * np.linspace(-5, 5, 121), 10 * np.sqrt(1 + ratio) + 10
     far = np.append(0, np.geomspace(0.01, top, 150))
@@ -52,6 +55,7 @@ def speeds(random):
         "width": log_uniform(random, 0.02, 0.3) * thermal,
         "height": log_uniform(random, 0.03, 1.5) * pick(random, [-1, 1]),
         "is_step": random.random() < 0.3,
+        "common": log_uniform(random, 1e-4, 1e-2) * (random.random() < 0.4),
     }
     collisions = log_uniform(random, 0.3, 100)
     times = times_up_to(random, 3 * thermal * collisions)

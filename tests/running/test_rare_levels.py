@@ -207,3 +207,25 @@ def test_the_last_tracers_to_cool_carry_what_is_left_of_a_fast_start(friction):
         return field(result, "mean_square")
 
     assert_honest(run, truth, accuracy=0.05, scatter=truth - 0.9, seeds=range(8))
+
+
+def test_the_noise_of_a_phase_does_not_hide_the_rare_collisions_that_end_a_contrast():
+    model, solved = rare_speeds.differing(0.65, 0.5, centre=4.6, width=0.3, height=0.8, common=2e-3)
+    truth = -solved.logarithm([1])[0][0].real
+
+    def run(seed):
+        return qlbe.simulate_ramsey(model, [1], n_trajectories=1000, seed=seed).fit()[0]
+
+    assert_honest(run, truth, accuracy=0.2, scatter=np.sqrt(truth / 1000), truth_error=truth / 500)
+
+
+def test_a_rare_slow_level_carries_a_diffusion_constant_beyond_the_last_lag():
+    tracer, level = closed.Tracer([closed.Species(1, [1, 0], [(1, 0, 1e-4)])], [1, 1e-3]), [1, 1e-3]
+    truth = closed.transport(tracer, 0)["diffusion_across"]
+    assert truth == pytest.approx(6, rel=0.02)
+
+    def run(seed):
+        options = {"level": np.divide(level, sum(level)), "n_trajectories": 1e4, "seed": seed}
+        return qlbe.simulate_correlation(tracer.model(), [20], **options).diffusion()
+
+    assert_honest(run, truth, accuracy=0.1, scatter=truth / 10, mentions="longer lag")

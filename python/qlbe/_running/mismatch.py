@@ -124,7 +124,8 @@ class Mismatch:
     def unseen(
         self, times: Real, count: float, by_jumps: bool = False, start: Momenta | None = None
     ) -> Unseen:
-        """Relative to the coherence, shaped (T, 2): for its modulus, and with its phase.
+        """Relative to the coherence, shaped (T, 3): for the moduli of the pairs, for their complex
+        mean, and for the modulus of that mean.
 
         The events are single collisions, and stays at an unusual speed. Only the method of jumps
         draws the transitions: a pair takes them as a steady loss, which depends on its speed.
@@ -145,7 +146,9 @@ class Mismatch:
             rare = self._by_speed(speeds, shares, 0, start.speeds.typical)
             chances += [np.broadcast_to(shares, (len(few), len(shares)))]
             changes += [_of_stays(rare.decay - self.slope, np.minimum(rare.dwell, few[:, None]))]
-        unseen = unseen_events(np.hstack(chances), np.concatenate(changes, axis=-1), count)
+        dimmed, whole = np.concatenate(changes, axis=-1)
+        sizes = np.array([dimmed, whole, np.minimum(dimmed + whole**2 / 2, whole)])
+        unseen = unseen_events(np.hstack(chances), sizes, count)
         return unseen.between(few, times)
 
 

@@ -83,7 +83,8 @@ class CorrelationResult(Ensemble):
 
         Each trajectory is integrated exactly up to the last lag, so the other lags do not matter.
         It warns if the correlation has not died out by then, or if the tracer was not in
-        equilibrium. Quantum diffusion, of order hbar², is not included.
+        equilibrium, and the error then includes what that may cost. Quantum diffusion, of order
+        hbar², is not included.
         """
         sums, last = self._sums, int(self.times.argmax())
         integral, spread = sums.mean(sums.values[:, 1:2], sums.values[:, 2:3])
@@ -103,17 +104,21 @@ class CorrelationResult(Ensemble):
             moved = detours.unseen(lag, sums.count, lambda d: d.displacement[2:], forgets=False)
             floor, rarest = (float(part[0, 0]) * math.sqrt(course.square) / 3 for part in moved)
             error, is_rare = max(error, floor), doubt.rests_on_few(floor, rarest, max(error, floor))
+        left = math.inf if left > 1e100 else left
+        bias = left if left >= error / 2 else 0
         if abs(at_start - thermal) > 5 * square_err[0] + 1e-3 * thermal:
+            bias += abs(value) * abs(math.log(max(at_start, TINY) / thermal))
             warn(
                 f"a diffusion constant needs equilibrium, but <U²> at the start is {at_start:.3g}, "
                 f"not {thermal:.3g}: leave out initial, or start later"
             )
         elif drift * abs(value) > error:
+            bias += drift * abs(value)
             warn(
                 "a diffusion constant needs equilibrium, but the populations still change by about "
                 f"{drift:.1%} after the start: pass Boltzmann's as level, or start later"
             )
-        elif left >= error / 2:
+        elif bias:
             warn(
                 f"the correlation has not died out at the last lag, {self.times[last]:g}, so the "
                 f"diffusion constant may be too small by {left:.1e}: use a longer lag"
@@ -124,7 +129,7 @@ class CorrelationResult(Ensemble):
                 "the diffusion constant, or would if there were more. Its error bar is a forecast "
                 "from the model: use more trajectories, or theory.diffusion"
             )
-        return value, error
+        return value, math.hypot(error, bias)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:

@@ -22,8 +22,9 @@ class Decay:
         self.used = np.logical_and.accumulate(sizes[self._first] >= floor) & (times > 0)
         if not self.used.any():
             raise ValueError(f"no positive time has a {name} above floor = {floor:g} to fit")
-        if causes := doubts_at(result, name, int(np.flatnonzero(self.used)[-1])):
-            warn(f"the fit down to floor = {floor:g} rests on a value that is in doubt. {causes}")
+        self.doubts = doubts_at(result, name, int(np.flatnonzero(self.used)[-1]))
+        if self.doubts:
+            warn(f"the fit down to floor = {floor:g} rests on a value in doubt. {self.doubts}")
         self.times = times[self.used]
         #: The rate is these times the logarithms.
         self.weights = -self.times / (self.times @ self.times)

@@ -20,6 +20,7 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
+from .._running.events import Unseen
 from .._running.options import Options, key_of
 from .._running.result import Ensemble
 from .._running.sums import Sums
@@ -86,10 +87,28 @@ class RamseyResult(Ensemble):
         sampled = self._estimate(setup_of(self), self._sums)["signal"][1]
         unseen = decay.unseen(contrast, self.signal_err, sampled)
         (rate, shift), errors = self._sums.jackknife(sums, slopes)
+        floors, rarest = (-decay.weights @ part for part in self._rare_events(probe, times))
         core = probe.mismatch(self.times.max()).core_bias
-        known = [max(unseen, abs(core.real)), max(unseen, abs(core.imag)) if is_sure else np.inf]
-        rate_err, shift_err = np.maximum(errors, known).tolist()
+        known = [abs(core.real), abs(core.imag) if is_sure else np.inf]
+        errors = np.max([errors, floors, known, [unseen] * 2], axis=0)
+        if doubt.rests_on_few(floors, rarest, errors).any() and not decay.doubts:
+            warn(
+                f"the fit rests on a handful of the {self.n_trajectories:,} trajectories, which "
+                "collide in a way that tells the two levels apart, or would if there were more. "
+                "Its error bars are a forecast from the model. Use more trajectories"
+            )
+        rate_err, shift_err = errors.tolist()
         return (float(rate) + 0.0, rate_err), (float(shift) + 0.0, shift_err)
+
+    def _rare_events(self, probe: Probe, times: Real) -> Unseen:
+        """What they do to the logarithm of the contrast, and to the phase, shaped (T, 2).
+
+        The noise of one may hide those of the other in the error of the complex signal.
+        """
+        count, lever = self.n_trajectories, 0.5 if self.echo else 1
+        kicks = [probe.rare_kicks(times, count, lever, order) for order in (2, 1)]
+        mismatch = probe.mismatch(self.times.max()).unseen(times, count, start=probe.start)
+        return mismatch.of(slice(2, 0, -1)).plus(Unseen(*np.transpose(kicks, (1, 2, 0))))
 
     def _phases(self, probe: Probe, times: Real, signal: Complex) -> tuple[Real, bool]:
         """The phases with their whole turns, and whether those could be counted.
