@@ -96,7 +96,9 @@ def _packets(s):
     positions = np.linspace(-s.thermal, s.modest[2] + s.thermal, 5) * s.times[-1]
     width = np.ptp(positions) / 100
     packet = qlbe.WavePackets((0, 0, 0), width, s.modest)
-    return qlbe.simulate_wave_packets(s.quantum, packet, s.times, positions, [width], **OPTIONS)
+    # Rare hard kicks carry a Yukawa variance, and a smaller sample is rightly told so.
+    options = OPTIONS | {"n_trajectories": 10_000} if "yukawa" in s.kind else OPTIONS
+    return qlbe.simulate_wave_packets(s.quantum, packet, s.times, positions, [width], **options)
 
 
 def _line(s):

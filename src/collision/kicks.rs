@@ -32,7 +32,7 @@ pub struct Fineness {
     /// For K, or for the relative speed.
     pub sizes: usize,
     pub directions: usize,
-    /// For the angle of scattering, where an amplitude depends on it.
+    /// For the angle of scattering, or for the velocity with which a surface emits.
     pub deflections: usize,
     /// Set for a few per cent of accuracy in the rate of kicks of every size. Otherwise only their
     /// effect on a smooth function is right, to many digits, and small kicks may be lumped.

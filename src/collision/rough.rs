@@ -69,12 +69,13 @@ impl Rates for Rough {
         const REACH: f64 = 5.5;
         let (speed, mut kicks) = (speed.max(1e-100), vec![]);
         let (rayleigh, spread) = (
-            Gauss::for_density(5, 12.0, |c| 2.0 * c * exp(-c * c)),
+            Gauss::for_density(3 + 2 * fine.deflections, 12.0, |c| 2.0 * c * exp(-c * c)),
             libm::hypot(1.0, self.emission),
         );
         // x is the cosine between U and the normal.
         let cosines = edges(-1.0, 1.0, [-REACH, -2.0, 0.0, 2.0, REACH].map(|along| along / speed));
-        let (in_closing, turns) = (gauss::rule(if fine.is_survey { 4 } else { ORDER }), turns(3));
+        let (in_closing, turns) =
+            (gauss::rule(if fine.is_survey { 4 } else { ORDER }), turns(2 + fine.deflections));
         for (x, by_normal) in gauss::rule(5).on(&divided(&cosines, fine.directions)) {
             let [low, middle, high] = [-REACH, 0.0, REACH].map(|gas| (gas - speed * x).max(0.0));
             let (ends, sine) = (edges(low, high, [middle.max(high / 2.5)]), (1.0 - x * x).sqrt());

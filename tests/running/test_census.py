@@ -14,7 +14,7 @@ SIZES |= {
     "transport with levels": (16, 5),
     "harmonic with levels": (30, 5),
     "paul with levels": (14, 4),
-    "rare speeds": (10, 8),
+    "rare speeds": (20, 8),
     "rare transitions": (24, 8),
     "fit": (14, 5),
 }

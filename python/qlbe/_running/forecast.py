@@ -61,7 +61,7 @@ class RareKicks:
     def projected(self, alignment: Real | float) -> Real:
         """The mean square of n·e, for a unit vector e with this squared cosine to ⟨U⟩ at first."""
         now = alignment + self.spread * (1 / 3 - alignment)
-        return np.asarray((1 - now) / 2 + self.cosine_squared * ((3 * now - 1) / 2))
+        return np.asarray((1 - now) / 2 + self.cosine_squared * ((3 * now - 1) / 2)).clip(0)
 
     def unseen(self, changes: Real) -> Unseen:
         """For what each kick changes, shaped (estimate, rung, shell, direction): (T, estimate)."""
