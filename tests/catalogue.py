@@ -28,9 +28,10 @@ def ideal_structure(q, energy):
 
 
 @functools.cache
-def ideal_table():
-    q = np.concatenate([np.geomspace(1e-3, 0.5, 80)[:-1], np.linspace(0.5, 12, 230)])
-    energy = np.concatenate([[0], np.geomspace(1e-4, 1, 100)[:-1], np.linspace(1, 15, 250) ** 2])
+def ideal_table(finer=1):
+    q = np.concatenate([np.geomspace(1e-3, 0.5, 80 * finer)[:-1], np.linspace(0.5, 12, 230)])
+    small = np.geomspace(1e-4, 1, 100 * finer)[:-1]
+    energy = np.concatenate([[0], small, np.linspace(1, 15, 250) ** 2])
     return qlbe.TabulatedGas(q, energy, ideal_structure(q[:, None], energy))
 
 

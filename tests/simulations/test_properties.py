@@ -249,7 +249,8 @@ def test_wave_packets(model, parts, spread, weights, times, options):
 def test_rates(model, speed, separation):
     check(lambda: model.total_rate(speed))
     check(lambda: model.jump_density([0, 1e-3, 1, 1e6], 0.3, speed))
-    check(lambda: theory.decoherence_rate(model, speed))
+    if not isinstance(model.scattering, qlbe.RoughSphere):  # it has no amplitude
+        check(lambda: theory.decoherence_rate(model, speed))
     check(lambda: theory.position_decoherence_rate(model, separation))
     check(lambda: theory.mean_square(model, speed, [0, 1e300]))
 
