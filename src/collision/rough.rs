@@ -48,6 +48,25 @@ impl Rough {
     }
 }
 
+/// Speeds beyond this many most probable ones are rarer than 10⁻¹².
+const REACH: f64 = 5.5;
+
+/// The density of a speed of emission, along the normal or across it.
+fn rayleigh(speed: f64) -> f64 {
+    2.0 * speed * exp(-speed * speed)
+}
+
+/// A rule for the speed across the normal. A light sphere's fate changes quickly below the gas's
+/// speed, which is then far below the `spread`, so that range has a panel of its own.
+fn slidings(spread: f64, order: usize) -> Vec<(f64, f64)> {
+    let slow = (3.0 / spread).min(1.0);
+    let panel = |[low, high]: [f64; 2]| {
+        let rule = Gauss::for_density(order, high - low, |c| rayleigh(low + c));
+        rule.0.into_iter().map(move |(c, chance)| (spread * (low + c), chance))
+    };
+    [[0.0, slow], [slow, 12.0]].into_iter().flat_map(panel).collect()
+}
+
 impl Rates for Rough {
     fn factors(&self) -> Factors {
         Factors::One
@@ -66,40 +85,39 @@ impl Rates for Rough {
     }
 
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
-        const REACH: f64 = 5.5;
-        let (speed, mut kicks) = (speed.max(1e-100), vec![]);
-        let (rayleigh, spread) = (
-            Gauss::for_density(3 + 2 * fine.deflections, 12.0, |c| 2.0 * c * exp(-c * c)),
-            libm::hypot(1.0, self.emission),
-        );
+        let (speed, emission, mut kicks) = (speed.max(1e-100), self.emission, vec![]);
+        let (spread, turns) = (libm::hypot(1.0, emission), turns(2 + fine.deflections));
+        let slidings = slidings(spread, 2 + 2 * fine.deflections);
+        let rule = gauss::rule(if fine.is_survey { 4 } else { ORDER });
         // x is the cosine between U and the normal.
         let cosines = edges(-1.0, 1.0, [-REACH, -2.0, 0.0, 2.0, REACH].map(|along| along / speed));
-        let (in_closing, turns) =
-            (gauss::rule(if fine.is_survey { 4 } else { ORDER }), turns(2 + fine.deflections));
         for (x, by_normal) in gauss::rule(5).on(&divided(&cosines, fine.directions)) {
             let [low, middle, high] = [-REACH, 0.0, REACH].map(|gas| (gas - speed * x).max(0.0));
-            let (ends, sine) = (edges(low, high, [middle.max(high / 2.5)]), (1.0 - x * x).sqrt());
-            for (closing, weight) in in_closing.on(&divided(&ends, fine.sizes)) {
-                let flux = FRAC_2_SQRT_PI * closing * exp(-(closing + speed * x).powi(2));
-                let rate = flux * by_normal * weight;
-                kicks.push(Kick::elastic(
-                    (1.0 - self.accommodation) * rate,
-                    2.0 * closing,
-                    x,
-                    speed,
-                ));
-                for &(leaving, by_leaving) in &rayleigh.0 {
-                    let normal = closing + self.emission * leaving;
-                    for &(sliding, by_sliding) in &rayleigh.0 {
-                        let rate = self.accommodation * rate * by_leaving * by_sliding
-                            / turns.len() as f64;
-                        kicks.extend(turns.iter().map(|turn| {
-                            let towards = spread * sliding * turn - speed * sine;
-                            let aside = (spread * sliding).powi(2) * (1.0 - turn * turn);
-                            let square = normal * normal + towards * towards + aside;
-                            Kick { rate, square, along: normal * x + towards * sine, gas: 1.0 }
-                        }));
-                    }
+            let (middle, sine) = (middle.max(high / 2.5), (1.0 - x * x).sqrt());
+            let flux = |c: f64| by_normal * FRAC_2_SQRT_PI * c * exp(-(c + speed * x).powi(2));
+            for (closing, weight) in rule.on(&divided(&edges(low, high, [middle]), fine.sizes)) {
+                let rate = (1.0 - self.accommodation) * flux(closing) * weight;
+                kicks.push(Kick::elastic(rate, 2.0 * closing, x, speed));
+            }
+            if high == 0.0 {
+                continue;
+            }
+            // Along the normal, the kick of an emission is the sum of two speeds.
+            let inner = [middle, middle + 2.5, middle + 2.5 + 1.5 * emission];
+            let ends = edges(low, middle + REACH * spread, inner);
+            for (normal, weight) in rule.on(&divided(&ends, fine.sizes)) {
+                let range = [high, low].map(|end| ((normal - end) / emission).clamp(0.0, REACH));
+                let leavings = gauss::rule(ORDER).on(&divided(&range, 4)).into_iter();
+                let both = |(c, by_c): (f64, f64)| by_c * rayleigh(c) * flux(normal - emission * c);
+                let rate = self.accommodation * weight * leavings.map(both).sum::<f64>();
+                for &(sliding, chance) in &slidings {
+                    let rate = rate * chance / turns.len() as f64;
+                    kicks.extend(turns.iter().map(|turn| {
+                        let towards = sliding * turn - speed * sine;
+                        let aside = sliding * sliding * (1.0 - turn * turn);
+                        let square = normal * normal + towards * towards + aside;
+                        Kick { rate, square, along: normal * x + towards * sine, gas: 1.0 }
+                    }));
                 }
             }
         }

@@ -107,6 +107,7 @@ def test_the_fixed_point():
     assert_agrees(*shift, -17.31, max_error=0.05, truth_error=4e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reduced", OMEGA)
 def test_near_the_classical_limit_the_friction_is_that_of_the_collision_integral(reduced):
     size = 25 if reduced < 1 else 40 if reduced < 5 else 120
@@ -172,6 +173,7 @@ def rubidium_in_argon():
     return lab().lennard_jones(45 / u.cm, 4.9 * u.AA)
 
 
+@pytest.mark.slow
 def test_a_heavy_gas_s_total_rate_is_near_that_of_its_tail():
     model = rubidium_in_argon()
     tail = lab().van_der_waals(4 * 45 * 1.98645e-23 * 4.9e-10**6)
@@ -196,6 +198,7 @@ def test_kicks_follow_the_squared_amplitude():
     assert stats.chisquare(counts, chances / chances.sum() * counts.sum()).pvalue > 1e-6
 
 
+@pytest.mark.slow
 def test_a_real_potential_thermalises_as_the_solver_says():
     model = rubidium_in_argon()
     times = np.array([0.3, 12]) / theory.relaxation_rate(model, reduced_mass=True)

@@ -171,6 +171,7 @@ def test_a_heavy_tracer_leaves_its_ground_state_at_the_friction_rate_times_its_t
     assert_field_agrees(result, "phonons", exact, max_error=0.01 * exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x", [0.1, 0.5, 1.5])
 def test_loss_from_a_shallow_trap_follows_booths_law(x):
     """Rubidium in argon at 294 K. Early on, so that no atom is lost by two soft kicks."""
@@ -240,6 +241,7 @@ def test_below_it_a_tail_without_a_variance_warns_and_a_mild_one_does_not():
     assert_field_agrees(result, "momentum_square", _mean_square(0.3, [60]), max_error=0.01)
 
 
+@pytest.mark.slow
 def test_the_tail_has_the_exponent_of_the_multiplicative_process():
     """At equal masses and high energy, ⟨E⟩ only just converges, so the tail falls nearly as 1/E."""
     bins = np.geomspace(100, 1e4, 3)

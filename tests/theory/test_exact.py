@@ -42,8 +42,6 @@ def test_every_model_agrees_with_the_monte_carlo(kind, ratio):
     with warnings.catch_warnings():
         if kind == "gaussian in a table":  # the kinks of a table may cost a digit, and it says so
             warnings.filterwarnings("ignore", r"the finest grid gives (\w+ to \de-05,? )+only")
-        if (kind, ratio) == ("rough sphere", 100):  # so light a sphere is a stated limit
-            warnings.filterwarnings("ignore", r"the finest grid gives (\w+ to \de-0[45],? )+only")
         exact = theory.relaxation(model, (0, 2, 0), times)
     assert_agrees_with_monte_carlo(model, (0, 2, 0), times, exact)
 
@@ -154,6 +152,7 @@ def test_a_run_that_cannot_end_points_to_the_solver():
             qlbe.simulate_relaxation(qlbe.Model(1e-9), (1e-4, 0, 0), **options)
 
 
+@pytest.mark.slow
 def test_an_unstable_grid_gives_no_number_in_silence():
     narrow = qlbe.TabulatedCrossSection([0, 0.0035, 0.0105], [1, 0.5, 0])
     with pytest.raises((ValueError, qlbe.AccuracyWarning), match="grid"):

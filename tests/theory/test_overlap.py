@@ -25,6 +25,7 @@ def test_a_slow_tracer_resolves_the_resonance_of_an_s_wave(size):
     np.testing.assert_allclose(rate, curvature * np.array([0, 1e-18, 1e-10]), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scattering", "speed"),
     [(qlbe.HardSphere(100), 20), (qlbe.Potential(_well), 0.005), (qlbe.Potential(_well), 2)],

@@ -49,6 +49,7 @@ def test_hard_spheres_follow_the_linear_noise_about_the_mean_path():
     np.testing.assert_allclose(exact.kappa2 / 1e-9, along + 2 * across, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_with_levels_the_sum_is_the_difference_where_that_keeps_its_digits(monkeypatch):
     models = [qlbe.Model(0.05), qlbe.Model(0.05, qlbe.GaussianCrossSection(0.3))]
     levels = qlbe.Levels([*models, models[0]], (0, 1, 2), [qlbe.Transition(1, 0, 0.3)])

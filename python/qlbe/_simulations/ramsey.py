@@ -90,7 +90,7 @@ class RamseyResult(Ensemble):
         floors, rarest = (-decay.weights @ part for part in self._rare_events(probe, times))
         core = probe.mismatch(self.times.max()).core_bias
         known = [abs(core.real), abs(core.imag) if is_sure else np.inf]
-        errors = np.max([errors, floors, known, [unseen] * 2], axis=0)
+        errors = np.maximum(np.maximum(errors, floors), np.maximum(known, unseen))
         if doubt.rests_on_few(floors, rarest, errors).any() and not decay.doubts:
             warn(
                 f"the fit rests on a handful of the {self.n_trajectories:,} trajectories, which "

@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 _TOLERANCE = 1e-5
-# Points of quadrature for one answer, which are some twenty seconds; and nodes of one grid.
-_MOST_WORK, _MOST_NODES = 2e8, 700
+# Points of quadrature for one answer, which are some ten seconds; and nodes of one grid.
+_MOST_WORK, _MOST_NODES = 1e8, 700
 # Levels that transitions join share one matrix, of at most so many rows.
 _MOST_LEVELS, _MOST_ROWS = 16, 2000
 # A difference below this share of its terms has lost too many digits.
