@@ -93,8 +93,8 @@ def two_packets(name: str) -> Outcome:
 
 
 @cache
-def _levels() -> qlbe.Levels:
-    models = [qlbe.Model(0.3, qlbe.SWave(size), hbar=0.3) for size in (1, 0.5)]
+def _levels(hbar: float | None = 0.3) -> qlbe.Levels:
+    models = [qlbe.Model(0.3, qlbe.SWave(size), hbar=hbar) for size in (1, 0.5)]
     return qlbe.Levels(models, (0, 1), [qlbe.Transition(1, 0, 0.2)])
 
 
@@ -107,7 +107,7 @@ def forced(name: str) -> Outcome:
 
 
 def trapped(name: str) -> Outcome:
-    model, state = _levels() if name == "two levels" else _model(name), qlbe.TrapState(0, 1)
+    model, state = _levels(None) if name == "two levels" else qlbe.Model(0.3), qlbe.TrapState(0, 1)
     result = qlbe.simulate_trap(model, qlbe.Trap(3), state, np.linspace(0, 30, 51), **OPTIONS)
     return Outcome(result.n_collisions)
 
