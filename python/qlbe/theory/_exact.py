@@ -31,7 +31,7 @@ _MOST_WORK, _MOST_NODES = 1e8, 700
 # Levels that transitions join share one matrix, of at most so many rows.
 _MOST_LEVELS, _MOST_ROWS = 16, 2000
 # A difference below this share of its terms has lost too many digits.
-_CANCELS = 0.01
+_CANCELS = 0.1
 # Of the total rate. The core's own has an error of up to a tenth of this.
 _MOST_MISSED = 3e-4
 
