@@ -98,8 +98,8 @@ def _levels(hbar: float | None = 0.3) -> qlbe.Levels:
     return qlbe.Levels(models, (0, 1), [qlbe.Transition(1, 0, 0.2)])
 
 
-def forced(name: str) -> Outcome:
-    model = _levels() if name == "two levels" else _model(name)
+def forced() -> Outcome:
+    model = _model("constant")
     result = qlbe.simulate_relaxation(
         model, (1, 0, 0), np.linspace(0, 30, 51), force=(0, 0, 0.1), **OPTIONS
     )
@@ -146,9 +146,10 @@ WORKLOADS: dict[tuple[str, str], Callable[[], Outcome]] = {
     **{("two-packet density", name): partial(two_packets, name) for name in COMMON[:2]},
     **{
         (kind, name): partial(run, name)
-        for kind, run in (("force", forced), ("trap", trapped), ("small calls", small_calls))
+        for kind, run in (("trap", trapped), ("small calls", small_calls))
         for name in ("constant", "two levels")
     },
+    ("force", "constant"): forced,
     ("transport", "constant"): transport,
     ("Ramsey", "two levels"): ramsey,
     **{("standing", f"m/M = {each[0]}"): partial(standing, *each) for each in STANDING},

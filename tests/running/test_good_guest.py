@@ -52,14 +52,18 @@ CTRL_C = """
         "qlbe.simulate_trap(model, qlbe.Trap(1), qlbe.TrapState(), 1e10, n_trajectories=1)",
         # These spend seconds on their tables.
         "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.HardSphere(100)), (90, 0, 0), 1e3)",
-        "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.Potential("
-        "lambda x: 8 * ((90 / x)**12 - (90 / x)**6))), (1, 0, 0), 1e3)",
-        "qlbe.simulate_relaxation(qlbe.Model(1, qlbe.PartialWaves(np.arange(900) / 50, "
-        "np.outer(np.arange(900) / 50, np.linspace(-3, 0, 900)))), (1, 0, 0), 1e3)",
+        "deep = qlbe.Model(1, qlbe.Potential("
+        "lambda x: 8 * ((90 / x)**12 - (90 / x)**6))); "
+        "qlbe.simulate_relaxation(deep, (1, 0, 0), 1e3)",
+        "many = qlbe.Model(1, qlbe.PartialWaves(np.arange(900) / 50, "
+        "np.outer(np.arange(900) / 50, np.linspace(-3, 0, 900)))); "
+        "qlbe.simulate_relaxation(many, (1, 0, 0), 1e3)",
     ],
 )
 def test_ctrl_c_stops_one_long_trajectory(call):
-    script = PRELUDE + CTRL_C.format(call=call, delay=0.4) + "        print(partial)"
+    # A model is built before the clock starts, or a slow machine would press the key too soon.
+    build, _, call = call.rpartition("; ")
+    script = f"{PRELUDE}        {build}{CTRL_C.format(call=call, delay=0.4)}        print(partial)"
     assert run_python(script) == "None\n"
 
 
