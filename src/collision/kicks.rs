@@ -7,6 +7,9 @@ use crate::table::gauss::{self, divided, edges};
 use crate::table::legendre::ORDER;
 use std::f64::consts::{FRAC_2_SQRT_PI, PI};
 
+/// Speeds beyond this many most probable ones are rarer than 10⁻¹².
+pub const REACH: f64 = 5.5;
+
 /// The kicks that one point of a quadrature stands for.
 #[derive(Clone, Copy)]
 pub struct Kick {

@@ -9,7 +9,7 @@
 //! The surface has no amplitude of its own. A jump's is the root of that density of n, c and K.
 
 use super::constant::Constant;
-use super::kicks::{Fineness, Kick, turns};
+use super::kicks::{Fineness, Kick, REACH, turns};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates};
 use super::{maxwell_exponent, maxwell_gain};
 use crate::Stop;
@@ -47,9 +47,6 @@ impl Rough {
         (0..5).map(|i| integrate(edge(i), edge(i + 1), density)).sum()
     }
 }
-
-/// Speeds beyond this many most probable ones are rarer than 10⁻¹².
-const REACH: f64 = 5.5;
 
 /// The density of a speed of emission, along the normal or across it.
 fn rayleigh(speed: f64) -> f64 {

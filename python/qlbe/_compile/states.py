@@ -35,6 +35,11 @@ class PairClass(NamedTuple):
     levels: tuple[int, int]
 
 
+def variance_of_square(means: Real, spreads: Real) -> float:
+    """That of the sum of the squares of independent Gaussians."""
+    return float((spreads**2 * (4 * means**2 + 2 * spreads**2)).sum())
+
+
 class Momenta:
     """Any checked `initial`, as equally likely centres with one Gaussian spread."""
 
@@ -62,8 +67,7 @@ class Momenta:
     def energy_spread(self) -> float:
         """The standard deviation of U²."""
         squares = np.einsum("ij,ij->i", self.centres, self.centres)
-        gaussian = (4 * self.mean**2 + 2 * self.spread**2) @ self.spread**2
-        return float(np.sqrt(squares.var() + gaussian))
+        return float(np.sqrt(squares.var() + variance_of_square(self.mean, self.spread)))
 
     def groups(self) -> tuple[Real, Real]:
         """Groups of doubling size from the outermost in: a momentum for each, and its share."""

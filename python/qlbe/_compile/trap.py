@@ -12,7 +12,7 @@ from .._base.checks import MAX_PHASE, MAX_SPEED, Real
 from .._describe.trap import Trap, TrapState, solutions_of
 from .friction import friction, known_speed
 from .model import CompiledModel
-from .states import Speeds
+from .states import Speeds, variance_of_square
 
 
 class CompiledTrap:
@@ -35,7 +35,7 @@ class CompiledTrap:
         self.energies: Real = (means**2 + spreads**2).sum(axis=0)
         self.potentials: Real = means[0] ** 2 + spreads[0] ** 2
         #: The standard deviation of their sum.
-        self.energy_spread = math.sqrt((spreads**2 * (4 * means**2 + 2 * spreads**2)).sum())
+        self.energy_spread = math.sqrt(variance_of_square(means, spreads))
         #: How far micromotion raises U² on each axis.
         self.gains = np.array([each.gain for each in solutions])
         gain = float(self.gains.max())

@@ -160,10 +160,11 @@ def relaxation(
     _check_table(compiled, start.top_speed - 2 * start.spread.max(), True)
     first_variance = float(start.centres.var(axis=0).sum() + start.spread @ start.spread)
     starts: dict[int, Start] = {}
-    cancelling: list[NDArray[np.bool_]] = []  # the times, as the first grid finds them
+    cancels: NDArray[np.bool_] | None = None  # at which times, as the first grid finds them
 
     def solve(generators: Generators) -> Real:
         """Columns for ⟨U⟩, ⟨U²⟩, κ₂ and the populations."""
+        nonlocal cancels
         grid = generators.grid
         on_grid = starts.setdefault(grid.count, Start(start, grid))
         means, squares = np.zeros((2, len(distinct), 3)), np.zeros((2, len(distinct), 1))
@@ -185,9 +186,9 @@ def relaxation(
         square = np.where(is_early, start.mean_square + heated, square)
         early = first_variance + heated - ((2 * start.mean + moved) * moved).sum(1, keepdims=True)
         variance = np.where(is_early, early, square - (mean**2).sum(axis=1, keepdims=True))
-        if not cancelling:
-            cancelling.append((variance < _CANCELS * np.minimum(square, np.abs(heated)))[:, 0])
-        if (where := cancelling[0] & (distinct > 0)).any():
+        if cancels is None:
+            cancels = (variance < _CANCELS * np.minimum(square, np.abs(heated)))[:, 0]
+        if (where := cancels & (distinct > 0)).any():
             variance[where, 0] = variance_of(
                 generators, on_grid, compiled.populations, distinct[where]
             )

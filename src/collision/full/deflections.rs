@@ -7,7 +7,7 @@
 
 use crate::Stop;
 use crate::collision::amplitude::{Amplitude, OCTAVES_OF_SINES, sines_for, speeds_for};
-use crate::collision::kicks::{Fineness, Kick, approaches, turns};
+use crate::collision::kicks::{Fineness, Kick, REACH, approaches, turns};
 use crate::ensemble::Watch;
 use crate::table::envelope::Interval;
 use crate::table::gauss::{self, divided, edges, polynomials};
@@ -16,8 +16,6 @@ use crate::table::store::Store;
 
 /// That of a panel in g, before it is cut.
 const WIDTH: f64 = 2.0;
-/// Faster gas particles are rarer than 10⁻¹².
-const REACH: f64 = 5.5;
 /// A survey leaves out the smallest deflections, up to this share of the collisions.
 const LEFT_OUT: f64 = 1e-3;
 
