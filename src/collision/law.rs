@@ -10,6 +10,7 @@ use crate::ensemble::Watch;
 use crate::simd::random::Streams;
 use crate::simd::{Lane, Mask, Vectors, at_width, vectorised};
 use crate::table::envelope::Interval;
+use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
 
 /// The random numbers of 64 attempts, as words or the bits of floats. They depend on no momentum,
@@ -77,6 +78,11 @@ pub trait Rates: Send + Sync {
 
     /// Γ(U), the total rate of collisions.
     fn total_rate(&self, speed: f64) -> f64;
+
+    /// A grid of speeds on which cubics reproduce Γ.
+    fn rate_grid(&self) -> Octaves {
+        SPEEDS
+    }
 
     /// Its mean over a spread of velocities, for a law whose rate may change sharply with the speed.
     fn mean_rate(&self, velocities: Velocities) -> f64 {

@@ -127,15 +127,17 @@ impl Model {
         if self.rates.get().is_some() || self.by_level.get().is_some() {
             return Ok(());
         }
+        let grids = self.channels.iter().map(|own| own.law.rate_grid());
+        let grid = grids.fold(SPEEDS, |a, b| if b.offset < a.offset { b } else { a });
         let top = self.top_speed();
         if !self.has_levels() {
             let rate = |speed| watch.check().map(|()| self.flight(0, speed)[0]);
-            _ = self.rates.set(Cubics::new(SPEEDS, top, rate)?);
+            _ = self.rates.set(Cubics::new(grid, top, rate)?);
             return Ok(());
         }
         let mut tables: Vec<_> = (0..self.levels).map(|_| None).collect();
         watch.share_out(&mut tables, 1, |level, table| {
-            table[0] = Some(Cubics::several(SPEEDS, top, |speed| {
+            table[0] = Some(Cubics::several(grid, top, |speed| {
                 let [elastic, inelastic, shift] = self.flight(level, speed);
                 watch.check().map(|()| [elastic, inelastic, shift, 0.0])
             })?);

@@ -41,7 +41,7 @@ impl Octaves {
 
 /// `K` smooth functions, as one cubic in each cell.
 pub struct Cubics<const K: usize = 1> {
-    grid: Octaves,
+    pub grid: Octaves,
     /// Coefficients in the distance from the cell's lower edge.
     pieces: Vec<[[f64; K]; 4]>,
 }

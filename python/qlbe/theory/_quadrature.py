@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from .._base.checks import Real
+from .._base.errors import warn
 from .._base.quadrature import gauss
 from .._compile.law import CompiledLaw
 
@@ -69,11 +70,32 @@ def decoherence_rate(law: CompiledLaw, speed: float) -> float:
     # A table may have a faint tail far beyond its bulk, so panels grow towards the last.
     bulk, band = (min(1, law.gas.reach(faintest) / speed) for faintest in (1e-5, 1e-19))
     edges = np.union1d(np.linspace(0, band, 17), np.geomspace(min(bulk, 4 / speed) / 8, band, 17))
-    cosines, by_cosine = gauss(edges, 6)
 
-    def integral(first: float, second: float) -> float:
-        return float(by_size @ law.gain(sizes[:, None], cosines, first, second) @ by_cosine)
+    def by_rule(edges: Real, parts: int) -> float:
+        cosines, by_cosine = gauss(edges, 6, parts)
 
-    # For a slow tracer both terms take one rule, so that its error cancels.
-    loss = integral(speed, speed) + integral(-speed, -speed) if speed < 1 else law.rate(speed)
-    return loss - 2 * integral(speed, -speed)
+        def integral(first: float, second: float) -> float:
+            rows = np.array_split(sizes[:, None], parts)
+            by_row = [law.gain(some, cosines, first, second) @ by_cosine for some in rows]
+            return float(by_size @ np.concatenate(by_row))
+
+        # For a slow tracer both terms take one rule, so that its error cancels.
+        loss = integral(speed, speed) + integral(-speed, -speed) if speed < 1 else law.rate(speed)
+        return loss - 2 * integral(speed, -speed)
+
+    if not law.gas.starts:
+        return by_rule(edges, 1)
+    # A table may have narrow peaks, and an elastic one lies at small cosines.
+    edges = np.union1d(edges, edges[1] * np.geomspace(1e-5, 1, 9))
+    rate = by_rule(edges, 1)
+    for parts in (2, 4, 8, 16):
+        last, rate = rate, by_rule(edges, parts)
+        if abs(rate - last) <= 1e-4 * abs(rate):
+            return rate
+    if abs(rate - last) > 1e-3 * abs(rate):
+        warn(
+            f"the gas's table has peaks so narrow that decoherence_rate still changes by "
+            f"{abs(rate - last) / max(abs(rate), abs(last)):.0e} on the finest grid. "
+            "simulate_coherence has no such limit"
+        )
+    return rate

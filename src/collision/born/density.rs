@@ -52,6 +52,12 @@ impl<G: Gas> Density<G> {
         self.at_each(&[size], &[along])[0]
     }
 
+    /// The same, with [`Gas::smoothed`].
+    pub fn smoothed(&self, size: f64, along: f64) -> f64 {
+        let gas = self.gas.smoothed(size * self.transfer, size / 2.0 + along);
+        FLUX * size * self.cross_section.at(&[size])[0] * gas
+    }
+
     fn ceiling(&self, chart: Chart, y: Interval, row: Interval) -> f64 {
         let corners = [(y.low, row.low), (y.low, row.high), (y.high, row.low), (y.high, row.high)];
         // The range of a linear function a K + b p.

@@ -23,6 +23,11 @@ pub trait Gas: Send + Sync {
     fn structure_factors<const N: usize>(&self, transfer: &[f64; N], before: &[f64; N])
     -> [f64; N];
 
+    /// G for a quadrature, whose few points must not take the ripple of a table for its mean.
+    fn smoothed(&self, transfer: f64, before: f64) -> f64 {
+        self.structure_factors(&[transfer], &[before])[0]
+    }
+
     fn is_maxwell(&self) -> bool {
         false
     }

@@ -23,7 +23,7 @@ use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
 use crate::table::envelope::{self, Interval, Step};
-use crate::table::octaves::Cubics;
+use crate::table::octaves::{Cubics, Octaves};
 use crate::table::quadrature::{adaptive, integrate};
 use crate::table::weights::Weights;
 use crate::vector::Vec3;
@@ -42,9 +42,24 @@ pub struct Born<G> {
     extents: Vec<[f64; 2]>,
     /// Those volumes again, then the whole, to search.
     volumes: Axis,
-    /// ∫ [ρ(K, p) + ρ(K, -p)] dK against |p|, and its integral over each row.
+    /// ∫ [ρ(K, p) + ρ(K, -p)] dK against |p|, and its integral over each cell of its grid.
     marginal: Cubics,
     integrals: Weights,
+}
+
+/// A heavy tracer feels a gas's narrow elastic peak only while |p| is tiny, so the cells near 0
+/// shrink until the first one's cubic meets the function at both its edges.
+fn grid_for(function: impl Fn(f64) -> Result<f64, Stop>) -> Result<Octaves, Stop> {
+    let mut grid = SPEEDS;
+    while grid.offset > 1e-9 {
+        let first = Cubics::new(grid, 0.0, &function)?;
+        let meets = |p| function(p).map(|value| (first.at(p) - value).abs() <= 3e-6 * value);
+        if meets(0.0)? && meets(grid.edge(1))? {
+            break;
+        }
+        grid.offset /= 2.0;
+    }
+    Ok(grid)
 }
 
 impl<G: Gas> Born<G> {
@@ -71,7 +86,7 @@ impl<G: Gas> Born<G> {
             rows.push(row);
             cuts.push(own);
         }
-        let marginal = Cubics::new(SPEEDS, TOP_SPEED, |magnitude| {
+        let exact = |magnitude| {
             watch.check()?;
             let (i, largest) = (SPEEDS.cell(magnitude), density.largest_size());
             let panels = cuts[i].iter().map(|&(chart, step)| {
@@ -81,10 +96,12 @@ impl<G: Gas> Born<G> {
             });
             let tolerance = 1e-7 * volumes[i + 1] / SPEEDS.edge(i + 1);
             Ok(adaptive(panels, tolerance, |sign, size| density.at((size, sign * magnitude))))
-        })?;
+        };
+        let grid = grid_for(exact)?;
+        let marginal = Cubics::new(grid, TOP_SPEED, exact)?;
         let integral = |(low, high)| integrate(low, high, |p| marginal.at(p));
         let (integrals, volumes) =
-            (SPEEDS.cells(TOP_SPEED).map(integral).collect(), Axis::new(volumes));
+            (grid.cells(TOP_SPEED).map(integral).collect(), Axis::new(volumes));
         let support = Support { gas_speeds, breaks, largest_size: density.largest_size() };
         Ok(Self { density, support, steps, rows, extents, volumes, marginal, integrals })
     }
@@ -108,9 +125,13 @@ impl<G: Gas> Rates for Born<G> {
 
     fn total_rate(&self, speed: f64) -> f64 {
         let speed = speed.max(1e-100);
-        let row = SPEEDS.cell(speed).min(self.rows.len() - 1);
-        let part = integrate(SPEEDS.edge(row), speed, |p| self.marginal.at(p));
-        ((self.integrals.sum_below(row) + part) / speed).max(0.0)
+        let cell = self.marginal.grid.cell(speed.min(TOP_SPEED));
+        let part = integrate(self.marginal.grid.edge(cell), speed, |p| self.marginal.at(p));
+        ((self.integrals.sum_below(cell) + part) / speed).max(0.0)
+    }
+
+    fn rate_grid(&self) -> Octaves {
+        self.marginal.grid
     }
 
     fn add_shared_exponents(&self, lanes: Mask, kicks: &Attempts, out: &mut Amplitudes) {
@@ -121,7 +142,7 @@ impl<G: Gas> Rates for Born<G> {
     }
 
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
-        Ok(self.support.kicks(speed, fine, |size, along| self.density.at((size, along))))
+        Ok(self.support.kicks(speed, fine, |size, along| self.density.smoothed(size, along)))
     }
 
     fn amplitude(&self) -> Option<&dyn Amplitude> {

@@ -35,17 +35,19 @@ impl TabulatedGas {
             let from = &self.values[row[i] * columns + column[i]..][..columns + 2];
             [from[0], from[1], from[columns], from[columns + 1]]
         });
-        let (last_transfer, last_energy) = (self.transfers.last(), self.energies.last());
         stage!(|i| {
             let ([a, b, c, d], x, y) = (corners[i], x[i], y[i]);
             let value = (a * (1.0 - y) + b * y) * (1.0 - x) + (c * (1.0 - y) + d * y) * x;
-            let factor = transfer[i] * (1.0 / FLUX) * value * exp(at_most(gained[i], 0.0));
-            if (transfer[i] > last_transfer) | (gained[i].abs() > last_energy) {
-                0.0
-            } else {
-                factor
-            }
+            self.factor(transfer[i], gained[i], value)
         })
+    }
+
+    /// G, from the `value` of Ŝ at q and |ε|.
+    #[inline(always)]
+    fn factor(&self, transfer: f64, gained: f64, value: f64) -> f64 {
+        let factor = transfer * (1.0 / FLUX) * value * exp(at_most(gained, 0.0));
+        let is_beyond = (transfer > self.transfers.last()) | (gained.abs() > self.energies.last());
+        if is_beyond { 0.0 } else { factor }
     }
 
     /// An upper bound of Ŝ for ε ≥ 0.
@@ -59,6 +61,22 @@ impl TabulatedGas {
     }
 }
 
+/// How far the chord through an interval lies above a smooth curve, less the mean of that over the
+/// interval. It is 0 at the ends of the axis, and where the two nodes bend in opposite ways.
+fn ripple(axis: &Axis, interval: usize, part: f64, value: impl Fn(usize) -> f64) -> f64 {
+    let nodes = &axis.nodes;
+    if interval == 0 || interval + 2 >= nodes.len() {
+        return 0.0;
+    }
+    let values = [0, 1, 2, 3].map(|k| value(interval + k - 1));
+    let nodes = &nodes[interval - 1..][..4];
+    let slopes = [0, 1, 2].map(|k| (values[k + 1] - values[k]) / (nodes[k + 1] - nodes[k]));
+    let [left, right] = [0, 1].map(|k| (slopes[k + 1] - slopes[k]) / (nodes[k + 2] - nodes[k]));
+    // The harmonic mean stays small beside a step.
+    let bend = if left * right > 0.0 { 2.0 * left * (right / (left + right)) } else { 0.0 };
+    bend * (nodes[2] - nodes[1]).powi(2) * (part * (1.0 - part) - 1.0 / 6.0)
+}
+
 impl Gas for TabulatedGas {
     #[inline(always)]
     fn structure_factors<const N: usize>(
@@ -67,6 +85,23 @@ impl Gas for TabulatedGas {
         before: &[f64; N],
     ) -> [f64; N] {
         self.at(transfer, before)
+    }
+
+    /// Each cell keeps its mean, so this is the gas that the sampler draws from.
+    fn smoothed(&self, transfer: f64, before: f64) -> f64 {
+        let gained = energy(transfer, before);
+        let (([row], [x]), ([column], [y])) =
+            (self.transfers.linear(&[transfer]), self.energies.linear(&[gained.abs()]));
+        let entry = |i: usize, j: usize| self.values[i * self.energies.nodes.len() + j];
+        let in_row = |i| entry(i, column) * (1.0 - y) + entry(i, column + 1) * y;
+        let in_column = |j| entry(row, j) * (1.0 - x) + entry(row + 1, j) * x;
+        let value = in_row(row) * (1.0 - x) + in_row(row + 1) * x;
+        if value == 0.0 {
+            return 0.0;
+        }
+        let excess =
+            ripple(&self.transfers, row, x, in_row) + ripple(&self.energies, column, y, in_column);
+        self.factor(transfer, gained, value - excess)
     }
 
     fn ceiling(&self, region: &Region) -> f64 {
