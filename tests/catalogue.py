@@ -29,6 +29,7 @@ def ideal_structure(q, energy):
 
 @functools.cache
 def ideal_table(finer=1):
+    """`finer` multiplies the points at small q and energy alone."""
     q = np.concatenate([np.geomspace(1e-3, 0.5, 80 * finer)[:-1], np.linspace(0.5, 12, 230)])
     small = np.geomspace(1e-4, 1, 100 * finer)[:-1]
     energy = np.concatenate([[0], small, np.linspace(1, 15, 250) ** 2])

@@ -28,9 +28,6 @@ def _parts(kind, is_light):
     if kind in _TABLES and is_light:
         # A light tracer's thermal speed is up to 10, so the catalogue's tables are too short.
         return {"scattering": _TABLES[kind](48)}
-    if kind == "gaussian in a table" and is_light:
-        # It feels only the smallest q, where the catalogue's table is too coarse for 10⁻⁵.
-        return catalogue.parts_of(kind) | {"gas": catalogue.ideal_table(finer=4)}
     if kind == "gaussian":
         return {"scattering": qlbe.GaussianCrossSection(1)}
     return {} if kind == "constant" else catalogue.parts_of(kind)

@@ -47,6 +47,57 @@ def test_limits_give_the_built_in_models(parts, a):
         assert_field_agrees(result, name, getattr(exact, name), **limits)
 
 
+@pytest.mark.slow_except("4-2")
+@pytest.mark.parametrize(("finer", "ratio"), [(4, 2), (4, 27), (1, 100)])
+def test_a_table_of_any_size_gives_its_gas_to_a_light_tracer(finer, ratio):
+    tabulated, ideal = (
+        qlbe.Model(ratio, qlbe.GaussianCrossSection(1), gas)
+        for gas in (ideal_table(finer), qlbe.MaxwellGas())
+    )
+    # The total rate would also count the tiny kicks below the start of the table.
+    ours, known = (theory.relaxation(m, (0, 0, 0), [1, 5]).mean_square for m in (tabulated, ideal))
+    np.testing.assert_allclose(ours, known, rtol=1e-5)
+
+
+@pytest.mark.slow_except("9-9")
+@pytest.mark.parametrize(("rows", "columns"), [(9, 9), (120, 10_000)])
+def test_a_table_is_refined_along_each_axis_whatever_its_shape(rows, columns):
+    q, energy = np.linspace(0, 3, rows), np.linspace(0, 4, columns)
+    gas = qlbe.TabulatedGas(q, energy, (1 + (3 * q[:, None]) ** 2) * (1 + energy**2))
+    # A heavy tracer at rest gives the gas no energy, so its rate is 2 ∫ q² S(q, 0) dq.
+    exact = 2 * (3**3 / 3 + 9 * 3**5 / 5)
+    assert qlbe.Model(1e-12, gas=gas).total_rate(0) == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.slow_except("0.0001-0.001-0.1")
+@pytest.mark.parametrize(("ratio", "width", "speed"), [(1e-4, 1e-3, 0.1), (0.01, 0.01, 1)])
+def test_a_heavy_tracer_feels_a_narrow_elastic_peak(ratio, width, speed):
+    def structure(q, energy):
+        size = np.abs(energy)
+        shape = np.exp(-(size**2) / 8 + size / 2) + np.exp(-((size / width) ** 2)) / width
+        return np.exp(-(q**2) / 4 + np.minimum(energy, 0)) * shape
+
+    def felt(k, along):
+        q = k / (1 + ratio)
+        return k * q * structure(q, q * (q - k - 2 * along))
+
+    q, energy = np.linspace(0, 12, 300), np.append(0, np.geomspace(1e-5, 20, 600))
+    model = qlbe.Model(ratio, gas=qlbe.TabulatedGas(q, energy, structure(q[:, None], energy)))
+    k, cosines = np.geomspace(1e-5, 12, 1501), np.append(0, np.geomspace(1e-7, 1, 4000))
+    ahead, behind = (felt(k[:, None], sign * speed * cosines) for sign in (1, -1))
+    total, lost = (
+        integrate.simpson(integrate.simpson(each, x=cosines), x=k)
+        for each in (ahead + behind, (np.sqrt(ahead) - np.sqrt(behind)) ** 2)
+    )
+    at_rest = 2 * integrate.simpson(felt(k, 0), x=k)
+    np.testing.assert_allclose(model.total_rate([0, speed]), [at_rest, total], rtol=1e-5)
+    assert theory.decoherence_rate(model, speed) == pytest.approx(lost, rel=1e-4)
+    # Pairs take their loss from a table of the total rate.
+    time, state = 0.01 / total, qlbe.Superposition.opposite((0, 0, speed))
+    result = qlbe.simulate_coherence(model, state, time, n_trajectories=1e6, seed=1)
+    assert_field_agrees(result, "coherence", np.exp(-lost * time), max_error=0.05 * lost * time)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1e-3, 1, 100])
 @pytest.mark.parametrize(

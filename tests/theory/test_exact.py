@@ -39,10 +39,7 @@ def assert_agrees_with_monte_carlo(model, initial, times, exact, accuracy=1e-5):
 def test_every_model_agrees_with_the_monte_carlo(kind, ratio):
     model = qlbe.Model(ratio, CLOSED[kind]) if kind in CLOSED else model_of(kind, ratio)
     times = np.array([40 if ratio < 1 else 3, 1, 0]) / model.total_rate(2)
-    with warnings.catch_warnings():
-        if kind == "gaussian in a table":  # the kinks of a table may cost a digit, and it says so
-            warnings.filterwarnings("ignore", r"the finest grid gives (\w+ to \de-05,? )+only")
-        exact = theory.relaxation(model, (0, 2, 0), times)
+    exact = theory.relaxation(model, (0, 2, 0), times)
     assert_agrees_with_monte_carlo(model, (0, 2, 0), times, exact)
 
 

@@ -12,6 +12,7 @@ from .checks import Real
 from .errors import warn
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
     from scipy.interpolate import CubicHermiteSpline
 
 _MAX_NODES = 10**6
@@ -119,13 +120,44 @@ def power_law_spline(nodes: Real, values: Real) -> Callable[[Real], Real]:
     return lambda x: np.exp(logarithm(np.arcsinh(x / scale)))
 
 
-def refine(nodes: Real, values: Real, parts: int) -> tuple[Real, Real]:
-    """Cut each interval of the first axis into `parts`, along the spline."""
-    if parts < 2:
-        return nodes, values
-    scale = values.max()  # products of slopes must stay in range
-    curve = spline(nodes, values / scale)
-    fine = np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
-    # Chords lie h²v''/12 above a curve on average. Lowering the nodes by that cancels it in rates.
-    sag = (curve(fine, 2).T * (np.diff(fine, append=2 * fine[-1] - fine[-2]) ** 2 / 12)).T
-    return fine, scale * np.maximum(curve(fine) - sag, 0)
+def parts_by_bend(nodes: Real, values: Real, sizes: Real, total: int) -> NDArray[np.intp]:
+    """Into how many parts to cut each interval of the first axis, so that all chords miss alike.
+
+    A miss counts beside the `sizes` of the values. There are about `total` parts in all, and 1 to
+    32 in each interval.
+    """
+    steps = np.diff(nodes)
+    if len(nodes) < 3:
+        return np.ones(1, np.intp)
+    bends = np.abs(np.diff(np.diff(values, axis=0) / steps[:, None], axis=0))
+    bends /= np.broadcast_to(sizes, values.shape)[1:-1]
+    worst = np.pad(bends.max(axis=1) / (steps[1:] + steps[:-1]), 1, "edge")
+    need = steps * np.sqrt(np.maximum(worst[1:], worst[:-1]))
+    # From the finest cut down, until one fits.
+    factors = np.geomspace(1e4, 1.1, 200) / (need.max() or 1)
+    trials = (np.ceil(need * factor).clip(1, 32) for factor in factors)
+    return next((each for each in trials if each.sum() <= total), steps * 0 + 1).astype(np.intp)
+
+
+def refine(
+    nodes: Real, values: Real, parts: int | NDArray[np.intp], halvings: int = 0
+) -> tuple[Real, Real]:
+    """Cut each interval of the first axis into `parts`, along the spline.
+
+    The very first part is then halved so many times.
+    """
+    places = np.append(0, np.cumsum(np.broadcast_to(np.maximum(parts, 1), len(nodes) - 1)))
+    fine = np.interp(
+        np.union1d(np.arange(places[-1] + 1), 0.5 ** np.arange(halvings + 1)), places, nodes
+    )
+    steps, scale = np.diff(fine)[:, None], values.max()  # products of slopes must stay in range
+    columns, refined = values.reshape(len(nodes), -1), []
+    # A spline takes many times the memory of its table, so a large one goes in strips.
+    for strip in np.array_split(columns, min(1 + columns.size // 500_000, columns.shape[1]), 1):
+        curve = spline(nodes, strip / scale)
+        # A chord has the area h³v''/12 too much. Lowering its two nodes cancels that in rates.
+        excess = curve(fine[:-1] + steps[:, 0] / 2, 2) * (steps**3 / 12)
+        excess, widths = (np.pad(each, ((1, 1), (0, 0))) for each in (excess, steps))
+        sag = (excess[1:] + excess[:-1]) / (widths[1:] + widths[:-1])
+        refined.append(scale * np.maximum(curve(fine) - sag, 0))
+    return fine, np.hstack(refined).reshape(-1, *values.shape[1:])

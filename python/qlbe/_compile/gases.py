@@ -12,6 +12,9 @@ from .._base import tables
 from .._base.checks import Real
 from .._describe.gas import Gas, QuantumGas, TabulatedGas, degeneracy_of
 
+# A tabulated gas is refined up to this size.
+_ENTRIES = 1_200_000
+
 
 class CompiledGas(abc.ABC):
     #: The name and first node of each axis below which a table keeps its first value.
@@ -54,8 +57,14 @@ class _Tabulated(CompiledGas):
 
     def for_core(self) -> tuple[Real, Real, Real]:
         gas = self._gas
-        parts = min(int(math.sqrt(1.2e6 / gas.values.size)), 32)
-        energy, values = tables.refine(gas.energy, gas.values.T, parts)
+        # A light tracer feels only the small q, so each row counts beside its own peak.
+        peaks = gas.values.max(axis=1, keepdims=True)
+        peaks = np.maximum(peaks, 1e-6 * peaks.max())
+        most = min(math.isqrt(_ENTRIES), _ENTRIES // len(gas.q))
+        parts = tables.parts_by_bend(gas.energy, gas.values.T, peaks.T, most)
+        # A heavy tracer feels the value at the energy 0 itself, and not a mean over the first part.
+        energy, values = tables.refine(gas.energy, gas.values.T, parts, 6 * (gas.energy[0] == 0))
+        parts = tables.parts_by_bend(gas.q, gas.values, peaks, _ENTRIES // len(energy))
         q, values = tables.refine(gas.q, values.T, parts)
         return q, energy, np.ascontiguousarray(values)
 
