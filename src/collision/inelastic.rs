@@ -49,6 +49,16 @@ impl Transition {
         Interval { low: self.in_upper_level(low), high: self.in_upper_level(high) }
     }
 
+    /// The edges of `even` panels in gᵤ, and of up to `more` that follow the table's own nodes,
+    /// which crowd round its narrow peaks.
+    fn panels(&self, Interval { low, high }: Interval, even: usize, more: usize) -> Vec<f64> {
+        let nodes = self.downward.nodes();
+        let [first, end] = [low.max(0.05), high].map(|g| nodes.partition_point(|&node| node < g));
+        let inside = &nodes[first.min(end)..end];
+        let own = inside.iter().step_by(inside.len().div_ceil(more).max(1));
+        edges(low, high, divided(&[low, high], even).into_iter().chain(own.copied()))
+    }
+
     /// g at this gᵤ, and the flux for each unit of gᵤ.
     fn at_upper(&self, upper: f64) -> (f64, f64) {
         let relative = (upper * upper + self.cost.max(0.0)).sqrt().max(1e-30);
@@ -122,10 +132,7 @@ impl Rates for Inelastic {
             let (relative, flux) = self.transition.at_upper(upper);
             velocities.density(relative) * flux
         };
-        // A table may have narrow peaks, however wide the window is.
-        let is_table = self.transition.downward.nodes().len() > 2;
-        let count = if is_table { (16.0 * velocities.width()).min(4096.0) } else { 16.0 };
-        let ends = divided(&[window.low, window.high], count as usize);
+        let ends = self.transition.panels(window, 16, 48);
         let panels = || ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
         adaptive(panels(), 1e-8 * adaptive(panels(), f64::INFINITY, integrand), integrand)
     }
@@ -135,7 +142,8 @@ impl Rates for Inelastic {
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
         let (rule, recoil) = (gauss::rule(if fine.is_survey { 4 } else { ORDER }), self.recoil);
         let Interval { low, high } = self.transition.window(Velocities::sharp(speed));
-        let ends = edges(low, high, divided(&[low, high], 6).into_iter().chain([0.02, 0.3]));
+        let inner = self.transition.panels(Interval { low, high }, 6, 12);
+        let ends = edges(low, high, inner.into_iter().chain([0.02, 0.3]));
         let (leaving, mut kicks) = (rule.on(&divided(&[-1.0, 1.0], fine.directions)), vec![]);
         for (upper, by_speed) in rule.on(&divided(&ends, fine.sizes)) {
             let (g, flux) = self.transition.at_upper(upper);

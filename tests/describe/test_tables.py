@@ -189,3 +189,21 @@ def test_a_gas_that_its_own_numbers_contradict_warns():
         )
     with pytest.warns(qlbe.AccuracyWarning, match="choose the fugacity that fits the density"):
         qlbe.Lab(**cold, density=0.3 / wavelength**3).model(1e-15, gas=gas)
+
+
+@pytest.mark.parametrize("centre", [0.513, 1.37])
+def test_a_narrow_resonance_of_a_function_is_not_lost_between_the_nodes(centre):
+    def peak(g):
+        return 100 * np.exp(-(((g - centre) / 0.001) ** 2))
+
+    def mean(power):
+        weighted = integrate.quad(
+            lambda g: peak(g) * g**power * np.exp(-g * g), centre - 0.01, centre + 0.01
+        )
+        return 4 / np.sqrt(np.pi) * weighted[0]
+
+    plain = qlbe.Model(1)
+    levels = qlbe.Levels([plain, plain], [0, 1], [qlbe.Transition(1, 0, lambda g: 1 + peak(g))])
+    own = qlbe.Model(1, qlbe.Amplitude(lambda g, theta: np.sqrt(1 + peak(g))))
+    found = np.array([levels.total_rate(0, level=1), own.total_rate(0)]) - plain.total_rate(0)
+    np.testing.assert_allclose(found, [1 + mean(2), mean(3)], rtol=2e-5)

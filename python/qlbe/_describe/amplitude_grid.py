@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,27 +16,39 @@ _MAX_ENTRIES = 1_000_000
 _MAX_HALVINGS = 16
 # Slower collisions than this are rarer than 10⁻¹².
 _SLOWEST = 1e-6
+# A resonance can hide between the midpoints, so speeds are probed in these relative steps too.
+_PROBE_STEP, _SLOWEST_PROBE = 1e-3, 0.01
 _SINES = np.concatenate([[0], np.geomspace(2**-24, 2**-6, 37), np.arange(1, 33) / 32])
 
 
-def cubic_miss(nodes: Real, values: Any, at_midpoints: Any) -> tuple[Real, Real]:
-    """How far the core's cubic along the first axis misses each midpoint, and the size there."""
-    first = np.clip(np.arange(len(nodes) - 1) - 1, 0, len(nodes) - 4)
-    midpoints = (nodes[1:] + nodes[:-1]) / 2
-    miss, size = at_midpoints.copy(), np.abs(at_midpoints)
+def cubic_miss(nodes: Real, values: Any, points: Real, truth: Any) -> tuple[Real, Real]:
+    """How far the core's cubic along the first axis misses each point, and the size there."""
+    first = np.clip(nodes.searchsorted(points) - 2, 0, len(nodes) - 4)
+    miss, size = truth.copy(), np.abs(truth)
     for i in range(4):
         others = [nodes[first + j] for j in range(4) if j != i]
-        weight = np.prod([(midpoints - x) / (nodes[first + i] - x) for x in others], axis=0)
+        weight = np.prod([(points - x) / (nodes[first + i] - x) for x in others], axis=0)
         miss -= weight[:, None] * values[first + i]
         size = np.maximum(size, np.abs(values[first + i]))
     return np.abs(miss), size
 
 
-def _miss(nodes: Real, values: Complex, at_midpoints: Complex) -> Real:
-    miss, size = cubic_miss(nodes, values, at_midpoints)
+def _miss(nodes: Real, values: Complex, points: Real, truth: Complex) -> Real:
+    miss, size = cubic_miss(nodes, values, points, truth)
     # Neither a zero of f nor its rounding noise needs relative accuracy.
     floor = 1e-3 * np.median(size) + 1e-300
     return np.asarray(miss / (size + floor))
+
+
+def _hidden_peaks(amplitude: Callable[[Real, Real], Complex], speeds: Real, sines: Real) -> Real:
+    """For each interval of the speeds, the probe that its cubic misses most, if it misses one."""
+    low, high = max(speeds[0], _SLOWEST_PROBE), speeds[-1]
+    probes: Real = np.exp(np.arange(math.log(low) + _PROBE_STEP / 2, math.log(high), _PROBE_STEP))
+    if not probes.size:
+        return probes
+    misses = _miss(speeds, amplitude(speeds, sines), probes, amplitude(probes, sines)).max(axis=1)
+    worst = np.argsort(-misses, kind="stable")[: np.count_nonzero(misses > 1e-4)]
+    return np.asarray(probes[worst[np.unique(speeds.searchsorted(probes[worst]), True)[1]]])
 
 
 def tabulate(
@@ -51,15 +64,18 @@ def tabulate(
     start = [np.geomspace(low, high, 96), np.linspace(low, min(high, low + 8), 65)[1:-1]]
     speeds = np.unique(np.concatenate([*start, [] if extra is None else extra]))
     speeds = speeds[np.diff(speeds, append=np.inf) > 1e-6 * speeds]
-    values = amplitude(speeds, sines)
-    for _ in range(_MAX_HALVINGS):
+    values, halvings = amplitude(speeds, sines), 0
+    while (halvings := halvings + 1) <= _MAX_HALVINGS:
         mid_speeds, mid_sines = (speeds[1:] + speeds[:-1]) / 2, (sines[1:] + sines[:-1]) / 2
         # Slow collisions are rare, and may be rougher.
-        by_speed = _miss(speeds, values, amplitude(mid_speeds, sines)).max(axis=1)
+        by_speed = _miss(speeds, values, mid_speeds, amplitude(mid_speeds, sines)).max(axis=1)
         by_speed /= 1 + (0.01 / mid_speeds) ** 2
-        by_sine = _miss(sines, values.T, amplitude(speeds, mid_sines).T)
+        by_sine = _miss(sines, values.T, mid_sines, amplitude(speeds, mid_sines).T)
         by_sine = (by_sine / (1 + (0.01 / speeds) ** 2)).max(axis=1)
         more_speeds, more_sines = mid_speeds[by_speed > _TOLERANCE], mid_sines[by_sine > _TOLERANCE]
+        if not (more_speeds.size or more_sines.size):
+            more_speeds = _hidden_peaks(amplitude, speeds, np.array([0, 0.625, 1]))
+            halvings = 0
         entries = (len(speeds) + len(more_speeds)) * (len(sines) + len(more_sines))
         if entries == values.size or entries > _MAX_ENTRIES:
             break

@@ -135,7 +135,9 @@ def tabulate(v: Function, where: Callable[[float], str] = "x = {:.4g}".format) -
     while True:
         middles = (x[1:] + x[:-1]) / 2
         between = check_finite(middles, at(middles, is_deep))
-        miss, size = (part[:, 0] for part in cubic_miss(x, values[:, None], between[:, None]))
+        miss, size = (
+            part[:, 0] for part in cubic_miss(x, values[:, None], middles, between[:, None])
+        )
         floor = depth * (1e-4 * np.minimum(scale / middles, 1) ** 3 + 1e-8)
         is_rough = (miss > _TOLERANCE * (size + floor)) & (np.diff(x) > finest * middles)
         if not is_rough.any() or len(x) + is_rough.sum() > _MAX_NODES:
