@@ -21,10 +21,13 @@ use crate::table::gauss::{self, divided, edges};
 use crate::table::legendre::ORDER;
 use crate::table::polyline::Polyline;
 use crate::table::quadrature::adaptive;
+use crate::table::series::Series;
 
 struct Transition {
     /// k(gᵤ)
     downward: Polyline,
+    /// What stands for it in quadratures.
+    series: Series,
     /// (1 + r)ε
     cost: f64,
 }
@@ -49,20 +52,17 @@ impl Transition {
         Interval { low: self.in_upper_level(low), high: self.in_upper_level(high) }
     }
 
-    /// The edges of `even` panels in gᵤ, and of up to `more` that follow the table's own nodes,
-    /// which crowd round its narrow peaks.
-    fn panels(&self, Interval { low, high }: Interval, even: usize, more: usize) -> Vec<f64> {
-        let nodes = self.downward.nodes();
-        let [first, end] = [low.max(0.05), high].map(|g| nodes.partition_point(|&node| node < g));
-        let inside = &nodes[first.min(end)..end];
-        let own = inside.iter().step_by(inside.len().div_ceil(more).max(1));
-        edges(low, high, divided(&[low, high], even).into_iter().chain(own.copied()))
+    /// The edges of `even` panels in gᵤ, cut again where the table needs it.
+    fn panels(&self, window: Interval, even: usize) -> Vec<f64> {
+        let (Interval { low, high }, own) = (window, self.series.edges_in(window));
+        edges(low, high, divided(&[low, high], even).into_iter().chain(own))
     }
 
-    /// g at this gᵤ, and the flux for each unit of gᵤ.
+    /// g at this gᵤ, and the flux for each unit of gᵤ, for a quadrature on those panels.
     fn at_upper(&self, upper: f64) -> (f64, f64) {
         let relative = (upper * upper + self.cost.max(0.0)).sqrt().max(1e-30);
-        (relative, self.flux(relative) * upper / relative)
+        let opening = if self.cost > 0.0 { upper / relative } else { 1.0 };
+        (relative, opening * self.series.at(upper) * upper / relative)
     }
 
     /// g' and |f|². Beyond its table k keeps its last value, so that such a collision is drawn and
@@ -96,14 +96,21 @@ pub struct Inelastic {
 
 impl Inelastic {
     /// `energy` is ε, which is negative on the way down.
-    pub fn new(mass_ratio: f64, downward: Polyline, energy: f64, top_speed: f64) -> Self {
-        let transition = Transition { downward, cost: (1.0 + mass_ratio) * energy };
+    pub fn new(
+        mass_ratio: f64,
+        downward: Polyline,
+        energy: f64,
+        top_speed: f64,
+        watch: &Watch,
+    ) -> Result<Self, Stop> {
+        let series = Series::new(&downward, 0.25, &[], || watch.check())?;
+        let transition = Transition { downward, series, cost: (1.0 + mass_ratio) * energy };
         let approaches = Approaches::new(
             top_speed,
             |range| transition.largest_flux(range),
             |g| transition.flux(g),
         );
-        Self { transition, recoil: recoil(mass_ratio), approaches }
+        Ok(Self { transition, recoil: recoil(mass_ratio), approaches })
     }
 
     #[inline(always)]
@@ -132,9 +139,9 @@ impl Rates for Inelastic {
             let (relative, flux) = self.transition.at_upper(upper);
             velocities.density(relative) * flux
         };
-        let ends = self.transition.panels(window, 16, 48);
+        let ends = self.transition.panels(window, 16);
         let panels = || ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
-        adaptive(panels(), 1e-8 * adaptive(panels(), f64::INFINITY, integrand), integrand)
+        adaptive(panels(), 1e-8 * adaptive(panels(), f64::INFINITY, integrand), integrand).max(0.0)
     }
 
     /// The centre of mass moves at V = U + μg, and the tracer leaves it at μg' in any direction.
@@ -142,7 +149,7 @@ impl Rates for Inelastic {
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
         let (rule, recoil) = (gauss::rule(if fine.is_survey { 4 } else { ORDER }), self.recoil);
         let Interval { low, high } = self.transition.window(Velocities::sharp(speed));
-        let inner = self.transition.panels(Interval { low, high }, 6, 12);
+        let inner = self.transition.panels(Interval { low, high }, 6);
         let ends = edges(low, high, inner.into_iter().chain([0.02, 0.3]));
         let (leaving, mut kicks) = (rule.on(&divided(&[-1.0, 1.0], fine.directions)), vec![]);
         for (upper, by_speed) in rule.on(&divided(&ends, fine.sizes)) {

@@ -5,6 +5,7 @@
 
 use crate::table::gauss::{self, divided, edges};
 use crate::table::legendre::ORDER;
+use std::borrow::Cow;
 use std::f64::consts::{FRAC_2_SQRT_PI, PI};
 
 /// Speeds beyond this many most probable ones are rarer than 10⁻¹².
@@ -46,20 +47,56 @@ impl Fineness {
     pub const SURVEY: Self = Self { sizes: 1, directions: 1, deflections: 1, is_survey: true };
 }
 
+/// Where a tabulated cross section or gas changes quickly, and so a panel must end.
+#[derive(Clone, Default)]
+pub struct Features {
+    /// Values of K, ascending.
+    pub sizes: Vec<f64>,
+    /// Values of the energy |ε| that the gas gains or gives.
+    pub energies: Vec<f64>,
+    pub mass_ratio: f64,
+}
+
+impl Features {
+    fn signed_energies(&self) -> impl Iterator<Item = f64> {
+        self.energies.iter().flat_map(|&energy| [-energy, energy])
+    }
+
+    /// Their K, ascending, for kicks with U·n = ±`magnitude`. There, ε = -rq² - 2q U·n.
+    pub fn sizes_at(&self, magnitude: f64) -> Cow<'_, [f64]> {
+        if self.energies.is_empty() {
+            return Cow::Borrowed(&self.sizes);
+        }
+        let ratio = self.mass_ratio;
+        let roots = self.signed_energies().flat_map(|energy| {
+            // It is NaN if no kick has this energy, and `edges` leaves that out.
+            let sum = magnitude + (magnitude * magnitude - ratio * energy).sqrt();
+            [sum / ratio, energy.abs() / sum].map(|transfer| transfer * (1.0 + ratio))
+        });
+        Cow::Owned(edges(0.0, f64::INFINITY, roots.chain(self.sizes.iter().copied())))
+    }
+
+    /// Their U·n, for kicks of one size.
+    fn projections(&self, size: f64) -> impl Iterator<Item = f64> {
+        let transfer = size / (1.0 + self.mass_ratio);
+        let along = move |energy: f64| -(energy / transfer + self.mass_ratio * transfer) / 2.0;
+        self.signed_energies().map(along)
+    }
+}
+
 /// Where a density of kicks lies, and where it changes.
 #[derive(Clone)]
 pub struct Support {
     /// The edges of panels in |w|, from the end of the gas's bulk to that of its faint tail.
     pub gas_speeds: Vec<f64>,
-    /// The K round which the cross section changes most.
-    pub breaks: Vec<f64>,
+    pub features: Features,
     pub largest_size: f64,
 }
 
 impl Support {
     /// For a smooth cross section. The gas has fallen to 10⁻⁵ and to 10⁻¹¹ at its two edges.
     pub fn maxwell(largest_size: f64) -> Self {
-        Self { gas_speeds: vec![3.4, 5.04], breaks: vec![], largest_size }
+        Self { gas_speeds: vec![3.4, 5.04], features: Features::default(), largest_size }
     }
 
     /// For a `density(K, U·n)`, which is the rate for each unit of K and of the cosine.
@@ -75,12 +112,14 @@ impl Support {
         // Panels are geometric at small K, and follow the edge of the gas round K = 2U.
         let top = self.largest_size.min(2.0 * (speed + outer[outer.len() - 1]));
         let small = (1..=12).map(|i| top * libm::pow(1e-7, f64::from(i) / 12.0)).chain([top / 2.0]);
-        let inner = small.chain(gas.iter().map(|w| 2.0 * (speed + w))).chain(self.breaks.clone());
+        let own = self.features.sizes_at(speed).into_owned();
+        let inner = small.chain(gas.iter().map(|w| 2.0 * (speed + w))).chain(own);
         let mut kicks = vec![];
         for (size, by_size) in rule.on(&divided(&edges(0.0, top, inner), fine.sizes)) {
             let cosine = |w: &f64| ((w - size / 2.0) / speed).clamp(-1.0, 1.0);
-            let mut cosines: Vec<_> = gas.iter().map(cosine).collect();
-            cosines.dedup();
+            let own = self.features.projections(size).map(|along| along / speed);
+            let [low, high] = [&gas[0], &gas[gas.len() - 1]].map(cosine);
+            let cosines = edges(low, high, gas.iter().map(cosine).chain(own));
             for (cosine, weight) in rule.on(&divided(&cosines, fine.directions)) {
                 let rate = by_size * weight * density(size, speed * cosine);
                 kicks.push(Kick::elastic(rate, size, cosine, speed));

@@ -84,7 +84,12 @@ pub trait Rates: Send + Sync {
         SPEEDS
     }
 
-    /// Its mean over a spread of velocities, for a law whose rate may change sharply with the speed.
+    /// The first rate at which the momenta ±U lose their coherence, for a law that has s(K) and G.
+    fn decoherence_rates(&self, speeds: &[f64], _watch: &Watch) -> Result<Vec<f64>, Stop> {
+        Ok(vec![f64::NAN; speeds.len()])
+    }
+
+    /// The mean of Γ over a spread of velocities, for a law whose rate may change sharply.
     fn mean_rate(&self, velocities: Velocities) -> f64 {
         self.total_rate(velocities.speed)
     }

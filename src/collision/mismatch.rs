@@ -171,7 +171,7 @@ impl Mismatch {
                 kicks.iter().zip(self.both(laws, &halves, &vec![1.0; halves.len()]))
             {
                 let both = (a.norm_sqr() + b.norm_sqr()).max(f64::MIN_POSITIVE);
-                sum.collide([a, b], channel.rate * kick.rate / both);
+                sum.collide([a, b], channel.rate * kick.rate.max(0.0) / both);
             }
         }
         Ok(())

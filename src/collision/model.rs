@@ -8,7 +8,7 @@ use crate::ensemble::Watch;
 use crate::simd::random::Streams;
 use crate::simd::{LANES, Lane, Mask, Vectors, at_width, stage, vectorised};
 use crate::table::envelope::Interval;
-use crate::table::octaves::Cubics;
+use crate::table::octaves::{Cubics, Octaves};
 use crate::vector::Vec3;
 use std::sync::OnceLock;
 
@@ -128,7 +128,7 @@ impl Model {
             return Ok(());
         }
         let grids = self.channels.iter().map(|own| own.law.rate_grid());
-        let grid = grids.fold(SPEEDS, |a, b| if b.offset < a.offset { b } else { a });
+        let grid = grids.fold(SPEEDS, Octaves::finer);
         let top = self.top_speed();
         if !self.has_levels() {
             let rate = |speed| watch.check().map(|()| self.flight(0, speed)[0]);

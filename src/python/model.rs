@@ -130,7 +130,7 @@ impl PyModel {
         setting: Setting,
         cross_section: CrossSectionArgument,
         gas: GasArgument,
-        support: [Vec<f64>; 2],
+        gas_speeds: Vec<f64>,
     ) -> PyResult<Self> {
         let cross_section = match cross_section {
             CrossSectionArgument::Gaussian(a) => CrossSection::Gaussian { a },
@@ -143,7 +143,7 @@ impl PyModel {
             GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
                 let gas = IdealGas { statistics, log_fugacity, degeneracy };
                 Self::build(py, setting, |watch| {
-                    Born::new(mass_ratio, cross_section, gas, support, watch)
+                    Born::new(mass_ratio, cross_section, gas, gas_speeds, watch)
                 })
             }
             GasArgument::Table(q, energy, s) => {
@@ -153,7 +153,7 @@ impl PyModel {
                         mass_ratio,
                         cross_section,
                         TabulatedGas::new(q, energy, s),
-                        support,
+                        gas_speeds,
                         watch,
                     )
                 })
@@ -210,8 +210,8 @@ impl PyModel {
     ) -> PyResult<Self> {
         let downward = Polyline::new(speeds.values().to_vec(), rates.values().to_vec());
         let mass_ratio = setting.0;
-        Self::build(speeds.py(), setting, |_| {
-            Ok(Inelastic::new(mass_ratio, downward, energy, top_speed))
+        Self::build(speeds.py(), setting, |watch| {
+            Inelastic::new(mass_ratio, downward, energy, top_speed, watch)
         })
     }
 
@@ -234,7 +234,14 @@ impl PyModel {
         at_each(py, speeds.len(), |i| self.0.channels[0].total_rate(speeds[i]))
     }
 
-    /// Its mean over a Gaussian of velocities, likewise.
+    /// The first rate at which the momenta ±U lose their coherence, likewise.
+    fn decoherence_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
+        let (py, speeds, law) = (speeds.py(), speeds.values(), &self.0.channels[0].law);
+        let rates = supervised(py, 1, None, |watch| law.decoherence_rates(speeds, watch))?.0;
+        Ok(PyArray1::from_vec(py, rates))
+    }
+
+    /// The mean of Γ over a Gaussian of velocities, likewise.
     fn mean_rate(&self, speed: f64, spread: f64) -> f64 {
         self.0.channels[0].law.mean_rate(Velocities { speed, spread })
     }

@@ -10,5 +10,7 @@ pub mod maxima;
 pub mod octaves;
 pub mod polyline;
 pub mod quadrature;
+pub mod running_mean;
+pub mod series;
 pub mod store;
 pub mod weights;

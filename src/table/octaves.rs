@@ -33,6 +33,11 @@ impl Octaves {
         f64::from_bits(self.offset.to_bits() + ((cell as u64) << (52 - self.bits))) - self.offset
     }
 
+    /// A grid that is nowhere coarser than either.
+    pub fn finer(self, other: Self) -> Self {
+        Self { offset: self.offset.min(other.offset), bits: self.bits.max(other.bits) }
+    }
+
     /// The edges of each cell up to the one that holds `top`.
     pub fn cells(self, top: f64) -> impl Iterator<Item = (f64, f64)> {
         (0..=self.cell(top)).map(move |cell| (self.edge(cell), self.edge(cell + 1)))
@@ -41,14 +46,14 @@ impl Octaves {
 
 /// `K` smooth functions, as one cubic in each cell.
 pub struct Cubics<const K: usize = 1> {
-    pub grid: Octaves,
+    grid: Octaves,
     /// Coefficients in the distance from the cell's lower edge.
     pieces: Vec<[[f64; K]; 4]>,
 }
 
 /// The coefficients of the cubic through four points: divided differences, then Newton's form
 /// multiplied out.
-fn through<const K: usize>(nodes: [f64; 4], mut c: [[f64; K]; 4]) -> [[f64; K]; 4] {
+pub fn through<const K: usize>(nodes: [f64; 4], mut c: [[f64; K]; 4]) -> [[f64; K]; 4] {
     for k in 0..K {
         for order in 1..4 {
             for i in (order..4).rev() {

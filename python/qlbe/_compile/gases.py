@@ -31,9 +31,14 @@ class CompiledGas(abc.ABC):
     def largest_kick(self, mass_ratio: float, speed: float) -> float:
         return 2 * (speed + self.reach())
 
-    def panels(self) -> list[float]:
-        """The edges of a quadrature's panels in |w|. A table may have a long, faint tail."""
-        bulk, tail = self.reach(1e-5), self.reach(1e-11)
+    def sizes_at_rest(self, mass_ratio: float) -> Real:
+        """The K at which a tracer at rest meets the nodes of its table."""
+        return np.zeros(0)
+
+    def panels(self, rise: float) -> list[float]:
+        """The edges of a quadrature's panels in |w|. A table may have a long, faint tail, and a
+        cross section that rises by this factor brings out more of it."""
+        bulk, tail = self.reach(1e-5), self.reach(1e-11 / rise)
         inner = min(bulk, 3.4) if self.starts else bulk
         count = 2 + int(math.log(tail / inner + 1, 3))
         return [float(edge) for edge in np.geomspace(inner, max(tail, 1.2 * inner), count)]
@@ -81,6 +86,9 @@ class _Tabulated(CompiledGas):
             reach = np.maximum(above + giving / q, energy / q - q).max() / 2
             self._reaches[faintest] = float(reach)
         return self._reaches[faintest]
+
+    def sizes_at_rest(self, mass_ratio: float) -> Real:
+        return (1 + mass_ratio) * np.append(self._gas.q, np.sqrt(self._gas.energy / mass_ratio))
 
     def largest_kick(self, mass_ratio: float, speed: float) -> float:
         by_table = (1 + mass_ratio) * float(self._gas.q[-1])

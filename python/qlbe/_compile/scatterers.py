@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,8 @@ class CompiledScatterer(NamedTuple):
     surface: tuple[float, float] | None = None
     # The fastest tracer for which tables can be built.
     fastest: float = math.inf
+    # The K of its table's nodes.
+    sizes: Real = np.zeros(0)
 
 
 @functools.singledispatch
@@ -76,12 +78,10 @@ def compile_scatterer(scattering: Scattering) -> CompiledScatterer:
     raise TypeError(f"scattering must be one of qlbe's scatterers, got a {type(scattering)}")
 
 
-def _born(
-    order: Order, cross_section: float | tuple[Real, Real], breaks: Sequence[float] = ()
-) -> Tables:
-    """`breaks` are the K round which the cross section changes most."""
-    support = order.gas.panels(), breaks
-    return Tables(_core.Model.born(order.setting, cross_section, order.gas.for_core(), support))
+def _born(order: Order, cross_section: float | tuple[Real, Real], rise: float = 1) -> Tables:
+    """Large kicks have up to `rise` times the cross section of the thermal ones."""
+    panels = order.gas.panels(rise)
+    return Tables(_core.Model.born(order.setting, cross_section, order.gas.for_core(), panels))
 
 
 @compile_scatterer.register
@@ -108,11 +108,12 @@ def _gaussian(gaussian: GaussianCrossSection) -> CompiledScatterer:
 def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
     def build(order: Order) -> Tables:
         fine = tables.refine(table.k, table.values, min(20_000 // len(table.k), 256))
-        change = np.cumsum(np.abs(np.diff(table.values)) * (table.k[1:] / table.k[-1]) ** 3)
-        steep = np.searchsorted(change, change[-1] * np.linspace(0.01, 0.99, 8))
-        return _born(order, fine, table.k[np.union1d(steep, steep + 1)].tolist())
+        largest, thermal = table.values.max(), table.values[: 1 + table.k.searchsorted(3)].max()
+        return _born(order, fine, float(largest / max(thermal, 1e-8 * largest)))
 
-    return CompiledScatterer(build, float(table.k[-1]), starts=(("k", float(table.k[0])),))
+    return CompiledScatterer(
+        build, float(table.k[-1]), starts=(("k", float(table.k[0])),), sizes=table.k
+    )
 
 
 @compile_scatterer.register

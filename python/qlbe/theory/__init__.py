@@ -158,7 +158,7 @@ def _decoherence_rate(law: CompiledLaw, speeds: Real) -> Real:
     if law.has_amplitude:
         return _at_each(_overlap.decoherence_rate, law, speeds)
     if not law.has_closed_forms:
-        return _at_each(_quadrature.decoherence_rate, law, speeds)
+        return law.tables_to(0).decoherence_rate(np.ravel(speeds)).reshape(np.shape(speeds))[()]
     b = 1 + _gaussian_a(law)
     # The closed form cancels at small U₀, where its series takes over.
     fast, square = np.maximum(speeds, 0.003), speeds**2

@@ -2,16 +2,25 @@
 
 use super::cross_section::CrossSection;
 use super::gas::{Gas, Region};
+use crate::Stop;
 use crate::collision::FLUX;
+use crate::collision::kicks::Features;
+use crate::ensemble::Watch;
 use crate::simd::math::at_least;
 use crate::simd::stage;
 use crate::table::envelope::{self, Interval, Step};
+use crate::table::gauss::edges;
+use crate::table::quadrature::adaptive;
+use crate::table::series::Series;
 
 pub struct Density<G> {
     pub cross_section: CrossSection,
     pub gas: G,
     /// q/K = 1/(1 + m/M)
-    pub transfer: f64,
+    transfer: f64,
+    /// What stands for a tabulated cross section in integrals over K.
+    series: Option<Series>,
+    pub features: Features,
 }
 
 /// The coordinate along which a row's steps are cut: y = K/2 + shear × p. Without shear the steps
@@ -33,6 +42,28 @@ impl Chart {
 }
 
 impl<G: Gas> Density<G> {
+    pub fn new(
+        mass_ratio: f64,
+        cross_section: CrossSection,
+        gas: G,
+        watch: &Watch,
+    ) -> Result<Self, Stop> {
+        let [transfers, energies] = gas.narrow_features();
+        let mut sizes: Vec<_> = transfers.iter().map(|q| q * (1.0 + mass_ratio)).collect();
+        // The edge of a Fermi sea is several times as sharp as that of a classical gas.
+        let widest = if gas.is_maxwell() { 1.0 } else { 0.125 };
+        let series = match &cross_section {
+            CrossSection::Table(table) => {
+                Some(Series::new(table, widest, &sizes, || watch.check())?)
+            }
+            CrossSection::Gaussian { .. } => None,
+        };
+        let all = Interval { low: 0.0, high: f64::INFINITY };
+        sizes.extend(series.iter().flat_map(|series| series.edges_in(all)));
+        let features = Features { sizes: edges(all.low, all.high, sizes), energies, mass_ratio };
+        Ok(Self { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio), series, features })
+    }
+
     /// G, at each of `N` points.
     #[inline(always)]
     pub fn structure_factors<const N: usize>(&self, size: &[f64; N], along: &[f64; N]) -> [f64; N] {
@@ -52,10 +83,38 @@ impl<G: Gas> Density<G> {
         self.at_each(&[size], &[along])[0]
     }
 
-    /// The same, with [`Gas::smoothed`].
+    /// ρ/G, for a quadrature whose panels end at the [`Features`].
+    fn flux(&self, size: f64) -> f64 {
+        let plain = || self.cross_section.at(&[size])[0];
+        FLUX * size * self.series.as_ref().map_or_else(plain, |series| series.at(size))
+    }
+
+    /// ρ for such a quadrature, with [`Gas::smoothed`].
     pub fn smoothed(&self, size: f64, along: f64) -> f64 {
-        let gas = self.gas.smoothed(size * self.transfer, size / 2.0 + along);
-        FLUX * size * self.cross_section.at(&[size])[0] * gas
+        self.flux(size) * self.gas.smoothed(size * self.transfer, size / 2.0 + along)
+    }
+
+    /// ∫ [ρ(K, p) + ρ(K, -p)] dK at p = `magnitude`, to an absolute tolerance. `steps` are those
+    /// of its row for both signs, and `factor(K, p)` takes the place of G.
+    pub fn over_sizes(
+        &self,
+        (steps, magnitude): (&[(Chart, Step)], f64),
+        tolerance: f64,
+        factor: impl Fn(f64, f64) -> f64,
+    ) -> f64 {
+        let (largest, features) = (self.largest_size(), self.features.sizes_at(magnitude));
+        let mut panels = vec![];
+        for &(chart, Step { range, .. }) in steps {
+            let [mut low, high] =
+                [range.low, range.high].map(|y| chart.point(y, magnitude).0.clamp(0.0, largest));
+            let [first, end] = [low, high].map(|x| features.partition_point(|&size| size < x));
+            for &high in features[first..end].iter().chain([&high]) {
+                panels.push((f64::from(chart.sign), Interval { low, high }));
+                low = high;
+            }
+        }
+        let integrand = |sign: f64, size| self.flux(size) * factor(size, sign * magnitude);
+        adaptive(panels.into_iter(), tolerance, integrand)
     }
 
     fn ceiling(&self, chart: Chart, y: Interval, row: Interval) -> f64 {
@@ -81,8 +140,13 @@ impl<G: Gas> Density<G> {
         self.cross_section.reach().min(self.gas.largest_transfer() / self.transfer)
     }
 
+    /// The steps of a row of |p|, for both signs.
+    pub fn steps(&self, row: Interval, negligible: f64) -> Vec<(Chart, Step)> {
+        [1.0, -1.0].map(|sign| self.signed_steps(sign, row, negligible)).concat()
+    }
+
     /// The steps for one sign of p, in the chart that wastes less.
-    pub fn steps(&self, sign: f64, row: Interval, negligible: f64) -> Vec<(Chart, Step)> {
+    fn signed_steps(&self, sign: f64, row: Interval, negligible: f64) -> Vec<(Chart, Step)> {
         let along = Interval::around([row.low, row.high].map(|p| sign * p));
         let (fastest, half_size) = (self.gas.fastest(), self.largest_size() / 2.0);
         let cut = |shear: f32, low: f64, high: f64| {

@@ -28,6 +28,11 @@ pub trait Gas: Send + Sync {
         self.structure_factors(&[transfer], &[before])[0]
     }
 
+    /// The edges of panels in q and in |ε| that close in on its narrow peaks.
+    fn narrow_features(&self) -> [Vec<f64>; 2] {
+        Default::default()
+    }
+
     fn is_maxwell(&self) -> bool {
         false
     }

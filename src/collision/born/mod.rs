@@ -23,9 +23,9 @@ use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
 use crate::table::envelope::{self, Interval, Step};
-use crate::table::octaves::{Cubics, Octaves};
-use crate::table::quadrature::{adaptive, integrate};
-use crate::table::weights::Weights;
+use crate::table::gauss::edges;
+use crate::table::octaves::Octaves;
+use crate::table::running_mean::RunningMean;
 use crate::vector::Vec3;
 use cross_section::CrossSection;
 use density::{Chart, Density};
@@ -42,43 +42,33 @@ pub struct Born<G> {
     extents: Vec<[f64; 2]>,
     /// Those volumes again, then the whole, to search.
     volumes: Axis,
-    /// ∫ [ρ(K, p) + ρ(K, -p)] dK against |p|, and its integral over each cell of its grid.
-    marginal: Cubics,
-    integrals: Weights,
+    /// Γ(U), the mean over |p| ≤ U of ∫ [ρ(K, p) + ρ(K, -p)] dK.
+    rate: RunningMean,
+    rate_grid: Octaves,
 }
 
-/// A heavy tracer feels a gas's narrow elastic peak only while |p| is tiny, so the cells near 0
-/// shrink until the first one's cubic meets the function at both its edges.
-fn grid_for(function: impl Fn(f64) -> Result<f64, Stop>) -> Result<Octaves, Stop> {
-    let mut grid = SPEEDS;
-    while grid.offset > 1e-9 {
-        let first = Cubics::new(grid, 0.0, &function)?;
-        let meets = |p| function(p).map(|value| (first.at(p) - value).abs() <= 3e-6 * value);
-        if meets(0.0)? && meets(grid.edge(1))? {
-            break;
-        }
-        grid.offset /= 2.0;
-    }
-    Ok(grid)
+/// The edges of the rows of |p|, up to the one that holds `top`.
+fn row_edges(top: f64) -> Vec<f64> {
+    (0..=SPEEDS.cell(top) + 1).map(|row| SPEEDS.edge(row)).collect()
 }
 
 impl<G: Gas> Born<G> {
-    /// `gas_speeds` and `breaks` are those of [`Support`].
+    /// `gas_speeds` are those of [`Support`].
     pub fn new(
         mass_ratio: f64,
         cross_section: CrossSection,
         gas: G,
-        [gas_speeds, breaks]: [Vec<f64>; 2],
+        gas_speeds: Vec<f64>,
         watch: &Watch,
     ) -> Result<Self, Stop> {
-        let density = Density { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio) };
+        let density = Density::new(mass_ratio, cross_section, gas, watch)?;
         let (mut steps, mut rows, mut extents) = (Aliases::default(), vec![], vec![]);
         let (mut volumes, mut cuts) = (vec![0.0], vec![]);
         for (low, high) in SPEEDS.cells(TOP_SPEED) {
             watch.check()?;
             let (range, volume) = (Interval { low, high }, volumes[rows.len()]);
             let negligible = 1e-4 * volume / range.width();
-            let own = [1.0, -1.0].map(|sign| density.steps(sign, range, negligible)).concat();
+            let own = density.steps(range, negligible);
             // dK = 2 dy
             let (row, area) = steps.push(own.iter().map(|&cut| (cut, 2.0 * cut.1.area())));
             volumes.push(volume + area * range.width());
@@ -86,24 +76,17 @@ impl<G: Gas> Born<G> {
             rows.push(row);
             cuts.push(own);
         }
-        let exact = |magnitude| {
+        let rate = RunningMean::new(&row_edges(TOP_SPEED), |magnitude| {
             watch.check()?;
-            let (i, largest) = (SPEEDS.cell(magnitude), density.largest_size());
-            let panels = cuts[i].iter().map(|&(chart, step)| {
-                let size = |y| chart.point(y, magnitude).0.clamp(0.0, largest);
-                let sizes = Interval { low: size(step.range.low), high: size(step.range.high) };
-                (chart.sign.into(), sizes)
-            });
+            let i = SPEEDS.cell(magnitude).min(cuts.len() - 1);
             let tolerance = 1e-7 * volumes[i + 1] / SPEEDS.edge(i + 1);
-            Ok(adaptive(panels, tolerance, |sign, size| density.at((size, sign * magnitude))))
-        };
-        let grid = grid_for(exact)?;
-        let marginal = Cubics::new(grid, TOP_SPEED, exact)?;
-        let integral = |(low, high)| integrate(low, high, |p| marginal.at(p));
-        let (integrals, volumes) =
-            (grid.cells(TOP_SPEED).map(integral).collect(), Axis::new(volumes));
-        let support = Support { gas_speeds, breaks, largest_size: density.largest_size() };
-        Ok(Self { density, support, steps, rows, extents, volumes, marginal, integrals })
+            let factor = |size, along| density.structure_factors(&[size], &[along])[0];
+            Ok(density.over_sizes((&cuts[i], magnitude), tolerance, factor))
+        })?;
+        let (rate_grid, volumes) = (rate.grid_for(SPEEDS, TOP_SPEED)?, Axis::new(volumes));
+        let (features, largest_size) = (density.features.clone(), density.largest_size());
+        let support = Support { gas_speeds, features, largest_size };
+        Ok(Self { density, support, steps, rows, extents, volumes, rate, rate_grid })
     }
 
     /// The speeds, and the volume under the envelope up to each.
@@ -124,14 +107,37 @@ impl<G: Gas> Rates for Born<G> {
     }
 
     fn total_rate(&self, speed: f64) -> f64 {
-        let speed = speed.max(1e-100);
-        let cell = self.marginal.grid.cell(speed.min(TOP_SPEED));
-        let part = integrate(self.marginal.grid.edge(cell), speed, |p| self.marginal.at(p));
-        ((self.integrals.sum_below(cell) + part) / speed).max(0.0)
+        self.rate.up_to(speed)
     }
 
     fn rate_grid(&self) -> Octaves {
-        self.marginal.grid
+        self.rate_grid
+    }
+
+    /// The mean over |p| ≤ U of ∫ [√ρ(K, p) - √ρ(K, -p)]² dK, in which no two large terms cancel.
+    fn decoherence_rates(&self, speeds: &[f64], watch: &Watch) -> Result<Vec<f64>, Stop> {
+        // Below this speed the rate is quadratic, and the two roots would round alike.
+        const SLOWEST: f64 = 1e-5;
+        let rows = row_edges(speeds.iter().copied().fold(0.0, f64::max));
+        let steps_of = |two: &[f64]| {
+            watch.check().map(|()| self.density.steps(Interval { low: two[0], high: two[1] }, 0.0))
+        };
+        let steps = rows.windows(2).map(steps_of).collect::<Result<Vec<_>, Stop>>()?;
+        // Each sign of p takes the share that it has of the collisions.
+        let lost = |size: f64, along: f64| {
+            let [own, other] = self.density.structure_factors(&[size; 2], &[along, -along]);
+            (own.sqrt() - other.sqrt()).powi(2) * (own / (own + other + 1e-300))
+        };
+        let octaves = (0..8).map(|octave| libm::ldexp(SLOWEST, octave));
+        let ends = edges(0.0, rows[rows.len() - 1], octaves.chain(rows.iter().copied()));
+        let rate = RunningMean::new(&ends, |magnitude| {
+            watch.check()?;
+            let (row, held) = (SPEEDS.cell(magnitude).min(steps.len() - 1), magnitude.max(SLOWEST));
+            let to = |tolerance| self.density.over_sizes((&steps[row], held), tolerance, lost);
+            Ok(to(1e-7 * to(f64::INFINITY)) * (magnitude / held).powi(2))
+        })?;
+        let at = |&speed: &f64| rate.up_to(speed.max(SLOWEST)) * (speed / SLOWEST).min(1.0).powi(2);
+        Ok(speeds.iter().map(at).collect())
     }
 
     fn add_shared_exponents(&self, lanes: Mask, kicks: &Attempts, out: &mut Amplitudes) {

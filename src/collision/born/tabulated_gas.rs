@@ -10,6 +10,8 @@ use crate::simd::stage;
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::maxima::Maxima;
+use crate::table::polyline::Polyline;
+use crate::table::series::narrow_features;
 
 pub struct TabulatedGas {
     transfers: Axis,
@@ -102,6 +104,29 @@ impl Gas for TabulatedGas {
         let excess =
             ripple(&self.transfers, row, x, in_row) + ripple(&self.energies, column, y, in_column);
         self.factor(transfer, gained, value - excess)
+    }
+
+    /// Those of the elastic line and of the integrals along each axis. A ridge that runs across
+    /// the table is in none of them, but no panel can pass it by.
+    fn narrow_features(&self) -> [Vec<f64>; 2] {
+        let (transfers, energies) = (&self.transfers.nodes, &self.energies.nodes);
+        let width = |nodes: &[f64], i: usize| {
+            nodes[(i + 1).min(nodes.len() - 1)] - nodes[i.saturating_sub(1)]
+        };
+        let (mut elastic, mut by_transfer, mut by_energy) =
+            (vec![], vec![], vec![0.0; energies.len()]);
+        for (i, row) in self.values.chunks(energies.len()).enumerate() {
+            elastic.push(transfers[i] * row[0]);
+            by_transfer.push((0..row.len()).map(|j| row[j] * width(energies, j)).sum());
+            let weight = transfers[i] * width(transfers, i);
+            by_energy.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
+        }
+        let of = |nodes: &[f64], values, scale, cuts| {
+            narrow_features(&Polyline::new(nodes.to_vec(), values), scale, cuts)
+        };
+        let in_transfer = [of(transfers, elastic, 0.0, 96), of(transfers, by_transfer, 0.0, 96)];
+        // An elastic peak is narrow beside the thermal energy.
+        [in_transfer.concat(), of(energies, by_energy, 0.2, 40)]
     }
 
     fn ceiling(&self, region: &Region) -> f64 {
