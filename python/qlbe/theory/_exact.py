@@ -100,6 +100,9 @@ def _refined(
             "this model is beyond the limits of the solver: its collisions change so sharply with "
             "the speed that no grid gives a stable answer. A simulation has no such limit"
         )
+    if worst(error) > _TOLERANCE:
+        # Grids that have not settled may agree by chance, but not on the collisions that they miss.
+        error = np.maximum(error, generators.missed * sizes(answer) * (error > 0))
     if _is_unseen(missed):
         warn(
             f"the finest grid misses {min(missed):.0e} of the collisions, which lie in a narrow "
