@@ -115,7 +115,16 @@ def test_a_hard_sphere_s_table_grows_without_changing_any_trajectory():
 
 def test_rough_amplitudes_warn():
     with pytest.warns(qlbe.AccuracyWarning, match="reproduces it only to"):
-        qlbe.Amplitude(lambda g, theta: 1.0 * (theta < 1))
+        qlbe.Amplitude(lambda g, theta: np.sign(np.sin(40 * g * theta)))
+
+
+def test_an_amplitude_with_one_step_is_right_without_a_warning():
+    model = qlbe.Model(1e-9, qlbe.Amplitude(lambda g, theta: 1.0 * (theta < 1)))
+    # The step keeps the share sin²(½) of a constant cross section, and its square of the friction.
+    plain, share = qlbe.Model(1e-9), np.sin(0.5) ** 2
+    assert model.total_rate(1) == pytest.approx(share * plain.total_rate(1), rel=1e-5)
+    friction = share**2 * qlbe.theory.relaxation_rate(plain)
+    assert qlbe.theory.relaxation_rate(model) == pytest.approx(friction, rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,11 @@ def _roughness(speeds: Real) -> Real:
     return 1 + (0.01 / speeds) ** 2
 
 
+def _share_missed(nodes: Real, misses: Real) -> float:
+    """Roughly, the share of the collisions that the poor intervals of an axis get wrong."""
+    return float(misses * (misses > 1e-5) @ (3 * np.diff(nodes) / nodes[1:]))
+
+
 def _hidden_peaks(
     function: Callable[[Real], Complex],
     nodes: Real,
@@ -84,6 +89,7 @@ def tabulate(
         by_speed = by_speed.max(axis=1) / _roughness(mid_speeds)
         by_sine, _ = _miss(sines, values.T, mid_sines, amplitude(speeds, mid_sines).T)
         by_sine = (by_sine / _roughness(speeds)).max(axis=1)
+        share = _share_missed(speeds, by_speed) + _share_missed(sines, by_sine)
         more_speeds, more_sines = mid_speeds[by_speed > _TOLERANCE], mid_sines[by_sine > _TOLERANCE]
         if not (more_speeds.size or more_sines.size):
             more_speeds = _hidden_peaks(
@@ -98,7 +104,8 @@ def tabulate(
             break
         speeds, sines = np.union1d(speeds, more_speeds), np.union1d(sines, more_sines)
         values = amplitude(speeds, sines)
-    if (worst := max(by_speed.max(), by_sine.max())) > 1e-5:
+    # A threshold or a step ends in intervals so narrow that they hold almost no collisions.
+    if share > 1e-5 and (worst := max(by_speed.max(), by_sine.max())) > 1e-5:
         warn(
             f"the {name}'s table reproduces it only to {worst:.0e} of its size at the worst "
             "point: it has a jump, or oscillates too fast for this range of speeds"
