@@ -3,8 +3,10 @@
 //! Forecasts, plans and the noise-free solver all take their collisions from it. This file has what
 //! the laws share, and the quadrature of any law that has a density of kicks.
 
+use crate::table::envelope::Interval;
 use crate::table::gauss::{self, divided, edges};
 use crate::table::legendre::ORDER;
+use crate::table::quadrature::{integrate, refined};
 use std::borrow::Cow;
 use std::f64::consts::{FRAC_2_SQRT_PI, PI};
 
@@ -54,21 +56,23 @@ pub struct Features {
     pub sizes: Vec<f64>,
     /// Values of the energy |ε| that the gas gains or gives.
     pub energies: Vec<f64>,
+    /// Each q of a gas's table, with the values of |ε| for that row alone.
+    pub rows: Vec<(f64, Vec<f64>)>,
     pub mass_ratio: f64,
 }
 
-impl Features {
-    fn signed_energies(&self) -> impl Iterator<Item = f64> {
-        self.energies.iter().flat_map(|&energy| [-energy, energy])
-    }
+fn both_signs(energies: &[f64]) -> impl Iterator<Item = f64> {
+    energies.iter().flat_map(|&energy| [-energy, energy])
+}
 
+impl Features {
     /// Their K, ascending, for kicks with U·n = ±`magnitude`. There, ε = -rq² - 2q U·n.
     pub fn sizes_at(&self, magnitude: f64) -> Cow<'_, [f64]> {
         if self.energies.is_empty() {
             return Cow::Borrowed(&self.sizes);
         }
         let ratio = self.mass_ratio;
-        let roots = self.signed_energies().flat_map(|energy| {
+        let roots = both_signs(&self.energies).flat_map(|energy| {
             // It is NaN if no kick has this energy, and `edges` leaves that out.
             let sum = magnitude + (magnitude * magnitude - ratio * energy).sqrt();
             [sum / ratio, energy.abs() / sum].map(|transfer| transfer * (1.0 + ratio))
@@ -80,7 +84,8 @@ impl Features {
     fn projections(&self, size: f64) -> impl Iterator<Item = f64> {
         let transfer = size / (1.0 + self.mass_ratio);
         let along = move |energy: f64| -(energy / transfer + self.mass_ratio * transfer) / 2.0;
-        self.signed_energies().map(along)
+        let row = self.rows.partition_point(|&(q, _)| q <= transfer).saturating_sub(1);
+        both_signs(self.rows.get(row).map_or(&[], |(_, energies)| energies)).map(along)
     }
 }
 
@@ -114,13 +119,30 @@ impl Support {
         let small = (1..=12).map(|i| top * libm::pow(1e-7, f64::from(i) / 12.0)).chain([top / 2.0]);
         let own = self.features.sizes_at(speed).into_owned();
         let inner = small.chain(gas.iter().map(|w| 2.0 * (speed + w))).chain(own);
-        let mut kicks = vec![];
-        for (size, by_size) in rule.on(&divided(&edges(0.0, top, inner), fine.sizes)) {
+        let cosines = |size: f64, parts: usize| {
             let cosine = |w: &f64| ((w - size / 2.0) / speed).clamp(-1.0, 1.0);
             let own = self.features.projections(size).map(|along| along / speed);
             let [low, high] = [&gas[0], &gas[gas.len() - 1]].map(cosine);
-            let cosines = edges(low, high, gas.iter().map(cosine).chain(own));
-            for (cosine, weight) in rule.on(&divided(&cosines, fine.directions)) {
+            rule.on(&divided(&edges(low, high, gas.iter().map(cosine).chain(own)), parts))
+        };
+        let mut ends = edges(0.0, top, inner);
+        if !self.features.rows.is_empty() {
+            // The K at which a tracer meets a ridge of the gas depends on its speed.
+            let momentum = |_, size: f64| {
+                let term = |(cosine, weight): (f64, f64)| weight * density(size, speed * cosine);
+                size * cosines(size, 1).into_iter().map(term).sum::<f64>()
+            };
+            let panels =
+                || ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
+            let rough: f64 =
+                panels().map(|(_, k)| integrate(k.low, k.high, |k| momentum(0.0, k))).sum();
+            let pieces =
+                refined(panels(), rough * if fine.is_survey { 0.03 } else { 3e-4 }, momentum);
+            ends = edges(0.0, top, pieces.iter().map(|(_, range, _)| range.low));
+        }
+        let mut kicks = vec![];
+        for (size, by_size) in rule.on(&divided(&ends, fine.sizes)) {
+            for (cosine, weight) in cosines(size, fine.directions) {
                 let rate = by_size * weight * density(size, speed * cosine);
                 kicks.push(Kick::elastic(rate, size, cosine, speed));
             }

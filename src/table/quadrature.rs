@@ -40,6 +40,15 @@ pub fn adaptive(
     tolerance: f64,
     integrand: impl Fn(f64, f64) -> f64,
 ) -> f64 {
+    refined(panels, tolerance, integrand).iter().map(|(_, _, fine)| fine[0] + fine[1]).sum()
+}
+
+/// The pieces that this takes, in any order, each with the integrals over its halves.
+pub fn refined(
+    panels: impl Iterator<Item = (f64, Interval)>,
+    tolerance: f64,
+    integrand: impl Fn(f64, f64) -> f64,
+) -> Vec<(f64, Interval, [f64; 2])> {
     let over = |tag, range: Interval| integrate(range.low, range.high, |x| integrand(tag, x));
     let assess = |tag, range: Interval, coarse: f64| {
         let fine = range.halves().map(|half| over(tag, half));
@@ -49,8 +58,7 @@ pub fn adaptive(
         [0, 1].map(|i| assess(tag, range.halves()[i], fine[i]))
     };
     let start = panels.map(|(tag, range)| assess(tag, range, over(tag, range))).collect();
-    let pieces = bisect_worst(start, 40, halve, |_, error| error <= tolerance);
-    pieces.iter().map(|(_, _, fine)| fine[0] + fine[1]).sum()
+    bisect_worst(start, 40, halve, |_, error| error <= tolerance)
 }
 
 #[test]

@@ -59,15 +59,15 @@ impl Panel {
     }
 }
 
-/// Halves up to `cuts` panels that hold features, the largest feature first.
-fn close_in(table: &Polyline, panels: Vec<Panel>, cuts: usize) -> Vec<Panel> {
+/// Halves up to `cuts` panels that hold features, the largest first, until the rest are `negligible`.
+fn close_in(table: &Polyline, panels: Vec<Panel>, cuts: usize, negligible: f64) -> Vec<Panel> {
     let ranked = |panel: Panel| {
         let can_be_cut = panel.range.width() > 1e-10 * panel.range.high;
         (panel, if can_be_cut && panel.roughness > FEATURE { panel.miss } else { 0.0 })
     };
     let halve = |panel: Panel| panel.halves(table).map(ranked);
     let start = panels.into_iter().map(ranked).collect();
-    let mut panels = bisect_worst(start, cuts, halve, |_, miss| miss == 0.0);
+    let mut panels = bisect_worst(start, cuts, halve, |_, miss| miss <= negligible);
     panels.sort_by(|a, b| a.range.low.total_cmp(&b.range.low));
     panels
 }
@@ -76,11 +76,35 @@ fn close_in(table: &Polyline, panels: Vec<Panel>, cuts: usize) -> Vec<Panel> {
 /// count that are narrow beside their own place, or beside `scale`.
 pub fn narrow_features(table: &Polyline, scale: f64, cuts: usize) -> Vec<f64> {
     let whole = Panel::new(table, Interval { low: 0.0, high: table.end() });
-    let ranges = close_in(table, vec![whole], cuts).into_iter().map(|panel| panel.range);
+    let negligible = 1e-5 * whole.coefficients[0] * table.end();
+    let ranges =
+        close_in(table, vec![whole], cuts, negligible).into_iter().map(|panel| panel.range);
     let narrow = ranges.filter(|range| range.width() < 0.05 * range.high.max(scale));
     let mut edges: Vec<_> = narrow.flat_map(|range| [range.low, range.high]).collect();
     edges.dedup();
     edges
+}
+
+/// At most `most` of the nodes, which cut a curve into panels that each hold a part of one peak.
+/// It takes one pass, so that it can serve every row of a large table.
+pub fn cuts_by_bend(nodes: &[f64], values: &[f64], most: usize) -> Vec<f64> {
+    let step = |j: usize| nodes[j + 1] - nodes[j];
+    let slope = |j: usize| (values[j + 1] - values[j]) / step(j);
+    let area: f64 = (0..nodes.len() - 1).map(|j| step(j) * (values[j] + values[j + 1]) / 2.0).sum();
+    let cuts_for = |limit: f64| {
+        let (mut cuts, mut low, mut largest) = (vec![], nodes[0], 0.0_f64);
+        for j in 1..nodes.len() - 1 {
+            largest = largest.max(2.0 * (slope(j) - slope(j - 1)).abs() / (step(j) + step(j - 1)));
+            if largest * (nodes[j + 1] - low).powi(3) > limit {
+                cuts.push(nodes[j]);
+                (low, largest) = (nodes[j], 0.0);
+            }
+        }
+        cuts
+    };
+    // The first limit gives a Gaussian panels of six standard deviations. Noise needs a higher one.
+    let limits = (0..20).map(|tries| libm::ldexp(100.0 * area, 3 * tries));
+    limits.map(cuts_for).find(|cuts| cuts.len() <= most).unwrap_or_default()
 }
 
 pub struct Series(Vec<Panel>);
@@ -107,7 +131,7 @@ impl Series {
             }
         }
         // Forecasts ask where the kicks lie too, and not only for integrals.
-        Ok(Self(close_in(table, panels, 32)))
+        Ok(Self(close_in(table, panels, 32, 0.0)))
     }
 
     /// The edges of its panels that lie inside a range, ascending.

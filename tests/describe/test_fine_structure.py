@@ -155,6 +155,39 @@ def test_a_tracer_that_recoils_is_slowed_by_a_narrow_elastic_peak(ratio):
     assert_field_agrees(result, "mean", exact.mean, max_error=0.004)
 
 
+@pytest.mark.slow_except("0.3")
+@pytest.mark.parametrize("ratio", [0.3, 3])
+def test_the_solver_follows_a_curve_of_phonons_and_rotons(ratio):
+    q, energy = np.linspace(0, 6, 401)[:, None], np.linspace(0, 25, 1251)
+    curve = 6 * q * np.exp(-q * q / 2) + q**4 / (16 + q**4) * (2.5 + 1.5 * (q - 2.5) ** 2)
+    lines = peak(energy, curve, 0.3) + peak(energy, -curve, 0.3)
+    gas = qlbe.TabulatedGas(
+        q[:, 0], energy, q * q * np.exp(-((q / 3.6) ** 8)) / (1 + q * q) * lines
+    )
+    model, speed = qlbe.Model(ratio, gas=gas), 2.5 * np.sqrt(ratio)
+    times = np.array([1, 10, 1e6]) / model.total_rate(speed)
+    with warnings.catch_warnings():
+        # The table's own kinks are at the solver's tolerance, so it may own up to a few 10⁻⁵.
+        warnings.filterwarnings("ignore", r"the finest grid gives (\w+ to \de-05,? )+only")
+        exact = theory.relaxation(model, (speed, 0, 0), times)
+    assert exact.mean_square[2] == pytest.approx(1.5 * ratio, rel=1e-5)
+    result = qlbe.simulate_relaxation(model, (speed, 0, 0), times[:2], seed=1)
+    assert_field_agrees(result, "mean_square", exact.mean_square[:2], max_error=0.02 * ratio)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [lambda g: (g - 1.5) ** 2, lambda g: np.sqrt(np.abs(g * g - 2.25)), lambda g: 1 + 0 * g],
+    ids=["square", "root", "step"],
+)
+def test_a_rate_with_a_threshold_is_right_without_a_warning(above):
+    transition = qlbe.Transition(1, 0, lambda g: above(g) * (g > 1.5))
+    levels = qlbe.Levels([qlbe.Model(0.3)] * 2, (0, 1), [transition], rates=(1, 0))
+    g, weights = gauss(1.5 + np.geomspace(1e-12, 6, 200))
+    truth = 4 / np.sqrt(np.pi) * weights @ (g * g * np.exp(-g * g) * above(g))
+    assert levels.total_rate(0, level=1) == pytest.approx(truth, rel=1e-5)
+
+
 @pytest.mark.parametrize(("centre", "width"), [(0.003, 3e-5), (0.031, 3e-4)])
 def test_a_transition_keeps_a_resonance_at_a_slow_speed(centre, width):
     def rate(g):

@@ -117,15 +117,16 @@ def _is_unseen(missed: list[float]) -> bool:
 
 
 def _warn_if_poor(**errors: float) -> None:
+    """The errors are relative to the answer, and the figures to the truth, which may be smaller."""
+    cause = "the model is rough, or the tracer is very fast beside its thermal speed"
+    if unknown := [name for name, error in errors.items() if not error < 0.5]:
+        warn(f"the finest grid does not fix {', '.join(unknown)}, which may be far off: {cause}")
     if poor := [
-        f"{name} to {max(error, 2 * _TOLERANCE):.0e}"
+        f"{name} to {max(error / (1 - error), 2 * _TOLERANCE):.0e}"
         for name, error in errors.items()
-        if not error <= _TOLERANCE
+        if _TOLERANCE < error < 0.5
     ]:
-        warn(
-            f"the finest grid gives {', '.join(poor)} only, not {_TOLERANCE:.0e}: the model is "
-            "rough, or the tracer is very fast beside its thermal speed"
-        )
+        warn(f"the finest grid gives {', '.join(poor)} only, not {_TOLERANCE:.0e}: {cause}")
 
 
 def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:

@@ -215,8 +215,9 @@ class Generators:
         for (law, _, unit, *_), matrices in (each for each in found.items() if each[1].may_miss):
             own = probed[grid.speeds[probed] / unit + 5 < law.top_speed][::-4]
             known = law.tables_to(model.reach(speed) / unit).total_rate(grid.speeds[own] / unit)
-            # Far below its threshold, a transition's rate need not have its digits.
-            least = 1e-300 if isinstance(law, CompiledLaw) else 1e-6
+            # Far below the threshold of a gas or a transition, a rate need not have its digits.
+            thermal = known[grid.speeds[own] <= 2 * math.sqrt(model.hottest)].max(initial=1e-290)
+            least = 1e-3 * thermal if isinstance(law, CompiledLaw) else 1e-6
             gaps = np.abs(matrices.totals[own] - known) / (known + least)
             self.missed = max(self.missed, float(gaps.max(initial=0)))
 

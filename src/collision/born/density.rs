@@ -48,8 +48,8 @@ impl<G: Gas> Density<G> {
         gas: G,
         watch: &Watch,
     ) -> Result<Self, Stop> {
-        let [transfers, energies] = gas.narrow_features();
-        let mut sizes: Vec<_> = transfers.iter().map(|q| q * (1.0 + mass_ratio)).collect();
+        let own = gas.features();
+        let mut sizes: Vec<_> = own.sizes.iter().map(|q| q * (1.0 + mass_ratio)).collect();
         // The edge of a Fermi sea is several times as sharp as that of a classical gas.
         let widest = if gas.is_maxwell() { 1.0 } else { 0.125 };
         let series = match &cross_section {
@@ -60,7 +60,7 @@ impl<G: Gas> Density<G> {
         };
         let all = Interval { low: 0.0, high: f64::INFINITY };
         sizes.extend(series.iter().flat_map(|series| series.edges_in(all)));
-        let features = Features { sizes: edges(all.low, all.high, sizes), energies, mass_ratio };
+        let features = Features { sizes: edges(all.low, all.high, sizes), mass_ratio, ..own };
         Ok(Self { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio), series, features })
     }
 

@@ -3,6 +3,7 @@
 //! In a collision a gas particle's velocity along n goes from w to w - q, where q = K/(1 + m/M),
 //! and it gains the energy ε = q(q - 2w), in units of k_B T.
 
+use crate::collision::kicks::Features;
 use crate::table::envelope::Interval;
 
 /// The ranges of q, w, w - q and ε over a set of collisions.
@@ -28,9 +29,9 @@ pub trait Gas: Send + Sync {
         self.structure_factors(&[transfer], &[before])[0]
     }
 
-    /// The edges of panels in q and in |ε| that close in on its narrow peaks.
-    fn narrow_features(&self) -> [Vec<f64>; 2] {
-        Default::default()
+    /// Where it changes quickly, for a tracer so heavy that K is q.
+    fn features(&self) -> Features {
+        Features::default()
     }
 
     fn is_maxwell(&self) -> bool {

@@ -5,13 +5,14 @@
 
 use super::gas::{Gas, Region, energy};
 use crate::collision::FLUX;
+use crate::collision::kicks::Features;
 use crate::simd::math::{at_most, exp};
 use crate::simd::stage;
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::maxima::Maxima;
 use crate::table::polyline::Polyline;
-use crate::table::series::narrow_features;
+use crate::table::series::{cuts_by_bend, narrow_features};
 
 pub struct TabulatedGas {
     transfers: Axis,
@@ -106,9 +107,9 @@ impl Gas for TabulatedGas {
         self.factor(transfer, gained, value - excess)
     }
 
-    /// Those of the elastic line and of the integrals along each axis. A ridge that runs across
-    /// the table is in none of them, but no panel can pass it by.
-    fn narrow_features(&self) -> [Vec<f64>; 2] {
+    /// The narrow peaks of the elastic line and of the integrals along each axis. A ridge that runs
+    /// across the table, such as a sound wave, is in none of them, but in each row.
+    fn features(&self) -> Features {
         let (transfers, energies) = (&self.transfers.nodes, &self.energies.nodes);
         let width = |nodes: &[f64], i: usize| {
             nodes[(i + 1).min(nodes.len() - 1)] - nodes[i.saturating_sub(1)]
@@ -124,9 +125,14 @@ impl Gas for TabulatedGas {
         let of = |nodes: &[f64], values, scale, cuts| {
             narrow_features(&Polyline::new(nodes.to_vec(), values), scale, cuts)
         };
-        let in_transfer = [of(transfers, elastic, 0.0, 96), of(transfers, by_transfer, 0.0, 96)];
-        // An elastic peak is narrow beside the thermal energy.
-        [in_transfer.concat(), of(energies, by_energy, 0.2, 40)]
+        let rows = self.values.chunks(energies.len()).map(|row| cuts_by_bend(energies, row, 16));
+        Features {
+            sizes: [of(transfers, elastic, 0.0, 96), of(transfers, by_transfer, 0.0, 96)].concat(),
+            // An elastic peak is narrow beside the thermal energy.
+            energies: of(energies, by_energy, 0.2, 40),
+            rows: transfers.iter().copied().zip(rows).collect(),
+            mass_ratio: 0.0,
+        }
     }
 
     fn ceiling(&self, region: &Region) -> f64 {
