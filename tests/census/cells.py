@@ -7,12 +7,12 @@ chain whose rates are sums of positive terms, and whose thermal mean is Baranger
 
 import numpy as np
 from scipy import linalg
-from solver import _gauss
+from solver import gauss_on
 
 
 def _maxwell(edges, square):
     """Nodes and probabilities of a speed whose most probable value is √square."""
-    nodes, weights = (each.ravel() for each in _gauss(edges[:-1, None], edges[1:, None], 4))
+    nodes, weights = gauss_on(edges, 4)
     return nodes, weights * 4 / np.sqrt(np.pi * square**3) * nodes**2 * np.exp(-(nodes**2) / square)
 
 

@@ -26,18 +26,13 @@ SPEEDS = (0.0, 0.7, 3.0)
 _ACCURACY = 1e-4
 
 
-def _panels(edges, order):
-    nodes, weights = solver._gauss(edges[:-1, None], edges[1:, None], order)
-    return nodes.ravel(), weights.ravel()
-
-
 @functools.cache
 def _nodes(kind):
     """K and the cosine to z, and the weight of each pair of them with K/2√π."""
     is_full = kind in catalogue.FULL
     small = np.geomspace(1e-2 if is_full else 1e-5, 1, 7 if is_full else 22)
-    k, dk = _panels(np.concatenate([[0], small, np.arange(2, 21, 2 if is_full else 1)]), 6)
-    cosine, dcosine = _panels(np.linspace(-1, 1, 5 if is_full else 9), 6)
+    k, dk = solver.gauss_on(np.concatenate([[0], small, np.arange(2, 21, 2 if is_full else 1)]), 6)
+    cosine, dcosine = solver.gauss_on(np.linspace(-1, 1, 5 if is_full else 9), 6)
     k, cosine = np.meshgrid(k, cosine, indexing="ij")
     return k.ravel(), cosine.ravel(), (k * np.outer(dk, dcosine)).ravel() / (2 * np.sqrt(np.pi))
 
@@ -221,7 +216,7 @@ def packets(random):
     positions = None
     if random.random() < 0.5:
         positions = np.array([0, 1, 2.5]) * np.sqrt(free[-1] + grown[-1])
-        k, dk = _panels(np.linspace(0, 6 / width, 25), 6)
+        k, dk = solver.gauss_on(np.linspace(0, 6 / width, 25), 6)
         blurred = np.array(
             [(np.sinc(np.outer(k * t / np.pi, steps)) - 1) @ rates * t for t in times]
         )

@@ -10,8 +10,8 @@ import astropy.units as u
 import mpmath
 import numpy as np
 import pytest
-from numpy.polynomial import legendre
 from scipy import optimize, special
+from solver import gauss_on
 from support import assert_agrees, assert_field_agrees
 
 import qlbe
@@ -34,10 +34,7 @@ def stated_accuracy():
         figures.append(float(found[1] or "inf"))
 
 
-def gauss(edges):
-    nodes, weights = legendre.leggauss(10)
-    lows, widths = edges[:-1, None], np.diff(edges)[:, None]
-    return (lows + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+gauss = functools.partial(gauss_on, order=10)
 
 
 def rate_at_rest(g, weights, shifts):

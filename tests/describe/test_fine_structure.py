@@ -3,12 +3,14 @@
 Each truth is a quadrature on the table's own nodes. Most tracers are too heavy to recoil.
 """
 
+import functools
 import warnings
 
 import numpy as np
 import pytest
-from numpy.polynomial import legendre
+from catalogue import yukawa
 from scipy import special
+from solver import gauss_on
 from support import assert_field_agrees
 
 import qlbe
@@ -18,10 +20,7 @@ from qlbe._describe import amplitude_grid
 HEAVY = 1e-9
 
 
-def gauss(edges):
-    nodes, weights = legendre.leggauss(5)
-    lows, widths = edges[:-1, None], np.diff(edges)[:, None]
-    return (lows + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+gauss = functools.partial(gauss_on, order=5)
 
 
 def peak(x, centre, width):
@@ -30,10 +29,6 @@ def peak(x, centre, width):
 
 def with_nodes_at(nodes, centre, width):
     return np.union1d(nodes, centre + width * np.linspace(-7, 7, 281))
-
-
-def yukawa(k, screening):
-    return (1 + (k / screening) ** 2) ** -2
 
 
 CROSS_SECTIONS = {
