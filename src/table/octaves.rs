@@ -53,7 +53,7 @@ pub struct Cubics<const K: usize = 1> {
 
 /// The coefficients of the cubic through four points: divided differences, then Newton's form
 /// multiplied out.
-pub fn through<const K: usize>(nodes: [f64; 4], mut c: [[f64; K]; 4]) -> [[f64; K]; 4] {
+fn through<const K: usize>(nodes: [f64; 4], mut c: [[f64; K]; 4]) -> [[f64; K]; 4] {
     for k in 0..K {
         for order in 1..4 {
             for i in (order..4).rev() {
@@ -67,6 +67,16 @@ pub fn through<const K: usize>(nodes: [f64; 4], mut c: [[f64; K]; 4]) -> [[f64; 
         }
     }
     c
+}
+
+/// The cubics through the Gauss nodes of a range, in the distance from its lower edge.
+pub fn cubics_on<const K: usize>(
+    (low, high): (f64, f64),
+    functions: impl Fn(f64) -> Result<[f64; K], Stop>,
+) -> Result<[[f64; K]; 4], Stop> {
+    let nodes = gauss(0.0, high - low).map(|(node, _)| node);
+    let [a, b, c, d] = nodes.map(|node| functions(low + node));
+    Ok(through(nodes, [a?, b?, c?, d?]))
 }
 
 impl<const K: usize> Cubics<K> {
@@ -85,11 +95,7 @@ impl<const K: usize> Cubics<K> {
         top: f64,
         functions: impl Fn(f64) -> Result<[f64; K], Stop>,
     ) -> Result<Self, Stop> {
-        let piece = |(low, high): (f64, f64)| {
-            let nodes = gauss(0.0, high - low).map(|(node, _)| node);
-            let [a, b, c, d] = nodes.map(|node| functions(low + node));
-            Ok(through(nodes, [a?, b?, c?, d?]))
-        };
+        let piece = |cell| cubics_on(cell, &functions);
         Ok(Self { grid, pieces: grid.cells(top).map(piece).collect::<Result<_, Stop>>()? })
     }
 

@@ -1,8 +1,8 @@
 //! The mean of a function from 0 up to any point, from cubics that close in on its sharp changes.
 
 use super::envelope::Interval;
-use super::octaves::{Cubics, Octaves, through};
-use super::quadrature::{gauss, integrate};
+use super::octaves::{Cubics, Octaves, cubics_on};
+use super::quadrature::integrate;
 use crate::Stop;
 use crate::simd::math::polynomial;
 
@@ -37,9 +37,7 @@ impl RunningMean {
         let (mut low, mut at_low) = ahead.pop().expect("there are edges");
         while let Some(&(high, at_high)) = ahead.last() {
             let (range, width) = (Interval { low, high }, high - low);
-            let nodes = gauss(0.0, width).map(|(node, _)| node);
-            let [a, b, c, d] = nodes.map(|node| function(low + node));
-            let cubic = through(nodes, [[a?], [b?], [c?], [d?]]).map(|[coefficient]| coefficient);
+            let cubic = cubics_on((low, high), |x| Ok([function(x)?]))?.map(|[factor]| factor);
             let piece = Piece { low, below, cubic };
             let miss = (cubic[0] - at_low).abs().max((polynomial(width, cubic) - at_high).abs());
             let (integral, can_be_cut) =

@@ -19,11 +19,6 @@ impl Weights {
         self.sums[self.sums.len() - 1]
     }
 
-    #[inline(always)]
-    pub fn sum_below(&self, index: usize) -> f64 {
-        self.sums[index]
-    }
-
     /// The index, below `count`, at which the running sum passes `target`.
     #[inline(always)]
     pub fn search(&self, count: usize, target: f64) -> usize {
