@@ -140,8 +140,8 @@ impl Rates for Inelastic {
             velocities.density(relative) * flux
         };
         let ends = self.transition.panels(window, 16);
-        let panels = || ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
-        adaptive(panels(), 1e-8 * adaptive(panels(), f64::INFINITY, integrand), integrand).max(0.0)
+        let panels = ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
+        adaptive(panels, |rate| 1e-8 * rate, integrand).max(0.0)
     }
 
     /// The centre of mass moves at V = U + μg, and the tracer leaves it at μg' in any direction.

@@ -136,8 +136,8 @@ impl Support {
                 || ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
             let rough: f64 =
                 panels().map(|(_, k)| integrate(k.low, k.high, |k| momentum(0.0, k))).sum();
-            let pieces =
-                refined(panels(), rough * if fine.is_survey { 0.03 } else { 3e-4 }, momentum);
+            let tolerance = rough * if fine.is_survey { 0.03 } else { 3e-4 };
+            let pieces = refined(panels(), |_| tolerance, momentum);
             ends = edges(0.0, top, pieces.iter().map(|(_, range, _)| range.low));
         }
         let mut kicks = vec![];

@@ -34,10 +34,12 @@ pub fn bisect_worst<P: Copy>(
     pieces.into_iter().map(|(piece, _)| piece).collect()
 }
 
-/// The sum of the integrals of `integrand(tag, x)` over tagged panels, to an absolute tolerance.
+/// The sum of the integrals of `integrand(tag, x)` over tagged panels.
+///
+/// `tolerance` gives the absolute one, from the estimate before any panel is cut.
 pub fn adaptive(
     panels: impl Iterator<Item = (f64, Interval)>,
-    tolerance: f64,
+    tolerance: impl FnOnce(f64) -> f64,
     integrand: impl Fn(f64, f64) -> f64,
 ) -> f64 {
     refined(panels, tolerance, integrand).iter().map(|(_, _, fine)| fine[0] + fine[1]).sum()
@@ -46,7 +48,7 @@ pub fn adaptive(
 /// The pieces that this takes, in any order, each with the integrals over its halves.
 pub fn refined(
     panels: impl Iterator<Item = (f64, Interval)>,
-    tolerance: f64,
+    tolerance: impl FnOnce(f64) -> f64,
     integrand: impl Fn(f64, f64) -> f64,
 ) -> Vec<(f64, Interval, [f64; 2])> {
     let over = |tag, range: Interval| integrate(range.low, range.high, |x| integrand(tag, x));
@@ -57,7 +59,8 @@ pub fn refined(
     let halve = |(tag, range, fine): (f64, Interval, [f64; 2])| {
         [0, 1].map(|i| assess(tag, range.halves()[i], fine[i]))
     };
-    let start = panels.map(|(tag, range)| assess(tag, range, over(tag, range))).collect();
+    let start: Vec<_> = panels.map(|(tag, range)| assess(tag, range, over(tag, range))).collect();
+    let tolerance = tolerance(start.iter().map(|((_, _, fine), _)| fine[0] + fine[1]).sum());
     bisect_worst(start, 40, halve, |_, error| error <= tolerance)
 }
 

@@ -94,12 +94,12 @@ impl<G: Gas> Density<G> {
         self.flux(size) * self.gas.smoothed(size * self.transfer, size / 2.0 + along)
     }
 
-    /// ∫ [ρ(K, p) + ρ(K, -p)] dK at p = `magnitude`, to an absolute tolerance. `steps` are those
-    /// of its row for both signs, and `factor(K, p)` takes the place of G.
+    /// ∫ [ρ(K, p) + ρ(K, -p)] dK at p = `magnitude`, to the tolerance of [`adaptive`]. `steps` are
+    /// those of its row for both signs, and `factor(K, p)` takes the place of G.
     pub fn over_sizes(
         &self,
         (steps, magnitude): (&[(Chart, Step)], f64),
-        tolerance: f64,
+        tolerance: impl FnOnce(f64) -> f64,
         factor: impl Fn(f64, f64) -> f64,
     ) -> f64 {
         let (largest, features) = (self.largest_size(), self.features.sizes_at(magnitude));

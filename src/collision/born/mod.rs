@@ -79,7 +79,7 @@ impl<G: Gas> Born<G> {
         let rate = RunningMean::new(&row_edges(TOP_SPEED), |magnitude| {
             watch.check()?;
             let i = SPEEDS.cell(magnitude).min(cuts.len() - 1);
-            let tolerance = 1e-7 * volumes[i + 1] / SPEEDS.edge(i + 1);
+            let tolerance = |_| 1e-7 * volumes[i + 1] / SPEEDS.edge(i + 1);
             let factor = |size, along| density.structure_factors(&[size], &[along])[0];
             Ok(density.over_sizes((&cuts[i], magnitude), tolerance, factor))
         })?;
@@ -133,8 +133,8 @@ impl<G: Gas> Rates for Born<G> {
         let rate = RunningMean::new(&ends, |magnitude| {
             watch.check()?;
             let (row, held) = (SPEEDS.cell(magnitude).min(steps.len() - 1), magnitude.max(SLOWEST));
-            let to = |tolerance| self.density.over_sizes((&steps[row], held), tolerance, lost);
-            Ok(to(1e-7 * to(f64::INFINITY)) * (magnitude / held).powi(2))
+            let loss = self.density.over_sizes((&steps[row], held), |loss| 1e-7 * loss, lost);
+            Ok(loss * (magnitude / held).powi(2))
         })?;
         let at = |&speed: &f64| rate.up_to(speed.max(SLOWEST)) * (speed / SLOWEST).min(1.0).powi(2);
         Ok(speeds.iter().map(at).collect())
