@@ -105,6 +105,7 @@ impl Approaches {
     /// For tracers no faster than `top_speed`. `largest` bounds the `flux` on an interval of g.
     pub fn new(
         top_speed: f64,
+        waste: f64,
         largest: impl Fn(Interval) -> f64,
         flux: impl Fn(f64) -> f64,
     ) -> Self {
@@ -122,7 +123,7 @@ impl Approaches {
                 density(relative, speed, excess) * flux(relative)
             };
             let range = Interval { low: -GAS_REACH.min(fastest), high: GAS_REACH };
-            let own = envelope::steps(range, 0.0, ceiling, typical);
+            let own = envelope::steps(range, (waste, 0.0), ceiling, typical);
             steps.push(own.into_iter().map(|step| (step, step.area())))
         };
         let rows = SPEEDS.cells(top_speed).map(row).collect();

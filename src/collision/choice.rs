@@ -13,6 +13,7 @@ use crate::simd::random::{Streams, exponential, uniform};
 use crate::simd::{Lane, Mask, stage};
 use crate::table::alias::{Aliases, List};
 use crate::table::envelope::{self, Interval};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 /// No channel gets a smaller share of the attempts, so that 32 random bits resolve the rarest.
@@ -69,9 +70,12 @@ impl Choice {
         top_speed: f64,
         watch: &Watch,
     ) -> Result<Self, Stop> {
-        let (mut laws, mut makers) = (vec![], vec![]);
+        let (mut laws, mut makers, mut places) = (vec![], vec![], HashMap::new());
         let route = |channel: &Channel| Route {
-            law: place_of(&mut laws, channel.law.clone(), Arc::ptr_eq) as u32,
+            law: *places.entry(Arc::as_ptr(&channel.law).addr()).or_insert_with(|| {
+                laws.push(channel.law.clone());
+                laws.len() as u32 - 1
+            }),
             rise: channel.target.wrapping_sub(channel.source),
             per_speed: channel.speed.recip(),
             recoil: channel.speed * channel.recoil,
@@ -96,12 +100,12 @@ impl Choice {
             let open = channels.iter().zip(0..);
             let open: Vec<_> = open.filter(|(own, _)| own.source as usize == level).collect();
             for (cell, (low, high)) in SPEEDS.cells(top_speed).enumerate() {
-                watch.check()?;
                 let bound = |&(own, index): &(&Channel, u32)| {
                     let range = Interval { low: low / own.speed, high: high / own.speed };
-                    (index, own.rate * own.law.largest_bound(range))
+                    watch.check().map(|()| (index, own.rate * own.law.largest_bound(range)))
                 };
-                let mut bounds: Vec<_> = open.iter().map(bound).filter(|b| b.1 > 0.0).collect();
+                let mut bounds = open.iter().map(bound).collect::<Result<Vec<_>, Stop>>()?;
+                bounds.retain(|bound| bound.1 > 0.0);
                 for row in [level, levels + level] {
                     let least = LEAST_SHARE * bounds.iter().map(|bound| bound.1).sum::<f64>();
                     rows[row * cells + cell] =

@@ -16,18 +16,35 @@ use crate::ensemble::Watch;
 use crate::simd::math::at_least;
 use crate::simd::random::uniform_double;
 use crate::simd::{Lane, Mask, Vectors, stage};
-use crate::table::envelope::Interval;
+use crate::table::envelope::{Interval, USUAL_WASTE};
 use crate::table::gauss::{self, divided, edges};
 use crate::table::legendre::ORDER;
 use crate::table::polyline::Polyline;
 use crate::table::quadrature::adaptive;
 use crate::table::series::Series;
+use std::sync::{Arc, OnceLock};
 
+/// k(gᵤ). Transitions of any energy may share it.
+pub struct Downward {
+    table: Polyline,
+    /// What stands for it in quadratures. There is none if k = 1.
+    series: Option<Series>,
+}
+
+impl Downward {
+    pub fn constant() -> Self {
+        Self { table: Polyline::new(vec![0.0, 1e9], vec![1.0; 2]), series: None }
+    }
+
+    pub fn tabulated(table: Polyline, watch: &Watch) -> Result<Self, Stop> {
+        let series = Some(Series::new(&table, 0.25, &[], || watch.check())?);
+        Ok(Self { table, series })
+    }
+}
+
+#[derive(Clone)]
 struct Transition {
-    /// k(gᵤ)
-    downward: Polyline,
-    /// What stands for it in quadratures.
-    series: Series,
+    downward: Arc<Downward>,
     /// (1 + r)ε
     cost: f64,
 }
@@ -54,7 +71,8 @@ impl Transition {
 
     /// The edges of `even` panels in gᵤ, cut again where the table needs it.
     fn panels(&self, window: Interval, even: usize) -> Vec<f64> {
-        let (Interval { low, high }, own) = (window, self.series.edges_in(window));
+        let Interval { low, high } = window;
+        let own = self.downward.series.iter().flat_map(|series| series.edges_in(window));
         edges(low, high, divided(&[low, high], even).into_iter().chain(own))
     }
 
@@ -62,7 +80,8 @@ impl Transition {
     fn at_upper(&self, upper: f64) -> (f64, f64) {
         let relative = (upper * upper + self.cost.max(0.0)).sqrt().max(1e-30);
         let opening = if self.cost > 0.0 { upper / relative } else { 1.0 };
-        (relative, opening * self.series.at(upper) * upper / relative)
+        let rate = self.downward.series.as_ref().map_or(1.0, |series| series.at(upper));
+        (relative, opening * rate * upper / relative)
     }
 
     /// g' and |f|². Beyond its table k keeps its last value, so that such a collision is drawn and
@@ -70,9 +89,9 @@ impl Transition {
     #[inline(always)]
     fn scattering<const N: usize>(&self, relative: &[f64; N]) -> ([f64; N], [f64; N]) {
         let (after, end): ([f64; N], _) =
-            (stage!(|i| self.after(relative[i])), self.downward.end());
+            (stage!(|i| self.after(relative[i])), self.downward.table.end());
         let (upper, lower) = if self.cost > 0.0 { (&after, relative) } else { (relative, &after) };
-        let rate: [f64; N] = self.downward.at(&stage!(|i| upper[i].min(end)));
+        let rate: [f64; N] = self.downward.table.at(&stage!(|i| upper[i].min(end)));
         (after, stage!(|i| rate[i] / at_least(lower[i], 1e-30)))
     }
 
@@ -80,43 +99,80 @@ impl Transition {
         let ([after], [intensity]) = self.scattering(&[relative]);
         after * intensity
     }
+}
 
+/// An envelope of the approaches, for all transitions whose costs lie between those of two. It is
+/// built when it is first drawn from: quadratures need none.
+struct Envelope {
+    cheapest: Transition,
+    dearest: Transition,
+    top_speed: f64,
+    waste: f64,
+    approaches: OnceLock<Approaches>,
+}
+
+impl Envelope {
     fn largest_flux(&self, range: Interval) -> f64 {
-        let upper = |relative| self.in_upper_level(relative).min(self.downward.end());
-        let opening = if self.cost > 0.0 { self.after(range.high) / range.high } else { 1.0 };
-        opening * self.downward.ceiling(Interval { low: upper(range.low), high: upper(range.high) })
+        let (cheapest, table) = (&self.cheapest, &self.cheapest.downward.table);
+        let opening =
+            if cheapest.cost > 0.0 { cheapest.after(range.high) / range.high } else { 1.0 };
+        let low = self.dearest.in_upper_level(range.low).min(table.end());
+        let high = cheapest.in_upper_level(range.high).min(table.end());
+        opening * table.ceiling(Interval { low, high })
+    }
+
+    #[cold]
+    fn build(&self) -> Approaches {
+        let largest = |range| self.largest_flux(range);
+        Approaches::new(self.top_speed, self.waste, largest, |g| self.cheapest.flux(g))
+    }
+
+    #[inline(always)]
+    fn approaches(&self) -> &Approaches {
+        self.approaches.get_or_init(|| self.build())
     }
 }
 
 pub struct Inelastic {
     transition: Transition,
     recoil: f64,
-    approaches: Approaches,
+    envelope: Arc<Envelope>,
 }
 
 impl Inelastic {
-    /// `energy` is ε, which is negative on the way down.
-    pub fn new(
+    /// A law for each ε of `energies`, which is negative on the way down. All share one envelope.
+    /// A `coarse` one wastes more attempts, and takes a small part of the memory.
+    pub fn family(
         mass_ratio: f64,
-        downward: Polyline,
-        energy: f64,
+        downward: &Arc<Downward>,
+        energies: &[f64],
         top_speed: f64,
-        watch: &Watch,
-    ) -> Result<Self, Stop> {
-        let series = Series::new(&downward, 0.25, &[], || watch.check())?;
-        let transition = Transition { downward, series, cost: (1.0 + mass_ratio) * energy };
-        let approaches = Approaches::new(
+        coarse: bool,
+    ) -> Vec<Self> {
+        let transition = |energy: f64| Transition {
+            downward: downward.clone(),
+            cost: (1.0 + mass_ratio) * energy,
+        };
+        let range = Interval::around(energies.iter().copied());
+        let envelope = Arc::new(Envelope {
+            cheapest: transition(range.low),
+            dearest: transition(range.high),
             top_speed,
-            |range| transition.largest_flux(range),
-            |g| transition.flux(g),
-        );
-        Ok(Self { transition, recoil: recoil(mass_ratio), approaches })
+            waste: if coarse { 0.6 } else { USUAL_WASTE },
+            approaches: OnceLock::new(),
+        });
+        let law = |&energy: &f64| Self {
+            transition: transition(energy),
+            recoil: recoil(mass_ratio),
+            envelope: envelope.clone(),
+        };
+        energies.iter().map(law).collect()
     }
 
     #[inline(always)]
     fn check_table<const N: usize>(&self, lanes: Mask, relative: &[f64; N]) -> Result<(), Stop> {
         let upper: [f64; N] = stage!(|i| self.transition.in_upper_level(relative[i]));
-        Stop::if_any_above(lanes, &upper, self.transition.downward.end())
+        Stop::if_any_above(lanes, &upper, self.transition.downward.table.end())
     }
 }
 
@@ -126,7 +182,7 @@ impl Rates for Inelastic {
     }
 
     fn top_speed(&self) -> f64 {
-        self.approaches.top_speed
+        self.envelope.top_speed
     }
 
     fn total_rate(&self, speed: f64) -> f64 {
@@ -134,6 +190,9 @@ impl Rates for Inelastic {
     }
 
     fn mean_rate(&self, velocities: Velocities) -> f64 {
+        if self.transition.downward.series.is_none() && self.transition.cost <= 0.0 {
+            return 1.0;
+        }
         let window = self.transition.window(velocities);
         let integrand = |_, upper: f64| {
             let (relative, flux) = self.transition.at_upper(upper);
@@ -174,7 +233,7 @@ impl Rates for Inelastic {
 impl Law for Inelastic {
     #[inline(always)]
     fn bounds<const N: usize>(&self, momenta: &Vectors, rates: &mut Lane<f64>) {
-        self.approaches.bounds::<N>(momenta, rates);
+        self.envelope.approaches().bounds::<N>(momenta, rates);
     }
 
     #[inline(always)]
@@ -186,7 +245,8 @@ impl Law for Inelastic {
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
         let [step_word, excess_word, choice, deflection, polar, turns] = draws.words::<N, 6>();
-        let drawn = self.approaches.draw(live, [step_word, excess_word], momenta, attempts)?;
+        let drawn =
+            self.envelope.approaches().draw(live, [step_word, excess_word], momenta, attempts)?;
         let (after, intensity) = self.transition.scattering(&drawn.relative);
         let test = drawn.test(live, &stage!(|i| after[i] * intensity[i]), choice)?;
         self.check_table(Mask::of::<N>(|i| test[i] < 1.0).and(live), &drawn.relative)?;

@@ -6,6 +6,7 @@ mod motions;
 mod potential;
 mod runs;
 mod states;
+mod transition;
 
 use crate::Stop;
 use crate::ensemble::{Watch, supervise};
@@ -15,6 +16,15 @@ use crate::vector::Vec3;
 use numpy::{Element, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use std::alloc::System;
+
+/// It counts what the tables hold, so that the package can bound its caches in bytes.
+#[global_allocator]
+static ALLOCATOR: cap::Cap<System> = cap::Cap::new(System, usize::MAX);
+
+/// The package's function that raises once a call should stop.
+static STOP_CHECK: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
 
 type Flat<'py, T = f64> = Bound<'py, numpy::PyArray1<T>>;
 
@@ -67,7 +77,25 @@ impl From<Stop> for PyErr {
     }
 }
 
-/// Runs `work` without the GIL. Signals, and then `tick(finished)`, may raise to stop it.
+/// Raises on Ctrl-C, and for the package's own reasons to stop.
+fn check_stop(py: Python) -> PyResult<()> {
+    py.check_signals()?;
+    STOP_CHECK.get(py).map_or(Ok(()), |check| check.call0(py).map(drop))
+}
+
+/// Sets the function that all long work calls 20 times a second. Only the first call counts.
+#[pyfunction]
+fn set_stop_check(py: Python, check: Py<PyAny>) {
+    _ = STOP_CHECK.set(py, check);
+}
+
+/// The bytes that the core has allocated and not freed.
+#[pyfunction]
+fn allocated_bytes() -> usize {
+    ALLOCATOR.allocated()
+}
+
+/// Runs `work` without the GIL. [`check_stop`], and then `tick(finished)`, may raise to stop it.
 fn supervised<T: Send>(
     py: Python,
     threads: usize,
@@ -76,7 +104,7 @@ fn supervised<T: Send>(
 ) -> PyResult<(T, u64)> {
     let tick = |finished| {
         let call = |py: Python| {
-            py.check_signals()?;
+            check_stop(py)?;
             tick.iter().try_for_each(|tick| tick.call1(py, (finished,)).map(drop))
         };
         // A daemon thread may outlive the interpreter.
@@ -160,7 +188,12 @@ mod _core {
     #[pymodule_export]
     use super::states::{PyMomenta, PySuperposed, PyWavePackets};
     #[pymodule_export]
-    use super::{TooFast, available_cores, cell_moments, draw_words, simd_level, simd_levels};
+    use super::transition::PyDownward;
+    #[pymodule_export]
+    use super::{
+        TooFast, allocated_bytes, available_cores, cell_moments, draw_words, set_stop_check,
+        simd_level, simd_levels,
+    };
 
     #[pymodule_export]
     const GROUPS: usize = crate::ensemble::GROUPS;

@@ -1,6 +1,6 @@
 //! Building a model.
 
-use super::{Array, Flat, supervised};
+use super::{Array, Flat, check_stop, supervised};
 use crate::collision::approach::{GAS_REACH, Velocities};
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
@@ -13,7 +13,6 @@ use crate::collision::full::tabulated::TabulatedAmplitude;
 use crate::collision::full::van_der_waals::VanDerWaals;
 use crate::collision::full::{Full, Scatterer};
 use crate::collision::gaussian::Gaussian;
-use crate::collision::inelastic::Inelastic;
 use crate::collision::kicks::{Fineness, Kick};
 use crate::collision::rough::Rough;
 use crate::collision::{Channel, Collision, Model, TOP_SPEED};
@@ -58,31 +57,29 @@ impl PyModel {
         PairRunner { model: &self.0, motion, proposals: &self.1 }
     }
 
-    /// Builds tables on a thread of their own, so that Ctrl-C and `tick` can stop that.
+    /// Builds tables on a thread of their own, so that Ctrl-C can stop that.
     fn build<C: Collision + 'static>(
         py: Python,
-        (mass_ratio, tick): Setting,
+        mass_ratio: f64,
         collision: impl FnOnce(&Watch) -> Result<C, Stop> + Send,
     ) -> PyResult<Self> {
         let mut collision = Some(collision);
         let once =
             |watch: &Watch| collision.take().expect("work on a thread is not repeated")(watch);
-        Ok(Self::new(mass_ratio, supervised(py, 1, tick.as_ref(), once)?.0))
+        Ok(Self::new(mass_ratio, supervised(py, 1, None, once)?.0))
     }
 
     fn full<S: Scatterer + 'static>(
         py: Python,
-        setting: Setting,
+        mass_ratio: f64,
         top_speed: f64,
         scatterer: impl FnOnce(&Watch) -> Result<S, Stop> + Send,
     ) -> PyResult<Self> {
-        let mass_ratio = setting.0;
-        Self::build(py, setting, |watch| Full::new(mass_ratio, scatterer(watch)?, top_speed, watch))
+        Self::build(py, mass_ratio, |watch| {
+            Full::new(mass_ratio, scatterer(watch)?, top_speed, watch)
+        })
     }
 }
-
-/// The mass ratio, and a function that may raise to stop the building.
-pub type Setting = (f64, Option<Py<PyAny>>);
 
 /// A model with one channel, and what makes that one of several: its recoil, speed, rate and κ, and
 /// then its species and the levels that it leaves and reaches.
@@ -101,7 +98,7 @@ fn at_each(
 ) -> PyResult<Flat<'_>> {
     let mut values = filled(0.0, count)?;
     for (turn, some) in values.chunks_mut(512).enumerate() {
-        py.check_signals()?;
+        check_stop(py)?;
         py.detach(|| some.iter_mut().zip(512 * turn..).for_each(|(out, i)| *out = value(i)));
     }
     Ok(PyArray1::from_vec(py, values))
@@ -127,7 +124,7 @@ impl PyModel {
     #[staticmethod]
     fn born(
         py: Python,
-        setting: Setting,
+        mass_ratio: f64,
         cross_section: CrossSectionArgument,
         gas: GasArgument,
         gas_speeds: Vec<f64>,
@@ -138,17 +135,16 @@ impl PyModel {
                 CrossSection::Table(Polyline::new(k.values().to_vec(), s.values().to_vec()))
             }
         };
-        let mass_ratio = setting.0;
         match gas {
             GasArgument::Ideal(statistics, log_fugacity, degeneracy) => {
                 let gas = IdealGas { statistics, log_fugacity, degeneracy };
-                Self::build(py, setting, |watch| {
+                Self::build(py, mass_ratio, |watch| {
                     Born::new(mass_ratio, cross_section, gas, gas_speeds, watch)
                 })
             }
             GasArgument::Table(q, energy, s) => {
                 let [q, energy, s] = [q, energy, s].map(|array| array.values().to_vec());
-                Self::build(py, setting, |watch| {
+                Self::build(py, mass_ratio, |watch| {
                     Born::new(
                         mass_ratio,
                         cross_section,
@@ -162,20 +158,20 @@ impl PyModel {
     }
 
     #[staticmethod]
-    fn s_wave(py: Python, setting: Setting, size: f64) -> PyResult<Self> {
-        Self::full(py, setting, TOP_SPEED, |_| Ok(SWave { size }))
+    fn s_wave(py: Python, mass_ratio: f64, size: f64) -> PyResult<Self> {
+        Self::full(py, mass_ratio, TOP_SPEED, |_| Ok(SWave { size }))
     }
 
     #[staticmethod]
-    fn hard_sphere(py: Python, setting: Setting, size: f64, top_speed: f64) -> PyResult<Self> {
-        Self::full(py, setting, top_speed, |watch| {
+    fn hard_sphere(py: Python, mass_ratio: f64, size: f64, top_speed: f64) -> PyResult<Self> {
+        Self::full(py, mass_ratio, top_speed, |watch| {
             HardSphere::new(size, top_speed + GAS_REACH, watch)
         })
     }
 
     #[staticmethod]
     fn van_der_waals(
-        setting: Setting,
+        mass_ratio: f64,
         size: f64,
         nodes: Array,
         shape: Array<Complex64>,
@@ -183,12 +179,12 @@ impl PyModel {
     ) -> PyResult<Self> {
         let (py, nodes) = (nodes.py(), Axis::new(nodes.values().to_vec()));
         let scatterer = VanDerWaals::new(size, nodes, shape.values(), beyond.values());
-        Self::full(py, setting, TOP_SPEED, |_| Ok(scatterer))
+        Self::full(py, mass_ratio, TOP_SPEED, |_| Ok(scatterer))
     }
 
     #[staticmethod]
     fn amplitude(
-        setting: Setting,
+        mass_ratio: f64,
         speeds: Array,
         sines: Array,
         table: Array<Complex64>,
@@ -197,35 +193,14 @@ impl PyModel {
             (table.py(), Axis::new(speeds.values().to_vec()), Axis::new(sines.values().to_vec()));
         let top_speed = speeds.last() + GAS_REACH;
         let scatterer = TabulatedAmplitude { speeds, sines, values: table.values().to_vec() };
-        Self::full(py, setting, top_speed, |_| Ok(scatterer))
+        Self::full(py, mass_ratio, top_speed, |_| Ok(scatterer))
     }
 
     #[staticmethod]
-    fn inelastic(
-        setting: Setting,
-        speeds: Array,
-        rates: Array,
-        energy: f64,
-        top_speed: f64,
-    ) -> PyResult<Self> {
-        let downward = Polyline::new(speeds.values().to_vec(), rates.values().to_vec());
-        let mass_ratio = setting.0;
-        Self::build(speeds.py(), setting, |watch| {
-            Inelastic::new(mass_ratio, downward, energy, top_speed, watch)
-        })
-    }
-
-    #[staticmethod]
-    fn several(
-        py: Python,
-        parts: Vec<Part>,
-        levels: usize,
-        top_speed: f64,
-        tick: Option<Py<PyAny>>,
-    ) -> PyResult<Self> {
+    fn several(py: Python, parts: Vec<Part>, levels: usize, top_speed: f64) -> PyResult<Self> {
         let channels: Vec<_> = parts.into_iter().map(channel).collect();
         let build = |watch: &Watch| Model::several(channels.clone(), levels, top_speed, watch);
-        Ok(Self::of(supervised(py, 1, tick.as_ref(), build)?.0))
+        Ok(Self::of(supervised(py, 1, None, build)?.0))
     }
 
     /// Γ, for a model with one channel.
@@ -241,9 +216,16 @@ impl PyModel {
         Ok(PyArray1::from_vec(py, rates))
     }
 
-    /// The mean of Γ over a Gaussian of velocities, likewise.
-    fn mean_rate(&self, speed: f64, spread: f64) -> f64 {
-        self.0.channels[0].law.mean_rate(Velocities { speed, spread })
+    /// The mean of Γ over a Gaussian of velocities, for each of some such models.
+    #[staticmethod]
+    fn mean_rates<'py>(
+        py: Python<'py>,
+        models: Vec<Bound<'py, Self>>,
+        speed: f64,
+        spread: f64,
+    ) -> PyResult<Flat<'py>> {
+        let laws: Vec<_> = models.iter().map(|model| &model.get().0.channels[0].law).collect();
+        at_each(py, laws.len(), |i| laws[i].mean_rate(Velocities { speed, spread }))
     }
 
     fn rate_below(&self, speed: f64, relative: f64) -> f64 {

@@ -1,6 +1,6 @@
 //! A potential, its phase shifts, and the model that they give.
 
-use super::model::{PyModel, Setting};
+use super::model::PyModel;
 use super::{Array, Flat, supervised};
 use crate::collision::approach::GAS_REACH;
 use crate::collision::full::Full;
@@ -72,17 +72,16 @@ impl PyCurve {
     fn model(
         &self,
         py: Python,
-        setting: Setting,
+        mass_ratio: f64,
         top_speed: f64,
         threads: usize,
     ) -> PyResult<(PyModel, f64)> {
-        let (mass_ratio, tick) = setting;
         let build = |watch: &Watch| {
             let table = Potential::new(&self.0, top_speed + GAS_REACH, watch)?;
             let error = table.error();
             Ok((Full::new(mass_ratio, table, top_speed, watch)?, error))
         };
-        let ((law, error), _) = supervised(py, threads, tick.as_ref(), build)?;
+        let ((law, error), _) = supervised(py, threads, None, build)?;
         Ok((PyModel::new(mass_ratio, law), error))
     }
 }

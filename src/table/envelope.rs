@@ -61,11 +61,14 @@ impl Step {
     }
 }
 
-/// Cuts `range` into steps until little of their area is waste, or the waste is `negligible`.
+/// The share of an envelope's area that may lie above its density.
+pub const USUAL_WASTE: f64 = 0.09;
+
+/// Cuts `range` into steps until their waste is within this `share` of their area, or `negligible`.
 /// `ceiling` must bound the density on an interval; `density` only guides the cutting.
 pub fn steps(
     range: Interval,
-    negligible: f64,
+    (share, negligible): (f64, f64),
     ceiling: impl Fn(Interval) -> f64,
     density: impl Fn(f64) -> f64,
 ) -> Vec<Step> {
@@ -76,7 +79,7 @@ pub fn steps(
         (step, (step.ceiling - typical) * range.width())
     };
     let good_enough = |pieces: &[(Step, f64)], waste: f64| {
-        waste <= negligible + 0.09 * pieces.iter().map(|(step, _)| step.area()).sum::<f64>()
+        waste <= negligible + share * pieces.iter().map(|(step, _)| step.area()).sum::<f64>()
     };
     let start = if range.width() > 0.0 { vec![assess(range)] } else { vec![] };
     let pieces = bisect_worst(start, 96, |step| step.range.halves().map(assess), good_enough);

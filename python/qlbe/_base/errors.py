@@ -5,18 +5,21 @@ from __future__ import annotations
 import contextvars
 import functools
 import inspect
+import math
 import threading
+import time
 import warnings
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
-P = ParamSpec("P")
-T = TypeVar("T")
+from .. import _core
 
 # Inside a scan, warnings travel back with their point, because a worker's output is seldom read.
 collected = contextvars.ContextVar[list[str] | None]("collected", default=None)
 # On a worker, which no Ctrl-C reaches, this is set once nobody waits for the task.
 abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
+# The time by which the present call must end, and its `timeout` in words.
+deadline = contextvars.ContextVar[tuple[float, str]]("deadline", default=(math.inf, ""))
 
 
 class Interrupted(KeyboardInterrupt):
@@ -27,12 +30,22 @@ class Interrupted(KeyboardInterrupt):
     from `sample_momenta` the finished paths. In a notebook, it is `sys.last_value.partial`.
     """
 
-    def __init__(self, partial: Any = None) -> None:
+    def __init__(self, partial: Any = None, *, find: Callable[[], Any] | None = None) -> None:
+        """`find` gives `partial` once it is asked for, so that Ctrl-C need not wait for it."""
         super().__init__()
-        self.partial = partial
+        self._find = find
+        if find is None:
+            self.partial = partial
+
+    @functools.cached_property
+    def partial(self) -> Any:
+        return self._find() if self._find else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.partial,)
 
     def __str__(self) -> str:
-        if self.partial is None:
+        if not self._find and self.partial is None:
             return "stopped before there was a partial result"
         return (
             "stopped early: the result so far is in this exception's .partial. In a notebook, "
@@ -40,28 +53,28 @@ class Interrupted(KeyboardInterrupt):
         )
 
 
-def interruptible(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a Ctrl-C before any work is done an `Interrupted` too."""
-
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        try:
-            return function(*args, **kwargs)
-        except Interrupted:
-            raise
-        except KeyboardInterrupt:
-            raise Interrupted(None) from None
-
-    return call
-
-
 class Abandoned(Exception):
     """Ends a worker's task that nobody waits for."""
 
 
-def stop_if_abandoned() -> None:
+class OutOfTime(TimeoutError):
+    """The deadline has passed. A run that has something to give catches this."""
+
+
+def check_stop() -> None:
+    """All long work calls this often, in the core too."""
     if (event := abandoned.get()) is not None and event.is_set():
         raise Abandoned
+    end, timeout = deadline.get()
+    if time.monotonic() > end:
+        raise OutOfTime(
+            f"timeout = {timeout} passed while the model's tables were built and the run was "
+            "planned. Allow more time, or first make the same call with few trajectories and no "
+            "timeout: later calls use its tables"
+        )
+
+
+_core.set_stop_check(check_stop)
 
 
 class ScanError(RuntimeError):

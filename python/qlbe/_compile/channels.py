@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import Real
 from .._describe.levels import Levels, length_of
 from .._describe.mixture import Mixture, level_scheme, species_speeds
 from .._describe.model import AnyModel, Model
 from .._describe.transition import RateTable
 from .law import CompiledLaw, compile_law
-from .transition import CompiledTransition
+from .transition import CompiledTransition, Step, compile_transitions
 
 Part = tuple[_core.Model, tuple[float, float, float, float], tuple[int, int, int]]
 
@@ -50,7 +50,7 @@ class Scheme(NamedTuple):
     energies: tuple[float, ...] = (0,)  # of each level, in the first species' k_BT
 
 
-@functools.lru_cache(maxsize=16)
+@cached
 def scheme_of(model: AnyModel) -> Scheme:
     if isinstance(model, Model):
         return Scheme((Channel(compile_law(model.mass_ratio, model.scattering, model.gas)),))
@@ -59,8 +59,6 @@ def scheme_of(model: AnyModel) -> Scheme:
     energies, degeneracies = level_scheme(mixture)
     energies = np.zeros(model.n_levels) if energies is None else energies
     degeneracies = np.ones(model.n_levels) if degeneracies is None else degeneracies
-    # Equal laws are one object, so that they are built once and run together.
-    elastic, inelastic = functools.cache(compile_law), functools.cache(CompiledTransition)
 
     def channels(species: Channel, member: Model | Levels) -> Iterator[Channel]:
         for level in range(model.n_levels):
@@ -68,29 +66,28 @@ def scheme_of(model: AnyModel) -> Scheme:
             if isinstance(own, Levels):
                 rate, own = rate * own.rates[level], own.models[level]
                 length = length_of(own.scattering)
-            law = elastic(member.mass_ratio, own.scattering, own.gas)
+            law = compile_law(member.mass_ratio, own.scattering, own.gas)
             yield species._replace(
                 law=law, rate=float(rate), source=level, target=level, length=length or 0
             )
+        steps: list[tuple[Step, float, int, int]] = []
         for each in member.transitions if isinstance(member, Levels) else ():
             table = each.rate if isinstance(each.rate, RateTable) else None
             rate = species.rate * (each.rate if isinstance(each.rate, float) else 1)
-            gap = max(energies[each.upper] - energies[each.lower], 0) / species.temperature
-            upward = rate * degeneracies[each.upper] / degeneracies[each.lower]
-            for source, target, energy, own_rate in (
-                (each.upper, each.lower, -gap, rate),
-                (each.lower, each.upper, gap, upward),
-            ) * (rate > 0):
-                change = inelastic(member.mass_ratio, table, float(energy))
-                yield species._replace(
-                    law=change, rate=float(own_rate), source=source, target=target
-                )
+            gap = float(max(energies[each.upper] - energies[each.lower], 0) / species.temperature)
+            upward = float(rate * degeneracies[each.upper] / degeneracies[each.lower])
+            if rate > 0:
+                steps.append(((table, -gap), rate, each.upper, each.lower))
+                steps.append(((table, gap), upward, each.lower, each.upper))
+        laws = compile_transitions(member.mass_ratio, [step for step, *_ in steps])
+        for step, rate, source, target in steps:
+            yield species._replace(law=laws[step], rate=rate, source=source, target=target)
 
     scales: Real = np.transpose([mixture.rates, species_speeds(mixture), mixture.temperatures])
     found: list[Channel] = []
     for i, member in enumerate(mixture.models):
         first = member.models[0] if isinstance(member, Levels) else member
-        law = elastic(first.mass_ratio, first.scattering, first.gas)
+        law = compile_law(first.mass_ratio, first.scattering, first.gas)
         rate, speed, temperature = scales[i].tolist()
         found += channels(Channel(law, rate, speed, temperature, i), member) if rate else ()
     return Scheme(tuple(found), tuple(energies.tolist()))

@@ -12,13 +12,14 @@ carries the mean of a power of U².
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.cache import cached
 from .._base.checks import MAX_SPEED, Real
+from .._base.errors import check_stop
 from .channels import Channel
 from .friction import (
     TINY,
@@ -29,7 +30,8 @@ from .friction import (
     populations_after,
     transition_rates,
 )
-from .kicks import DIRECTIONS, Within, channels_into, rounded, shells_of, slowest, survey
+from .kicks import DIRECTIONS, rounded, shells_of, slowest, survey
+from .kinds import Within
 from .model import CompiledModel
 
 Vector = tuple[float, ...]
@@ -121,6 +123,7 @@ class Flow:
         time, state, stayed, wait = 0.0, State(self.course.square), 0 * shares, 0.0
         speed = math.sqrt(state.square)
         while True:
+            check_stop()
             levels = _Levels(shares, stayed, *self._transitions(state, speed))
             size, left = max(state.square, least), self.end - time
             if not wait:
@@ -302,7 +305,7 @@ class Flow:
         return np.array([0, *np.interp(marks[1:-1], progress, times), end])
 
 
-flow_of = functools.lru_cache(maxsize=256)(Flow)
+flow_of = cached(Flow)
 
 
 def _favoured(model: CompiledModel, speed: float, power: float) -> Real:
@@ -315,14 +318,12 @@ def _favoured(model: CompiledModel, speed: float, power: float) -> Real:
     return _favoured_at(model, rounded(min(speed, known_speed(model)), slowest(model)), power)
 
 
-@functools.lru_cache(maxsize=4096)
+@cached
 def _favoured_at(model: CompiledModel, speed: float, power: float) -> Real:
-    table, known = np.zeros((3, len(model.populations))), dict[object, Real]()
-    for each in channels_into(model, None):
-        if (key := (each.law, each.speed)) not in known:
-            known[key] = _favoured_kicks(each, speed, power, 1.5 * model.hottest)
-        cooling, fall = each.rate * known[key]
-        table[:, each.source] += cooling, fall, fall * (each.source != each.target)
+    table = np.zeros((3, len(model.populations)))
+    for kind in model.kinds:
+        cooling, fall = _favoured_kicks(kind.channel, speed, power, 1.5 * model.hottest)
+        table += np.outer((cooling, fall, fall * (not kind.is_elastic)), kind.by_level(speed))
     return table
 
 

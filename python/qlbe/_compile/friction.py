@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.cache import cached
 from .._base.checks import MAX_SPEED, Real
-from .kicks import Within, channels_into, rounded, slowest, survey
+from .kicks import rounded, slowest, survey
+from .kinds import Within
 from .model import CompiledModel
 
 # A rate that stands for 0, so that it can be divided by.
@@ -35,7 +36,7 @@ class Friction(NamedTuple):
         return min(self.drag, self.cooling)
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def known_speed(model: CompiledModel) -> float:
     """The speed up to which all its tables hold, or can be built with room for its collisions."""
     usable = (max(c.law.top_speed - 4, c.law.top_speed / 2) * c.speed for c in model.channels)
@@ -56,16 +57,18 @@ def frictions(model: CompiledModel, speed: float, within: Within = None) -> Real
     return _frictions(model, rounded(min(speed, known_speed(model)), slowest(model)), within)
 
 
-@functools.lru_cache(maxsize=4096)
+@cached
 def _frictions(model: CompiledModel, speed: float, within: Within) -> Real:
     extend_tables(model, speed, 4 * speed)
     table = np.zeros((len(model.populations), len(Friction._fields)))
-    for each in channels_into(model, within):
+    for kind in model.kinds:
+        if not (weights := kind.by_level(speed, within)).any():
+            continue
+        each = kind.channel
         law, own = each.law, survey(each.law, speed / each.speed)
-        drag = each.rate * law.recoil * own.drag
-        cooling = 2 * drag / (1 + law.mass_ratio)
+        cooling = 2 * (drag := law.recoil * own.drag) / (1 + law.mass_ratio)
         thermal = 1.5 * model.mass_ratio * each.temperature * law.temperature
-        table[each.source] += drag, cooling, cooling * thermal, each.rate * own.shells.rate.sum()
+        table += weights[:, None] * (drag, cooling, cooling * thermal, own.shells.rate.sum())
     return table
 
 
@@ -99,13 +102,11 @@ def transition_rates(model: CompiledModel, square: float, squared_mean: float = 
     return _transition_rates(model, float(f"{speed:.2e}"), float(f"{spread:.2e}"))
 
 
-@functools.lru_cache(maxsize=1024)
+@cached
 def _transition_rates(model: CompiledModel, speed: float, spread: float) -> Real:
-    rates, known = np.zeros((len(model.populations),) * 2), dict[object, float]()
-    for each in model.transitions:
-        if (key := (each.law, each.speed)) not in known:
-            known[key] = each.law.tables_to(0).mean_rate(speed / each.speed, spread / each.speed)
-        rates[each.target, each.source] += each.rate * known[key]
+    rates = np.zeros((len(model.populations),) * 2)
+    for kind in (kind for kind in model.kinds if not kind.is_elastic):
+        np.add.at(rates, (kind.targets, kind.sources), kind.rates(speed, spread))
     return rates
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import abc
-import functools
 import math
 
 import numpy as np
 
 from .._base import tables
+from .._base.cache import cached
 from .._base.checks import Real
 from .._describe.gas import Gas, QuantumGas, TabulatedGas, degeneracy_of
 
@@ -98,7 +98,7 @@ class _Tabulated(CompiledGas):
 MAXWELL = _Ideal(0, 1.0, 1.0)
 
 
-@functools.lru_cache(maxsize=16)
+@cached
 def compile_gas(gas: Gas) -> CompiledGas:
     if isinstance(gas, TabulatedGas):
         return _Tabulated(gas)

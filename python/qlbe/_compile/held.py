@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
+from .._base.cache import cached
 from .._base.errors import warn
 from .kicks import kicks_of
 from .law import CompiledLaw
@@ -44,7 +43,7 @@ def _held_share(law: CompiledLaw, speed: float, name: str, start: float) -> floa
     return _share_of_kicks(law, float(f"{speed:.1e}"), name, start)
 
 
-@functools.lru_cache(maxsize=256)
+@cached
 def _share_of_kicks(law: CompiledLaw, speed: float, name: str, start: float) -> float:
     kicks = kicks_of(law.tables_to(speed), speed, (3, 3, 1))
     size = np.sqrt(kicks.square)

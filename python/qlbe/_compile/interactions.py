@@ -34,7 +34,7 @@ def _potential(potential: Potential) -> CompiledScatterer:
                 "state"
             )
         check_waves(potential, top + _GAS_REACH)
-        core, error = curve_of(potential).model(order.setting, top, all_threads())
+        core, error = curve_of(potential).model(order.mass_ratio, top, all_threads())
         cause = "the potential's resonances are too many or too narrow for its table"
         return Tables(core, top, f"{cause}, so {how_good(error)}" if error > 2 * ACCURACY else "")
 

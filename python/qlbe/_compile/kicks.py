@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import Real
-from .channels import Channel
+from .kinds import Within
 from .law import CompiledLaw
 from .model import CompiledModel
 from .transition import CompiledTransition
@@ -21,9 +21,6 @@ _PER_OCTAVE = 8
 # Shells of K over the largest K, from that one down: narrow ones first, for the gas's tail.
 _SHELLS = 2.0 ** -np.concatenate([np.arange(32) / 4, 8 + np.arange(41) / 2])
 DIRECTIONS = 10
-
-# The levels that a tracer keeps to; by default, all.
-Within = tuple[int, ...] | None
 
 
 class Kicks(NamedTuple):
@@ -56,14 +53,9 @@ class Survey(NamedTuple):
     drag: float  # the rate at which U falls, over μ
 
 
-def channels_into(model: CompiledModel, within: Within) -> list[Channel]:
-    """The open channels that leave the tracer in one of these levels."""
-    return [c for c in model.channels if c.rate and (within is None or c.target in within)]
-
-
 def slowest(model: CompiledModel) -> float:
     """Below this speed, its collisions hardly change."""
-    return _SLOWEST * min(each.speed for each in model.channels)
+    return _SLOWEST * model.gas_speed
 
 
 def rounded(speed: float, least: float = _SLOWEST) -> float:
@@ -72,22 +64,22 @@ def rounded(speed: float, least: float = _SLOWEST) -> float:
     return float(least * 2 ** (rung / _PER_OCTAVE))
 
 
-@functools.lru_cache(maxsize=2048)
-def _surveys(key: object) -> dict[float, Survey]:
-    return {}
-
-
 def survey(law: CompiledLaw | CompiledTransition, speed: float) -> Survey:
-    known = _surveys(law.law_key if isinstance(law, CompiledLaw) else law)
-    if (speed := rounded(speed)) not in known:
-        rate, square, along, gas = kicks_of(law.tables_to(speed), speed)
-        drag = max(-float(rate @ along) / speed, 0)
-        if isinstance(law, CompiledLaw) and not law.scatterer.surface:
-            # The drag of tiny kicks cancels poorly; a cold gas's value bounds it from below.
-            drag = max(drag, float(rate @ square) / (6 + 4 * speed**2))
-        parts = np.array([along, np.maximum(square - along**2, 0), gas])
-        known[speed] = Survey(_pooled(speed, rate, parts), drag)
-    return known[speed]
+    return _kept_survey(law, rounded(speed))
+
+
+def _survey(law: CompiledLaw | CompiledTransition, speed: float) -> Survey:
+    rate, square, along, gas = kicks_of(law.tables_to(speed), speed)
+    drag = max(-float(rate @ along) / speed, 0)
+    if isinstance(law, CompiledLaw) and not law.scatterer.surface:
+        # The drag of tiny kicks cancels poorly; a cold gas's value bounds it from below.
+        drag = max(drag, float(rate @ square) / (6 + 4 * speed**2))
+    parts = np.array([along, np.maximum(square - along**2, 0), gas])
+    return Survey(_pooled(speed, rate, parts), drag)
+
+
+# Laws that differ only in the mass ratio have the same kicks.
+_kept_survey = cached(_survey, lambda law, speed: (getattr(law, "law_key", law), speed))
 
 
 def _pooled(speed: float, rate: Real, parts: Real) -> Shells:
@@ -104,16 +96,15 @@ def _pooled(speed: float, rate: Real, parts: Real) -> Shells:
     return Shells(speed, in_shell.astype(float), pooled)
 
 
-@functools.lru_cache(maxsize=256)
+@cached
 def _combined(
     model: CompiledModel, speed: float, shares: tuple[float, ...], within: Within
 ) -> Shells:
-    weights: dict[Channel, float] = {}
-    for each in (each for each in channels_into(model, within) if shares[each.source]):
-        kind = Channel(each.law, speed=each.speed)
-        weights[kind] = weights.get(kind, 0) + shares[each.source] * each.rate
     rates, parts = [np.zeros(0)], [np.zeros((3, 0))]
-    for each, weight in weights.items():
+    for kind in model.kinds:
+        if not (weight := kind.by_level(speed, within) @ shares):
+            continue
+        each = kind.channel
         own, scale = survey(each.law, speed / each.speed).shells, each.step / model.recoil
         rates.append(np.repeat(weight * own.rate / DIRECTIONS, DIRECTIONS))
         parts.append(own.parts.reshape(3, -1) * np.array([[scale], [scale**2], [1 / each.speed]]))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import building, cached
 from .._base.checks import Real
 from .._describe.amplitudes import FullAmplitude
 from .._describe.gas import Gas, MaxwellGas
@@ -22,6 +22,7 @@ class CompiledLaw:
     """Collisions alone: models that differ in `hbar` or in their units share one."""
 
     subject = "the amplitude"
+    stand_in = None
 
     def __init__(self, mass_ratio: float, scattering: Scattering, gas: Gas) -> None:
         self.mass_ratio, self.scattering = mass_ratio, scattering
@@ -48,9 +49,11 @@ class CompiledLaw:
         """Built once, and again only if they must reach further."""
         tables = self._tables.get(rung := self.scatterer.rung(speed))
         if tables is None or tables.speed < speed:
-            tables = self._tables[rung] = self.scatterer.build(
-                Order(self.mass_ratio, self.gas, speed)
-            )
+            with building((self, rung)):
+                if self._tables.get(rung) is tables:
+                    order = Order(self.mass_ratio, self.gas, speed)
+                    self._tables[rung] = self.scatterer.build(order)
+            return self.tables(speed) if self._tables[rung].speed < speed else self._tables[rung]
         return tables
 
     def tables_to(self, speed: float) -> _core.Model:
@@ -82,4 +85,4 @@ class CompiledLaw:
         return f"a collision energy of {speed**2 / (1 + self.mass_ratio):.3g} k_BT"
 
 
-compile_law = functools.lru_cache(maxsize=16)(CompiledLaw)
+compile_law = cached(CompiledLaw)

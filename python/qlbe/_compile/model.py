@@ -10,10 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _core
+from .._base.cache import building, cached
 from .._base.checks import Real
-from .._base.errors import stop_if_abandoned
 from .._describe.model import AnyModel
 from .channels import Scheme, connected, scheme_of
+from .kinds import Kind, kinds_of
 from .law import CompiledLaw
 from .transition import rung
 
@@ -33,7 +34,11 @@ class CompiledModel:
         self.populations, self._scheme = np.array(populations), scheme
         first = np.flatnonzero(self.populations).tolist()
         #: The sets of levels that transitions join.
-        self.groups = sorted({(i,) if held else connected(scheme.channels, i) for i in first})
+        self.groups: list[tuple[int, ...]] = []
+        for i in first:
+            if not any(i in group for group in self.groups):
+                self.groups.append((i,) if held else connected(scheme.channels, i))
+        self.groups.sort()
         reached = {level for group in self.groups for level in group}
         self.channels = [each for each in scheme.channels if each.source in reached]
         self.elastic = [(c.law, c) for c in self.channels if isinstance(c.law, CompiledLaw)]
@@ -59,6 +64,8 @@ class CompiledModel:
         self.release = self.mass_ratio * max(falls)
         #: The speed of the tracer, relative to a gas at rest, up to which all tables reach.
         self.top_speed = min(each.law.top_speed * each.speed for each in self.channels)
+        #: The most probable speed of the slowest species.
+        self.gas_speed = min(each.speed for _, each in self.elastic)
         self._built: tuple[list[object], _core.Model] | None = None
 
     @property
@@ -67,10 +74,16 @@ class CompiledModel:
         return any(law.tables(0).speed < math.inf for law, _ in self.elastic)
 
     @functools.cached_property
+    def kinds(self) -> list[Kind]:
+        return kinds_of(self.channels, len(self.populations))
+
+    @property
     def each_level(self) -> list[CompiledModel]:
         """The collisions of a tracer that stays in one of the levels that it can reach."""
-        if len(self.populations) == 1:
-            return [self]
+        return [self] if len(self.populations) == 1 else self._each_level
+
+    @functools.cached_property
+    def _each_level(self) -> list[CompiledModel]:
         single = np.eye(len(self.populations)).tolist()
         return [CompiledModel(self._scheme, tuple(single[i]), True) for g in self.groups for i in g]
 
@@ -89,9 +102,10 @@ class CompiledModel:
         if self.is_plain:
             return self.channels[0].law.tables_to(top)
         key: list[object] = [rung(top), *(c.law.tables_to(top / c.speed) for c in self.channels)]
-        if self._built is None or self._built[0] != key:
-            self._built = key, self._several(top)
-        return self._built[1]
+        with building(self):
+            if self._built is None or self._built[0] != key:
+                self._built = key, self._several(top)
+            return self._built[1]
 
     def _several(self, top: float) -> _core.Model:
         """For tracers no faster than `top`."""
@@ -102,8 +116,7 @@ class CompiledModel:
             # The closed forms do not depend on the mass, so species can run in one pass.
             key = law.law_key if isinstance(law, CompiledLaw) and law.has_closed_forms else law
             parts.append(each.for_core(shared.setdefault(key, law.tables_to(top / each.speed))))
-        levels = len(self.populations)
-        return _core.Model.several(parts, levels, rung(top), lambda _: stop_if_abandoned())
+        return _core.Model.several(parts, len(self.populations), rung(top))
 
     def rate(self, speed: float) -> float:
         """Γ in the first levels, for rough estimates, which need not refuse the edge of a table."""
@@ -135,7 +148,7 @@ class CompiledModel:
             ) from None
 
 
-_cached = functools.lru_cache(maxsize=16)(CompiledModel)
+_cached = cached(CompiledModel)
 
 
 def compile_model(model: AnyModel, level: Real | None = None, held: bool = False) -> CompiledModel:

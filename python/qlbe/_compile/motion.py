@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 from typing import TypeAlias
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import MAX_SPEED, Real
 from . import cost
 from .flow import course_of, flow_of
@@ -21,7 +21,7 @@ from .steady import tail_from, weakest
 
 System: TypeAlias = tuple[_core.Model, _core.Force | None]
 
-_force_of = functools.lru_cache(maxsize=4)(_core.Force)
+_force_of = cached(_core.Force)
 
 
 def system_of(model: CompiledModel, speeds: Speeds, force: Real | None, top: float = 0) -> System:
@@ -50,8 +50,7 @@ def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: 
     known = min(max(known_speed(model), speeds.top), MAX_SPEED)
     # A ceiling rests on the rates a little beyond the tracer's speed. With those, and with a user's
     # table that is cut at the same place, a path does not depend on the last time.
-    slowest = min(each.speed for each in model.channels)
-    limit = min(1.2 * (model.reach(speeds.top) + strength * end + slowest), known)
+    limit = min(1.2 * (model.reach(speeds.top) + strength * end + model.gas_speed), known)
     if any(law.scatterer.rung(0) < law.top_speed for law, _ in model.elastic):
         limit = known
     elif model.is_plain and not model.is_built_to_order:
@@ -84,5 +83,5 @@ def strides(model: CompiledModel, force: Real | None, times: Real) -> float:
     """The steps that a trajectory takes besides its collisions, if it integrates its rates."""
     if force is None:
         return 0.0
-    gained = float(np.linalg.norm(force)) * times[-1] / min(each.speed for each in model.channels)
+    gained = float(np.linalg.norm(force)) * times[-1] / model.gas_speed
     return cost.check_each(model, 8 * gained + len(times), times[-1])

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _core
 from .._base import tables
 from .._base.checks import Complex, Real
-from .._base.errors import stop_if_abandoned
+from .._base.errors import check_stop
 from .._describe.amplitude_grid import tabulate
 from .._describe.amplitudes import (
     Amplitude,
@@ -40,11 +40,6 @@ class Order(NamedTuple):
     mass_ratio: float
     gas: CompiledGas
     speed: float  # of the fastest tracer
-
-    @property
-    def setting(self) -> tuple[float, Callable[[int], None]]:
-        """The mass ratio, and a way for the core to be stopped."""
-        return self.mass_ratio, lambda _: stop_if_abandoned()
 
 
 class Tables(NamedTuple):
@@ -81,7 +76,7 @@ def compile_scatterer(scattering: Scattering) -> CompiledScatterer:
 def _born(order: Order, cross_section: float | tuple[Real, Real], rise: float = 1) -> Tables:
     """Large kicks have up to `rise` times the cross section of the thermal ones."""
     panels = order.gas.panels(rise)
-    return Tables(_core.Model.born(order.setting, cross_section, order.gas.for_core(), panels))
+    return Tables(_core.Model.born(order.mass_ratio, cross_section, order.gas.for_core(), panels))
 
 
 @compile_scatterer.register
@@ -118,7 +113,7 @@ def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
 
 @compile_scatterer.register
 def _s_wave(wave: SWave) -> CompiledScatterer:
-    return CompiledScatterer(lambda order: Tables(_core.Model.s_wave(order.setting, wave.size)))
+    return CompiledScatterer(lambda order: Tables(_core.Model.s_wave(order.mass_ratio, wave.size)))
 
 
 @compile_scatterer.register
@@ -134,7 +129,7 @@ def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
             )
         # Some slack saves building it again for each slightly faster tracer.
         top = min(max(1.1 * order.speed + 2, 1000 / sphere.size - 6.5), 1e6)
-        return Tables(_core.Model.hard_sphere(order.setting, sphere.size, top), top)
+        return Tables(_core.Model.hard_sphere(order.mass_ratio, sphere.size, top), top)
 
     return CompiledScatterer(build, fastest=limit)
 
@@ -142,7 +137,9 @@ def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
 @compile_scatterer.register
 def _van_der_waals(potential: VanDerWaals) -> CompiledScatterer:
     def build(order: Order) -> Tables:
-        return Tables(_core.Model.van_der_waals(order.setting, potential.size, *eikonal.tables()))
+        return Tables(
+            _core.Model.van_der_waals(order.mass_ratio, potential.size, *eikonal.tables())
+        )
 
     return CompiledScatterer(build)
 
@@ -159,7 +156,7 @@ def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
 
     def build(order: Order) -> Tables:
         table = _sum_of_waves(waves, rung(order.speed))
-        return Tables(_core.Model.amplitude(order.setting, *table))
+        return Tables(_core.Model.amplitude(order.mass_ratio, *table))
 
     return CompiledScatterer(
         build,
@@ -181,6 +178,7 @@ def _sum_of_waves(waves: PartialWaves, top: float) -> tuple[Real, Real, Complex]
         legendre, rows = legvander(1 - 2 * sines**2, orders[-1]).T, []
         # A few rows at a time, because Ctrl-C waits for each product.
         for some in np.array_split(speeds, 1 + len(speeds) * legendre.size // 10**8):
+            check_stop()
             delta = shifts(some)
             terms = (2 * orders + 1) * np.sin(delta) / some[:, None]
             rows.append(terms * np.cos(delta) @ legendre + 1j * (terms * np.sin(delta) @ legendre))
@@ -204,7 +202,7 @@ def _isotropic(table: Isotropic) -> CompiledScatterer:
 
         extra = table.speeds[(table.speeds > 1e-6) & (table.speeds <= top)]
         grid = tabulate(amplitude, table.speeds[0], top, extra, np.linspace(0, 1, 4))
-        return Tables(_core.Model.amplitude(order.setting, *grid))
+        return Tables(_core.Model.amplitude(order.mass_ratio, *grid))
 
     return CompiledScatterer(
         build,
@@ -218,7 +216,7 @@ def _isotropic(table: Isotropic) -> CompiledScatterer:
 @compile_scatterer.register
 def _amplitude(f: Amplitude) -> CompiledScatterer:
     return CompiledScatterer(
-        lambda order: Tables(_core.Model.amplitude(order.setting, f.speeds, f.sines, f.values)),
+        lambda order: Tables(_core.Model.amplitude(order.mass_ratio, f.speeds, f.sines, f.values)),
         top_speed=float(f.speeds[-1]),
         how_to_reach=lambda speed: f"pass max_speed={math.ceil(1.1 * speed)} or more to Amplitude",
     )

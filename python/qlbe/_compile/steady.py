@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
+from .._base.cache import cached
 from .friction import (
     Friction,
     extend_tables,
@@ -105,7 +105,7 @@ class Steady(NamedTuple):
     tail: Tail
 
 
-@functools.lru_cache(maxsize=256)
+@cached
 def steady_under(model: CompiledModel, force: float) -> Steady | None:
     """`None` if the friction cannot hold the force at any speed that the tables reach."""
     thermal = steady_square(model)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import MAX_PHASE, MAX_SPEED, Real
 from .._describe.trap import Trap, TrapState, solutions_of
 from .friction import friction, known_speed
@@ -87,4 +87,4 @@ class CompiledTrap:
         return _core.Trap(core, self._axes, self.drive, self.depth, self.top_speed)
 
 
-compile_trap = functools.lru_cache(maxsize=16)(CompiledTrap)
+compile_trap = cached(CompiledTrap)

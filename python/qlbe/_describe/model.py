@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._base import checks
+from .._base.call import public
 from .._base.checks import MAX_SPEED, Real
 from .._base.quantities import MOMENTUM, TIME, has_quantity, in_si, scaled
 from .._base.units import Units, knowing
@@ -44,6 +45,7 @@ class AnyModel(Value):
         """Those that the tracer feels, over the first gas's."""
         return [1.0]
 
+    @public
     def total_rate(self, speed: ArrayLike, level: ArrayLike = 0) -> Real:
         """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀. Transitions count too."""
         from .._compile.rates import total_rate
@@ -51,6 +53,7 @@ class AnyModel(Value):
 
         return total_rate(self, check_speeds(self, speed, 2 * MAX_SPEED), check_level(self, level))
 
+    @public
     def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
         """R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
 

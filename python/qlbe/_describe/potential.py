@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +11,8 @@ import numpy as np
 
 from .. import _core
 from .._base import checks, labels, tables
+from .._base.cache import cached
+from .._base.call import public
 from .._base.checks import MAX_ELEMENTS, Real
 from .._base.errors import warn
 from .._base.threads import all_threads
@@ -87,6 +88,7 @@ class Potential(FullAmplitude):
         table = Table(x, values, checks.real("tail", fields["tail"], 4, 50))
         return _rebuilt(table, fields.get("highest_point"))
 
+    @public
     def phase_shifts(self, g: ArrayLike) -> Real:
         """δₗ at each relative speed, shaped (g, l), between −π/2 and π/2.
 
@@ -196,7 +198,7 @@ def from_points(
     return potential
 
 
-@functools.lru_cache(maxsize=16)
+@cached
 def curve_of(potential: Potential) -> _core.Curve:
     x, values = potential.x, potential.values
     return _core.Curve(x, values, potential.tail, potential_grid.reach_of(x, values))

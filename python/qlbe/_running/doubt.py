@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import MAX_PHASE, Complex, Real
+from .._base.errors import OutOfTime, check_stop
 from .events import Unseen
 from .sums import Sums
 from .weights import Weights
@@ -56,6 +57,10 @@ RUNAWAYS = (
 _OUTLIER = (
     "{names}: one of the {count} trajectories outweighs all others. {span} the error bar may be "
     "too small. Use more trajectories"
+)
+_UNCHECKED = (
+    "the timeout passed before the error bars could be checked for rare events, so they may be too "
+    "small. qlbe.merge([result]) gives the result with that check"
 )
 _FEW = "error bars mean little with n_trajectories = {count}. Use 100 or more"
 
@@ -143,11 +148,24 @@ def rests_on_few(floor: Any, rarest: Any, error: Any) -> Any:
     return (rarest > 0.9 * floor) & (rarest > 0.25 * error)
 
 
+def _in_time(risks: Iterable[Risk], estimates: Estimates) -> list[Risk]:
+    """If the deadline passes before all are found, every estimate is in doubt."""
+    found = []
+    try:
+        for risk in risks:
+            found.append(risk)
+            check_stop()
+    except OutOfTime:
+        errors = {name: error for name, (_, error) in estimates.items() if error is not None}
+        found += [Risk(name, _UNCHECKED, doubted=~(error < 0)) for name, error in errors.items()]
+    return found
+
+
 def assess(
     estimates: Estimates, risks: Iterable[Risk], count: int
 ) -> tuple[Estimates, list[Doubt]]:
     """The estimates with their floors under their errors, and what remains in doubt."""
-    risks, estimates = list(risks), dict(estimates)
+    risks, estimates = _in_time(risks, estimates), dict(estimates)
     errors = {name: error for name, (_, error) in estimates.items() if error is not None}
     for risk in risks:
         errors[risk.estimate] = np.maximum(errors[risk.estimate], risk.floor)

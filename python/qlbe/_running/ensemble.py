@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import abc
 import contextlib
+import contextvars
+import functools
 import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, Generic, TypeVar
@@ -16,14 +18,17 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .. import _core
+from .._base import errors
+from .._base.call import public
 from .._base.checks import Real
-from .._base.errors import Interrupted, stop_if_abandoned
+from .._base.errors import Interrupted, OutOfTime, check_stop
 from .._compile import cost, motion
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, Speeds
 from .._describe.model import AnyModel
 from .._storage.fields import without_defaults
-from .options import Options, witnessed
+from .doubt import HANDFUL
+from .options import GRACE, Options, witnessed
 from .progress import Progress
 from .result import Ensemble, from_sums, meets, warn_of_doubts
 from .sums import Sums
@@ -97,10 +102,6 @@ class Job(abc.ABC, Generic[E]):
     def run(self, batch: _core.Batch) -> Sums: ...
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 def _usual_round(job: Job[Any]) -> int:
     return max(
         _FEWEST, int(max(ROUND, 20 * _core.GROUPS * job.columns, 5 * job.round_work) / job.work)
@@ -127,6 +128,7 @@ def threads_for(work: float, threads: int) -> int:
     return 0 if work < _WORTH_THREADS else min(threads, _core.GROUPS)
 
 
+@public
 def _run_batch(
     plan: tuple[Job[Any], tuple[int, int], int], first: int, size: int, tick: Tick | None = None
 ) -> Sums:
@@ -135,7 +137,6 @@ def _run_batch(
     work = size * job.work + _core.GROUPS * job.columns / 8 + job.round_work
 
     def report(finished: int) -> None:
-        stop_if_abandoned()
         if tick:
             tick(first + finished)
 
@@ -165,7 +166,7 @@ def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, 
             sums = next(parts)
             while (done := first + sums.count) < first + size:
                 tick(done)
-                sums += next(parts)
+                sums = next(parts).take_in(sums)
             yield sums
 
 
@@ -180,30 +181,42 @@ def _check_size(job: Job[Any], options: Options) -> None:
         cost.check_total(job.collisions, options.n_trajectories, bool(options.pool))
 
 
+def _time_to_assess(assess: Callable[[], object], deadline: float) -> float:
+    """Forecasts are made early, so that the result is ready soon after the deadline.
+
+    They may take half of the time that is left. What they have found by then is kept.
+    """
+    start, context = time.monotonic(), contextvars.copy_context()
+    context.run(errors.deadline.set, ((start + deadline) / 2, ""))
+    context.run(assess)
+    return time.monotonic() - start
+
+
 def run(job: Job[E], options: Options) -> E:
     _check_size(job, options)
     if (witness := witnessed.get()) is not None:
         setup = without_defaults(job.result_type, job.setup)
         witness.note(setup, options.timeout is None and options.is_seeded)
     total: Sums | None = None
+    deadline = options.deadline
 
-    def result(sums: Sums, stop_reason: str) -> E:
-        return from_sums(job.result_type, job.setup, sums, (options.seed,), stop_reason)
+    def result(stop_reason: str) -> E:
+        assert total is not None
+        return from_sums(job.result_type, job.setup, total, (options.seed,), stop_reason)
 
     def tick(done: int) -> None:
-        stop_if_abandoned()
+        check_stop()
         progress.update(done)
-        if time.monotonic() > options.deadline:
-            raise _OutOfTime
+        if total is not None and time.monotonic() > deadline:
+            raise OutOfTime
 
     def pilot(size: int) -> _core.Batch:
         size = min(size, options.n_trajectories)
         return _core.Batch(options.key, 0, size, options.threads, lambda _: tick(0))
 
-    def has_converged(sums: Sums) -> bool:
-        if options.rtol is None or sums.count < _FEWEST:
-            return False
-        return meets(result(sums, "rtol"), options.rtol)
+    def interrupted(stop_reason: str) -> Interrupted:
+        find = public(functools.partial(result, stop_reason))
+        return Interrupted(find=None if total is None else find)
 
     stop_reason = "n_trajectories"
     try:
@@ -213,17 +226,22 @@ def run(job: Job[E], options: Options) -> E:
         ):
             with job.explaining():
                 job.prepare(pilot)
+            is_timed = options.timeout is None
             for sums in rounds:
-                total = sums if total is None else total + sums
+                total = sums if total is None else sums.take_in(total)
                 progress.update(total.count)
-                if has_converged(total):
+                is_enough = options.rtol is not None and total.count >= _FEWEST
+                if is_enough and meets(result("rtol"), options.rtol or 0):
                     stop_reason = "rtol"
                     break
                 if total.count < options.n_trajectories:
                     tick(total.count)
+                    if not is_timed and total.count >= HANDFUL:
+                        needed = _time_to_assess(lambda: result("timeout"), deadline)
+                        deadline, is_timed = deadline - max(needed - GRACE / 2, 0), True
     except KeyboardInterrupt:
-        raise Interrupted(total and result(total, "interrupted")) from None
-    except _OutOfTime:
+        raise interrupted("interrupted") from None
+    except OutOfTime:
         stop_reason = "timeout"
     if total is None:
         raise TimeoutError(
@@ -231,8 +249,8 @@ def run(job: Job[E], options: Options) -> E:
             f"each needs about {job.collisions:.1e} collisions"
         )
     try:
-        finished = result(total, stop_reason)
+        finished = result(stop_reason)
     except KeyboardInterrupt:
-        raise Interrupted(result(total, stop_reason)) from None
+        raise interrupted(stop_reason) from None
     warn_of_doubts(finished)
     return finished

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import Complex, Real
 from .._compile.channels import Channel
 from .._compile.flow import Flow
@@ -77,8 +78,7 @@ class Mismatch:
         return np.asarray(sum(tables) if self._cores else np.zeros((len(speeds), 1, 3)))
 
     def _at(self, square: float, squared_mean: float) -> _BySpeed:
-        gas = min(each.speed for each in self._flow.model.channels)
-        speeds, chances, spread = _speeds(square, squared_mean, gas)
+        speeds, chances, spread = _speeds(square, squared_mean, self._flow.model.gas_speed)
         return self._by_speed(speeds, chances, spread, math.sqrt(square))
 
     def _by_speed(self, speeds: Real, chances: Real, spread: float, usual: float) -> _BySpeed:
@@ -152,7 +152,7 @@ class Mismatch:
         return unseen.between(few, times)
 
 
-mismatch_of = functools.lru_cache(maxsize=64)(Mismatch)
+mismatch_of = cached(Mismatch)
 
 
 def _of_stays(excess: Complex, durations: Real) -> Real:
@@ -169,9 +169,10 @@ def _tail_size(channel: Channel) -> float:
 def _core_of(
     first: Channel, second: Channel, transitions: tuple[Channel, ...], top: float
 ) -> _core.Mismatch:
-    parts = tuple(each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
-    return _cached_core(*parts, tuple(each.for_core(each.law.tables_to(0)) for each in transitions))
+    one, other = (each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
+    changes = tuple(each.for_core(each.law.tables_to(0)) for each in transitions)
+    return _cached_core(one, other, changes)
 
 
 # It keeps the moments of both amplitudes, which take a second to find for a large potential.
-_cached_core = functools.lru_cache(maxsize=16)(_core.Mismatch)
+_cached_core = cached(_core.Mismatch)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._base import checks
+from .._base import checks, errors
 from .._base.quantities import in_si
 from .._base.threads import MAX_THREADS, all_threads
 from .._storage import codec
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
 
 MAX_TRAJECTORIES = 10**15
+# The seconds by which a call may outlast its `timeout`.
+GRACE = 0.4
 
 # What `threads=None` and `progress=None` mean inside a scan.
 default_threads = contextvars.ContextVar[int | None]("default_threads", default=None)
@@ -95,7 +97,9 @@ class Options:
         self.timeout = (
             None if timeout is None else checks.positive("timeout", in_si("timeout", timeout, "s"))
         )
+        #: When sampling ends. All other work of the call ends a little later.
         self.deadline = time.monotonic() + (self.timeout or math.inf)
+        errors.deadline.set((self.deadline + GRACE, f"{self.timeout or 0:g} s"))
         self.is_seeded = seed is not None
         self.seed = check_seed(seed)
         self.key = key_of(self.seed)

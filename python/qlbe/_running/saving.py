@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .._base import checks
+from .._base.call import public
 from .._base.value import Value, brief, fields_of, same
 from .._describe.model import check_model
 from .._storage import codec, datasets, files, labelled
@@ -77,6 +78,7 @@ def _from_dataset(dataset: xarray.Dataset) -> Result:
     return kind(**fields)
 
 
+@public
 def load(path: str | os.PathLike[str]) -> Any:
     """The result or the Dataset that `save` wrote. Loading runs no code from the file.
 
@@ -108,6 +110,7 @@ def _difference(name: str, first: Any, second: Any) -> str:
     return f"{name}: {brief(first)} and {brief(second)}"
 
 
+@public
 def merge(results: Iterable[E]) -> E:
     """Pool runs of one simulation, made with different seeds, into the result of all of them.
 

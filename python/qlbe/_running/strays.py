@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.cache import cached
 from .._base.checks import Real
+from .._base.errors import check_stop
 from .._compile.flow import GONE, Course, Flow, flow_of
 from .._compile.friction import friction, frictions, steady_square, transition_rates
-from .._compile.kicks import survey
+from .._compile.kicks import rounded, slowest, survey
 from .._compile.model import CompiledModel
 from .._compile.states import Momenta
 from .._compile.steady import tail_from, weakest
@@ -201,7 +203,8 @@ class Detours:
         # The usual flow matters little to a tracer that is thrown, so one epoch serves.
         calm = max(float(self._usual.at(np.array([self._end]))[0][0]), 1.5 * model.coldest)
         rates: dict[int, Real] = {}  # shaped (2, target, source): the rate, and that times U²
-        for each in (each for each in model.channels if each.rate):
+        for kind in model.kinds:
+            each, weights = kind.channel, kind.weights(rounded(math.sqrt(calm), slowest(model)))
             shells = survey(each.law, math.sqrt(calm) / each.speed).shells
             squares = each.step**2 * (shells.parts[0] ** 2 + shells.parts[1]).mean(axis=1)
             is_throw = (squares > 2 * _FAST * calm) & (shells.rate > 1e-9 * shells.rate.sum())
@@ -209,7 +212,8 @@ class Detours:
                 table = rates.setdefault(
                     int(math.log(square / calm, 16)), np.zeros((2, count, count))
                 )
-                table[:, each.target, each.source] += each.rate * rate * np.array([1, square])
+                for part, factor in zip(table, (rate, rate * square), strict=True):
+                    np.add.at(part, (kind.targets, kind.sources), factor * weights)
         for rate, weighted in rates.values():
             entries, _ = self._entries(rate.sum(axis=0), 0, self._end)
             if entries[-1] > 1e-30:
@@ -293,6 +297,7 @@ class Detours:
         """
         few, floors = few_of(times), []
         for kind in self._kinds:
+            check_stop()
             groups = [group for detour in kind for group in self._groups(detour, few, forgets)]
             chances = np.hstack([chance for chance, _ in groups])
             sizes = np.concatenate([changes(deviation) for _, deviation in groups], axis=-1)
@@ -300,7 +305,7 @@ class Detours:
         return functools.reduce(Unseen.or_larger, floors).between(few, times)
 
 
-detours_of = functools.lru_cache(maxsize=32)(Detours)
+detours_of = cached(Detours)
 
 
 def _sets_of_levels(usual: Flow, end: float) -> list[tuple[int, ...]]:

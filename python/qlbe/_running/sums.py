@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,11 +56,18 @@ class Sums:
 
     def __add__(self, other: Sums) -> Sums:
         """For sums about the same centres."""
+        return replace(self, values=self.values.copy()).take_in(other)
+
+    def take_in(self, other: Sums) -> Sums:
+        """The same, in the memory of these sums, which must not be used again."""
         weights = None
         if self.weights is not None or other.weights is not None:
             weights = self._weights + other._weights
         sizes, collisions = self.sizes + other.sizes, self.collisions + other.collisions
-        return Sums(self.values + other.values, sizes, collisions, self.centres, weights)
+        values = np.add(
+            self.values, other.values, self.values if self.values.flags.writeable else None
+        )
+        return Sums(values, sizes, collisions, self.centres, weights)
 
     @property
     def shares(self) -> Real:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import Real
 from .._compile import motion
 from .._compile.model import CompiledModel
@@ -34,7 +34,7 @@ class Weights(NamedTuple):
         return np.where(spread > 0.5, np.sqrt(np.expm1(spread) * beyond / count), 0)
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def _trial_pairs(
     model: CompiledModel, state: Superposition | Recoiling, end: float, force: tuple[float, ...]
 ) -> tuple[Real, Real, float]:

@@ -9,7 +9,8 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._base import checks
-from .._base.errors import CheckpointError, Interrupted, ScanError, UnitsError, interruptible, warn
+from .._base.call import interruptible
+from .._base.errors import CheckpointError, Interrupted, ScanError, UnitsError, warn
 from .._running.executor import Pool, pool_of
 from .._running.options import check_progress, check_seed
 from .._running.progress import Progress

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import public, simulation
 from .._base.checks import Complex, Real
-from .._base.errors import interruptible
 from .._compile import motion
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_model, compile_pair
@@ -62,6 +62,7 @@ class CoherenceResult(Ensemble):
 
         return plot.coherence(self, ax=ax, si=si)
 
+    @public
     def fit_rate(self, floor: float = 0.01) -> tuple[float, float]:
         """The rate γ and its standard error, from a least-squares fit of ln C = −γt.
 
@@ -239,7 +240,7 @@ def _check_state(state: object) -> Superposition:
     return superposition
 
 
-@interruptible
+@simulation
 def simulate_coherence(
     model: AnyModel,
     state: Superposition,
@@ -268,6 +269,7 @@ def simulate_coherence(
     >>> print(f"{result.coherence[0]:.1e}")
     1.6e-12
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     if not isinstance(method, str) or method not in ("auto", "pairs", "jumps"):
         raise ValueError(f'method must be "auto", "pairs" or "jumps", got {checks.show(method)}')
     model = check_model(model)
@@ -278,5 +280,4 @@ def simulate_coherence(
         force=check_force(model, force),
         method="pairs" if method == "auto" else str(method),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import public, simulation
 from .._base.checks import MAX_SPEED, Complex, Real
-from .._base.errors import interruptible, warn
+from .._base.errors import warn
 from .._base.quantities import WAVENUMBER, scaled
 from .._compile.flow import Course, Flow, course_of, flow_of
 from .._compile.friction import (
@@ -78,6 +79,7 @@ class CorrelationResult(Ensemble):
 
         return plot.correlation(self, ax=ax, si=si)
 
+    @public
     def diffusion(self) -> tuple[float, float]:
         """The diffusion constant D = ∫ `momentum` dτ/3, and its standard error.
 
@@ -348,7 +350,7 @@ class _Correlation(ensemble.Job[CorrelationResult]):
         return Sums.from_core(sums, self.centre[None])
 
 
-@interruptible
+@simulation
 def simulate_correlation(
     model: AnyModel,
     lags: ArrayLike,
@@ -378,6 +380,7 @@ def simulate_correlation(
     >>> round(value, 1)
     0.5
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     wavenumbers = scaled("wavenumbers", wavenumbers, WAVENUMBER, model.units)
     job = _Correlation(
@@ -388,5 +391,4 @@ def simulate_correlation(
         start=check_time(model, start, "start"),
         wavenumbers=None if wavenumbers is None else checks.series("wavenumbers", wavenumbers),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import simulation
 from .._base.checks import Real
-from .._base.errors import interruptible
 from .._base.quantities import ENERGY, MOMENTUM, scaled
 from .._compile.states import Momenta
 from .._describe.force import check_force
@@ -130,7 +130,7 @@ def check_bins(model: AnyModel, bins: ArrayLike, of: str) -> Real:
     return edges
 
 
-@interruptible
+@simulation
 def simulate_distribution(
     model: AnyModel,
     initial: ArrayLike | GaussianState,
@@ -160,6 +160,7 @@ def simulate_distribution(
     >>> result.density.round(1)
     array([[0.4, 0.5]])
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     if not isinstance(of, str) or of not in ("speed", "energy", "x", "y", "z"):
         raise ValueError(f'of must be "speed", "energy", "x", "y" or "z", got {checks.show(of)}')
     model = check_model(model)
@@ -172,5 +173,4 @@ def simulate_distribution(
         of=str(of),
         bins=check_bins(model, bins, of),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

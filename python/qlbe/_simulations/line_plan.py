@@ -7,14 +7,12 @@ over. In the second case the signal goes on as one exponential, whose rate the r
 from __future__ import annotations
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._base.checks import Complex, Real
-from .._base.errors import stop_if_abandoned
 from .._compile import cost
 from .._compile.friction import friction
 from .._compile.model import CompiledModel
@@ -85,16 +83,8 @@ def _pilot(probe: Probe, times: Real, options: Options) -> tuple[Complex, float]
         )
     cost.plan_collisions(model, probe.speeds, times[-1])
 
-    def tick(_: int) -> None:
-        stop_if_abandoned()
-        if time.monotonic() > options.deadline:
-            raise TimeoutError(
-                f"timeout = {options.timeout:g} s passed before the line's decay was found: each "
-                f"trajectory needs {collisions:.1e} collisions or more"
-            )
-
     count = int(np.clip(2e7 / (collisions + 1), 256, 4096))
-    batch = _core.Batch((0, 0), 0, count, threads_for(count * 1e3, options.threads), tick)
+    batch = _core.Batch((0, 0), 0, count, threads_for(count * 1e3, options.threads), None)
     with model.explaining():
         core, mirrored = model.core(*probe.speeds[1:]), bool(probe.wavenumber)
         sums = Sums.from_core(

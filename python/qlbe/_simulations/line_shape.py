@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import simulation
 from .._base.checks import Complex, Real
-from .._base.errors import interruptible
 from .._base.quantities import scaled_frequency
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model
@@ -192,7 +192,7 @@ class _LineShape(ensemble.Job[LineShapeResult]):
         return replace(sums, values=values.view(float))
 
 
-@interruptible
+@simulation
 def simulate_line_shape(
     model: AnyModel,
     detunings: ArrayLike,
@@ -220,11 +220,11 @@ def simulate_line_shape(
     >>> simulate_line_shape(Model(1.0), [0], wavenumber=2, seed=1).profile.real.round(2)
     array([0.36])
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     plain = scaled_frequency("detunings", detunings, model.units)
     setup = {"detunings": checks.series("detunings", plain, -1e100, 1e100)}
     setup |= check_probe(model, levels, wavenumber)
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(
         _LineShape(options, model=model, initial=model.equilibrium(), **setup), options
     )

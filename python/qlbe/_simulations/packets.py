@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import _core
 from .._base import checks, labels
+from .._base.call import simulation
 from .._base.checks import Complex, Real
-from .._base.errors import interruptible
 from .._base.quantities import LENGTH, scaled, scaled_state
 from .._compile import motion
 from .._compile.flow import course_of, flow_of
@@ -246,7 +246,7 @@ def _points(name: str, value: ArrayLike | None, model: AnyModel) -> Real | None:
     return None if value is None else checks.series(name, value, -MAX_LENGTH, MAX_LENGTH)
 
 
-@interruptible
+@simulation
 def simulate_wave_packets(
     model: AnyModel,
     packets: WavePackets,
@@ -277,6 +277,7 @@ def simulate_wave_packets(
     >>> result.density.round(1)
     array([[0.8]])
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     direction = checks.vector("axis", labels.vectors(axis), 1e100)
     if np.abs(direction).max() < 1e-100:
         raise ValueError(f"axis must not be the zero vector, got {checks.show(axis)}")
@@ -292,5 +293,4 @@ def simulate_wave_packets(
         positions=_points("positions", positions, model),
         separations=_points("separations", separations, model),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

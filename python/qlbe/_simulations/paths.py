@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _core
+from .._base.call import simulation
 from .._base.checks import Complex, Real
-from .._base.errors import Interrupted, interruptible, stop_if_abandoned
+from .._base.errors import Interrupted
 from .._compile import cost, motion
 from .._compile.model import compile_model
 from .._compile.states import Momenta, branches_of
@@ -59,7 +60,7 @@ class Trajectory(Result):
         return plot.trajectory(self, ax=ax, si=si)
 
 
-@interruptible
+@simulation
 def simulate_trajectory(
     model: AnyModel,
     initial: ArrayLike | GaussianState | Superposition,
@@ -77,7 +78,7 @@ def simulate_trajectory(
     >>> simulate_trajectory(Model(1.0), (4, 0, 0), 5.0, seed=1).momenta[0]
     array([4., 0., 0.])
     """
-    model = check_model(model)
+    seed, model = check_seed(seed), check_model(model)
     duration = check_time(model, duration, "duration")
     chances = check_level(model, level)
     state: _core.Momenta | _core.Superposed
@@ -101,8 +102,8 @@ def simulate_trajectory(
             f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
             f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
         )
-    seed, threads = check_seed(seed), threads_for(10 * branches * collisions, 1)
-    batch = _core.Batch(key_of(seed), 0, 1, threads, lambda _: stop_if_abandoned())
+    threads = threads_for(10 * branches * collisions, 1)
+    batch = _core.Batch(key_of(seed), 0, 1, threads, None)
     with motion.explaining(compiled, pull):
         system = motion.system_of(compiled, speeds, pull)
         times, momenta, alpha, levels = _core.history(batch, system, state, model.hbar, duration)
@@ -124,7 +125,7 @@ def simulate_trajectory(
     )
 
 
-@interruptible
+@simulation
 def sample_momenta(
     model: AnyModel,
     initial: ArrayLike | GaussianState,
@@ -144,10 +145,10 @@ def sample_momenta(
     >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
     (10, 2, 3)
     """
+    options = Options(n_trajectories, seed, threads, progress)
     chances = check_level(check_model(model), level)
     start = Momenta(check_initial(initial, model.units), chances)
     compiled, asked = compile_model(model, chances), check_times(model, times)
-    options = Options(n_trajectories, seed, threads, progress)
     count = options.n_trajectories
     if (needed := 24 * count * len(asked)) > _MAX_SAMPLE_BYTES:
         raise ValueError(
@@ -163,7 +164,6 @@ def sample_momenta(
     paths, done = np.empty((count, len(asked), 3)), 0
 
     def tick(finished: int) -> None:
-        stop_if_abandoned()
         bar.update(done + finished)
 
     try:

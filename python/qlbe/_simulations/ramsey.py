@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import public, simulation
 from .._base.checks import Complex, Real
-from .._base.errors import interruptible, warn
+from .._base.errors import warn
 from .._base.threads import all_threads
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model, check_times
@@ -61,6 +62,7 @@ class RamseyResult(Ensemble):
 
         return plot.ramsey(self, ax=ax, si=si)
 
+    @public
     def fit(self, floor: float = 0.05) -> tuple[tuple[float, float], tuple[float, float]]:
         """((rate, error), (shift, error)), by least squares from ln signal = −(rate + i shift)t.
 
@@ -206,7 +208,7 @@ class _Ramsey(ensemble.Job[RamseyResult]):
         return replace(sums, values=asked.reshape(_core.GROUPS, -1))
 
 
-@interruptible
+@simulation
 def simulate_ramsey(
     model: AnyModel,
     times: ArrayLike,
@@ -236,6 +238,7 @@ def simulate_ramsey(
     >>> simulate_ramsey(qubit, [0, 0.5], seed=1).signal.real.round(1)
     array([1. , 0.5])
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     job = _Ramsey(
         model=model,
@@ -244,5 +247,4 @@ def simulate_ramsey(
         echo=checks.flag("echo", echo),
         **check_probe(model, levels, wavenumber),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._base.call import simulation
 from .._base.checks import Real
-from .._base.errors import interruptible
 from .._compile.flow import course_of, flow_of
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
@@ -228,7 +228,7 @@ class _Relaxation(ensemble.Job[RelaxationResult]):
         )
 
 
-@interruptible
+@simulation
 def simulate_relaxation(
     model: AnyModel,
     initial: ArrayLike | GaussianState,
@@ -261,6 +261,7 @@ def simulate_relaxation(
     >>> bool(abs(result.mean_square[0] - 3.93275) < 5 * result.mean_square_err[0] < 0.06)
     True
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     job = _Relaxation(
         model=model,
@@ -269,5 +270,4 @@ def simulate_relaxation(
         level=check_level(model, level),
         force=check_force(model, force),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     return ensemble.run(job, options)

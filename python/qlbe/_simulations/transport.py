@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import simulation
 from .._base.checks import MAX_SPEED, Real
-from .._base.errors import interruptible, warn
+from .._base.errors import warn
 from .._compile import cost, motion
 from .._compile.flow import course_of, flow_of
 from .._compile.friction import friction, known_speed, steady_shares
@@ -242,7 +243,7 @@ def _steady(model: CompiledModel, force: float) -> Steady:
     return steady
 
 
-@interruptible
+@simulation
 def simulate_transport(
     model: AnyModel,
     force: ArrayLike,
@@ -269,9 +270,9 @@ def simulate_transport(
     >>> bool(abs(result.drift - 0.30507) < 5 * result.drift_err < 0.002)
     True
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     strength, chances = check_strength(model, force), check_level(model, level)
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     compiled = compile_model(model, chances)
     if len(compiled.groups) > 1:
         raise ValueError(

@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.call import simulation
 from .._base.checks import Real
-from .._base.errors import interruptible, warn
+from .._base.errors import warn
 from .._compile.model import compile_model
 from .._compile.states import Momenta
 from .._compile.trap import CompiledTrap, compile_trap
@@ -236,7 +237,7 @@ def _warn_of_blur(model: AnyModel, trap: Trap, state: TrapState, coldest: float)
         )
 
 
-@interruptible
+@simulation
 def simulate_trap(
     model: AnyModel,
     trap: Trap,
@@ -262,6 +263,7 @@ def simulate_trap(
     >>> result.energy.round(1)
     array([12.,  3.])
     """
+    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     trap = scaled_trap(
         checks.instance("trap", trap, Trap, "a Trap, such as Trap(2.0)"), model.units
@@ -275,6 +277,5 @@ def simulate_trap(
         trap=trap,
         bins=None if bins is None else check_bins(model, bins, "energy"),
     )
-    options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     _warn_of_blur(model, trap, state, job.compiled.coldest)
     return ensemble.run(job, options)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base import checks, labels
+from .._base.call import public
 from .._base.checks import Real
 from .._base.quantities import LENGTH, MOMENTUM, TIME, scaled
 from .._compile.channels import Channel
@@ -61,6 +62,7 @@ def _at_each(rate: Callable[[CompiledLaw, float], float], law: CompiledLaw, poin
     return np.reshape([rate(law, float(x)) for x in np.ravel(points)], np.shape(points))[()]
 
 
+@public
 def relaxation_rate(model: AnyModel, reduced_mass: bool = False) -> float:
     """γ_R = (16/3√π) (m/M)/(1 + a)², the rate at which a slow, heavy tracer's energy relaxes.
 
@@ -94,6 +96,7 @@ def _heating(law: CompiledLaw) -> float:
     return 2 / 3 * float(kicks.rate @ kicks.square)
 
 
+@public
 def equilibrium_mean_square(model: AnyModel) -> float:
     """⟨U²⟩ = 3m/2M, exact in every gas.
 
@@ -119,6 +122,7 @@ def _exponent(model: AnyModel, times: ArrayLike, reduced_mass: bool) -> Real:
         return -rate * checks.reals("times", scaled("times", times, TIME, model.units), 0)
 
 
+@public
 def squared_mean(
     model: AnyModel, u0: ArrayLike | GaussianState, times: ArrayLike, reduced_mass: bool = False
 ) -> Real:
@@ -127,6 +131,7 @@ def squared_mean(
     return float(mean @ mean) * np.exp(_exponent(model, times, reduced_mass))
 
 
+@public
 def mean_square(
     model: AnyModel, u0: ArrayLike | GaussianState, times: ArrayLike, reduced_mass: bool = False
 ) -> Real:
@@ -136,6 +141,7 @@ def mean_square(
     return remembered - equilibrium_mean_square(model) * np.expm1(exponent)
 
 
+@public
 def decoherence_rate(model: AnyModel, speed: ArrayLike) -> Real:
     """γ_D = Γ(U₀) − erf(U₀)/((1 + a)U₀), for the opposite momenta ±U₀.
 
@@ -168,6 +174,7 @@ def _decoherence_rate(law: CompiledLaw, speeds: Real) -> Real:
     return np.where(speeds < fast, series, closed)[()]
 
 
+@public
 def position_decoherence_rate(model: AnyModel, separation: ArrayLike = math.inf) -> Real:
     """The rate at which a slow, heavy tracer loses coherence over a distance.
 

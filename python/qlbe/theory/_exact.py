@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.call import public
 from .._base.checks import Real
 from .._base.errors import warn
 from .._base.quadrature import gauss
@@ -145,6 +146,7 @@ def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
     warn(message)
 
 
+@public
 def relaxation(
     model: AnyModel, initial: ArrayLike | GaussianState, times: ArrayLike, *, level: ArrayLike = 0
 ) -> ExactRelaxation:
@@ -255,6 +257,7 @@ def steady_mean_square(model: CompiledModel) -> float:
     return _steady_mean(model, "mean_square", lambda _, squares: squares)
 
 
+@public
 def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
     """The diffusion constant D = ∫ ⟨U(τ)·U(0)⟩ dτ/3 in equilibrium, in v_mp²/Γ₀, without noise.
 

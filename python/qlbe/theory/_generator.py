@@ -10,15 +10,15 @@ heavy tracer however small its kicks, and stable for a fast one that friction ca
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .. import _core
+from .._base.cache import cached
 from .._base.checks import Real
-from .._base.errors import stop_if_abandoned
+from .._base.errors import check_stop
 from .._compile.channels import Channel
 from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw
@@ -44,7 +44,7 @@ class SpeedGrid:
     """Even steps near rest, and even ratios far from it."""
 
     def __init__(self, model: CompiledModel, speed: float, fineness: int) -> None:
-        finest = min(math.sqrt(model.coldest), *(each.speed for each in model.channels))
+        finest = min(math.sqrt(model.coldest), model.gas_speed)
         self.scale, self.fineness = 1.5 * finest, fineness
         end = math.asinh(math.sqrt(speed**2 + model.release + 25 * model.hottest) / self.scale)
         # The last few nodes have short stencils, so they lie beyond every tracer.
@@ -105,7 +105,7 @@ class SpeedGrid:
 
 
 # Grids of kicks are refined in turn on one grid of speeds.
-_grid_of = functools.lru_cache(maxsize=4)(SpeedGrid)
+_grid_of = cached(SpeedGrid)
 
 
 def _lagrange(nodes: Real) -> Real:
@@ -139,7 +139,7 @@ class _Matrices:
         self.may_miss = not (isinstance(law, CompiledLaw) and law.has_amplitude)
         rows, sums = np.empty((4, grid.count, grid.count)), np.empty((2, grid.count))
         for i, node in enumerate(grid.speeds):
-            stop_if_abandoned()
+            check_stop()
             rates, squares, along, _ = kicks_of(core, node / unit, fine[1:])
             self.work += len(rates)
             squares, along = step**2 * squares, step * node * along  # (U' − U)², and U·(U' − U)
@@ -252,7 +252,7 @@ def _evolved(generator: Real, first: Real, times: Real, conserves: bool, forward
         changes, propagator = changes + term, propagator + power
     values = first + changes
     while left.any():
-        stop_if_abandoned()
+        check_stop()
         if conserves and is_close:
             propagator -= np.diag(propagator.sum(axis=1))
         elif conserves:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from numpy.polynomial import legendre
 
+from .._base.cache import cached
 from .._base.checks import Real
 from .._base.quadrature import gauss
 from .._compile.law import CompiledLaw
@@ -20,7 +19,7 @@ def kick_edges(law: CompiledLaw, speed: float, panels: int) -> Real:
     return np.union1d(np.linspace(0, top, panels), top * np.geomspace(1e-8, 1, panels))
 
 
-@functools.lru_cache(maxsize=16)
+@cached
 def _kicks_at_rest(law: CompiledLaw) -> tuple[Real, Real, Real]:
     """The edges of panels in K, and then the kicks' sizes and rates, shaped (panel, point)."""
     edges = kick_edges(law, 0, 1000)

@@ -153,7 +153,12 @@ impl<G: Gas> Density<G> {
             let chart = Chart { sign: sign as f32, shear };
             let ceiling = |y| self.ceiling(chart, y, row);
             let density = |y| self.at(chart.point(y, row.at(0.5)));
-            let steps = envelope::steps(Interval { low, high }, negligible, ceiling, density);
+            let steps = envelope::steps(
+                Interval { low, high },
+                (envelope::USUAL_WASTE, negligible),
+                ceiling,
+                density,
+            );
             steps.into_iter().map(|step| (chart, step)).collect::<Vec<_>>()
         };
         let straight =

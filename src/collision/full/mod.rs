@@ -23,7 +23,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp};
 use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
-use crate::table::envelope::Interval;
+use crate::table::envelope::{Interval, USUAL_WASTE};
 use crate::table::quadrature::gauss;
 use crate::vector::Vec3;
 use angles::Angles;
@@ -93,8 +93,12 @@ impl<S: Scatterer> Full<S> {
     pub fn new(mass_ratio: f64, scatterer: S, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
         let angles =
             Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH, watch)?;
-        let approaches =
-            Approaches::new(top_speed, |range| angles.largest_bound(range), |g| angles.bound(g));
+        let approaches = Approaches::new(
+            top_speed,
+            USUAL_WASTE,
+            |range| angles.largest_bound(range),
+            |g| angles.bound(g),
+        );
         let (speed_panels, deflections) = (scatterer.speed_panels(), Deflections::default());
         Ok(Self {
             scatterer,
