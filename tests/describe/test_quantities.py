@@ -140,7 +140,7 @@ def test_si_output_has_the_right_size_and_units_that_pint_parses(tmp_path):
     for result in results:
         plain, si = result.to_xarray(), result.to_xarray(si=True)
         for name in set(plain.variables) - {"axis"}:
-            unit = plain[name].units.replace("k_B T", f"({thermal} J)").replace("M", f"({MASS} kg)")
+            unit = plain[name].units.replace("k_BT", f"({thermal} J)").replace("M", f"({MASS} kg)")
             factor = scaled.Quantity(1.0 * scaled(unit)).to(si[name].units).magnitude
             np.testing.assert_allclose(si[name].values, plain[name].values * factor, 1e-12)
 

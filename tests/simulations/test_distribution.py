@@ -78,7 +78,7 @@ def test_runs_merge_stop_and_scan(tmp_path):
     assert stopped.stop_reason == "rtol"
     assert np.all(stopped.density_err * stopped.bin_width <= 0.03 * shares.max(axis=1)[:, None])
     data = qlbe.scan(run, {"speed": [1, 2]})
-    assert data.density.dims == ("speed", "time", "bin") and data.bin.units == "k_B T"
+    assert data.density.dims == ("speed", "time", "bin") and data.bin.units == "k_BT"
 
 
 @pytest.mark.parametrize(

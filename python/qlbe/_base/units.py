@@ -86,8 +86,8 @@ SI_OF = {
     "1/v_mp": "s/m",
     "M v_mp": "kg*m/s",
     **{f"(M v_mp)^{n}": f"kg**{n}*m**{n}/s**{n}" for n in (2, 3, 4)},
-    "k_B T": "J",
-    "1/(k_B T)": "1/J",
+    "k_BT": "J",
+    "1/k_BT": "1/J",
 }
 
 

@@ -72,7 +72,7 @@ def with_energy(variables: Variables) -> Variables:
     added = {}
     for suffix, prefix in (("", ""), ("_err", "standard error of the ")):
         dims, squares, _ = variables[f"mean_square{suffix}"]
-        attrs = {"long_name": f"{prefix}mean kinetic energy", "units": "k_B T"}
+        attrs = {"long_name": f"{prefix}mean kinetic energy", "units": "k_BT"}
         added[f"energy{suffix}"] = Variable(dims, squares / ratio[0], attrs)
     return variables | added
 

@@ -33,11 +33,11 @@ if TYPE_CHECKING:
 
 
 def _unit(result: DistributionResult) -> str:
-    return "k_B T" if result.of == "energy" else "v_mp"
+    return "k_BT" if result.of == "energy" else "v_mp"
 
 
 def _per_unit(result: DistributionResult) -> str:
-    return "1/(k_B T)" if result.of == "energy" else "1/v_mp"
+    return "1/k_BT" if result.of == "energy" else "1/v_mp"
 
 
 def _per_bin(shares: Real, setup: dict[str, Any]) -> tuple[Real, Real]:

@@ -67,7 +67,7 @@ class RelaxationResult(Ensemble):
     kappa4_err: Real
     populations_err: Real | None = None
 
-    @derived("time", name="mean kinetic energy", units="k_B T")
+    @derived("time", name="mean kinetic energy", units="k_BT")
     def energy(self) -> Real:
         """The mean kinetic energy in k_BT, which is ⟨U²⟩ over m/M."""
         return self.mean_square / self.model.mass_ratio

@@ -116,7 +116,7 @@ class TransportResult(Ensemble):
     diffusion_along_err: float
     diffusion_across_err: float
 
-    @derived(name="mean kinetic energy", units="k_B T")
+    @derived(name="mean kinetic energy", units="k_BT")
     def energy(self) -> float:
         """The mean kinetic energy in k_BT, which is ⟨U²⟩ over m/M."""
         return self.mean_square / self.model.mass_ratio

@@ -93,10 +93,10 @@ class TrapResult(Ensemble):
     momentum_square: Real = described(
         "time", "axis", name="mean square momentum", units="(M v_mp)^2"
     )
-    energy: Real = described("time", name="mean energy", units="k_B T")
+    energy: Real = described("time", name="mean energy", units="k_BT")
     phonons: Real | None = described("time", "axis", name="mean number of phonons")
     energy_density: Real | None = described(
-        "time", "bin", name="probability density of the energy", units="1/(k_B T)"
+        "time", "bin", name="probability density of the energy", units="1/k_BT"
     )
     survival_err: Real
     mean_position_err: Real
@@ -107,12 +107,12 @@ class TrapResult(Ensemble):
     phonons_err: Real | None
     energy_density_err: Real | None
 
-    @derived("bin", name="centre of the bin", units="k_B T")
+    @derived("bin", name="centre of the bin", units="k_BT")
     def bin(self) -> Real | None:
         """The centre of each bin."""
         return None if self.bins is None else (self.bins[1:] + self.bins[:-1]) / 2
 
-    @derived("bin", name="width of the bin", units="k_B T")
+    @derived("bin", name="width of the bin", units="k_BT")
     def bin_width(self) -> Real | None:
         """The width of each bin."""
         return None if self.bins is None else np.diff(self.bins)
