@@ -8,15 +8,15 @@ import math
 import numbers
 import os
 import time
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from .._base import checks, errors
 from .._base.quantities import in_si
 from .._base.threads import MAX_THREADS, all_threads
-from .._storage import codec
 from .executor import pool_of
+from .witness import Witness
 
 if TYPE_CHECKING:
     Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
@@ -28,20 +28,6 @@ GRACE = 0.4
 # What `threads=None` and `progress=None` mean inside a scan.
 default_threads = contextvars.ContextVar[int | None]("default_threads", default=None)
 default_progress = contextvars.ContextVar[bool | None]("default_progress", default=None)
-
-
-class Witness:
-    """What the simulations inside one point of a scan were given."""
-
-    def __init__(self) -> None:
-        self.digest, self.is_repeatable = "", True
-
-    def note(self, setup: dict[str, Any], is_repeatable: bool) -> None:
-        encoded = {name: codec.encode(part, codec.array_digest) for name, part in setup.items()}
-        self.digest = codec.digest([self.digest, encoded])
-        self.is_repeatable &= is_repeatable
-
-
 witnessed = contextvars.ContextVar[Witness | None]("witnessed", default=None)
 
 
