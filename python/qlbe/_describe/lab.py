@@ -27,10 +27,9 @@ from .amplitudes import (
     warn_of_unwrapping,
 )
 from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
-from .lab_input import QUANTITIES, numbers_in, read_axis, read_quantity, read_series
+from .lab_input import QUANTITIES, read_axis, read_quantity
+from .lab_potential import read_lennard_jones, read_potential
 from .model import CONSTANT, MAXWELL, Model, check_gas
-from .potential import from_points, of_table
-from .potential_grid import tabulate
 from .rough_sphere import RoughSphere
 from .scattering import Scattering
 
@@ -176,37 +175,30 @@ class Lab(Value):
         return self._model(4 * math.pi * VAN_DER_WAALS_TOTAL * reach**2, VanDerWaals(size))
 
     def potential(
-        self, distances: Any = None, energies: Any = None, tail: float = 6, *, v: Any = None
+        self,
+        distances: Any = None,
+        energies: Any = None,
+        tail: float | None = None,
+        asymptote: Any = None,
+        *,
+        v: Any = None,
     ) -> Model:
         """A `Potential`, from a function V(r) or from points, with V in J and r in m.
 
         Write `potential(v)` or `potential(distances, energies)`. The function takes an array of
-        plain metres. Beyond the last of the points, V falls as r^−`tail`.
+        plain metres. Beyond the last of the points, V nears the energy `asymptote` as r^−`tail`.
+        Left out, each is read from the outer points, with a warning if it is not 0 or 6, or if
+        they cannot tell.
         """
-        if callable(distances) and v is None:
-            distances, v = None, distances
-        if (v is None) == (distances is None) or (distances is None) != (energies is None):
-            raise TypeError("potential takes a function v(r), or distances and energies")
-        wavenumber, unit = self._wavenumber, self._unit_energy
-        if v is None:
-            given = labels.along("energies", energies, {"distances": distances})
-            x = read_series("distances", distances, "radius") * wavenumber
-            values = read_series("energies", given, "depth") / unit
-            scatterer = from_points(("distances", x), ("energies", values), tail, unit)
-        elif callable(v):
-
-            def reduced(x: Real) -> Real:
-                return np.asarray(np.divide(numbers_in("v(r)", v(x / wavenumber), "J"), unit))
-
-            scatterer = of_table(tabulate(reduced, lambda x: f"r = {x / wavenumber:.3g} m"))
-        else:
-            raise TypeError(f"v must be a function of r, got {checks.show(v)}")
-        return self._model(4 * math.pi / wavenumber**2, scatterer)
+        scales = self._wavenumber, self._unit_energy
+        scatterer = read_potential(distances, energies, tail, asymptote, v, *scales)
+        return self._model(4 * math.pi / self._wavenumber**2, scatterer)
 
     def lennard_jones(self, depth: Any, diameter: Any) -> Model:
         """The `Potential` 4 `depth` [(`diameter`/r)¹² − (`diameter`/r)⁶], in J and m."""
         well, size = read_quantity("depth", depth), read_quantity("diameter", diameter)
-        return self.potential(lambda r: 4 * well * (size / r) ** 6 * ((size / r) ** 6 - 1))
+        scatterer = read_lennard_jones(well, size, self._wavenumber, self._unit_energy)
+        return self._model(4 * math.pi / self._wavenumber**2, scatterer)
 
     def sphere(
         self, radius: Any, accommodation: float = 1, surface_temperature: Any = None
