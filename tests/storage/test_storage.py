@@ -4,6 +4,7 @@ import fcntl
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -139,6 +140,50 @@ def test_a_scan_s_dataset_round_trips_whole(tmp_path):
         np.testing.assert_array_equal(plain.coherence, data.coherence)
     with pytest.raises(TypeError, match="data must be a result or a scan's Dataset"):
         qlbe.save("scan.nc", data)
+
+
+def joined(labels):
+    data = qlbe.scan(lambda x, seed: {"y": x * 1j}, {"x": [1, 2]}, seed=1)
+    return xr.concat([data, data.assign(y=3 * data.y)], labels.rename("gas"))
+
+
+LABELS = {
+    "text": pd.Index(["He", "Ar"]),
+    "missing text": pd.Index(["He", None]),
+    "categories": pd.CategoricalIndex(["He", "Ar"], ["Ar", "He", "Xe"], ordered=True),
+    "nullable": pd.Index([1, 2], dtype="Int64"),
+    "nullable with a gap": pd.Index([1, None], dtype="Int64"),
+    "dates": pd.to_datetime(["2020-01-01", None]),
+    "durations": pd.to_timedelta([1, 2], "s"),
+    "tuples": pd.Index([(1, 2), (3, 4)], tupleize_cols=False),
+}
+
+
+@pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
+def test_scans_that_were_joined_over_any_labels_round_trip(labels, tmp_path):
+    data = joined(labels)
+    qlbe.save(data, tmp_path / "scan.nc")
+    again = qlbe.load(tmp_path / "scan.nc")
+    xr.testing.assert_identical(again, data)
+    pd.testing.assert_index_equal(again.indexes["gas"], data.indexes["gas"])
+
+
+def test_stacked_dimensions_and_odd_names_round_trip(tmp_path):
+    stacked = joined(LABELS["text"]).stack(point=["gas", "x"])
+    odd = xr.Dataset({1: ((2,), [1.0]), (1, 2): (((3, 4),), [2.0])})
+    for data in (odd, stacked.isel(point=0), stacked.reset_index("point"), stacked):
+        qlbe.save(data, tmp_path / "scan.nc")
+        xr.testing.assert_identical(qlbe.load(tmp_path / "scan.nc"), data)
+    assert qlbe.load(tmp_path / "scan.nc").y.sel(point=("Ar", 2)) == 6j
+
+
+@pytest.mark.parametrize(
+    "values", [np.zeros(2, "f8,i4"), pd.date_range("2020", periods=2, tz="UTC"), [b"a", b"b"]]
+)
+def test_what_could_not_be_loaded_is_not_saved(values, tmp_path):
+    with pytest.raises(TypeError, match=r"data\['v'\] must be numbers or text"):
+        qlbe.save(xr.Dataset(coords={"v": values}), tmp_path / "scan.nc")
+    assert not list(tmp_path.iterdir())
 
 
 def test_bad_files_say_what_is_wrong_with_them(tmp_path):

@@ -16,6 +16,7 @@ from .._base.units import Units, for_si, knowing
 from .._base.value import brief
 from .._running import options
 from .._running.result import Result
+from .._running.witness import Witness
 from .._storage import labelled
 from .._storage.labelled import Variable, Variables, variables_of
 
@@ -96,7 +97,7 @@ def evaluate(
 ) -> Outcome:
     """Run one point, here or on a worker that `shares` its cores with others."""
     warnings: list[str] = []
-    witness = options.Witness()
+    witness = Witness()
 
     def call() -> Any:
         errors.collected.set(warnings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import json
 import re
 from typing import TYPE_CHECKING, Any
@@ -21,9 +22,15 @@ _PLAIN_NAME = re.compile(r"(?!qlbe_name|real_imag)[^\W_][\w.+-]{0,60}")
 _RESERVED = {"coordinates", "dtype", "scale_factor", "add_offset", "missing_value", "qlbe_format"}
 
 
+def _pandas() -> Any:
+    """It comes with xarray, and has no types for mypy."""
+    return importlib.import_module("pandas")
+
+
 def _as_json(what: str, value: Any) -> str:
+    pandas = _pandas()
     try:
-        return json.dumps(value, default=lambda array: array.tolist())
+        return json.dumps(value, default=lambda item: None if item is pandas.NA else item.tolist())
     except (TypeError, AttributeError):
         raise TypeError(f"{what} must be numbers or text, got {checks.show(value)}") from None
 
@@ -48,11 +55,27 @@ def _storable(name: str, data: NDArray[Any]) -> tuple[NDArray[Any], bool]:
     if data.dtype.kind in "biufc":
         return data.astype({"f": float, "c": complex}.get(data.dtype.kind, data.dtype)), False
     if data.dtype.kind in "mM":
-        return data.view(np.int64), False
+        return data.astype(np.int64), False
+    if data.dtype.kind == "V":
+        raise TypeError(f"data[{name!r}] must be numbers or text, got records of {data.dtype}")
     items = data.ravel().tolist()
     if all(isinstance(item, str) and item.isprintable() for item in items):
         return np.array(items, str).reshape(data.shape), False
     return np.array([_as_json(f"data[{name!r}]", item) for item in items]).reshape(data.shape), True
+
+
+def _pandas_parts(dataset: xarray.Dataset, name: Any) -> dict[str, Any]:
+    """What the plain values lack: the levels of a MultiIndex, categories, or a nullable type."""
+    pandas = _pandas()
+    index, dtype = dataset.indexes.get(name), dataset.variables[name].dtype
+    if isinstance(index, pandas.MultiIndex) and name not in index.names:
+        return {"levels": list(index.names)}
+    if isinstance(dtype, pandas.CategoricalDtype):
+        categories = dtype.categories.tolist()
+        is_plain = all(isinstance(item, (str, int, float)) for item in categories)
+        return {"categories": categories, "ordered": dtype.ordered} if is_plain else {}
+    is_nullable = re.fullmatch(r"(U?Int|Float)\d+|boolean|string", str(dtype))
+    return {"nullable": str(dtype)} if is_nullable else {}
 
 
 def flatten(dataset: xarray.Dataset) -> xarray.Dataset:
@@ -69,7 +92,8 @@ def flatten(dataset: xarray.Dataset) -> xarray.Dataset:
     variables, coordinates = {}, []
     layout: list[dict[str, Any]] = []
     for name, variable in dataset.variables.items():
-        checks.refuse_units(f"data[{name!r}]", variable.data)
+        if variable.dtype.kind not in "mM":  # the `unit` of pandas' times is their resolution
+            checks.refuse_units(f"data[{name!r}]", variable.data)
         (data, is_json), (attrs, odd) = (
             _storable(str(name), variable.values),
             _split(variable.attrs),
@@ -79,25 +103,52 @@ def flatten(dataset: xarray.Dataset) -> xarray.Dataset:
         stored = f"qlbe_name_of_{len(layout)}" if is_coordinate and is_complex else alias(name)
         variables[stored] = (tuple(map(alias, variable.dims)), data, attrs)
         coordinates += [stored] * (is_coordinate and not is_complex)
-        dtype = variable.values.dtype
+        # NumPy cannot read back its own name for strings of any length.
+        dtype = "|O" if variable.values.dtype.kind == "T" else variable.values.dtype.str
         entry = {"name": name, "stored": stored, "dims": variable.dims, "json": is_json}
-        layout.append(entry | {"dtype": dtype.str, "coordinate": is_coordinate, "attrs": odd})
+        entry |= {"dtype": dtype, "coordinate": is_coordinate, "attrs": odd}
+        layout.append(entry | _pandas_parts(dataset, name))
     attrs, odd = _split(dataset.attrs)
     attrs[LAYOUT] = _as_json("the attributes of data", {"variables": layout, "attrs": odd})
     return xarray.Dataset(variables, attrs=attrs).set_coords(coordinates)
+
+
+def _hashable(item: Any) -> Any:
+    """JSON made lists of the tuples among names and labels."""
+    return tuple(map(_hashable, item)) if isinstance(item, list) else item
+
+
+def _values(entry: dict[str, Any], data: NDArray[Any]) -> Any:
+    pandas = _pandas()
+    if entry["json"]:
+        decode = _hashable if entry["coordinate"] else lambda item: item
+        data = np.vectorize(lambda text: decode(json.loads(text)), otypes=[object])(data)
+    # Releases up to 0.3 named the type of such strings.
+    data = data.astype(
+        object if entry["dtype"].startswith(("StringDType", "|T")) else entry["dtype"]
+    )
+    if data.ndim == 1 and "categories" in entry:
+        return pandas.Categorical(data, entry["categories"], entry["ordered"])
+    return pandas.array(data, entry["nullable"]) if data.ndim == 1 and "nullable" in entry else data
 
 
 def restore(stored: xarray.Dataset) -> xarray.Dataset:
     import xarray
 
     layout = json.loads(stored.attrs[LAYOUT])
-    parts: dict[bool, dict[str, Any]] = {False: {}, True: {}}
+    parts: dict[bool, dict[Any, Any]] = {False: {}, True: {}}
+    stacked = {}
     for entry in layout["variables"]:
-        variable = stored.variables[entry["stored"]]
-        data = variable.values
-        if entry["json"]:
-            data = np.vectorize(json.loads, otypes=[object])(data)
-        whole = (entry["dims"], data.astype(entry["dtype"]), variable.attrs | entry["attrs"])
-        parts[entry["coordinate"]][entry["name"]] = whole
+        variable, name = stored.variables[entry["stored"]], _hashable(entry["name"])
+        notes = variable.attrs | entry["attrs"]
+        if "levels" in entry:
+            stacked[name] = list(_hashable(entry["levels"])), notes
+        else:
+            whole = (_hashable(entry["dims"]), _values(entry, variable.values), notes)
+            parts[entry["coordinate"]][name] = whole
     attrs = {k: v for k, v in stored.attrs.items() if k not in (LAYOUT, "qlbe_format")}
-    return xarray.Dataset(parts[False], parts[True], attrs | layout["attrs"])
+    dataset = xarray.Dataset(parts[False], parts[True], attrs | layout["attrs"])
+    for name, (levels, notes) in stacked.items():
+        dataset = dataset.set_xindex(levels, xarray.indexes.PandasMultiIndex)
+        dataset[name].attrs = notes
+    return dataset
