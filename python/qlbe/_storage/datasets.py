@@ -103,10 +103,11 @@ def flatten(dataset: xarray.Dataset) -> xarray.Dataset:
         stored = f"qlbe_name_of_{len(layout)}" if is_coordinate and is_complex else alias(name)
         variables[stored] = (tuple(map(alias, variable.dims)), data, attrs)
         coordinates += [stored] * (is_coordinate and not is_complex)
-        # NumPy cannot read back its own name for strings of any length.
-        dtype = "|O" if variable.values.dtype.kind == "T" else variable.values.dtype.str
+        dtype = variable.values.dtype
         entry = {"name": name, "stored": stored, "dims": variable.dims, "json": is_json}
-        entry |= {"dtype": dtype, "coordinate": is_coordinate, "attrs": odd}
+        entry |= {"dtype": dtype.str, "coordinate": is_coordinate, "attrs": odd}
+        if dtype.kind == "T":  # NumPy cannot read back its name for strings of any length
+            entry |= {"dtype": "|O", "strings": repr(dtype)}
         layout.append(entry | _pandas_parts(dataset, name))
     attrs, odd = _split(dataset.attrs)
     attrs[LAYOUT] = _as_json("the attributes of data", {"variables": layout, "attrs": odd})
@@ -118,15 +119,20 @@ def _hashable(item: Any) -> Any:
     return tuple(map(_hashable, item)) if isinstance(item, list) else item
 
 
+def _dtype(name: str) -> Any:
+    if not name.startswith(("StringDType", "|T")):
+        return name
+    options = {"StringDType()": {}, "StringDType(na_object=nan)": {"na_object": np.nan}}.get(name)
+    strings = getattr(np.dtypes, "StringDType", None)  # NumPy 1 has none
+    return object if strings is None or options is None else strings(**options)
+
+
 def _values(entry: dict[str, Any], data: NDArray[Any]) -> Any:
     pandas = _pandas()
     if entry["json"]:
         decode = _hashable if entry["coordinate"] else lambda item: item
         data = np.vectorize(lambda text: decode(json.loads(text)), otypes=[object])(data)
-    # Releases up to 0.3 named the type of such strings.
-    data = data.astype(
-        object if entry["dtype"].startswith(("StringDType", "|T")) else entry["dtype"]
-    )
+    data = data.astype(_dtype(entry.get("strings", entry["dtype"])))
     if data.ndim == 1 and "categories" in entry:
         return pandas.Categorical(data, entry["categories"], entry["ordered"])
     return pandas.array(data, entry["nullable"]) if data.ndim == 1 and "nullable" in entry else data
