@@ -55,7 +55,7 @@ def test_a_setting_that_changed_anywhere_is_refused(hold, tmp_path):
     read = hold(1, tmp_path)
     qlbe.scan(run, {"x": [1]}, checkpoint=tmp_path)
     read = hold(4, tmp_path)
-    with pytest.raises(ValueError, match=r"at x=1, x was 1.0, and is now 16.0.*recheck=False"):
+    with pytest.raises(ValueError, match=r"at x=1, initial was .*; x was 1.0, and is now 16.0.*recheck=False"):
         qlbe.scan(run, {"x": [1, 2]}, checkpoint=tmp_path)
     assert list(qlbe.scan(run, {"x": [1, 2]}, checkpoint=tmp_path, recheck=False).x_result) == [
         1,
@@ -206,3 +206,86 @@ def test_pint_s_display_format_changes_no_seed_and_no_label(tmp_path):
     # Format 1 named its points by the display, and they are still found.
     old = scan(shutil.copytree(FORMATS / "1" / "scan with units", tmp_path / "old"))
     assert len(calls) == 4 and (old.echo == old.seed).all() and (old.qlbe_version == "0.1.0").all()
+
+
+def survival(heat, seed, depth=30, count=1):
+    """Only a hot tracer feels the depth, and a cold one is the quicker."""
+    time.sleep(0.1 * (heat > 1))
+    model, trap = qlbe.Model(1), qlbe.Trap(1, depth)
+    for i in range(count):
+        state = trap.thermal(model, heat / (i + 1))
+        result = qlbe.simulate_trap(model, trap, state, [0], n_trajectories=500, seed=seed)
+    return {"survival": result.survival[0]}
+
+
+def rewrite(folder, **attrs):
+    """`None` drops an attribute."""
+    for path in folder.glob("point-*.nc"):
+        point = xr.load_dataset(path, engine="h5netcdf")
+        point.attrs = {k: v for k, v in (point.attrs | attrs).items() if v is not None}
+        point.to_netcdf(path, engine="h5netcdf")
+
+
+@pytest.mark.parametrize("release", [qlbe.__version__, "0.3.9"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_setup_that_changed_is_refused_although_the_quickest_point_is_the_same(
+    count, release, tmp_path
+):
+    def scan(depth):
+        run = functools.partial(survival, depth=depth, count=count)
+        return qlbe.scan(run, {"heat": [20, 1]}, seed=1, checkpoint=tmp_path)
+
+    first = scan(30)
+    rewrite(tmp_path, qlbe_version=release)
+    with pytest.raises(ValueError, match=r"at heat=1, trap\.depth was 30, and is now 60\. Use"):
+        scan(60)
+    with pytest.raises(ValueError, match=r"depth was 30, and is now not set|at heat=20, survival"):
+        scan(None)
+    xr.testing.assert_equal(scan(np.nextafter(30, 31)).survival, first.survival)
+
+
+def test_another_machine_s_last_bits_are_no_change_but_a_table_s_entry_is(tmp_path):
+    def scan(factor=1.0, zero=0.0, first=1.0):
+        start = np.linspace(0.1, 3, 300).reshape(-1, 3) * factor
+        start[0, :2] = first, zero
+
+        def run(x, seed):
+            model = qlbe.Model(0.3 * factor)
+            result = qlbe.simulate_relaxation(model, start, [0], n_trajectories=500, seed=seed)
+            return result if x else {"count": result.n_trajectories}
+
+        return [qlbe.scan(run, {"x": [x]}, 1, checkpoint=tmp_path / str(x)) for x in (0, 1)]
+
+    scan()
+    scan(factor=1 + 4e-16, zero=1e-17)
+    with pytest.raises(ValueError, match=r"x=0, initial was an array #\w+, and is now an array #"):
+        scan(first=1.001)
+
+
+def test_a_setup_that_is_drawn_afresh_each_time_resumes(tmp_path):
+    def run(x, seed):
+        return {"count": energy(np.random.default_rng().random(), seed).n_trajectories}
+
+    for _ in range(2):
+        assert qlbe.scan(run, {"x": [1]}, checkpoint=tmp_path)["count"] == 2000
+
+
+def test_an_older_digest_that_differs_has_more_points_checked_and_warns_of_the_rest(tmp_path):
+    def run(x, seed):
+        calls.append(x)
+        return {"count": energy(speed, seed).n_trajectories}
+
+    calls, speed, scan = (
+        [],
+        1,
+        functools.partial(qlbe.scan, run, {"x": range(9)}, 1, None, tmp_path),
+    )
+    scan()
+    rewrite(tmp_path, qlbe_version="0.3.0", fields=None, scales=None)
+    calls.clear()
+    scan()
+    assert len(calls) == 1
+    speed = 2
+    with pytest.warns(qlbe.AccuracyWarning, match=r"kept.*only [5-7] of the 9 were run again"):
+        scan()
+    assert set(calls) >= {0, 2, 4, 6, 8}

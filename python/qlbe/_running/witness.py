@@ -1,19 +1,73 @@
-"""Digests of what the simulations inside one point of a scan were given."""
+"""What the simulations inside one point of a scan were given."""
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.value import Value, fields_of
 from .._storage import codec
+
+# What is kept of a number, or of a table, is far coarser than one machine's rounding.
+_DIGITS, _BITS = 9, 20
+# Beside the largest entry of an array, one this small may be all that rounding left of a 0.
+_NOISE = 1e-14
+_SHOWN = 6
+
+
+def _rounded(array: NDArray[Any]) -> str:
+    """A few numbers as they are read, and many as a digest."""
+    numbers = np.stack([array.real, array.imag], -1) if array.dtype.kind == "c" else array * 1.0
+    sizes = np.abs(numbers)
+    numbers = np.where(sizes <= _NOISE * sizes[np.isfinite(sizes)].max(initial=0), 0.0, numbers)
+    if numbers.size <= _SHOWN:
+        text = ", ".join(f"{number:.{_DIGITS}g}" for number in numbers.flat)
+        return f"[{text}]" if numbers.ndim else text
+    mantissas, exponents = np.frexp(numbers)
+    coarse = np.ldexp(np.rint(mantissas * 2**_BITS), exponents - _BITS)
+    return f"an array #{codec.digest(codec.array_digest(coarse))[:12]}"
+
+
+def _leaves(path: str, value: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Value):
+        yield path, f"a {type(value).__name__}"
+        for name, field in fields_of(value).items():
+            yield from _leaves(f"{path}.{name}", field)
+    elif isinstance(value, tuple):
+        yield path, f"a list of {len(value)}"
+        for i, item in enumerate(value):
+            yield from _leaves(f"{path}[{i}]", item)
+    elif isinstance(value, (float, np.ndarray)):
+        yield path, _rounded(np.asarray(value))
+    elif value is not None:
+        yield path, json.dumps(value)
 
 
 class Witness:
-    """What the simulations inside one point of a scan were given."""
+    """`digest` is of the exact bits of all the setups. `fields` is what another machine repeats."""
 
     def __init__(self) -> None:
         self.digest, self.is_repeatable = "", True
+        self._seen: dict[str, list[str]] = {}
 
     def note(self, setup: dict[str, Any], is_repeatable: bool) -> None:
         encoded = {name: codec.encode(part, codec.array_digest) for name, part in setup.items()}
         self.digest = codec.digest([self.digest, encoded])
         self.is_repeatable &= is_repeatable
+        for name, part in setup.items():
+            for path, text in _leaves(name, part):
+                self._seen.setdefault(path, []).append(text)
+
+    @property
+    def fields(self) -> dict[str, str]:
+        """Such as `{"trap.depth": "30"}`, with one entry however many simulations ran."""
+        return {
+            path: texts[0]
+            if len(set(texts)) == 1
+            else f"several values #{codec.digest(texts)[:12]}"
+            for path, texts in self._seen.items()
+        }

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._storage import files
 from .._storage.labelled import Variable
+from . import older
 from .grid import Point
-from .outcome import Outcome, with_energy
+from .outcome import Outcome
 
 
 class Manifest(NamedTuple):
@@ -92,7 +93,12 @@ class Checkpoint:
             f"v{i}": (tuple(f"v{i}_{j}" for j in range(data.ndim)), data, attrs)
             for i, (_, data, attrs) in enumerate(outcome.variables.values())
         }
-        notes = {"point": str(point), "layout": layout, "warnings": outcome.warnings}
+        notes: dict[str, Any] = {
+            "point": str(point),
+            "layout": layout,
+            "warnings": outcome.warnings,
+        }
+        notes |= {"fields": outcome.fields, "scales": outcome.scales}
         attrs: dict[str, Any] = {name: json.dumps(note) for name, note in notes.items()}
         attrs |= {"seconds": outcome.seconds, "seed": outcome.seed, "scan_seed": str(scan_seed)}
         attrs |= {"qlbe_version": outcome.version, "generation": json.dumps(outcome.generation)}
@@ -104,22 +110,28 @@ class Checkpoint:
             point = point._replace(key=point.key_in_format_1())
         dataset, variables = files.read(self._path(point.key)), {}
         for i, (name, dims) in enumerate(json.loads(dataset.attrs["layout"]).items()):
-            data, attrs = dataset[f"v{i}"].values, dataset[f"v{i}"].attrs
+            data, attrs = dataset[f"v{i}"].values, older.relabelled(dataset[f"v{i}"].attrs)
             variables[name] = Variable(
                 tuple(dims), data.astype(str) if data.dtype.kind in "OT" else data, attrs
             )
         notes = dataset.attrs
-        basics = variables, json.loads(notes["warnings"]), notes["seconds"]
+        basics = json.loads(notes["warnings"]), notes["seconds"]
+        scales = json.loads(notes["scales"]) if "scales" in notes else older.scales_in(variables)
         if notes["qlbe_format"] == 1:
-            return Outcome(
-                with_energy(variables), *basics[1:], point.seed(manifest.seed), manifest.version
-            )
+            whole, seed = older.with_energy(variables), point.seed(manifest.seed)
+            return Outcome(whole, *basics, seed, manifest.version, scales=scales)
         if int(notes["scan_seed"]) != manifest.seed:
             raise ValueError("a job with another seed wrote it")
-        setups, generation = (json.loads(notes[name]) for name in ("setups", "generation"))
-        is_repeatable = bool(notes["repeatable"])
         return Outcome(
-            *basics, int(notes["seed"]), notes["qlbe_version"], setups, is_repeatable, generation
+            variables,
+            *basics,
+            int(notes["seed"]),
+            notes["qlbe_version"],
+            setups=json.loads(notes["setups"]),
+            is_repeatable=bool(notes["repeatable"]),
+            generation=json.loads(notes["generation"]),
+            fields=json.loads(notes.get("fields", "null")),
+            scales=scales,
         )
 
     def load(self, points: Iterable[Point], manifest: Manifest) -> dict[str, Outcome]:

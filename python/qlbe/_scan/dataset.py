@@ -32,6 +32,16 @@ def _stack(parts: dict[int, Variable], count: int, sizes: dict[str, int]) -> NDA
     return stacked
 
 
+def _units_of(name: str, parts: dict[int, Variable], grid: Grid) -> Variable:
+    """Each point's own, along only those axes of the grid on which they differ."""
+    texts = [parts[i].attrs.get("units", "") if i in parts else "" for i in range(len(grid.points))]
+    units, dims = np.reshape(texts, grid.shape), list(grid.axes)
+    for axis in reversed(range(len(dims))):
+        if (units == units.take([0], axis)).all():
+            units, _ = units.take(0, axis), dims.pop(axis)
+    return Variable(tuple(dims), units, {"long_name": f"units of {name}"})
+
+
 @functools.cache
 def warm_up() -> None:
     """xarray's first Dataset takes a second of imports, which a Ctrl-C should not wait for."""
@@ -81,17 +91,28 @@ def assemble(grid: Grid, outcomes: dict[str, Outcome], seed: int, si: bool) -> x
         )
         if name not in coordinates
     }
+    units: Variables = {}
     for (name, dims), parts in columns.items():
         first = next(iter(parts.values()))
         own_dims = tuple(free(f"{dim}_index" if dim in ragged else dim) for dim in dims)
+        label = free(f"{name}_{len(dims)}d" if free(name) in variables else name)
+        notes = {
+            key: text
+            for key, text in first.attrs.items()
+            if all(part.attrs.get(key) == text for part in parts.values())
+        }
         if dims == (name,) and name not in ragged:
-            coordinates[free(name)] = first._replace(dims=own_dims)
-            continue
-        stacked = _stack(parts, len(grid.points), sizes)
-        data = stacked.reshape((*grid.shape, *stacked.shape[1:]))
-        label = f"{name}_{len(dims)}d" if free(name) in variables else name
-        target = coordinates if dims == (name,) else variables
-        target[free(label)] = Variable((*grid.axes, *own_dims), data, first.attrs)
+            label = free(name)
+            coordinates[label] = Variable(own_dims, first.data, notes)
+        else:
+            stacked = _stack(parts, len(grid.points), sizes)
+            data = stacked.reshape((*grid.shape, *stacked.shape[1:]))
+            target = coordinates if dims == (name,) else variables
+            target[label] = Variable((*grid.axes, *own_dims), data, notes)
+        if "units" not in notes and any("units" in part.attrs for part in parts.values()):
+            units[label] = _units_of(label, parts, grid)
+    reserved |= {*variables, *coordinates}
+    coordinates |= {free(f"{label}_units"): each for label, each in units.items()}
     releases = ", ".join(sorted(set(versions) - {""})) or _core.VERSION
     attrs = {"seed": seed_attribute((seed,)), "qlbe_version": releases}
     return xarray.Dataset(variables, coordinates, attrs)

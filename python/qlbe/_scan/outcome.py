@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import contextvars
-import re
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .. import _core
 from .._base import checks, errors
-from .._base.units import Units, for_si, knowing
-from .._base.value import brief
+from .._base.units import Units, for_si
+from .._base.value import brief, fields_of, rebuild
 from .._running import options
 from .._running.result import Result
 from .._running.witness import Witness
@@ -30,6 +29,8 @@ class Outcome(NamedTuple):
     setups: str | None = None  # a digest of what its simulations were given
     is_repeatable: bool = True  # as far as its simulations go
     generation: str = ""  # shared by points that are known to come from the same `run`
+    fields: dict[str, str] | None = None  # of those setups, rounded
+    scales: dict[str, float] | None = None  # a result's mass ratio, and its units if it has any
 
 
 def _of_result(result: Result) -> Variables:
@@ -43,39 +44,19 @@ def _of_result(result: Result) -> Variables:
     return variables_of(result) | {k: Variable((), np.array(v), {}) for k, v in notes.items()}
 
 
-def _model_has(variables: Variables, pattern: str) -> list[float]:
-    """Numbers from the repr of a result's model, which is all that a checkpoint keeps of it."""
-    if not {"model", "stop_reason"} <= variables.keys():
-        return []
-    found = re.search(pattern, str(variables["model"].data))
-    return [float(number) for number in found.groups()] if found else []
-
-
-# The first `Model` in a repr sets the units.
-_RATIO = r"^(?:\w+\(models=\()*Model\(mass_ratio=([^,]+),"
-_UNITS = r"(?:(?!Model\().)*units=Units\(time=([^,]+), velocity=([^,]+), momentum=([^)]+)\)"
+def _scales_of(result: Result) -> dict[str, float]:
+    units = result.model.units
+    return {"mass_ratio": result.model.mass_ratio} | (fields_of(units) if units else {})
 
 
 def in_si(outcome: Outcome) -> Outcome:
     """A result's variables in SI. Those of a dict are the user's own, and stay as they are."""
-    if not _model_has(outcome.variables, _RATIO):
+    if outcome.scales is None:
         return outcome
-    numbers = _model_has(outcome.variables, _RATIO + _UNITS)
-    units = for_si(knowing(Units(*numbers[1:]), mass_ratio=numbers[0]) if numbers else None)
+    known = rebuild(Units, outcome.scales) if "time" in outcome.scales else None
+    units = for_si(cast("Units | None", known))
     assert units is not None
     return outcome._replace(variables=labelled.in_si(outcome.variables, units))
-
-
-def with_energy(variables: Variables) -> Variables:
-    """A relaxation of format 1 lacks its `energy`."""
-    if "kappa2" not in variables or not (ratio := _model_has(variables, _RATIO)):
-        return variables
-    added = {}
-    for suffix, prefix in (("", ""), ("_err", "standard error of the ")):
-        dims, squares, _ = variables[f"mean_square{suffix}"]
-        attrs = {"long_name": f"{prefix}mean kinetic energy", "units": "k_BT"}
-        added[f"energy{suffix}"] = Variable(dims, squares / ratio[0], attrs)
-    return variables | added
 
 
 def _of_mapping(returned: Mapping[Any, Any]) -> Variables:
@@ -111,14 +92,21 @@ def evaluate(
     start = time.perf_counter()
     returned = contextvars.copy_context().run(call)
     if isinstance(returned, Result):
-        variables = _of_result(returned)
+        variables, scales = _of_result(returned), _scales_of(returned)
     elif isinstance(returned, Mapping):
-        variables = _of_mapping(returned)
+        variables, scales = _of_mapping(returned), None
     else:
         raise TypeError(
             f"run must return a result or a dict of arrays, got {checks.show(returned)}"
         )
     seconds = time.perf_counter() - start
     return Outcome(
-        variables, warnings, seconds, seed, _core.VERSION, witness.digest, witness.is_repeatable
+        variables,
+        warnings,
+        seconds,
+        seed,
+        setups=witness.digest,
+        is_repeatable=witness.is_repeatable,
+        fields=witness.fields,
+        scales=scales,
     )

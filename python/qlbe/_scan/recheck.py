@@ -1,11 +1,15 @@
 """Tells whether a stored point still follows from `run`.
 
 Nothing can know all that `run` depends on, so the point is run again. Other numbers mean other
-physics, unless `run` cannot repeat itself or another release made the point.
+physics, unless `run` cannot repeat itself or another release made the point. So does another setup,
+even if this point does not feel it.
 """
 
 from __future__ import annotations
 
+import functools
+import math
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,6 +20,8 @@ from .outcome import Outcome
 # What a result says of its own run, and so differs when the random numbers do.
 _BOOKKEEPING = ("n_trajectories", "n_collisions", "stop_reason")
 _ERRORS = ("_err", "_error")
+_REPRS = ("model", "initial")
+_NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 # Sound values differ by this many errors once in 10⁷, where the jackknife gives the errors.
 _MOST_ERRORS = 6
 # And by this many times the scatter of `_OTHER_SEEDS` + 1 runs about once in 10⁵.
@@ -27,6 +33,7 @@ _MACHINES, _RELEASES = 1e-9, 1e-3
 class Verdict(NamedTuple):
     change: str | None = None  # what shows that the physics is not the same
     excuse: str | None = None  # or why the numbers differ all the same
+    is_unsure: bool = False  # the setup may have changed in a way that only other points show
 
 
 def _data(outcome: Outcome, name: str) -> Any:
@@ -50,9 +57,37 @@ def _within(first: Any, second: Any, margin: Any = 0, rtol: float = _MACHINES) -
     return bool(np.all(same if is_exact and not np.any(margin) else same | is_near))
 
 
+def _read_alike(first: str, second: str, rtol: float) -> bool:
+    """Whether two texts are the same, but for the last digits of their numbers."""
+    numbers = zip(_NUMBER.findall(first), _NUMBER.findall(second), strict=True)
+    return _NUMBER.split(first) == _NUMBER.split(second) and all(
+        math.isclose(float(old), float(new), rel_tol=rtol) for old, new in numbers
+    )
+
+
+def _reprs_agree(first: str, second: str) -> bool:
+    """Across releases, whose tables may have other sizes, and whose classes other fields."""
+    texts = [re.sub(r"<array of shape .*?>", "", text) for text in (first, second)]
+    shared = set.intersection(*(set(re.findall(r"(\w+)=", text)) for text in texts))
+    old, new = (
+        re.sub(r", (\w+)=[^=()\[\],]*(?=[,)])", lambda m: m[0] * (m[1] in shared), text)
+        for text in texts
+    )
+    return _read_alike(old, new, _RELEASES)
+
+
+def _agree(name: str, first: Outcome, second: Outcome) -> bool:
+    old, new = _data(first, name), _data(second, name)
+    if name not in _REPRS or not (first.scales and second.scales):
+        return _within(old, new)
+    if first.version == second.version:
+        return _read_alike(str(old), str(new), _MACHINES)
+    return _reprs_agree(str(old), str(new))
+
+
 def _differing(first: Outcome, second: Outcome) -> list[str]:
     names = {**first.variables, **second.variables}
-    return [name for name in names if not _within(_data(first, name), _data(second, name))]
+    return [name for name in names if not _agree(name, first, second)]
 
 
 def _change(name: str, stored: Outcome, fresh: Outcome) -> Verdict:
@@ -72,16 +107,49 @@ def _joint_error(name: str, stored: Outcome, fresh: Outcome) -> Any:
     return None
 
 
+def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) -> Verdict:
+    """What changes from one run to the next, such as an unseeded sample, tells nothing."""
+    if stored.setups is None or stored.setups == fresh.setups:
+        return Verdict()
+    if stored.fields is None:  # only the digest of the exact bits, which a machine may change
+        return Verdict(is_unsure=fresh.setups == again().setups)
+    old, new, is_unsure = stored.fields, fresh.fields or {}, False
+    for name in old | new:
+        was, now = old.get(name, "not set"), new.get(name, "not set")
+        if was == now or now != (again().fields or {}).get(name, "not set"):
+            continue
+        if stored.version != fresh.version:
+            if "#" in was + now or name not in old or name not in new:
+                is_unsure = True  # a release may make other tables, or have other fields
+                continue
+            if _read_alike(was, now, _RELEASES):
+                continue
+        return Verdict(change=f"{name} was {was}, and is now {now}")
+    return Verdict(is_unsure=is_unsure)
+
+
 def judge(stored: Outcome, rerun: Callable[[int], Outcome]) -> Verdict:
     """`rerun(seed)` runs the stored point again."""
-    fresh = rerun(stored.seed)
+    fresh, again = rerun(stored.seed), functools.cache(lambda: rerun(stored.seed))
+    setups = _of_setups(stored, fresh, again)
     if not (differing := _differing(stored, fresh)):
-        return Verdict()
+        return setups
+    numbers = _of_numbers(differing, stored, fresh, again(), rerun)
+    if setups.change:
+        return Verdict(change="; ".join(filter(None, (setups.change, numbers.change))))
+    return numbers._replace(is_unsure=setups.is_unsure)
+
+
+def _of_numbers(
+    differing: list[str],
+    stored: Outcome,
+    fresh: Outcome,
+    second: Outcome,
+    rerun: Callable[[int], Outcome],
+) -> Verdict:
     # The model and the state say the most, so they are named first.
-    differing.sort(key=lambda name: name not in ("model", "initial"))
-    second, is_older = rerun(stored.seed), stored.version != fresh.version
-    if not is_older and stored.setups != fresh.setups == second.setups and stored.setups:
-        return _change(differing[0], stored, fresh)
+    differing.sort(key=lambda name: name not in _REPRS)
+    is_older = stored.version != fresh.version
     unsteady = _differing(fresh, second)
     is_random = not (stored.is_repeatable and fresh.is_repeatable)
     others: list[Outcome] = []

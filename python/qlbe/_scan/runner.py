@@ -18,12 +18,15 @@ from .checkpoint import Checkpoint, new_generation
 from .dataset import assemble, warm_up
 from .grid import Grid, Point
 from .outcome import Outcome, evaluate, in_si
-from .recheck import judge
+from .recheck import Verdict, judge
 
 if TYPE_CHECKING:
     import xarray
 
     from .._running.options import Seed
+
+# The points, from one end of the grid to the other, that are run again if a setup is in doubt.
+_SPREAD = 5
 
 
 def _evaluate(shared: tuple[Any, ...], place: tuple[int, ...], seed: int) -> Outcome:
@@ -68,6 +71,16 @@ class _Scan:
         # Points that join without a check form a generation, which later resumes check apart.
         self.generation = new_generation()
         for row in self._witnesses(stored) if recheck else ():
+            self._recheck(checkpoint, stored, row)
+            self.generation = stored[self.grid.points[row].key].generation
+        self.outcomes = stored
+        for point in (point for point in self.grid.points if point.key in stored):
+            self._check_units(point)
+
+    def _recheck(self, checkpoint: Checkpoint, stored: dict[str, Outcome], row: int) -> None:
+        """Judge a generation by this point, and by more if its setup may have changed."""
+
+        def verdict_at(row: int) -> Verdict:
             point = self.grid.points[row]
             verdict = judge(stored[point.key], functools.partial(self._rerun, row))
             if verdict.change:
@@ -75,16 +88,36 @@ class _Scan:
                     f"run has changed, and at {point}, {verdict.change}",
                     ". If the physics is the same, pass recheck=False",
                 )
-            if verdict.excuse:
-                warn(
-                    f"the points in {checkpoint.folder} are kept, although {point} does not come "
-                    f"out exactly the same: {verdict.excuse}. No change of physics shows, but a "
-                    "small one could hide. Pass recheck=False to skip this check"
-                )
-            self.generation = stored[point.key].generation
-        self.outcomes = stored
-        for point in (point for point in self.grid.points if point.key in stored):
-            self._check_units(point)
+            return verdict
+
+        verdicts, peers = {row: verdict_at(row)}, self._peers(stored, row)
+        if verdicts[row].is_unsure:
+            spread = (peers[(len(peers) - 1) * i // (_SPREAD - 1)] for i in range(_SPREAD))
+            slowest = max(peers, key=lambda peer: stored[self.grid.points[peer].key].seconds)
+            for other in dict.fromkeys([*spread, slowest]):
+                verdicts[other] = verdicts.get(other) or verdict_at(other)
+        reasons = [
+            f"{self.grid.points[at]} does not come out exactly the same: {verdict.excuse}"
+            for at, verdict in verdicts.items()
+            if verdict.excuse
+        ]
+        if verdicts[row].is_unsure and len(verdicts) < len(peers):
+            reasons.insert(
+                0,
+                "their simulations were not given exactly what they get now, and only "
+                f"{len(verdicts)} of the {len(peers)} were run again",
+            )
+        if reasons:
+            warn(
+                f"the points in {checkpoint.folder} are kept, although {reasons[0]}. No change of "
+                "physics shows, but a small one could hide. Pass recheck=False to skip this check"
+            )
+
+    def _peers(self, stored: dict[str, Outcome], row: int) -> list[int]:
+        """The rows of this one's generation."""
+        own = stored[self.grid.points[row].key].generation
+        found = (stored.get(point.key) for point in self.grid.points)
+        return [i for i, outcome in enumerate(found) if outcome and outcome.generation == own]
 
     def _witnesses(self, stored: dict[str, Outcome]) -> list[int]:
         """The row of the quickest point of the oldest generation, and that of the newest."""
@@ -184,8 +217,8 @@ def scan(
     the point's own values, so adding a point changes no other. `executor` is a
     `concurrent.futures.Executor` or a Dask client. With a `checkpoint` folder, each finished point
     is on disk at once, and a rerun computes only what is missing. It first runs the quickest
-    finished point again, and refuses the folder if the physics has changed; `recheck=False` skips
-    that.
+    finished point again, and refuses the folder if its numbers or what its simulations are given
+    have changed; `recheck=False` skips that.
 
     `si=True` gives results in SI, and the grid's quantities as numbers. Points that asked for the
     same times in seconds then share one time axis, whatever their pressure.

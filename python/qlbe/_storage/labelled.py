@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.units import SI_OF, Units, for_si, size_in
+from .._base.value import Value
 from . import codec
-from .fields import given_names, quantities_of, without_defaults
+from .fields import Quantity, given_names, quantities_of, without_defaults
 
 if TYPE_CHECKING:
     import xarray
@@ -36,13 +38,24 @@ COORDINATES = {
     "separation": ("separations", "separation", "v_mp/Gamma_0"),
     "wavenumber": ("wavenumbers", "wavenumber", "Gamma_0/v_mp"),
 }
+# The scaled and the SI unit of each field of a setup that is plain numbers with a dimension.
+_SETUP_UNITS = {
+    "initial": ("M v_mp", "kg*m/s"),
+    "force": ("M v_mp Gamma_0", "N"),
+    "wavenumber": ("Gamma_0/v_mp", "1/m"),
+    **dict.fromkeys(("duration", "start", "settling_time"), ("1/Gamma_0", "s")),
+}
+
+
+def _unit_of(quantity: Quantity, result: Result) -> str:
+    return quantity.units if isinstance(quantity.units, str) else quantity.units(result)
 
 
 def variables_of(result: Result) -> Variables:
     """The arrays of a result and their coordinates."""
     variables: Variables = {}
-    for name, (dims, long_name, unit) in quantities_of(result).items():
-        units = unit if isinstance(unit, str) else unit(result)
+    for name, quantity in quantities_of(result).items():
+        dims, long_name, units = quantity.dims, quantity.long_name, _unit_of(quantity, result)
         for field, prefix in ((name, ""), (f"{name}_err", "standard error of the ")):
             if (data := getattr(result, field, None)) is not None:
                 used = dims if data.ndim == len(dims) else tuple(d for d in dims if d != "branch")
@@ -75,13 +88,27 @@ def in_si(variables: Variables, units: Units) -> Variables:
 def as_typed(coordinate: NDArray[Any]) -> NDArray[Any]:
     """Undoes the rounding of the way to the scaled units and back, so that `sel` finds 0.001."""
     short = np.array([float(f"{value:.12g}") for value in coordinate.tolist()])
-    return np.where(np.abs(short - coordinate) <= 2e-15 * np.abs(short), short, coordinate)
+    return np.where(np.isclose(coordinate, short, 2e-15, 0), short, coordinate)
 
 
 def setup_names(kind: type[Result]) -> list[str]:
     """The fields that say what was simulated, apart from the coordinates."""
     coordinates = {field for field, *_ in COORDINATES.values()}
     return [name for name in given_names(kind) if name not in coordinates]
+
+
+def _with_unit(name: str, value: Any, result: Result, units: Units | None) -> tuple[Any, str]:
+    """A field of the setup, and its unit if it has one. Models, traps and states stay scaled."""
+    if isinstance(value, Value):
+        return value, "scaled"
+    if value is None or name not in (*_SETUP_UNITS, "bins"):
+        return value, ""
+    if name == "bins":
+        scaled = _unit_of(quantities_of(result)["bin"], result)
+        si = SI_OF[scaled]
+    else:
+        scaled, si = _SETUP_UNITS[name]
+    return (value * size_in(si, units), si) if units else (value, scaled)
 
 
 def to_xarray(result: Result, si: bool) -> xarray.Dataset:
@@ -92,19 +119,23 @@ def to_xarray(result: Result, si: bool) -> xarray.Dataset:
     if units := for_si(result.model.units, si):
         variables = in_si(variables, units)
 
-    def store(array: NDArray[Any]) -> str:
+    def store(unit: str, array: NDArray[Any]) -> str:
         nonlocal tables
         name, tables = f"setup_{tables}", tables + 1
         dims = tuple(f"{name}_dim_{i}" for i in range(array.ndim))
+        unit = "1" if unit in ("", "scaled") else unit
         variables[name] = Variable(
-            dims, array, {"long_name": "an array of the setup", "units": "1"}
+            dims, array, {"long_name": "an array of the setup", "units": unit}
         )
         return name
 
     attrs: dict[str, Any] = {"result": type(result).__name__}
     setup = {name: getattr(result, name) for name in setup_names(type(result))}
-    for name, value in without_defaults(result, setup).items():
-        attrs[name] = value if isinstance(value, str) else json.dumps(codec.encode(value, store))
+    for name, given in without_defaults(result, setup).items():
+        value, unit = _with_unit(name, given, result, units)
+        encoded = codec.encode(value, functools.partial(store, unit))
+        attrs[name] = value if isinstance(value, str) else json.dumps(encoded)
+        attrs |= {f"{name}_units": unit} if unit else {}
     attrs |= {
         "mass_ratio": result.model.mass_ratio,
         "seed": seed_attribute(result.seeds),
