@@ -5,10 +5,14 @@ import functools
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
+import types
 
 import numpy as np
+import pint
 import pytest
 import xarray as xr
 from dask.distributed import Client, LocalCluster, get_client
@@ -139,7 +143,9 @@ def test_a_broken_process_pool_keeps_the_finished_points(tmp_path):
     run = functools.partial(relax_or_die, folder=str(tmp_path))
     with (
         concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
-        pytest.raises(qlbe.ScanError, match="at mass_ratio=3: BrokenProcessPool") as caught,
+        pytest.raises(
+            qlbe.ScanError, match=r"=3: BrokenProcessPool.*one. A worker may have"
+        ) as caught,
     ):
         qlbe.scan(run, {"mass_ratio": [1, 2, 3]}, executor=pool)
     np.testing.assert_array_equal(caught.value.partial.n_trajectories, [500, 500, np.nan])
@@ -200,6 +206,77 @@ def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
     megabytes, is_right, seconds, has_points, is_left = run_python(script).split()
     assert float(megabytes) < 100 and float(seconds) < 0.5
     assert (is_right, has_points, is_left) == ("True", "True", "False")
+
+
+@pytest.fixture(params=["fork", "spawn", "dask"])
+def processes(request):
+    """Workers that have started, and so know nothing of what a test defines."""
+    if request.param == "dask":
+        yield request.getfixturevalue("client")
+        return
+    context = multiprocessing.get_context(request.param)
+    with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
+        pool.submit(int).result()
+        yield pool
+
+
+@pytest.fixture
+def notebook(monkeypatch):
+    """A module that only this process has."""
+    module = types.ModuleType("only_here")
+    source = "import qlbe\ndef run(x, seed): return {'y': x}\nclass Own(qlbe.Model): pass"
+    exec(source, vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    return module
+
+
+def with_extra(x, seed, extra):
+    return {"y": x}
+
+
+@pytest.mark.slow_except("fork")
+def test_work_that_cannot_reach_the_workers_says_why_and_loses_nothing(
+    processes, notebook, tmp_path
+):
+    grid, units = {"x": [1, 2, 3]}, pint.UnitRegistry()
+    qlbe.scan(notebook.run, {"x": [1]}, checkpoint=tmp_path)
+    cases = [
+        (notebook.run, "cannot load.*No module named 'only_here'.*top level of a module"),
+        (functools.partial(with_extra, extra=units), "holds a Pint registry.*application_registry"),
+        (functools.partial(with_extra, extra=threading.Lock()), "holds a lock. Make that inside"),
+    ]
+    units.define("smoot = 1.7 m")
+    cases += [(functools.partial(with_extra, extra=2 * units.smoot), "smoot.*unit that Pint knows")]
+    if not isinstance(processes, Client):
+        cases += [(lambda x, seed: {"y": x}, "cannot import .*<lambda>.*top level of a module")]
+    for run, reason in cases:
+        with pytest.raises(qlbe.ScanError, match=f"2 of 3.*\n.*{reason}[^\n]*$") as caught:
+            qlbe.scan(run, grid, None, processes, tmp_path, recheck=False)
+        np.testing.assert_array_equal(caught.value.partial.y, [1, np.nan, np.nan])
+        with pytest.raises(qlbe.ScanError, match=f"could not be checked.*{reason}"):
+            qlbe.scan(run, grid, None, processes, tmp_path)
+    with pytest.raises(TypeError, match=cases[0][1]):
+        qlbe.simulate_relaxation(notebook.Own(1), (1, 0, 0), 1, executor=processes)
+    mended = functools.partial(with_extra, extra=2 * units.m)
+    assert list(qlbe.scan(mended, grid, None, processes, tmp_path).y) == [1, 2, 3]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        "qlbe.scan(dict, dict(x=[1]), executor=pool)",
+        "qlbe.simulate_relaxation(qlbe.Model(1), (1, 0, 0), 1, executor=pool)",
+    ],
+)
+def test_a_script_without_a_main_guard_is_told_so(call, tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import concurrent.futures, multiprocessing, qlbe\n"
+        "pool = concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context('spawn'))\n"
+        + call
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=100)
+    assert 'must be a file whose work is under `if __name__ == "__main__":`' in done.stderr
 
 
 def test_a_worker_with_another_release_says_so(client):

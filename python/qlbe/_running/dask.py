@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import _core
-from .executor import OTHER_RELEASE, Pool, Task, run_task
+from .executor import OTHER_RELEASE, Pool, Task, failed, run_task
+from .parcel import ParcelError, pack
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -55,8 +56,6 @@ def _for_workers(parcel: bytes, name: str) -> tuple[Any, Callable[..., Any]]:
             self.closed.set()
 
     def qlbe_task(*task: Any) -> Any:
-        import pickle
-
         from distributed import get_worker
 
         import qlbe
@@ -66,7 +65,9 @@ def _for_workers(parcel: bytes, name: str) -> tuple[Any, Callable[..., Any]]:
         plugin: Any = get_worker().plugins.get(name)
         if plugin is None:  # the run has ended
             return None
-        plugin.content = plugin.content or pickle.loads(plugin.parcel)
+        from .parcel import unpack
+
+        plugin.content = plugin.content or unpack(plugin.parcel)
         run, function, shared = plugin.content
         return run(release, plugin.closed, function, shared, *task)
 
@@ -91,10 +92,16 @@ class DaskPool(Pool):
     def _opened(
         self, function: Callable[..., T], shared: Any
     ) -> Iterator[Callable[[Task], Future[T]]]:
+        from cloudpickle import Pickler  # type: ignore[import-untyped]
         from distributed.protocol.pickle import dumps
 
         name, turns = f"qlbe-{os.urandom(8).hex()}", itertools.count()
-        parcel = dumps((run_task, function, shared))  # type: ignore[no-untyped-call]
+        try:
+            parcel = pack((run_task, function, shared), dumps, Pickler)
+        except ParcelError as error:
+            refusal = failed(error)
+            yield lambda _: refusal
+            return
         plugin, on_worker = _for_workers(parcel, name)
 
         def submit(task: Task) -> Any:

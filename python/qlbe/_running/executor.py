@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import _core
 from .._base import checks, errors
+from .parcel import ParcelError, pack, run_parcel
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -22,6 +23,11 @@ Task = tuple[Any, ...]
 _POLL = 0.05
 OTHER_RELEASE = (
     "a worker has qlbe {theirs}, and this process has {ours}: install the same release everywhere"
+)
+_KILLED = "A worker may have crashed, or been killed for lack of memory"
+_UNGUARDED = (
+    "No task finished. A worker that is not forked first imports your script, so that must be a "
+    'file whose work is under `if __name__ == "__main__":`. If it is, see what the workers printed'
 )
 
 
@@ -38,6 +44,15 @@ def run_task(
     return context.run(function, *arguments)
 
 
+def failed(error: Exception) -> Future[Any]:
+    """A task that could not be submitted. What has finished must still be collected."""
+    from concurrent.futures import Future
+
+    future: Future[Any] = Future()
+    future.set_exception(error)
+    return future
+
+
 class Pool:
     """Runs `function(shared, *task)` for each task, with a bounded number in flight."""
 
@@ -50,24 +65,28 @@ class Pool:
     def _window(self, size_of_result: int) -> int:
         return 3 * self.expected_workers()
 
+    def _call(self, function: Callable[..., T], shared: Any) -> tuple[Any, Any]:
+        """The function that a task calls, and its first argument."""
+        return function, shared
+
+    def _result(self, future: Future[T]) -> T:
+        return future.result()
+
     @contextlib.contextmanager
     def _opened(
         self, function: Callable[..., T], shared: Any
     ) -> Iterator[Callable[[Task], Future[T]]]:
         """Gives the call that submits a task."""
-        from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+        from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
         event = threading.Event() if isinstance(self._executor, ThreadPoolExecutor) else None
 
         def submit(task: Task) -> Future[T]:
             try:
-                return self._executor.submit(
-                    run_task, _core.VERSION, event, function, shared, *task
-                )
-            except BrokenExecutor as error:  # what has finished must still be collected
-                failed: Future[T] = Future()
-                failed.set_exception(error)
-                return failed
+                call = self._call(function, shared)
+                return self._executor.submit(run_task, _core.VERSION, event, *call, *task)
+            except (BrokenExecutor, ParcelError) as error:
+                return failed(error)
 
         try:
             yield submit
@@ -115,11 +134,12 @@ class Pool:
 
     def as_completed(
         self, function: Callable[..., T], shared: Any, tasks: Iterable[Task]
-    ) -> Generator[tuple[int, Future[T]], None, None]:
-        """The index and the future of each task, as soon as it is done."""
+    ) -> Generator[tuple[int, Callable[[], T]], None, None]:
+        """As soon as a task is done: its index, and a call that gives or raises its end."""
         finished = self._finished(function, shared, tasks, lambda count: count < self._window(0))
         with contextlib.closing(finished):
-            yield from filter(None, finished)
+            for index, future in filter(None, finished):
+                yield index, functools.partial(self._result, future)
 
     def in_order(
         self,
@@ -143,21 +163,50 @@ class Pool:
                     continue
                 early[entry[0]] = entry[1]
                 while due in early:
-                    yield early.pop(due).result()
+                    yield self._result(early.pop(due))
                     due += 1
+
+
+class ProcessPool(Pool):
+    """Python's own, whose errors do not say what went wrong."""
+
+    _has_worked = False
+
+    def _call(self, function: Callable[..., T], shared: Any) -> tuple[Any, Any]:
+        from multiprocessing.reduction import ForkingPickler
+
+        return run_parcel, pack((function, shared), ForkingPickler.dumps, ForkingPickler)
+
+    def _result(self, future: Future[T]) -> T:
+        from concurrent.futures.process import BrokenProcessPool
+
+        try:
+            result = future.result()
+        except BrokenProcessPool as error:
+            context = getattr(self._executor, "_mp_context", None)
+            is_forked = context is not None and context.get_start_method() == "fork"
+            hints = [_KILLED] if self._has_worked or is_forked else [_UNGUARDED, _KILLED]
+            raise BrokenProcessPool(
+                f"the pool has lost a worker, so make a new one. {'. '.join(hints)}"
+            ) from error
+        self._has_worked = True
+        return result
 
 
 def pool_of(executor: Any) -> Pool | None:
     """`None` without an executor, and on one of its own threads, where waiting could deadlock."""
     if executor is None:
         return None
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, ProcessPoolExecutor
 
     from .dask import DaskPool, is_in_a_task
 
     if type(executor).__name__ == "ClientExecutor":
         client, settings = executor._client, executor._kwargs  # noqa: SLF001 (Dask has no getter)
         return None if is_in_a_task(client) else DaskPool(client, settings)
+    # A subclass with its own `submit` may pickle in its own way.
+    if getattr(type(executor), "submit", None) is ProcessPoolExecutor.submit:
+        return ProcessPool(executor)
     if isinstance(executor, Executor):
         prefix = getattr(executor, "_thread_name_prefix", None)
         is_inside = prefix and threading.current_thread().name.startswith(f"{prefix}_")

@@ -13,6 +13,7 @@ from .._base.call import interruptible
 from .._base.errors import CheckpointError, Interrupted, ScanError, UnitsError, warn
 from .._running.executor import Pool, pool_of
 from .._running.options import check_progress, check_seed
+from .._running.parcel import ParcelError
 from .._running.progress import Progress
 from .checkpoint import Checkpoint, new_generation
 from .dataset import assemble, warm_up
@@ -56,8 +57,8 @@ class _Scan:
                 yield self.grid.points[row], functools.partial(_evaluate, shared, *task)
         elif tasks:
             with contextlib.closing(self.pool.as_completed(_evaluate, shared, placed)) as finished:
-                for i, future in finished:
-                    yield self.grid.points[tasks[i][0]], future.result
+                for i, outcome in finished:
+                    yield self.grid.points[tasks[i][0]], outcome
 
     def resume(self, checkpoint: Checkpoint, is_seed_given: bool, recheck: bool) -> None:
         """Take over the checkpoint's points, if they are this scan's."""
@@ -135,9 +136,11 @@ class _Scan:
             try:
                 return outcome()
             except Exception as error:
+                cure = "run now fails: {!r}. Mend it, or pass recheck=False"
+                if isinstance(error, _of_executors()):
+                    cure = "run could not be checked: {}"
                 raise ScanError(
-                    f"at {point}, which the checkpoint holds, run now fails: {error!r}. Mend it, "
-                    "or pass recheck=False",
+                    f"at {point}, which the checkpoint holds, {cure.format(error)}",
                     failures=[(point.values, error)],
                 ) from error
 
@@ -196,6 +199,22 @@ class _Scan:
             warn(_first_few(notes))
 
 
+def _described(failures: list[tuple[Point, Exception]]) -> list[str]:
+    """What befalls the executor befalls many points, and is said once."""
+    lines: dict[str, str] = {}
+    for point, error in failures:
+        is_shared = isinstance(error, _of_executors())
+        text = f"{type(error).__name__}: {error}" if is_shared else repr(error)
+        lines.setdefault(text if is_shared else point.key, f"at {point}: {text}")
+    return list(lines.values())
+
+
+def _of_executors() -> tuple[type[Exception], ...]:
+    from concurrent.futures import BrokenExecutor
+
+    return ParcelError, BrokenExecutor
+
+
 def _first_few(lines: list[str]) -> str:
     return "\n".join(lines[:5] + [f"and {len(lines) - 5} more"] * (len(lines) > 5))
 
@@ -245,7 +264,7 @@ def scan(
     except KeyboardInterrupt:
         raise Interrupted(work.dataset() if work.outcomes else None) from None
     if failures:
-        lines = _first_few([f"at {point}: {error!r}" for point, error in failures])
+        lines = _first_few(_described(failures))
         raise ScanError(
             f"{len(failures)} of {len(points.points)} points failed; this exception's .partial "
             f"holds the others\n{lines}",
