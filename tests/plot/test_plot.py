@@ -143,3 +143,17 @@ def test_a_formula_that_is_far_off_says_so_and_the_exact_curve_replaces_it(figur
         rgb_to_hsv(to_rgb(line.get_color()))[0] for line in (estimate, exact, other, other_exact)
     ]
     assert hues[1::2] == pytest.approx(hues[::2]) and hues[0] != hues[2]
+
+
+@pytest.mark.parametrize("is_beam", [False, True])
+def test_a_cooling_over_decades_has_a_logarithmic_axis_that_ends_near_the_gas(is_beam, figures):
+    model = qlbe.Lab(tracer_mass=1e-25, gas_mass=6.6e-27, temperature=4, density=1e21).model(1e-18)
+    spread = np.sqrt(model.mass_ratio / 2 * 1000 / 4)
+    start = np.full(3, spread) if is_beam else qlbe.GaussianState((0, 0, 0), spread)
+    times = np.linspace(0, 200, 21)
+    ax = qlbe.simulate_relaxation(model, start, times, n_trajectories=1e4, seed=1).plot(si=True)
+    low, high = ax.get_ylim()
+    assert ax.get_yscale() == "log" and ax.get_ylabel().endswith("(K)")
+    assert 0.3 < low < 6 and 1500 < high < 3000
+    assert ("mean velocity" in legend_of(ax)) == is_beam
+    assert RELAXED.plot().get_yscale() == "linear"

@@ -46,6 +46,9 @@ class CoherenceResult(Ensemble):
     `coherence` is C(t), the sum over i < j of E|αᵢαⱼ| over its initial value. It has no phase.
     `visibility` is the same sum of E[αᵢαⱼ*], kinetic phase included, and its modulus is the
     contrast of fringes. It is `None` unless the model has `hbar`. `method` is the estimator used.
+
+    Both count every tracer, also one that a collision has thrown out of the beam or the trap. A
+    detector that misses those sees fewer tracers, with a higher contrast.
     """
 
     times: Real = given()
@@ -63,25 +66,44 @@ class CoherenceResult(Ensemble):
         return plot.coherence(self, ax=ax, si=si)
 
     @public
-    def fit_rate(self, floor: float = 0.01) -> tuple[float, float]:
+    def fit_rate(
+        self, floor: float = 0.01, of: Literal["coherence", "visibility"] = "coherence"
+    ) -> tuple[float, float]:
         """The rate γ and its standard error, from a least-squares fit of ln C = −γt.
 
-        The fit takes the distinct times before C first falls below `floor`. Its error accounts
-        for the correlation between them.
+        C is not what an interferometer measures: for close momenta it stays near 1 while the
+        fringes fade. `of="visibility"` fits their contrast, over its value at time 0.
+
+        The fit takes the distinct times before the curve first falls below `floor`, or the
+        contrast into its noise. Its error accounts for the correlation between them. If the decay
+        is not exponential, the rate depends on the times.
         """
-        decay = Decay(self, "coherence", self.coherence, floor)
-        rate, error = self._sums.weighted(
-            self._sums.values[:, : len(decay.used)][:, decay.used],
-            lambda coherence: np.log(np.maximum(coherence, np.finfo(float).tiny)) @ decay.weights,
-        )
-        sampled = self._estimate(setup_of(self), self._sums)["coherence"][1]
-        unseen = decay.unseen(self.coherence, self.coherence_err, sampled)
-        return float(rate) + 0.0, max(float(error), unseen)
+        if not isinstance(of, str) or of not in ("coherence", "visibility"):
+            raise ValueError(f'of must be "coherence" or "visibility", got {checks.show(of)}')
+        sizes, errors, start = self.coherence, self.coherence_err, 1.0
+        planes = _planes(self._sums, self.times)
+        sums = planes[0]
+        if of == "visibility":
+            if self.visibility is None or self.visibility_err is None:
+                raise ValueError('of="visibility" needs a model with hbar')
+            if (start := _first_contrast(self.initial)) < 1e-6:
+                raise ValueError("the state's pairs cancel at time 0, so it has no contrast to fit")
+            sizes, errors = np.abs(self.visibility), self.visibility_err
+            # The modulus of mere noise would look like a contrast that lasts.
+            sizes, sums = np.where(sizes > 4 * errors, sizes, 0), planes[2] + 1j * planes[3]
+        decay = Decay(self, of, sizes / start, floor)
+
+        def slope(means: Any) -> Real:
+            logarithms = np.log(np.maximum(np.abs(means) / start, np.finfo(float).tiny))
+            return np.asarray(logarithms @ decay.weights)
+
+        rate, error = self._sums.weighted(sums[:, decay.used], slope)
+        sampled = self._estimate(setup_of(self), self._sums)[of][1]
+        return float(rate) + 0.0, max(float(error), decay.unseen(sizes, errors, sampled))
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
-        count = len(np.unique(setup["times"]))
-        planes = sums.values.reshape(_core.GROUPS, -1, count).swapaxes(0, 1)
+        planes = _planes(sums, setup["times"])
         visibility: tuple[Any, Any] = (None, None)
         if len(planes) > 2:
             visibility = sums.mean(planes[2] + 1j * planes[3], planes[4])
@@ -144,6 +166,20 @@ class CoherenceResult(Ensemble):
 
     def _summary(self) -> dict[str, str]:
         return super()._summary() | {"method": self.method}
+
+
+def _planes(sums: Sums, times: Real) -> Real:
+    """Shaped (plane, group, distinct time)."""
+    return sums.values.reshape(_core.GROUPS, -1, len(np.unique(times))).swapaxes(0, 1)
+
+
+def _first_contrast(state: Superposition) -> float:
+    """Below 1 if the pairs start with different phases."""
+
+    def over_pairs(amplitudes: Any) -> Any:
+        return (amplitudes.cumsum(axis=-1)[..., :-1] * amplitudes[..., 1:].conj()).sum()
+
+    return float(abs(over_pairs(state.amplitudes)) / over_pairs(np.abs(state.amplitudes)))
 
 
 def _compiled(model: AnyModel, state: Superposition) -> CompiledModel:

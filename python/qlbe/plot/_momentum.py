@@ -15,7 +15,7 @@ from .._simulations.paths import Trajectory
 from .._simulations.relaxation import RelaxationResult
 from ..theory._exact import steady_mean_square
 from ._scales import ENERGY, LAG, TIME, VELOCITY, Measure, Scale
-from ._style import THEORY, axes_for, band, check_result, darker, dense_times, finish
+from ._style import THEORY, axes_for, band, check_result, darker, dense_times, finish, spans_decades
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,13 +50,16 @@ def relaxation(
 
     The broken lines are the exponentials that hold for a slow, heavy tracer, and the legend says so
     if they are far off. `exact=True` draws `theory.relaxation` in their place. Under a force
-    there are none.
+    there are none. The axis is logarithmic if ⟨U²⟩ spans decades.
     """
     (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
     model, times, y = result.model, dense_times(result.times), _SQUARES
     x = TIME.scale(units, times, ax.get_xlabel())
+    # ⟨U⟩² falls without end, and is followed a decade below the lowest ⟨U²⟩.
+    is_wide = spans_decades(result.mean_square)
+    floor = result.mean_square.min() / 10 if is_wide else -np.inf
     if units:
-        y = ENERGY.scale(units, result.energy, ax.get_ylabel())
+        y = ENERGY.scale(units, result.energy.min() if is_wide else result.energy, ax.get_ylabel())
         y = y._replace(factor=y.factor / model.mass_ratio)
     level = 0 if result.level is None else result.level
     curves, note = {}, "formula, reduced mass" if reduced_mass else r"formula for $m \ll M$"
@@ -71,16 +74,19 @@ def relaxation(
     is_far_off = False
     for name, labels in _CURVES.items():
         value, error = getattr(result, name), getattr(result, f"{name}_err")
-        colour = band(
-            ax, result.times * x.factor, value * y.factor, error * y.factor, labels[bool(units)]
-        )
+        shown = np.where(value > floor, value, np.nan) * y.factor
+        label = None if np.isnan(shown).all() else labels[bool(units)]
+        colour = band(ax, result.times * x.factor, shown, error * y.factor, label, floor * y.factor)
         if curves:
-            ax.plot(times * x.factor, curves[name] * y.factor, color=darker(colour), **THEORY)
+            shown = np.where(curves[name] > floor, curves[name], np.nan) * y.factor
+            ax.plot(times * x.factor, shown, color=darker(colour), **THEORY)
             miss = np.abs(np.interp(result.times, times, curves[name]) - value) - 5 * error
             is_far_off |= bool((miss > _FAR_OFF * result.mean_square).any())
     if curves:
         note += ",\nwhich does not hold here" * (is_far_off and not exact)
         ax.plot([], [], color="black", label=note, **THEORY)
+    if is_wide:
+        ax.set_yscale("log")
     return finish(ax, x.label, y.label)
 
 

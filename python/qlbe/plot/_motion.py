@@ -11,7 +11,17 @@ from .._simulations.transport import TransportResult, velocities_of
 from .._simulations.trapped import TrapResult
 from ._distribution import histogram
 from ._scales import TIME, Measure, density_label
-from ._style import THEORY, a_few, axes_for, band, check_result, darker, estimate, finish
+from ._style import (
+    THEORY,
+    a_few,
+    axes_for,
+    band,
+    check_result,
+    darker,
+    estimate,
+    finish,
+    spans_decades,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +74,7 @@ def trap_energy(result: TrapResult, *, ax: Axes | None = None, si: bool = False)
         )
     if shares := _shares(result):
         ax.axhline(shares * y.factor, color=darker(colour), label="equipartition", **THEORY)
-    if result.energy.max() > 100 * result.energy.min() > 0:
+    if spans_decades(result.energy):
         ax.set_yscale("log")
     return finish(ax, x.label, y.label)
 

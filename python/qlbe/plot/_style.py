@@ -46,6 +46,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def spans_decades(values: Real) -> bool:
+    """Whether a linear axis would hide the lower end."""
+    return bool(values.max() > 30 * values.min() > 0)
+
+
 def band(ax: Axes, x: Real, y: Real, error: Real, label: str | None, floor: Any = -np.inf) -> Any:
     """Draws a curve with its error, and gives its colour."""
     order = np.argsort(x)
