@@ -98,7 +98,7 @@ def test_quantities_are_converted():
         ({"pressure": None, "density": 1.2}, "not a mass density"),
         ({"pressure": None}, "neither"),
         ({"density": 1e19}, "both"),
-        ({"pressure": 3 * UNITS.kelvin}, "pressure must be convertible to Pa, got 3 kelvin"),
+        ({"pressure": 3 * UNITS.kelvin}, "pressure must be a pressure, got 3 K"),
     ],
 )
 def test_ordinary_slips_are_named(change, message):
@@ -108,7 +108,12 @@ def test_ordinary_slips_are_named(change, message):
 
 @pytest.mark.parametrize(
     ("method", "message"),
-    [("model", "nm²"), ("s_wave", "Bohr"), ("hard_sphere", "Bohr"), ("van_der_waals", "meV nm⁶")],
+    [
+        ("model", "nm²"),
+        ("s_wave", "Bohr"),
+        ("hard_sphere", "Bohr"),
+        ("van_der_waals", r"meV nm\^6"),
+    ],
 )
 def test_atomic_units_are_named(method, message):
     with pytest.raises(ValueError, match=message):

@@ -91,7 +91,7 @@ def test_mistakes_with_units_are_named(u):
         relax(qlbe.Model(1), qlbe.GaussianState(start, 0), 1)
     with pytest.raises(ValueError, match="times must not be NaN"):
         relax(MODEL, start, np.nan * u.s)
-    with pytest.raises(ValueError, match="std must be"):
+    with pytest.raises(ValueError, match="std must not be negative, got -1 m/s"):
         qlbe.GaussianState(start, -1 * u.m / u.s)
     with pytest.raises(ValueError, match="mean must be finite"):
         qlbe.GaussianState(np.array([np.inf, 0, 0]) * u.m / u.s, 0)

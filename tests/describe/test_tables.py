@@ -179,7 +179,7 @@ def test_a_lab_s_errors_name_what_the_user_passed(call, message):
 
 def test_a_gas_that_its_own_numbers_contradict_warns():
     cold = {"tracer_mass": 133 * DALTON, "gas_mass": 7 * DALTON, "temperature": 1e-6}
-    with pytest.warns(qlbe.AccuracyWarning, match="pressure.* nλ³ = 20.8.*degenerate"):
+    with pytest.warns(qlbe.AccuracyWarning, match="pressure.* density 20.8.*degenerate"):
         qlbe.Lab(**cold, pressure=1e-9).model(1e-15)
     wavelength = constants.h / np.sqrt(2 * np.pi * 7 * DALTON * constants.k * 1e-6)
     gas = qlbe.FermiGas.from_reduced_temperature(0.752 ** (2 / 3))  # nλ³ = 1

@@ -23,7 +23,7 @@ PINT = pint.UnitRegistry()
             ValueError,
             "frequencies must be between 0.*got -2.0 at index 1",
         ),
-        (lambda: Trap(-1 / PINT.s), ValueError, "frequencies must be between 0"),
+        (lambda: Trap(-1 / PINT.s), ValueError, "frequencies must not be negative, got -1 /s"),
         (lambda: Trap((1, 2)), ValueError, "frequencies must be one number or three"),
         (lambda: Trap(1 * PINT.m), ValueError, "frequencies must be an angular frequency"),
         (lambda: Trap(1, -3), ValueError, "depth must be between 0"),
@@ -117,5 +117,5 @@ def test_quantities_give_the_scaled_run(u):
         trap.thermal(model, 2 * u.mK).momentum_std, plain.trap.thermal(model, 2).momentum_std
     )
     assert given.to_xarray(si=True).position_square.units == "m**2"
-    with pytest.warns(qlbe.AccuracyWarning, match="no factor of 2π"):
+    with pytest.warns(qlbe.AccuracyWarning, match="no factor of 2 pi"):
         Trap(100 * u.kHz)

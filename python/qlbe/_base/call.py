@@ -9,6 +9,7 @@ from typing import ParamSpec, TypeVar
 
 from . import cache
 from .errors import Interrupted
+from .wording import quoting
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -16,10 +17,11 @@ T = TypeVar("T")
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
     """Its deadline and the units of its messages end with the call, and the cache is trimmed."""
+    quoted = quoting(function)
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        work = functools.partial(function, *args, **kwargs)
+        work = functools.partial(quoted, *args, **kwargs)
         return contextvars.copy_context().run(cache.during_one_call, work)
 
     return call

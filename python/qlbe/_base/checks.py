@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Sized
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from . import libraries, wording
+from .errors import warn
+from .libraries import has_units as has_units
+from .value import Value
 
 Real: TypeAlias = NDArray[np.float64]
 Complex: TypeAlias = NDArray[np.complex128]
@@ -22,17 +29,24 @@ MAX_TIMES = 100_000
 MAX_ELEMENTS = 30_000_000
 
 
+# The labels of a result's own scaled numbers.
+_SCALED = re.compile(r"^1?$|^dimensionless$|Gamma_0|v_mp|k_B ?T")
+
+
 def show(value: object) -> str:
     """A value, short enough for a message."""
-    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+    if has_units(value) and not isinstance(value, Value):
+        with contextlib.suppress(AttributeError, TypeError, ValueError):
+            numbers = np.asarray(libraries.parts(value)[0])
+            text = reprlib.repr(numbers.tolist()) if numbers.ndim else f"{numbers:g}"
+            return wording.printable(f"{text} {libraries.quantity('', value).symbol()}")
+    return wording.printable(reprlib.repr(value.item() if isinstance(value, np.generic) else value))
 
 
-def has_units(value: object) -> bool:
-    # The class is asked, because xarray and pandas answer for labels of these names too.
-    return any(
-        hasattr(type(value), name) and getattr(value, name) is not None
-        for name in ("units", "unit")
-    )
+def got(name: str, value: object) -> str:
+    """The same for an argument, which the user may have given as a quantity."""
+    given = wording.argument(name)
+    return given.text if given and given.text else show(value)
 
 
 def refuse_units(name: str, value: object) -> None:
@@ -55,6 +69,24 @@ def refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
         raise TypeError(f"{name} must be plain numbers, got values of type {value.dtype}")
 
 
+def _pure(name: str, value: Any, depth: int = 0) -> Any:
+    """A quantity without a dimension, such as the ratio of two masses, is a number."""
+    if type(value) in (float, int, np.ndarray):
+        return value
+    if isinstance(value, (list, tuple)):
+        is_plain = depth >= 8 or all(type(item) in (float, int) for item in value)
+        return value if is_plain else [_pure(name, item, depth + 1) for item in value]
+    if has_units(libraries.unwrapped(value)):
+        numbers = libraries.quantity(name, value).reduced_to("1")
+        return value if numbers is None else numbers
+    if not _SCALED.search(label := libraries.label_of(value)):
+        warn(
+            f"{name} has the attribute units = {show(label)}, but its numbers are read as scaled "
+            "ones: pass a Pint or Astropy quantity to keep the unit, or its .values to drop it"
+        )
+    return value
+
+
 def _array(name: str, value: Any, dtype: type[np.inexact[Any]], limit: int) -> NDArray[Any]:
     def check_size(size: int) -> None:
         if size > limit:
@@ -62,7 +94,7 @@ def _array(name: str, value: Any, dtype: type[np.inexact[Any]], limit: int) -> N
 
     if isinstance(value, Sized) and not hasattr(value, "shape") and not has_units(value):
         check_size(len(value))
-    refuse_what_numpy_would_drop(name, value)
+    refuse_what_numpy_would_drop(name, value := _pure(name, value))
     try:
         raw = np.asarray(value)
     except ValueError:
@@ -89,7 +121,27 @@ def require(name: str, array: NDArray[Any], holds: Any, rule: str) -> None:
     if not holds.all():
         where = tuple(int(i) for i in np.argwhere(~np.asarray(holds))[0])
         at = f" at index {where[0] if len(where) == 1 else where}" if where else ""
-        raise ValueError(f"{name} must {rule}, got {show(array[where])}{at}")
+        raise ValueError(f"{name} must {rule}, got {_entry(name, array, where)}{at}")
+
+
+def _entry(name: str, array: NDArray[Any], where: tuple[int, ...]) -> str:
+    if (given := wording.argument(name)) is None:
+        return show(array[where])
+    numbers = array if given.is_scaled else given.numbers
+    is_whole = np.shape(numbers) != array.shape or not where
+    return given.text if is_whole and given.text else given.written(numbers[where])
+
+
+def _range(name: str, low: float, high: float) -> str:
+    given = wording.argument(name)
+    if given and not given.is_scaled:
+        return "be positive" if low else "not be negative"
+    text = given.written if given else wording.Written()
+    return (
+        f"be at least {text(low)}"
+        if high == math.inf
+        else f"be between {text(low)} and {text(high)}"
+    )
 
 
 def reals(
@@ -108,8 +160,7 @@ def reals(
     require(name, array, ~np.isnan(array), "be finite, not NaN" if finite else "not be NaN")
     if finite:
         require(name, array, np.isfinite(array), "be finite")
-    rule = f"be at least {low:g}" if high == math.inf else f"be between {low:g} and {high:g}"
-    require(name, array, (array >= low) & (array <= high), rule)
+    require(name, array, (array >= low) & (array <= high), _range(name, low, high))
     return array
 
 
@@ -123,14 +174,14 @@ def complexes(name: str, value: Any, finite: bool = True) -> Complex:
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     array = reals(name, value, low, high)
     if array.ndim:
-        raise TypeError(f"{name} must be a single number, got {show(value)}")
+        raise TypeError(f"{name} must be a single number, got {got(name, value)}")
     return float(array)
 
 
 def positive(name: str, value: Any) -> float:
     number = real(name, value)
     if number <= 0:
-        raise ValueError(f"{name} must be positive, got {show(value)}")
+        raise ValueError(f"{name} must be positive, got {got(name, value)}")
     return number
 
 
@@ -170,7 +221,7 @@ def series(
 def vector(name: str, value: Any, bound: float = MAX_SPEED) -> Real:
     array = reals(name, value, -bound, bound)
     if array.shape != (3,):
-        raise ValueError(f"{name} must be a vector of 3 numbers, got {show(value)}")
+        raise ValueError(f"{name} must be a vector of 3 numbers, got {got(name, value)}")
     return array
 
 

@@ -10,9 +10,11 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import _core
+
+T = TypeVar("T")
 
 # Inside a scan, warnings travel back with their point, because a worker's output is seldom read.
 collected = contextvars.ContextVar[list[str] | None]("collected", default=None)
@@ -106,6 +108,13 @@ class UnitsError(ScanError, ValueError):
 
 class AccuracyWarning(UserWarning):
     """A number is less accurate than its error bar, or the documentation, suggests."""
+
+
+def unheard(function: Callable[..., T], **arguments: Any) -> T:
+    """Calls it, and drops its warnings."""
+    context = contextvars.copy_context()
+    context.run(collected.set, [])
+    return context.run(function, **arguments)
 
 
 def warn(message: str) -> None:

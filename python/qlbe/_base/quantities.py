@@ -1,36 +1,36 @@
-"""Pint and Astropy quantities, without importing either."""
+"""Reads the units of an argument, once, as it comes in."""
 
 from __future__ import annotations
 
-import sys
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from . import checks
+from . import checks, libraries, wording
 from .checks import Real
+from .dimensions import ENERGY, LENGTH, MOMENTUM, Dimension
 from .errors import warn
-from .units import SI_OF, Units, size_in
+from .units import Units, size_in
 from .value import Value, brief, fields_of
+from .wording import Argument, Written
+
+__all__ = ["ENERGY", "LENGTH"]
 
 V = TypeVar("V", bound=Value)
 
-
-class Dimension(NamedTuple):
-    """What an argument may be, and the SI unit of each of its forms."""
-
-    name: str
-    si_units: tuple[str, ...]
-
-
-TIME = Dimension("a time", ("s",))
-LENGTH = Dimension("a length", ("m",))
-WAVENUMBER = Dimension("an inverse length", ("1/m",))
-MOMENTUM = Dimension("a momentum or a velocity", ("m/s", "kg*m/s"))
-FREQUENCY = Dimension("an angular frequency", ("1/s", "rad/s"))
-FORCE = Dimension("a force or an acceleration", ("N", "m/s**2"))
-ENERGY = Dimension("an energy or a temperature", ("J", "K"))
+# A plain number this far below its natural size is surely in SI.
+_FAINT = 1e-12
+_SPELLINGS = {"Pa": "pascal", "K": "kelvin", "J": "joule", "kg": "kilogram", "rad": "radian"}
+_SPELLINGS |= {
+    "m": "meter metre",
+    "s": "second",
+    "deg": "degree °",
+    "m**-3": "1/m3",
+    "1/m": "m-1",
+    "1/J": "J-1",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -41,13 +41,20 @@ class Measured(Value):
     unit: str
     plus: Measured | None
 
-    def __init__(self, numbers: Real, unit: str, plus: Measured | None = None) -> None:
-        self._set(numbers=np.asarray(numbers), unit=unit, plus=plus)
+    def __init__(
+        self, numbers: Real, unit: str, plus: Measured | None = None, written: Written | None = None
+    ) -> None:
+        self._set(numbers=np.asarray(numbers), unit=unit, plus=plus, _written=written)
 
     def over(self, units: Units) -> Real:
         with np.errstate(over="ignore"):  # the argument's own check names what is too large
             own = self.numbers / size_in(self.unit, units)
         return np.asarray(own if self.plus is None else own + self.plus.over(units))
+
+    @property
+    def written(self) -> Written:
+        """The user's unit. It is no field, so that equal values are equal in any unit."""
+        return vars(self).get("_written") or Written(1, self.unit)
 
     def signs(self) -> Real:
         """A stand-in, to check the shape and the signs with."""
@@ -58,121 +65,188 @@ class Measured(Value):
         return f"{brief(self.numbers)} {self.unit}" + (f" + {self.plus!r}" if self.plus else "")
 
 
-def _unwrapped(value: Any) -> Any:
-    """The quantity inside an xarray or pandas object, if it has one."""
-    if hasattr(value, "dims") and checks.has_units(getattr(value, "data", None)):
-        return value.data
-    if checks.has_units(getattr(value, "dtype", None)):
-        return value.array.quantity
-    return value
+class _Reading(NamedTuple):
+    numbers: Any
+    unit: str
+    doubt: str
 
 
-def has_quantity(value: Any, depth: int = 0) -> bool:
+def _items(value: Any) -> list[Any] | tuple[Any, ...] | None:
+    """Those of a container whose entries may each have a unit."""
     if isinstance(value, (list, tuple)):
-        others = (item for item in value if type(item) not in (float, int))
-        return depth < 8 and any(has_quantity(item, depth + 1) for item in others)
-    return isinstance(value, Measured) or checks.has_units(_unwrapped(value))
-
-
-def converted(name: str, quantity: Any, unit: str) -> Any:
-    """The numbers of a quantity in `unit`, or `None` if it has another dimension."""
-    quantity = _unwrapped(quantity)
-    if np.any(getattr(quantity, "mask", False)):
-        raise ValueError(f"{name} must have no masked entries, got {checks.show(quantity)}")
-    # Astropy must be told that °C is a temperature.
-    is_astropy_kelvin = unit == "K" and hasattr(quantity, "unit")
-    rules = (sys.modules["astropy.units"].temperature(),) if is_astropy_kelvin else ()
-    try:
-        same = quantity.to(unit, *rules)
-    except (TypeError, ValueError, AttributeError):
-        return None
-    return same.magnitude if hasattr(same, "magnitude") else same.value
-
-
-def in_si(name: str, value: Any, unit: str, **others: float) -> Any:
-    """The numbers of a quantity in `unit`, or in one of `others` times its factor.
-
-    Anything else is taken to be in `unit` already.
-    """
-    if isinstance(value, (list, tuple)):
-        return [in_si(name, item, unit, **others) for item in value]
-    if not has_quantity(value):
         return value
-    for form, factor in {unit: 1, **others}.items():
-        if (numbers := converted(name, value, form)) is not None:
-            return numbers * factor
-    raise ValueError(f"{name} must be convertible to {' or '.join([unit, *others])}, got {value}")
+    if (columns := libraries.columns(value)) is not None:
+        return list(zip(*columns, strict=True))
+    is_mixed = getattr(getattr(value, "dtype", None), "kind", "") == "O" and np.ndim(value)
+    return np.asarray(value).tolist() if is_mixed and not _is_quantity(value) else None
 
 
-def _entries_in(name: str, value: Any, unit: str, dimension: Dimension) -> Any:
-    """`value` with 0 for the entries that have another of the dimension's units."""
-    if not has_quantity(value):
-        if checks.reals(name, value).any():
-            raise TypeError(
-                f"{name} mixes quantities with the plain {checks.show(value)}: give units to "
-                "every entry that is not 0"
-            )
-        return value
-    if isinstance(value, (list, tuple)):
-        return [_entries_in(name, item, unit, dimension) for item in value]
-    for form in dimension.si_units:
-        if (numbers := converted(name, value, form)) is not None:
-            return numbers if form == unit else np.zeros(np.shape(numbers))
+def _is_quantity(value: Any) -> bool:
+    return libraries.has_units(libraries.unwrapped(value))
+
+
+def _first_quantity(value: Any, depth: int = 0) -> Any:
+    if (items := _items(value)) is None:
+        return value if _is_quantity(value) else None
+    others = (item for item in items if type(item) not in (float, int) and depth < 8)
+    return next((q for item in others if (q := _first_quantity(item, depth + 1)) is not None), None)
+
+
+def has_quantity(value: Any) -> bool:
+    return isinstance(value, Measured) or _first_quantity(value) is not None
+
+
+def converted(name: str, value: Any, unit: str) -> Any:
+    return libraries.quantity(name, value).to(unit)
+
+
+def _read(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> _Reading:
+    """One quantity, in the one of these `units` that it has, or else in the first."""
+    quantity, forms = libraries.quantity(name, value), {*dimension.si_units, *dimension.rules}
+    for convert in (quantity.to, quantity.reduced_to):
+        for form in sorted(forms, key=[*dimension.si_units, *dimension.rules].index):
+            if (numbers := convert(form)) is None:
+                continue
+            if form in units[1:] or form not in dimension.rules:
+                return _Reading(numbers, form, "")
+            numbers, doubt = dimension.rules[form](numbers, quantity)
+            return _Reading(numbers, units[0], doubt)
     raise ValueError(f"{name} must be {dimension.name}, got {checks.show(value)}")
+
+
+def _read_all(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> Any:
+    """`value` with a `_Reading` for each of its quantities. Each doubt is told once."""
+    doubts: dict[str, None] = {}
+
+    def walk(part: Any) -> Any:
+        if not has_quantity(part):
+            return part
+        if (items := _items(part)) is not None:
+            return [walk(item) for item in items]
+        reading = _read(name, part, dimension, units)
+        doubts.update({reading.doubt: None} if reading.doubt and np.any(reading.numbers) else {})
+        return reading
+
+    readings = walk(value)
+    for doubt in doubts:
+        warn(f"{name} {doubt}")
+    return readings
+
+
+def _entries_in(readings: Any, unit: str, plain: Any) -> Any:
+    """With 0 for the entries that have another unit. `plain` gets those that have none."""
+    if isinstance(readings, _Reading):
+        return readings.numbers if readings.unit == unit else np.zeros(np.shape(readings.numbers))
+    if isinstance(readings, list):
+        return [_entries_in(item, unit, plain) for item in readings]
+    return plain(readings)
+
+
+def as_written(value: Any, dimension: Dimension, unit: str = "") -> Written:
+    """For numbers in this SI `unit`, by default the first. Plain numbers stand as they are."""
+    if (first := _first_quantity(value)) is None:
+        return Written()
+    quantity, unit = libraries.quantity("", first), unit or dimension.si_units[0]
+    units = (unit,) if unit == dimension.si_units[0] else dimension.si_units
+    reading = _read("", quantity.with_numbers(np.array([1.0, 2.0])), dimension, units)
+    one, two = reading.numbers
+    # Neither a temperature in °C nor a wavelength is a multiple of its SI number.
+    if reading.unit == unit and one and math.isclose(two, 2 * one):
+        return Written(float(one), wording.printable(quantity.symbol()))
+    return Written(1, unit)
+
+
+def _without_label(name: str, value: Any, unit: str) -> Any:
+    """Plain numbers in SI, which may say so in an attribute."""
+    if not (label := libraries.label_of(value)):
+        return value
+    short = label.translate(str.maketrans("²³", "23", " *^")).removesuffix("s") or "s"
+    if short not in (unit.replace("*", ""), *_SPELLINGS.get(unit, "").split()):
+        warn(
+            f"{name} has the attribute units = {checks.show(label)}, but its numbers are read in "
+            f"{unit}: pass a Pint or Astropy quantity to keep the unit, or its .values to drop it"
+        )
+    return np.asanyarray(value[...] if hasattr(value, "ncattrs") else value)
+
+
+def in_si(name: str, value: Any, dimension: Dimension) -> Any:
+    """The numbers in the dimension's first SI unit. Plain ones are in it already."""
+    unit = dimension.si_units[0]
+    if not has_quantity(value):
+        return _without_label(name, value, unit)
+    readings = _read_all(name, value, dimension, (unit,))
+    numbers = _entries_in(readings, unit, lambda plain: _without_label(name, plain, unit))
+    _note(name, checks.show(value), as_written(value, dimension), None, True)
+    return numbers
+
+
+def _note(name: str, text: str, written: Written, numbers: Any, is_scaled: bool) -> None:
+    if (dialect := wording.dialect.get()) is not None:
+        dialect.arguments[name] = Argument(text, written, numbers, is_scaled)
 
 
 def measure(name: str, value: Any, dimension: Dimension) -> Any:
     """A `Measured` if `value` holds quantities, or else `value` as it is."""
-    if isinstance(value, Measured):
+    if isinstance(value, Measured) or not has_quantity(value):
         return value
-    if not has_quantity(value):
-        if (unit := getattr(value, "attrs", {}).get("units", "")) and unit not in SI_OF:
-            warn(
-                f"{name} has the attribute units = {unit!r}, but its numbers are read as scaled "
-                "ones: pass a Pint or Astropy quantity to keep the unit, or its .values to drop it"
+
+    def zeros(plain: Any) -> Any:
+        if checks.reals(name, plain).any():
+            raise TypeError(
+                f"{name} mixes quantities with the plain {checks.show(plain)}: give units to "
+                "every entry that is not 0"
             )
-        return value
-    total = None
+        return plain
+
+    readings, total = _read_all(name, value, dimension, dimension.si_units), None
     for unit in reversed(dimension.si_units):
-        numbers = checks.reals(name, _entries_in(name, value, unit, dimension), finite=False)
+        numbers = checks.reals(name, _entries_in(readings, unit, zeros), finite=False)
         if numbers.any() or (total is None and unit == dimension.si_units[0]):
-            total = Measured(numbers, unit, total)
+            total = Measured(numbers, unit, total, as_written(value, dimension, unit))
+    assert total is not None
+    _note(name, checks.show(value), total.written, None if total.plus else total.numbers, False)
     return total
+
+
+def warn_if_si(name: str, value: Any, dimension: Dimension, units: Units | None) -> None:
+    """`Lab` reads plain numbers in SI, so its user may well go on in SI where that is wrong."""
+    if units is None or dimension.natural is None or value is None:
+        return
+    try:
+        size = float(np.abs(np.asarray(value, float)).max(initial=0))
+    except (TypeError, ValueError):
+        return  # the argument's own check names this
+    if 0 < size < _FAINT * min(vars(units)["mass_ratio"], 1) ** dimension.natural:
+        warn(
+            f"{name} has plain numbers up to {size:g}, which look like SI. Only Lab reads plain "
+            f"numbers so: here they are in the scaled units. Give {dimension.name} as a quantity, "
+            "or divide by the model's units"
+        )
+
+
+def speak_in(units: Units | None) -> None:
+    """The messages of the present call may give SI beside scaled numbers."""
+    if units is not None and (dialect := wording.dialect.get()) is not None:
+        dialect.si = dialect.si or (lambda unit: size_in(unit, units))
 
 
 def scaled(name: str, value: Any, dimension: Dimension, units: Units | None) -> Any:
     """`value` in the scaled units. Plain numbers are in them already."""
-    if units is None and has_quantity(value):
+    speak_in(units)
+    if not has_quantity(value):
+        warn_if_si(name, value, dimension, units)
+        return value
+    if units is None:
         raise TypeError(
             f"{name} has units attached, but the model has none: get the model from a Lab, or "
             f"pass plain numbers in the scaled units. Got {checks.show(value)}"
         )
-    value = measure(name, value, dimension)
-    return value.over(units) if units is not None and isinstance(value, Measured) else value
-
-
-def scaled_frequency(name: str, value: Any, units: Units | None) -> Any:
-    plain = scaled(name, value, FREQUENCY, units)
-    _warn_of_hertz(name, value)
-    return plain
-
-
-def measure_frequency(name: str, value: Any) -> Any:
-    _warn_of_hertz(name, value)
-    return measure(name, value, FREQUENCY)
-
-
-def _warn_of_hertz(name: str, sample: Any) -> None:
-    """Pint and Astropy take a hertz to be 1/s, which is seldom what its user means."""
-    while isinstance(sample, (list, tuple)) and sample:
-        sample = next((item for item in sample if has_quantity(item)), None)
-    sample = _unwrapped(sample)
-    unit = str(getattr(sample, "units", None) or getattr(sample, "unit", ""))
-    if checks.has_units(sample) and ("Hz" in unit or "hertz" in unit):
-        warn(
-            f"{name} is an angular frequency, and 1 Hz is read as 1 rad/s, with no factor of 2π: "
-            "give it in rad/s or 1/s"
-        )
+    measured = measure(name, value, dimension)
+    written = measured.written.over(size_in(measured.unit, units))
+    _note(name, checks.show(value), written, None, True)
+    if (dialect := wording.dialect.get()) is not None:
+        dialect.own.setdefault(dimension.si_units[0], written)
+    return measured.over(units)
 
 
 def deferred_fields(kind: type[Value], **arguments: Any) -> dict[str, Any] | None:
@@ -187,7 +261,13 @@ def deferred_fields(kind: type[Value], **arguments: Any) -> dict[str, Any] | Non
 def scaled_state(state: V, units: Units | None) -> V:
     """A state that may have been given quantities, in the scaled units."""
     fields = fields_of(state)
-    if not (measured := [name for name, value in fields.items() if isinstance(value, Measured)]):
-        return state
-    plain = {name: scaled(name, fields[name], MOMENTUM, units) for name in measured}
-    return type(state)(**fields | plain)
+    plain = {
+        name: scaled(name, value, _OF_STATES[name], units) if name in _OF_STATES else value
+        for name, value in fields.items()
+    }
+    is_measured = any(isinstance(value, Measured) for value in fields.values())
+    return type(state)(**plain) if is_measured else state
+
+
+_OF_STATES = dict.fromkeys(("mean", "std", "momenta", "momentum", "momentum_std"), MOMENTUM)
+_OF_STATES |= dict.fromkeys(("centres", "width", "position", "position_std"), LENGTH)

@@ -9,7 +9,8 @@ from typing import Any
 from . import checks
 from .value import Value, rebuild
 
-BOLTZMANN = 1.380649e-23
+BOLTZMANN, PLANCK, LIGHT = 1.380649e-23, 6.62607015e-34, 299_792_458
+HBAR = PLANCK / (2 * math.pi)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -24,7 +25,9 @@ class Units(Value):
     momentum: float  # M v_mp, in kg m/s
 
     def __init__(self, time: float, velocity: float, momentum: float) -> None:
-        given = {"time": time, "velocity": velocity, "momentum": momentum}
+        is_endless = isinstance(time, float) and time == math.inf  # where nothing collides
+        self._set(time=time if is_endless else checks.positive("time", time))
+        given = {"velocity": velocity, "momentum": momentum}
         self._set(**{name: checks.positive(name, value) for name, value in given.items()})
 
     @property
@@ -63,7 +66,10 @@ def _known(units: Units) -> dict[str, Any]:
 
 
 def knowing(units: Units, **facts: float) -> Units:
-    """Units that know the `mass_ratio` or the gas's `density`. Files hold neither as a field."""
+    """Units that know the `mass_ratio`, the gas's `density`, or Γ₀ over that, its `coefficient`.
+
+    Files hold none of these as a field.
+    """
     bound = rebuild(Units, _known(units) | facts)
     assert isinstance(bound, Units)
     return bound
@@ -71,6 +77,15 @@ def knowing(units: Units, **facts: float) -> Units:
 
 def density_of(units: Units) -> float | None:
     return vars(units).get("density")
+
+
+def coefficient_of(units: Units) -> float | None:
+    return vars(units).get("coefficient")
+
+
+def is_idle(units: Units | None) -> bool:
+    """Whether they are those of a model without collisions."""
+    return units is not None and units.time == math.inf
 
 
 # The SI unit of each scaled one that a result may have. Pint and Astropy parse these.

@@ -13,6 +13,7 @@ from .._base import checks, labels, tables
 from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.value import Value, rebuild
+from .._base.wording import Written
 from .amplitude_grid import tabulate
 from .scattering import Scattering
 
@@ -61,6 +62,9 @@ class VanDerWaals(FullAmplitude):
         self._set(size=checks.real("size", size, 1, 1e5))
 
 
+_PLAIN = Written()
+
+
 def ordered_shifts(name: str, axis: Any, phase_shifts: Any) -> Any:
     """Phase shifts in the order of the axis, by their labels if they have any."""
     for axes in ({name: axis}, {name: axis, "l": None}):
@@ -79,7 +83,13 @@ def table_of_shifts(name: str, count: int, phase_shifts: Any) -> Real:
     return shifts.reshape(count, -1)
 
 
-def warn_of_unwrapping(name: str, nodes: Real, shifts: Real, if_degrees: str) -> None:
+def warn_of_unwrapping(
+    name: str,
+    nodes: Real,
+    shifts: Real,
+    if_degrees: str,
+    text: Written = _PLAIN,
+) -> None:
     """Unwrapping turns any table into a smooth one, so it would hide these."""
     unwrapped = np.unwrap(shifts, period=np.pi, axis=0)
     steps, waves = np.abs(np.diff(unwrapped, axis=0)), shifts.shape[1]
@@ -93,9 +103,9 @@ def warn_of_unwrapping(name: str, nodes: Real, shifts: Real, if_degrees: str) ->
     elif steps.max() > 1.2:
         at, wave = np.unravel_index(steps.argmax(), steps.shape)
         warn(
-            f"phase_shifts changes by {steps.max():.2g} radians from {name} = {nodes[at]:g} to "
-            f"{nodes[at + 1]:g}, at l = {wave}, so it cannot be told which way it turns: add "
-            f"{name} there, or if it is in degrees, pass {if_degrees}"
+            f"phase_shifts changes by {steps.max():.2g} radians from {name} = {text(nodes[at])} "
+            f"to {text(nodes[at + 1])}, at l = {wave}, so it cannot be told which way it turns: "
+            f"add {name} there, or if it is in degrees, pass {if_degrees}"
         )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import Real
-from .._base.quantities import FORCE, scaled
+from .._base.dimensions import FORCE
+from .._base.quantities import scaled
 from .model import AnyModel
 
 # The squares of forces in this range are doubles.

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from .._base import checks, labels, tables
 from .._base.checks import Real
+from .._base.dimensions import ANGLE, AREA, DEGREES, ENERGY, LENGTH, PER_ENERGY, WAVENUMBER
 from .._base.errors import warn
-from .._base.quantities import has_quantity, in_si
-from .._base.units import BOLTZMANN, Units, knowing
+from .._base.quantities import as_written, has_quantity, in_si
+from .._base.units import BOLTZMANN, HBAR, Units, knowing
 from .._base.value import Value, rebuild
+from .._base.wording import Written, quoting, rescale
 from .amplitudes import (
     VAN_DER_WAALS_TOTAL,
     HardSphere,
@@ -27,13 +29,11 @@ from .amplitudes import (
     warn_of_unwrapping,
 )
 from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
-from .lab_input import QUANTITIES, read_axis, read_quantity
+from .lab_input import RANGES, check_plausible, read_axis, read_quantity
 from .lab_potential import read_lennard_jones, read_potential
 from .model import CONSTANT, MAXWELL, Model, check_gas
 from .rough_sphere import RoughSphere
 from .scattering import Scattering
-
-HBAR = 6.62607015e-34 / (2 * math.pi)
 
 _CLASSICAL = (
     "so large a body scatters classically: use sphere(radius), or model(cross_section) with its "
@@ -61,7 +61,8 @@ _FEWEST_WAVELENGTHS, _MOLECULE = 10, 4.3e-19
 class Lab(Value):
     """A tracer and a gas in SI units, from which models follow. Quantities are converted.
 
-    Give the gas's `pressure` or its number `density`. Each model has `hbar` and `units`.
+    Give the gas's `pressure` or its number `density`. Each model has `hbar` and `units`. With
+    the density 0, or a scatterer of the size 0, it can be a member of a `Mixture` or of `Levels`.
 
     >>> lab = Lab(tracer_mass=1.396e-24, gas_mass=6.634e-26, temperature=300, pressure=1e-4)
     >>> print(f"{lab.model(2e-17).units.time:.2e} s between collisions")
@@ -74,6 +75,7 @@ class Lab(Value):
     pressure: float | None
     density: float | None
 
+    @quoting
     def __init__(
         self,
         *,
@@ -90,8 +92,10 @@ class Lab(Value):
             tracer_mass=read_quantity("tracer_mass", tracer_mass),
             gas_mass=read_quantity("gas_mass", gas_mass),
             temperature=read_quantity("temperature", temperature),
-            pressure=None if pressure is None else read_quantity("pressure", pressure),
-            density=None if density is None else read_quantity("density", density),
+            pressure=None
+            if pressure is None
+            else read_quantity("pressure", pressure, or_zero=True),
+            density=None if density is None else read_quantity("density", density, or_zero=True),
         )
 
     def model(
@@ -101,7 +105,8 @@ class Lab(Value):
 
         For a Bose or Fermi gas, a pressure becomes a density by that gas's equation of state.
         """
-        return self._model(read_quantity("cross_section", cross_section), scattering, gas)
+        area = read_quantity("cross_section", cross_section, or_zero=True)
+        return self._model(area, scattering, gas)
 
     def _model(self, area: float, scattering: Scattering, gas: Gas = MAXWELL) -> Model:
         speed, density = self._most_probable_speed, self.density or 0.0
@@ -113,26 +118,29 @@ class Lab(Value):
             raise ValueError(
                 f"gas_mass over tracer_mass must be between 1e-18 and 1e+06, got {ratio:.3g}"
             )
-        if not 1e-60 <= hbar <= 1e20:
+        if density and area and not 1e-60 <= hbar <= 1e20:
             raise ValueError(
                 f"the {self._amount} and the cross section give {rate:.1e} collisions a second, "
-                f"too {'many' if hbar > 1 else 'few'} to simulate: check that both are in SI units"
+                f"too {'many' if hbar > 1 else 'few'} to simulate"
             )
-        units = knowing(Units(1 / rate, speed, self.tracer_mass * speed), density=density)
-        model = Model(ratio, scattering, gas, hbar=hbar, units=units)
-        self._warn_of_statistics(gas, density)
+        units = Units(1 / rate if rate else math.inf, speed, self.tracer_mass * speed)
+        units = knowing(units, density=density, coefficient=area * speed)
+        model = Model(ratio, scattering, gas, hbar=hbar or None, units=units)
+        if density:
+            self._warn_of_statistics(gas, density)
         return model
 
     def _warn_of_statistics(self, gas: Gas, density: float) -> None:
         """The density and the temperature say how degenerate the gas is."""
         degeneracy = density * (2 * math.sqrt(math.pi) * HBAR / self._gas_momentum) ** 3
-        given = f"this {self._amount}, temperature and gas_mass give nλ³ = {degeneracy:.3g}"
+        given = f"this {self._amount}, temperature and gas_mass give the phase-space density "
+        given += f"{degeneracy:.3g}"
         if isinstance(gas, MaxwellGas):
             if degeneracy > _DEGENERATE:
                 warn(
                     f"{given}, so the gas is quantum degenerate, but the model takes it to be "
                     f"classical: lower the {self._amount}, or use model() with a FermiGas, or "
-                    "below nλ³ = 2.6 a BoseGas"
+                    "below 2.6 a BoseGas"
                 )
         elif isinstance(gas, QuantumGas) and max(each := degeneracy_of(gas), degeneracy) > 0.01:
             # Each spin state holds nλ³ = ±Li(±z).
@@ -143,37 +151,45 @@ class Lab(Value):
                     f"fugacity that fits the {self._amount}"
                 )
 
-    def _size(self, name: str, value: float, size: float, low: float, high: float) -> float:
-        """The size of a scatterer, k_th times its length, or an error about the user's `name`."""
+    def _size(self, name: str, given: Any, size: float, low: float, high: float) -> float:
+        """The size of a scatterer, k_th times its length, or an error about what was `given`."""
         if low <= abs(size) <= high:
             return size
-        unit, power = QUANTITIES[name][0], 5 if name == "c6" else 1
-        bound = abs(value) * ((high if abs(size) > high else low) / abs(size)) ** power
-        rule = f"at {'most' if abs(size) > high else 'least'} {bound:.3g} {unit}"
+        dimension, power = RANGES[name].dimension, 5 if name == "c6" else 1
+        value, is_large = float(in_si(name, given, dimension)), abs(size) > high
+        text = (
+            as_written(given, dimension)
+            if has_quantity(given)
+            else Written(1, dimension.si_units[0])
+        )
+        bound = text(abs(value) * ((high if is_large else low) / abs(size)) ** power, ".3g")
         raise ValueError(
-            f"{name} must be {rule} for these masses and this temperature, got {value:g}: "
-            + _INSTEAD[name, abs(size) > high]
+            f"{name} must be at {'most' if is_large else 'least'} {bound} for these masses and "
+            f"this temperature, got {text(value)}: " + _INSTEAD[name, is_large]
         )
 
     def s_wave(self, scattering_length: Any) -> Model:
         """An `SWave` with this scattering length in m, of either sign."""
-        length = read_quantity("scattering_length", scattering_length, signed=True)
-        size = self._size("scattering_length", length, self._wavenumber * length, 0, 1e4)
+        length = read_quantity("scattering_length", scattering_length, signed=True, or_zero=True)
+        size = self._size("scattering_length", scattering_length, self._wavenumber * length, 0, 1e4)
         return self._model(4 * math.pi * length**2, SWave(size))
 
     def hard_sphere(self, radius: Any) -> Model:
         """A `HardSphere`; `radius` is the distance of closest approach, in m."""
-        length = read_quantity("radius", radius)
-        size = self._size("radius", length, self._wavenumber * length, 1e-8, 100)
+        if not (length := read_quantity("radius", radius, or_zero=True)):
+            return self.s_wave(0)
+        size = self._size("radius", radius, self._wavenumber * length, 1e-8, 100)
         return self._model(math.pi * length**2, HardSphere(size))
 
     def van_der_waals(self, c6: Any) -> Model:
         """`VanDerWaals` scattering by the potential −`c6`/r⁶, in J m⁶."""
-        strength = read_quantity("c6", c6)
+        if not (strength := read_quantity("c6", c6, or_zero=True)):
+            return self.s_wave(0)
         reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
-        size = self._size("c6", strength, self._wavenumber * reach, 1, 1e5)
+        size = self._size("c6", c6, self._wavenumber * reach, 1, 1e5)
         return self._model(4 * math.pi * VAN_DER_WAALS_TOTAL * reach**2, VanDerWaals(size))
 
+    @quoting
     def potential(
         self,
         distances: Any = None,
@@ -211,20 +227,22 @@ class Lab(Value):
             "surface_temperature over temperature", heat / self.temperature, 1e-4, 1e4
         )
         model = self._model(math.pi * length**2, RoughSphere(accommodation, ratio))
+        text = as_written(radius, LENGTH) if has_quantity(radius) else Written(1, "m")
         if self._wavenumber * length < _FEWEST_WAVELENGTHS:
             warn(
-                f"radius = {length:.3g} m is not far above the gas's wavelength, so diffraction "
+                f"radius = {text(length)} is not far above the gas's wavelength, so diffraction "
                 "matters, and a sphere leaves it out: use hard_sphere(radius)"
             )
         density = self.density or (self.pressure or 0) / self._thermal_energy
-        if length > 0.3 * (path := 1 / (math.sqrt(2) * density * _MOLECULE)):
+        if density and length > 0.3 * (path := 1 / (math.sqrt(2) * density * _MOLECULE)):
             warn(
-                f"the mean free path of a gas like air is about {path:.1e} m here, which is not "
-                f"far above radius = {length:.3g} m. The gas then flows round the sphere, and the "
-                f"true drag is lower: lower the {self._amount}"
+                f"the mean free path of a gas like air is about {text(path, '.2g')} here, which is "
+                f"not far above radius = {text(length)}. The gas then flows round the sphere, and "
+                f"the true drag is lower: lower the {self._amount}"
             )
         return model
 
+    @quoting
     def partial_waves(self, energies: Any, phase_shifts: Any, degrees: bool = False) -> Model:
         """`PartialWaves` from phase shifts shaped (energies, l), or (energies,) for an s-wave.
 
@@ -233,58 +251,67 @@ class Lab(Value):
         """
         speeds, rows = self._relative_speeds(energies)
         given = ordered_shifts("energies", energies, phase_shifts)
-        shifts = table_of_shifts("energies", len(energies), in_si("phase_shifts", given, "rad"))
-        if checks.flag("degrees", degrees) and not has_quantity(given):
-            shifts = np.radians(shifts)
-        warn_of_unwrapping("energies", speeds**2 * self._unit_energy, shifts[rows], "degrees=True")
+        in_degrees = checks.flag("degrees", degrees) and not has_quantity(given)
+        angles = in_si("phase_shifts", given, DEGREES if in_degrees else ANGLE)
+        shifts = table_of_shifts("energies", len(energies), angles)
+        shifts = np.radians(shifts) if in_degrees else shifts
+        text = as_written(energies, ENERGY).over(self._unit_energy)
+        warn_of_unwrapping("energies", speeds**2, shifts[rows], "degrees=True", text)
         waves = rebuild(PartialWaves, {"speeds": speeds, "phase_shifts": shifts[rows]})
         assert isinstance(waves, PartialWaves)
         return self._model(4 * math.pi / self._wavenumber**2, waves)
 
+    @quoting
     def isotropic(self, energies: Any, cross_sections: Any) -> Model:
         """Scattering that is the same at all angles, from total cross sections in m².
 
         `energies` are collision energies in the centre of mass, in J. A table of momentum-transfer
-        cross sections gives the right friction this way.
+        cross sections gives the right friction this way, but not the right diffusion under a force.
         """
         speeds, rows = self._relative_speeds(energies)
         given = labels.along("cross_sections", cross_sections, {"energies": energies})
-        areas = checks.reals("cross_sections", in_si("cross_sections", given, "m**2"), 0)
+        areas = checks.reals("cross_sections", in_si("cross_sections", given, AREA), 0)
         if areas.shape != (len(energies),):
             raise ValueError(
                 f"cross_sections must be shaped (energies,) = ({len(energies)},), got {areas.shape}"
             )
-        largest = read_quantity("cross_sections", areas[rows].max())
+        check_plausible("cross_sections", given, largest := float(areas[rows].max()))
         # The reference is the value at the gas's most probable speed, unless that is next to 0.
         area = max(float(np.interp(1, speeds, areas[rows])), 1e-12 * largest)
         return self._model(area, Isotropic(speeds, areas[rows] / area))
 
     def _relative_speeds(self, energies: Any) -> tuple[Real, NDArray[np.intp]]:
         """Ascending values of g, and the row of each. No run reaches those that are left out."""
-        reduced = read_axis("energies", energies, "J", self._thermal_energy, 1e-3, 1e14)
+        reduced = read_axis("energies", energies, ENERGY, self._thermal_energy, 1e-3, 1e14)
         joules, order = tables.check_axis("energies", reduced * self._thermal_energy, gap=0)
-        speeds = np.sqrt(joules / self._unit_energy)
+        speeds, text = np.sqrt(joules / self._unit_energy), as_written(energies, ENERGY)
         if (count := np.count_nonzero(speeds <= checks.MAX_SPEED)) < 2:
+            rule = (
+                "come near the gas's k_BT of" if text.unit else "be in J, where the gas's k_BT is"
+            )
             raise ValueError(
-                f"energies must be in J, where the gas's thermal scale is "
-                f"{self._thermal_energy:.3g}, got values from {joules[0]:g}"
+                f"energies must {rule} {text(self._thermal_energy, '.3g')}, got values from "
+                f"{text(joules[0])} and {text(joules[1])} up"
             )
         return speeds[:count], np.arange(len(speeds))[order][:count]
 
+    @quoting
     def tabulated_gas(self, wavenumbers: Any, energies: Any, values: Any) -> TabulatedGas:
         """A gas for `model(..., gas=)`, from S(k, E) in 1/J, against k in 1/m and E ≥ 0 in J."""
         values = labels.along("values", values, {"wavenumbers": wavenumbers, "energies": energies})
         axes = {
             "wavenumbers": read_axis(
-                "wavenumbers", wavenumbers, "1/m", self._gas_momentum / HBAR, 1e-3, 1e5
+                "wavenumbers", wavenumbers, WAVENUMBER, self._gas_momentum / HBAR, 1e-3, 1e5
             ),
-            "energies": read_axis("energies", energies, "J", self._thermal_energy, 1e-4, 1e9),
+            "energies": read_axis("energies", energies, ENERGY, self._thermal_energy, 1e-4, 1e9),
         }
-        scaled = checks.reals("values", in_si("values", values, "1/J")) * self._thermal_energy
+        scaled = checks.reals("values", in_si("values", values, PER_ENERGY)) * self._thermal_energy
+        rescale(wavenumbers=self._gas_momentum / HBAR, energies=self._thermal_energy)
+        rescale(values=1 / self._thermal_energy)
         gas = TabulatedGas(*tables.check_table(scaled, **axes))
         # Ŝ integrates over energy to the static structure factor, which is near 1 at large k.
         static = float((gas.values @ np.gradient(gas.energy)).max())
-        if not 1e-7 < static < 1e7:
+        if not (has_quantity(values) or 1e-7 < static < 1e7):
             raise ValueError(
                 f"values must be in 1/J, but they integrate over energy to {static:.1e} at most"
             )

@@ -1,81 +1,113 @@
-"""Reads the arguments of `Lab`, and refuses numbers that look like other units than SI."""
+"""Reads the arguments of `Lab`, and refuses plain numbers that look like other units than SI."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base import checks
 from .._base.checks import Real
-from .._base.quantities import in_si
-from .._base.units import BOLTZMANN
+from .._base.dimensions import (
+    AREA,
+    C6,
+    DENSITY,
+    ENERGY,
+    LENGTH,
+    MASS,
+    PRESSURE,
+    TEMPERATURE,
+    Dimension,
+)
+from .._base.quantities import as_written, has_quantity, in_si
 
-_HC = 6.62607015e-34 * 299_792_458
+
+class _Range(NamedTuple):
+    """What is plausible in SI, and what a plain number above or below it is likely to be."""
+
+    dimension: Dimension
+    low: float
+    high: float
+    if_above: str = ""
+    if_below: str = ""
+
+
+# A quantity's unit is not in doubt, so it may lie this many times beyond the plausible range.
+_SLACK = 1e20
 _IN_DALTONS = "That looks like atomic mass units or a molar mass: 1 u is 1.66054e-27 kg"
-_IN_NANOMETRES = "That looks like nm, Å or Bohr radii: a Bohr radius is 5.29177e-11 m"
-# The unit, the range that is plausible in it, and what a value above that range is likely to be.
-QUANTITIES = {
-    "tracer_mass": ("kg", 1e-31, 1e-6, _IN_DALTONS),
-    "gas_mass": ("kg", 1e-31, 1e-20, _IN_DALTONS),
-    "temperature": ("K", 1e-13, 1e7, ""),
-    "pressure": ("Pa", 1e-30, 1e9, "That looks like a number density: pass it as density="),
-    "density": ("m**-3", 1e3, 1e30, ""),
-    "cross_section": ("m**2", 1e-50, 1e-6, "That looks like nm² or Å²: 1 nm² is 1e-18 m²"),
-    "scattering_length": ("m", 1e-20, 1e-3, _IN_NANOMETRES),
-    "radius": ("m", 1e-20, 1e-3, _IN_NANOMETRES),
-    "depth": (
-        "J",
-        1e-40,
-        1e-14,
-        "That looks like K, cm⁻¹, eV or hartrees: 1 cm⁻¹ is 1.98645e-23 J",
+_LENGTH = _Range(
+    LENGTH, 1e-20, 1e-3, "That looks like nm, Å or Bohr radii: a Bohr radius is 5.29177e-11 m"
+)
+_AREA = _Range(AREA, 1e-50, 1e-6, "That looks like nm² or Å²: 1 nm² is 1e-18 m²")
+_HEAT = _Range(TEMPERATURE, 1e-13, 1e7, "", "It is an absolute temperature: 0 °C is 273.15 K")
+RANGES = {
+    "tracer_mass": _Range(MASS, 1e-31, 1e-6, _IN_DALTONS),
+    "gas_mass": _Range(MASS, 1e-31, 1e-20, _IN_DALTONS),
+    "temperature": _HEAT,
+    "surface_temperature": _HEAT,
+    "pressure": _Range(
+        PRESSURE, 1e-30, 1e9, "That looks like a number density: pass it as density="
     ),
-    "c6": (
-        "J*m**6",
+    "density": _Range(
+        DENSITY, 1e3, 1e30, "", "It is a number density, not a mass density or a pressure"
+    ),
+    "cross_section": _AREA,
+    "cross_sections": _AREA,
+    "scattering_length": _LENGTH,
+    "radius": _LENGTH,
+    "diameter": _LENGTH,
+    "depth": _Range(
+        ENERGY, 1e-40, 1e-14, "That looks like K, 1/cm, eV or hartrees: 1/cm is 1.98645e-23 J"
+    ),
+    "c6": _Range(
+        C6,
         1e-90,
         1e-50,
-        "That looks like atomic units or meV nm⁶, which are 9.5734e-80 and 1.6022e-76 J m⁶",
+        "That looks like atomic units or meV nm^6, which are 9.5734e-80 and 1.6022e-76 J m^6",
     ),
-}
-QUANTITIES["cross_sections"] = QUANTITIES["cross_section"]
-QUANTITIES["diameter"] = QUANTITIES["radius"]
-QUANTITIES["surface_temperature"] = QUANTITIES["temperature"]
-_BELOW_RANGE = {
-    "temperature": "It is an absolute temperature: 0 °C is 273.15 K",
-    "density": "It is a number density, not a mass density or a pressure",
 }
 
 
 def numbers_in(name: str, value: Any, unit: str) -> Any:
-    """An energy may be given as a temperature, or as a spectroscopist's wavenumber."""
-    return in_si(name, value, unit, **({"K": BOLTZMANN, "1/m": _HC} if unit == "J" else {}))
+    return in_si(name, value, ENERGY if unit == "J" else LENGTH)
 
 
 def read_series(name: str, value: Any, like: str) -> Real:
-    """Numbers whose largest modulus is plausible for the quantity `like`."""
-    unit, low, high, hint = QUANTITIES[like]
-    numbers = checks.series(name, numbers_in(name, value, unit))
-    if not low <= (size := abs(numbers).max()) <= high:
-        rule = f"{name} must be in {unit}, between {low:g} and {high:g}, got values up to {size:g}"
-        raise ValueError(f"{rule}. {hint}" if size > high else rule)
+    numbers = checks.series(name, in_si(name, value, RANGES[like].dimension))
+    check_plausible(name, value, float(abs(numbers).max()), like)
     return numbers
 
 
-def read_quantity(name: str, value: Any, signed: bool = False) -> float:
-    unit, low, high, hint = QUANTITIES[name]
-    number = checks.real(name, numbers_in(name, value, unit))
-    size = abs(number) if signed else number
-    if not low <= size <= high:
-        hint = hint if size > high else _BELOW_RANGE.get(name, "")
-        rule = f"{name} must be in {unit}, between {low:g} and {high:g}, got {number:g}"
-        raise ValueError(f"{rule}. {hint}" if hint else rule)
+def check_plausible(name: str, given: Any, size: float, like: str = "") -> None:
+    """`size` is what was `given`, or the largest of it, in SI."""
+    dimension, low, high, if_above, if_below = RANGES[like or name]
+    if has_quantity(given):
+        text = as_written(given, dimension)
+        if not low / _SLACK <= size <= high * _SLACK:
+            bound = f"at most {text(high * _SLACK, '.0e')}"
+            bound = bound if size > high else f"at least {text(low / _SLACK, '.0e')}"
+            rule = bound if size > 0 else "positive"
+            raise ValueError(f"{name} must be {rule}, got {checks.show(given)}")
+    elif not low <= size <= high:
+        rule = f"{name} must be in {dimension.si_units[0]}, between {low:g} and {high:g}"
+        hint = if_above if size > high else if_below
+        raise ValueError(f"{rule}, got {size:g}. {hint}".removesuffix(". "))
+
+
+def read_quantity(name: str, value: Any, signed: bool = False, or_zero: bool = False) -> float:
+    number = checks.real(name, in_si(name, value, RANGES[name].dimension))
+    if number or not or_zero:
+        check_plausible(name, value, abs(number) if signed else number)
     return number
 
 
-def read_axis(name: str, value: Any, unit: str, scale: float, low: float, high: float) -> Real:
-    """An axis over its thermal scale, which it must end within a few decades of."""
-    nodes = checks.series(name, numbers_in(name, value, unit), limit=checks.MAX_ELEMENTS)
-    if not low < nodes.max() / scale < high:
+def read_axis(
+    name: str, value: Any, dimension: Dimension, scale: float, low: float, high: float
+) -> Real:
+    """An axis over its thermal scale. Plain numbers must come within a few decades of that."""
+    nodes = checks.series(name, in_si(name, value, dimension), limit=checks.MAX_ELEMENTS)
+    top, first = nodes.max() / scale, nodes[nodes > 0].min(initial=1e100) / scale
+    if not has_quantity(value) and (top <= low or (top >= high and first > 1e3)):
         raise ValueError(
-            f"{name} must be in {unit}, where the gas's thermal scale is {scale:.3g}, "
-            f"got values up to {nodes.max():g}"
+            f"{name} must be in {dimension.si_units[0]}, where the gas's thermal scale is "
+            f"{scale:.3g}, got values up to {nodes.max():g}"
         )
     return nodes / scale

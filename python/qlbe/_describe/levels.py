@@ -11,8 +11,11 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
-from .._base.quantities import ENERGY, scaled, scaled_state
-from .._base.units import density_of
+from .._base.dimensions import ENERGY
+from .._base.errors import unheard
+from .._base.quantities import scaled, scaled_state
+from .._base.units import density_of, is_idle
+from .._base.wording import quoting, say
 from . import members
 from .amplitudes import VAN_DER_WAALS_TOTAL, HardSphere, PartialWaves, SWave, VanDerWaals
 from .gas import MaxwellGas
@@ -50,6 +53,7 @@ class Levels(Composite):
     degeneracies: Real | None
     rates: Real
 
+    @quoting
     def __init__(
         self,
         models: Sequence[Model],
@@ -65,21 +69,26 @@ class Levels(Composite):
                 raise ValueError(
                     f"Levels cannot take the RoughSphere of models[{i}], which has no amplitude"
                 )
-        first, count = models[0], len(models)
+        count = len(models)
+        self._set(models=models)
         members.check_tracer(models)
         _check_gas(models)
         if energies is not None:
-            energies = scaled("energies", energies, ENERGY, first.units)
+            energies = scaled("energies", energies, ENERGY, self.units)
             energies = members.one_each("energies", energies, count, -1e100, 1e100)
         if degeneracies is not None:
             degeneracies = members.one_each("degeneracies", degeneracies, count, 1e-6, 1e6)
         if isinstance(transitions, Transition):
             transitions = [transitions]
         given = members.sequence("transitions", transitions, "transitions", 0, MAX_TRANSITIONS)
-        self._set(models=models, energies=energies, degeneracies=degeneracies)
+        self._set(energies=energies, degeneracies=degeneracies)
         self._set(rates=_rates(models, rates))
         self._set(transitions=tuple(self._checked(i, each) for i, each in enumerate(given)))
         members.check_hbar(models, self.rates, np.ones(count))
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Levels:
+        return unheard(cls, **fields)  # what was a quantity is a plain number by now
 
     def _checked(self, index: int, transition: object) -> Transition:
         name, first = f"transitions[{index}]", self.models[0]
@@ -98,14 +107,16 @@ class Levels(Composite):
         if gap < 0:
             raise ValueError(
                 f"the upper level of {name} is the lower one: level {upper} has the energy "
-                f"{self.energies[upper]:g}, and level {lower} has {self.energies[lower]:g}"
+                f"{say(self.energies[upper], 'J', 'g')}, and level {lower} has "
+                f"{say(self.energies[lower], 'J', 'g')}"
             )
         if gap * (1 + first.mass_ratio) > largest:
             raise ValueError(
                 f"the energies of {name} must differ by at most "
-                f"{largest / (1 + first.mass_ratio):.3g} k_BT, got {gap:.3g}"
+                f"{say(largest / (1 + first.mass_ratio), 'J', '.3g', 'k_BT')}, got "
+                + say(gap, "J", ".3g")
             )
-        return in_scaled_units(name, transition, first.units)
+        return in_scaled_units(name, transition, self.units)
 
     @property
     def n_levels(self) -> int:
@@ -159,8 +170,12 @@ def length_of(scattering: Scattering) -> float | None:
 def _rates(models: Sequence[Model], given: Any) -> Real:
     """Scatterers with a κ have rates in the ratio of κ²."""
     known = members.from_units(models, "rate")
-    rates = members.ratios("rates", given, known, len(models), 0)
+    rates = members.ratios("rates", given, known, models, 0)
     lengths = {i: k for i, m in enumerate(models) if (k := length_of(m.scattering)) is not None}
+    if rates is not None:
+        lengths = {
+            i: k for i, k in lengths.items() if k or rates[i] or not is_idle(models[i].units)
+        }
     if lengths and abs(lengths[first := min(lengths)]) < 1e-30:
         raise ValueError(
             f"models[{first}] must scatter, because the other levels' rates are relative to its "

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Real
+from .._base.units import coefficient_of, is_idle
 from .model import AnyModel
 
 # Numbers that were typed or rounded twice agree to this.
@@ -40,13 +41,16 @@ def one_each(name: str, value: Any, count: int, low: float, high: float) -> Real
     return numbers
 
 
-def ratios(name: str, given: Any, known: Real | None, count: int, least: float) -> Real | None:
+def ratios(
+    name: str, given: Any, known: Real | None, models: Sequence[AnyModel], least: float
+) -> Real | None:
     """Each member's value over the first's: as the units give it, or else as the user does."""
+    count = len(models)
     if given is None:
         values = known
     else:
         values = one_each(name, given, count, least, _LARGEST_RATIO)
-        if values[0] != 1:
+        if values[np.argmax(values > 0) if is_idle(models[0].units) else 0] != 1:
             raise ValueError(
                 f"{name} are relative to the first model, so {name}[0] must be 1, got {values[0]:g}"
             )
@@ -64,7 +68,9 @@ def from_units(models: Sequence[AnyModel], name: str) -> Real | None:
     if any(model.units is None for model in models):
         return None
     values = np.array([getattr(model.units, name) for model in models])
-    return np.asarray(values / values[0])
+    if not values.any():  # in a gas of the density 0
+        values = np.array([coefficient_of(model.units) or 0 for model in models if model.units])
+    return np.asarray(values / values[np.argmax(values > 0)]) if values.any() else None
 
 
 def check_tracer(models: Sequence[AnyModel]) -> None:
@@ -82,7 +88,7 @@ def check_hbar(models: Sequence[AnyModel], rates: Real, speeds: Real) -> None:
     """The first model's counts. Another may repeat it, or give it in its own units."""
     first = models[0].hbar
     for i, model in enumerate(models):
-        if model.hbar is None:
+        if model.hbar is None or is_idle(models[0].units):
             continue
         if first is None:
             raise ValueError(

@@ -51,14 +51,14 @@ class Mixture(Composite):
                 raise TypeError(f"models[{i}] must be a Model or Levels, got {checks.show(model)}")
         members.check_tracer(models)
         count = len(models)
-        rates = members.ratios("rates", rates, members.from_units(models, "rate"), count, 0)
+        rates = members.ratios("rates", rates, members.from_units(models, "rate"), models, 0)
         if rates is None and count > 1:
             raise ValueError(
-                "rates is needed, because not all models have units: give each model's Γ₀ over "
-                "the first's, such as rates=(1, 0.3)"
+                "rates is needed, because not all models have units: give each model's unit of "
+                "rates over the first's, such as rates=(1, 0.3)"
             )
         known = members.from_units(models, "energy")
-        ratios = members.ratios("temperatures", temperatures, known, count, 1e-12)
+        ratios = members.ratios("temperatures", temperatures, known, models, 1e-12)
         ratios = np.ones(count) if ratios is None else ratios
         self._set(models=models, rates=np.ones(1) if rates is None else rates)
         self._set(temperatures=np.where(np.abs(ratios - 1) < 1e-12, 1, ratios))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from .._base import checks
 from .._base.call import public
 from .._base.checks import MAX_SPEED, Real
-from .._base.quantities import MOMENTUM, TIME, has_quantity, in_si, scaled
-from .._base.units import Units, knowing
+from .._base.dimensions import MOMENTUM, TIME, TRANSFER
+from .._base.quantities import has_quantity, in_si, scaled, speak_in
+from .._base.units import HBAR, Units, coefficient_of, is_idle, knowing
 from .._base.value import Value
 from .amplitudes import FullAmplitude
 from .gas import Gas, MaxwellGas
@@ -65,7 +67,7 @@ class AnyModel(Value):
         refuse_levels(self, "jump_density")
         speeds = check_speeds(self, speed, 2 * MAX_SPEED)
         if self.units is not None and has_quantity(k):  # K = Q/(m* v_mp)
-            transfer = checks.reals("k", in_si("k", k, "kg*m/s")) / self.units.momentum
+            transfer = checks.reals("k", in_si("k", k, TRANSFER)) / self.units.momentum
             k = transfer * (1 + 1 / self.mass_ratio)
         return jump_density(
             self, checks.reals("k", k, 0, 1e100), checks.reals("xi", xi, -1, 1), speeds
@@ -138,7 +140,7 @@ class Model(AnyModel):
 
 
 class Composite(AnyModel):
-    """A model made of others. The first of them sets the units."""
+    """A model made of others. The first sets the units, and the first that collides sets Γ₀."""
 
     if TYPE_CHECKING:
 
@@ -153,12 +155,18 @@ class Composite(AnyModel):
     @property
     def hbar(self) -> float | None:
         """That of the first model."""
-        return self.models[0].hbar
+        if (units := self.units) is None or not is_idle(self.models[0].units):
+            return self.models[0].hbar
+        return HBAR * units.rate / (units.momentum * units.velocity) or None
 
-    @property
+    @functools.cached_property
     def units(self) -> Units | None:
         """Those of the first model."""
-        return self.models[0].units
+        if (first := self.models[0].units) is None or not is_idle(first):
+            return first
+        others = [model.units for model in self.models if model.units]
+        chosen = max(others, key=lambda units: (not is_idle(units), bool(coefficient_of(units))))
+        return knowing(first, time=chosen.time, coefficient=coefficient_of(chosen) or 0)
 
 
 def temperatures_of(model: AnyModel) -> list[float]:
@@ -184,7 +192,7 @@ def check_time(model: AnyModel, time: Any, name: str) -> float:
 def hbar_of(model: AnyModel, purpose: str) -> float:
     if model.hbar is None:
         raise ValueError(
-            f"{purpose} needs a model with hbar, which is ħΓ₀/(M v_mp²): "
+            f"{purpose} needs a model with hbar, which is Planck's constant in the scaled units: "
             "write Model(mass_ratio, hbar=...), or get the model from a Lab"
         )
     return model.hbar
@@ -200,4 +208,11 @@ def check_gas(gas: object) -> Gas:
 
 def check_model(model: object) -> AnyModel:
     example = "a Model, such as Model(mass_ratio=1.0), a Mixture or Levels"
-    return checks.instance("model", model, AnyModel, example)
+    checked = checks.instance("model", model, AnyModel, example)
+    if is_idle(checked.units):
+        raise ValueError(
+            "model has no collisions, because its gas has the density 0 or its scatterer the size "
+            "0. It can be a member of a Mixture or of Levels, beside one that collides"
+        )
+    speak_in(checked.units)
+    return checked

@@ -9,8 +9,10 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import MAX_SPEED, Complex, Real
-from .._base.quantities import LENGTH, MOMENTUM, deferred_fields, measure
+from .._base.dimensions import LENGTH, MOMENTUM
+from .._base.quantities import deferred_fields, measure
 from .._base.value import Value
+from .._base.wording import quoting
 from .states import normalised
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ class WavePackets(Value):
     momenta: Real
     amplitudes: Complex
 
+    @quoting
     def __init__(
         self,
         centres: ArrayLike,

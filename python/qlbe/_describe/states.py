@@ -9,9 +9,11 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import MAX_ELEMENTS, MAX_SPEED, Complex, Real
-from .._base.quantities import MOMENTUM, Measured, deferred_fields, measure, scaled, scaled_state
+from .._base.dimensions import MOMENTUM
+from .._base.quantities import Measured, deferred_fields, measure, scaled, scaled_state
 from .._base.units import Units
 from .._base.value import Value
+from .._base.wording import quoting
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -29,6 +31,7 @@ class GaussianState(Value):
     mean: Real
     std: Real
 
+    @quoting
     def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
         mean = measure("mean", labels.vectors(mean), MOMENTUM)
         std = measure("std", labels.vectors(std), MOMENTUM)
@@ -86,6 +89,7 @@ class Superposition(Value):
     amplitudes: Complex
     levels: NDArray[np.int64] | None = None
 
+    @quoting
     def __init__(
         self,
         momenta: ArrayLike,
@@ -131,6 +135,7 @@ class Superposition(Value):
         self._set(momenta=vectors, amplitudes=normalised(alpha), levels=levels)
 
     @classmethod
+    @quoting
     def opposite(cls, u0: ArrayLike) -> Superposition:
         """(|U₀⟩ + |−U₀⟩)/√2. An (n, 3) array gives a mixture of n such states."""
         given = measure("u0", labels.vectors(u0), MOMENTUM)

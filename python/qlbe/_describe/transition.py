@@ -10,16 +10,17 @@ import numpy as np
 
 from .._base import checks, tables
 from .._base.checks import Complex, Real
-from .._base.quantities import Dimension, Measured, measure
-from .._base.units import Units, density_of
+from .._base.dimensions import RATE
+from .._base.quantities import Measured, measure, warn_if_si
+from .._base.units import Units, coefficient_of, density_of
 from .._base.value import Value
+from .._base.wording import quoting
 from .amplitude_grid import tabulate
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 MAX_LEVELS = 64
-_RATE = Dimension("a rate in 1/s or a rate coefficient in m³/s", ("1/s", "m**3/s"))
 _LARGEST_RATE = 1e12
 
 
@@ -35,15 +36,38 @@ class RateTable(Value):
         self._set(speeds=speeds, values=values)
 
 
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class MeasuredRates(RateTable):
+    """The same in SI, while it waits for a model."""
+
+    unit: str
+
+    def __init__(self, speeds: ArrayLike, values: ArrayLike, unit: str) -> None:
+        super().__init__(speeds, values)
+        self._set(unit=unit)
+
+
 def _tabulated(rate: Callable[[Real], ArrayLike], max_speed: float) -> RateTable | float:
+    units: set[str | None] = set()
+
     def column(speeds: Real, sines: Real) -> Complex:
-        values = checks.reals("rate(g)", rate(speeds.copy()), 0, _LARGEST_RATE)
+        given = measure("rate(g)", rate(speeds.copy()), RATE)
+        if isinstance(given, Measured):
+            units.update([given.unit] * bool(given.numbers.any()), [None] * bool(given.plus))
+            values = checks.reals("rate(g)", given.numbers, 0)
+        elif (values := checks.reals("rate(g)", given, 0, _LARGEST_RATE)).any():
+            units.add(None)
+        if len(units) > 1:
+            raise ValueError("rate(g) must have the same dimension at every speed")
         if values.shape not in ((), speeds.shape):
             raise ValueError(f"rate must keep the shape {speeds.shape} of g, got {values.shape}")
         return np.outer(values + 0 * speeds, np.ones(len(sines))).astype(complex)
 
     speeds, _, values = tabulate(column, 0, max_speed, sines=np.linspace(0, 1, 4), name="rate")
-    return RateTable(speeds, values[:, 0].real) if values.any() else 0.0
+    if not values.any():
+        return 0.0
+    table, (unit,) = (speeds, values[:, 0].real), units
+    return MeasuredRates(*table, unit) if unit else RateTable(*table)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -51,9 +75,9 @@ class Transition(Value):
     """Collisions that take the tracer from the level `upper` to `lower`, and back.
 
     `rate` is the downward rate, n g σ↓, in the Γ₀ of the first level. It is a number, or a function
-    of the relative speed g in the upper level, which takes arrays. With models from `Lab`, it may
-    be a quantity in 1/s, or a rate coefficient in m³/s. Detailed balance gives the upward rate, and
-    both scatter isotropically.
+    of the relative speed g in the upper level, which takes plain arrays. With models from `Lab`,
+    the number or the function's value may be a quantity in 1/s, or a rate coefficient in m³/s.
+    Detailed balance gives the upward rate, and both scatter isotropically.
 
     A function is tabulated here, up to `max_speed`, and a faster collision is an error.
     """
@@ -62,6 +86,7 @@ class Transition(Value):
     lower: int
     rate: float | RateTable | Measured
 
+    @quoting
     def __init__(self, upper: int, lower: int, rate: Any, *, max_speed: float = 50) -> None:
         levels = checks.index("upper", upper, MAX_LEVELS), checks.index("lower", lower, MAX_LEVELS)
         if levels[0] == levels[1]:
@@ -69,7 +94,7 @@ class Transition(Value):
         top = checks.real("max_speed", max_speed, 1, 1e5)
         if callable(rate):
             rate = _tabulated(rate, top)
-        elif isinstance(rate := measure("rate", rate, _RATE), Measured):
+        elif isinstance(rate := measure("rate", rate, RATE), Measured):
             checks.real("rate", rate.numbers, 0)
         elif not isinstance(rate, RateTable):
             rate = checks.real("rate", rate, 0, _LARGEST_RATE)
@@ -77,12 +102,13 @@ class Transition(Value):
 
 
 def in_scaled_units(name: str, transition: Transition, units: Units | None) -> Transition:
-    if not isinstance(rate := transition.rate, Measured):
+    if not isinstance(rate := transition.rate, (Measured, MeasuredRates)):
+        warn_if_si(f"the rate of {name}", getattr(rate, "values", rate), RATE, units)
         return transition
     if units is None:
         raise TypeError(
             f"{name} has a rate in {rate.unit}, but the models have no units: get them from a Lab, "
-            "or give the rate as a plain number in Γ₀"
+            "or give the rate as a plain number in the scaled units"
         )
     density = 1.0 if rate.unit == "1/s" else density_of(units)
     if density is None:
@@ -90,4 +116,16 @@ def in_scaled_units(name: str, transition: Transition, units: Units | None) -> T
             f"{name} has a rate coefficient, but only a model straight from a Lab knows the gas's "
             "density: multiply by that, and give the rate in 1/s"
         )
-    return Transition(transition.upper, transition.lower, rate.numbers * density / units.rate)
+    numbers = rate.numbers if isinstance(rate, Measured) else rate.values
+    if not numbers.any():
+        return Transition(transition.upper, transition.lower, 0)
+    # Where the density is 0, a rate coefficient is still so many times the elastic one.
+    density, unit = (density, units.rate) if density else (1.0, coefficient_of(units) or 0)
+    if not numbers.max() * density <= _LARGEST_RATE * unit:
+        raise ValueError(
+            f"the rate of {name} must be at most {_LARGEST_RATE:g} times the elastic one of "
+            f"{unit / density:.3g} {rate.unit}, got {numbers.max():.3g} {rate.unit}"
+        )
+    plain: Any = numbers * density / unit
+    plain = plain if isinstance(rate, Measured) else RateTable(rate.speeds, plain)
+    return Transition(transition.upper, transition.lower, plain)

@@ -9,20 +9,11 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import MAX_SPEED, Real
-from .._base.quantities import (
-    ENERGY,
-    FREQUENCY,
-    LENGTH,
-    MOMENTUM,
-    Measured,
-    deferred_fields,
-    measure,
-    measure_frequency,
-    scaled,
-    scaled_state,
-)
+from .._base.dimensions import ENERGY, FREQUENCY, LENGTH, MOMENTUM
+from .._base.quantities import Measured, deferred_fields, measure, scaled, scaled_state
 from .._base.units import Units
 from .._base.value import Value, brief
+from .._base.wording import quoting
 from . import mathieu
 from .model import AnyModel, check_model, hbar_of
 from .packet_state import MAX_LENGTH
@@ -58,6 +49,7 @@ class TrapState(Value):
     position_std: Real
     momentum_std: Real
 
+    @quoting
     def __init__(
         self,
         position: ArrayLike = 0,
@@ -92,8 +84,9 @@ class Trap(Value):
     q: Real | None
     drive: float | None
 
+    @quoting
     def __init__(self, frequencies: ArrayLike, depth: float | None = None) -> None:
-        given = measure_frequency("frequencies", labels.vectors(frequencies))
+        given = measure("frequencies", labels.vectors(frequencies), FREQUENCY)
         plain = _by_axis("frequencies", _stand_in(given), 0, _FASTEST)
         if (limit := measure("depth", depth, ENERGY)) is not None:
             number = checks.real("depth", _stand_in(limit), 0, _DEEPEST)
@@ -102,6 +95,7 @@ class Trap(Value):
         self._set(frequencies=own, depth=limit, a=None, q=None, drive=None)
 
     @classmethod
+    @quoting
     def paul(cls, a: ArrayLike, q: ArrayLike, drive: float, depth: float | None = None) -> Trap:
         """A radio-frequency trap, dU/dt = −(Ω²/4)(a − 2q cos Ωt) X, with Ω the `drive`.
 
@@ -115,7 +109,7 @@ class Trap(Value):
             _by_axis(name, value, -mathieu.LARGEST, mathieu.LARGEST)
             for name, value in (("a", a), ("q", q))
         )
-        given = measure_frequency("drive", drive)
+        given = measure("drive", drive, FREQUENCY)
         number = checks.real("drive", checks.positive("drive", _stand_in(given)), high=_FASTEST)
         shares = np.array([each.exponent / 2 for each in _solutions(a, q)])
         if isinstance(given, Measured):
@@ -131,6 +125,7 @@ class Trap(Value):
             return cls(fields["frequencies"], fields.get("depth"))
         return cls.paul(fields["a"], fields["q"], fields["drive"], fields.get("depth"))
 
+    @quoting
     def thermal(self, model: AnyModel, temperature: float = 1) -> TrapState:
         """The state in which the secular motion has this temperature, over the gas's.
 
@@ -142,6 +137,7 @@ class Trap(Value):
         )
         return self._state(model, heat * model.mass_ratio / 2, "thermal")
 
+    @quoting
     def ground_state(self, model: AnyModel) -> TrapState:
         """The state with no phonon. The model needs `hbar`."""
         hbar_of(check_model(model), "ground_state")

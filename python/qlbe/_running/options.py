@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from .._base import checks, errors
+from .._base.dimensions import TIME
 from .._base.quantities import in_si
 from .._base.threads import MAX_THREADS, all_threads
 from .executor import pool_of
@@ -81,7 +82,7 @@ class Options:
         self.progress = check_progress(progress)
         self.rtol = None if rtol is None else checks.positive("rtol", rtol)
         self.timeout = (
-            None if timeout is None else checks.positive("timeout", in_si("timeout", timeout, "s"))
+            None if timeout is None else checks.positive("timeout", in_si("timeout", timeout, TIME))
         )
         #: When sampling ends. All other work of the call ends a little later.
         self.deadline = time.monotonic() + (self.timeout or math.inf)

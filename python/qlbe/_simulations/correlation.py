@@ -13,8 +13,9 @@ from .. import _core
 from .._base import checks
 from .._base.call import public, simulation
 from .._base.checks import MAX_SPEED, Complex, Real
+from .._base.dimensions import WAVENUMBER
 from .._base.errors import warn
-from .._base.quantities import WAVENUMBER, scaled
+from .._base.quantities import scaled
 from .._compile.flow import Course, Flow, course_of, flow_of
 from .._compile.friction import (
     TINY,

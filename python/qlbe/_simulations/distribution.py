@@ -12,7 +12,8 @@ from .. import _core
 from .._base import checks
 from .._base.call import simulation
 from .._base.checks import Real
-from .._base.quantities import ENERGY, MOMENTUM, scaled
+from .._base.dimensions import ENERGY, MOMENTUM
+from .._base.quantities import scaled
 from .._compile.states import Momenta
 from .._describe.force import check_force
 from .._describe.levels import check_level

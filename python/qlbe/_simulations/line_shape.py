@@ -13,7 +13,8 @@ from .. import _core
 from .._base import checks
 from .._base.call import simulation
 from .._base.checks import Complex, Real
-from .._base.quantities import scaled_frequency
+from .._base.dimensions import FREQUENCY
+from .._base.quantities import scaled
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model
 from .._running import doubt, ensemble
@@ -222,7 +223,7 @@ def simulate_line_shape(
     """
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
-    plain = scaled_frequency("detunings", detunings, model.units)
+    plain = scaled("detunings", detunings, FREQUENCY, model.units)
     setup = {"detunings": checks.series("detunings", plain, -1e100, 1e100)}
     setup |= check_probe(model, levels, wavenumber)
     return ensemble.run(

@@ -12,7 +12,8 @@ from .. import _core
 from .._base import checks, labels
 from .._base.call import simulation
 from .._base.checks import Complex, Real
-from .._base.quantities import LENGTH, scaled, scaled_state
+from .._base.dimensions import LENGTH
+from .._base.quantities import scaled, scaled_state
 from .._compile import motion
 from .._compile.flow import course_of, flow_of
 from .._compile.model import compile_model

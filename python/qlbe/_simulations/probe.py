@@ -10,7 +10,8 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
-from .._base.quantities import WAVENUMBER, scaled
+from .._base.dimensions import WAVENUMBER
+from .._base.quantities import scaled
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_pair
 from .._compile.states import Momenta, ProbeArguments, Recoiling

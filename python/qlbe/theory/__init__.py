@@ -17,7 +17,8 @@ import numpy as np
 from .._base import checks, labels
 from .._base.call import public
 from .._base.checks import Real
-from .._base.quantities import LENGTH, MOMENTUM, TIME, scaled
+from .._base.dimensions import LENGTH, MOMENTUM, TIME
+from .._base.quantities import scaled
 from .._compile.channels import Channel
 from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw, compile_law
