@@ -11,21 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import checks
+from .._base.checks import Real
 from .._base.errors import warn
-from .._base.quantities import converted
+from .._base.libraries import label_of, parts, si_form, unwrapped
 from .._base.value import Value
 from .._storage import codec
 from .._storage.labelled import Variable, Variables, as_typed
 
 MAX_POINTS = 10**6
-_SI_UNITS = ("Pa", "K", "kg", "m", "s", "J", "m/s", "kg*m/s", "m**2", "1/m", "1/m**3", "J*m**6")
-
-
-def _parts(quantity: Any, as_displayed: bool = False) -> tuple[Any, str]:
-    """The size and the unit. Pint's `str` follows a display setting, and this does not."""
-    if hasattr(quantity, "magnitude"):
-        return quantity.magnitude, format(quantity.units, "" if as_displayed else "D")
-    return quantity.value, str(quantity.unit)
 
 
 def canonical(value: Any, as_displayed: bool = False) -> Any:
@@ -38,7 +31,7 @@ def canonical(value: Any, as_displayed: bool = False) -> Any:
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
     if checks.has_units(value):
-        size, unit = _parts(value, as_displayed)
+        size, unit = parts(value, as_displayed)
         return {"size": canonical(size), "unit": unit}
     if isinstance(value, numbers.Real):
         is_whole = isinstance(value, numbers.Integral) or float(value).is_integer()
@@ -61,7 +54,7 @@ def _label(value: Any) -> str:
     is_vector = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0
     text = f"({', '.join(map(_label, value))})" if is_vector else str(value)
     if checks.has_units(value) and not is_vector:
-        text = "{} {}".format(*_parts(value))
+        text = "{} {}".format(*parts(value))
     # A shortened label must still tell values apart.
     is_whole = len(text) <= 200 and "<array" not in text
     return text if is_whole else f"{text[:150]} #{codec.digest(canonical(value))[:8]}"
@@ -86,13 +79,9 @@ def _with_units(name: str, values: Any) -> Any:
     """A column of a table as something whose items keep its unit."""
     if hasattr(type(values), "mask") and hasattr(values, "filled") and np.any(values.mask):
         raise ValueError(f"grid[{name!r}] must have no masked entries, got {checks.show(values)}")
-    if checks.has_units(values):
-        return getattr(values, "quantity", values)  # an Astropy column's items are bare numbers
-    if checks.has_units(getattr(values, "dtype", None)):
-        return values.array.quantity
-    if hasattr(values, "dims") and checks.has_units(values.data):
-        return values.data
-    if (unit := getattr(values, "attrs", {}).get("units", "1")) not in ("1", ""):
+    if checks.has_units(quantity := unwrapped(values)):
+        return quantity
+    if (unit := label_of(values)) not in ("1", ""):
         warn(
             f"grid[{name!r}] has the attribute units = {unit!r}, but run gets bare numbers: pass "
             "a Pint or Astropy quantity to keep the unit, or its .values to drop it"
@@ -114,16 +103,28 @@ def _values(name: Any, values: Any) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
-def _in_si(name: str, values: list[Any]) -> Variable | None:
-    """Single quantities of one dimension."""
-    if not all(checks.has_units(value) and not np.ndim(value) for value in values):
+def _in_si(name: str, values: list[Any]) -> tuple[Real, str] | None:
+    """Quantities, or vectors of them, that have one SI unit. A plain 0 may stand among them."""
+    units: set[str | None] = set()
+
+    def numbers_of(value: Any) -> Any:
+        if isinstance(value, (list, tuple)):
+            return [numbers_of(item) for item in value]
+        if checks.has_units(quantity := unwrapped(value)):
+            numbers, unit = si_form(name, quantity) or (0, None)
+            units.add(unit)
+            return numbers
+        if checks.reals(name, value).any():
+            units.add(None)
+        return value
+
+    try:
+        numbers = checks.reals(name, numbers_of(values), finite=False)
+    except (TypeError, ValueError):
         return None
-    for unit in _SI_UNITS:
-        if converted(name, values[0], unit) is not None:
-            sizes = [converted(name, value, unit) for value in values]
-            if None not in sizes:
-                return Variable((name,), as_typed(np.array(sizes, float)), {"units": unit})
-    return None
+    if len(units) != 1 or (unit := units.pop()) is None:
+        return None
+    return as_typed(numbers.ravel()).reshape(numbers.shape), unit
 
 
 class Grid:
@@ -165,14 +166,15 @@ class Grid:
             if all(isinstance(value, (int, float, complex)) for value in values):
                 coordinates[name] = Variable((name,), np.array(values), {})
                 continue
-            if si and (measured := _in_si(name, values)):
-                coordinates[name] = measured
-                continue
+            numbers, unit = (_in_si(name, values) if si else None) or (values, None)
+            attrs = {"units": unit} if unit else {}
             coordinates[name] = Variable((name,), np.array([_label(v) for v in values]), {})
             try:
-                vectors = checks.reals(name, values)
+                array = checks.reals(name, numbers, finite=not unit)
             except (TypeError, ValueError):
                 continue
-            if vectors.ndim == 2:
-                coordinates[f"{name}_vector"] = Variable((name, f"{name}_component"), vectors, {})
+            if array.ndim == 2:
+                coordinates[f"{name}_vector"] = Variable((name, f"{name}_component"), array, attrs)
+            elif array.ndim == 1 and unit:
+                coordinates[name] = Variable((name,), array, attrs)
         return coordinates
