@@ -88,8 +88,8 @@ def test_the_line_of_carbon_monoxide_has_its_doppler_width():
     line = qlbe.simulate_line_shape(
         thin, detunings, wavenumber=2143 * ASTROPY.kayser, n_trajectories=1e5, seed=1
     )
-    assert abs(line.spectrum[1] - line.spectrum[0] / 2) < 5 * line.spectrum_err.max()
-    assert line.spectrum_err.max() < 0.02 * line.spectrum[0]
+    assert abs(line.profile.real[1] - line.profile.real[0] / 2) < 5 * line.profile_err.max()
+    assert line.profile_err.max() < 0.02 * line.profile.real[0]
 
 
 def test_an_energy_may_be_written_in_any_way(q):

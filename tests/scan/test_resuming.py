@@ -55,7 +55,9 @@ def test_a_setting_that_changed_anywhere_is_refused(hold, tmp_path):
     read = hold(1, tmp_path)
     qlbe.scan(run, {"x": [1]}, checkpoint=tmp_path)
     read = hold(4, tmp_path)
-    with pytest.raises(ValueError, match=r"at x=1, initial was .*; x was 1.0, and is now 16.0.*recheck=False"):
+    with pytest.raises(
+        ValueError, match=r"at x=1, initial was .*; x was 1.0, and is now 16.0.*recheck=False"
+    ):
         qlbe.scan(run, {"x": [1, 2]}, checkpoint=tmp_path)
     assert list(qlbe.scan(run, {"x": [1, 2]}, checkpoint=tmp_path, recheck=False).x_result) == [
         1,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +11,7 @@ import numpy as np
 
 from . import checks, libraries, wording
 from .checks import Real
-from .dimensions import ENERGY, LENGTH, MOMENTUM, Dimension
+from .dimensions import ENERGY, FREQUENCY, LENGTH, MOMENTUM, Dimension
 from .errors import warn
 from .units import Units, size_in
 from .value import Value, brief, fields_of
@@ -227,7 +228,13 @@ def warn_if_si(name: str, value: Any, dimension: Dimension, units: Units | None)
 def speak_in(units: Units | None) -> None:
     """The messages of the present call may give SI beside scaled numbers."""
     if units is not None and (dialect := wording.dialect.get()) is not None:
-        dialect.si = dialect.si or (lambda unit: size_in(unit, units))
+        dialect.si = dialect.si or functools.partial(_si_unit, units)
+
+
+def _si_unit(units: Units, unit: str) -> Written:
+    """Energies are in the unit of the table from which `Lab` made the model, if it had one."""
+    own = vars(units).get("energy_unit") if unit == "J" else None
+    return Written(*own or (1, unit.replace("1/", "/"))).over(size_in(unit, units))
 
 
 def scaled(name: str, value: Any, dimension: Dimension, units: Units | None) -> Any:
@@ -245,7 +252,9 @@ def scaled(name: str, value: Any, dimension: Dimension, units: Units | None) -> 
     written = measured.written.over(size_in(measured.unit, units))
     _note(name, checks.show(value), written, None, True)
     if (dialect := wording.dialect.get()) is not None:
-        dialect.own.setdefault(dimension.si_units[0], written)
+        dialect.own.setdefault(
+            "rad/s" if dimension is FREQUENCY else dimension.si_units[0], written
+        )
     return measured.over(units)
 
 

@@ -65,10 +65,10 @@ def _known(units: Units) -> dict[str, Any]:
     return {name: value for name, value in vars(units).items() if name != "_hash"}
 
 
-def knowing(units: Units, **facts: float) -> Units:
+def knowing(units: Units, **facts: Any) -> Units:
     """Units that know the `mass_ratio`, the gas's `density`, or Γ₀ over that, its `coefficient`.
 
-    Files hold none of these as a field.
+    `energy_unit` is the size and the name of the unit of a user's table. Files hold none of these.
     """
     bound = rebuild(Units, _known(units) | facts)
     assert isinstance(bound, Units)

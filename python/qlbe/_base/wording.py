@@ -41,7 +41,10 @@ class Dialect:
         self.arguments: dict[str, Argument] = {}
         #: The user's unit, and the SI one, for each dimension, with sizes in the scaled units.
         self.own: dict[str, Written] = {}
-        self.si: Callable[[str], float] | None = None
+        self.si: Callable[[str], Written] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"arguments": {}}  # a worker checks none
 
 
 dialect = contextvars.ContextVar[Dialect | None]("dialect", default=None)
@@ -86,5 +89,10 @@ def say(number: float, unit: str, form: str = ".4g", scaled: str = "") -> str:
         return plain
     if unit in known.own:
         return known.own[unit](number, form)
-    in_si = Written(1 / known.si(unit), unit)(number, form)
+    in_si = known.si(unit)(number, form)
     return in_si if known.own else f"{plain} ({in_si})"
+
+
+def knows_si() -> bool:
+    known = dialect.get()
+    return known is not None and known.si is not None

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.cache import cached
 from .._base.checks import Real
+from .._base.wording import knows_si, say
 from .._describe.levels import Levels, length_of
 from .._describe.mixture import Mixture, level_scheme, species_speeds
 from .._describe.model import AnyModel, Model
@@ -38,6 +39,25 @@ class Channel(NamedTuple):
 
     def rate_at(self, speed: float) -> float:
         return self.rate * self.law.rate(speed / self.speed)
+
+    def say_speed(self, speed: float) -> str:
+        """One in its species' own units."""
+        return say(speed * self.speed, "m/s")
+
+    def say_energy(self, speed: float) -> str:
+        """That of a collision at this relative speed."""
+        return say(speed**2 / (1 + self.law.mass_ratio) * self.temperature, "J", ".3g", "k_BT")
+
+    def beyond_table(self, needed: float) -> str:
+        """How far its table goes, and how to reach this relative speed."""
+        law, cure = self.law, self.law.how_to_reach(needed)
+        reach = f"{law.subject} is tabulated only up to {self.say_speed(law.top_speed)}"
+        if knows_si() and "max_speed" not in cure:  # `Lab` takes tables against the energy
+            return (
+                f"{reach}, which is a collision energy of {self.say_energy(law.top_speed)}: "
+                f"extend the table to {self.say_energy(needed)} or more"
+            )
+        return f"{reach}: {cure} (a collision energy of {self.say_energy(needed)})"
 
     def for_core(self, law: _core.Model) -> Part:
         """With these tables of its law."""

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._base.wording import say
 from .flow import course_of, flow_of
 from .held import warn_of_held_values
 from .model import CompiledModel
@@ -13,14 +14,14 @@ from .states import Speeds
 
 MAX_COLLISIONS_EACH = 2e11
 MAX_COLLISIONS = 1e14
-_SOLVER = "For ⟨U⟩ and ⟨U²⟩, qlbe.theory.relaxation needs no collisions and has no such limit"
+_SOLVER = "For <U> and <U²>, qlbe.theory.relaxation needs no collisions and has no such limit"
 
 
 def check_each(model: CompiledModel, count: float, duration: float, cure: str = "") -> float:
     if count > MAX_COLLISIONS_EACH:
         raise ValueError(
-            f"one trajectory to t = {duration:g} at mass_ratio = {model.mass_ratio:g} needs about "
-            f"{count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
+            f"one trajectory to t = {say(duration, 's', 'g')} at mass_ratio = {model.mass_ratio:g} "
+            f"needs about {count:.1e} collisions, and the limit is {MAX_COLLISIONS_EACH:.0e}: "
             f"ask for earlier times. {cure}".strip()
         )
     return count
@@ -39,8 +40,8 @@ def collisions_each(
     kick = math.sqrt(model.rate(speed) * max(speed, 1)) if is_narrow else max(speed, 1)
     if count > 1e-3 and max(each.law.recoil for each in model.channels) * kick < 1e-14 * speed:
         raise ValueError(
-            f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed {speed:g}, or "
-            f"kicks are lost to rounding, got {ratio:g}. {_SOLVER}"
+            f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed "
+            f"{say(speed, 'm/s', 'g')}, or kicks are lost to rounding, got {ratio:g}. {_SOLVER}"
         )
     return float(count)
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._base.cache import cached
 from .._base.errors import warn
+from .._base.wording import knows_si, say
+from .channels import Channel
 from .kicks import kicks_of
 from .law import CompiledLaw
 from .model import CompiledModel
@@ -18,23 +20,41 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
 
     Other doubts about tables are told here too.
     """
-    for law, unit in dict.fromkeys((law, each.speed) for law, each in model.elastic if each.rate):
+    laws = {(law, each.speed): each for law, each in model.elastic if each.rate}
+    for (law, unit), channel in laws.items():
         if doubt := law.scatterer.doubt:
-            for message in filter(
-                None, [law.tables(0).doubt, doubt(law.mass_ratio, speeds[0] / unit)]
-            ):
+            doubts = (
+                law.tables(0).doubt,
+                doubt(law.mass_ratio, speeds[0] / unit, channel.say_energy),
+            )
+            for message in filter(None, doubts):
                 warn(message)
         for name, start in (start for start in law.starts if start[1] > 0):
             for speed in speeds:
                 if (held := _held_share(law, speed / unit, name, start)) > _MOST_HELD:
-                    energy = f" ({law.as_energy(start)})" if name == "speeds" else ""
                     warn(
-                        f"{name} starts at {start:.3g}{energy}, and the table keeps its first "
-                        f"value below that. That guess supplies {min(held, 1):.0%} of the "
-                        f"collision rate at the speed {speed:.3g}: extend the table towards "
-                        f"{name} = 0"
+                        f"{_start_of(channel, name, start)}, and the table keeps its first value "
+                        f"below that. That guess supplies {min(held, 1):.0%} of the collision rate "
+                        f"at the speed {say(speed, 'm/s', '.3g')}: extend the table towards 0"
                     )
                     break
+
+
+def _start_of(channel: Channel, name: str, start: float) -> str:
+    """`Lab` takes its tables against energies and wavenumbers."""
+    if name == "speeds":
+        energy = f"a collision energy of {channel.say_energy(start)}"
+        return (
+            f"the points start at {energy}"
+            if knows_si()
+            else f"speeds starts at {start:.3g} ({energy})"
+        )
+    if name == "energy":
+        return f"energy starts at {say(start * channel.temperature, 'J', '.3g')}"
+    if name == "q" and knows_si():
+        transfer = start * channel.law.mass_ratio * channel.speed
+        return f"the gas's table starts at the momentum transfer {say(transfer, 'kg*m/s', '.3g')}"
+    return f"{name} starts at {start:.3g}"
 
 
 def _held_share(law: CompiledLaw, speed: float, name: str, start: float) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from .. import _core
 from .._base.threads import all_threads
@@ -29,24 +30,24 @@ def _potential(potential: Potential) -> CompiledScatterer:
         top = max(_SLACK * order.speed, math.sqrt(46 * order.mass_ratio), 2.5)
         if top + _GAS_REACH > (known := top_speed_of(potential)):
             raise ValueError(
-                f"collisions may reach the relative speed {top + _GAS_REACH:.3g}, and the "
-                f"potential's wall is tabulated for speeds up to {known:.3g}: start from a slower "
-                "state"
+                f"collisions may reach {top + _GAS_REACH:.3g} times the gas's most probable speed, "
+                f"and the potential's wall is tabulated up to {known:.3g} times: start from a "
+                "slower state"
             )
         check_waves(potential, top + _GAS_REACH)
         core, error = curve_of(potential).model(order.mass_ratio, top, all_threads())
         cause = "the potential's resonances are too many or too narrow for its table"
         return Tables(core, top, f"{cause}, so {how_good(error)}" if error > 2 * ACCURACY else "")
 
-    def doubt(mass_ratio: float, speed: float) -> str:
+    def doubt(mass_ratio: float, speed: float, as_energy: Callable[[float], str]) -> str:
         """The hard collisions, which carry the friction, have about this energy."""
         energy, highest = speed**2 + 3 + 3 * mass_ratio, potential.highest_point
         if highest is None or highest > 1.5 * energy:
             return ""
         return (
-            f"the potential's points end at {highest / (1 + mass_ratio):.3g} k_BT on its wall, and "
-            f"hard collisions have about {energy / (1 + mass_ratio):.3g} k_BT, so the friction "
-            "rests on an extrapolation: add points at shorter distances"
+            f"the potential's points end at {as_energy(math.sqrt(highest))} on its wall, and hard "
+            f"collisions have about {as_energy(math.sqrt(energy))}, so the friction rests on an "
+            "extrapolation: add points at shorter distances"
         )
 
     fastest = (fastest_collision_of(potential) - _GAS_REACH) / _SLACK

@@ -78,11 +78,7 @@ class CompiledLaw:
         return core.gain(sizes.flatten(), *momenta).reshape(sizes.shape)
 
     def how_to_reach(self, speed: float) -> str:
-        return f"{self.scatterer.how_to_reach(speed)} ({self.as_energy(speed)})"
-
-    def as_energy(self, speed: float) -> str:
-        """A relative speed, for users who gave `Lab` a table against energy."""
-        return f"a collision energy of {speed**2 / (1 + self.mass_ratio):.3g} k_BT"
+        return self.scatterer.how_to_reach(speed)
 
 
 compile_law = cached(CompiledLaw)

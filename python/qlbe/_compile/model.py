@@ -12,6 +12,7 @@ import numpy as np
 from .. import _core
 from .._base.cache import building, cached
 from .._base.checks import Real
+from .._base.wording import say
 from .._describe.model import AnyModel
 from .channels import Scheme, connected, scheme_of
 from .kinds import Kind, kinds_of
@@ -96,7 +97,8 @@ class CompiledModel:
         if separation > (limit := _WIDEST_ON_A_SURFACE * min(self.surfaces, default=math.inf)):
             raise ValueError(
                 f"a RoughSphere has no amplitude of its own, so the branches' momenta must differ "
-                f"by at most {limit:.3g}, got {separation:.3g}: use a ConstantCrossSection"
+                f"by at most {say(limit, 'm/s')}, got {say(separation, 'm/s')}: use a "
+                "ConstantCrossSection"
             )
         top = self.reach(speed) + separation
         if self.is_plain:
@@ -137,14 +139,14 @@ class CompiledModel:
         try:
             yield
         except _core.TooFast as error:
-            (speed,), laws = error.args, (each.law for each in self.channels)
-            law = min(laws, key=lambda law: law.top_speed)
-            if speed < law.top_speed:
-                raise ValueError(f"a trajectory reached the speed {speed:.4g}, {cause}") from None
-            needed = max(speed, 5 * math.sqrt(law.mass_ratio)) + 6
+            (speed,), channel = error.args, min(self.channels, key=lambda c: c.law.top_speed)
+            if speed < channel.law.top_speed:
+                reached = f"a trajectory reached the speed {say(speed, 'm/s')}"
+                raise ValueError(f"{reached}, {cause}") from None
+            needed = max(speed, 5 * math.sqrt(channel.law.mass_ratio)) + 6
             raise ValueError(
-                f"a collision had a relative speed of about {speed:.4g}, and {law.subject} is "
-                f"tabulated only up to {law.top_speed:g}: {law.how_to_reach(needed)}"
+                f"a collision had a relative speed of about {channel.say_speed(speed)}, and "
+                + channel.beyond_table(needed)
             ) from None
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._base.cache import cached
 from .._base.checks import MAX_SPEED, Real
+from .._base.wording import say
 from . import cost
 from .flow import course_of, flow_of
 from .friction import known_speed
@@ -70,9 +71,9 @@ def plan_flights(
     flow = flow_of(course_of(model, speeds.typical**2, np.zeros(3), force), duration)
     if (last := math.sqrt(flow.at(np.array([duration]))[0][0])) >= MAX_SPEED:
         raise ValueError(
-            f"force = {np.linalg.norm(force):g} takes the tracer beyond the speed {MAX_SPEED:g} by "
-            f"t = {duration:g}, because the friction cannot hold it: use a weaker force, or "
-            "earlier times"
+            f"force = {say(float(np.linalg.norm(force)), 'N', 'g')} takes the tracer beyond the "
+            f"speed {say(MAX_SPEED, 'm/s', 'g')} by t = {say(duration, 's', 'g')}, because the "
+            "friction cannot hold it: use a weaker force, or earlier times"
         )
     warn_of_held_values(model, (speeds.typical, min(last, known_speed(model))))
     count = cost.check_each(model, max(free, flow.collisions()), duration)

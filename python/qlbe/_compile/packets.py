@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import MAX_PHASE, MAX_SPEED, Complex, Real
+from .._base.wording import say
 from .._describe.packet_state import WavePackets
 
 
@@ -23,8 +24,8 @@ class PacketFrame:
         self.top_speed = float(np.linalg.norm(self.momenta, axis=1).max()) + 7 * self.spread
         if self.spread > MAX_SPEED / 10:
             raise ValueError(
-                f"width = {self.width:g} with hbar = {hbar:g} spreads the momentum by "
-                f"{self.spread:g}, and the limit is {MAX_SPEED / 10:g}"
+                f"width = {say(self.width, 'm', 'g')} spreads the momentum by "
+                f"{say(self.spread, 'm/s')}, and the limit is {say(MAX_SPEED / 10, 'm/s', 'g')}"
             )
         amplitudes = packets.amplitudes * np.exp(
             1j * (self.momenta - self.momenta[0]) @ origin / hbar
@@ -85,6 +86,7 @@ class PacketFrame:
         phase = max(self.wavenumber * reach, float(self.fastest(time)) / self.hbar * separation)
         if phase > MAX_PHASE:
             raise ValueError(
-                f"hbar = {self.hbar:g} and width = {self.width:g} give phases of {phase:.0e} "
-                f"radians over the distances asked for, and doubles hold only {MAX_PHASE:.0e}"
+                f"hbar = {self.hbar:g} and width = {say(self.width, 'm', 'g')} give phases of "
+                f"{phase:.0e} radians over the distances asked for, and doubles "
+                f"hold only {MAX_PHASE:.0e}"
             )

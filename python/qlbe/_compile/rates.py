@@ -19,9 +19,8 @@ def total_rate(model: AnyModel, speeds: Real, level: Real | None = None) -> Real
         # Beyond 3.4, a gas particle is rarer than 10⁻⁵.
         if own + 3.4 > (known := law.top_speed):
             raise ValueError(
-                f"speed must be at most {(known - 3.4) * each.speed:g}, because {law.subject} is "
-                f"tabulated for relative speeds up to {known:g}, got {fastest:g}: "
-                + law.how_to_reach(own + 6)
+                f"speed must be at most {each.say_speed(known - 3.4)}, got {each.say_speed(own)}, "
+                f"because {each.beyond_table(own + 6)}"
             )
         rates = law.tables_to(own).total_rate(speeds.ravel() / each.speed)
         total += compiled.populations[each.source] * each.rate * rates

@@ -58,8 +58,8 @@ class CompiledScatterer(NamedTuple):
     starts: tuple[tuple[str, float], ...] = ()
     # Tracers with the same rung share tables, so that a run never depends on an earlier one.
     rung: Callable[[float], float] = lambda _: math.inf
-    # What to warn of at this mass ratio and speed.
-    doubt: Callable[[float, float], str] | None = None
+    # What to warn of at this mass ratio and speed, given the words for a relative speed's energy.
+    doubt: Callable[[float, float, Callable[[float], str]], str] | None = None
     # For a rough surface: a heavy tracer's friction over a smooth one's, and its temperature.
     surface: tuple[float, float] | None = None
     # The fastest tracer for which tables can be built.

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._base.cache import cached
 from .._base.checks import MAX_PHASE, MAX_SPEED, Real
+from .._base.wording import say
 from .._describe.trap import Trap, TrapState, solutions_of
 from .friction import friction, known_speed
 from .model import CompiledModel
@@ -42,8 +43,8 @@ class CompiledTrap:
         top = math.sqrt(gain) * (float(np.linalg.norm(means)) + 7 * float(spreads.max()))
         if top > 2 * MAX_SPEED:
             raise ValueError(
-                f"initial must stay below the speed {MAX_SPEED:g} in this trap, but its orbit "
-                f"reaches {top:.3g}: start nearer to the centre"
+                f"initial must stay below the speed {say(MAX_SPEED, 'm/s', 'g')} in this trap, but "
+                f"its orbit reaches {say(top, 'm/s', '.3g')}: start nearer to the centre"
             )
         held = math.sqrt(gain * self.depth)
         if self.is_driven:
@@ -79,8 +80,9 @@ class CompiledTrap:
         fastest = max(float(self.frequencies.max()), self.drive)
         if fastest * duration > MAX_PHASE:
             raise ValueError(
-                f"times must end by {MAX_PHASE / fastest:.3g} in this trap, after {MAX_PHASE:.0e} "
-                f"radians, which is all that doubles hold, got {duration:g}"
+                f"times must end by {say(MAX_PHASE / fastest, 's', '.3g')} in this trap, after "
+                f"{MAX_PHASE:.0e} radians, which is all that doubles hold, got "
+                + say(duration, "s", "g")
             )
 
     def core(self, core: _core.Model) -> _core.Trap:

@@ -10,6 +10,7 @@ from .._base import checks, labels
 from .._base.checks import Real
 from .._base.dimensions import FORCE
 from .._base.quantities import scaled
+from .._base.wording import say
 from .model import AnyModel
 
 # The squares of forces in this range are doubles.
@@ -20,7 +21,9 @@ def _numbers(model: AnyModel, force: Any) -> Real:
     plain = scaled("force", labels.vectors(force), FORCE, model.units)
     numbers = checks.reals("force", plain, -_LARGEST, _LARGEST)
     if 0 < np.abs(numbers).max(initial=0) < _LEAST:
-        raise ValueError(f"force must be 0 or at least {_LEAST:g}, got {checks.show(force)}")
+        raise ValueError(
+            f"force must be 0 or at least {say(_LEAST, 'N')}, got {checks.show(force)}"
+        )
     return numbers
 
 

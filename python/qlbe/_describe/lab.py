@@ -108,7 +108,10 @@ class Lab(Value):
         area = read_quantity("cross_section", cross_section, or_zero=True)
         return self._model(area, scattering, gas)
 
-    def _model(self, area: float, scattering: Scattering, gas: Gas = MAXWELL) -> Model:
+    def _model(
+        self, area: float, scattering: Scattering, gas: Gas = MAXWELL, energies: Any = None
+    ) -> Model:
+        """`energies` are those of a table, in whose unit messages then speak."""
         speed, density = self._most_probable_speed, self.density or 0.0
         if self.pressure is not None:
             density = self.pressure / self._thermal_energy * density_over_classical(check_gas(gas))
@@ -125,6 +128,8 @@ class Lab(Value):
             )
         units = Units(1 / rate if rate else math.inf, speed, self.tracer_mass * speed)
         units = knowing(units, density=density, coefficient=area * speed)
+        if has_quantity(energies):
+            units = knowing(units, energy_unit=tuple(as_written(energies, ENERGY)))
         model = Model(ratio, scattering, gas, hbar=hbar or None, units=units)
         if density:
             self._warn_of_statistics(gas, density)
@@ -208,7 +213,7 @@ class Lab(Value):
         """
         scales = self._wavenumber, self._unit_energy
         scatterer = read_potential(distances, energies, tail, asymptote, v, *scales)
-        return self._model(4 * math.pi / self._wavenumber**2, scatterer)
+        return self._model(4 * math.pi / self._wavenumber**2, scatterer, energies=energies)
 
     def lennard_jones(self, depth: Any, diameter: Any) -> Model:
         """The `Potential` 4 `depth` [(`diameter`/r)¹² − (`diameter`/r)⁶], in J and m."""
@@ -259,7 +264,7 @@ class Lab(Value):
         warn_of_unwrapping("energies", speeds**2, shifts[rows], "degrees=True", text)
         waves = rebuild(PartialWaves, {"speeds": speeds, "phase_shifts": shifts[rows]})
         assert isinstance(waves, PartialWaves)
-        return self._model(4 * math.pi / self._wavenumber**2, waves)
+        return self._model(4 * math.pi / self._wavenumber**2, waves, energies=energies)
 
     @quoting
     def isotropic(self, energies: Any, cross_sections: Any) -> Model:
@@ -278,7 +283,7 @@ class Lab(Value):
         check_plausible("cross_sections", given, largest := float(areas[rows].max()))
         # The reference is the value at the gas's most probable speed, unless that is next to 0.
         area = max(float(np.interp(1, speeds, areas[rows])), 1e-12 * largest)
-        return self._model(area, Isotropic(speeds, areas[rows] / area))
+        return self._model(area, Isotropic(speeds, areas[rows] / area), energies=energies)
 
     def _relative_speeds(self, energies: Any) -> tuple[Real, NDArray[np.intp]]:
         """Ascending values of g, and the row of each. No run reaches those that are left out."""

@@ -36,7 +36,8 @@ def one_each(name: str, value: Any, count: int, low: float, high: float) -> Real
     numbers = checks.reals(name, value, low, high, 10_000)
     if numbers.shape != (count,):
         raise ValueError(
-            f"{name} must hold one number for each of the {count} models, got {checks.show(value)}"
+            f"{name} must hold one number for each of the {count} models, "
+            f"got {checks.got(name, value)}"
         )
     return numbers
 

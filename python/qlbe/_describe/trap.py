@@ -13,7 +13,7 @@ from .._base.dimensions import ENERGY, FREQUENCY, LENGTH, MOMENTUM
 from .._base.quantities import Measured, deferred_fields, measure, scaled, scaled_state
 from .._base.units import Units
 from .._base.value import Value, brief
-from .._base.wording import quoting
+from .._base.wording import quoting, say
 from . import mathieu
 from .model import AnyModel, check_model, hbar_of
 from .packet_state import MAX_LENGTH
@@ -149,7 +149,8 @@ class Trap(Value):
         if not trap.frequencies.all():
             raise ValueError(
                 f"a {name} state needs frequencies above 0 on every axis, got "
-                f"{brief(trap.frequencies)}: give a TrapState of your own"
+                f"{checks.got('frequencies', trap.frequencies.tolist())}: give a TrapState of "
+                "your own"
             )
         spread = np.full(3, np.sqrt(variance))
         if model.hbar:
@@ -171,7 +172,7 @@ def _solutions(a: Real, q: Real) -> list[mathieu.Floquet]:
         if (solution := mathieu.solve(*pair)) is None:
             raise ValueError(
                 f"a and q must give stable motion, but a = {pair[0]:g} and q = {pair[1]:g} along "
-                f"{axis} do not. The first stable region has a above about −q²/2, and at a = 0 it "
+                f"{axis} do not. The first stable region has a above about -q²/2, and at a = 0 it "
                 "ends at |q| = 0.908"
             )
         found.append(solution)
@@ -196,10 +197,12 @@ def check_trap_state(model: AnyModel, initial: object) -> TrapState:
     example = "a TrapState, such as trap.thermal(model)"
     state = scaled_state(checks.instance("initial", initial, TrapState, example), model.units)
     products = state.position_std * state.momentum_std
-    if model.hbar and products.min() < (1 - 1e-9) * model.hbar / 2:
+    if model.hbar and products[axis := products.argmin()] < (1 - 1e-9) * model.hbar / 2:
         raise ValueError(
             f"initial violates the uncertainty relation: position_std × momentum_std must be at "
-            f"least hbar/2 = {model.hbar / 2:.3g}, got {products.min():.3g} along "
-            f"{'xyz'[products.argmin()]}. Take the spreads of trap.ground_state(model)"
+            f"least hbar/2, got {say(state.position_std[axis], 'm')} × "
+            f"{say(state.momentum_std[axis], 'm/s')} along {'xyz'[axis]}, which is "
+            f"{2 * products[axis] / model.hbar:.3g} of that. Take the spreads of "
+            "trap.ground_state(model)"
         )
     return state

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._base.checks import MAX_PHASE, Complex, Real
 from .._base.errors import OutOfTime, check_stop
+from .._base.wording import say
 from .events import Unseen
 from .sums import Sums
 from .weights import Weights
@@ -189,8 +190,10 @@ def assess(
     return estimates, list(doubts.values())
 
 
-def describe(doubt: Doubt, times: Real, count: int) -> str:
-    first, last = (f"{time:g}" for time in times[doubt.times][[0, -1]])
-    span = f"At t = {first}" if first == last else f"From t = {first} to {last}"
+def describe(doubt: Doubt, times: Real, count: int, unit: str) -> str:
+    """`unit` is the SI one of the `times`, which are the detunings of a line."""
+    first, last = (say(time, unit, "g") for time in times[doubt.times][[0, -1]])
+    axis = "t =" if unit == "s" else "the detuning"
+    span = f"At {axis} {first}" if first == last else f"From {axis} {first} to {last}"
     names = ", ".join(doubt.estimates)
     return doubt.message.format(names=names, count=f"{count:,}", first=first, last=last, span=span)

@@ -18,7 +18,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .. import _core
-from .._base import errors
+from .._base import errors, wording
 from .._base.call import public
 from .._base.checks import Real
 from .._base.errors import Interrupted, OutOfTime, check_stop
@@ -130,10 +130,14 @@ def threads_for(work: float, threads: int) -> int:
 
 @public
 def _run_batch(
-    plan: tuple[Job[Any], tuple[int, int], int], first: int, size: int, tick: Tick | None = None
+    plan: tuple[Job[Any], tuple[int, int], int, wording.Dialect | None],
+    first: int,
+    size: int,
+    tick: Tick | None = None,
 ) -> Sums:
-    """`plan` is what all batches share: the job, the key of its seed, and the threads."""
-    job, key, threads = plan
+    """`plan` is what all batches share: the job, the key of its seed, the threads and the units."""
+    job, key, threads, dialect = plan
+    wording.dialect.set(dialect)
     work = size * job.work + _core.GROUPS * job.columns / 8 + job.round_work
 
     def report(finished: int) -> None:
@@ -146,7 +150,7 @@ def _run_batch(
 
 def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, None, None]:
     """The sums of each round."""
-    plan = (job, options.key, options.threads)
+    plan = (job, options.key, options.threads, wording.dialect.get())
     if options.pool is None:
         for first, size in _rounds(job, options):
             yield _run_batch(plan, first, size, tick)

@@ -15,7 +15,9 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import warn
+from .._base.quantities import speak_in
 from .._base.value import brief, same
+from .._base.wording import quoting
 from .._describe.model import AnyModel
 from .._storage import labelled
 from .._storage.fields import given, quantities_of, setup_of
@@ -179,9 +181,12 @@ def meets(result: Ensemble, rtol: float) -> bool:
     return result._meets(rtol) and not result._doubts
 
 
+@quoting
 def _described(result: Ensemble, doubts: list[Doubt]) -> str:
     times = np.unique(getattr(result, result._axis) if result._axis else 0)
-    return "\n".join(doubt.describe(each, times, result.n_trajectories) for each in doubts)
+    unit = "rad/s" if result._axis == "detunings" else "s"
+    speak_in(result.model.units)
+    return "\n".join(doubt.describe(each, times, result.n_trajectories, unit) for each in doubts)
 
 
 def doubts_at(result: Ensemble, estimate: str, place: int) -> str:

@@ -24,14 +24,16 @@ _DOUBTFUL, _DIVERGENT = 2.5, 1.4
 
 _HEAVY = (
     "{names}: micromotion has given the energy a power-law tail. {span} a handful of the {count} "
-    "trajectories carry the mean, which is probably too low. Use energy_density, or give the trap "
-    "its depth"
+    "trajectories carry the mean, which is probably too low. Use energy_density, or "
 )
 _DIVERGES = (
     "{names}: the energy's tail is so heavy that its mean diverges or nearly so, as above the "
-    "critical mass ratio. {span} the error bar is infinite. Use energy_density, or give the trap "
-    "its depth"
+    "critical mass ratio. {span} the error bar is infinite. Use energy_density, or "
 )
+
+
+def cure_by_depth(depth: float) -> str:
+    return "give the trap its depth" if depth == math.inf else "give the trap a smaller depth"
 
 
 class Tail(NamedTuple):
@@ -42,7 +44,7 @@ class Tail(NamedTuple):
     hottest: Real  # the typical E of that trajectory
 
     def risks(
-        self, name: str, power: float, size: Real, may_diverge: NDArray[np.bool_]
+        self, name: str, power: float, size: Real, may_diverge: NDArray[np.bool_], depth: float
     ) -> list[Risk]:
         """For a mean that grows as E to this power, and has this `size` at E = 1."""
         column = (-1, *[1] * (size.ndim - 1))
@@ -53,8 +55,13 @@ class Tail(NamedTuple):
         # The mean of all that lies beyond the hottest trajectory.
         floor = beyond * exponent / np.maximum(exponent - 1, _DIVERGENT - 1) * (exponent < 4)
         return [
-            Risk(name, _HEAVY, floor=floor, doubted=is_heavy),
-            Risk(name, _DIVERGES, floor=np.where(diverges, np.inf, 0), doubted=diverges),
+            Risk(name, _HEAVY + cure_by_depth(depth), floor=floor, doubted=is_heavy),
+            Risk(
+                name,
+                _DIVERGES + cure_by_depth(depth),
+                floor=np.where(diverges, np.inf, 0),
+                doubted=diverges,
+            ),
         ]
 
 

@@ -16,6 +16,7 @@ from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.dimensions import WAVENUMBER
 from .._base.errors import warn
 from .._base.quantities import scaled
+from .._base.wording import say
 from .._compile.flow import Course, Flow, course_of, flow_of
 from .._compile.friction import (
     TINY,
@@ -112,8 +113,8 @@ class CorrelationResult(Ensemble):
         if abs(at_start - thermal) > 5 * square_err[0] + 1e-3 * thermal:
             bias += abs(value) * abs(math.log(max(at_start, TINY) / thermal))
             warn(
-                f"a diffusion constant needs equilibrium, but <U²> at the start is {at_start:.3g}, "
-                f"not {thermal:.3g}: leave out initial, or start later"
+                f"a diffusion constant needs equilibrium, but the energy at the start is "
+                f"{at_start / thermal:.3g} times the thermal one: leave out initial, or start later"
             )
         elif drift * abs(value) > error:
             bias += drift * abs(value)
@@ -123,8 +124,9 @@ class CorrelationResult(Ensemble):
             )
         elif bias:
             warn(
-                f"the correlation has not died out at the last lag, {self.times[last]:g}, so the "
-                f"diffusion constant may be too small by {left:.1e}: use a longer lag"
+                f"the correlation has not died out at the last lag, "
+                f"{say(self.times[last], 's', 'g')}, so the diffusion constant may be too small by "
+                f"{say(left, 'm**2/s', '.1e')}: use a longer lag"
             )
         elif is_rare:
             warn(
@@ -331,7 +333,7 @@ class _Correlation(ensemble.Job[CorrelationResult]):
                 setup["wavenumbers"],
             )
         recoils = self.hbar * np.abs(self.wavenumbers)
-        rule = f"give a recoil hbar × k of at most {MAX_SPEED:g}"
+        rule = f"give a recoil hbar × k of at most {say(MAX_SPEED, 'm/s', 'g')}"
         checks.require("wavenumbers", self.wavenumbers, recoils <= MAX_SPEED, rule)
         speeds = self.begin.speeds.recoiling(float(recoils.max(initial=0)))
         super().__init__(setup, speeds, setup["start"])

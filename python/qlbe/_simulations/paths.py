@@ -11,6 +11,7 @@ from .. import _core
 from .._base.call import simulation
 from .._base.checks import Complex, Real
 from .._base.errors import Interrupted
+from .._base.wording import say
 from .._compile import cost, motion
 from .._compile.model import compile_model
 from .._compile.states import Momenta, branches_of
@@ -99,8 +100,8 @@ def simulate_trajectory(
         motion.strides(compiled, pull, np.array([duration]))
     if collisions * branches > _MAX_STORED_JUMPS:
         raise ValueError(
-            f"duration = {duration:g} needs about {collisions:.1e} collisions, and at most "
-            f"{_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
+            f"duration = {say(duration, 's', 'g')} needs about {collisions:.1e} collisions, and at "
+            f"most {_MAX_STORED_JUMPS / branches:.0e} can be stored: use sample_momenta"
         )
     threads = threads_for(10 * branches * collisions, 1)
     batch = _core.Batch(key_of(seed), 0, 1, threads, None)

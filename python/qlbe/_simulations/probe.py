@@ -11,18 +11,37 @@ import numpy as np
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
 from .._base.dimensions import WAVENUMBER
+from .._base.errors import warn
 from .._base.quantities import scaled
+from .._base.wording import say
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_pair
 from .._compile.states import Momenta, ProbeArguments, Recoiling
 from .._describe import members
-from .._describe.levels import existing_level
+from .._describe.gas import MaxwellGas
+from .._describe.levels import Levels, existing_level
+from .._describe.mixture import Mixture
 from .._describe.model import AnyModel
 from .._describe.states import GaussianState
 from .._running import forecast
 from .._running.events import Unseen
 from .._running.mismatch import Mismatch, mismatch_of
 from .._running.weights import Weights, weights_of
+
+
+def _warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
+    """A real gas shifts the levels, and a user of `Lab` expects a real gas."""
+    for each in model.models if isinstance(model, Mixture) else [model]:
+        if (
+            isinstance(each, Levels)
+            and each.units
+            and not isinstance(each.models[0].gas, MaxwellGas)
+            and each.rates[pair[0]] != each.rates[pair[1]]
+        ):
+            warn(
+                f"in a {type(each.models[0].gas).__name__} the levels have cross sections but no "
+                "scattering lengths, so the result has the width and lacks the mean-field shift"
+            )
 
 
 def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]:
@@ -38,8 +57,10 @@ def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]
     k = checks.real("wavenumber", plain, -1e30, 1e30)
     if abs(k) * (model.hbar or 0) > MAX_SPEED:
         raise ValueError(
-            f"wavenumber must give a recoil hbar × k of at most {MAX_SPEED:g}, got {k:g}"
+            f"wavenumber must give a recoil hbar × k of at most {say(MAX_SPEED, 'm/s', 'g')}, "
+            f"got {checks.got('wavenumber', k)}"
         )
+    _warn_of_missing_shift(model, pair)
     return {"levels": pair, "wavenumber": k}
 
 

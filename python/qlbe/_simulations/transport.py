@@ -15,6 +15,7 @@ from .._base import checks
 from .._base.call import simulation
 from .._base.checks import MAX_SPEED, Real
 from .._base.errors import warn
+from .._base.wording import say
 from .._compile import cost, motion
 from .._compile.flow import course_of, flow_of
 from .._compile.friction import friction, known_speed, steady_shares
@@ -233,12 +234,22 @@ class _Transport(ensemble.Job[TransportResult]):
 
 def _steady(model: CompiledModel, force: float) -> Steady:
     if (steady := steady_under(model, force)) is None:
-        known = known_speed(model)
-        where = f"any speed up to {known:.3g}" + ", where its table ends" * (known < MAX_SPEED)
+        known, given = known_speed(model), f"force = {say(force, 'N', 'g')}"
+        shortest = min(model.channels, key=lambda each: each.law.top_speed * each.speed)
+        # A drag that still grows with the speed would hold any force in the end.
+        drags = [friction(model, speed).drag * speed for speed in (known / 2, known)]
+        if known >= shortest.law.top_speed * shortest.speed / 2.01 and drags[1] > 1.05 * drags[0]:
+            held = known * max(force / drags[1], 1) ** (1 / math.log2(drags[1] / drags[0]))
+            needed = min(4 * held / shortest.speed + 10, MAX_SPEED)
+            raise ValueError(
+                f"{given} takes the tracer beyond the speed {say(known, 'm/s', '.3g')}, and "
+                + shortest.beyond_table(max(needed, 2 * shortest.law.top_speed))
+            )
+        where = ", where its table ends" * (known < MAX_SPEED)
         raise ValueError(
-            f"the tracer runs away: the friction cannot hold force = {force:g} at {where}, so "
-            "there is no steady state. Use a weaker force, or follow it with "
-            "simulate_relaxation(force=...)"
+            f"the tracer runs away: the friction cannot hold {given} at any speed up to "
+            f"{say(known, 'm/s', '.3g')}{where}, so there is no steady state. Use a weaker force, "
+            "or follow it with simulate_relaxation(force=...)"
         )
     return steady
 

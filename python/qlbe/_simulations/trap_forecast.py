@@ -13,7 +13,6 @@ from .._compile.flow import course_of, flow_of
 from .._compile.friction import friction
 from .._compile.states import Momenta
 from .._compile.trap import CompiledTrap
-from .._describe.states import GaussianState
 from .._running import doubt
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -77,7 +76,7 @@ class TrapForecast:
             times = times * max(1 - max(c.law.mass_ratio for c in trap.model.channels), 0.3)
         # The flows follow the mean energy, and some strays start with more.
         weight = weight * math.hypot(1, trap.energy_spread / (trap.energies.sum() + 1e-300))
-        start = Momenta(GaussianState((0, 0, trap.speeds.typical), 0))
+        start = Momenta(np.array([0, 0, trap.speeds.typical]))
         if Stragglers.matter(trap.model, start, count):
             slow = Stragglers(flow.course, start, times, count)
             mean = self._estimates["energy"][0][:, None] * trap.model.mass_ratio
@@ -123,4 +122,4 @@ class TrapForecast:
         may_diverge = (hottest > 10 * trap.energies.sum()) & (100 * hottest < trap.depth)
         for name, (power, size) in self.sizes.items():
             size = size[:, 0] if name == "energy" else size
-            yield from tail.risks(name, power, size * unit**power, may_diverge)
+            yield from tail.risks(name, power, size * unit**power, may_diverge, trap.depth)

@@ -14,6 +14,7 @@ from .._base import checks
 from .._base.call import simulation
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.wording import say
 from .._compile.model import compile_model
 from .._compile.states import Momenta
 from .._compile.trap import CompiledTrap, compile_trap
@@ -45,7 +46,7 @@ _FEW_SURVIVE = (
 _ESCAPED = (
     "{names}: from t = {first}, some trajectories have heated beyond the speeds that the run can "
     "follow. They count as lost, and the means that they would carry have infinite error "
-    "bars. Give the trap its depth"
+    "bars. "
 )
 
 
@@ -183,12 +184,13 @@ class TrapResult(Ensemble):
             known = sum(risk.floor for risk in kicks + strays if risk.estimate == "energy") * ratio
             yield doubt.from_outliers("energy", sums, columns.moments[:, :, 12:].sum(axis=2), known)
         has_escaped = np.cumsum(columns.escaped.sum(axis=0), axis=0) > 0
-        yield Risk("survival", _ESCAPED, doubted=has_escaped[:, 0])
+        escaped = _ESCAPED + tails.cure_by_depth(trap.depth).capitalize()
+        yield Risk("survival", escaped, doubted=has_escaped[:, 0])
         if setup["bins"] is not None:
-            yield Risk("energy_density", _ESCAPED, doubted=has_escaped)
+            yield Risk("energy_density", escaped, doubted=has_escaped)
         for name in forecast.sizes:
             where = has_escaped[:, 0] if name == "energy" else has_escaped
-            yield Risk(name, _ESCAPED, floor=np.where(where, np.inf, 0), doubted=where)
+            yield Risk(name, escaped, floor=np.where(where, np.inf, 0), doubted=where)
 
     def _meets(self, rtol: float) -> bool:
         pairs = (self.energy_err, self.energy), (self.survival_err, self.survival)
@@ -227,13 +229,14 @@ def _warn_of_blur(model: AnyModel, trap: Trap, state: TrapState, coldest: float)
         return
     if (quantum := 2 * model.hbar * float(trap.frequencies.max()) / coldest) > 0.2:
         warn(
-            f"the trap has ħω/k_BT = {quantum:.2g}, and the master equation needs ħω ≪ k_BT. The "
-            f"tracer is treated as classical in each collision, and ends with k_BT on each axis"
+            f"a phonon of the trap has {quantum:.2g} k_BT, and the master equation needs far less. "
+            "The tracer is treated as classical in each collision, and ends with k_BT on each axis"
         )
     if (width := float(state.position_std.min()) / model.hbar) < 10:
         warn(
-            f"initial is only {width:.2g} hbar wide in position. Collisions blur the position by "
-            "about hbar, and the run leaves that out, so it heats such a state too slowly"
+            f"initial is only {say(width * model.hbar, 'm', '.2g')} wide in position. Collisions "
+            f"blur the position by about hbar/(M v_mp) = {say(model.hbar, 'm', '.2g')}, and the "
+            "run leaves that out, so it heats such a state too slowly"
         )
 
 

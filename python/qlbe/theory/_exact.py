@@ -138,8 +138,7 @@ def _check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
         return
     message = (
         f"collisions {'reach' if is_certain else 'may reach'} the relative speed "
-        f"{speed + 3.4:.3g}, and {law.subject} is tabulated only up to {law.top_speed:g}: "
-        + law.how_to_reach(speed + 6)
+        f"{channel.say_speed(speed + 3.4)}, and {channel.beyond_table(speed + 6)}"
     )
     if is_certain:
         raise ValueError(message)

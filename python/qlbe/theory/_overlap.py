@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.wording import say
 from .._compile.law import CompiledLaw
 from ._quadrature import kick_edges
 
@@ -72,7 +73,7 @@ def decoherence_rate(law: CompiledLaw, speed: float) -> float:
             break
     if error > _ACCURACY:
         warn(
-            f"theory.decoherence_rate is good only to {error:.1%} at the speed {speed:.3g}, "
-            "because narrow resonances of the amplitude carry it"
+            f"theory.decoherence_rate is good only to {error:.1%} at the speed "
+            f"{say(speed, 'm/s')}, because narrow resonances of the amplitude carry it"
         )
     return float(sums.mean() / sobol.num_generated)
