@@ -104,7 +104,7 @@ def test_every_executor_gives_the_local_numbers(executor):
 def test_workers_get_short_tasks_with_one_thread_and_return_sums():
     class Spy(concurrent.futures.ThreadPoolExecutor):
         def submit(self, function, *arguments):
-            calls.append((arguments[3][-1], super().submit(function, *arguments)))
+            calls.append((arguments[3][2], super().submit(function, *arguments)))
             return calls[-1][1]
 
     calls = []

@@ -285,7 +285,7 @@ def test_with_its_depth_such_a_trap_has_an_honest_lifetime():
 
 def test_the_approximation_warns_where_it_fails():
     model, options = qlbe.Model(1, hbar=0.01), {"times": 1, "n_trajectories": 1e3, "seed": 1}
-    with pytest.warns(qlbe.AccuracyWarning, match="ħω/k_BT = 0.4"):
+    with pytest.warns(qlbe.AccuracyWarning, match="phonon of the trap has 0.4 k_BT"):
         qlbe.simulate_trap(model, Trap(20), TrapState(0, 0, 0.2, 1), **options)
     with pytest.warns(qlbe.AccuracyWarning, match="only 5 hbar wide"):
         qlbe.simulate_trap(model, Trap(1), TrapState(0, 0, 0.05, 1), **options)

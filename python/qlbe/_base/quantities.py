@@ -97,10 +97,6 @@ def has_quantity(value: Any) -> bool:
     return isinstance(value, Measured) or _first_quantity(value) is not None
 
 
-def converted(name: str, value: Any, unit: str) -> Any:
-    return libraries.quantity(name, value).to(unit)
-
-
 def _read(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> _Reading:
     """One quantity, in the one of these `units` that it has, or else in the first."""
     quantity, forms = libraries.quantity(name, value), {*dimension.si_units, *dimension.rules}

@@ -30,7 +30,7 @@ _MOST_COLLISIONS_EACH = 1e9
 _SPEEDS = np.geomspace(0.004, 4, 31)
 _CHANCES = _SPEEDS**3 * np.exp(-(_SPEEDS**2)) / (_SPEEDS**3 @ np.exp(-(_SPEEDS**2)))
 _NEVER_DECAYS = (
-    "the line never decays, so it has no shape: the two levels scatter alike, to 1 part in 10⁹ or "
+    "the line never decays, so it has no shape: the two levels scatter alike, to 1 part in 1e9 or "
     "better, and there is no Doppler effect to speak of. Give a wavenumber, or Levels that differ"
 )
 

@@ -79,6 +79,9 @@ class WavePacketResult(Ensemble):
     `density` is shaped (T, positions). `spatial_coherence`, ∫ρ(X + s/2, X − s/2) dX, is complex and
     shaped (T, separations). Each is `None` unless its points were given. `mean_position` and
     `position_variance` are shaped (T,).
+
+    The width of `spatial_coherence` is not the coherence length. It is the Fourier transform of the
+    distribution of momenta, and does not grow as a free packet spreads.
     """
 
     times: Real = given()

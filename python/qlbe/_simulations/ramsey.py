@@ -46,7 +46,8 @@ class RamseyResult(Ensemble):
     """The coherence between two levels over its first value, in the frame of the bare levels.
 
     `signal` is complex and shaped (T,). Its modulus is the contrast of the fringes. A gas that
-    raises the frequency of the transition by δ turns it as exp(−iδt).
+    raises the frequency of the transition by δ turns it as exp(−iδt). It counts every tracer, also
+    one that a collision has thrown out of the beam or the trap.
     """
 
     times: Real = given()

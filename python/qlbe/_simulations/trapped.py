@@ -79,6 +79,9 @@ class TrapResult(Ensemble):
     `momentum_square` are shaped (T, 3). `energy` is the kinetic and potential energy in k_BT,
     shaped (T,); in a Paul trap it is the secular energy. `phonons` is shaped (T, 3), and is `None`
     without `hbar`. `energy_density` is shaped (T, B), and is `None` without `bins`.
+
+    Collisions bring each axis to the classical k_BT, so `phonons` ends below 0 if ħω exceeds 2k_BT,
+    where the equation does not hold.
     """
 
     times: Real = given()
