@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from .._base.checks import Real
 
+_STRIP_BYTES = 2**23
+
 
 def over(sums: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
     """A ratio. In a tiny sample, all the weights may be 0."""
@@ -91,13 +93,18 @@ class Sums:
         value = function(total[None] / count)[0]
         if filled.sum() < 2:
             return value, np.full(value.shape, np.inf)
-        sizes = self.sizes[filled]
-        without = function((total - sums[filled]) / (count - sizes).reshape(-1, *[1] * total.ndim))
-        change = np.abs(without - value)
-        # Squares of very small coherences would underflow.
-        scale = np.maximum(change.max(axis=0, initial=0), np.finfo(float).tiny)
-        weights = (count / sizes - 1) / len(sizes)
-        return value, scale * np.sqrt(np.einsum("g,g...->...", weights, (change / scale) ** 2))
+        groups, error = np.flatnonzero(filled), np.zeros(value.shape)
+        # A few groups at a time, because each step copies them.
+        for some in np.array_split(groups, min(1 + sums.nbytes // _STRIP_BYTES, len(groups))):
+            sizes = self.sizes[some]
+            others = (count - sizes).reshape(-1, *[1] * total.ndim)
+            change = np.abs(function((total - sums[some]) / others) - value)
+            # Squares of very small coherences would underflow.
+            scale = np.maximum(change.max(axis=0, initial=0), np.finfo(float).tiny)
+            weights = (count / sizes - 1) / len(groups)
+            squares = np.einsum("g,g...->...", weights, (change / scale) ** 2)
+            error = np.hypot(error, scale * np.sqrt(squares))
+        return value, error
 
     def weighted(
         self, sums: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray

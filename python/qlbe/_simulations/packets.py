@@ -119,18 +119,19 @@ class WavePacketResult(Ensemble):
             "spatial_coherence": (None, None),
             "density": (None, None),
         }
-        rest, shape = sums.values[:, 2 + 3 * len(times) :], (_core.GROUPS, len(times), -1)
+        first = last = 2 + 3 * len(times)
         if setup["separations"] is not None:
-            parts, rest = np.split(rest, [2 * len(times) * len(setup["separations"])], axis=1)
-            real, imaginary = np.split(parts.reshape(shape), 2, axis=2)
-            weights = np.broadcast_to(sums.values[:, :1, None], real.shape)
+            last += 2 * len(times) * len(setup["separations"])
             turned = np.exp(1j * np.outer(frame.pull * times / frame.hbar, setup["separations"]))
-            estimates["spatial_coherence"] = sums.jackknife(
-                np.stack([(real + 1j * imaginary) * turned, weights], axis=1),
-                lambda m: over(m[:, 0], m[:, 1]),
-            )
+
+            def coherence(means: Real) -> Complex:
+                parts = means[:, first:].reshape(len(means), len(times), 2, -1)
+                return over((parts[:, :, 0] + 1j * parts[:, :, 1]) * turned, means[:, :1, None])
+
+            estimates["spatial_coherence"] = sums.jackknife(sums.values[:, :last], coherence)
         if setup["positions"] is not None:
-            estimates["density"] = sums.jackknife(rest.reshape(shape))
+            shape = _core.GROUPS, len(times), -1
+            estimates["density"] = sums.jackknife(sums.values[:, last:].reshape(shape))
         return estimates
 
     @classmethod

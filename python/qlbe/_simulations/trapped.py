@@ -60,10 +60,13 @@ class _Columns(NamedTuple):
     tail: Real
 
 
+def _table(setup: dict[str, Any], sums: Sums) -> Real:
+    return sums.values.reshape(_core.GROUPS, len(np.unique(setup["times"])), -1)
+
+
 def _columns(setup: dict[str, Any], sums: Sums) -> _Columns:
-    table = sums.values.reshape(_core.GROUPS, len(np.unique(setup["times"])), -1)
     bins = 0 if setup["bins"] is None else len(setup["bins"])
-    return _Columns(*np.split(table, [15, 16, _MOMENTS, _MOMENTS + bins], axis=2))
+    return _Columns(*np.split(_table(setup, sums), [15, 16, _MOMENTS, _MOMENTS + bins], axis=2))
 
 
 def _compiled(setup: dict[str, Any]) -> CompiledTrap:
@@ -132,11 +135,13 @@ class TrapResult(Ensemble):
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
-        moments, alive, _, histogram, _ = _columns(setup, sums)
-        energy = moments[:, :, 12:].sum(axis=2, keepdims=True) / setup["model"].mass_ratio
-        means, errors = sums.jackknife(
-            np.dstack([moments, energy, alive]), lambda m: over(m[:, :, :-1], m[:, :, -1:])
-        )
+        _, alive, _, histogram, _ = _columns(setup, sums)
+
+        def over_survivors(means: Real) -> Real:
+            energy = means[:, :, 12:15].sum(axis=2, keepdims=True) / setup["model"].mass_ratio
+            return over(np.dstack([means[:, :, :15], energy]), means[:, :, 15:])
+
+        means, errors = sums.jackknife(_table(setup, sums)[:, :, :16], over_survivors)
         survivors = alive.sum(axis=0)
         errors = np.where(np.count_nonzero(alive, axis=0) < 2, np.inf, errors)
         parts = zip(
