@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
-from .._base import checks, labels, tables
+from .._base import checks, labels
 from .._base.cache import cached
 from .._base.call import public
 from .._base.checks import MAX_ELEMENTS, Real
@@ -19,7 +19,9 @@ from .._base.threads import all_threads
 from .._base.value import Value, rebuild
 from . import potential_grid
 from .amplitudes import FullAmplitude
-from .potential_grid import Table
+from .potential_grid import SAFETY, SCALED, Table, Wording
+from .potential_grid import how_good as how_good
+from .potential_points import Reading, read_points
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -27,13 +29,10 @@ if TYPE_CHECKING:
 MAX_WAVES = 10_000
 # The relative speed that even a tracer at rest meets.
 _ALWAYS_MET = 7.0
-# A table must start at least this high on the wall, which is a typical collision's energy.
-_LOWEST_START = 2.5
 ACCURACY = 1e-4
+_FURTHEST = 1e9
 # The share of a well's phase that the core's steps and rounding may get wrong.
 _ROUNDING = 1e-11
-# The true curve may lie this many times further from ours than a rival through the same points.
-_SAFETY = 3
 # In a well shallower than this, the spacing of points may move thermal rates by the second without
 # a warning. Published points are seldom better themselves.
 _COLD, _ACCURACY_OF_POINTS = 1000, 1e-2
@@ -66,19 +65,35 @@ class Potential(FullAmplitude):
                 f"v must be a function of x, got {checks.show(v)}: for points, use "
                 "Potential.from_table(x, v)"
             )
-        table = potential_grid.tabulate(lambda x: np.asarray(v(x)))
+        units: list[str] = []
+
+        def plain(x: Real) -> Real:
+            if checks.has_units(values := v(x)):
+                units.append(str(getattr(values, "units", None) or getattr(values, "unit", "")))
+            return np.asarray(getattr(values, "magnitude", values))
+
+        table = potential_grid.tabulate(plain)
+        if units and units[0] not in ("", "dimensionless"):
+            warn(
+                f"v returns a quantity in {units[0]}, but its numbers are read as scaled ones: use "
+                "Lab.potential(v) to keep the unit, or return plain numbers"
+            )
         self._set(**fields_from(table))
         check_waves(self, _ALWAYS_MET)
         _warn_if_delicate(self, table)
 
     @classmethod
-    def from_table(cls, x: ArrayLike, v: ArrayLike, tail: float = 6) -> Potential:
-        """A smooth curve through a few points. Beyond the last, it falls as x^−`tail`.
+    def from_table(
+        cls, x: ArrayLike, v: ArrayLike, tail: float | None = None, asymptote: float | None = None
+    ) -> Potential:
+        """A smooth curve through a few points. Beyond the last, it nears `asymptote` as x^−`tail`.
 
-        The points must start at x = 0, or high on the repulsive wall. From there the wall goes on
-        as an exponential, and a run warns if many collisions get that far.
+        Left out, each is read from the outer points, with a warning if it is not 0 or 6, or if
+        they cannot tell. The points must start at x = 0, or high on the repulsive wall. From there
+        the wall goes on as an exponential, and a run warns if many collisions get that far.
         """
-        return from_points(("x", x), ("v", labels.along("v", v, {"x": x})), tail)
+        zero = None if asymptote is None else checks.real("asymptote", asymptote)
+        return from_points(x, labels.along("v", v, {"x": x}), tail, zero)
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Value:
@@ -123,15 +138,6 @@ def of_table(table: Table) -> Potential:
     return potential
 
 
-def how_good(error: float) -> str:
-    """The end of a warning. A large estimate of an error is no guide to its size."""
-    if not error < 0.2:
-        return "thermal rates may be far off"
-    digit = 10 ** math.floor(math.log10(error))
-    figure = math.ceil(error / digit) * digit
-    return f"thermal rates are good to about {figure:.0e} only"
-
-
 def _change_of_rates(potential: Potential, share: float, turn: float, allowed: float) -> float:
     """How far thermal rates could move if the well were off by this share, or by this phase.
 
@@ -171,31 +177,51 @@ def _warn_if_delicate(potential: Potential, table: Table, of_points: float = 0) 
 
 
 def from_points(
-    distances: tuple[str, Any], energies: tuple[str, Any], tail: Any, unit: float = 1
+    distances: Any, energies: Any, tail: Any, asymptote: float | None, words: Wording = SCALED
 ) -> Potential:
-    """Each argument comes with its name. The user's energies are these times `unit`."""
-    (x, order), name = tables.check_axis(*distances), energies[0]
-    values = checks.series(*energies, -1e15, 1e15)
+    """All are in the scaled units, and `words` gives them back in the user's."""
+    x = checks.series(words.distances, distances, limit=10**6)
+    values = np.atleast_1d(checks.reals(words.energies, energies, limit=10**6, finite=False))
     if values.shape != x.shape or len(x) < 4:
         raise ValueError(
-            f"{distances[0]} and {name} must hold the same number of points, at least 4, got "
-            f"{len(x)} and {len(values)}"
+            f"{words.distances} and {words.energies} must hold the same number of points, at "
+            f"least 4, got the shapes {x.shape} and {values.shape}"
         )
-    values, power = values[order], checks.real("tail", tail, 4, 50)
-    if not values.any():
-        raise ValueError(f"{name} must not be zero everywhere")
-    if x[0] and (values[0] < _LOWEST_START or values[0] <= values[1]):
+    if (bad := x[(x < 0) | (x > _FURTHEST)]).size:
         raise ValueError(
-            "the table starts inside the classically allowed region: its first point must be on "
-            f"the repulsive wall, above {_LOWEST_START * unit:.3g} and above the second point, "
-            f"but {name} starts with {values[0] * unit:.3g}, {values[1] * unit:.3g}. Add points at "
-            "shorter distances"
+            f"{words.distances} must be between 0 and {words.length(_FURTHEST)}, got "
+            f"{words.length(bad[0])}"
         )
-    table = potential_grid.tabulate(potential_grid.through_points(x, values, power))
-    potential = _rebuilt(table, float(values[0]) if x[0] else None)
-    rival = potential_grid.through_points(x, values, power, rival=True)
-    _warn_if_delicate(potential, table, _SAFETY * potential_grid.distance_to(table, rival))
+    if (bad := x[values == -np.inf]).size:
+        raise ValueError(
+            f"{words.energies} may be infinite only on the inner wall, got "
+            f"{words.energy(-np.inf)} at {words.length(bad[0])}"
+        )
+    power = None if tail is None else checks.real("tail", tail, 4, 50)
+    reading = read_points(x, values, power, asymptote, words)
+    points = reading.points
+    table = potential_grid.tabulate(points.curve(), words)
+    potential = _rebuilt(table, float(points.values[0]) if points.x[0] else None)
+    _warn_of_reading(potential, table, reading)
     return potential
+
+
+def _warn_of_reading(potential: Potential, table: Table, reading: Reading) -> None:
+    """The doubts about the tail and about the spline add up. The larger is named as the cause."""
+    points, findings, doubts, rivals = reading
+    of_spline = potential_grid.distance_to(table, points.curve(rival=True))
+    of_tail = max((potential_grid.distance_to(table, each.curve()) for each in rivals), default=0)
+    change = max(map(points.effect_of, rivals), default=0)
+    share = SAFETY * (of_spline + of_tail)
+    if change < 0.2 and (change > _ACCURACY_OF_POINTS or of_tail > of_spline):
+        turn = share * potential_grid.phase_of(table)
+        change = max(change, _change_of_rates(potential, share, turn, _ACCURACY_OF_POINTS))
+    if change > _ACCURACY_OF_POINTS:
+        warn("; ".join([*findings, *doubts, how_good(change)]))
+        return
+    if findings:
+        warn("; ".join(findings))
+    _warn_if_delicate(potential, table, share)
 
 
 @cached

@@ -13,6 +13,7 @@ from .. import _core
 from .._base import checks, tables
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.wording import Written
 from .amplitude_grid import cubic_miss
 
 Function = Callable[[Real], Real]
@@ -30,6 +31,34 @@ _FINE, _FINEST = 1e-13, 2e-15
 _HIGHEST, _SKIN = 1e16, 1e-12
 # What falls faster than this power is as good as 0.
 _STEEPEST = 50.0
+# What moves thermal rates by less than this needs no word. No tail is cut off that does the second.
+NEGLIGIBLE, _MOST_CUT = 1e-3, 0.1
+# The truth may lie this many times further from our curve than a rival or an estimate does.
+SAFETY = 3
+
+
+class Wording(NamedTuple):
+    """Puts scaled distances and energies in the user's names and units."""
+
+    distances: str = "x"
+    energies: str = "v"
+    symbol: str = "x"
+    length_unit: Written = Written()
+    energy_unit: Written = Written()
+
+    def length(self, x: float) -> str:
+        return self.length_unit(x, ".5g")
+
+    def place(self, x: float) -> str:
+        return f"{self.symbol} = {self.length(x)}"
+
+    def energy(self, v: float, within: float = 0) -> str:
+        """With the digits that are known, which for total energies are many."""
+        known = math.log10(abs(v) / within + 1) + 2 if within else 12
+        return self.energy_unit(v, f".{int(min(known, 12))}g")
+
+
+SCALED = Wording()
 
 
 class Table(NamedTuple):
@@ -83,8 +112,64 @@ def _exponent(x: Real, values: Real, i: int) -> float:
     return math.log(values[i - 1] / values[i]) / math.log(x[i] / x[i - 1])
 
 
-def tabulate(v: Function, where: Callable[[float], str] = "x = {:.4g}".format) -> Table:
-    """`where` puts a distance in the user's terms."""
+def effect_of(x: Real, values: Real, change: Real) -> float:
+    """Roughly the share by which this change of a potential moves thermal rates, off resonance."""
+    widths, size, change = np.gradient(x), np.abs(values), np.abs(change)
+    # Fast collisions: the eikonal phase at each impact parameter, whose sin² levels off at 1/2.
+    phase = np.maximum.accumulate((size * x / 2)[::-1])[::-1]
+    own, other = (1 - 1 / (1 + 2 * each**2) for each in (phase, phase + change * x / 2))
+    fast = (other - own) @ (x * widths) / (own @ (x * widths) + 1e-300)
+    # Slow ones: the phase of the s wave, which is one of about 1 + `reach` that count.
+    reach = x[size * x * x >= min((size * x * x).max(), 1)][-1]
+    weights = np.clip(x, min(reach, 1), 1) ** 2 / np.sqrt(1 + size * np.minimum(x, 1) ** 2)
+    slow = 2 * (change * weights) @ widths / (min(reach, 1) * (1 + reach))
+    return float(max(fast, slow))
+
+
+def _without_slow_tail(v: Function, x: Real, values: Real, words: Wording) -> Function:
+    """Takes a faint term that falls more slowly than x⁻⁴ out of `v`, from beyond its well on."""
+    power = round(_exponent(x, values, len(x) - 1), 6) if len(x) > 1 else 0
+    if power > 2:
+        end, height = x[-1], values[-1]
+        slow = height * (end / x) ** power
+        rest = np.where(np.abs(values - slow) > 1e-3 * np.abs(slow), values - slow, 0)
+        start = 2 * x[_importance(x, rest).argmax()] if rest.any() else x[0]
+
+        def term(x: Real) -> Real:
+            return np.asarray(height * (end / x) ** power / (1 + (start / x) ** 12))
+
+        if (effect := SAFETY * effect_of(x, rest, term(x))) <= _MOST_CUT and rest.any():
+            if effect > NEGLIGIBLE:
+                warn(
+                    f"v has a faint tail that falls as {words.symbol}^-{power:.3g}, which is too "
+                    f"slowly, so that term is cut off from {words.place(start)} on, and "
+                    f"{how_good(effect)}"
+                )
+            # The last factor ends what rounding leaves of the term.
+            return lambda x: (v(x) - term(x)) / (1 + (x / (1e3 * start)) ** 8)
+    kind = "is still far from 0" if power < 0.5 else f"falls as {words.symbol}^-{power:.3g}"
+    cure = "A Coulomb tail has no finite cross section, and must be screened"
+    if power > 2:
+        cure = "That tail matters too much to be cut off"
+    elif power < 0.5:
+        cure = "Subtract its asymptote"
+    raise ValueError(
+        f"v must fall to 0 as {words.symbol}^-4 or faster, but at {words.place(x[-1])} it {kind}. "
+        f"{cure}. Check the unit of length too"
+    )
+
+
+def how_good(error: float) -> str:
+    """The end of a warning. A large estimate of an error is no guide to its size."""
+    if not error < 0.2:
+        return "thermal rates may be far off"
+    digit = 10 ** math.floor(math.log10(error))
+    figure = math.ceil(error / digit) * digit
+    return f"thermal rates are good to about {figure:.0e} only"
+
+
+def tabulate(v: Function, words: Wording = SCALED) -> Table:
+    where = words.place
 
     def at(x: Real, is_deep: bool) -> Real:
         with np.errstate(all="ignore"):
@@ -105,7 +190,7 @@ def tabulate(v: Function, where: Callable[[float], str] = "x = {:.4g}".format) -
     known = ~np.isnan(probed)
     if known.any() and (probed[known][:100] * _PROBES[known][:100] ** 2 < -0.25).all():
         raise ValueError(
-            "v falls to the centre, at least as fast as −1/x², so it has no phase shifts: give it "
+            "v falls to the centre, at least as fast as -1/x², so it has no phase shifts: give it "
             "a repulsive core"
         )
     first = _first_probe(probed)
@@ -116,12 +201,8 @@ def tabulate(v: Function, where: Callable[[float], str] = "x = {:.4g}".format) -
         values = check_finite(x, at(x, True))
     importance = _importance(x, values)
     last = int(np.flatnonzero(importance > 1e-10)[-1])
-    if last == len(x) - 1 and (len(x) < 2 or (power := _exponent(x, values, last)) < 3.99):
-        kind = "is still far from 0" if len(x) < 2 or power < 0.5 else f"falls as x^−{power:.3g}"
-        raise ValueError(
-            f"v must fall to 0 as x^−4 or faster, but at {where(x[-1])} it {kind}. A Coulomb tail "
-            "has no finite cross section, and must be screened. Check the unit of length too"
-        )
+    if last == len(x) - 1 and (len(x) < 2 or _exponent(x, values, last) < 3.99):
+        return tabulate(_without_slow_tail(v, x, values, words), words)
     scale = float(x[importance.argmax()])
     if is_deep:
         # Far out, even a faint remnant of such a well turns a slow wave.
@@ -241,11 +322,14 @@ def through_points(x: Real, values: Real, tail: float, rival: bool = False) -> F
         return np.asarray((np.exp(logarithm(axis(points))) - lift) / stretch(points))
 
     if rival:
-        return lambda points: inside(points.clip(x[0] / 2))
+        # Continued inward, a soft wall would turn over into a false well.
+        return lambda points: np.maximum(
+            inside(points.clip(x[0] / 2)), np.where(points < x[0], values[0], -np.inf)
+        )
 
     # Further in, the wall goes on as an exponential.
     near = np.array([x[0] + 1e-6 * (x[1] - x[0])])
-    steepness = max(math.log(values[0] / inside(near)[0]) / (near[0] - x[0]), 0) if x[0] else 0
+    steepness = math.log(max(values[0] / inside(near)[0], 1)) / (near[0] - x[0]) if x[0] else 0
 
     def curve(points: Real) -> Real:
         held = np.clip(points, x[0], x[-1])
