@@ -248,6 +248,6 @@ def check_waves(potential: Potential, speed: float) -> None:
     if (waves := curve_of(potential).count_waves(speed)) > MAX_WAVES:
         raise ValueError(
             f"this potential needs {waves:,} partial waves at the relative speed {speed:.3g}, and "
-            f"the limit is {MAX_WAVES:,}. Check its unit of length, or use VanDerWaals or a "
-            "sphere for so classical a scatterer"
+            f"the limit is {MAX_WAVES:,}. Use VanDerWaals or a sphere for so classical a "
+            "scatterer, or if its distances are plain numbers, check their unit of length"
         )
