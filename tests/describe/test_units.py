@@ -72,7 +72,13 @@ def test_a_wavenumber_is_two_pi_over_the_wavelength_in_any_context(u, context):
     with CONTEXTS[context]():
         for given in (2143 * u.kayser, 2143 * u.cycle / u.cm, k * u.rad / u.m, k / u.m):
             assert close(wavenumber_of(given), k)
-        assert close(wavenumber_of(1e7 / 2143 * u.nm), k)
+        for given in (
+            1e7 / 2143 * u.nm,
+            2143e2 * constants.c * u.Hz,
+            k * constants.hbar * constants.c * u.J,
+        ):
+            assert close(wavenumber_of(given), k)
+        assert close(gap_of(780 * u.nm), constants.h * constants.c / 780e-9)
         with pytest.warns(qlbe.AccuracyWarning, match=r"wavenumber is 2 pi over.* kayser"):
             assert close(wavenumber_of(2143 / u.cm), 2143e2)
         assert close(gap_of(5 * u.GHz), 5e9 * constants.h)
@@ -118,6 +124,9 @@ def test_an_energy_may_be_written_in_any_way(q):
 def test_moles_and_single_precision_and_pure_numbers(q):
     lab = qlbe.Lab(**AIR | {"gas_mass": q(28.0, "g/mol")}, density=q(0.04, "mol/m**3"))
     assert close(lab.gas_mass, 28 * DALTON) and close(lab.density, 0.04 * constants.N_A)
+    assert close(
+        qlbe.Lab(**AIR | {"gas_mass": q(938.272, "MeV")}, density=1e9).gas_mass, constants.m_p
+    )
     size = LAB.van_der_waals(1e-77).scattering.size
     for unit, factor in (("GHz*um**6", constants.h * 1e-27), ("K*nm**6", constants.k * 1e-54)):
         for kind in (np.float64, np.float32):
@@ -134,6 +143,10 @@ def test_a_missing_two_pi_warns_and_a_stated_one_does_not():
             Trap([6283 / u.s, 1 * u.kHz, 1 * u.kHz])
         for given in (2 * math.pi * u.rad * u.kHz, 1000 * u.cycle * u.Hz, 2000 * math.pi / u.s):
             np.testing.assert_allclose(frequencies_of(given), 2000 * math.pi)
+        with pytest.warns(qlbe.AccuracyWarning, match=r"times has the unit .* read as 2 pi"):
+            qlbe.theory.mean_square(MODEL, 1, 1 / (5 * u.cycle * u.MHz))
+        with pytest.warns(qlbe.AccuracyWarning, match=r"cross_section has the unit nm.*2/sr"):
+            LAB.model(1 * u.nm**2 / u.sr)
 
 
 def test_no_unit_is_dropped_in_silence(q):

@@ -59,9 +59,22 @@ def _wavenumber(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
     )
 
 
-def _wavelength(numbers: Any, _: Quantity) -> tuple[Any, str]:
-    with np.errstate(divide="ignore"):
-        return np.divide(2 * math.pi, numbers), ""
+def _over_wavelength(factor: float) -> Rule:
+    def rule(numbers: Any, _: Quantity) -> tuple[Any, str]:
+        with np.errstate(divide="ignore"):
+            return np.divide(factor, numbers), ""
+
+    return rule
+
+
+def as_it_is(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
+    """For any form that has no rule of its own, and no angle."""
+    if not _has(quantity, r"cycle|turn|revolution|steradian|\bsr\b") or not _is_angular(quantity):
+        return numbers, ""
+    return numbers, (
+        f"has the unit {quantity.symbol()}, in which a cycle is read as 2 pi and a steradian as 1: "
+        "give it without them"
+    )
 
 
 def _energy(units: tuple[str, str, str, str], per: float = 1, power: int = 1) -> dict[str, Rule]:
@@ -81,12 +94,14 @@ def _energy(units: tuple[str, str, str, str], per: float = 1, power: int = 1) ->
 
 
 _ENERGIES = ("J", "K", "1/s", "1/m")
+_OF_ENERGY = _energy(_ENERGIES) | {"m": _over_wavelength(PLANCK * LIGHT)}
+_OF_WAVES = {"1/m": _wavenumber, "m": _over_wavelength(2 * math.pi)}
 _OF_FREQUENCY = {"1/s": _frequency, "J": _by(1 / HBAR), "1/m": _energy(_ENERGIES, HBAR)["1/m"]}
 
 TIME = Dimension("a time", ("s",))
 LENGTH = Dimension("a length", ("m",))
 AREA = Dimension("an area", ("m**2",))
-MASS = Dimension("a mass", ("kg",))
+MASS = Dimension("a mass", ("kg",), {"J": _by(LIGHT**-2)})
 ANGLE = Dimension("an angle", ("rad",), {"1": _by(1)})
 DEGREES = Dimension("an angle", ("deg",))
 PRESSURE = Dimension("a pressure", ("Pa",))
@@ -96,10 +111,9 @@ TRANSFER = Dimension("a momentum", ("kg*m/s",))
 FORCE = Dimension("a force or an acceleration", ("N", "m/s**2"), natural=1.5)
 RATE = Dimension("a rate in 1/s or a rate coefficient in m³/s", ("1/s", "m**3/s"), natural=0)
 FREQUENCY = Dimension("an angular frequency", ("1/s", "rad/s"), _OF_FREQUENCY)
-WAVENUMBER = Dimension(
-    "an inverse length or a wavelength", ("1/m",), {"1/m": _wavenumber, "m": _wavelength}
-)
-ENERGY = Dimension("an energy or a temperature", ("J", "K"), _energy(_ENERGIES), natural=0)
+WAVENUMBER = Dimension("an inverse length or a wavelength", ("1/m",), _OF_WAVES)
+LIGHT_WAVENUMBER = WAVENUMBER._replace(rules=_energy(_ENERGIES, HBAR * LIGHT) | _OF_WAVES)
+ENERGY = Dimension("an energy or a temperature", ("J", "K"), _OF_ENERGY, natural=0)
 TEMPERATURE = Dimension("a temperature or an energy", ("K",), _energy(_ENERGIES, BOLTZMANN))
 C6 = Dimension(
     "an energy times the sixth power of a length",

@@ -181,7 +181,7 @@ def quantity(name: str, value: Any) -> Quantity:
         kind: type[Quantity] = _Pint
     elif hasattr(getattr(value, "unit", None), "physical_type"):
         kind, value = _Astropy, getattr(value, "physical", value)
-    elif hasattr(getattr(value, "units", None), "same_dimensions_as"):
+    elif hasattr(getattr(value, "units", None), "same_dimensions_as") and hasattr(value, "value"):
         kind = _Unyt
     else:
         return Quantity(value)

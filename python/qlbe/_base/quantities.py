@@ -11,7 +11,7 @@ import numpy as np
 
 from . import checks, libraries, wording
 from .checks import Real
-from .dimensions import ENERGY, FREQUENCY, LENGTH, MOMENTUM, Dimension
+from .dimensions import ENERGY, FREQUENCY, LENGTH, MOMENTUM, Dimension, as_it_is
 from .errors import warn
 from .units import Units, size_in
 from .value import Value, brief, fields_of
@@ -99,15 +99,16 @@ def has_quantity(value: Any) -> bool:
 
 def _read(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> _Reading:
     """One quantity, in the one of these `units` that it has, or else in the first."""
-    quantity, forms = libraries.quantity(name, value), {*dimension.si_units, *dimension.rules}
+    quantity = libraries.quantity(name, value)
     for convert in (quantity.to, quantity.reduced_to):
-        for form in sorted(forms, key=[*dimension.si_units, *dimension.rules].index):
+        for form in dict.fromkeys([*dimension.si_units, *dimension.rules]):
             if (numbers := convert(form)) is None:
                 continue
-            if form in units[1:] or form not in dimension.rules:
+            if form.startswith(("rad", "deg")):
                 return _Reading(numbers, form, "")
-            numbers, doubt = dimension.rules[form](numbers, quantity)
-            return _Reading(numbers, units[0], doubt)
+            is_kept = form in units[1:] or form not in dimension.rules
+            numbers, doubt = (as_it_is if is_kept else dimension.rules[form])(numbers, quantity)
+            return _Reading(numbers, form if is_kept else units[0], doubt)
     raise ValueError(f"{name} must be {dimension.name}, got {checks.show(value)}")
 
 

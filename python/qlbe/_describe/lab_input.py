@@ -76,8 +76,11 @@ def read_series(name: str, value: Any, like: str) -> Real:
     return numbers
 
 
-def check_plausible(name: str, given: Any, size: float, like: str = "") -> None:
-    """`size` is what was `given`, or the largest of it, in SI."""
+def check_plausible(
+    name: str, given: Any, number: float, like: str = "", signed: bool = False
+) -> None:
+    """`number` is what was `given`, or the largest of it, in SI."""
+    size = abs(number) if signed else number
     dimension, low, high, if_above, if_below = RANGES[like or name]
     if has_quantity(given):
         text = as_written(given, dimension)
@@ -89,13 +92,13 @@ def check_plausible(name: str, given: Any, size: float, like: str = "") -> None:
     elif not low <= size <= high:
         rule = f"{name} must be in {dimension.si_units[0]}, between {low:g} and {high:g}"
         hint = if_above if size > high else if_below
-        raise ValueError(f"{rule}, got {size:g}. {hint}".removesuffix(". "))
+        raise ValueError(f"{rule}, got {number:g}. {hint}".removesuffix(". "))
 
 
 def read_quantity(name: str, value: Any, signed: bool = False, or_zero: bool = False) -> float:
     number = checks.real(name, in_si(name, value, RANGES[name].dimension))
     if number or not or_zero:
-        check_plausible(name, value, abs(number) if signed else number)
+        check_plausible(name, value, number, signed=signed)
     return number
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
-from .._base.dimensions import WAVENUMBER
+from .._base.dimensions import LIGHT_WAVENUMBER
 from .._base.errors import warn
 from .._base.quantities import scaled
 from .._base.wording import say
@@ -53,7 +53,7 @@ def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]
         pair = tuple(existing_level(model, f"levels[{i}]", each) for i, each in enumerate(given))
     if pair[0] == pair[1]:
         raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
-    plain = scaled("wavenumber", wavenumber, WAVENUMBER, model.units)
+    plain = scaled("wavenumber", wavenumber, LIGHT_WAVENUMBER, model.units)
     k = checks.real("wavenumber", plain, -1e30, 1e30)
     if abs(k) * (model.hbar or 0) > MAX_SPEED:
         raise ValueError(
