@@ -11,13 +11,11 @@ import numpy as np
 
 from . import checks, libraries, wording
 from .checks import Real
-from .dimensions import ENERGY, FREQUENCY, LENGTH, MOMENTUM, Dimension, as_it_is
+from .dimensions import FREQUENCY, LENGTH, MOMENTUM, Dimension, as_it_is
 from .errors import warn
 from .units import Units, size_in
 from .value import Value, brief, fields_of
 from .wording import Argument, Written
-
-__all__ = ["ENERGY", "LENGTH"]
 
 V = TypeVar("V", bound=Value)
 

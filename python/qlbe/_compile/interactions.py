@@ -13,9 +13,9 @@ from .._describe.potential import (
     check_waves,
     curve_of,
     fastest_collision_of,
-    how_good,
     top_speed_of,
 )
+from .._describe.potential_grid import how_good
 from .._describe.rough_sphere import RoughSphere
 from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 

@@ -16,7 +16,7 @@ from .._base.errors import warn
 from .._base.quantities import as_written, has_quantity, in_si
 from .._base.units import BOLTZMANN, HBAR, Units, knowing
 from .._base.value import Value, rebuild
-from .._base.wording import Written, quoting, rescale
+from .._base.wording import quoting, rescale
 from .amplitudes import (
     VAN_DER_WAALS_TOTAL,
     HardSphere,
@@ -29,7 +29,7 @@ from .amplitudes import (
     warn_of_unwrapping,
 )
 from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
-from .lab_input import RANGES, check_plausible, read_axis, read_quantity
+from .lab_input import RANGES, check_plausible, in_its_unit, read_axis, read_quantity
 from .lab_potential import read_lennard_jones, read_potential
 from .model import CONSTANT, MAXWELL, Model, check_gas
 from .rough_sphere import RoughSphere
@@ -162,11 +162,7 @@ class Lab(Value):
             return size
         dimension, power = RANGES[name].dimension, 5 if name == "c6" else 1
         value, is_large = float(in_si(name, given, dimension)), abs(size) > high
-        text = (
-            as_written(given, dimension)
-            if has_quantity(given)
-            else Written(1, dimension.si_units[0])
-        )
+        text = in_its_unit(given, dimension)
         bound = text(abs(value) * ((high if is_large else low) / abs(size)) ** power, ".3g")
         raise ValueError(
             f"{name} must be at {'most' if is_large else 'least'} {bound} for these masses and "
@@ -232,7 +228,7 @@ class Lab(Value):
             "surface_temperature over temperature", heat / self.temperature, 1e-4, 1e4
         )
         model = self._model(math.pi * length**2, RoughSphere(accommodation, ratio))
-        text = as_written(radius, LENGTH) if has_quantity(radius) else Written(1, "m")
+        text = in_its_unit(radius, LENGTH)
         if self._wavenumber * length < _FEWEST_WAVELENGTHS:
             warn(
                 f"radius = {text(length)} is not far above the gas's wavelength, so diffraction "

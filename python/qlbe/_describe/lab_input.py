@@ -18,6 +18,7 @@ from .._base.dimensions import (
     Dimension,
 )
 from .._base.quantities import as_written, has_quantity, in_si
+from .._base.wording import Written
 
 
 class _Range(NamedTuple):
@@ -66,16 +67,6 @@ RANGES = {
 }
 
 
-def numbers_in(name: str, value: Any, unit: str) -> Any:
-    return in_si(name, value, ENERGY if unit == "J" else LENGTH)
-
-
-def read_series(name: str, value: Any, like: str) -> Real:
-    numbers = checks.series(name, in_si(name, value, RANGES[like].dimension))
-    check_plausible(name, value, float(abs(numbers).max()), like)
-    return numbers
-
-
 def check_plausible(
     name: str, given: Any, number: float, like: str = "", signed: bool = False
 ) -> None:
@@ -93,6 +84,12 @@ def check_plausible(
         rule = f"{name} must be in {dimension.si_units[0]}, between {low:g} and {high:g}"
         hint = if_above if size > high else if_below
         raise ValueError(f"{rule}, got {number:g}. {hint}".removesuffix(". "))
+
+
+def in_its_unit(value: Any, dimension: Dimension) -> Written:
+    """Words for an SI number, in the unit of what `Lab` was given."""
+    is_plain = not has_quantity(value)
+    return Written(1, dimension.si_units[0]) if is_plain else as_written(value, dimension)
 
 
 def read_quantity(name: str, value: Any, signed: bool = False, or_zero: bool = False) -> float:

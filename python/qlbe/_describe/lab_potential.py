@@ -9,11 +9,11 @@ import numpy as np
 
 from .._base import checks, labels
 from .._base.checks import Real
-from .._base.dimensions import ENERGY, LENGTH, Dimension
+from .._base.dimensions import ENERGY, LENGTH
 from .._base.errors import warn
-from .._base.quantities import as_written, has_quantity, in_si
+from .._base.quantities import has_quantity, in_si
 from .._base.wording import Written
-from .lab_input import RANGES, check_plausible
+from .lab_input import RANGES, check_plausible, in_its_unit
 from .potential import Potential, from_points, of_table
 from .potential_grid import Wording, tabulate
 
@@ -46,7 +46,7 @@ def read_potential(
         check_plausible("distances", distances, float(np.abs(metres).max()), "radius")
     if not has_quantity(given) and joules.shape == metres.shape:
         _check_energies(joules[metres.argsort()])
-    length, energy = _written(distances, LENGTH), _written(given, ENERGY)
+    length, energy = in_its_unit(distances, LENGTH), in_its_unit(given, ENERGY)
     words = Wording("distances", "energies", "r", length.over(1 / wavenumber), energy.over(unit))
     return from_points(metres * wavenumber, joules / unit, tail, zero and zero / unit, words)
 
@@ -59,12 +59,6 @@ def read_lennard_jones(depth: float, diameter: float, wavenumber: float, unit: f
         return np.asarray(4 * depth * sixth * (sixth - 1) / unit)
 
     return of_table(tabulate(reduced, _in_metres(wavenumber)))
-
-
-def _written(value: Any, dimension: Dimension) -> Written:
-    return (
-        as_written(value, dimension) if has_quantity(value) else Written(1, dimension.si_units[0])
-    )
 
 
 def _in_metres(wavenumber: float) -> Wording:

@@ -19,8 +19,7 @@ from .._base.threads import all_threads
 from .._base.value import Value, rebuild
 from . import potential_grid
 from .amplitudes import FullAmplitude
-from .potential_grid import SAFETY, SCALED, Table, Wording
-from .potential_grid import how_good as how_good
+from .potential_grid import SAFETY, SCALED, Table, Wording, how_good
 from .potential_points import Reading, read_points
 
 if TYPE_CHECKING:
