@@ -94,7 +94,6 @@ def _energy(units: tuple[str, str, str, str], per: float = 1, power: int = 1) ->
 
 
 _ENERGIES = ("J", "K", "1/s", "1/m")
-_OF_ENERGY = _energy(_ENERGIES) | {"m": _over_wavelength(PLANCK * LIGHT)}
 _OF_WAVES = {"1/m": _wavenumber, "m": _over_wavelength(2 * math.pi)}
 _OF_FREQUENCY = {"1/s": _frequency, "J": _by(1 / HBAR), "1/m": _energy(_ENERGIES, HBAR)["1/m"]}
 
@@ -113,7 +112,8 @@ RATE = Dimension("a rate in 1/s or a rate coefficient in m³/s", ("1/s", "m**3/s
 FREQUENCY = Dimension("an angular frequency", ("1/s", "rad/s"), _OF_FREQUENCY)
 WAVENUMBER = Dimension("an inverse length or a wavelength", ("1/m",), _OF_WAVES)
 LIGHT_WAVENUMBER = WAVENUMBER._replace(rules=_energy(_ENERGIES, HBAR * LIGHT) | _OF_WAVES)
-ENERGY = Dimension("an energy or a temperature", ("J", "K"), _OF_ENERGY, natural=0)
+ENERGY = Dimension("an energy or a temperature", ("J", "K"), _energy(_ENERGIES), natural=0)
+LEVEL_ENERGY = ENERGY._replace(rules=ENERGY.rules | {"m": _over_wavelength(PLANCK * LIGHT)})
 TEMPERATURE = Dimension("a temperature or an energy", ("K",), _energy(_ENERGIES, BOLTZMANN))
 C6 = Dimension(
     "an energy times the sixth power of a length",

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import MAX_SPEED, Real
-from .._base.dimensions import ENERGY
+from .._base.dimensions import LEVEL_ENERGY
 from .._base.errors import unheard
 from .._base.quantities import scaled, scaled_state
 from .._base.units import density_of, is_idle
@@ -74,7 +74,7 @@ class Levels(Composite):
         members.check_tracer(models)
         _check_gas(models)
         if energies is not None:
-            energies = scaled("energies", energies, ENERGY, self.units)
+            energies = scaled("energies", energies, LEVEL_ENERGY, self.units)
             energies = members.one_each("energies", energies, count, -1e100, 1e100)
         if degeneracies is not None:
             degeneracies = members.one_each("degeneracies", degeneracies, count, 1e-6, 1e6)
