@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,15 +22,12 @@ V = TypeVar("V", bound=Value)
 
 # A plain number this far below its natural size is surely in SI.
 _FAINT = 1e-12
-_SPELLINGS = {"Pa": "pascal", "K": "kelvin", "J": "joule", "kg": "kilogram", "rad": "radian"}
-_SPELLINGS |= {
-    "m": "meter metre",
-    "s": "second",
-    "deg": "degree °",
-    "m**-3": "1/m3",
-    "1/m": "m-1",
-    "1/J": "J-1",
-}
+_OF_STATES = dict.fromkeys(("mean", "std", "momenta", "momentum", "momentum_std"), MOMENTUM)
+_OF_STATES |= dict.fromkeys(("centres", "width", "position", "position_std"), LENGTH)
+# What else a label may call a unit, without its spaces and signs of powers.
+_SPELLINGS = {"Pa": "pascal", "K": "kelvin", "J": "joule", "kg": "kilogram", "s": "second"}
+_SPELLINGS |= {"m": "meter metre", "rad": "radian", "deg": "degree °"}
+_SPELLINGS |= {"m**-3": "1/m3", "1/m": "m-1", "1/J": "J-1"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -156,7 +154,7 @@ def _without_label(name: str, value: Any, unit: str) -> Any:
     """Plain numbers in SI, which may say so in an attribute."""
     if not (label := libraries.label_of(value)):
         return value
-    short = label.translate(str.maketrans("²³", "23", " *^")).removesuffix("s") or "s"
+    short = re.sub(r"(?<=[a-z]{4})s$", "", label.translate(str.maketrans("²³", "23", " *^")))
     if short not in (unit.replace("*", ""), *_SPELLINGS.get(unit, "").split()):
         warn(
             f"{name} has the attribute units = {checks.show(label)}, but its numbers are read in "
@@ -271,7 +269,3 @@ def scaled_state(state: V, units: Units | None) -> V:
     }
     is_measured = any(isinstance(value, Measured) for value in fields.values())
     return type(state)(**plain) if is_measured else state
-
-
-_OF_STATES = dict.fromkeys(("mean", "std", "momenta", "momentum", "momentum_std"), MOMENTUM)
-_OF_STATES |= dict.fromkeys(("centres", "width", "position", "position_std"), LENGTH)
