@@ -136,6 +136,67 @@ def test_an_ion_s_tail_is_read_from_the_outer_points():
     assert read(r, ion(r), tail=4) == (pytest.approx(9.044, rel=3e-3), "")
 
 
+ION = np.append(np.linspace(1.8, 5, 17), [6, 8, 10])
+
+
+@pytest.mark.parametrize("tail", [None, 4])
+@pytest.mark.parametrize(
+    ("r", "v"),
+    [
+        (np.append(ION, 20), np.append(ion(ION), 0)),
+        (np.append(ION, 100), np.append(ion(ION), 0)),
+        (np.append(ION, np.inf), np.append(ion(ION), 0) + 25),
+        (ION, ion(ION) - ion(10)),
+    ],
+    ids=["0 at 20", "0 at 100", "a row at infinity", "last point subtracted"],
+)
+def test_an_ion_keeps_its_tail_beside_a_last_zero(r, v, tail):
+    assert read(r, v, tail=tail)[0] == pytest.approx(9.044, rel=3e-3)
+
+
+def test_points_that_rise_from_zero_at_the_bottom_are_not_taken_for_noise():
+    r = np.arange(2.2, 4.5, 0.2)
+    rate, text = read(r, (lennard_jones(r) + 20).round(2))
+    assert rate == pytest.approx(7.322, rel=0.05) and "asymptote=" in text
+
+
+@pytest.mark.parametrize("end", [3.45, 3.7, 4.0])
+def test_points_that_end_in_the_well_stand_as_they_are(end):
+    r = np.linspace(2.25, end, 12)
+    model, text = heard(LAB.potential, r * u.AA, lennard_jones(r) * u.K)
+    assert model == heard(LAB.potential, r * u.AA, lennard_jones(r) * u.K, 6, 0)[0]
+    assert "too near the well" in text and "tail=" in text and "level off" not in text
+
+
+def test_a_short_table_warns_of_the_higher_terms_of_its_tail():
+    def argon(r):
+        x = r / 3.7565
+        dispersion = 1.108 / x**6 + 0.561 / x**8 + 0.346 / x**10
+        damping = np.exp(-(np.maximum(1.36 / x - 1, 0) ** 2))
+        return 143.2 * (2.262e5 * np.exp(-10.779 * x - 1.812 * x * x) - damping * dispersion)
+
+    lab = qlbe.Lab(tracer_mass=40 * u.u, gas_mass=4 * u.u, temperature=300, density=1e18)
+    r = np.arange(2.6, 5.7, 0.2)
+    model, text = heard(lab.potential, r * u.AA, argon(r) * u.K)
+    miss = coefficient(model) / coefficient(lab.potential(lambda r: argon(r * 1e10) * u.K)) - 1
+    assert "still fall as" in text and 0.01 < miss < float(re.search(r"about (\S+) only", text)[1])
+
+
+def test_a_warm_gas_is_told_of_a_rough_row_and_not_of_a_phase():
+    warm = qlbe.Lab(tracer_mass=4 * u.u, gas_mass=4 * u.u, temperature=300, density=1e18)
+    r = np.append(np.arange(1.75, 4.1, 0.25), [4.5, 5, 6, 7, 8])
+    v = lennard_jones(r) / 2
+    assert not heard(warm.potential, r * u.AA, v.round(1) * u.K)[1].count("phase")
+    text = heard(warm.potential, r * u.AA, v * np.where(r == 3.75, 10, 1) * u.K)[1]
+    assert re.search("points near [34].* too rough", text) and "cold" not in text
+
+
+def test_a_flat_top_from_zero_on_may_be_a_cap():
+    r = np.append(np.arange(0, 2.2, 0.25), R)
+    text = read(r, np.minimum(lennard_jones(r.clip(1)), 150))[1]
+    assert "flat at 150 K up to 2.25 Angstrom" in text and "remove those rows" in text
+
+
 def test_points_that_end_too_soon_name_the_argument_to_give():
     r = np.linspace(2.2, 5, 20)
     morse = 20 * np.exp(-3.6 * (r - 3.4)) - 40 * np.exp(-1.8 * (r - 3.4))

@@ -40,11 +40,16 @@ def read_potential(
     if zero and has_quantity(energies) and not has_quantity(asymptote):
         raise TypeError(f"asymptote must carry a unit, as energies does, got the plain {zero:g}")
     given = labels.along("energies", energies, {"distances": distances})
-    metres = checks.series("distances", in_si("distances", distances, LENGTH))
+    metres = checks.reals("distances", in_si("distances", distances, LENGTH), finite=False)
     joules = checks.reals("energies", in_si("energies", given, ENERGY), finite=False)
     if not has_quantity(distances):
-        check_plausible("distances", distances, float(np.abs(metres).max()), "radius")
-    if not has_quantity(given) and joules.shape == metres.shape:
+        check_plausible(
+            "distances",
+            distances,
+            float(np.abs(metres[np.isfinite(metres)]).max(initial=0)),
+            "radius",
+        )
+    if not has_quantity(given) and joules.shape == metres.shape == (metres.size,):
         _check_energies(joules[metres.argsort()])
     length, energy = in_its_unit(distances, LENGTH), in_its_unit(given, ENERGY)
     words = Wording("distances", "energies", "r", length.over(1 / wavenumber), energy.over(unit))

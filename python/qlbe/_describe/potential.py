@@ -35,6 +35,8 @@ _ROUNDING = 1e-11
 # In a well shallower than this, the spacing of points may move thermal rates by the second without
 # a warning. Published points are seldom better themselves.
 _COLD, _ACCURACY_OF_POINTS = 1000, 1e-2
+# A well shallower than this holds no resonance that could magnify a doubt.
+_WARM = 1
 # With more waves than this at the thermal speed, a well's phase averages out of thermal rates.
 _MANY_WAVES = 500
 
@@ -179,14 +181,14 @@ def from_points(
     distances: Any, energies: Any, tail: Any, asymptote: float | None, words: Wording = SCALED
 ) -> Potential:
     """All are in the scaled units, and `words` gives them back in the user's."""
-    x = checks.series(words.distances, distances, limit=10**6)
+    x = np.atleast_1d(checks.reals(words.distances, distances, limit=10**6, finite=False))
     values = np.atleast_1d(checks.reals(words.energies, energies, limit=10**6, finite=False))
-    if values.shape != x.shape or len(x) < 4:
+    if values.shape != x.shape or x.ndim > 1 or len(x) < 4:
         raise ValueError(
             f"{words.distances} and {words.energies} must hold the same number of points, at "
             f"least 4, got the shapes {x.shape} and {values.shape}"
         )
-    if (bad := x[(x < 0) | (x > _FURTHEST)]).size:
+    if (bad := x[(x < 0) | ((x > _FURTHEST) & np.isfinite(x))]).size:
         raise ValueError(
             f"{words.distances} must be between 0 and {words.length(_FURTHEST)}, got "
             f"{words.length(bad[0])}"
@@ -201,11 +203,11 @@ def from_points(
     points = reading.points
     table = potential_grid.tabulate(points.curve(), words)
     potential = _rebuilt(table, float(points.values[0]) if points.x[0] else None)
-    _warn_of_reading(potential, table, reading)
+    _warn_of_reading(potential, table, reading, words)
     return potential
 
 
-def _warn_of_reading(potential: Potential, table: Table, reading: Reading) -> None:
+def _warn_of_reading(potential: Potential, table: Table, reading: Reading, words: Wording) -> None:
     """The doubts about the tail and about the spline add up. The larger is named as the cause."""
     points, findings, doubts, rivals = reading
     of_spline = potential_grid.distance_to(table, points.curve(rival=True))
@@ -216,11 +218,24 @@ def _warn_of_reading(potential: Potential, table: Table, reading: Reading) -> No
         turn = share * potential_grid.phase_of(table)
         change = max(change, _change_of_rates(potential, share, turn, _ACCURACY_OF_POINTS))
     if change > _ACCURACY_OF_POINTS:
-        warn("; ".join([*findings, *doubts, how_good(change)]))
+        warn("; ".join([*findings, *doubts, how_good(SAFETY * change)]))
         return
     if findings:
         warn("; ".join(findings))
-    _warn_if_delicate(potential, table, share)
+    if table.values.min() < -_WARM:
+        _warn_if_delicate(potential, table, share)
+    elif (
+        _change_of_rates(
+            potential, share, share * potential_grid.phase_of(table), _ACCURACY_OF_POINTS
+        )
+        > _ACCURACY_OF_POINTS
+    ):
+        change, place = points.roughness()
+        if change > _ACCURACY_OF_POINTS:
+            warn(
+                f"the points near {words.length(place)} are too few or too rough to fix the curve "
+                f"between them, so {how_good(SAFETY * change)}. Add points, or check those rows"
+            )
 
 
 @cached

@@ -25,11 +25,14 @@ from .potential_tail import (
     quantum_of,
 )
 
-_HIGHEST = 1e15
+_HIGHEST, _NEVER_MET = 1e15, 30
 # Repeated rows may differ by this share without a warning.
 _ALIKE = 1e-2
 # A point is replaced by the fit unless it is this many times larger than the noise.
 _CLEAR = 50
+# Before this many times the distance of its minimum, a table shows nothing of its tail. Before
+# the second, the higher terms of the tail still count.
+_IN_THE_WELL, _SHORT = 1.3, 2.0
 _TAKEN = "which is taken for the asymptote (give asymptote= to set it)"
 
 
@@ -53,6 +56,20 @@ class Points(NamedTuple):
             own = self.curve()(x)
             return effect_of(x, own, np.nan_to_num(other.curve()(x) - own, nan=_HIGHEST))
 
+    def roughness(self) -> tuple[float, float]:
+        """The same for another spline, and the point round which that differs most."""
+        x = np.geomspace(self.x[0] or self.x[1] / 4, 30 * self.x[-1], 2000)
+        own, rows = self.curve()(x), self.x.searchsorted(x)
+        near = sliding_window_view(np.pad(self.values, 2, "edge"), 4)[rows]
+        with np.errstate(all="ignore"):
+            # Ringing far beyond the points nearby is no plausible curve.
+            other = np.nan_to_num(self.curve(rival=True)(x)).clip(
+                near.min(axis=1), near.max(axis=1)
+            )
+        change = (other - own) * (x < self.x[-1])
+        worst = x[np.argmax(np.abs(change) * x**3 / (1 + (own * x) ** 2))]
+        return effect_of(x, own, change), float(self.x[np.abs(self.x - worst).argmin()])
+
 
 class Reading(NamedTuple):
     points: Points
@@ -66,7 +83,9 @@ def read_points(
     x: Real, values: Real, tail: float | None, zero: float | None, words: Wording = SCALED
 ) -> Reading:
     """`tail` and `zero`, the asymptote, are read from the outer points where they are `None`."""
-    x, values = _rows(x, values, words)
+    if (is_limit := np.isinf(x)).any():
+        zero = float(values[is_limit].mean()) if zero is None else zero
+    x, values = _rows(x[~is_limit], values[~is_limit], words)
     if not (values - (zero or 0)).any():
         raise ValueError(f"{words.energies} must not be zero everywhere")
     if not np.ptp(values):
@@ -76,8 +95,17 @@ def read_points(
         )
         points = Points(x, values - (zero or 0), tail or USUAL)
         reading = Reading(points, [flat] if zero is None else [], [], [])
+    elif _ends_with_a_far_zero(x, values) and not zero:
+        reading, literal = (
+            _read_tail(x[:-1], values[:-1], tail, 0, words),
+            Points(x, values, tail or USUAL),
+        )
+        if literal.tail == USUAL and reading.points.effect_of(literal) < NEGLIGIBLE:
+            reading = reading._replace(points=literal)
     elif _is_cut_off(x, values):
         reading = _read_cut_off(x, values, tail, zero, words)
+    elif _length_of(x, values) < _IN_THE_WELL and values[0] > (zero or 0) > values[-1]:
+        reading = _read_short(Points(x, values - (zero or 0), tail or USUAL), tail, words)
     else:
         reading = _read_tail(x, values, tail, zero, words)
     first = reading.points.values[:2]
@@ -114,8 +142,16 @@ def _rows(x: Real, values: Real, words: Wording) -> tuple[Real, Real]:
             f"{words.distances} must hold at least 4 different points below the top of the "
             f"wall, got {len(x)}"
         )
-    if x[0] and values[0] == values[1] and values[0] > values[-1] + LOWEST_START:
-        first = int(np.argmax(values != values[0]))
+    first, height = int(np.argmax(values != values[0])), values[0] - values[-1]
+    if first > 1 and height > LOWEST_START and not x[0]:
+        # From 0 on, it may be a soft core. That seldom has a sloping wall beyond it.
+        if height < _NEVER_MET and values[first] - values[-1] > height / 30:
+            warn(
+                f"{words.energies} is flat at {words.energy(values[0])} up to "
+                f"{words.length(x[first - 1])}, which is taken for a soft core that collisions "
+                "pass through. If it is a cap on the wall, remove those rows"
+            )
+    elif first > 1 and height > LOWEST_START:
         # The last capped point is too low as well, and stays only if no other is on the wall.
         first -= bool(values[first] < values[-1] + LOWEST_START)
         if len(x) - first >= 4:
@@ -136,7 +172,7 @@ def _merged(x: Real, values: Real, words: Wording) -> tuple[Real, Real]:
     # Near rows stay if they lie on one curve, or if they are the two sides of a step.
     kinks = np.abs(slopes - slopes.clip(beside.min(axis=1), beside.max(axis=1)))
     is_kink = kinks > 0.1 * np.abs(beside).max(axis=1)
-    is_same |= (gaps < 1e-2 * widths.min(axis=1)) & is_kink & (np.abs(steps) < 0.1 * size)
+    is_same |= (gaps < 3e-2 * widths.min(axis=1)) & is_kink & (np.abs(steps) < 0.1 * size)
     if (clashes := np.flatnonzero(is_same & ~is_alike)).size:
         i = clashes[0]
         first, second = (words.energy(each, abs(steps[i]) / 1e3) for each in values[i : i + 2])
@@ -153,10 +189,33 @@ def _merged(x: Real, values: Real, words: Wording) -> tuple[Real, Real]:
     return x, values
 
 
+def _length_of(x: Real, values: Real) -> float:
+    """The last distance over that of the lowest point."""
+    return float(x[-1] / (x[values.argmin()] or x[-1] / 10))
+
+
+def _ends_with_a_far_zero(x: Real, values: Real) -> bool:
+    """Such a row only marks the asymptote."""
+    is_far = len(x) >= 8 and x[-1] - x[-2] > max(0.4 * x[-2], 1.5 * (x[-2] - x[-3]))
+    return bool(is_far and not values[-1] and 0 < abs(values[-2]) < abs(values[-3]))
+
+
+def _read_short(points: Points, tail: float | None, words: Wording) -> Reading:
+    """A fit would take the bottom of the well for the tail."""
+    doubt = (
+        f"the points end at {words.length(points.x[-1])}, too near the well to tell the power of "
+        f"the tail, which is taken to be {USUAL:g} (give tail= to set it, or add points further "
+        "out)"
+    )
+    rivals = [points._replace(steeper=each) for each in (-1.5, 1.5) if tail is None]
+    return Reading(points, [], [doubt], rivals)
+
+
 def _is_cut_off(x: Real, values: Real) -> bool:
     """Whether the values end flat where rounding would not have hidden a tail."""
     last = int(np.flatnonzero(values != values[-1])[-1])
-    if last == len(x) - 2 and values[-1]:
+    # One last 0 is what remains if the last point was subtracted from all.
+    if last == len(x) - 2 and (values[-1] or len(x) >= 8):
         return False
     step = abs(values[last] - values[-1])
     return bool(step * (x[last] / x[last + 1]) ** USUAL > max(quantum_of(values), 1e-2 * step))
@@ -229,6 +288,8 @@ def _read_tail(
     literal = Points(*given, max(power, SLOWEST))
 
     fit = best_fit(x, values, level, power, free if others else None) or free
+    if is_shifted and _length_of(x, values) < _SHORT:  # the fit's own doubt rests on too little
+        fit = fit._replace(zero_doubt=max(fit.zero_doubt, abs(fit.zero - values[-1]) / 3))
     reading, first_lost = _measured(x, values, fit, literal.tail, is_shifted, is_rough)
     if first_lost and not is_shifted:
         flaws.append(
@@ -271,6 +332,13 @@ def _read_tail(
             f"the outer points fall as {words.symbol}^-{power:g}{slower} (give tail= to set the "
             "power)"
         )
+    if not others and power < last < 2 * power and 1 < _length_of(x, values) < _SHORT:
+        doubts.append(
+            f"the points end at {words.length(x[-1])}, where they still fall as "
+            f"{words.symbol}^-{last:.2g}, and go on with the power {power:g}: add points "
+            "further out"
+        )
+        rivals.append(points._replace(steeper=(last - power) / 2))
     if findings and math.isfinite(fit.noise):
         return _continued(reading, fit, is_unusual and power >= SLOWEST)
     return reading
@@ -283,7 +351,7 @@ def _continued(reading: Reading, fit: Fit, is_used: bool) -> Reading:
     longer = Points(np.append(x, further), np.append(values, fit.tail_at(further)), tail)
     if not is_used:
         return reading._replace(rivals=[*reading.rivals, longer])
-    share = SAFETY * fit.end_doubt / abs(values[-1]) * (longer.x > x[-1])
+    share = SAFETY * fit.end_doubt / abs(fit.tail_at(x[-1:])[0]) * (longer.x > x[-1])
     rivals = [each for each in reading.rivals if reading.points.effect_of(each) > NEGLIGIBLE]
     rivals.append(longer._replace(values=longer.values * (1 + share)))
     return reading._replace(points=longer, rivals=rivals)

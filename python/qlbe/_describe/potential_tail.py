@@ -188,7 +188,12 @@ def find_zero(x: Real, values: Real, expected: float) -> tuple[Fit, bool]:
     # What is left of the exchange energy mimics an offset of a part of the last value.
     is_slight = (miss < size / 2 or not size) and last_power(x, values - expected) > 3
     margin = max((30 if is_slight else 2) * fit.zero_doubt, size / 100, quantum_of(values) / 2)
-    return fit, miss > margin
+    # Points that rise from a well and leave the expected value behind never come back to it.
+    rise = values[values.argmin() :]
+    has_left = (
+        len(rise) > 2 and (np.diff(rise) >= 0).all() and rise[-1] - expected > np.ptp(rise) / 5 > 0
+    )
+    return fit, bool(miss > margin or has_left)
 
 
 def find_power(x: Real, values: Real, zero: float | None, last: float) -> tuple[float, list[float]]:
