@@ -288,6 +288,6 @@ def test_an_older_digest_that_differs_has_more_points_checked_and_warns_of_the_r
     scan()
     assert len(calls) == 1
     speed = 2
-    with pytest.warns(qlbe.AccuracyWarning, match=r"kept.*only [5-7] of the 9 were run again"):
+    with pytest.warns(qlbe.AccuracyWarning, match=r"kept.*run has changed.* [5-7] of the 9 points"):
         scan()
     assert set(calls) >= {0, 2, 4, 6, 8}

@@ -135,3 +135,26 @@ def test_the_setup_is_labelled_and_converted(quantity):
 
     fringes = qlbe.simulate_ramsey(MODEL, [0], wavenumber=50 * UNITS.length, seed=1, **FEW)
     assert setup(fringes.to_xarray(si=True), "wavenumber") == (near(50), "1/m")
+
+
+def test_an_axis_of_kaysers_keeps_its_two_pi():
+    for kayser in (astropy.units.kayser, pint.get_application_registry().kayser):
+        data = qlbe.scan(lambda k, seed: {}, {"k": np.array([2143.0]) * kayser}, si=True)
+        assert (data.k.item(), data.k.units) == (214300, "cycle/m")
+
+
+def test_a_changed_setup_is_named_in_si(tmp_path):
+    def run(x, seed):
+        lab = qlbe.Lab(tracer_mass=1e-25, gas_mass=1e-25, temperature=300, pressure=pressure)
+        return qlbe.simulate_relaxation(
+            lab.model(1e-18), (1, 0, 0), time * astropy.units.ms, n_trajectories=1e4, seed=seed
+        )
+
+    pressure, time = 1, 3
+    qlbe.scan(run, {"x": [1]}, checkpoint=tmp_path)
+    time = 4
+    with pytest.raises(ValueError, match=r"times was .*0\.003\d* s.*, and is now .*0\.004\d* s"):
+        qlbe.scan(run, {"x": [1]}, checkpoint=tmp_path)
+    pressure, time = 2, 3
+    with pytest.raises(ValueError, match=r"model\.units\.time was \S+ s, and is now \S+ s"):
+        qlbe.scan(run, {"x": [1]}, checkpoint=tmp_path)

@@ -261,9 +261,9 @@ def test_merging_coherences_pools_means_and_variances():
     [
         (lambda: [relax(n_trajectories=900)], "share trajectories.*seed 1"),
         (lambda: [relax(seed=2), RESULTS["merged"]()], "share trajectories"),
-        (lambda: [relax(model=qlbe.Model(1), seed=2)], r"model\.mass_ratio: 0\.33.* and 1\.0"),
+        (lambda: [relax(model=qlbe.Model(1), seed=2)], r"model\.mass_ratio: 0\.33.* and 1$"),
         (lambda: [relax(model=qlbe.Model(1 / 3), seed=2)], r"model\.scattering: Gaussian"),
-        (lambda: [relax((2, 1, 0), seed=2)], r"initial\[1\]: 0.0 and 1.0"),
+        (lambda: [relax((2, 1, 0), seed=2)], r"initial\[1\]: 0 and 1$"),
         (lambda: [relax(times=[1], seed=2)], "differ in times"),
         (lambda: [decohere(seed=2)], "of one kind"),
         (lambda: [RESULTS["path"]()], "ensemble averages, got a Trajectory"),

@@ -12,15 +12,19 @@ import numpy as np
 
 from .._base import checks
 from .._base.call import public
+from .._base.quantities import speak_in
 from .._base.value import Value, brief, fields_of, same
 from .._describe.model import check_model
 from .._storage import codec, datasets, files, labelled
 from .._storage.fields import given_names, setup_of
 from .result import Ensemble, Result, from_sums, pooled_sums, sums_of, warn_of_doubts
 from .sums import Sums
+from .witness import in_words
 
 if TYPE_CHECKING:
     import xarray
+
+_ROUNDING = 1e-14
 
 E = TypeVar("E", bound=Ensemble)
 
@@ -98,16 +102,27 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise files.damaged(source, repr(error)) from error
 
 
-def _difference(name: str, first: Any, second: Any) -> str:
-    """Where two unequal values differ."""
+def _difference(name: str, first: Any, second: Any) -> str | None:
+    """Where two values differ by more than the rounding of a conversion of units."""
+    if same(first, second):
+        return None
+    parts: list[tuple[str, Any, Any]] | None = None
     if isinstance(first, Value) and type(first) is type(second):
-        for field, value in fields_of(first).items():
-            if not same(value, getattr(second, field)):
-                return _difference(f"{name}.{field}", value, getattr(second, field))
-    if isinstance(first, np.ndarray) and first.shape == getattr(second, "shape", None):
-        where = tuple(np.argwhere(first != second)[0].tolist())
-        return f"{name}{list(where)}: {first[where]} and {second[where]}"
-    return f"{name}: {brief(first)} and {brief(second)}"
+        # A user of `Lab` knows its units better than the `hbar` that follows from them.
+        fields = sorted(fields_of(first).items(), key=lambda field: field[0] == "hbar")
+        parts = [(f"{name}.{key}", own, getattr(second, key)) for key, own in fields]
+    elif isinstance(first, tuple) and isinstance(second, tuple) and len(first) == len(second):
+        parts = [(f"{name}[{i}]", *two) for i, two in enumerate(zip(first, second, strict=True))]
+    if parts is not None:
+        return next(filter(None, (_difference(*part) for part in parts)), None)
+    are_numbers = all(isinstance(each, (float, np.ndarray)) for each in (first, second))
+    if not are_numbers or np.shape(first) != np.shape(second):
+        return f"{name}: {brief(first)} and {brief(second)}"
+    if (is_close := np.isclose(first, second, _ROUNDING, 0)).all():
+        return None
+    where = np.unravel_index(is_close.argmin(), is_close.shape)
+    one, other = (in_words(name, np.asarray(each)[where].item()) for each in (first, second))
+    return f"{name}{[int(i) for i in where] or ''}: {one} and {other}"
 
 
 @public
@@ -127,13 +142,13 @@ def merge(results: Iterable[E]) -> E:
     for run in runs:
         if not isinstance(run, Ensemble):
             raise TypeError(f"results must be ensemble averages, got a {type(run).__name__}")
+        speak_in(run.model.units)
         if type(run) is not type(first):
             kinds = f"{type(first).__name__} and {type(run).__name__}"
             raise ValueError(f"results must be of one kind, got {kinds}")
         for name in given_names(first):
-            ours, theirs = getattr(first, name), getattr(run, name)
-            if not same(ours, theirs):
-                raise ValueError(f"the runs differ in {_difference(name, ours, theirs)}")
+            if difference := _difference(name, getattr(first, name), getattr(run, name)):
+                raise ValueError(f"the runs differ in {difference}")
         if shared := seeds.intersection(run.seeds):
             raise ValueError(f"the runs share trajectories: two have the seed {min(shared)}")
         seeds.update(run.seeds)

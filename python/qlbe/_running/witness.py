@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.value import Value, fields_of
+from .._base.wording import say
 from .._storage import codec
 
 # What is kept of a number, or of a table, is far coarser than one machine's rounding.
@@ -17,6 +18,21 @@ _DIGITS, _BITS = 9, 20
 # Beside the largest entry of an array, one this small may be all that rounding left of a 0.
 _NOISE = 1e-14
 _SHOWN = 6
+# The SI unit of each field of a setup that has a dimension.
+_UNITS = dict.fromkeys(("times", "start", "duration"), "s") | {"force": "N"}
+_UNITS |= dict.fromkeys(("initial", "mean", "std", "momenta", "momentum", "momentum_std"), "m/s")
+_UNITS |= dict.fromkeys(("positions", "separations", "position", "position_std", "width"), "m")
+_UNITS |= dict.fromkeys(("frequencies", "drive", "detunings"), "rad/s") | {"centres": "m"}
+_UNITS |= {"wavenumber": "1/m", "wavenumbers": "1/m", "depth": "J", "energies": "J"}
+_IN_SI = {"time": "s", "velocity": "m/s", "momentum": "kg*m/s"}
+
+
+def in_words(path: str, number: Any, form: str = ".12g") -> str:
+    """A number of the field at the end of this path."""
+    owner, _, field = path.rpartition(".")
+    if owner.endswith("units"):
+        return f"{number:{form}} {_IN_SI[field]}"
+    return say(number, _UNITS[field], form) if field in _UNITS else f"{number:{form}}"
 
 
 def _rounded(array: NDArray[Any]) -> str:

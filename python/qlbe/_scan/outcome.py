@@ -49,12 +49,16 @@ def _scales_of(result: Result) -> dict[str, float]:
     return {"mass_ratio": result.model.mass_ratio} | (fields_of(units) if units else {})
 
 
+def units_of(outcome: Outcome) -> Units | None:
+    has_units = outcome.scales is not None and "time" in outcome.scales
+    return cast(Units, rebuild(Units, outcome.scales or {})) if has_units else None
+
+
 def in_si(outcome: Outcome) -> Outcome:
     """A result's variables in SI. Those of a dict are the user's own, and stay as they are."""
     if outcome.scales is None:
         return outcome
-    known = rebuild(Units, outcome.scales) if "time" in outcome.scales else None
-    units = for_si(cast("Units | None", known))
+    units = for_si(units_of(outcome))
     assert units is not None
     return outcome._replace(variables=labelled.in_si(outcome.variables, units))
 

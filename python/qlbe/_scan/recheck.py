@@ -15,7 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .outcome import Outcome
+from .._base.quantities import speak_in
+from .._base.wording import quoting
+from .._running.witness import in_words
+from .outcome import Outcome, units_of
 
 # What a result says of its own run, and so differs when the random numbers do.
 _BOOKKEEPING = ("n_trajectories", "n_collisions", "stop_reason")
@@ -107,6 +110,15 @@ def _joint_error(name: str, stored: Outcome, fresh: Outcome) -> Any:
     return None
 
 
+@quoting
+def _in_words(name: str, text: str, outcome: Outcome) -> str:
+    """A field of a setup, with SI beside its numbers if they are known."""
+    if "#" in text or (units := units_of(outcome)) is None or text.startswith("a "):
+        return text
+    speak_in(units)
+    return _NUMBER.sub(lambda number: in_words(name, float(number[0]), ".9g"), text)
+
+
 def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) -> Verdict:
     """What changes from one run to the next, such as an unseeded sample, tells nothing."""
     if stored.setups is None or stored.setups == fresh.setups:
@@ -114,7 +126,8 @@ def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) ->
     if stored.fields is None:  # only the digest of the exact bits, which a machine may change
         return Verdict(is_unsure=fresh.setups == again().setups)
     old, new, is_unsure = stored.fields, fresh.fields or {}, False
-    for name in old | new:
+    # A user of `Lab` knows its units better than the `hbar` that follows from them.
+    for name in sorted(old | new, key=lambda name: name.endswith("hbar")):
         was, now = old.get(name, "not set"), new.get(name, "not set")
         if was == now or now != (again().fields or {}).get(name, "not set"):
             continue
@@ -124,6 +137,7 @@ def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) ->
                 continue
             if _read_alike(was, now, _RELEASES):
                 continue
+        was, now = _in_words(name, was, stored), _in_words(name, now, fresh)
         return Verdict(change=f"{name} was {was}, and is now {now}")
     return Verdict(is_unsure=is_unsure)
 
@@ -136,7 +150,8 @@ def judge(stored: Outcome, rerun: Callable[[int], Outcome]) -> Verdict:
         return setups
     numbers = _of_numbers(differing, stored, fresh, again(), rerun)
     if setups.change:
-        return Verdict(change="; ".join(filter(None, (setups.change, numbers.change))))
+        is_news = numbers.change and not numbers.change.startswith(_REPRS)
+        return Verdict(change=f"{setups.change}; {numbers.change}" if is_news else setups.change)
     return numbers._replace(is_unsure=setups.is_unsure)
 
 

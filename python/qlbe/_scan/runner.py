@@ -102,11 +102,12 @@ class _Scan:
             for at, verdict in verdicts.items()
             if verdict.excuse
         ]
-        if verdicts[row].is_unsure and len(verdicts) < len(peers):
+        if verdicts[row].is_unsure:
             reasons.insert(
                 0,
-                "their simulations were not given exactly what they get now, and only "
-                f"{len(verdicts)} of the {len(peers)} were run again",
+                "their simulations were not given exactly what they get now: run has changed, or "
+                f"this release or machine reads it differently. {len(verdicts)} of the "
+                f"{len(peers)} points were run again",
             )
         if reasons:
             warn(
