@@ -52,7 +52,7 @@ BAD = [
     (lambda: Levels([ONE, Mixture([ONE])]), "A Mixture may hold Levels"),
     (lambda: Levels([ONE, Model(2)]), "one gas, but the mass_ratio"),
     (lambda: Levels([ONE, Model(1, gas=qlbe.FermiGas(1))]), "one gas"),
-    (lambda: Levels([cold(), cold(temperature=2e-6)]), "one gas, but the k_BT"),
+    (lambda: Levels([cold(), cold(temperature=2e-6)]), "one gas, but the temperature"),
     (lambda: Levels([cold(), cold(density=2e18)]), "one gas, but the density"),
     (lambda: Levels([cold(), cold(tracer=87)]), "one tracer"),
     (lambda: Levels([cold(), cold(60e-9)], rates=(1, 2)), "contradicts the models' units"),

@@ -1,10 +1,13 @@
 """A unit means what a physicist means by it, in every library, or the call warns."""
 
 import contextlib
+import functools
 import math
 import pickle
 import warnings
+from fractions import Fraction
 
+import astropy.table
 import astropy.units
 import numpy as np
 import pandas as pd
@@ -182,7 +185,7 @@ def test_columns_of_pint_pandas():
 def test_plain_numbers_that_look_like_si_warn_outside_lab(tmp_path):
     looks = pytest.warns(qlbe.AccuracyWarning, match="look like SI")
     with looks as caught:
-        Levels([MODEL, MODEL], [0, 2.8e-30], Transition(1, 0, 1e-17))
+        Levels([MODEL, MODEL], [0, 2.8e-30], Transition(1, 0, 1e-10))
         qlbe.simulate_relaxation(MODEL, qlbe.GaussianState((2e-23, 0, 0), 0), 0, **OPTIONS)
         qlbe.simulate_relaxation(MODEL, (1, 0, 0), 0, force=(0, 0, 1.6e-19), **OPTIONS)
     names = [str(each.message).split(" has ")[0] for each in caught]
@@ -225,7 +228,7 @@ def test_a_rate_function_may_return_a_quantity(q):
 
 @pytest.mark.parametrize("first", [True, False])
 def test_a_species_may_have_the_density_zero(first, tmp_path):
-    helium = AIR | {"gas_mass": 4 * DALTON}
+    helium = AIR | {"gas_mass": 4 * DALTON, "temperature": 77}
 
     def run(pressure):
         other = qlbe.Lab(**helium, pressure=pressure).hard_sphere(2e-10)
@@ -240,9 +243,7 @@ def test_a_species_may_have_the_density_zero(first, tmp_path):
     result, expected = run(0), alone.to_xarray(si=True)
     got = result.to_xarray(si=True)
     assert abs(got.energy - expected.energy) < 5 * np.hypot(got.energy_err, expected.energy_err)
-    assert close(
-        result.model.hbar * result.model.units.velocity**2, MODEL.hbar * MODEL.units.velocity**2
-    )
+    assert (result.model.units, result.model.equilibrium()) == (MODEL.units, MODEL.equilibrium())
     result.save(tmp_path / "a.nc")
     assert qlbe.load(tmp_path / "a.nc") == result == pickle.loads(pickle.dumps(result))
     with pytest.raises(ValueError, match="model has no collisions"):
@@ -261,6 +262,56 @@ def test_a_level_may_not_scatter(order, tmp_path):
     result.save(tmp_path / "a.nc")
     assert qlbe.load(tmp_path / "a.nc") == result
     assert Levels([MODEL, LAB.model(0)][::order]).rates.tolist() == [1, 0][::order]
+    for call in (qlbe.theory.diffusion, functools.partial(qlbe.simulate_transport, force=0)):
+        with pytest.raises(ValueError, match=f"level {int(order < 0)} never collides"):
+            call(model, level=int(order < 0))
+
+
+def test_transitions_without_elastic_collisions_name_what_they_lack():
+    empty = qlbe.Lab(**AIR, density=0).model(1e-19)
+    with pytest.raises(ValueError, match="no level scatters elastically"):
+        Levels([LAB.s_wave(0)] * 2, [0, 1], Transition(1, 0, 1e-11 * PINT.cm**3 / PINT.s))
+    with pytest.raises(ValueError, match="no gas to cause it"):
+        Levels([empty] * 2, [0, 1], Transition(1, 0, 5 / PINT.s))
+
+
+def test_runs_that_were_typed_in_different_ways_merge():
+    def run(q, time, seed, pressure=1):
+        lab = qlbe.Lab(**AIR | {"gas_mass": q(4.65e-23, "g")}, pressure=q(pressure, "mbar"))
+        return qlbe.simulate_relaxation(
+            lab.model(q(0.41, "nm**2")), (1, 0, 0), q(*time), n_trajectories=2000, seed=seed
+        )
+
+    first = run(LIBRARIES["pint"], (300, "ns"), 1)
+    others = [run(q, (0.3, "us"), 2 + i) for i, q in enumerate(LIBRARIES.values())]
+    assert qlbe.merge([first, *others]).n_trajectories == 8000
+    with pytest.raises(ValueError, match=r"times\[0\]: \S+ \(3e-07 s\) and \S+ \(4e-07 s\)"):
+        qlbe.merge([first, run(PINT.Quantity, (0.4, "us"), 2)])
+    with pytest.raises(ValueError, match=r"model.units.time: \S+ s and \S+ s"):
+        qlbe.merge([first, run(PINT.Quantity, (0.3, "us"), 2, 2)])
+
+
+def test_chunked_arrays_and_tables_keep_their_units(q):
+    times = xr.DataArray(q(np.array([1.0, 2.0]), "us")).chunk()
+    start = astropy.table.QTable({"z": [2.0] * ASTROPY.km / ASTROPY.s, "x": [0], "y": [0]})
+    result = qlbe.simulate_relaxation(MODEL, start, times, **OPTIONS)
+    np.testing.assert_allclose(result.times * MODEL.units.time, [1e-6, 2e-6])
+    np.testing.assert_allclose(result.initial * MODEL.units.velocity, [(0, 0, 2e3)])
+
+
+def test_a_registry_of_fractions_works():
+    exact = pint.UnitRegistry(non_int_type=Fraction).Quantity(10**12, "cm**-3")
+    assert qlbe.Lab(**AIR, density=exact).density == 1e18
+
+
+def test_a_product_with_planck_s_constant_cannot_hide_a_two_pi():
+    h = constants.h * ASTROPY.J * ASTROPY.s
+    with pytest.warns(qlbe.AccuracyWarning, match=r"energies has the unit .* factor of 2 pi"):
+        gap_of(h * 5 * ASTROPY.kHz * ASTROPY.cycle)
+    with pytest.warns(qlbe.AccuracyWarning, match=r"speed has the unit .* factor of 2 pi"):
+        MODEL.total_rate(h * 11737 * ASTROPY.kayser)
+    assert close(gap_of(h * 5 * ASTROPY.kHz), gap_of(5 * ASTROPY.kHz))
+    assert gap_of(0 * ASTROPY.nm) == 0
 
 
 def _writings(rng):

@@ -182,7 +182,7 @@ def test_there_is_no_equilibrium_between_two_temperatures():
         lambda: qlbe.simulate_correlation(TWO_TEMPERATURES, [1]),
         lambda: qlbe.simulate_line_shape(TWO_TEMPERATURES, [1], wavenumber=1),
     ):
-        with pytest.raises(ValueError, match=r"no equilibrium.*temperatures \[1.0, 2.0\]"):
+        with pytest.raises(ValueError, match=r"no equilibrium.*temperatures 1, 2"):
             call()
     steady = qlbe.simulate_correlation(TWO_TEMPERATURES, [0, 12], (0, 0, 0), 15, seed=1)
     assert_agrees(*steady.diffusion(), qlbe.theory.diffusion(TWO_TEMPERATURES), max_error=0.005)

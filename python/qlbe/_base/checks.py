@@ -33,11 +33,11 @@ MAX_ELEMENTS = 30_000_000
 _SCALED = re.compile(r"^1?$|^dimensionless$|Gamma_0|v_mp|k_B ?T")
 
 
-def show(value: object) -> str:
+def show(value: Any) -> str:
     """A value, short enough for a message."""
     if has_units(value) and not isinstance(value, Value):
         with contextlib.suppress(AttributeError, TypeError, ValueError):
-            numbers = np.asarray(libraries.parts(value)[0])
+            numbers = np.asarray(value.magnitude if hasattr(value, "magnitude") else value.value)
             text = reprlib.repr(numbers.tolist()) if numbers.ndim else f"{numbers:g}"
             return wording.printable(f"{text} {libraries.quantity('', value).symbol()}")
     return wording.printable(reprlib.repr(value.item() if isinstance(value, np.generic) else value))

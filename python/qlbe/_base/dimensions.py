@@ -14,6 +14,7 @@ from .units import BOLTZMANN, HBAR, LIGHT, PLANCK
 
 # Gives a quantity's numbers, in a form's unit, in the dimension's own. A text is a doubt.
 Rule = Callable[[Any, Quantity], tuple[Any, str]]
+_ANGLES = r"cycle|turn|revolution|steradian|\bsr\b"
 
 
 class Dimension(NamedTuple):
@@ -24,6 +25,8 @@ class Dimension(NamedTuple):
     rules: dict[str, Rule] = {}  # noqa: RUF012
     #: The power of m/M that is the natural size of a scaled number, if SI numbers are far below.
     natural: float | None = None
+    #: A plain number this far below that size is taken for a slip.
+    faint: float = 1e-12
 
 
 def _is_angular(quantity: Quantity) -> bool:
@@ -35,7 +38,7 @@ def _has(quantity: Quantity, names: str) -> bool:
 
 
 def _by(factor: float) -> Rule:
-    return lambda numbers, _: (numbers * factor, "")
+    return lambda numbers, quantity: _checked(numbers * factor, quantity, _ANGLES)
 
 
 def _frequency(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
@@ -59,22 +62,28 @@ def _wavenumber(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
     )
 
 
-def _over_wavelength(factor: float) -> Rule:
+def _over_wavelength(factor: float, of_zero: float = math.inf) -> Rule:
     def rule(numbers: Any, _: Quantity) -> tuple[Any, str]:
         with np.errstate(divide="ignore"):
-            return np.divide(factor, numbers), ""
+            return np.where(numbers, np.divide(factor, numbers), of_zero), ""
 
     return rule
 
 
-def as_it_is(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
-    """For any form that has no rule of its own, and no angle."""
-    if not _has(quantity, r"cycle|turn|revolution|steradian|\bsr\b") or not _is_angular(quantity):
+def _checked(numbers: Any, quantity: Quantity, doubtful: str) -> tuple[Any, str]:
+    """In a product, a unit cannot tell whether it was multiplied by h or by ħ."""
+    if not _has(quantity, doubtful) or not (_is_angular(quantity) or _has(quantity, "ayser")):
         return numbers, ""
     return numbers, (
-        f"has the unit {quantity.symbol()}, in which a cycle is read as 2 pi and a steradian as 1: "
-        "give it without them"
+        f"has the unit {quantity.symbol()}, which may be off by a factor of 2 pi or 4 pi: a cycle "
+        "is read as 2 pi, a kayser as 1/cm and a steradian as 1. If you mean that, give its number "
+        "with the plain SI unit"
     )
+
+
+def as_it_is(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
+    """For any form that has no rule of its own, and no angle."""
+    return _checked(numbers, quantity, f"{_ANGLES}|ayser")
 
 
 def _energy(units: tuple[str, str, str, str], per: float = 1, power: int = 1) -> dict[str, Rule]:
@@ -108,12 +117,13 @@ DENSITY = Dimension("a number density", ("m**-3",))
 MOMENTUM = Dimension("a momentum or a velocity", ("m/s", "kg*m/s"), natural=0.5)
 TRANSFER = Dimension("a momentum", ("kg*m/s",))
 FORCE = Dimension("a force or an acceleration", ("N", "m/s**2"), natural=1.5)
-RATE = Dimension("a rate in 1/s or a rate coefficient in m³/s", ("1/s", "m**3/s"), natural=0)
+# Rate coefficients are printed in cm³/s, and are then up to 10⁻⁸.
+RATE = Dimension("a rate in 1/s or a rate coefficient in m³/s", ("1/s", "m**3/s"), {}, 0, 1e-8)
 FREQUENCY = Dimension("an angular frequency", ("1/s", "rad/s"), _OF_FREQUENCY)
 WAVENUMBER = Dimension("an inverse length or a wavelength", ("1/m",), _OF_WAVES)
 LIGHT_WAVENUMBER = WAVENUMBER._replace(rules=_energy(_ENERGIES, HBAR * LIGHT) | _OF_WAVES)
 ENERGY = Dimension("an energy or a temperature", ("J", "K"), _energy(_ENERGIES), natural=0)
-LEVEL_ENERGY = ENERGY._replace(rules=ENERGY.rules | {"m": _over_wavelength(PLANCK * LIGHT)})
+LEVEL_ENERGY = ENERGY._replace(rules=ENERGY.rules | {"m": _over_wavelength(PLANCK * LIGHT, 0)})
 TEMPERATURE = Dimension("a temperature or an energy", ("K",), _energy(_ENERGIES, BOLTZMANN))
 C6 = Dimension(
     "an energy times the sixth power of a length",

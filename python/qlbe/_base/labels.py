@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
+from . import checks, libraries
 from .errors import warn
 
 # What users call the axes of a table.
@@ -33,7 +33,7 @@ def _dimensions(value: Any) -> list[_Dimension]:
     """Those of a DataArray, DataFrame or Series, and none for anything else."""
     if hasattr(type(value), "coords") and hasattr(value, "dims"):
         found = [(dim, value.indexes.get(dim)) for dim in value.dims]
-    elif hasattr(type(value), "iloc"):
+    elif hasattr(type(value), "iloc") and hasattr(value, "axes"):
         found = [(a.name, None if type(a).__name__ == "RangeIndex" else a) for a in value.axes]
     else:
         return []
@@ -123,6 +123,12 @@ def along(name: str, table: Any, axes: dict[str, Any]) -> Any:
 
 def vectors(value: Any) -> Any:
     """Components labelled x, y and z, such as `Ux` or `p_x`, go last and in that order."""
+    if hasattr(type(value), "itercols"):  # an Astropy table, whose columns each have a unit
+        places = _places([name.lower()[-1:] for name in value.colnames], list("xyz"))
+        columns = [libraries.unwrapped(column) for column in value.itercols()]
+        return list(
+            zip(*(columns if places is None else [columns[i] for i in places]), strict=True)
+        )
     dimensions = _dimensions(value)
     for i, dimension in reversed(list(enumerate(dimensions))):
         if dimension.size == 3 and dimension.labels is not None:

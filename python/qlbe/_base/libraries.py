@@ -28,8 +28,11 @@ def has_units(value: object) -> bool:
 
 def unwrapped(value: Any) -> Any:
     """The quantity inside an xarray, pandas or Astropy container, if it has one."""
-    if hasattr(value, "dims") and has_units(getattr(value, "data", None)):
-        return value.data
+    data: Any = getattr(value, "data", None) if hasattr(value, "dims") else value
+    if type(data).__module__.startswith("dask.array"):  # only its chunks are sure to know
+        return computed if has_units(computed := data.compute()) else value
+    if data is not value and has_units(data):
+        return data
     if has_units(getattr(value, "dtype", None)):
         return getattr(value, "array", value).quantity
     is_column = has_units(value) and not np.any(getattr(value, "mask", False))
@@ -121,16 +124,20 @@ class _Pint(Quantity):
     def powers(self) -> dict[str, float]:
         _, root = self.registry.get_root_units(self.value.units)
         found = {_BASES.get(k[1:-1], k): float(n) for k, n in self.value.dimensionality.items()}
-        return found | {"rad": float(dict((1 * root).unit_items()).get("radian", 0))}
+        return found | {"rad": float(dict((1 * root).to_tuple()[1]).get("radian", 0))}
 
     def times(self, unit: str, power: float) -> Any:
         return self.value * self.registry.Unit(unit) ** power
 
     def names(self) -> str:
-        return format(self.value.units, "D").replace("reciprocal_centimeter", "kayser")
+        names = " ".join(name for name, _ in self.value.to_tuple()[1])
+        return names.replace("reciprocal_centimeter", "kayser")
 
     def _symbol(self) -> str:
-        short = format(self.value.units, "~D")
+        try:
+            short = format(self.value.units, "~D")
+        except TypeError:  # a registry of fractions cannot print its powers
+            return " ".join(f"{name}**{power}" for name, power in self.value.to_tuple()[1])
         return short if short.isascii() else format(self.value.units, "D")
 
 
@@ -185,21 +192,28 @@ def quantity(name: str, value: Any) -> Quantity:
         kind = _Unyt
     else:
         return Quantity(value)
-    numbers = np.asarray(parts(value)[0])
+    numbers = np.asarray(value.magnitude if kind is _Pint else value.value)
     if numbers.dtype.kind in "fiu" and numbers.dtype != np.float64:
         value = kind(value).with_numbers(numbers.astype(float))
     return kind(value)
 
 
 def si_form(name: str, value: Any) -> tuple[Any, str] | None:
-    """The numbers of any quantity in coherent SI, and their unit. Hz and radians stay."""
+    """The numbers of any quantity in coherent SI, and their unit. Hz and radians stay.
+
+    A kayser is a cycle in a centimetre, because a bare 1/m would be read as angular.
+    """
     own = quantity(name, value)
     angle, is_hertz = own.powers().get("rad", 0), "hertz" in own.names().lower()
     bases = [(k, n) for k, n in own.powers().items() if n and k not in ("rad", "mol")]
+    if any(n % 1 for _, n in bases):  # Gaussian units, which lack the ampere
+        return None
     general = "*".join(k if n == 1 else f"{k}**{n:g}" for k, n in sorted(bases))
     for unit in (*_NAMED, general):
         if (numbers := own.reduced_to(unit)) is None:
             continue
+        if unit == "1/m" and not angle and "ayser" in own.names():
+            return numbers, "cycle/m"
         if angle:
             turn = "rad" if angle == 1 else f"rad**{angle:g}"
             return numbers, turn + unit[1:] if unit[0] == "1" else f"{turn}*{unit}"

@@ -20,8 +20,6 @@ from .wording import Argument, Written
 
 V = TypeVar("V", bound=Value)
 
-# A plain number this far below its natural size is surely in SI.
-_FAINT = 1e-12
 _OF_STATES = dict.fromkeys(("mean", "std", "momenta", "momentum", "momentum_std"), MOMENTUM)
 _OF_STATES |= dict.fromkeys(("centres", "width", "position", "position_std"), LENGTH)
 # What else a label may call a unit, without its spaces and signs of powers.
@@ -210,7 +208,7 @@ def warn_if_si(name: str, value: Any, dimension: Dimension, units: Units | None)
         size = float(np.abs(np.asarray(value, float)).max(initial=0))
     except (TypeError, ValueError):
         return  # the argument's own check names this
-    if 0 < size < _FAINT * min(vars(units)["mass_ratio"], 1) ** dimension.natural:
+    if 0 < size < dimension.faint * min(vars(units)["mass_ratio"], 1) ** dimension.natural:
         warn(
             f"{name} has plain numbers up to {size:g}, which look like SI. Only Lab reads plain "
             f"numbers so: here they are in the scaled units. Give {dimension.name} as a quantity, "

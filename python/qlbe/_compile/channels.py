@@ -109,8 +109,7 @@ def scheme_of(model: AnyModel) -> Scheme:
         first = member.models[0] if isinstance(member, Levels) else member
         law = compile_law(first.mass_ratio, first.scattering, first.gas)
         rate, speed, temperature = scales[i].tolist()
-        if rate or i == 0:  # the first species sets the units of the kicks
-            found += channels(Channel(law, rate, speed, temperature, i), member)
+        found += channels(Channel(law, rate, speed, temperature, i), member) if rate else ()
     return Scheme(tuple(found), tuple(energies.tolist()))
 
 

@@ -88,6 +88,15 @@ class CompiledModel:
         single = np.eye(len(self.populations)).tolist()
         return [CompiledModel(self._scheme, tuple(single[i]), True) for g in self.groups for i in g]
 
+    def refuse_free_flight(self) -> None:
+        """For what needs a steady state."""
+        colliding = {each.source for each in self.channels if each.rate}
+        for group in (group for group in self.groups if colliding.isdisjoint(group)):
+            raise ValueError(
+                f"a tracer in level {group[0]} never collides, so it flies freely and has no "
+                "steady state or diffusion constant: pass another level"
+            )
+
     def reach(self, speed: float) -> float:
         """The chance of taking 40 k_B T from the gas is under 10⁻¹⁶."""
         return math.sqrt(speed**2 + self.release + 40 * self.hottest)

@@ -14,7 +14,7 @@ from .._base.checks import MAX_SPEED, Real
 from .._base.dimensions import LEVEL_ENERGY
 from .._base.errors import unheard
 from .._base.quantities import scaled, scaled_state
-from .._base.units import density_of, is_idle
+from .._base.units import BOLTZMANN, density_of, is_idle
 from .._base.wording import quoting, say
 from . import members
 from .amplitudes import VAN_DER_WAALS_TOTAL, HardSphere, PartialWaves, SWave, VanDerWaals
@@ -137,8 +137,8 @@ def _check_gas(models: Sequence[Model]) -> None:
         units = model.units
         return {
             "mass_ratio": model.mass_ratio,
-            "k_BT in J": units.energy if units else None,
-            "density": density_of(units) if units else None,
+            "temperature in K": units.energy / BOLTZMANN if units else None,
+            "density in 1/m³": density_of(units) if units else None,
         }
 
     known: dict[str, tuple[int, float]] = {}
@@ -172,10 +172,7 @@ def _rates(models: Sequence[Model], given: Any) -> Real:
     known = members.from_units(models, "rate")
     rates = members.ratios("rates", given, known, models, 0)
     lengths = {i: k for i, m in enumerate(models) if (k := length_of(m.scattering)) is not None}
-    if rates is not None:
-        lengths = {
-            i: k for i, k in lengths.items() if k or rates[i] or not is_idle(models[i].units)
-        }
+    lengths = {i: k for i, k in lengths.items() if k or not is_idle(models[i].units)}
     if lengths and abs(lengths[first := min(lengths)]) < 1e-30:
         raise ValueError(
             f"models[{first}] must scatter, because the other levels' rates are relative to its "

@@ -11,7 +11,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._base.units import coefficient_of, is_idle
-from .model import AnyModel
+from .model import AnyModel, first_of
 
 # Numbers that were typed or rounded twice agree to this.
 _AGREEMENT = 1e-4
@@ -51,9 +51,11 @@ def ratios(
         values = known
     else:
         values = one_each(name, given, count, least, _LARGEST_RATIO)
-        if values[np.argmax(values > 0) if is_idle(models[0].units) else 0] != 1:
+        # A file does not say which level would collide first in a gas of the density 0.
+        if not is_idle(models[first := first_of(models)].units) and values[first] != 1:
             raise ValueError(
-                f"{name} are relative to the first model, so {name}[0] must be 1, got {values[0]:g}"
+                f"{name} are relative to the first model, so {name}[{first}] must be 1, got "
+                f"{values[first]:g}"
             )
         for i, value in enumerate(() if known is None else known):
             if not agree(value, values[i]):
@@ -71,7 +73,7 @@ def from_units(models: Sequence[AnyModel], name: str) -> Real | None:
     values = np.array([getattr(model.units, name) for model in models])
     if not values.any():  # in a gas of the density 0
         values = np.array([coefficient_of(model.units) or 0 for model in models if model.units])
-    return np.asarray(values / values[np.argmax(values > 0)]) if values.any() else None
+    return np.asarray(values / values[first_of(models)]) if values.any() else None
 
 
 def check_tracer(models: Sequence[AnyModel]) -> None:
@@ -87,9 +89,9 @@ def check_tracer(models: Sequence[AnyModel]) -> None:
 
 def check_hbar(models: Sequence[AnyModel], rates: Real, speeds: Real) -> None:
     """The first model's counts. Another may repeat it, or give it in its own units."""
-    first = models[0].hbar
+    first = models[first_of(models)].hbar
     for i, model in enumerate(models):
-        if model.hbar is None or is_idle(models[0].units):
+        if model.hbar is None:
             continue
         if first is None:
             raise ValueError(

@@ -11,6 +11,8 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.quantities import speak_in
+from .._base.wording import quoting, say
 from . import members
 from .levels import Levels
 from .model import Composite, Model, temperatures_of
@@ -39,6 +41,7 @@ class Mixture(Composite):
     rates: Real
     temperatures: Real
 
+    @quoting
     def __init__(
         self,
         models: Sequence[Model | Levels],
@@ -69,6 +72,7 @@ class Mixture(Composite):
             "have thermal speeds within a factor of 1e6 of the first's",
         )
         members.check_hbar(models, self.rates, speeds)
+        speak_in(self.units)
         level_scheme(self)
         _warn_of_unclear_energies(self)
 
@@ -87,7 +91,7 @@ class Mixture(Composite):
 def species_speeds(mixture: Mixture) -> Real:
     """The most probable speed of each species over the first's."""
     ratios = np.array([model.mass_ratio for model in mixture.models])
-    return np.asarray(np.sqrt(mixture.temperatures * ratios[0] / ratios))
+    return np.asarray(np.sqrt(mixture.temperatures * mixture.mass_ratio / ratios))
 
 
 def level_scheme(mixture: Mixture) -> tuple[Real | None, Real | None]:
@@ -138,7 +142,12 @@ def _warn_of_unclear_energies(mixture: Mixture) -> None:
 
 def _check_same(index: int, name: str, readings: list[Real], known: Real) -> None:
     if not any(all(map(members.agree, reading, known)) for reading in readings):
+        level = list(map(members.agree, readings[0], known)).index(False)
+        own, other = (
+            say(each[level], "J", ".6g", "k_BT") if name == "energies" else f"{each[level]:g}"
+            for each in (readings[0], known)
+        )
         raise ValueError(
-            f"models must have the same {name}, but those of models[{index}] come to "
-            f"{checks.show(readings[0].tolist())}, not {checks.show(known.tolist())}"
+            f"models must have the same {name}, but level {level} of models[{index}] comes to "
+            f"{own}, not {other}"
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,9 @@ from .._base.call import public
 from .._base.checks import MAX_SPEED, Real
 from .._base.dimensions import MOMENTUM, TIME, TRANSFER
 from .._base.quantities import has_quantity, in_si, scaled, speak_in
-from .._base.units import HBAR, Units, coefficient_of, is_idle, knowing
+from .._base.units import Units, coefficient_of, is_idle, knowing
 from .._base.value import Value
+from .._base.wording import quoting, say
 from .amplitudes import FullAmplitude
 from .gas import Gas, MaxwellGas
 from .rough_sphere import RoughSphere
@@ -73,15 +75,18 @@ class AnyModel(Value):
             self, checks.reals("k", k, 0, 1e100), checks.reals("xi", xi, -1, 1), speeds
         )
 
+    @quoting
     def equilibrium(self) -> GaussianState:
         """The thermal state: each component of U has the variance m/2M.
 
         There is none if species, or a surface and its gas, have different temperatures.
         """
         if not has_equilibrium(self):
+            speak_in(self.units)
             raise ValueError(
                 "this model has no equilibrium, because it has the different temperatures "
-                f"{self._temperatures()}. Pass an initial state where the call takes one; "
+                f"{', '.join(say(each, 'K') for each in self._temperatures())}. Pass an initial "
+                "state where the call takes one; "
                 "sample_momenta at a late time gives the steady state"
             )
         return GaussianState((0, 0, 0), math.sqrt(self.mass_ratio / 2))
@@ -140,33 +145,38 @@ class Model(AnyModel):
 
 
 class Composite(AnyModel):
-    """A model made of others. The first sets the units, and the first that collides sets Γ₀."""
+    """A model made of others. The first of them that collides sets the units."""
 
     if TYPE_CHECKING:
 
         @property
         def models(self) -> tuple[AnyModel, ...]: ...
 
+    @functools.cached_property
+    def _first(self) -> AnyModel:
+        return self.models[first_of(self.models)]
+
     @property
     def mass_ratio(self) -> float:
         """m/M of the first model."""
-        return self.models[0].mass_ratio
+        return self._first.mass_ratio
 
     @property
     def hbar(self) -> float | None:
         """That of the first model."""
-        if (units := self.units) is None or not is_idle(self.models[0].units):
-            return self.models[0].hbar
-        return HBAR * units.rate / (units.momentum * units.velocity) or None
+        return self._first.hbar
 
-    @functools.cached_property
+    @property
     def units(self) -> Units | None:
         """Those of the first model."""
-        if (first := self.models[0].units) is None or not is_idle(first):
-            return first
-        others = [model.units for model in self.models if model.units]
-        chosen = max(others, key=lambda units: (not is_idle(units), bool(coefficient_of(units))))
-        return knowing(first, time=chosen.time, coefficient=coefficient_of(chosen) or 0)
+        return self._first.units
+
+
+def first_of(models: Sequence[AnyModel]) -> int:
+    """The first that collides, or else the first that would if there were any gas."""
+    units = [model.units for model in models]
+    ranks = [2 if not is_idle(each) else bool(each and coefficient_of(each)) for each in units]
+    return ranks.index(max(ranks))
 
 
 def temperatures_of(model: AnyModel) -> list[float]:

@@ -12,7 +12,7 @@ from .._base import checks, tables
 from .._base.checks import Complex, Real
 from .._base.dimensions import RATE
 from .._base.quantities import Measured, measure, warn_if_si
-from .._base.units import Units, coefficient_of, density_of
+from .._base.units import Units, coefficient_of, density_of, is_idle
 from .._base.value import Value
 from .._base.wording import quoting
 from .amplitude_grid import tabulate
@@ -119,6 +119,16 @@ def in_scaled_units(name: str, transition: Transition, units: Units | None) -> T
     numbers = rate.numbers if isinstance(rate, Measured) else rate.values
     if not numbers.any():
         return Transition(transition.upper, transition.lower, 0)
+    if is_idle(units) and not coefficient_of(units):
+        raise ValueError(
+            f"{name} has a rate, but no level scatters elastically, and that sets the unit of "
+            "rates: give one of them a cross section, which may be tiny"
+        )
+    if is_idle(units) and rate.unit == "1/s":
+        raise ValueError(
+            f"{name} has a rate in 1/s, but there is no gas to cause it: give a rate coefficient "
+            "in m³/s, which is multiplied by the density"
+        )
     # Where the density is 0, a rate coefficient is still so many times the elastic one.
     density, unit = (density, units.rate) if density else (1.0, coefficient_of(units) or 0)
     if not numbers.max() * density <= _LARGEST_RATE * unit:

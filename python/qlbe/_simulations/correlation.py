@@ -15,7 +15,7 @@ from .._base.call import public, simulation
 from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.dimensions import WAVENUMBER
 from .._base.errors import warn
-from .._base.quantities import scaled
+from .._base.quantities import scaled, speak_in
 from .._base.wording import say
 from .._compile.flow import Course, Flow, course_of, flow_of
 from .._compile.friction import (
@@ -96,6 +96,8 @@ class CorrelationResult(Ensemble):
         square, square_err = sums.jackknife(sums.values[:, :1])
         at_start = float(square[0]) + _energy_centres(setup_of(self), sums)[0]
         compiled = compile_model(self.model, self.level)
+        compiled.refuse_free_flight()
+        speak_in(self.model.units)
         thermal = steady_mean_square(compiled)
         # What is left of the integral: by the model's own drag, or if more, as measured.
         left, memory = _tail(compiled, float(self.times[last]))

@@ -290,6 +290,7 @@ def simulate_transport(
             "level must lie among levels that transitions join, because others drift apart and do "
             f"not diffuse, got {checks.show(level)}"
         )
+    compiled.refuse_free_flight()
     steady = _steady(compiled, strength)
     # Two digits, so that runs on different machines can be merged.
     settling = float(f"{steady.tail.memory * SETTLING / _LAGS:.1e}")

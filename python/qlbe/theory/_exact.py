@@ -272,4 +272,5 @@ def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
         return squares / 3 * np.linalg.solve(-block.of_mean, np.ones(len(squares)))
 
     compiled = compile_model(model, check_level(check_model(model), level))
+    compiled.refuse_free_flight()
     return _steady_mean(compiled, "diffusion", spreading)
