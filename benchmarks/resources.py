@@ -34,12 +34,12 @@ def alone(script: str) -> Any:
 
 
 def many_levels() -> None:
-    for name, rate, count in (
-        ("constant", "", 1000),
-        ("different tabulated", ", lambda i, j: lambda g: 0.01 / (1 + g * (1 + i + j / 64))", 1000),
+    for name, rate in (
+        ("constant", ""),
+        ("different tabulated", ", lambda i, j: lambda g: 0.01 / (1 + g * (1 + i + j / 64))"),
     ):
         seconds, peak = alone(f"""
-            relax(ladder(64{rate}), (20, 0, 0), [0, 1, 3], n_trajectories={count}, seed=1)
+            relax(ladder(64{rate}), (20, 0, 0), [0, 1, 3], n_trajectories=1000, seed=1)
             found = time.perf_counter() - start, megabytes("VmHWM")
         """)
         measure = f"64 levels and 2,016 {name} transitions, 1,000 trajectories from U₀ = 20"
