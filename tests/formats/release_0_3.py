@@ -14,7 +14,8 @@ import xarray as xr
 
 import qlbe
 
-ATOMS = {"tracer_mass": 7 * u.u, "gas_mass": 4 * u.u, "temperature": 10}
+DALTON = 1.66053906892e-27 * u.kg  # Astropy's own depends on its release
+ATOMS = {"tracer_mass": 7 * DALTON, "gas_mass": 4 * DALTON, "temperature": 10}
 LAB, TIMES, SPEED = qlbe.Lab(**ATOMS, density=1e19), [0.2] * u.ms, [200, 0, 0] * u.m / u.s
 MODEL = LAB.model(1e-18)
 DISTANCES = np.linspace(2.25e-10, 1.2e-9, 20)

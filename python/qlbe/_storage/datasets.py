@@ -131,7 +131,8 @@ def _values(entry: dict[str, Any], data: NDArray[Any]) -> Any:
     pandas = _pandas()
     if entry["json"]:
         decode = _hashable if entry["coordinate"] else lambda item: item
-        data = np.vectorize(lambda text: decode(json.loads(text)), otypes=[object])(data)
+        items = (decode(json.loads(text)) for text in data.flat)
+        data = np.fromiter(items, object, data.size).reshape(data.shape)
     data = data.astype(_dtype(entry.get("strings", entry["dtype"])))
     if data.ndim == 1 and "categories" in entry:
         return pandas.Categorical(data, entry["categories"], entry["ordered"])
@@ -140,6 +141,7 @@ def _values(entry: dict[str, Any], data: NDArray[Any]) -> Any:
 
 def restore(stored: xarray.Dataset) -> xarray.Dataset:
     import xarray
+    from xarray.indexes import PandasMultiIndex
 
     layout = json.loads(stored.attrs[LAYOUT])
     parts: dict[bool, dict[Any, Any]] = {False: {}, True: {}}
@@ -155,6 +157,6 @@ def restore(stored: xarray.Dataset) -> xarray.Dataset:
     attrs = {k: v for k, v in stored.attrs.items() if k not in (LAYOUT, "qlbe_format")}
     dataset = xarray.Dataset(parts[False], parts[True], attrs | layout["attrs"])
     for name, (levels, notes) in stacked.items():
-        dataset = dataset.set_xindex(levels, xarray.indexes.PandasMultiIndex)
+        dataset = dataset.set_xindex(levels, PandasMultiIndex)
         dataset[name].attrs = notes
     return dataset
