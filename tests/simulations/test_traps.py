@@ -287,7 +287,7 @@ def test_the_approximation_warns_where_it_fails():
     model, options = qlbe.Model(1, hbar=0.01), {"times": 1, "n_trajectories": 1e3, "seed": 1}
     with pytest.warns(qlbe.AccuracyWarning, match="phonon of the trap has 0.4 k_BT"):
         qlbe.simulate_trap(model, Trap(20), TrapState(0, 0, 0.2, 1), **options)
-    with pytest.warns(qlbe.AccuracyWarning, match="only 5 hbar wide"):
+    with pytest.warns(qlbe.AccuracyWarning, match=r"only 0\.05 wide .* = 0\.01"):
         qlbe.simulate_trap(model, Trap(1), TrapState(0, 0, 0.05, 1), **options)
     qlbe.simulate_trap(model, Trap(9), TrapState(0, 0, 0.11, 1), **options)
 
