@@ -37,7 +37,7 @@ def show(value: Any) -> str:
     """A value, short enough for a message."""
     if has_units(value) and not isinstance(value, Value):
         with contextlib.suppress(AttributeError, TypeError, ValueError):
-            numbers = np.asarray(value.magnitude if hasattr(value, "magnitude") else value.value)
+            numbers = np.asarray(libraries.numbers_of(value))
             text = reprlib.repr(numbers.tolist()) if numbers.ndim else f"{numbers:g}"
             return wording.printable(f"{text} {libraries.quantity('', value).symbol()}")
     return wording.printable(reprlib.repr(value.item() if isinstance(value, np.generic) else value))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .libraries import Quantity
+from .libraries import HERTZ, Quantity
 from .units import BOLTZMANN, HBAR, LIGHT, PLANCK
 
 # Gives a quantity's numbers, in a form's unit, in the dimension's own. A text is a doubt.
@@ -33,17 +32,13 @@ def _is_angular(quantity: Quantity) -> bool:
     return bool(quantity.powers().get("rad"))
 
 
-def _has(quantity: Quantity, names: str) -> bool:
-    return bool(re.search(names, quantity.names()))
-
-
 def _by(factor: float) -> Rule:
     return lambda numbers, quantity: _checked(numbers * factor, quantity, _ANGLES)
 
 
 def _frequency(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
     """The libraries take a hertz to be 1/s, which is seldom what its user means."""
-    if _is_angular(quantity) or not _has(quantity, "Hz|hertz"):
+    if _is_angular(quantity) or not quantity.has(HERTZ):
         return numbers, ""
     return numbers, (
         "is an angular frequency, and 1 Hz is read as 1 rad/s, with no factor of 2 pi: give it in "
@@ -52,9 +47,9 @@ def _frequency(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
 
 
 def _wavenumber(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
-    if _is_angular(quantity) or not _has(quantity, r"ayser|\bcm\b|centimeter"):
+    if _is_angular(quantity) or not quantity.has(r"ayser|\bcm\b|centimeter"):
         return numbers, ""
-    if _has(quantity, "ayser"):
+    if quantity.has("ayser"):
         return 2 * math.pi * numbers, ""
     return numbers, (
         "is 2 pi over the wavelength, and 1/cm is read as rad/cm, with no factor of 2 pi: give a "
@@ -72,7 +67,7 @@ def _over_wavelength(factor: float, of_zero: float = math.inf) -> Rule:
 
 def _checked(numbers: Any, quantity: Quantity, doubtful: str) -> tuple[Any, str]:
     """In a product, a unit cannot tell whether it was multiplied by h or by ħ."""
-    if not _has(quantity, doubtful) or not (_is_angular(quantity) or _has(quantity, "ayser")):
+    if not quantity.has(doubtful) or not (_is_angular(quantity) or quantity.has("ayser")):
         return numbers, ""
     return numbers, (
         f"has the unit {quantity.symbol()}, which may be off by a factor of 2 pi or 4 pi: a cycle "
@@ -90,7 +85,7 @@ def _energy(units: tuple[str, str, str, str], per: float = 1, power: int = 1) ->
     """For a power of an energy over `per`, given with J, K, a frequency or a wavenumber."""
 
     def of_frequency(numbers: Any, quantity: Quantity) -> tuple[Any, str]:
-        if not _is_angular(quantity) and _has(quantity, "Hz|hertz"):
+        if not _is_angular(quantity) and quantity.has(HERTZ):
             return numbers * (PLANCK / per) ** power, ""
         doubt = "has 1/s for an energy, which is read as an angular frequency: write rad/s or Hz"
         return numbers * (HBAR / per) ** power, "" if _is_angular(quantity) else doubt

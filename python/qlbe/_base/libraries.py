@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 AVOGADRO = 6.02214076e23
+HERTZ = "Hz|[Hh]ertz"
 # The coherent units that have a name, or that files already spell in one way.
 _NAMED = (
     *("Pa", "K", "kg", "m", "s", "J", "m/s", "kg*m/s", "m**2", "1/m", "1/m**3", "J*m**6"),
@@ -56,6 +57,10 @@ def label_of(value: Any) -> str:
     return text.decode(errors="replace") if isinstance(text, bytes) else str(text)
 
 
+def numbers_of(value: Any) -> Any:
+    return value.magnitude if hasattr(value, "magnitude") else value.value
+
+
 def parts(value: Any, as_displayed: bool = False) -> tuple[Any, str]:
     """The numbers and the unit. Pint's `str` follows a display setting, and this does not."""
     if hasattr(value, "_REGISTRY"):
@@ -70,8 +75,7 @@ class Quantity:
         self.value = value
 
     def _to(self, unit: str) -> Any:
-        same = self.value.to(unit)
-        return same.magnitude if hasattr(same, "magnitude") else same.value
+        return numbers_of(self.value.to(unit))
 
     def to(self, unit: str) -> Any:
         """The numbers in `unit`, or `None` if that has another dimension."""
@@ -93,6 +97,9 @@ class Quantity:
     def names(self) -> str:
         """Text in which to look for a hertz or a kayser."""
         return self.symbol()
+
+    def has(self, pattern: str) -> bool:
+        return bool(re.search(pattern, self.names()))
 
     def _symbol(self) -> str:
         return str(getattr(self.value, "units", None) or self.value.unit)
@@ -192,7 +199,7 @@ def quantity(name: str, value: Any) -> Quantity:
         kind = _Unyt
     else:
         return Quantity(value)
-    numbers = np.asarray(value.magnitude if kind is _Pint else value.value)
+    numbers = np.asarray(numbers_of(value))
     if numbers.dtype.kind in "fiu" and numbers.dtype != np.float64:
         value = kind(value).with_numbers(numbers.astype(float))
     return kind(value)
@@ -204,18 +211,19 @@ def si_form(name: str, value: Any) -> tuple[Any, str] | None:
     A kayser is a cycle in a centimetre, because a bare 1/m would be read as angular.
     """
     own = quantity(name, value)
-    angle, is_hertz = own.powers().get("rad", 0), "hertz" in own.names().lower()
-    bases = [(k, n) for k, n in own.powers().items() if n and k not in ("rad", "mol")]
+    powers = own.powers()
+    angle = powers.get("rad", 0)
+    bases = [(k, n) for k, n in powers.items() if n and k not in ("rad", "mol")]
     if any(n % 1 for _, n in bases):  # Gaussian units, which lack the ampere
         return None
     general = "*".join(k if n == 1 else f"{k}**{n:g}" for k, n in sorted(bases))
     for unit in (*_NAMED, general):
         if (numbers := own.reduced_to(unit)) is None:
             continue
-        if unit == "1/m" and not angle and "ayser" in own.names():
+        if unit == "1/m" and not angle and own.has("ayser"):
             return numbers, "cycle/m"
         if angle:
             turn = "rad" if angle == 1 else f"rad**{angle:g}"
             return numbers, turn + unit[1:] if unit[0] == "1" else f"{turn}*{unit}"
-        return numbers, "Hz" if unit == "1/s" and (is_hertz or "Hz" in own.names()) else unit
+        return numbers, "Hz" if unit == "1/s" and own.has(HERTZ) else unit
     return None

@@ -116,7 +116,8 @@ def _read_all(name: str, value: Any, dimension: Dimension, units: tuple[str, ...
         if (items := _items(part)) is not None:
             return [walk(item) for item in items]
         reading = _read(name, part, dimension, units)
-        doubts.update({reading.doubt: None} if reading.doubt and np.any(reading.numbers) else {})
+        if reading.doubt and np.any(reading.numbers):
+            doubts[reading.doubt] = None
         return reading
 
     readings = walk(value)

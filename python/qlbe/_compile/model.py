@@ -91,11 +91,12 @@ class CompiledModel:
     def refuse_free_flight(self) -> None:
         """For what needs a steady state."""
         colliding = {each.source for each in self.channels if each.rate}
-        for group in (group for group in self.groups if colliding.isdisjoint(group)):
-            raise ValueError(
-                f"a tracer in level {group[0]} never collides, so it flies freely and has no "
-                "steady state or diffusion constant: pass another level"
-            )
+        for group in self.groups:
+            if colliding.isdisjoint(group):
+                raise ValueError(
+                    f"a tracer in level {group[0]} never collides, so it flies freely and has no "
+                    "steady state or diffusion constant: pass another level"
+                )
 
     def reach(self, speed: float) -> float:
         """The chance of taking 40 k_B T from the gas is under 10⁻¹⁶."""

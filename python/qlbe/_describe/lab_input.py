@@ -74,8 +74,8 @@ def check_plausible(
     size = abs(number) if signed else number
     dimension, low, high, if_above, if_below = RANGES[like or name]
     if has_quantity(given):
-        text = as_written(given, dimension)
         if not low / _SLACK <= size <= high * _SLACK:
+            text = as_written(given, dimension)
             bound = f"at most {text(high * _SLACK, '.0e')}"
             bound = bound if size > high else f"at least {text(low / _SLACK, '.0e')}"
             rule = bound if size > 0 else "positive"

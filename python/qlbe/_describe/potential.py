@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -214,9 +215,14 @@ def _warn_of_reading(potential: Potential, table: Table, reading: Reading, words
     of_tail = max((potential_grid.distance_to(table, each.curve()) for each in rivals), default=0)
     change = max(map(points.effect_of, rivals), default=0)
     share = SAFETY * (of_spline + of_tail)
-    if change < 0.2 and (change > _ACCURACY_OF_POINTS or of_tail > of_spline):
+
+    @functools.cache
+    def change_by_phase() -> float:
         turn = share * potential_grid.phase_of(table)
-        change = max(change, _change_of_rates(potential, share, turn, _ACCURACY_OF_POINTS))
+        return _change_of_rates(potential, share, turn, _ACCURACY_OF_POINTS)
+
+    if change < 0.2 and (change > _ACCURACY_OF_POINTS or of_tail > of_spline):
+        change = max(change, change_by_phase())
     if change > _ACCURACY_OF_POINTS:
         warn("; ".join([*findings, *doubts, how_good(SAFETY * change)]))
         return
@@ -224,12 +230,7 @@ def _warn_of_reading(potential: Potential, table: Table, reading: Reading, words
         warn("; ".join(findings))
     if table.values.min() < -_WARM:
         _warn_if_delicate(potential, table, share)
-    elif (
-        _change_of_rates(
-            potential, share, share * potential_grid.phase_of(table), _ACCURACY_OF_POINTS
-        )
-        > _ACCURACY_OF_POINTS
-    ):
+    elif change_by_phase() > _ACCURACY_OF_POINTS:
         change, place = points.roughness()
         if change > _ACCURACY_OF_POINTS:
             warn(
