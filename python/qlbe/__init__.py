@@ -23,6 +23,7 @@ from ._describe.mixture import Mixture
 from ._describe.model import Model
 from ._describe.packet_state import WavePackets
 from ._describe.potential import Potential
+from ._describe.pulse import Pulse
 from ._describe.rough_sphere import RoughSphere
 from ._describe.scattering import ConstantCrossSection, GaussianCrossSection, TabulatedCrossSection
 from ._describe.states import GaussianState, Superposition
@@ -71,6 +72,7 @@ __all__ = [
     "Model",
     "PartialWaves",
     "Potential",
+    "Pulse",
     "RamseyResult",
     "RelaxationResult",
     "Result",

@@ -70,7 +70,7 @@ class Cloud(Value):
 
 
 class Step(Value):
-    """A `Flight` or an `Aperture`."""
+    """A `Flight`, an `Aperture` or a `Pulse`."""
 
     _is_inline = True
 

@@ -190,11 +190,11 @@ def _rates(models: Sequence[Model], given: Any) -> Real:
     return members.one_each("rates", expected, len(models), 0, 1e12)
 
 
-def check_level(model: AnyModel, level: Any) -> Real | None:
-    """The probability of each level, or `None` for a model without levels."""
-    count, chances = model.n_levels, checks.reals("level", level, limit=10_000)
+def check_level(model: AnyModel, level: Any, n_levels: int | None = None) -> Real | None:
+    """The probability of each level, or `None` for one alone. Pulses may raise `n_levels` to 2."""
+    count, chances = n_levels or model.n_levels, checks.reals("level", level, limit=10_000)
     if chances.ndim == 0:
-        chances = np.eye(count)[existing_level(model, "level", level)]
+        chances = np.eye(count)[existing_level(model, "level", level, count)]
     elif chances.shape != (count,) or chances.min() < 0 or abs(chances.sum() - 1) > 1e-6:
         raise ValueError(
             f"level must be one level, or {count} probabilities that add up to 1, "
@@ -203,10 +203,11 @@ def check_level(model: AnyModel, level: Any) -> Real | None:
     return chances / chances.sum() if count > 1 else None
 
 
-def existing_level(model: AnyModel, name: str, level: Any) -> int:
-    index = checks.index(name, level, 2**53)
-    if index >= model.n_levels:
-        there = f"the levels 0 to {model.n_levels - 1}" if model.n_levels > 1 else "no levels"
+def existing_level(model: AnyModel, name: str, level: Any, n_levels: int | None = None) -> int:
+    index, count = checks.index(name, level, 2**53), n_levels or model.n_levels
+    if index >= count:
+        there = f"the levels 0 to {count - 1}" if model.n_levels > 1 else "no levels"
+        there += ", so pulses couple the levels 0 and 1" * (count > model.n_levels)
         raise ValueError(f"{name} = {index} does not exist: the model has {there}")
     return index
 

@@ -10,7 +10,16 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Real
-from .._base.dimensions import ENERGY, FORCE, HEATING, LENGTH, LOSS, MOMENTUM, TIME
+from .._base.dimensions import (
+    ENERGY,
+    FORCE,
+    HEATING,
+    LENGTH,
+    LIGHT_WAVENUMBER,
+    LOSS,
+    MOMENTUM,
+    TIME,
+)
 from .._base.errors import check_stop
 from .._base.quantities import Measured, scaled, speak_in, warn_if_si
 from .._base.units import Units
@@ -20,10 +29,14 @@ from .flight import Aperture as Aperture
 from .flight import Cloud as Cloud
 from .flight import Flight as Flight
 from .gas import Gas, MaxwellGas
-from .levels import Levels
+from .levels import Levels, existing_level
 from .mixture import Mixture
 from .model import AnyModel, Model, check_times
+from .pulse import Pulse as Pulse
+from .pulse import check_recoil
 from .trap import Trap, scaled_trap
+
+AnyStep = Flight | Aperture | Pulse
 
 MAX_STEPS = 100_000
 # A time this near to the end of a step, relative to its size, differs from it by rounding alone.
@@ -31,7 +44,7 @@ ROUNDING = 1e-12
 
 _DIMENSIONS = dict.fromkeys(("x", "y", "z", "widths", "centre"), LENGTH)
 _DIMENSIONS |= {"duration": TIME, "heating": HEATING, "loss": LOSS, "speed": MOMENTUM}
-_DIMENSIONS |= {"force": FORCE, "rf_force": FORCE, "depth": ENERGY}
+_DIMENSIONS |= {"force": FORCE, "rf_force": FORCE, "depth": ENERGY, "wavenumber": LIGHT_WAVENUMBER}
 
 
 class _Scaler:
@@ -90,6 +103,12 @@ def n_species_of(model: AnyModel) -> int:
     return len(model.models) if isinstance(model, Mixture) else 1
 
 
+def n_levels_of(model: AnyModel, steps: Iterable[AnyStep]) -> int:
+    """A model without levels has two that scatter alike, if there is a pulse to couple them."""
+    has_pulse = any(isinstance(step, Pulse) for step in steps)
+    return max(model.n_levels, 2) if has_pulse else model.n_levels
+
+
 def gas_of(flight: Flight, n_species: int) -> list[tuple[float, Cloud | None]]:
     """The density and the cloud of each species, in a flight that `check_steps` gave."""
     densities = (
@@ -119,13 +138,19 @@ def _check_against(flight: Flight, gases: list[Gas], n_levels: int) -> None:
                 )
 
 
+def _check_pulse(model: AnyModel, pulse: Pulse, n_levels: int) -> None:
+    for i, level in enumerate(pulse.levels):
+        existing_level(model, f"levels[{i}]", level, n_levels)
+    check_recoil(model, pulse.wavenumber)
+
+
 def _listed(steps: Any) -> list[Any]:
-    if isinstance(steps, (Flight, Aperture)):
+    if isinstance(steps, AnyStep):
         return [steps]
     is_ordered = isinstance(steps, Iterable) and not isinstance(steps, (str, bytes, Set, Mapping))
     if not is_ordered or getattr(steps, "ndim", 1) == 0:
         raise TypeError(
-            "steps must be a list of Flight and Aperture, such as [Flight(1.0)], got "
+            "steps must be a list of Flight, Aperture and Pulse, such as [Flight(1.0)], got "
             + checks.show(steps)
         )
     if len(listed := list(islice(steps, MAX_STEPS + 1))) > MAX_STEPS:
@@ -135,22 +160,25 @@ def _listed(steps: Any) -> list[Any]:
 
 
 @quoting
-def check_steps(model: AnyModel, steps: Any) -> tuple[Flight | Aperture, ...]:
+def check_steps(model: AnyModel, steps: Any) -> tuple[AnyStep, ...]:
     """The steps in the scaled units. A single one is a list of one."""
     speak_in(model.units)
     listed, scale, gases = _listed(steps), _Scaler(model.units), _gases(model)
-    checked, n_levels = [], model.n_levels
+    checked, n_levels = [], n_levels_of(model, listed)
     for i, step in enumerate(listed):
-        if not isinstance(step, (Flight, Aperture)):
+        if not isinstance(step, AnyStep):
             hint = ": put it in a Flight" * isinstance(step, (Trap, Cloud))
             raise TypeError(
-                f"steps[{i}] must be a Flight or an Aperture, got {checks.show(step)}{hint}"
+                f"steps[{i}] must be a Flight, an Aperture or a Pulse, got "
+                f"{checks.show(step)}{hint}"
             )
         check_stop()
         try:
             checked.append(own := scale(step))
             if isinstance(own, Flight):
                 _check_against(own, gases, n_levels)
+            elif isinstance(own, Pulse):
+                _check_pulse(model, own, n_levels)
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"steps[{i}]: {error}") from None
@@ -160,7 +188,7 @@ def check_steps(model: AnyModel, steps: Any) -> tuple[Flight | Aperture, ...]:
     return tuple(checked)
 
 
-def ends_of(steps: Iterable[Flight | Aperture]) -> Real:
+def ends_of(steps: Iterable[AnyStep]) -> Real:
     """The time at which each of the checked steps ends, without the drift of a running sum."""
     durations = np.array([step.duration if isinstance(step, Flight) else 0.0 for step in steps])
     sums = np.cumsum(durations)
@@ -171,7 +199,7 @@ def ends_of(steps: Iterable[Flight | Aperture]) -> Real:
 
 
 @quoting
-def check_experiment_times(model: AnyModel, steps: Iterable[Flight | Aperture], times: Any) -> Real:
+def check_experiment_times(model: AnyModel, steps: Iterable[AnyStep], times: Any) -> Real:
     """For checked steps. `None` is the end alone, and so is a time that rounding put beyond it."""
     end = float(ends_of(steps)[-1])
     if times is None:
