@@ -6,7 +6,7 @@ model from `Lab`, the axes are in SI with a fitting prefix.
 
 from ._coherence import coherence, decoherence_rates, visibility
 from ._distribution import distribution, energy_density
-from ._levels import line_shape, populations, ramsey
+from ._levels import fringes, line_shape, populations, ramsey
 from ._model import jump_density, total_rate
 from ._momentum import correlation, cumulants, relaxation, trajectory
 from ._motion import phonons, survival, transport, trap_energy
@@ -26,6 +26,7 @@ __all__ = [
     "density",
     "distribution",
     "energy_density",
+    "fringes",
     "jump_density",
     "line_shape",
     "phase_space",

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base import checks, dimensions
+from .._base.quantities import scaled
+from .._base.wording import quoting, say
+from .._describe.steps import ROUNDING
 from .._simulations.experiment import ExperimentResult
 from .._simulations.line_shape import LineShapeResult
 from .._simulations.ramsey import RamseyResult
 from .._simulations.relaxation import RelaxationResult
 from .._simulations.trapped import TrapResult
+from ._readout import fringe_of_added, fringe_of_own, pulses_of, signal_before_readout, splits_at
 from ._scales import TIME, Measure, density_label
 from ._steps import of_survivors, time_axis
 from ._style import axes_for, band, check_result, estimate, finish
@@ -20,6 +26,8 @@ if TYPE_CHECKING:
 
 _DETUNING = Measure(r"detuning / $\Gamma_0$", r"detuning / $2\pi$ (@)", "Hz")
 _MOST_LEVELS = 10
+_PHASES = np.linspace(-2 * np.pi, 2 * np.pi, 241)
+_TICKS = [r"$-2\pi$", r"$-\pi$", "$0$", r"$\pi$", r"$2\pi$"]
 
 
 def populations(
@@ -30,7 +38,8 @@ def populations(
 ) -> Axes:
     """The populations against time, of the ten levels that hold most."""
     result, units = check_result(result, (RelaxationResult, TrapResult, ExperimentResult), si)
-    value, error = estimate(result, "populations", "Levels")
+    needs = "Levels" + " or a Pulse" * isinstance(result, ExperimentResult)
+    value, error = estimate(result, "populations", needs)
     ax = axes_for(ax)
     x, shown = time_axis(ax, result, units), of_survivors(result, value)
     for level in np.sort(np.argsort(-value.max(axis=0), kind="stable")[:_MOST_LEVELS]):
@@ -39,21 +48,94 @@ def populations(
 
 
 def ramsey(
-    result: RamseyResult, *, ax: Axes | None = None, label: str | None = None, si: bool = False
+    result: RamseyResult | ExperimentResult,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    si: bool = False,
 ) -> Axes:
-    """The contrast against time, and thinly the fringe if the times resolve it."""
-    (result, units), ax = check_result(result, RamseyResult, si), axes_for(ax)
-    x, order = TIME.scale(units, result.times, ax.get_xlabel()), np.argsort(result.times)
-    times, signal, error = result.times[order] * x.factor, result.signal[order], result.signal_err
-    name = "contrast" + " of the echo" * result.echo
+    """The contrast against time, and thinly the fringe if the times resolve it.
+
+    If a splitting pulse closes an experiment, the end shows the signal just before that pulse.
+    """
+    result, units = check_result(result, (RamseyResult, ExperimentResult), si)
+    if isinstance(result, RamseyResult):
+        signal, error = result.signal, result.signal_err
+        name = "contrast" + " of the echo" * result.echo
+    else:
+        (signal, error), name = signal_before_readout(result), "contrast"
+    ax = axes_for(ax)
+    x, order = time_axis(ax, result, units), np.argsort(result.times)
+    times, signal = result.times[order] * x.factor, of_survivors(result, signal)[order]
     colour = band(ax, times, np.abs(signal), error[order], name if label is None else label, 0)
     is_clear = np.abs(signal) > 5 * error[order]
     turns = np.angle(signal[1:] * signal[:-1].conj())[is_clear[1:] & is_clear[:-1]]
-    is_turned = (np.abs(signal) - signal.real).max() > 0.05
+    is_turned = (np.abs(signal) - signal.real > 0.05).any()
     if is_turned and np.abs(turns).max(initial=0) < 1:
         name = "fringe, Re signal"
         ax.plot(times, signal.real, c=colour, linewidth=0.8, label=name if label is None else None)
     return finish(ax, x.label, "Ramsey signal")
+
+
+@quoting
+def fringes(
+    result: ExperimentResult,
+    time: Any = None,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    si: bool = False,
+) -> Axes:
+    """The population of the last pulse's second level against its phase, from a single run.
+
+    `time` is one of the result's times, by default the latest. If a splitting pulse falls on it,
+    the axis is that pulse's phase, and a dot marks the one that was run, less its whole turns.
+    Otherwise the curve is what a further π/2 pulse would give, against its lead in phase over the
+    latest pulse. The band is at least one standard error.
+    """
+    result, units = check_result(result, ExperimentResult, si)
+    estimate(result, "signal", "a Pulse")
+    index = _index_of(result, time)
+    now, pulses = float(result.times[index]), pulses_of(result)
+    if not (seen := [each for each in pulses if each[0] <= now * (1 + ROUNDING)]):
+        raise ValueError(
+            f"there are no fringes at the time {say(now, 's', 'g')}, because the first pulse "
+            f"comes at {say(pulses[0][0], 's', 'g')}"
+        )
+    (when, pulse), ax = seen[-1], axes_for(ax)
+    is_own, phase = (
+        splits_at(pulse, when, now),
+        math.atan2(math.sin(pulse.phase), math.cos(pulse.phase)),
+    )
+    if is_own:
+        value, error = fringe_of_own(result, index, pulse, _PHASES - phase)
+    else:
+        value, error = fringe_of_added(result, index, pulse, _PHASES)
+    gap = 1 if result.survival[index] > 0 else np.nan
+    if label is None:
+        label = ("$t$ = " if units else r"$\Gamma_0 t$ = ") + TIME.scale(units, now).text(now)
+    colour = band(ax, _PHASES, value * gap, error, label, 0)
+    if is_own:
+        run = estimate(result, "populations", "a Pulse")[0][index, pulse.levels[1]]
+        ax.scatter([phase], [run * gap], color=colour, zorder=3, gid="run")
+    ax.set_xticks(np.pi * np.arange(-2, 3), _TICKS)
+    ax.update_datalim([(0, 0), (0, 1)])
+    ax.autoscale_view()
+    name = "phase of the last pulse" if is_own else r"phase of a further $\pi/2$ pulse"
+    return finish(ax, name, f"population of level {pulse.levels[1]}")
+
+
+def _index_of(result: ExperimentResult, time: Any) -> int:
+    if time is None:
+        return int(np.argmax(result.times))
+    wanted = checks.real("time", scaled("time", time, dimensions.TIME, result.model.units))
+    index = int(np.argmin(np.abs(result.times - wanted)))
+    if not math.isclose(nearest := float(result.times[index]), wanted, rel_tol=1e-9):
+        raise ValueError(
+            f"time must be one of the result's times, of which the nearest is "
+            f"{say(nearest, 's', '.10g')}, got {checks.show(time)}"
+        )
+    return index
 
 
 def line_shape(

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.checks import Real
-from .._describe.flight import Aperture, Flight
+from .._describe.flight import Flight
 from .._describe.model import has_equilibrium
-from .._describe.steps import ROUNDING, ends_of, gas_of, n_species_of
+from .._describe.steps import ROUNDING, AnyStep, Pulse, ends_of, gas_of, n_species_of
 from ._scales import TIME, Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import NDArray
 
     from .._base.units import Units
 
 _MOST_BOUNDARIES = 12
 
 
-def steps_of(result: Any) -> list[Flight | Aperture]:
+def steps_of(result: Any) -> list[AnyStep]:
     """Those that its times see. A result that lists none is one flight."""
     last = float(result.times.max())
     if not hasattr(result, "steps"):
@@ -41,9 +42,9 @@ def _frequencies(flight: Flight) -> Real:
     return np.zeros(3) if flight.trap is None else flight.trap.frequencies
 
 
-def _is_undisturbed(step: Flight | Aperture) -> bool:
+def _is_undisturbed(step: AnyStep) -> bool:
     if not isinstance(step, Flight):
-        return False
+        return isinstance(step, Pulse)
     if (trap := step.trap) and (trap.drive or trap.inverted or trap.depth is not None):
         return False
     return not (step.heating.any() or step.loss.any() or np.any(step.force))
@@ -88,7 +89,7 @@ def time_axis(ax: Axes, result: Any, units: Units | None) -> Scale:
     return x
 
 
-def of_survivors(result: Any, values: Real) -> Real:
+def of_survivors(result: Any, values: NDArray[Any]) -> NDArray[Any]:
     """With gaps where nothing is left to average over."""
     if not hasattr(result, "survival"):
         return values
