@@ -1,7 +1,9 @@
-//! What a trajectory is: a point, a weighted pair, or a state vector.
+//! What a trajectory is: a point, a weighted pair, the pathways of some pulses, or a state vector.
 
 pub mod jumps;
 pub mod pair;
+pub mod pathways;
 pub mod phases;
 pub mod point;
+pub mod sighting;
 pub mod traces;

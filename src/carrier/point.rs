@@ -2,8 +2,9 @@
 //!
 //! A block of points goes through one flight in the event loop, and its survivors through the next.
 
+use super::sighting::{Observer, Sighting};
 use crate::Stop;
-use crate::engine::experiment::{Experiment, Flight, Stage};
+use crate::engine::experiment::{Experiment, Flight, Stage, key_in_stage};
 use crate::engine::lanes::{self, Process};
 use crate::ensemble::{Member, Watch};
 use crate::motion::step::Step;
@@ -16,40 +17,6 @@ use crate::vector::Vec3;
 
 /// The points that are held between two stages.
 const BLOCK: usize = 4096;
-/// The children of a trajectory's key from this one on give the streams of its later flights.
-const LATER_FLIGHTS: u64 = 1 << 40;
-
-/// A trajectory at an output time.
-#[derive(Clone, Copy, Default)]
-pub struct Sighting {
-    /// The row of sums that it adds to.
-    pub slot: usize,
-    pub output: usize,
-    pub level: usize,
-    /// It is 0 in the motions that follow the momentum alone.
-    pub position: Vec3,
-    pub momentum: Vec3,
-    /// What rounding has left out of the momentum.
-    pub residue: Vec3,
-    /// That of each axis, in units of M v_mp²/2.
-    pub energies: Vec3,
-}
-
-/// Whatever is told of the points of a run.
-pub trait Observer {
-    fn see(&mut self, sightings: &[Sighting]);
-
-    /// A point was given up as too fast, before this output time.
-    fn escaped(&mut self, _slot: usize, _output: usize) {}
-
-    /// Whether it wants [`Self::hold`] in place of sightings. Only a free flight can oblige.
-    fn holds(&self) -> bool {
-        false
-    }
-
-    /// Each lane that is `seen` keeps its momentum and its level through all its output times.
-    fn hold(&mut self, _width: usize, _step: &Step, _slots: &Lane<usize>) {}
-}
 
 #[derive(Clone, Copy)]
 struct Point {
@@ -84,6 +51,7 @@ pub fn run(
                         aperture.passes(launch.position, launch.momentum)
                     });
                 }
+                Stage::Pulse(_) => unreachable!("pulses make pathways of a point"),
                 Stage::Flight(_) if block.is_empty() => break,
                 Stage::Flight(flight) => {
                     let flying = Flying::new(flight, index, observer, Some(&mut survivors));
@@ -142,8 +110,11 @@ impl<'a, 'o> Flying<'a, 'o> {
         observer: &'a mut (dyn Observer + 'o),
         survivors: Option<&'a mut Vec<Point>>,
     ) -> Self {
-        let (slots, keys, sightings) =
-            (Lane::default(), Lane([Key(0, 0); LANES]), [Sighting::default(); LANES]);
+        let (slots, keys, sightings) = (
+            Lane::default(),
+            Lane([Key(0, 0); LANES]),
+            [Sighting { weight: 1.0, ..Sighting::default() }; LANES],
+        );
         Self { flight, stage, observer, survivors, slots, keys, sightings, count: 0 }
     }
 
@@ -237,12 +208,7 @@ impl Process for Flying<'_, '_> {
     #[inline(always)]
     fn launch(&mut self, lane: usize, point: Point) -> Launch {
         (self.slots[lane], self.keys[lane]) = (point.slot, point.launch.key);
-        match self.stage {
-            0 => point.launch,
-            later => {
-                Launch { key: point.launch.key.child(LATER_FLIGHTS + later as u64), ..point.launch }
-            }
-        }
+        Launch { key: key_in_stage(point.launch.key, self.stage), ..point.launch }
     }
 
     #[inline(always)]

@@ -20,6 +20,8 @@ pub struct Model {
     rates: OnceLock<Cubics>,
     /// The fields of [`Flights`] for each level, and a fourth that only fills a vector.
     by_level: OnceLock<Vec<Cubics<4>>>,
+    /// The same for each species alone, shaped (species, level).
+    by_species: OnceLock<Vec<Cubics<4>>>,
 }
 
 /// The state of the tracer in each lane, as far as collisions depend on it.
@@ -38,6 +40,17 @@ pub struct Flights<const N: usize> {
 
 impl<const N: usize> Flights<N> {
     #[inline(always)]
+    fn from_tables<'a>(
+        momentum: impl Fn(usize) -> Vec3,
+        table: impl Fn(usize) -> &'a Cubics<4>,
+    ) -> Self {
+        let speed: [f64; N] = stage!(|i| momentum(i).norm());
+        let rows: [[f64; 4]; N] = stage!(|i| table(i).all(speed[i]));
+        let [elastic, inelastic, shift] = [0, 1, 2].map(|k| stage!(|i| rows[i][k]));
+        Self { elastic, inelastic, shift }
+    }
+
+    #[inline(always)]
     pub fn total(&self, lane: usize) -> f64 {
         self.elastic[lane] + self.inelastic[lane]
     }
@@ -46,8 +59,8 @@ impl<const N: usize> Flights<N> {
 impl Model {
     /// `channel` must set the units.
     pub fn single(channel: Channel) -> Self {
-        let (rates, by_level) = Default::default();
-        Self { channels: vec![channel], levels: 1, choice: None, rates, by_level }
+        let (rates, by_level, by_species) = Default::default();
+        Self { channels: vec![channel], levels: 1, choice: None, rates, by_level, by_species }
     }
 
     /// For tracers no faster than `top_speed`.
@@ -57,9 +70,9 @@ impl Model {
         top_speed: f64,
         watch: &Watch,
     ) -> Result<Self, Stop> {
-        let (choice, (rates, by_level)) =
+        let (choice, (rates, by_level, by_species)) =
             (Some(Choice::new(&channels, levels, top_speed, watch)?), Default::default());
-        Ok(Self { channels, levels, choice, rates, by_level })
+        Ok(Self { channels, levels, choice, rates, by_level, by_species })
     }
 
     #[inline(always)]
@@ -123,14 +136,35 @@ impl Model {
         self.choice.as_ref().map_or_else(single, |choice| choice.bounds_by_cell(top))
     }
 
-    /// The elastic rate, the inelastic rate and the shift of a level.
-    pub fn flight(&self, level: usize, speed: f64) -> [f64; 3] {
+    /// The elastic rate, the inelastic rate and the shift of a level, from one species or from all.
+    pub fn flight(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
         let mut sums = [0.0; 3];
-        for channel in self.channels.iter().filter(|own| own.source as usize == level) {
+        let counts = |own: &&Channel| {
+            own.source as usize == level && species.is_none_or(|only| own.species as usize == only)
+        };
+        for channel in self.channels.iter().filter(counts) {
             sums[usize::from(!channel.is_elastic())] += channel.total_rate(speed);
             sums[2] += channel.shift(speed);
         }
         sums
+    }
+
+    fn rate_grid(&self) -> Octaves {
+        self.channels.iter().map(|own| own.law.rate_grid()).fold(SPEEDS, Octaves::finer)
+    }
+
+    /// A table of [`Self::flight`] for each of these species and each level.
+    fn tables(&self, species: &[Option<usize>], watch: &Watch) -> Result<Vec<Cubics<4>>, Stop> {
+        let mut tables: Vec<_> = (0..species.len() * self.levels).map(|_| None).collect();
+        watch.share_out(&mut tables, 1, |place, table| {
+            let (species, level) = (species[place / self.levels], place % self.levels);
+            table[0] = Some(Cubics::several(self.rate_grid(), self.top_speed(), |speed| {
+                let [elastic, inelastic, shift] = self.flight(level, species, speed);
+                watch.check().map(|()| [elastic, inelastic, shift, 0.0])
+            })?);
+            Ok(())
+        })?;
+        Ok(tables.into_iter().flatten().collect())
     }
 
     /// Builds the tables for [`Self::rates`] or [`Self::flights`], once.
@@ -138,23 +172,25 @@ impl Model {
         if self.rates.get().is_some() || self.by_level.get().is_some() {
             return Ok(());
         }
-        let grids = self.channels.iter().map(|own| own.law.rate_grid());
-        let grid = grids.fold(SPEEDS, Octaves::finer);
-        let top = self.top_speed();
-        if !self.has_levels() {
-            let rate = |speed| watch.check().map(|()| self.flight(0, speed)[0]);
-            _ = self.rates.set(Cubics::new(grid, top, rate)?);
-            return Ok(());
+        if self.has_levels() {
+            _ = self.by_level.set(self.tables(&[None], watch)?);
+        } else {
+            let rate = |speed| watch.check().map(|()| self.flight(0, None, speed)[0]);
+            _ = self.rates.set(Cubics::new(self.rate_grid(), self.top_speed(), rate)?);
         }
-        let mut tables: Vec<_> = (0..self.levels).map(|_| None).collect();
-        watch.share_out(&mut tables, 1, |level, table| {
-            table[0] = Some(Cubics::several(grid, top, |speed| {
-                let [elastic, inelastic, shift] = self.flight(level, speed);
-                watch.check().map(|()| [elastic, inelastic, shift, 0.0])
-            })?);
-            Ok(())
-        })?;
-        _ = self.by_level.set(tables.into_iter().flatten().collect());
+        Ok(())
+    }
+
+    /// Builds the tables for [`Self::flights_among`] with this selection, once.
+    pub fn tabulate_among(&self, only: u32, watch: &Watch) -> Result<(), Stop> {
+        if only == 0 {
+            return self.tabulate_rates(watch);
+        }
+        if self.by_species.get().is_none() {
+            let last = self.channels.iter().map(|own| own.species as usize).fold(0, usize::max);
+            let species: Vec<_> = (0..=last).map(Some).collect();
+            _ = self.by_species.set(self.tables(&species, watch)?);
+        }
         Ok(())
     }
 
@@ -175,10 +211,22 @@ impl Model {
         let (Some(tables), Some(choice)) = (self.by_level.get(), &self.choice) else {
             return Flights { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] };
         };
-        let speed: [f64; N] = stage!(|i| momentum(i).norm());
-        let rows: [[f64; 4]; N] = stage!(|i| tables[choice.level_of(level(i))].all(speed[i]));
-        let [elastic, inelastic, shift] = [0, 1, 2].map(|k| stage!(|i| rows[i][k]));
-        Flights { elastic, inelastic, shift }
+        Flights::from_tables(momentum, |i| &tables[choice.level_of(level(i))])
+    }
+
+    /// The same among the species that [`Self::only_species`] selects.
+    #[inline(always)]
+    pub fn flights_among<const N: usize>(
+        &self,
+        only: u32,
+        momentum: impl Fn(usize) -> Vec3,
+        level: impl Fn(usize) -> u32,
+    ) -> Flights<N> {
+        let Some(tables) = self.by_species.get().filter(|_| only > 0) else {
+            return self.flights(momentum, level);
+        };
+        let own = &tables[only as usize - 2 * self.levels..];
+        Flights::from_tables(momentum, |i| &own[level(i) as usize])
     }
 
     /// Room for attempts.

@@ -1,10 +1,12 @@
 //! An experiment: a model, and the stages that each trajectory goes through in turn.
 
 use super::lanes::Course;
+use super::pulse::{Passage, Pulse};
 use crate::collision::Model;
 use crate::ensemble::Watch;
 use crate::motion::times::Times;
 use crate::motion::{Force, Linear, Motion};
+use crate::simd::random::Key;
 use crate::table::envelope::Interval;
 use crate::vector::Vec3;
 use std::ops::Range;
@@ -13,6 +15,14 @@ use std::sync::Arc;
 pub enum Stage {
     Flight(Flight),
     Aperture(Aperture),
+    Pulse(Pulse),
+}
+
+/// The key of a trajectory's stream in one stage.
+#[inline(always)]
+pub fn key_in_stage(key: Key, stage: usize) -> Key {
+    const LATER_STAGES: u64 = 1 << 40;
+    if stage == 0 { key } else { key.child(LATER_STAGES + stage as u64) }
 }
 
 /// A [`Motion`] that owns its tables.
@@ -28,13 +38,19 @@ pub struct Flight {
     pub stops: Times,
     /// The places of those times among the experiment's.
     pub outputs: Range<usize>,
+    pub passage: Passage,
 }
 
 impl Flight {
     /// A whole experiment in a uniform gas, which ends at its last output time.
     pub fn uniform(force: Option<Arc<Force>>, times: &[f64]) -> Self {
         let field = force.map_or(Field::None, Field::Uniform);
-        Self { field, stops: Times::new(times), outputs: 0..times.len() }
+        Self {
+            field,
+            stops: Times::new(times),
+            outputs: 0..times.len(),
+            passage: Passage::default(),
+        }
     }
 
     #[inline(always)]
@@ -51,12 +67,16 @@ impl Flight {
     }
 }
 
-/// The ranges of X on each axis and of the speed. Whatever lies outside is lost.
-pub struct Aperture(pub [Interval; 4]);
+pub struct Aperture {
+    /// Those of X on each axis and of the speed. Whatever lies outside is lost.
+    pub ranges: [Interval; 4],
+    /// Set if a coherence needs both of its arms to pass, and not just their midpoint.
+    pub parts_arms: bool,
+}
 
 impl Aperture {
     pub fn passes(&self, Vec3([x, y, z]): Vec3, momentum: Vec3) -> bool {
-        let mut values = self.0.iter().zip([x, y, z, momentum.norm()]);
+        let mut values = self.ranges.iter().zip([x, y, z, momentum.norm()]);
         values.all(|(range, value)| (range.low..=range.high).contains(&value))
     }
 }

@@ -9,6 +9,7 @@
 use crate::Stop;
 use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::ensemble::Watch;
+use crate::motion::linear::{Demands, Linear};
 use crate::motion::step::{Step, add_with_residue};
 use crate::motion::times::Times;
 use crate::motion::{self, Ceilings, FlightVariates, Force, Motion};
@@ -54,6 +55,12 @@ pub trait Process {
     #[inline(always)]
     fn ceilings<const N: usize>(&mut self, force: &Force, tracers: Tracers, out: &mut Ceilings) {
         force.ceilings(N, tracers, out);
+    }
+
+    /// What it asks of the next linear flights. Their variates begin at the lane `first`.
+    #[inline(always)]
+    fn demands<const N: usize>(&mut self, _: &Linear, _: &Step, _first: usize) -> Demands<'_> {
+        Demands::default()
     }
 
     #[inline(always)]
@@ -166,7 +173,8 @@ fn advance<P: Process, const N: usize>(
                     force.fly(N, (&mut step, &clock), (waits, &lines), stops)?;
                 }
                 Motion::Linear(linear) if P::HAS_POSITION => {
-                    linear.fly(N, (&mut step, &clock), (&flights, first), times)?;
+                    let demands = process.demands::<N>(linear, &step, first);
+                    linear.fly(N, (&mut step, &clock), (&flights, first), (times, demands))?;
                     (live, is_linear) = (step.live, true);
                 }
                 _ => {}
@@ -178,6 +186,9 @@ fn advance<P: Process, const N: usize>(
                 let (tracers, draws) =
                     (Tracers { momenta: &step.momenta, levels }, (&*variates, first));
                 process.attempt::<N>(model, step.attempting, draws, tracers, &mut step.attempts)?;
+            } else {
+                // An idle lane must not repeat its last change of level.
+                step.attempts.size[..N].fill(0.0);
             }
             if is_free {
                 let waits = flights.waits[0].window::<N>(first);

@@ -6,7 +6,7 @@
 
 mod force;
 pub mod linear;
-mod orbit;
+pub mod orbit;
 pub mod step;
 pub mod times;
 

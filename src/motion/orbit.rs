@@ -5,6 +5,17 @@ use crate::simd::Lane;
 /// The matrix [X from a, X from b, U from a, U from b]. Its determinant is 1.
 pub type Matrix<T> = [T; 4];
 
+#[inline(always)]
+pub fn mapped(m: Matrix<f64>, (a, b): (f64, f64)) -> (f64, f64) {
+    (a * m[0] + b * m[1], a * m[2] + b * m[3])
+}
+
+/// The inverse of [`mapped`].
+#[inline(always)]
+pub fn unmapped(m: Matrix<f64>, (x, u): (f64, f64)) -> (f64, f64) {
+    (x * m[3] - u * m[1], u * m[0] - x * m[2])
+}
+
 /// (X, U) is the forced orbit plus `matrix` × (a, b).
 #[derive(Clone, Default)]
 pub struct Orbit {

@@ -3,7 +3,9 @@
 use super::Array;
 use super::model::PyModel;
 use crate::carrier::pair::runner::PairRunner;
+use crate::carrier::pathways::Optics;
 use crate::engine::experiment::{Aperture, Experiment, Field, Flight, Stage};
+use crate::engine::pulse::{Loss, Passage, Pulse, Resolution};
 use crate::motion::linear::{Beyond, Cloud, Event, Fields, Forces, Source, TopRates};
 use crate::motion::times::Times;
 use crate::motion::{Force, Linear};
@@ -66,24 +68,77 @@ struct FlightArgument {
     stops: Vec<f64>,
     /// How many of them are output times.
     outputs: usize,
+    /// Set if the experiment has pulses.
+    passage: Option<PassageArgument>,
+}
+
+#[derive(FromPyObject)]
+struct PassageArgument {
+    is_local: bool,
+    shares_paths: bool,
+    probe_rate: f64,
+}
+
+impl PassageArgument {
+    /// It takes the loss out of the `sources`.
+    fn with_loss_of(self, sources: &mut Vec<Source>) -> Passage {
+        let Self { is_local, shares_paths, probe_rate } = self;
+        let mut loss = None;
+        sources.retain(|Source { event, density, cloud }| {
+            let Event::Loss(rates) = event else { return true };
+            loss = Some(Loss {
+                rates: rates.iter().map(|rate| rate * density).collect(),
+                cloud: *cloud,
+            });
+            false
+        });
+        Passage { is_local, shares_paths, probe_rate, loss }
+    }
+}
+
+#[derive(FromPyObject)]
+struct PulseArgument {
+    levels: [u32; 2],
+    cosine: f64,
+    sine: f64,
+    rotor: [f64; 2],
+    wavenumber: f64,
+    recoil: f64,
+    ignores_position: bool,
+    closable: Option<Vec<f64>>,
+}
+
+impl From<PulseArgument> for Pulse {
+    fn from(pulse: PulseArgument) -> Self {
+        let PulseArgument { levels, cosine, sine, wavenumber, recoil, ignores_position, .. } =
+            pulse;
+        let (rotor, closable) = (Complex64::new(pulse.rotor[0], pulse.rotor[1]), pulse.closable);
+        Self { levels, cosine, sine, rotor, wavenumber, recoil, ignores_position, closable }
+    }
 }
 
 #[derive(FromPyObject)]
 #[expect(clippy::large_enum_variant, reason = "nearly all stages are flights")]
 enum StageArgument {
     Flight(FlightArgument),
-    Aperture { ranges: [[f64; 2]; 4] },
+    Aperture { ranges: [[f64; 2]; 4], parts_arms: bool },
+    Pulse(PulseArgument),
 }
 
 #[pyclass(frozen, name = "Experiment", module = "qlbe._core")]
 pub struct PyExperiment {
     model: Py<PyModel>,
     stages: Vec<Stage>,
+    resolution: Option<Resolution>,
 }
 
 impl PyExperiment {
     pub fn get(&self) -> Experiment<'_> {
         Experiment { model: &self.model.get().0, stages: &self.stages }
+    }
+
+    pub fn optics(&self) -> Option<Optics<'_>> {
+        self.resolution.map(|resolution| Optics { resolution, proposals: &self.model.get().1 })
     }
 
     pub fn pair_runner(&self) -> PairRunner<'_> {
@@ -97,10 +152,11 @@ impl PyExperiment {
     #[staticmethod]
     fn uniform(model: Py<PyModel>, force: Option<&PyForce>, times: Array) -> Self {
         let flight = Flight::uniform(force.map(|force| force.0.clone()), times.values());
-        Self { model, stages: vec![Stage::Flight(flight)] }
+        Self { model, stages: vec![Stage::Flight(flight)], resolution: None }
     }
 
-    /// Any stages. A tracer beyond `top_speed` "escapes", "stops" the run, or "flies on".
+    /// Any stages. A tracer beyond `top_speed` "escapes", "stops" the run, or "flies on". Pulses
+    /// need the fields of a `resolution`.
     #[staticmethod]
     fn staged(
         py: Python,
@@ -108,6 +164,7 @@ impl PyExperiment {
         stages: Vec<StageArgument>,
         top_speed: f64,
         beyond: &str,
+        resolution: Option<[f64; 4]>,
     ) -> Self {
         let beyond = match beyond {
             "escapes" => Beyond::Escapes,
@@ -126,9 +183,11 @@ impl PyExperiment {
         let stages = py.detach(|| {
             let (rates, mut done) = (Arc::new(TopRates::new(collisions, top_speed)), 0);
             let stage = |stage| match stage {
-                StageArgument::Aperture { ranges } => {
-                    Stage::Aperture(Aperture(ranges.map(|[low, high]| Interval { low, high })))
+                StageArgument::Aperture { ranges, parts_arms } => {
+                    let ranges = ranges.map(|[low, high]| Interval { low, high });
+                    Stage::Aperture(Aperture { ranges, parts_arms })
                 }
+                StageArgument::Pulse(pulse) => Stage::Pulse(pulse.into()),
                 StageArgument::Flight(flight) => {
                     let FlightArgument {
                         axes,
@@ -139,20 +198,29 @@ impl PyExperiment {
                         gases,
                         stops,
                         outputs,
+                        passage,
                     } = flight;
                     let fields =
                         Fields { axes: axes.map(Forces::from), drive, phase, duration, depth };
-                    let (stops, sources) =
+                    let (stops, mut sources) =
                         (Times::new(&stops), gases.into_iter().map(source).collect());
+                    let passage =
+                        passage.map_or_else(Passage::default, |own| own.with_loss_of(&mut sources));
                     let linear =
                         Linear::new((collisions, rates.clone()), fields, sources, beyond, &stops);
                     done += outputs;
                     let field = Field::Linear(Box::new(linear));
-                    Stage::Flight(Flight { field, stops, outputs: done - outputs..done })
+                    Stage::Flight(Flight { field, stops, outputs: done - outputs..done, passage })
                 }
             };
             stages.into_iter().map(stage).collect()
         });
-        Self { model, stages }
+        let resolution = resolution.map(|[position, momentum, wavenumber, closed]| Resolution {
+            position,
+            momentum,
+            wavenumber,
+            closed,
+        });
+        Self { model, stages, resolution }
     }
 }

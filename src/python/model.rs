@@ -41,7 +41,7 @@ enum GasArgument<'py> {
 }
 
 #[pyclass(frozen, name = "Model", module = "qlbe._core")]
-pub struct PyModel(pub Model, Proposals);
+pub struct PyModel(pub Model, pub Proposals);
 
 impl PyModel {
     pub fn new(mass_ratio: f64, collision: impl Collision + 'static) -> Self {
@@ -229,6 +229,11 @@ impl PyModel {
     }
 
     /// The mean over the gas of Re f(g, 0), for a model with one channel.
+    /// The elastic rate, the inelastic rate and the shift of a level.
+    fn flight(&self, level: usize, speed: f64) -> [f64; 3] {
+        self.0.flight(level, None, speed)
+    }
+
     fn mean_forward(&self, speed: f64) -> f64 {
         self.0.channels[0].law.mean_forward(speed)
     }

@@ -15,7 +15,7 @@ use crate::simulation::coherence::{Coherence, draw_pair};
 use crate::simulation::correlation::Correlation;
 use crate::simulation::density::{Density, Method, Plan};
 use crate::simulation::packets::Packets;
-use crate::simulation::points::Classical;
+use crate::simulation::points::InPhaseSpace;
 use crate::simulation::ramsey::{LineShape, Probe, Ramsey};
 use crate::simulation::transport::Transport;
 use crate::simulation::{self, Simulation};
@@ -37,14 +37,16 @@ fn probe_of<'a>(&(ref initial, levels, wavenumber, hbar): &'a ProbeArgument) -> 
     Probe { initial: &initial.get().0, levels, wavenumber, hbar }
 }
 
-fn classical<'a>(
+fn in_phase_space<'a>(
     experiment: &'a PyExperiment,
     initial: &'a PyPoints,
     tallies: &[Bound<PyTally>],
-) -> Classical<'a> {
+) -> InPhaseSpace<'a> {
+    let optics = experiment.optics();
     let (experiment, tallies) = (experiment.get(), tallies.iter().map(|each| each.get().0.clone()));
-    Classical {
+    InPhaseSpace {
         experiment,
+        optics,
         initial: &initial.0,
         tallies: Tallies::new(tallies, experiment.outputs()),
     }
@@ -103,6 +105,7 @@ impl PyBatch {
         let sums = borrowed.as_slice_mut()?;
         let ((), collisions) = self.supervise(py, |watch| {
             rates.map_or(Ok(()), |model| model.tabulate_rates(watch))?;
+            simulation.prepare(watch)?;
             self.batch.for_each_chunk(watch, sums, |chunk, rows| simulation.run(chunk, rows))
         })?;
         Ok((array, PyArray1::from_vec(py, self.batch.group_sizes()), collisions))
@@ -127,7 +130,7 @@ impl PyBatch {
         self.batch.count
     }
 
-    /// The sums of classical points.
+    /// The sums of points in phase space.
     fn points<'py>(
         &self,
         py: Python<'py>,
@@ -135,7 +138,7 @@ impl PyBatch {
         initial: &PyPoints,
         tallies: Vec<Bound<PyTally>>,
     ) -> PyResult<Sums<'py>> {
-        self.sums(py, &classical(experiment, initial, &tallies), None)
+        self.sums(py, &in_phase_space(experiment, initial, &tallies), None)
     }
 
     /// The same with a row of `out` for each trajectory. Gives the number of collisions.
@@ -147,7 +150,7 @@ impl PyBatch {
         tallies: Vec<Bound<PyTally>>,
         mut out: PyReadwriteArrayDyn<f64>,
     ) -> PyResult<u64> {
-        let (run, out) = (classical(experiment, initial, &tallies), out.as_slice_mut()?);
+        let (run, out) = (in_phase_space(experiment, initial, &tallies), out.as_slice_mut()?);
         Ok(self.supervise(py, |watch| run.sample(self.batch, watch, out))?.1)
     }
 

@@ -7,6 +7,7 @@ use crate::tally::histogram::{Histogram, Observable};
 use crate::tally::moments::Moments;
 use crate::tally::populations::Populations;
 use crate::tally::powers::Powers;
+use crate::tally::signal::Signal;
 use crate::tally::survivors::Survivors;
 use crate::tally::vectors::Vectors;
 use pyo3::prelude::*;
@@ -40,6 +41,11 @@ impl PyTally {
     #[staticmethod]
     fn survivors() -> Self {
         Self(Arc::new(Survivors))
+    }
+
+    #[staticmethod]
+    fn signal() -> Self {
+        Self(Arc::new(Signal))
     }
 
     #[staticmethod]

@@ -11,12 +11,17 @@ pub mod ramsey;
 pub mod transport;
 
 use crate::Stop;
-use crate::ensemble::Chunk;
+use crate::ensemble::{Chunk, Watch};
 
 /// A run whose result is a row of sums for each group of trajectories.
 pub trait Simulation: Sync {
     /// The length of a row.
     fn columns(&self) -> usize;
+
+    /// Builds the tables that all chunks share.
+    fn prepare(&self, _watch: &Watch) -> Result<(), Stop> {
+        Ok(())
+    }
 
     /// Fills the rows of the chunk's groups.
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop>;

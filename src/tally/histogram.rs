@@ -2,7 +2,7 @@
 
 use super::{Holder, Sums, Tally};
 use crate::Stop;
-use crate::carrier::point::Sighting;
+use crate::carrier::sighting::Sighting;
 use crate::estimate::bins::Bins;
 use crate::motion::step::Step;
 use crate::simd::{Lane, at_width, stage};
@@ -42,9 +42,9 @@ impl Tally for Histogram {
     }
 
     fn add(&self, sightings: &[Sighting], mut sums: Sums) {
-        for &Sighting { slot, output, position, momentum, energies, .. } in sightings {
+        for &Sighting { slot, output, position, momentum, energies, weight, .. } in sightings {
             let value = self.observable.of(position, momentum, energies);
-            sums.at(slot, output)[Bins(&self.edges).find(value)] += 1.0;
+            sums.at(slot, output)[Bins(&self.edges).find(value)] += weight;
         }
     }
 

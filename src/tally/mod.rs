@@ -6,11 +6,12 @@ pub mod histogram;
 pub mod moments;
 pub mod populations;
 pub mod powers;
+pub mod signal;
 pub mod survivors;
 pub mod vectors;
 
 use crate::Stop;
-use crate::carrier::point::{Observer, Sighting};
+use crate::carrier::sighting::{Fringe, Observer, Sighting};
 use crate::motion::step::Step;
 use crate::simd::Lane;
 use std::sync::Arc;
@@ -20,6 +21,8 @@ pub trait Tally: Send + Sync {
     fn columns(&self) -> Vec<(&'static str, usize)>;
 
     fn add(&self, sightings: &[Sighting], sums: Sums);
+
+    fn add_fringes(&self, _fringes: &[Fringe], _sums: Sums) {}
 
     /// A point was given up as too fast, before this output time.
     fn add_escape(&self, _slot: usize, _output: usize, _sums: Sums) {}
@@ -118,6 +121,12 @@ impl Observer for Filling<'_> {
     fn see(&mut self, sightings: &[Sighting]) {
         for (part, (tally, ..)) in self.tallies.parts.iter().enumerate() {
             tally.add(sightings, self.tallies.sums(part, self.rows));
+        }
+    }
+
+    fn see_fringes(&mut self, fringes: &[Fringe]) {
+        for (part, (tally, ..)) in self.tallies.parts.iter().enumerate() {
+            tally.add_fringes(fringes, self.tallies.sums(part, self.rows));
         }
     }
 

@@ -1,7 +1,7 @@
 //! The first and second moments in phase space, and the energy, on each axis.
 
 use super::{Sums, Tally};
-use crate::carrier::point::Sighting;
+use crate::carrier::sighting::Sighting;
 use crate::simd::vectorised;
 use crate::vector::Vec3;
 
@@ -20,7 +20,9 @@ impl Tally for Moments {
             let values =
                 [x.0, u.0, x.by_axis(x).0, u.by_axis(u).0, x.by_axis(u).0, each.energies.0];
             let own = &mut sums.at(each.slot, each.output)[..18];
-            own.iter_mut().zip(values.as_flattened()).for_each(|(sum, value)| *sum += value);
+            own.iter_mut()
+                .zip(values.as_flattened())
+                .for_each(|(sum, value)| *sum += each.weight * value);
         });
     }
 }

@@ -3,7 +3,7 @@
 use super::histogram::Changes;
 use super::{Holder, Sums, Tally};
 use crate::Stop;
-use crate::carrier::point::Sighting;
+use crate::carrier::sighting::Sighting;
 use crate::motion::step::Step;
 use crate::simd::Lane;
 
@@ -16,7 +16,9 @@ impl Tally for Populations {
     }
 
     fn add(&self, sightings: &[Sighting], mut sums: Sums) {
-        sightings.iter().for_each(|each| sums.at(each.slot, each.output)[each.level] += 1.0);
+        sightings
+            .iter()
+            .for_each(|each| sums.at(each.slot, each.output)[each.level] += each.weight);
     }
 
     fn holder(&self, _: usize) -> Result<Option<Box<dyn Holder + '_>>, Stop> {

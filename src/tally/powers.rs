@@ -2,7 +2,7 @@
 
 use super::{Holder, Sums, Tally};
 use crate::Stop;
-use crate::carrier::point::Sighting;
+use crate::carrier::sighting::Sighting;
 use crate::estimate::powers::{Centres, PowerSteps, add_powers, first_powers};
 use crate::motion::step::Step;
 use crate::simd::{Lane, at_width, vectorised};

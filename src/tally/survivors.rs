@@ -1,7 +1,7 @@
 //! How many trajectories are left, and how many were given up as too fast since the time before.
 
 use super::{Sums, Tally};
-use crate::carrier::point::Sighting;
+use crate::carrier::sighting::Sighting;
 
 pub struct Survivors;
 
@@ -11,7 +11,7 @@ impl Tally for Survivors {
     }
 
     fn add(&self, sightings: &[Sighting], mut sums: Sums) {
-        sightings.iter().for_each(|each| sums.at(each.slot, each.output)[0] += 1.0);
+        sightings.iter().for_each(|each| sums.at(each.slot, each.output)[0] += each.weight);
     }
 
     fn add_escape(&self, slot: usize, output: usize, mut sums: Sums) {

@@ -2,7 +2,7 @@
 
 use super::{Holder, Sums, Tally};
 use crate::Stop;
-use crate::carrier::point::Sighting;
+use crate::carrier::sighting::Sighting;
 use crate::motion::step::Step;
 use crate::simd::Lane;
 
@@ -20,7 +20,7 @@ impl Tally for Vectors {
     fn add(&self, sightings: &[Sighting], mut sums: Sums) {
         for each in sightings {
             let vector = if *self == Self::Position { each.position } else { each.momentum };
-            add(sums.at(each.slot, each.output), vector.0);
+            add(sums.at(each.slot, each.output), (vector * each.weight).0);
         }
     }
 

@@ -5,7 +5,7 @@
 //! of the branches' law always stays in, which bounds the weight of a jump by 1/`branches`.
 
 use crate::Stop;
-use crate::collision::{Amplitudes, Attempts, Model, Tracers, Variates};
+use crate::collision::{Amplitudes, Attempts, Flights, Model, Tracers, Variates};
 use crate::motion::{Ceilings, Force};
 use crate::simd::math::{at_least, at_most, exp};
 use crate::simd::random::{Streams, uniform_double};
@@ -166,6 +166,48 @@ impl Blender {
     ) {
         self.choices = streams.draw();
         model.draw_variates(streams, variates);
+    }
+
+    /// The proposal's rate less the loss, and the difference of the shifts. `only` selects species.
+    #[inline(always)]
+    pub fn slopes<const N: usize>(
+        &self,
+        (model, only): (&Model, u32),
+        Tracers { momenta, levels }: Tracers,
+        with_midpoint: bool,
+    ) -> [[f64; N]; 2] {
+        let apart = &self.apart;
+        let first = model.flights_among::<N>(
+            only,
+            #[inline(always)]
+            |i| momenta.get(i) + apart.halves.get(i),
+            |i| levels[i],
+        );
+        let second = model.flights_among::<N>(
+            only,
+            #[inline(always)]
+            |i| momenta.get(i) - apart.halves.get(i),
+            |i| levels[i].wrapping_add(apart.levels[i]),
+        );
+        let proposed = |own: &Flights<N>, i: usize| {
+            own.elastic[i] + if apart.levels[i] == 0 { own.inelastic[i] } else { 0.0 }
+        };
+        let mut middle = [0.0; N];
+        if with_midpoint {
+            let own = model.flights_among::<N>(
+                only,
+                #[inline(always)]
+                |i| momenta.get(i),
+                |i| levels[i],
+            );
+            middle = stage!(|i| proposed(&own, i));
+        }
+        let slopes = stage!(|i| {
+            let branches = (proposed(&first, i) + proposed(&second, i)) / 2.0;
+            let loss = (first.total(i) + second.total(i)) / 2.0;
+            self.blend(i).density(branches, middle[i]) - loss
+        });
+        [slopes, stage!(|i| first.shift[i] - second.shift[i])]
     }
 
     /// The blend of the ceilings of its three laws.

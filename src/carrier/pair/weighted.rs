@@ -7,7 +7,7 @@ use super::tilted::{self, Lattices};
 use crate::Stop;
 use crate::carrier::phases::Phases;
 use crate::carrier::traces::Traces;
-use crate::collision::{Attempts, Draws, Factors, Flights, Model, Tracers, Variates};
+use crate::collision::{Attempts, Draws, Factors, Model, Tracers, Variates};
 use crate::engine::lanes::{self, Course, Process};
 use crate::motion::step::Step;
 use crate::motion::{Ceilings, Force};
@@ -87,7 +87,7 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
         for &(share, weight) in step.nodes() {
             let midpoints = step.tracers_at::<N>(share, &mut self.scratch);
             let own = if has_levels {
-                Self::slopes_in_levels::<N>(self.model, &self.blender, midpoints)
+                self.blender.slopes::<N>((self.model, 0), midpoints, PROPOSAL == BLENDED)
             } else {
                 [Self::slopes::<N>(self.model, &self.blender, midpoints.momenta), [0.0; N]]
             };
@@ -115,44 +115,6 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
             |i| midpoints.get(i),
         );
         stage!(|i| blender.blend(i).density(loss[i], middle[i]) - loss[i])
-    }
-
-    /// The same, and the difference of the shifts.
-    #[inline(always)]
-    fn slopes_in_levels<const N: usize>(
-        model: &Model,
-        blender: &Blender,
-        Tracers { momenta, levels }: Tracers,
-    ) -> [[f64; N]; 2] {
-        let apart = &blender.apart;
-        let first = model.flights::<N>(
-            #[inline(always)]
-            |i| momenta.get(i) + apart.halves.get(i),
-            |i| levels[i],
-        );
-        let second = model.flights::<N>(
-            #[inline(always)]
-            |i| momenta.get(i) - apart.halves.get(i),
-            |i| levels[i].wrapping_add(apart.levels[i]),
-        );
-        let proposed = |own: &Flights<N>, i: usize| {
-            own.elastic[i] + if apart.levels[i] == 0 { own.inelastic[i] } else { 0.0 }
-        };
-        let mut middle = [0.0; N];
-        if PROPOSAL == BLENDED {
-            let own = model.flights::<N>(
-                #[inline(always)]
-                |i| momenta.get(i),
-                |i| levels[i],
-            );
-            middle = stage!(|i| proposed(&own, i));
-        }
-        let slopes = stage!(|i| {
-            let branches = (proposed(&first, i) + proposed(&second, i)) / 2.0;
-            let loss = (first.total(i) + second.total(i)) / 2.0;
-            blender.blend(i).density(branches, middle[i]) - loss
-        });
-        [slopes, stage!(|i| first.shift[i] - second.shift[i])]
     }
 
     #[inline(always)]

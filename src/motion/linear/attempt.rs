@@ -6,7 +6,7 @@
 
 use super::cloud::Crossings;
 use super::reach::Reach;
-use super::{Beyond, Event, Linear, Source};
+use super::{Beyond, Event, Linear, Pairs, Source};
 use crate::Stop;
 use crate::motion::FlightVariates;
 use crate::motion::step::Step;
@@ -25,7 +25,7 @@ impl Linear {
         &self,
         step: &mut Step,
         energies: &[[f64; N]; 3],
-        Reach { horizon, speed }: &Reach<N>,
+        (Reach { horizon, speed }, pairs): (&Reach<N>, Option<&Pairs>),
         (variates, first): (&FlightVariates, usize),
     ) -> Result<Crowded<N>, Stop> {
         let Step { orbits, levels, duration, ceilings, sources, least_exponents, .. } = step;
@@ -36,9 +36,14 @@ impl Linear {
         let cells: [u32; N] = stage!(|i| self.rates.cell(speed[i]));
         let is_any_too_fast = self.beyond != Beyond::FliesOn && Mask::any::<N>(|i| speed[i] > top);
         for (index, Source { event, density, cloud }) in self.sources.iter().enumerate() {
-            let rate: [f64; N] = match event {
-                Event::Collision(only) => stage!(|i| self.rates.at(levels[i] + only, cells[i])),
-                Event::Loss(rates) => stage!(|i| rates[levels[i] as usize]),
+            let rate: [f64; N] = match (event, pairs) {
+                (Event::Collision(only), None) => {
+                    stage!(|i| self.rates.at(levels[i] + only, cells[i]))
+                }
+                (Event::Collision(only), Some(pairs)) => {
+                    stage!(|i| pairs.top_rate(i, &self.rates, levels[i] + only, cells[i]))
+                }
+                (Event::Loss(rates), _) => stage!(|i| rates[levels[i] as usize]),
             };
             let mut pace: [f64; N] = stage!(|i| rate[i] * density);
             let exponent = cloud.as_ref().and_then(

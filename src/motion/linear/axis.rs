@@ -5,7 +5,7 @@
 use super::drift::{Drift, LONGEST};
 use super::fourier::{Harmonics, Series};
 use super::oscillation::Oscillation;
-use crate::motion::orbit::{Matrix, Orbit};
+use crate::motion::orbit::{Matrix, Orbit, mapped, unmapped};
 use crate::simd::{Lane, Mask, stage};
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -143,6 +143,15 @@ impl Axis {
         }
     }
 
+    /// What a time does to a small change of X and U, from the matrices at 0 and at that time.
+    pub fn carried(&self, time: f64, [first, last]: [Matrix<f64>; 2]) -> Matrix<f64> {
+        let [(xx, ux), (xu, uu)] = [(1.0, 0.0), (0.0, 1.0)].map(|(x, u)| match self.free {
+            Free::Oscillating(_) => mapped(last, unmapped(first, (x, u))),
+            Free::Drifting(own) => Drift { force: 0.0, ..own }.after(x, u, time),
+        });
+        [xx, xu, ux, uu]
+    }
+
     /// The drift, if a and b change within a flight. Noise ends a flight at each output time.
     #[inline(always)]
     pub fn drift_within_flights(&self) -> Option<Drift> {
@@ -163,6 +172,18 @@ impl Frame {
             frame.forced[1].0[k] = axis.momentum.at::<1>(harmonics)[0];
         }
         frame
+    }
+
+    /// The matrix of one axis.
+    #[inline(always)]
+    pub fn along(&self, axis: usize) -> Matrix<f64> {
+        self.matrix.map(|entry| entry.0[axis])
+    }
+
+    /// a and b on one axis, for the orbit through this point.
+    #[inline(always)]
+    pub fn orbit_through(&self, axis: usize, (x, u): (f64, f64)) -> (f64, f64) {
+        unmapped(self.along(axis), (x - self.forced[0].0[axis], u - self.forced[1].0[axis]))
     }
 
     /// X and U on the orbit with these a and b.

@@ -8,8 +8,8 @@
 
 use super::axis::{Axis, Free};
 use crate::motion::orbit::Orbit;
-use crate::simd::math::{arg, at_least, at_most, cis};
-use crate::simd::{Mask, stage};
+use crate::simd::math::{arg, at_least, at_most, cis, exp};
+use crate::simd::{Mask, Vectors, stage};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
@@ -41,6 +41,14 @@ impl Cloud {
         for i in 0..N {
             sums[i] += ((x[i] - self.centre.0[axis]) * self.per_width.0[axis]).powi(2) / 2.0;
         }
+    }
+
+    /// n/n₀ at these positions.
+    #[inline(always)]
+    pub fn densities<const N: usize>(&self, positions: &Vectors) -> [f64; N] {
+        let gap = |i: usize| (positions.get(i) - self.centre).by_axis(self.per_width);
+        let exponents: [f64; N] = stage!(|i| gap(i).dot(gap(i)) / 2.0);
+        stage!(|i| exp(-exponents[i]))
     }
 
     /// The least that an axis adds to that, within `reach` of the positions.

@@ -71,15 +71,26 @@ impl Drift {
         for i in 0..N {
             (orbit.departure[0][i], orbit.departure[1][i]) = (orbit.a[i], orbit.b[i]);
         }
+        self.move_all(&orbit.departure, duration.window::<N>(0), [&mut orbit.a, &mut orbit.b]);
+    }
+
+    /// [`Self::after`] in each lane.
+    #[inline(always)]
+    pub fn move_all<const N: usize>(
+        self,
+        from: &[Lane<f64>; 2],
+        times: &[f64; N],
+        [x, u]: [&mut Lane<f64>; 2],
+    ) {
         // Two loops, so that a free axis skips the functions.
         if self.stiffness == 0.0 {
             let free = Self { stiffness: 0.0, ..self };
             for i in 0..N {
-                (orbit.a[i], orbit.b[i]) = free.after(orbit.a[i], orbit.b[i], duration[i]);
+                (x[i], u[i]) = free.after(from[0][i], from[1][i], times[i]);
             }
         } else {
             for i in 0..N {
-                (orbit.a[i], orbit.b[i]) = self.after(orbit.a[i], orbit.b[i], duration[i]);
+                (x[i], u[i]) = self.after(from[0][i], from[1][i], times[i]);
             }
         }
     }

@@ -1,5 +1,6 @@
 //! Any linear motion, through gases of any density: traps, forces, a drive, white noise and clouds.
 
+mod along;
 mod attempt;
 mod axis;
 mod cloud;
@@ -9,17 +10,18 @@ mod oscillation;
 mod reach;
 mod sources;
 
+pub use along::Points;
 pub use axis::Forces;
 pub use cloud::Cloud;
-pub use sources::{Event, Source, TopRates};
+pub use sources::{Event, Pairs, Source, TopRates};
 
-use super::orbit::Orbit;
+use super::orbit::{Matrix, Orbit};
 use super::step::Step;
 use super::times::Times;
 use super::{FlightVariates, until};
 use crate::Stop;
 use crate::collision::Model;
-use crate::simd::math::at_least;
+use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Mask, at_width, stage};
 use crate::vector::Vec3;
 use axis::{Axis, Frame, Free};
@@ -49,17 +51,27 @@ pub enum Beyond {
     FliesOn,
 }
 
+/// What a carrier asks of the next flights.
+#[derive(Clone, Copy, Default)]
+pub struct Demands<'a> {
+    /// If it is given, each flight lasts at most so long, and ends at the next stop too.
+    pub longest: Option<&'a Lane<f64>>,
+    pub pairs: Option<&'a Pairs>,
+}
+
 pub struct Linear {
     axes: [Axis; 3],
     drive: f64,
     phase: f64,
     pub depth: f64,
-    sources: Vec<Source>,
+    pub sources: Vec<Source>,
     rates: Arc<TopRates>,
     beyond: Beyond,
     /// The axes at time 0, and at each stop.
     opening: Frame,
     frames: Vec<Frame>,
+    /// What has become of a small change of Z and of its U, at each stop.
+    carried: Vec<Matrix<f64>>,
     /// The integrals of each [`Orbit`] at time 0.
     integrals: [[f64; 3]; 3],
     /// The margin for noise grows with the horizon, which therefore is only a few thermal waits.
@@ -93,8 +105,13 @@ impl Linear {
                 .for_each(|(axis, own)| axis.set_time(time, &harmonics, own));
             Frame::new(&axes, &orbits, &harmonics)
         };
-        let frames = (0..stops.count()).map(|stop| frame_at(stops.at(stop))).collect();
+        let frames: Vec<_> = (0..stops.count()).map(|stop| frame_at(stops.at(stop))).collect();
         let opening = frame_at(0.0);
+        let carried = (frames.iter().enumerate())
+            .map(|(stop, frame)| {
+                axes[2].carried(stops.at(stop), [opening.along(2), frame.along(2)])
+            })
+            .collect();
         let thermal = rates.cell(model.thermal_speed() as f32);
         let thermal_rate = |source: &Source| {
             let Event::Collision(only) = source.event else { return 0.0 };
@@ -106,6 +123,7 @@ impl Linear {
         Self {
             opening,
             frames,
+            carried,
             integrals: orbits.map(|orbit| orbit.integrals.map(|lanes| lanes[0])),
             slowest: model.slowest_gas(),
             few_waits: 3.0 / sources.iter().map(thermal_rate).sum::<f64>(),
@@ -190,9 +208,9 @@ impl Linear {
         width: usize,
         (step, clock): (&mut Step, &Lane<f64>),
         variates: (&FlightVariates, usize),
-        stops: &Times,
+        ends: (&Times, Demands),
     ) -> Result<(), Stop> {
-        at_width!(width, self.fly_lanes::<N>((step, clock), variates, stops))
+        at_width!(width, self.fly_lanes::<N>((step, clock), variates, ends))
     }
 
     #[inline(always)]
@@ -200,7 +218,7 @@ impl Linear {
         &self,
         (step, clock): (&mut Step, &Lane<f64>),
         (variates, first): (&FlightVariates, usize),
-        stops: &Times,
+        (stops, demands): (&Times, Demands),
     ) -> Result<(), Stop> {
         // A lane that is idle must not go on heating.
         for lane in Mask(!step.live.0).take_while(|&lane| lane < N) {
@@ -213,7 +231,9 @@ impl Linear {
             step.live = Mask::of::<N>(is_held).and(step.live);
         }
 
-        let longest: [f64; N] = if self.is_bounded() {
+        let longest: [f64; N] = if let Some(longest) = demands.longest {
+            stage!(|i| at_most(longest[i], until(stops.at(step.next_output(i)), clock[i])))
+        } else if self.is_bounded() {
             stage!(|i| until(stops.last(), clock[i]))
         } else {
             stage!(|i| until(stops.at(step.next_output(i)), clock[i]))
@@ -222,7 +242,11 @@ impl Linear {
         for i in 0..N {
             reach.horizon[i] = at_least(reach.horizon[i], until(clock[i], clock[i]) / 4.0);
         }
-        let crowded = self.wait::<N>(step, &energies, &reach, (variates, first))?;
+        if let Some(pairs) = demands.pairs {
+            (0..N).for_each(|i| reach.speed[i] += pairs.half[i]);
+        }
+        let crowded =
+            self.wait::<N>(step, &energies, (&reach, demands.pairs), (variates, first))?;
 
         let times: [f64; N] = stage!(|i| clock[i] + step.duration[i]);
         find_harmonics::<N>(&mut step.harmonics, |i| self.phase + self.drive * times[i]);

@@ -2,6 +2,7 @@
 
 use super::cloud::Cloud;
 use crate::collision::{Model, SPEEDS};
+use crate::simd::Lane;
 
 #[derive(Clone)]
 pub enum Event {
@@ -17,6 +18,27 @@ pub struct Source {
     /// The factor on the event's rate, at the centre of the `cloud` if there is one.
     pub density: f64,
     pub cloud: Option<Cloud>,
+}
+
+/// Lanes whose kicks are drawn for two branches, on either side of their own momentum.
+#[derive(Default)]
+pub struct Pairs {
+    /// |Δ|
+    pub half: Lane<f32>,
+    /// The second's level less the lane's own, wrapping round.
+    pub apart: Lane<u32>,
+    /// The factors on the rates of the two levels.
+    pub shares: [Lane<f64>; 2],
+}
+
+impl Pairs {
+    #[inline(always)]
+    pub fn top_rate(&self, lane: usize, rates: &TopRates, level: u32, cell: u32) -> f64 {
+        let second = rates.at(level.wrapping_add(self.apart[lane]), cell);
+        // The margin covers the rounding of the sum.
+        (self.shares[0][lane] * rates.at(level, cell) + self.shares[1][lane] * second)
+            * (1.0 + 1e-12)
+    }
 }
 
 /// The largest rate of attempts up to each speed.
