@@ -114,7 +114,11 @@ class Experiment:
     def uniform(model: Model, force: Force | None, times: _Real) -> Experiment: ...
     @staticmethod
     def staged(
-        model: Model, stages: Sequence[object], top_speed: float, beyond: str, resolution: Sequence[float] | None
+        model: Model,
+        stages: Sequence[object],
+        top_speed: float,
+        beyond: str,
+        resolution: Sequence[float] | None,
     ) -> Experiment: ...
 
 @final

@@ -1,7 +1,7 @@
 //! An experiment: a model, and the stages that each trajectory goes through in turn.
 
 use super::lanes::Course;
-use super::pulse::{Passage, Pulse};
+use super::pulse::{Pulse, Transit};
 use crate::collision::Model;
 use crate::ensemble::Watch;
 use crate::motion::times::Times;
@@ -38,7 +38,7 @@ pub struct Flight {
     pub stops: Times,
     /// The places of those times among the experiment's.
     pub outputs: Range<usize>,
-    pub passage: Passage,
+    pub transit: Transit,
 }
 
 impl Flight {
@@ -49,7 +49,7 @@ impl Flight {
             field,
             stops: Times::new(times),
             outputs: 0..times.len(),
-            passage: Passage::default(),
+            transit: Transit::default(),
         }
     }
 

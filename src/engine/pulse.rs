@@ -33,7 +33,7 @@ pub struct Resolution {
 
 /// How pathways go through one flight.
 #[derive(Default)]
-pub struct Passage {
+pub struct Transit {
     /// Set in a trap or a cloud, or under a depth, where both arms collide at their midpoint.
     pub is_local: bool,
     /// Set if a coherence and the populations of its arms take one path.

@@ -5,7 +5,7 @@ use super::model::PyModel;
 use crate::carrier::pair::runner::PairRunner;
 use crate::carrier::pathways::Optics;
 use crate::engine::experiment::{Aperture, Experiment, Field, Flight, Stage};
-use crate::engine::pulse::{Loss, Passage, Pulse, Resolution};
+use crate::engine::pulse::{Loss, Pulse, Resolution, Transit};
 use crate::motion::linear::{Beyond, Cloud, Event, Fields, Forces, Source, TopRates};
 use crate::motion::times::Times;
 use crate::motion::{Force, Linear};
@@ -69,19 +69,19 @@ struct FlightArgument {
     /// How many of them are output times.
     outputs: usize,
     /// Set if the experiment has pulses.
-    passage: Option<PassageArgument>,
+    transit: Option<TransitArgument>,
 }
 
 #[derive(FromPyObject)]
-struct PassageArgument {
+struct TransitArgument {
     is_local: bool,
     shares_paths: bool,
     probe_rate: f64,
 }
 
-impl PassageArgument {
+impl TransitArgument {
     /// It takes the loss out of the `sources`.
-    fn with_loss_of(self, sources: &mut Vec<Source>) -> Passage {
+    fn with_loss_of(self, sources: &mut Vec<Source>) -> Transit {
         let Self { is_local, shares_paths, probe_rate } = self;
         let mut loss = None;
         sources.retain(|Source { event, density, cloud }| {
@@ -92,7 +92,7 @@ impl PassageArgument {
             });
             false
         });
-        Passage { is_local, shares_paths, probe_rate, loss }
+        Transit { is_local, shares_paths, probe_rate, loss }
     }
 }
 
@@ -198,19 +198,19 @@ impl PyExperiment {
                         gases,
                         stops,
                         outputs,
-                        passage,
+                        transit,
                     } = flight;
                     let fields =
                         Fields { axes: axes.map(Forces::from), drive, phase, duration, depth };
                     let (stops, mut sources) =
                         (Times::new(&stops), gases.into_iter().map(source).collect());
-                    let passage =
-                        passage.map_or_else(Passage::default, |own| own.with_loss_of(&mut sources));
+                    let transit =
+                        transit.map_or_else(Transit::default, |own| own.with_loss_of(&mut sources));
                     let linear =
                         Linear::new((collisions, rates.clone()), fields, sources, beyond, &stops);
                     done += outputs;
                     let field = Field::Linear(Box::new(linear));
-                    Stage::Flight(Flight { field, stops, outputs: done - outputs..done, passage })
+                    Stage::Flight(Flight { field, stops, outputs: done - outputs..done, transit })
                 }
             };
             stages.into_iter().map(stage).collect()

@@ -13,6 +13,7 @@ from .model import CompiledModel
 from .states import Speeds
 
 MAX_COLLISIONS_EACH = 2e11
+MAX_POINTS_EACH = 1e10
 MAX_COLLISIONS = 1e14
 _SOLVER = "For <U> and <U²>, qlbe.theory.relaxation needs no collisions and has no such limit"
 
@@ -25,6 +26,15 @@ def check_each(model: CompiledModel, count: float, duration: float, cure: str = 
             f"ask for earlier times. {cure}".strip()
         )
     return count
+
+
+def check_steps(count: float) -> None:
+    """For the points at which one path takes the shifts and the losses along its orbit."""
+    if count > MAX_POINTS_EACH:
+        raise ValueError(
+            f"steps must need the shift and the loss at under {MAX_POINTS_EACH:.0e} points of an "
+            f"orbit, got about {count:.1e}: shorten the flights between the pulses"
+        )
 
 
 def collisions_each(

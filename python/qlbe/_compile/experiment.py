@@ -14,16 +14,18 @@ from .._base.checks import Real
 from .._base.wording import say
 from .._describe.levels import length_of
 from .._describe.model import AnyModel
-from .._describe.steps import n_species_of
+from .._describe.steps import AnyStep, Pulse, n_species_of
 from . import cost
 from .flow import course_of, flow_of
 from .friction import friction, known_speed
 from .held import warn_of_held_values
 from .model import compile_model
 from .outline import Outline
-from .stages import ApertureStage, FlightStage, Step, stages_of
+from .pulses import Pathways
+from .stages import ApertureStage, FlightStage, stages_of
 from .start import Initial, Start
 from .states import Speeds, variance_of_square
+from .transits import Transits
 
 T = TypeVar("T")
 # Up to this many output times, the outline is taken at each.
@@ -33,22 +35,31 @@ _COARSEST = 0.03
 
 
 class CompiledExperiment:
-    """At sorted, distinct `times`. Energies are in M v_mp²/2, which is k_BT over m/M."""
+    """At sorted, distinct `times`. Energies are in M v_mp²/2, which is k_BT over m/M.
+
+    `bins_z` says that a histogram needs the Z of each pathway.
+    """
 
     def __init__(
         self,
         model: AnyModel,
         level: Real | None,
         initial: Initial,
-        steps: tuple[Step, ...],
+        steps: tuple[AnyStep, ...],
         times: Real,
+        bins_z: bool = False,
     ) -> None:
         self.model, self.start, self.times = (
-            compile_model(model, level),
+            compile_model(model, _visited(model, level, steps)),
             Start(initial, level),
             times,
         )
         self.stages = stages_of(model, self.model, steps, times, self.start.clock)
+        self.level, self.pathways, self.transits = level, None, None
+        if any(isinstance(step, Pulse) for step in steps):
+            assert level is not None
+            self.pathways = Pathways(self.stages, self.start, level, bins_z)
+            self.stages = self.pathways.stages
         self.flights = [stage for stage in self.stages if isinstance(stage, FlightStage)]
         self.n_species = n_species_of(model)
         #: The flight of each time, as an index into `flights`.
@@ -60,6 +71,24 @@ class CompiledExperiment:
         self._take_first_energies()
         self._top = self.model.reach(self._limit() if self.is_driven else self.outline.top_speed)
         self._built: tuple[float, _core.Model, _core.Experiment] | None = None
+        if self.pathways:
+            compiled = self.model, self._tables()
+            self.transits = Transits(model, compiled, self.pathways, self.outline.stays)
+            self.stages = self.transits.stages
+
+    @property
+    def separation(self) -> float:
+        """The largest difference of U between two arms that collide."""
+        if not self.pathways:
+            return 0
+        is_pulsed = self.after_stages(lambda stage: getattr(stage, "recoil", 0))
+        meets_gas = any(
+            f.has_collisions and on for f, on in zip(self.flights, is_pulsed, strict=True)
+        )
+        return self.pathways.separation * meets_gas
+
+    def _tables(self) -> _core.Model:
+        return self.model.core(self._inner_top, self.separation)
 
     def _knots(self) -> Any:
         """Some of the times, as indices: the first, the last, and the ends of a few flights."""
@@ -113,24 +142,32 @@ class CompiledExperiment:
         used, places = np.unique(self.places, return_inverse=True)
         return np.array([of(self.flights[i]) for i in used], float)[places]
 
-    def after(self, holds: Callable[[Any], Any]) -> Any:
-        """For each time, whether something holds of a stage up to its own."""
+    def after_stages(self, holds: Callable[[Any], Any]) -> list[bool]:
+        """For each flight, whether something holds of a stage up to it."""
         seen, flags = False, []
         for stage in self.stages:
             seen = seen or bool(holds(stage))
             flags += [seen] * isinstance(stage, FlightStage)
-        return np.array(flags)[self.places]
+        return flags
+
+    def after(self, holds: Callable[[Any], Any]) -> Any:
+        """The same for each time."""
+        return np.array(self.after_stages(holds))[self.places]
+
+    @property
+    def may_be_cut(self) -> Any:
+        """For each time, whether an aperture or a depth has come."""
+        return self.after(
+            lambda stage: (
+                isinstance(stage, ApertureStage) or getattr(stage, "depth", math.inf) < math.inf
+            )
+        )
 
     @property
     def may_be_lost(self) -> Any:
         """For each time."""
-        return self.after(
-            lambda stage: (
-                isinstance(stage, ApertureStage)
-                or stage.depth < math.inf
-                or any(gas.loss for gas in stage.gases)
-            )
-        )
+        has_loss = self.after(lambda stage: any(gas.loss for gas in getattr(stage, "gases", ())))
+        return self.may_be_cut | has_loss
 
     def per_phonon(self, hbar: float) -> Real:
         """The phonons in a unit of energy, shaped (T, 3). A free or an inverted axis has none."""
@@ -172,7 +209,7 @@ class CompiledExperiment:
         """The collisions of one trajectory, and its work. Raises if it could not end."""
         model, outline = self.model, self.outline
         self._check_crossings()
-        model.core(self._inner_top)  # the widest tables first, so that they are built once
+        self._tables()  # the widest tables first, so that they are built once
         exposure = max(float(effect.exposure[-1]) for effect in outline.effects.values())
         if len(outline.effects) == 1 and exposure:
             # The plan knows only the exposure, so a run that could not end is refused before it.
@@ -185,7 +222,12 @@ class CompiledExperiment:
         cost.check_each(model, attempts, float(self.times[-1]))
         flying = 3 if any(each.drive for each in self.flights) else 1.5
         work = flying * (model.effort * outline.collisions + 2 * attempts + 6 * len(self.flights))
-        return outline.collisions, work + 2 * len(self.times)
+        work += 2 * len(self.times)
+        if transits := self.transits:
+            cost.check_steps(transits.steps)
+            paths = min(3 * math.sqrt(transits.count), 64) if transits.count > 1 else 1
+            work = paths * (2 * work + 15 * transits.steps + 30 * len(self.stages))
+        return outline.collisions, work
 
     @property
     def _inner_top(self) -> float:
@@ -196,10 +238,12 @@ class CompiledExperiment:
         """Without micromotion, a tracer that outruns the tables has them built further."""
         while True:
             top, is_last = self._top, self._inner_top >= 0.999 * known_speed(self.model)
-            core, built = self.model.core(self._inner_top), self._built
+            core, built = self._tables(), self._built
             if built is None or built[0] != top or built[1] is not core:
                 beyond = "escapes" if self.is_driven else "flies on" if is_last else "stops"
-                built = top, core, _core.Experiment.staged(core, self.stages, top, beyond)
+                resolution = self.pathways.resolution if self.pathways else None
+                staged = _core.Experiment.staged(core, self.stages, top, beyond, resolution)
+                built = top, core, staged
                 self._built = built
             try:
                 return work(built[2])
@@ -208,6 +252,16 @@ class CompiledExperiment:
                     raise
                 wanted = min(2 * max(top, error.args[0]), known_speed(self.model))
                 self._top = max(self._top, self.model.reach(wanted))
+
+
+def _visited(model: AnyModel, level: Real | None, steps: tuple[AnyStep, ...]) -> Real | None:
+    """Populations for a plan, with every first level and every one that a pulse couples."""
+    pulsed = sorted({level for step in steps if isinstance(step, Pulse) for level in step.levels})
+    if level is None or model.n_levels == 1:
+        return None
+    return (
+        (level + np.bincount(pulsed, minlength=len(level)) / len(pulsed)) / 2 if pulsed else level
+    )
 
 
 def _key(model: AnyModel, *parts: Any) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ and no result does.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from .langevin import (
 )
 from .model import CompiledModel
 from .response import LARGEST, Effect, Response
-from .stages import ApertureStage, Axis, FlightStage, Source, Stage
+from .stages import ApertureStage, Axis, FlightStage, PulseStage, Source, Stage
 from .start import Start
 
 # A span is taken again if it changes the speed by a larger factor.
@@ -39,6 +40,14 @@ _SPANS, _FEWEST_SPANS, _MOST_SPANS = 4000, 2, 200
 # With fewer collisions, those that pass a slit are spread as if there were none.
 _MANY_COLLISIONS = 10
 _PHASES = np.exp(1j * np.linspace(0, math.tau, 256, endpoint=False))
+
+
+class Stay(NamedTuple):
+    """What a typical tracer meets in one flight."""
+
+    exposure: float  # the time at the model's density, of the species with the most
+    drag: float  # its integral over the flight
+    speed: float
 
 
 class Outline:
@@ -69,9 +78,13 @@ class Outline:
         #: For one trajectory: its collisions, and those that it would have at the clouds' centres.
         self.collisions = self.attempts = 0.0
         self._cause, self._most = "", min(max(_SPANS // len(flights), _FEWEST_SPANS), _MOST_SPANS)
+        self.stays: list[Stay] = []
         rows, carried, done, wanted = [], [], 0, set(knots.tolist())
         for stage in stages:
             check_stop()
+            if isinstance(stage, PulseStage):
+                self._recoil(stage.widening)
+                continue
             if isinstance(stage, ApertureStage):
                 spreads = self._spreads if self.collisions > _MANY_COLLISIONS else self._unkicked
                 for response in self._responses.values():
@@ -133,8 +146,18 @@ class Outline:
         )
         return math.exp(min(rate * time, 100))
 
+    def _recoil(self, change: float) -> None:
+        """Half of the tracers take it."""
+        x, u = self._means[2]
+        self._means = [*self._means[:2], (x, u + change / 2)]
+        self._spreads, self._unkicked = (
+            [*each[:2], added(each[2], (0, 0, change**2 / 4))]
+            for each in (self._spreads, self._unkicked)
+        )
+
     def _begin(self, stage: FlightStage) -> None:
         self._phase = stage.phase
+        self.stays.append(Stay(0, 0, 0))
         if any(axis.is_inverted for axis in stage.axes):
             self._cause = f"the inverted trap of steps[{stage.step}]"
         elif not self._cause and any(axis.force and not axis.frequency for axis in stage.axes):
@@ -268,6 +291,10 @@ class Outline:
             reached = tuple(axis for axis in _felt(stage) if axis.frequency or not axis.force)
             ripple = stage._replace(axes=reached).ripple / 2**0.5
             speed = max(speed, min(math.hypot(speed, ripple), self._known))
+        stay, densest = self.stays[-1], max((own for own, _ in met.values()), default=0)
+        self.stays[-1] = Stay(
+            stay.exposure + densest * time, stay.drag + drag * time, max(stay.speed, speed)
+        )
         for key, response in self._responses.items():
             density = met[key][0] if key in met else 0.0
             response.take_in(ways, windows, density, speed)

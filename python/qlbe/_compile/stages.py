@@ -12,12 +12,22 @@ from .._base.errors import check_stop
 from .._base.wording import say
 from .._describe import mathieu
 from .._describe.model import AnyModel
-from .._describe.steps import ROUNDING, Aperture, Flight, ends_of, gas_of, n_species_of
+from .._describe.steps import (
+    ROUNDING,
+    AnyStep,
+    Flight,
+    Pulse,
+    ends_of,
+    gas_of,
+    n_levels_of,
+    n_species_of,
+)
 from .._describe.trap import Trap, solutions_of
 from .model import CompiledModel
 
-Step = Flight | Aperture
 _NO_TRAP, _EVERYWHERE = Trap(0), (-math.inf, math.inf)
+# An area this near to a multiple of π, relative to its size, differs from it by rounding alone.
+_EXACT = 1e-15
 
 
 class Axis(NamedTuple):
@@ -45,6 +55,14 @@ class Source(NamedTuple):
     cloud: tuple[list[float], list[float]] | None  # the centre and the widths
 
 
+class Transit(NamedTuple):
+    """How the pathways of pulses go through a flight, as in `src/engine/pulse.rs`."""
+
+    is_local: bool
+    shares_paths: bool
+    probe_rate: float
+
+
 class FlightStage(NamedTuple):
     """Energies are in M v_mp²/2, which is k_BT over m/M."""
 
@@ -59,11 +77,16 @@ class FlightStage(NamedTuple):
     #: From its own start: its `outputs` first, and then its end if the experiment goes on.
     stops: list[float]
     outputs: int
+    transit: Transit | None = None
 
     @property
     def is_driven(self) -> bool:
         """Whether a collision interrupts a micromotion that grows with the orbit."""
         return any(len(axis.series) > 1 for axis in self.axes)
+
+    @property
+    def has_collisions(self) -> bool:
+        return any(gas.loss is None for gas in self.gases)
 
     @property
     def ripple(self) -> float:
@@ -74,9 +97,37 @@ class FlightStage(NamedTuple):
 
 class ApertureStage(NamedTuple):
     ranges: list[tuple[float, float]]  # of X on each axis, and of the speed
+    parts_arms: bool = False
 
 
-Stage = FlightStage | ApertureStage
+class PulseStage(NamedTuple):
+    """As in `src/engine/pulse.rs`. The cosine and the sine are those of half the area."""
+
+    levels: tuple[int, int]
+    cosine: float
+    sine: float
+    rotor: tuple[float, float]
+    wavenumber: float
+    recoil: float
+    ignores_position: bool = False
+    closable: list[float] | None = None
+    #: What it adds to the range of the recoils that the arms may have, with a sign.
+    widening: float = 0
+
+    @property
+    def splits(self) -> bool:
+        return bool(self.cosine and self.sine)
+
+
+Stage = FlightStage | ApertureStage | PulseStage
+
+
+def _pulse(pulse: Pulse, hbar: float) -> PulseStage:
+    cosine, sine = math.cos(pulse.area / 2), math.sin(pulse.area / 2)
+    if min(abs(cosine), abs(sine)) < min(_EXACT * abs(pulse.area), 1e-9):
+        cosine, sine = float(round(cosine)), float(round(sine))
+    rotor = math.cos(pulse.phase), math.sin(pulse.phase)
+    return PulseStage(pulse.levels, cosine, sine, rotor, pulse.wavenumber, hbar * pulse.wavenumber)
 
 
 def _axes(flight: Flight, trap: Trap, mass_ratio: float) -> tuple[Axis, ...]:
@@ -94,7 +145,7 @@ def _axes(flight: Flight, trap: Trap, mass_ratio: float) -> tuple[Axis, ...]:
     return tuple(axes)
 
 
-def _gases(flight: Flight, model: AnyModel, colliding: list[int]) -> list[Source]:
+def _gases(flight: Flight, model: AnyModel, colliding: list[int], n_levels: int) -> list[Source]:
     each = [
         Source(i, None, density, (cloud.centre.tolist(), cloud.widths.tolist()) if cloud else None)
         for i, (density, cloud) in enumerate(gas_of(flight, n_species_of(model)))
@@ -103,7 +154,7 @@ def _gases(flight: Flight, model: AnyModel, colliding: list[int]) -> list[Source
     if all(gas[1:] == gases[0][1:] for gas in gases):
         gases = [gas._replace(species=None) for gas in gases[:1]]
     if flight.loss.any():
-        gases.append(each[0]._replace(loss=(flight.loss * np.ones(model.n_levels)).tolist()))
+        gases.append(each[0]._replace(loss=(flight.loss * np.ones(n_levels)).tolist()))
     return [gas for gas in gases if gas.density]
 
 
@@ -128,27 +179,31 @@ def _ascending(times: list[float]) -> list[float]:
 
 
 def stages_of(
-    model: AnyModel, compiled: CompiledModel, steps: tuple[Step, ...], times: Real, clock: float
+    model: AnyModel, compiled: CompiledModel, steps: tuple[AnyStep, ...], times: Real, clock: float
 ) -> list[Stage]:
     """Up to the last of the sorted, distinct times. The drive has run for `clock` before."""
     ends, stages = ends_of(steps), list[Stage]()
     places, is_at_end = _places(ends, times)
     firsts = np.searchsorted(places, np.arange(places[-1] + 2)).tolist()
     colliding = sorted({each.species for each in compiled.channels})
+    n_levels = n_levels_of(model, steps)
     flight = next(step for step in steps if isinstance(step, Flight))
     for i, step in enumerate(steps[: places[-1] + 1]):
         check_stop()
         begins, own = float(ends[i - 1]) if i else 0.0, slice(firsts[i], firsts[i + 1])
-        if isinstance(step, Aperture):
-            ranges = (step.x, step.y, step.z, step.speed)
-            stages.append(
-                ApertureStage([_EVERYWHERE if r is None else (r[0], r[1]) for r in ranges])
-            )
+        if isinstance(step, Flight):
+            flight, duration = step, step.duration
+        else:
+            if isinstance(step, Pulse):
+                stages.append(_pulse(step, model.hbar or 0))
+            else:
+                ranges = (step.x, step.y, step.z, step.speed)
+                stages.append(
+                    ApertureStage([_EVERYWHERE if r is None else (r[0], r[1]) for r in ranges])
+                )
             if own.start == own.stop:
                 continue
             duration = 0.0  # its times see the tracer in the trap that it has just left
-        else:
-            flight, duration = step, step.duration
         stops = np.where(is_at_end[own], duration, (times[own] - begins).clip(0, duration)).tolist()
         outputs = len(_ascending(stops))
         if i < places[-1] and (not stops or stops[-1] < duration):
@@ -164,7 +219,7 @@ def stages_of(
             drive=drive,
             phase=math.remainder(drive * (clock + begins), math.tau),
             depth=depth * model.mass_ratio,
-            gases=_gases(flight, model, colliding) if duration else [],
+            gases=_gases(flight, model, colliding, n_levels) if duration else [],
             stops=stops,
             outputs=outputs,
         )

@@ -25,6 +25,7 @@ class Start:
         #: The time that has passed before, and how many standard deviations the state reaches.
         self.clock, self.deviations = 0.0, float(DEVIATIONS)
         self.is_sampled = isinstance(initial, Survivors)
+        self.has_position = isinstance(initial, (Survivors, TrapState))
         self.unseen = initial.unseen if isinstance(initial, Survivors) else None
         if isinstance(initial, Survivors):
             self.clock = initial.clock

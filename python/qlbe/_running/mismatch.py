@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
 from .._base.cache import cached
 from .._base.checks import Complex, Real
 from .._compile.channels import Channel
+from .._compile.dephasing import Dephasing, core_of
 from .._compile.flow import Flow
 from .._compile.friction import friction
 from .._compile.law import CompiledLaw
@@ -59,30 +59,18 @@ class Mismatch:
 
     def __init__(self, flow: Flow, levels: tuple[int, int], end: float, top: float) -> None:
         model, self._flow, self._top = flow.model, flow, top
-        self._elastic = [
-            [next(c for _, c in model.elastic if (c.species, c.source) == (i, k)) for k in levels]
-            for i in sorted({each.species for each in model.channels})
-            if levels[0] != levels[1]
-        ]
-        self._cores = [
-            _core_of(a, b, tuple(c for c in model.transitions if c.species == a.species), top)
-            for a, b in self._elastic
-        ]
+        self._dephasing = Dephasing(model, levels, top)
         self._edges = flow.epochs(end, _MOST_EPOCHS)
         # The first epoch stands for the start, and each other one for its middle.
         times = np.append(0, (self._edges[1:-1] + self._edges[2:]) / 2)
         self._epochs = [self._at(*each) for each in zip(*flow.at(times), strict=True)]
-
-    def _table(self, speeds: Real, spread: float) -> Real:
-        tables = (core.at(speeds, spread).reshape(len(speeds), -1, 3) for core in self._cores)
-        return np.asarray(sum(tables) if self._cores else np.zeros((len(speeds), 1, 3)))
 
     def _at(self, square: float, squared_mean: float) -> _BySpeed:
         speeds, chances, spread = _speeds(square, squared_mean, self._flow.model.gas_speed)
         return self._by_speed(speeds, chances, spread, math.sqrt(square))
 
     def _by_speed(self, speeds: Real, chances: Real, spread: float, usual: float) -> _BySpeed:
-        table, model = self._table(speeds, spread), self._flow.model
+        table, model = self._dephasing.table(speeds, spread), self._flow.model
         (elastic, shift, quenching), some = table[:, 0].T, np.minimum([usual, 3 * usual], self._top)
         cooling = np.interp(speeds, some, [friction(model, each).cooling for each in some])
         collisions = np.maximum(np.tensordot(chances, table[:, 1:], 1), 0)
@@ -110,11 +98,13 @@ class Mismatch:
         (square,), (squared_mean,) = self._flow.at(np.zeros(1))
         speed, spread = np.sqrt([squared_mean]), math.sqrt((square - squared_mean) / 3)
         bias = 0j
-        for (first, second), core in zip(self._elastic, self._cores, strict=True):
+        for (first, second), core in zip(
+            self._dephasing.elastic, self._dephasing.cores, strict=True
+        ):
             if not all(sizes := [_tail_size(first), _tail_size(second)]):
                 continue
             excess = (sizes[1] / sizes[0]) ** 5 - 1
-            alone = _core_of(first._replace(rate=0.0), first, (), self._top).at(speed, spread)
+            alone = core_of(first._replace(rate=0.0), first, (), self._top).at(speed, spread)
             tails = alone[:2] * abs(excess) ** 0.4 * np.array([1, np.sign(excess)])
             bias += complex(*(core.at(speed, spread)[:2] - tails))
         true = self.slope - bias
@@ -164,15 +154,3 @@ def _of_stays(excess: Complex, durations: Real) -> Real:
 def _tail_size(channel: Channel) -> float:
     scattering = channel.law.scattering if isinstance(channel.law, CompiledLaw) else None
     return scattering.size if isinstance(scattering, VanDerWaals) else 0
-
-
-def _core_of(
-    first: Channel, second: Channel, transitions: tuple[Channel, ...], top: float
-) -> _core.Mismatch:
-    one, other = (each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
-    changes = tuple(each.for_core(each.law.tables_to(0)) for each in transitions)
-    return _cached_core(one, other, changes)
-
-
-# It keeps the moments of both amplitudes, which take a second to find for a large potential.
-_cached_core = cached(_core.Mismatch)

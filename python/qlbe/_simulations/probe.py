@@ -98,11 +98,11 @@ class Probe:
         """Up to this time."""
         return mismatch_of(self._flow(end), self.levels, end, self.compiled.reach(self.speeds.top))
 
-    def weights(self, times: Real) -> WeightSpread:
+    def weights(self, times: Real, force: Real | None = None) -> WeightSpread:
         """The weights of close pairs in one level hardly spread."""
         if self.levels[0] == self.levels[1] and abs(self.recoil) <= 0.1:
             return WeightSpread(np.zeros(len(times)), 1.0)
-        return weights_of(self.compiled, self._typical, times)
+        return weights_of(self.compiled, self._typical, times, force)
 
     def rare_kicks(self, times: Real, count: int, lever: float = 1, order: int = 1) -> Unseen:
         """What rare changes of velocity do to the signal, relative to it.

@@ -19,7 +19,7 @@ from .._describe.flight import Aperture, Flight
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from .._describe.states import GaussianState, check_initial
-from .._describe.steps import check_experiment_times, check_steps
+from .._describe.steps import AnyStep, Pulse, check_experiment_times, check_steps, n_levels_of
 from .._describe.survivors import Survivors
 from .._describe.trap import TrapState, check_trap_state
 from .._running import columns, sampling
@@ -63,7 +63,7 @@ class Samples(Result):
         return super()._summary() | {"steps": steps_in_words(self.steps)}
 
 
-def steps_in_words(steps: Sequence[Flight | Aperture]) -> str:
+def steps_in_words(steps: Sequence[AnyStep]) -> str:
     return ", ".join(map(repr, steps[:4])) + f", … ({len(steps):,} steps)" * (len(steps) > 4)
 
 
@@ -96,8 +96,10 @@ def _survivors(model: AnyModel, samples: Samples) -> Survivors:
     )
 
 
-def _check_start(model: AnyModel, initial: Any, level: Any) -> tuple[Any, Real | None]:
-    chances = check_level(model, level)
+def _check_start(
+    model: AnyModel, initial: Any, level: Any, n_levels: int
+) -> tuple[Any, Real | None]:
+    chances = check_level(model, level, n_levels)
     if isinstance(initial, (Samples, Survivors)):
         if chances is not None and chances[0] < 1:
             raise ValueError("level does not apply to Samples, which have their own levels")
@@ -108,9 +110,9 @@ def _check_start(model: AnyModel, initial: Any, level: Any) -> tuple[Any, Real |
                     f"initial must be samples of the same tracer, got {ratio:.4g} times its mass"
                 )
         start = _survivors(model, initial) if isinstance(initial, Samples) else initial
-        if (highest := int(start.level.max())) >= model.n_levels:
+        if (highest := int(start.level.max())) >= n_levels:
             raise ValueError(f"initial has the level {highest}, which the model does not have")
-        counts = np.bincount(start.level.astype(int), minlength=model.n_levels)
+        counts = np.bincount(start.level.astype(int), minlength=n_levels)
         return start, None if chances is None else counts / counts.sum()
     if isinstance(initial, TrapState):
         return check_trap_state(model, initial), chances
@@ -127,8 +129,8 @@ def check_experiment(
 ) -> dict[str, Any]:
     """The setup that all experiments have."""
     model = check_model(model)
-    initial, level = _check_start(model, initial, level)
     steps = check_steps(model, steps)
+    initial, level = _check_start(model, initial, level, n_levels_of(model, steps))
     times = check_experiment_times(model, steps, times)
     return {"model": model, "initial": initial, "steps": steps, "times": times, "level": level}
 
@@ -155,6 +157,12 @@ def sample_experiment(
     """
     options = Options(n_trajectories, seed, threads, progress)
     setup, count = check_experiment(model, initial, steps, times, level), options.n_trajectories
+    for i, step in enumerate(setup["steps"]):
+        if isinstance(step, Pulse):
+            raise TypeError(
+                f"steps[{i}] must not be a Pulse, after which a tracer is in no single place or "
+                "level: use simulate_experiment"
+            )
     distinct, order = np.unique(setup["times"], return_inverse=True)
     sampling.check_size(count, len(order), 57)
     chances = setup.pop("level")

@@ -18,6 +18,7 @@ from .._base.errors import warn
 from .._base.threads import all_threads
 from .._base.wording import say
 from .._compile.experiment import CompiledExperiment, compile_experiment
+from .._compile.transits import is_local
 from .._describe.flight import Flight
 from .._describe.model import AnyModel
 from .._describe.survivors import Survivors
@@ -30,6 +31,7 @@ from .._running.sums import Sums, binomial, over
 from .._storage.fields import described, given, setup_of
 from .bins import Binned
 from .experiment_forecast import ExperimentForecast
+from .interference import Interference
 
 R = TypeVar("R", bound="OverSurvivors")
 
@@ -150,26 +152,35 @@ class OverSurvivors(Binned, Ensemble):
     @classmethod
     def _shares(cls, setup: dict[str, Any], sums: Sums, added: int = 0) -> Estimates:
         """All that counts trajectories. `added` is as for `binomial`."""
-        parts, is_sampled = cls._columns(setup, sums), experiment_of(setup).start.is_sampled
+        parts, experiment = cls._columns(setup, sums), experiment_of(setup)
+        is_sampled, is_weighted = experiment.start.is_sampled, "signal" in parts
         alive, all_of_them = (
             parts["alive"],
             np.broadcast_to(sums.sizes[:, None, None], parts["alive"].shape),
         )
 
         def shares(counts: Real, among: Any) -> tuple[Real, Real]:
+            if is_weighted:
+                return _ratio(sums, counts, among)
             value, error = binomial(counts.sum(axis=0), among.sum(axis=0), added)
             if is_sampled:  # trajectories that start from the same point are not independent
-                both = np.dstack([counts, among])
-                scatter = sums.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
-                error = np.maximum(error, scatter[1])
+                error = np.maximum(error, _ratio(sums, counts, among)[1])
             return value, error
 
         found: Estimates = {"survival": tuple(each[:, 0] for each in shares(alive, all_of_them))}
+        if is_weighted:
+            # Pulses keep the norm, though a sample of their pathways does so only on average.
+            is_whole = ~experiment.may_be_lost & ~parts["escaped"].any()
+            value, error = found["survival"]
+            found["survival"] = np.where(is_whole, 1, value), np.where(is_whole, 0, error)
+            signal = parts["signal"][..., :1] + 1j * parts["signal"][..., 1:]
+            value, error = _ratio(sums, signal, alive)
+            found["signal"] = value[:, 0], error[:, 0]
         found |= dict.fromkeys(
             ("populations", "density", "energy_density", "outside"), (None, None)
         )
         # The sums of an older release have no levels.
-        if "populations" in parts and parts["populations"].sum() == alive.sum():
+        if is_weighted or ("populations" in parts and parts["populations"].sum() == alive.sum()):
             found["populations"] = shares(parts["populations"], alive)
         if "histogram" in parts:
             pair = shares(parts["histogram"], alive)
@@ -188,7 +199,7 @@ class OverSurvivors(Binned, Ensemble):
         model, sums = setup["model"], cls._current(setup, sums)
         parts, centres = cls._columns(setup, sums), sums.centres
         assert centres is not None
-        survivors, (x0, u0) = parts["alive"].sum(axis=0), np.split(centres, 2, axis=1)
+        survivors, (x0, u0) = _survivors(parts, sums.count), np.split(centres, 2, axis=1)
         names = list(cls._own(dict.fromkeys(_MEANS, (None, None))))
 
         def over_survivors(means: Real) -> Real:
@@ -213,7 +224,8 @@ class OverSurvivors(Binned, Ensemble):
         offsets = {"mean_position": x0, "mean_momentum": u0, "phonons": -0.5}
         offsets |= {"position_square": x0 * x0, "momentum_square": u0 * u0}
         unbiased = survivors / np.maximum(survivors - 1, 1) + (survivors == 0)
-        factors = dict.fromkeys(_SPREADS, unbiased)
+        # One trajectory's pathways have a spread of their own, which needs no such factor.
+        factors: dict[str, Any] = {} if "signal" in parts else dict.fromkeys(_SPREADS, unbiased)
         per_phonon = experiment_of(setup).per_phonon(model.hbar or 1)
         factors |= {
             "energy": np.array(1 / model.mass_ratio),
@@ -231,16 +243,23 @@ class OverSurvivors(Binned, Ensemble):
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
         experiment, parts = experiment_of(setup), cls._columns(setup, sums)
-        times, survivors = experiment.times, parts["alive"].sum(axis=0)
-        shares = {
-            name: pair[1]
-            for name, pair in cls._shares(setup, sums, 2).items()
-            if pair[1] is not None
-        }
-        is_random = {
-            "survival": experiment.may_be_lost & ((times > 0) | experiment.start.covariances.any()),
-            "populations": experiment.model.has_random_levels(times),
-        }
+        times, survivors = experiment.times, _survivors(parts, sums.count)
+        is_random = {"survival": (times > 0) | experiment.start.covariances.any()}
+        if "signal" in parts:
+            shares = _one_more(setup, parts, survivors[:, 0], sums.count)
+            is_random["survival"] &= experiment.may_be_cut
+            interference, alive = Interference(experiment), parts["alive"].sum(axis=0)[:, 0]
+            names = [name for name, pair in estimates.items() if pair[0] is not None]
+            yield from interference.of_sampling(names, survivors[:, 0], sums.count)
+            moduli = over(parts["signal_size"].sum(axis=0)[:, 0], alive) * (alive > 0)
+            yield from interference.risks(
+                setup["model"], estimates, sums.count, survivors[:, 0], moduli
+            )
+        else:
+            found = cls._shares(setup, sums, 2).items()
+            shares = {name: pair[1] for name, pair in found if pair[1] is not None}
+            is_random["survival"] &= experiment.may_be_lost
+            is_random["populations"] = experiment.model.has_random_levels(times)
         initial, few_survive = setup["initial"], _FEW_SURVIVE
         n_samples = len(initial.level) if isinstance(initial, Survivors) else math.inf
         if n_samples < sums.count:
@@ -316,6 +335,34 @@ class OverSurvivors(Binned, Ensemble):
         return all(np.all(error <= rtol * value) for error, value in pairs)
 
 
+def _ratio(sums: Sums, counts: Any, among: Real) -> tuple[Any, Real]:
+    """With the error that the scatter between groups gives. It is 0 where nothing is left."""
+    both, is_left = np.dstack([counts, among]), among.sum(axis=0) > 1e-150 * sums.count
+    value, error = sums.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
+    has_error = is_left & (np.count_nonzero(among, axis=0) > 1)
+    return value * is_left, np.where(has_error, error, np.inf)
+
+
+def _survivors(parts: dict[str, Real], count: int) -> Real:
+    """Their number, shaped (T, 1). For pathways it is an effective one, of about two each."""
+    alive = parts["alive"].sum(axis=0)
+    if "squared_weights" not in parts:
+        return np.asarray(alive)
+    squares = 2 * parts["squared_weights"].sum(axis=0)
+    return np.where(squares > 1e-300, alive.clip(0) ** 2 / squares.clip(1e-300), 0).clip(0, count)
+
+
+def _one_more(
+    setup: dict[str, Any], parts: dict[str, Real], survivors: Real, count: int
+) -> dict[str, Real]:
+    """What about one more trajectory would add to the survival and to a bin, for pathways."""
+    one, alive = math.sqrt(2) / (survivors + 3), parts["alive"].sum(axis=0)[:, 0]
+    floors = {"survival": np.where(survivors > 0, one * alive / count, math.sqrt(2) / count)}
+    if setup["bins"] is not None:
+        floors |= {"density": one[:, None] / np.diff(setup["bins"]), "outside": one}
+    return floors
+
+
 def _of_few_samples(count: int, alive: Real, estimates: Estimates) -> Iterator[Risk]:
     """`alive` is shaped (group, T). Groups have their own samples, or share them if too few."""
     groups = len(alive)
@@ -331,14 +378,21 @@ def experiment_of(setup: dict[str, Any]) -> CompiledExperiment:
     """A setup that has a trap in place of steps is one flight in it."""
     times = np.unique(setup["times"])
     steps = setup.get("steps") or (_flight_of(float(times[-1]), setup["trap"]),)
-    return compile_experiment(setup["model"], setup["level"], setup["initial"], steps, times)
+    bins_z = setup.get("bins") is not None and setup.get("of") == "position_z"
+    return compile_experiment(
+        setup["model"], setup["level"], setup["initial"], steps, times, bins_z
+    )
 
 
 def tallies_of(
     setup: dict[str, Any], experiment: CompiledExperiment, centres: Real
 ) -> list[_core.Tally]:
     model = setup["model"]
-    tallies = [_core.Tally.moments(centres), _core.Tally.survivors(), *columns.of_levels(model)]
+    tallies = [_core.Tally.moments(centres), _core.Tally.survivors()]
+    if experiment.pathways:
+        tallies += [_core.Tally.populations(max(model.n_levels, 2)), _core.Tally.signal()]
+    else:
+        tallies += columns.of_levels(model)
     if setup["bins"] is not None:
         of = setup.get("of", "energy")
         tallies.append(_core.Tally.histogram(setup["bins"], of, model.mass_ratio))
@@ -369,10 +423,10 @@ class ExperimentJob(ensemble.Job[R]):
         rows = np.empty((batch.count, columns.count(tallies) * len(self.times)))
         experiment.run(lambda core: batch.samples(core, experiment.start.points, tallies, rows))
         paths = columns.split(rows, tallies)
-        points = np.where(
-            paths["alive"] > 0, np.dstack([paths["position"], paths["momentum"]]), np.inf
-        )
-        middle = (paths["alive"].sum(axis=0, keepdims=True).astype(int) - 1).clip(0) // 2
+        # The pathways of a trajectory have added their points with their weights.
+        is_alive, sums = paths["alive"] > 1e-150, np.dstack([paths["position"], paths["momentum"]])
+        points = np.where(is_alive, over(sums, paths["alive"]), np.inf)
+        middle = (is_alive.sum(axis=0, keepdims=True) - 1).clip(0) // 2
         centres = np.take_along_axis(np.sort(points, axis=0), middle, axis=0)[0]
         self.centres = np.where(np.isfinite(centres), centres, 0)
 
@@ -401,6 +455,21 @@ def warn_of_approximations(
             f"the mean field of the cloud reaches {field:.2g} k_BT at its centre, and the run "
             "leaves out its force on the tracer. Allow for it in the trap's frequencies"
         )
+    if (pathways := experiment.pathways) and (
+        recoil := experiment.separation
+    ) > 0.1 * experiment.model.gas_speed:
+        is_pulsed = experiment.after_stages(lambda stage: getattr(stage, "recoil", 0))
+        gases = [
+            f
+            for f, on in zip(experiment.flights, is_pulsed, strict=True)
+            if on and f.has_collisions
+        ]
+        if any(map(is_local, gases)) or pathways.blurs_recoil:
+            warn(
+                f"the recoil {say(recoil, 'm/s', '.2g')} exceeds 0.1 of the gas's speed. In a trap "
+                "or a cloud, or for a state narrower than the light's wavelength, the run leaves "
+                "out that the two arms then collide differently, and keeps too much contrast"
+            )
     if isinstance(initial, TrapState) and (width := initial.position_std.min() / model.hbar) < 10:
         warn(
             f"initial is only {say(width * model.hbar, 'm', '.2g')} wide in position. Collisions "

@@ -43,8 +43,8 @@ impl<'a> Setting<'a> {
 
     /// Divides each path into those that the flight needs.
     pub fn route(&self, block: &Paths, stages: usize, out: &mut Paths) {
-        let passage = (&self.flight.passage, !self.linear().sources.is_empty());
-        let mut router = Router::new(self.model, passage, &self.optics.resolution, stages);
+        let transit = (&self.flight.transit, !self.linear().sources.is_empty());
+        let mut router = Router::new(self.model, transit, &self.optics.resolution, stages);
         vectorised!(for path in &block.paths {
             let key = key_in_stage(path.key, self.stage);
             router.divide(path, &block.elements[path.elements.clone()], key, out);
@@ -66,7 +66,7 @@ impl<'a> Setting<'a> {
     /// Probes must follow a rate that is known before the run, so they take the branches' own kicks.
     fn blend_for(&self, path: &Path) -> Blend {
         let best = || self.optics.proposals.best(self.model, &self.pair_of(path), false);
-        match (self.flight.passage.probe_rate == 0.0).then(best) {
+        match (self.flight.transit.probe_rate == 0.0).then(best) {
             Some(Proposal::Blend(blend)) => blend,
             _ => Blend::SHARED,
         }
@@ -86,13 +86,13 @@ impl<'a> Setting<'a> {
             };
             starts[kind as usize].push((index, blend));
         }
-        let (linear, passage) = (self.linear(), &self.flight.passage);
+        let (linear, transit) = (self.linear(), &self.flight.transit);
         let mut readout =
             Readout::new(observer, linear, self.latest, self.optics.resolution.closed);
         for (kind, starts) in KINDS.into_iter().zip(starts).filter(|(_, starts)| !starts.is_empty())
         {
             let (paths, pairs, longest, waits) = Default::default();
-            let weights = Weights::new(self.model, linear, passage, kind);
+            let weights = Weights::new(self.model, linear, transit, kind);
             let elements = std::array::from_fn(|_| 0..0);
             let mut flying = Flying {
                 setting: self,
@@ -236,7 +236,7 @@ impl Process for Flying<'_, '_, '_> {
             Method::Panels => linear.strides(N, step, &self.weights.clouds, &mut self.longest),
             Method::Probes => {
                 let (waits, per_rate) =
-                    (self.waits.window::<N>(first), self.setting.flight.passage.probe_rate.recip());
+                    (self.waits.window::<N>(first), self.setting.flight.transit.probe_rate.recip());
                 for i in 0..N {
                     self.longest[i] = if self.weights.probes[i] > 0.0 {
                         f64::from(waits[i]) * per_rate

@@ -3,7 +3,7 @@
 use super::element::{Arm, Element};
 use super::{Path, Paths};
 use crate::collision::Model;
-use crate::engine::pulse::{Passage, Resolution};
+use crate::engine::pulse::{Resolution, Transit};
 use crate::simd::random::{Key, uniform_double};
 
 /// The child of a stage's key that picks the leading branches.
@@ -38,7 +38,7 @@ impl Route {
 }
 
 pub struct Router<'a> {
-    passage: &'a Passage,
+    transit: &'a Transit,
     resolution: &'a Resolution,
     has_gas: bool,
     /// Whether the levels differ in their collisions, and in anything at all.
@@ -54,15 +54,15 @@ pub struct Router<'a> {
 impl<'a> Router<'a> {
     pub fn new(
         model: &Model,
-        (passage, has_gas): (&'a Passage, bool),
+        (transit, has_gas): (&'a Transit, bool),
         resolution: &'a Resolution,
         stages: usize,
     ) -> Self {
         let scatter_apart = has_gas && model.has_levels();
         let loses_apart =
-            passage.loss.iter().any(|loss| loss.rates.iter().any(|&rate| rate != loss.rates[0]));
+            transit.loss.iter().any(|loss| loss.rates.iter().any(|&rate| rate != loss.rates[0]));
         Self {
-            passage,
+            transit,
             resolution,
             has_gas,
             scatter_apart,
@@ -79,7 +79,7 @@ impl<'a> Router<'a> {
         let (z, u) = element.midpoint();
         element.arms.map(|arm| {
             let level = if self.levels_matter { arm.level } else { 0 };
-            if self.passage.is_local {
+            if self.transit.is_local {
                 Arm { level, z, u }
             } else {
                 Arm { level, z: 0.0, u: if self.has_gas { arm.u } else { 0.0 } }
@@ -94,7 +94,7 @@ impl<'a> Router<'a> {
             let place = |arm: Arm| {
                 (0..2).find(|&k: &u8| route.branches[k as usize].is_same(&arm, self.resolution))
             };
-            let may_join = !is_single || self.passage.shares_paths || route.kicks == Kicks::Common;
+            let may_join = !is_single || self.transit.shares_paths || route.kicks == Kicks::Common;
             if may_join && let (Some(first), Some(second)) = (place(ket), place(bra)) {
                 return (index, [first, second]);
             }

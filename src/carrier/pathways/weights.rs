@@ -9,7 +9,7 @@ use super::routing::Kicks;
 use crate::Stop;
 use crate::carrier::pair::blend::{Blend, Blender, Densities};
 use crate::collision::{Amplitudes, Attempts, Model, Tracers};
-use crate::engine::pulse::Passage;
+use crate::engine::pulse::Transit;
 use crate::motion::Linear;
 use crate::motion::linear::{Cloud, Event, Points};
 use crate::motion::step::Step;
@@ -54,7 +54,7 @@ pub enum Kind {
 pub struct Weights<'a> {
     model: &'a Model,
     linear: &'a Linear,
-    passage: &'a Passage,
+    transit: &'a Transit,
     pub kind: Kind,
     pub method: Method,
     /// The clouds in which something is integrated.
@@ -76,16 +76,16 @@ pub struct Weights<'a> {
 }
 
 impl<'a> Weights<'a> {
-    pub fn new(model: &'a Model, linear: &'a Linear, passage: &'a Passage, kind: Kind) -> Self {
+    pub fn new(model: &'a Model, linear: &'a Linear, transit: &'a Transit, kind: Kind) -> Self {
         let gases = if kind == Kind::Common { &[] } else { &linear.sources[..] };
         let clouds =
-            gases.iter().map(|gas| gas.cloud).chain(passage.loss.iter().map(|loss| loss.cloud));
+            gases.iter().map(|gas| gas.cloud).chain(transit.loss.iter().map(|loss| loss.cloud));
         let clouds: Vec<_> = clouds.flatten().collect();
-        let method = if gases.is_empty() && passage.loss.is_none() {
+        let method = if gases.is_empty() && transit.loss.is_none() {
             Method::None
         } else if clouds.is_empty() && (gases.is_empty() || linear.keeps_momentum()) {
             Method::Steady
-        } else if passage.probe_rate > 0.0 {
+        } else if transit.probe_rate > 0.0 {
             Method::Probes
         } else {
             Method::Panels
@@ -96,7 +96,7 @@ impl<'a> Weights<'a> {
         Self {
             model,
             linear,
-            passage,
+            transit,
             kind,
             method,
             clouds,
@@ -186,7 +186,7 @@ impl<'a> Weights<'a> {
                     (sums[0][i] + density * growth[i], sums[1][i] - density * shift[i]);
             }
         }
-        if let Some(loss) = &self.passage.loss {
+        if let Some(loss) = &self.transit.loss {
             let local =
                 if let Some(cloud) = &loss.cloud { cloud.densities(positions) } else { [1.0; N] };
             for (branch, sums) in sums[2..].iter_mut().enumerate() {
@@ -231,7 +231,7 @@ impl<'a> Weights<'a> {
     /// The first probe comes at once, and only starts those means.
     #[inline(always)]
     pub fn probe<const N: usize>(&mut self, is_probed: &[bool; N], slopes: &Exponents<[f64; N]>) {
-        let per_rate = self.passage.probe_rate.recip();
+        let per_rate = self.transit.probe_rate.recip();
         for i in 0..N {
             let missed: Exponents<f64> = std::array::from_fn(|k| {
                 if is_probed[i] { slopes[k][i] - self.slopes[k][i] } else { 0.0 }
@@ -330,7 +330,7 @@ impl<'a> Weights<'a> {
             let per_mixture = (chance + (1.0 - chance) * weight.norm_sqr()).recip();
             (own, both) = ([per_mixture, per_mixture * weight.norm_sqr()], weight * per_mixture);
         }
-        if self.passage.loss.is_some() {
+        if self.transit.loss.is_some() {
             (own, both) = (
                 [own[0] * exp(-first), own[1] * exp(-second)],
                 both * exp(-(first + second) / 2.0),

@@ -1,0 +1,164 @@
+"""Which pathways of a sequence of pulses can close, and which can merge."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.checks import Real
+from .._base.errors import check_stop
+from .stages import ApertureStage, FlightStage, PulseStage, Stage
+from .start import Start
+
+# Pathways that cannot merge are sampled, and their noise grows as the root of this number.
+MAX_PATHWAYS = 2**26
+# A Gaussian averages exp(iqZ) to under 10⁻¹⁵ beyond this many 1/σ.
+_AVERAGED = 8.5
+# The most values of q that are listed for one pulse, and for all together.
+_MOST_CLOSABLE, _ALL_CLOSABLE = 30_000, 300_000
+
+
+def _holds_z(stage: Stage) -> bool:
+    return isinstance(stage, FlightStage) and stage.duration > 0 and stage.axes[2].frequency > 0
+
+
+def _depends_on_z(stage: Stage) -> bool:
+    if isinstance(stage, ApertureStage):
+        return any(map(math.isfinite, stage.ranges[2]))
+    if isinstance(stage, PulseStage):
+        return False
+    has_edge = any(gas.cloud and gas.cloud[1][2] < math.inf for gas in stage.gases)
+    return _holds_z(stage) or has_edge or stage.depth < math.inf
+
+
+def _always_close(pulses: list[PulseStage]) -> bool:
+    """Whether the level of an arm fixes the wavenumber that it has taken up."""
+    taken: dict[int, tuple[int, float]] = {}  # for each level, another and the difference from it
+
+    def root(level: int) -> tuple[int, float]:
+        above, step = taken.get(level, (level, 0.0))
+        return (level, 0.0) if above == level else ((top := root(above))[0], top[1] + step)
+
+    for levels, k in {(each.levels, each.wavenumber) for each in pulses if each.sine}:
+        (first, low), (second, high) = map(root, levels)
+        if first != second:
+            taken[second] = first, low + k - high
+        elif abs(low + k - high) > 1e-14 * (abs(low) + abs(high)):
+            return False
+    return True
+
+
+class Pathways:
+    """`stages` are the given ones, with what the core must know of the pathways through them."""
+
+    def __init__(self, stages: Sequence[Stage], start: Start, level: Real, bins_z: bool) -> None:
+        self.stages = list(stages)
+        self._places = [i for i, each in enumerate(stages) if isinstance(each, PulseStage)]
+        pulses = self.pulses
+        sizes = np.abs([each.wavenumber for each in pulses if each.wavenumber] or [0.0])
+        #: The largest difference of U between two arms.
+        self.separation = self._widen(level)
+        self.always_close = _always_close(pulses)
+        rounding = 1e-14 * (10 + len(pulses))
+        wavenumber = rounding * float(sizes.max())
+        #: The last stage that depends on Z.
+        watched = max((i for i, each in enumerate(stages) if _depends_on_z(each)), default=-1)
+        watched = len(stages) if bins_z else watched
+        closed, width = math.inf, math.sqrt(start.covariances[0, 2])
+        if not start.has_position:
+            closed = wavenumber
+        elif watched < 0 and not start.is_sampled and width:
+            closed = max(_AVERAGED / width, wavenumber)
+        multiples = sizes / max(sizes.min(), 1e-300)
+        are_averaged = closed < sizes.min() and np.allclose(multiples, multiples.round(), 1e-14, 0)
+        #: Whether pathways count whose wavenumbers do not cancel.
+        self.may_stay_open = start.has_position and not (self.always_close or are_averaged)
+        #: Whether the arms that count may differ in U by other amounts than their recoils.
+        self.blurs_recoil = any(map(_holds_z, stages[min(self._places, default=0) :])) or (
+            self.may_stay_open and width * sizes.min() < _AVERAGED
+        )
+        if self.always_close:
+            closed = math.inf
+        self._mark_pulses(math.inf if self.may_stay_open else watched, closed, wavenumber)
+        self._mark_apertures(start)
+        duration = sum(each.duration for each in stages if isinstance(each, FlightStage))
+        momentum = rounding * self.separation
+        is_counted = closed < math.inf or self.separation > 0
+        #: As `Resolution` in `src/engine/pulse.rs`.
+        self.resolution = momentum * duration, momentum, wavenumber * is_counted, closed
+
+    @property
+    def pulses(self) -> list[PulseStage]:
+        return [each for each in self.stages if isinstance(each, PulseStage)]
+
+    def _widen(self, level: Real) -> float:
+        """Follows the range of the recoil that an arm may have in each level, as in free flight."""
+        ranges = dict.fromkeys(np.flatnonzero(level).tolist(), (0.0, 0.0))
+        lowest = highest = separation = 0.0
+        for i, pulse in zip(self._places, self.pulses, strict=True):
+            # A transition may have filled a level that no pulse has reached.
+            old = [ranges.get(each, (0.0, 0.0)) for each in pulse.levels]
+            for own, stays, comes, sign in zip(pulse.levels, old, old[::-1], (-1, 1), strict=True):
+                ends = [end + sign * pulse.recoil for end in comes if pulse.sine]
+                ends += stays if pulse.cosine else ()
+                ranges[own] = min(ends), max(ends)
+            low, high = min(r[0] for r in ranges.values()), max(r[1] for r in ranges.values())
+            change = max(high - highest, 0) + max(lowest - low, 0)
+            self.stages[i] = pulse._replace(widening=math.copysign(change, pulse.recoil))
+            lowest, highest = min(lowest, low), max(highest, high)
+            separation = max(separation, high - low)
+        return separation
+
+    def _mark_pulses(self, watched: float, closed: float, rounding: float) -> None:
+        later: Real | None = np.zeros(0) if closed < math.inf else None
+        listed = 0
+        for i, pulse in zip(self._places[::-1], self.pulses[::-1], strict=True):
+            check_stop()
+            # What follows this pulse reads out q = 0 or ±k, or leaves it to the later ones.
+            own = None if later is None else np.union1d(later, [0, abs(pulse.wavenumber)])
+            self.stages[i] = pulse._replace(
+                ignores_position=bool(i > watched and self.separation),
+                closable=None if own is None else own.tolist(),
+            )
+            listed += 0 if own is None else len(own)
+            if own is None or len(own) > _MOST_CLOSABLE or listed > _ALL_CLOSABLE:
+                later = None
+                continue
+            later = np.unique(np.abs(own[:, None] + pulse.wavenumber * np.arange(-2, 3)))
+            later = later[np.diff(later, prepend=-math.inf) > rounding / 10]
+
+    def _mark_apertures(self, start: Start) -> None:
+        """A readout is local in Z, so arms that count were apart only if they can meet again."""
+        flies = may_meet = False
+        for i in reversed(range(len(self.stages))):
+            stage = self.stages[i]
+            if isinstance(stage, ApertureStage):
+                self.stages[i] = stage._replace(parts_arms=may_meet or not start.has_position)
+            elif isinstance(stage, PulseStage):
+                may_meet |= flies and bool(stage.recoil)
+            else:
+                flies, may_meet = flies or stage.duration > 0, may_meet or _holds_z(stage)
+
+    def count(self, keeps_together: bool) -> float:
+        """The pathways that must be sampled, each counted by its weight. It is 1 if all merge.
+
+        `keeps_together` says whether the collisions leave all elements of two levels on one path.
+        """
+        splitting = [each for each in self.pulses if each.splits]
+        meet = not self.separation or all(each.ignores_position for each in splitting[1:])
+        if keeps_together and meet and (self.always_close or not self.resolution[2]):
+            return 1
+        logarithm = sum(2 * math.log1p(abs(2 * each.cosine * each.sine)) for each in splitting)
+        return math.exp(min(logarithm, 700))
+
+
+def check_count(count: float, n_pulses: int) -> None:
+    if count > MAX_PATHWAYS * (1 + 1e-9):
+        raise ValueError(
+            f"steps must make at most {MAX_PATHWAYS:,} pathways that cannot merge, as 13 π/2 "
+            f"pulses do, got {count:.2g} from {n_pulses:,} pulses: use fewer that split the "
+            "tracer. Any number works between the same two levels if they have no recoil, or one "
+            "wavenumber in free flight with no later slit"
+        )
