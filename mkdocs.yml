@@ -20,6 +20,7 @@ nav:
   - forces.md
   - traps.md
   - experiments.md
+  - pulses.md
   - theory-and-plots.md
   - error-bars.md
   - scans.md

@@ -69,6 +69,17 @@ def test_the_caesium_experiment_stands_alone_in_twelve_lines(figures):
     assert result.survival[102] > 0.99 and 0.6 < result.survival[-1] < 0.9
 
 
+def test_the_mach_zehnder_interferometer_stands_alone_in_twelve_lines(figures):
+    example, names = EXAMPLE.findall((ROOT / "docs" / "pulses.md").read_text("utf8"))[0], {}
+    assert len([l for l in example.splitlines() if l and not l.startswith("import")]) <= 12
+    exec(example, names)
+    everything = qlbe.simulate_experiment(
+        names["model"], names["beam"], names["steps"][:-1], seed=1
+    )
+    contrasts = [2 * result.populations[0, 0] - 1 for result in (names["result"], everything)]
+    assert contrasts == pytest.approx([0.97, 0.15], abs=0.01)
+
+
 def test_the_reference_is_that_of_the_docstrings():
     tool = runpy.run_path(str(ROOT / "tools" / "reference.py"))
     assert tool["PAGE"].read_text("utf8") == tool["page"](), "run python tools/reference.py"
