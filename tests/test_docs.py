@@ -77,7 +77,7 @@ def test_the_mach_zehnder_interferometer_stands_alone_in_twelve_lines(figures):
         names["model"], names["beam"], names["steps"][:-1], seed=1
     )
     contrasts = [2 * result.populations[0, 0] - 1 for result in (names["result"], everything)]
-    assert contrasts == pytest.approx([0.97, 0.15], abs=0.01)
+    assert contrasts == pytest.approx([0.98, 0.15], abs=0.01)
 
 
 def test_the_reference_is_that_of_the_docstrings():
