@@ -113,13 +113,14 @@ class Pathways:
 
     def _mark_pulses(self, watched: float, closed: float, rounding: float) -> None:
         later: Real | None = np.zeros(0) if closed < math.inf else None
-        listed = 0
+        # Two splits make few pathways, which are quicker to follow one by one.
+        listed, is_worthwhile = 0, sum(each.splits for each in self.pulses) > 2
         for i, pulse in zip(self._places[::-1], self.pulses[::-1], strict=True):
             check_stop()
             # What follows this pulse reads out q = 0 or ±k, or leaves it to the later ones.
             own = None if later is None else np.union1d(later, [0, abs(pulse.wavenumber)])
             self.stages[i] = pulse._replace(
-                ignores_position=bool(i > watched and self.separation),
+                ignores_position=bool(i > watched and self.separation and is_worthwhile),
                 closable=None if own is None else own.tolist(),
             )
             listed += 0 if own is None else len(own)

@@ -66,6 +66,8 @@ class Transits:
         must_share = len(counted) > _MOST_SPLITS
         #: Whether coherences take the paths of their populations. Their own keep more digits.
         self.shares_paths = must_share or self.dimming < 1
+        # Once the arms have drifted far apart, a shared path needs its weight exactly.
+        needs_panels = must_share and self.dimming >= 1
         doubts = [self._doubt(*each) for each in zip(flights, stays, self.splits, strict=True)]
         whole = sum(doubt * f.stops[-1] for (doubt, _), f in zip(doubts, flights, strict=True))
         #: The largest rate at which the model's gas turns or dims a coherence.
@@ -77,10 +79,12 @@ class Transits:
             if doubt and span:
                 rate = max(doubt * whole / _PROBE_NOISE, 2 * peak, _FEWEST_PROBES / span)
                 panels = self._panels(flight, stay)
-                is_cheaper = panels > max(rate * span, _FEW_PANELS) and not must_share
+                is_cheaper = panels > max(rate * span, _FEW_PANELS) and not needs_panels
                 rate *= is_cheaper or any(axis.diffusion for axis in flight.axes)
                 self.steps += rate * span or panels
-            transit = Transit(is_local(flight), self.shares_paths and not rate, rate)
+            transit = Transit(
+                is_local(flight), self.shares_paths and not (rate and needs_panels), rate
+            )
             keeps_together &= self._keeps_together(flight, transit)
             made.append(flight._replace(transit=transit))
         ready = iter(made)
@@ -109,6 +113,8 @@ class Transits:
             change = (
                 np.ptp(parts, axis=1).sum() + bool(self._separation) * np.ptp(shift, axis=1).max()
             )
+            if not self.shares_paths:  # a proposal may leave most of the collisions to the slope
+                parts[0], change = elastic.max(axis=0), change + np.ptp(elastic, axis=1).max()
             self._rates[speed] = float(parts.sum(axis=0).max()), float(change) / 2
         return self._rates[speed]
 

@@ -14,6 +14,7 @@ from .._compile.friction import shares_after
 from .._compile.kicks import shells_of
 from .._compile.langevin import passage
 from .._compile.stages import FlightStage, PulseStage
+from .._compile.transits import is_local
 from .._describe.model import AnyModel
 from .._describe.states import GaussianState
 from .._running import doubt
@@ -24,8 +25,6 @@ from .probe import Probe
 
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
-# Any force keeps trial pairs from the tilted proposal, which pathways do not use.
-_ANY_FORCE = np.array([0, 0, 1e-12])
 _FEW_PATHWAYS = (
     "{names}: the pulses make many pathways, and from t = {first} the sample of them that the "
     "{count} trajectories hold is too small to give an error bar. Use more trajectories, or fewer "
@@ -122,12 +121,13 @@ class Interference:
             min(2 * experiment.start.covariances[2].sum() + experiment.model.hottest, speed**2) / 3
         )
         initial = GaussianState((math.sqrt(max(speed**2 - 3 * spread**2, 0)), 0, 0), spread)
-        is_apart = any(
-            f.transit and not f.transit.is_local and f.has_collisions
-            for f in experiment.stages
-            if isinstance(f, FlightStage)
-        )
-        wavenumber = is_apart * experiment.separation / (model.hbar or 1)
+        uniform = [
+            each for each in experiment.flights if each.has_collisions and not is_local(each)
+        ]
+        # A force or heating rules out the tilted proposal, and how strong it is matters little.
+        is_free = not any(axis.force or axis.diffusion for each in uniform for axis in each.axes)
+        force = None if is_free else np.array([0, 0, 1e-6 / times[-1]])
+        wavenumber = bool(uniform) * experiment.separation / (model.hbar or 1)
         for levels in dict.fromkeys(each.levels for each in self._latest if each):
             own = size * np.array(
                 [each is not None and each.levels == levels for each in self._latest]
@@ -136,7 +136,7 @@ class Interference:
                 {"model": model, "initial": initial, "wavenumber": wavenumber, "levels": levels}
             )
             if not self._transits.shares_paths:
-                weights = probe.weights(times, _ANY_FORCE)
+                weights = probe.weights(times, force)
                 weights = weights._replace(log_spread=weights.log_spread[order])
                 yield doubt.from_weights("signal", own, weights, count)
             if model.n_levels > 1:

@@ -13,7 +13,6 @@ from .._base.checks import MAX_SPEED, Real
 from .._base.dimensions import LIGHT_WAVENUMBER
 from .._base.errors import warn
 from .._base.quantities import scaled
-from .._base.wording import say
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_pair
 from .._compile.states import Momenta, ProbeArguments, Recoiling
@@ -22,6 +21,7 @@ from .._describe.gas import MaxwellGas
 from .._describe.levels import Levels, existing_level
 from .._describe.mixture import Mixture
 from .._describe.model import AnyModel
+from .._describe.pulse import check_recoil
 from .._describe.states import GaussianState
 from .._running import forecast
 from .._running.events import Unseen
@@ -29,7 +29,7 @@ from .._running.mismatch import Mismatch, mismatch_of
 from .._running.weights import WeightSpread, weights_of
 
 
-def _warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
+def warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
     """A real gas shifts the levels, and a user of `Lab` expects a real gas."""
     for each in model.models if isinstance(model, Mixture) else [model]:
         if (
@@ -55,12 +55,8 @@ def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]
         raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
     plain = scaled("wavenumber", wavenumber, LIGHT_WAVENUMBER, model.units)
     k = checks.real("wavenumber", plain, -1e30, 1e30)
-    if abs(k) * (model.hbar or 0) > MAX_SPEED:
-        raise ValueError(
-            f"wavenumber must give a recoil hbar × k of at most {say(MAX_SPEED, 'm/s', 'g')}, "
-            f"got {checks.got('wavenumber', k)}"
-        )
-    _warn_of_missing_shift(model, pair)
+    check_recoil(model, k)
+    warn_of_missing_shift(model, pair)
     return {"levels": pair, "wavenumber": k}
 
 

@@ -32,6 +32,7 @@ from .._storage.fields import described, given, setup_of
 from .bins import Binned
 from .experiment_forecast import ExperimentForecast
 from .interference import Interference
+from .probe import warn_of_missing_shift
 
 R = TypeVar("R", bound="OverSurvivors")
 
@@ -289,14 +290,15 @@ class OverSurvivors(Binned, Ensemble):
         # A mean over few survivors weighs each of them more.
         forecast = ExperimentForecast(experiment, setup["model"].hbar, estimates)
         weight = np.sqrt(sums.count / np.maximum(survivors, 1))
-        yield from (kicks := list(forecast.of_kicks(sums.count, weight)))
-        yield from (strays := list(forecast.of_strays(sums.count, weight)))
+        kicks = [*forecast.of_kicks(sums.count, weight), *forecast.of_strays(sums.count, weight)]
+        # An interferometer is run for its fringes, so its moments only get wider errors.
+        yield from (risk._replace(message="") if "signal" in parts else risk for risk in kicks)
         yield from (inherited := list(forecast.of_start()))
         yield from forecast.of_phase()
         if experiment.is_driven:
             yield from forecast.of_tail(tails.tail_of(parts["tail"].sum(axis=0)))
         else:
-            foreseen = kicks + strays + inherited
+            foreseen = kicks + inherited
             known = sum(risk.floor for risk in foreseen if risk.estimate == "energy")
             energies = parts["energies"].sum(axis=2) / experiment.model.mass_ratio
             yield doubt.from_outliers("energy", sums, energies, known)
@@ -442,6 +444,9 @@ def warn_of_approximations(
 ) -> None:
     """The run leaves out the blur of collisions, by about `hbar`, and a cloud's own force."""
     flights = [each for each in experiment.flights if each.gases]
+    if experiment.pathways and model.n_levels > 1 and flights:
+        for pair in dict.fromkeys(each.levels for each in experiment.pathways.pulses):
+            warn_of_missing_shift(model, pair)
     if not model.hbar or not flights:
         return
     frequency = math.sqrt(max(max(axis.stiffness for each in flights for axis in each.axes), 0))

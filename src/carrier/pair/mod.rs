@@ -15,7 +15,7 @@ pub mod proposal;
 pub mod readout;
 pub mod runner;
 pub mod spread;
-mod tilted;
+pub mod tilted;
 mod weighted;
 
 use crate::collision::Model;

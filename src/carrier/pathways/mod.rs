@@ -9,125 +9,29 @@
 
 mod element;
 mod flight;
+mod legs;
+mod paths;
 mod readout;
 mod routing;
+mod sampling;
 mod splitting;
 mod weights;
 
 use super::pair::proposal::Proposals;
 use super::sighting::Observer;
 use crate::Stop;
-use crate::engine::experiment::{Aperture, Experiment, Stage, key_in_stage};
-use crate::engine::pulse::{Pulse, Resolution};
+use crate::engine::experiment::{Experiment, Stage};
+use crate::engine::pulse::Resolution;
 use crate::ensemble::{Member, Watch};
-use crate::simd::random::{Key, uniform_double};
 use crate::simd::vectorised;
 use crate::state::points::Points;
 use crate::vector::Vec3;
-use element::Element;
-use flight::Setting;
-use routing::Route;
-use splitting::MOST_ELEMENTS;
-use std::ops::Range;
+use legs::{Legs, Setting};
+use paths::Paths;
+use splitting::Splitter;
 
 /// The trajectories that are held between two stages.
-const BLOCK: usize = 2048;
-
-#[derive(Clone)]
-struct Path {
-    /// Its trajectory's place in the block, row of sums, and key.
-    trajectory: usize,
-    slot: usize,
-    key: Key,
-    position: Vec3,
-    momentum: Vec3,
-    /// It has none once it is lost.
-    elements: Range<usize>,
-    route: Route,
-}
-
-/// Those of a block, in the order of their trajectories.
-#[derive(Default)]
-struct Paths {
-    paths: Vec<Path>,
-    elements: Vec<Element>,
-}
-
-impl Paths {
-    fn clear(&mut self) {
-        self.paths.clear();
-        self.elements.clear();
-    }
-
-    fn start(&mut self, initial: &Points, member: Member) {
-        let (launch, first) = (initial.launch(member), self.elements.len());
-        self.elements.push(Element::in_level(launch.level));
-        self.paths.push(Path {
-            trajectory: first,
-            slot: member.slot,
-            key: launch.key,
-            position: launch.position,
-            momentum: launch.momentum,
-            elements: first..first + 1,
-            route: Route::default(),
-        });
-    }
-
-    fn pass(&mut self, aperture: &Aperture) {
-        for path in &mut self.paths {
-            let mut kept = path.elements.start;
-            for index in path.elements.clone() {
-                let element = self.elements[index];
-                let passes = element.arms.iter().all(|arm| {
-                    let z = if aperture.parts_arms { arm.z } else { element.midpoint().0 };
-                    aperture.passes(path.position + along_z(z), path.momentum + along_z(arm.u))
-                });
-                self.elements[kept] = element;
-                kept += usize::from(passes);
-            }
-            path.elements.end = kept;
-        }
-    }
-
-    #[inline(always)]
-    fn split(
-        &self,
-        (pulse, stage, is_last): (&Pulse, usize, bool),
-        resolution: &Resolution,
-        watch: &Watch,
-        out: &mut Self,
-    ) -> Result<(), Stop> {
-        for paths in self.paths.chunk_by(|a, b| a.trajectory == b.trajectory) {
-            let start = out.elements.len();
-            for path in paths.iter().filter(|path| !path.elements.is_empty()) {
-                let (first, own) = (out.elements.len(), &self.elements[path.elements.clone()]);
-                pulse.split(own, path.position.0[2], resolution, &mut out.elements);
-                out.paths.push(Path { elements: first..out.elements.len(), ..*path });
-            }
-            if out.elements.len() - start > MOST_ELEMENTS && !is_last {
-                watch.check()?;
-                let turn = uniform_double(key_in_stage(paths[0].key, stage).child(1).0 as u32);
-                splitting::sample(&mut out.elements[start..], turn);
-                out.drop_empty(start);
-            }
-        }
-        Ok(())
-    }
-
-    /// Among the elements from `start` on, which belong to the last paths.
-    fn drop_empty(&mut self, start: usize) {
-        let (first, mut kept) =
-            (self.paths.partition_point(|path| path.elements.start < start), start);
-        for path in &mut self.paths[first..] {
-            for index in std::mem::replace(&mut path.elements, kept..kept) {
-                self.elements[kept] = self.elements[index];
-                kept += usize::from(!self.elements[index].is_empty());
-            }
-            path.elements.end = kept;
-        }
-        self.elements.truncate(kept);
-    }
-}
+const BLOCK: usize = 1024;
 
 #[inline(always)]
 fn along_z(length: f64) -> Vec3 {
@@ -148,13 +52,15 @@ pub fn run(
     observer: &mut dyn Observer,
     watch: &Watch,
 ) -> Result<(), Stop> {
+    let is_blind = |stage: &Stage| matches!(stage, Stage::Pulse(pulse) if pulse.ignores_position);
+    let orders = if stages.iter().any(is_blind) { 3 } else { 1 };
     let (mut members, mut block, mut next) =
-        (members.peekable(), Paths::default(), Paths::default());
+        (members.peekable(), Paths::new(orders), Paths::new(orders));
     // Sampling after the last pulse would add noise, and spare no growth.
     let last = stages.iter().rposition(|stage| matches!(stage, Stage::Pulse(_)));
+    let mut legs = Legs::new(stages.len());
     while members.peek().is_some() {
-        block.clear();
-        members.by_ref().take(BLOCK).for_each(|member| block.start(initial, member));
+        block.start(initial, members.by_ref().take(BLOCK));
         let mut latest = None;
         for (index, stage) in stages.iter().enumerate() {
             watch.check()?;
@@ -165,18 +71,19 @@ pub fn run(
                     continue;
                 }
                 Stage::Pulse(pulse) => {
-                    vectorised!(block.split(
-                        (pulse, index, Some(index) == last),
-                        &optics.resolution,
+                    let splitter = Splitter::new(pulse, &optics.resolution, block.shapes());
+                    vectorised!(splitter.run(
+                        &block,
+                        (index, Some(index) != last),
                         watch,
                         &mut next
                     ))?;
                     latest = Some(pulse);
                 }
                 Stage::Flight(flight) => {
-                    let setting = Setting { model, flight, optics, latest, stage: index, watch };
-                    setting.route(&block, stages.len(), &mut next);
-                    setting.fly(&mut next, observer)?;
+                    let setting = Setting::new((model, optics), (flight, index), latest, watch);
+                    vectorised!(legs.divide(&setting, &block, &mut next))?;
+                    flight::fly(&setting, &mut legs, &mut next, observer)?;
                 }
             }
             std::mem::swap(&mut block, &mut next);

@@ -5,15 +5,53 @@ use super::element::Element;
 use crate::carrier::sighting::{Fringe, Observer, Sighting};
 use crate::engine::pulse::Pulse;
 use crate::motion::Linear;
+use crate::motion::orbit::mapped;
 use crate::simd::LANES;
 use num_complex::Complex64;
+
+/// An element that the tallies see.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    /// Its place in its shape, and its midpoint when the flight begins.
+    pub place: usize,
+    midpoint: (f64, f64),
+    counts_as: Part,
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    Population(u32),
+    /// With the factor on the imaginary part of its weight.
+    Coherence(f64),
+}
+
+impl Reading {
+    /// An element counts if its wavenumbers cancel to within `closed`.
+    pub fn of(
+        place: usize,
+        element: &Element,
+        latest: Option<&Pulse>,
+        closed: f64,
+    ) -> Option<Self> {
+        let [ket, bra] = element.arms.map(|arm| arm.level);
+        let (counts_as, wavenumber) = match latest {
+            _ if ket == bra => (Part::Population(ket), 0.0),
+            Some(pulse) if pulse.levels == [bra, ket] => (Part::Coherence(1.0), pulse.wavenumber),
+            Some(pulse) if pulse.levels == [ket, bra] => (Part::Coherence(-1.0), -pulse.wavenumber),
+            _ => return None,
+        };
+        ((element.wavenumber - wavenumber).abs() <= closed).then_some(Self {
+            place,
+            midpoint: element.midpoint(),
+            counts_as,
+        })
+    }
+}
 
 pub struct Readout<'a, 'o> {
     pub observer: &'a mut (dyn Observer + 'o),
     linear: &'a Linear,
     latest: Option<&'a Pulse>,
-    /// An element counts if its wavenumbers cancel to within this.
-    closed: f64,
     sightings: Vec<Sighting>,
     fringes: Vec<Fringe>,
 }
@@ -23,30 +61,40 @@ impl<'a, 'o> Readout<'a, 'o> {
         observer: &'a mut (dyn Observer + 'o),
         linear: &'a Linear,
         latest: Option<&'a Pulse>,
-        closed: f64,
     ) -> Self {
-        Self { observer, linear, latest, closed, sightings: vec![], fringes: vec![] }
+        Self { observer, linear, latest, sightings: vec![], fringes: vec![] }
     }
 
-    /// `point` is that of the path at this stop of the flight.
+    /// `point` is that of the path at this `stop` of the flight, and `level` is set after a transition.
     #[inline(always)]
-    pub fn add(&mut self, element: &Element, point: &Sighting, stop: usize) {
-        let (levels, (z, u)) = (element.arms.map(|arm| arm.level), element.midpoint());
-        if levels[0] == levels[1] && element.wavenumber.abs() <= self.closed {
-            let (position, momentum) = (point.position + along_z(z), point.momentum + along_z(u));
-            let mut own = Sighting { level: levels[0] as usize, position, momentum, ..*point };
-            own.energies.0[2] = self.linear.energy_along_z(stop, (position.0[2], momentum.0[2]));
-            self.add_population(own, element.weights.map(|weight| weight.re));
-        }
-        let Some(pulse) = self.latest else { return };
-        let (weight, wavenumber) = match levels {
-            [ket, bra] if [bra, ket] == pulse.levels => (element.weights[0], element.wavenumber),
-            _ if levels == pulse.levels => (element.weights[0].conj(), -element.wavenumber),
-            _ => return,
-        };
-        if (wavenumber - pulse.wavenumber).abs() <= self.closed {
-            let signal = Complex64::I * weight * pulse.light_at(point.position.0[2] + z).conj();
-            self.fringes.push(Fringe { slot: point.slot, output: point.output, signal });
+    pub fn add(
+        &mut self,
+        reading: &Reading,
+        weights: [Complex64; 3],
+        (point, level): (&Sighting, Option<u32>),
+        stop: usize,
+    ) {
+        let (z, u) = mapped(self.linear.carried(stop), reading.midpoint);
+        let (position, momentum) = (point.position + along_z(z), point.momentum + along_z(u));
+        match (reading.counts_as, self.latest) {
+            (Part::Population(first), _) => {
+                let mut own = Sighting {
+                    level: level.unwrap_or(first) as usize,
+                    position,
+                    momentum,
+                    ..*point
+                };
+                own.energies.0[2] =
+                    self.linear.energy_along_z(stop, (position.0[2], momentum.0[2]));
+                self.add_population(own, [weights[0].re, weights[1].re, weights[2].re]);
+            }
+            (Part::Coherence(imaginary), Some(pulse)) => {
+                // 2i exp(-i(kZ + φ)) times the element (second, first), which has half of the weight.
+                let weight = Complex64::new(-imaginary * weights[0].im, weights[0].re);
+                let signal = weight * (pulse.rotor * pulse.wave_at(position.0[2])).conj();
+                self.fringes.push(Fringe { slot: point.slot, output: point.output, signal });
+            }
+            (Part::Coherence(_), None) => unreachable!("a coherence is read by the latest pulse"),
         }
     }
 

@@ -1,42 +1,55 @@
-//! What a pulse does to the elements of a trajectory: it splits them, and equal ones merge.
+//! What a pulse does to the elements of a path: it splits them, and equal ones merge.
 
 use super::element::{Arm, Element};
+use super::paths::{LOST, Path, Paths};
+use super::sampling::{MOST_ELEMENTS, sample};
+use crate::Stop;
+use crate::engine::experiment::key_in_stage;
 use crate::engine::pulse::{Pulse, Resolution};
+use crate::ensemble::Watch;
 use crate::simd::math::cis;
+use crate::simd::random::uniform_double;
 use num_complex::Complex64;
+use std::ops::Range;
 
-/// Up to this many elements of a trajectory are summed. More are sampled.
-pub const MOST_ELEMENTS: usize = 64;
-/// Up to this many elements are quicker to compare with each other than to sort.
-const FEW: usize = 4;
-
-/// One way for an arm to leave a pulse, with its amplitude and the wavenumber that it takes up.
+/// One way for an arm to leave a pulse. It takes up `photons` of -1, 0 or 1.
 #[derive(Clone, Copy)]
 struct Outcome {
     arm: Arm,
     amplitude: Complex64,
-    wavenumber: f64,
+    photons: i32,
+}
+
+/// What one element's weight adds to another's.
+#[derive(Clone, Copy)]
+struct Term {
+    from: usize,
+    to: usize,
+    /// The factor, and 2 plus the power of exp(ikZ) at the path's point that goes with it.
+    factor: Complex64,
+    power: usize,
+    /// The factor on the imaginary part of the product.
+    imaginary: f64,
+    /// The Z that the element leaves behind, if the pulse ignores it.
+    shift: f64,
 }
 
 impl Pulse {
     /// The arm stays or changes its level. `light` is exp(i(kZ + φ)).
-    #[inline(always)]
-    fn outcomes(&self, arm: Arm, light: Complex64) -> [Option<Outcome>; 2] {
+    fn outcomes(&self, arm: Arm, light: Complex64) -> impl Iterator<Item = Outcome> + Clone {
         let [first, second] = self.levels;
-        let stays = |amplitude: f64| Outcome { arm, amplitude: amplitude.into(), wavenumber: 0.0 };
-        if arm.level != first && arm.level != second {
-            return [Some(stays(1.0)), None];
-        }
-        let (level, sign) = if arm.level == first { (second, 1.0) } else { (first, -1.0) };
+        let (cosine, sine) =
+            if self.levels.contains(&arm.level) { (self.cosine, self.sine) } else { (1.0, 0.0) };
+        let (level, photons) = if arm.level == first { (second, 1) } else { (first, -1) };
         let changes = Outcome {
-            arm: Arm { level, z: arm.z, u: arm.u + sign * self.recoil },
-            amplitude: Complex64::new(sign * light.im, -light.re) * self.sine,
-            wavenumber: sign * self.wavenumber,
+            arm: Arm { level, z: arm.z, u: arm.u + f64::from(photons) * self.recoil },
+            amplitude: -Complex64::I * sine * if photons > 0 { light } else { light.conj() },
+            photons,
         };
-        [(self.cosine != 0.0).then_some(stays(self.cosine)), (self.sine != 0.0).then_some(changes)]
+        let stays = Outcome { arm, amplitude: cosine.into(), photons: 0 };
+        [stays, changes].into_iter().filter(|each| each.amplitude != Complex64::ZERO)
     }
 
-    #[inline(always)]
     fn can_close(&self, wavenumber: f64, resolution: &Resolution) -> bool {
         let Some(closable) = &self.closable else { return true };
         let (size, slack) = (wavenumber.abs(), resolution.closed + resolution.wavenumber);
@@ -44,128 +57,160 @@ impl Pulse {
         nearest.is_some_and(|&each| each <= size + slack)
     }
 
-    /// Appends what becomes of the elements of one path, whose point has this `z`.
+    /// exp(ikZ)
     #[inline(always)]
-    pub fn split(
+    pub fn wave_at(&self, z: f64) -> Complex64 {
+        if self.wavenumber * z == 0.0 { Complex64::ONE } else { cis(self.wavenumber * z) }
+    }
+
+    /// All that one element becomes. The terms do not yet know their target.
+    fn branch(
         &self,
-        elements: &[Element],
-        z: f64,
+        from: usize,
+        mut element: Element,
         resolution: &Resolution,
-        out: &mut Vec<Element>,
+        out: &mut Vec<(Element, Term)>,
     ) {
-        let (first, at_path) = (out.len(), self.light_at(z));
-        for mut element in elements.iter().copied() {
-            if self.ignores_position {
-                element.forget_position();
-            }
-            let shift = element.midpoint().0;
-            let light = if shift == 0.0 { at_path } else { at_path * cis(self.wavenumber * shift) };
-            let bras = self.outcomes(element.arms[1], light);
-            for ket in self.outcomes(element.arms[0], light).into_iter().flatten() {
-                for bra in bras.into_iter().flatten() {
-                    let taken = if resolution.wavenumber > 0.0 {
-                        ket.wavenumber - bra.wavenumber
-                    } else {
-                        0.0
-                    };
-                    let mut new = Element {
-                        arms: [ket.arm, bra.arm],
-                        wavenumber: element.wavenumber + taken,
-                        ..element
-                    };
-                    if !self.can_close(new.wavenumber, resolution) {
-                        continue;
-                    }
-                    new.scale(ket.amplitude * bra.amplitude.conj());
-                    new.put_in_order(resolution);
-                    let earlier = if elements.len() <= FEW { &mut out[first..] } else { &mut [] };
-                    match earlier.iter_mut().find(|each| each.is_same(&new, resolution)) {
-                        Some(same) => absorb(same, &new),
-                        None => out.push(new),
-                    }
+        let (mut shift, mut moved) = (0.0, Complex64::ONE);
+        if self.ignores_position {
+            // If it closes, later light would have given its true midpoint this further factor.
+            shift = element.midpoint().0;
+            moved = cis(-element.wavenumber * shift);
+            element.arms.iter_mut().for_each(|arm| arm.z = 0.0);
+        }
+        let light = self.rotor * self.wave_at(element.midpoint().0);
+        let counted = if resolution.wavenumber > 0.0 { self.wavenumber } else { 0.0 };
+        let bras = self.outcomes(element.arms[1], light);
+        for ket in self.outcomes(element.arms[0], light) {
+            for bra in bras.clone() {
+                let photons = ket.photons - bra.photons;
+                let wavenumber = element.wavenumber + f64::from(photons) * counted;
+                if self.can_close(wavenumber, resolution) {
+                    let mut new = Element { arms: [ket.arm, bra.arm], wavenumber };
+                    let (imaginary, factor) = (
+                        new.put_in_order(resolution),
+                        moved * ket.amplitude * bra.amplitude.conj(),
+                    );
+                    out.push((
+                        new,
+                        Term {
+                            from,
+                            to: 0,
+                            factor,
+                            power: (2 + photons) as usize,
+                            imaginary,
+                            shift,
+                        },
+                    ));
                 }
             }
         }
-        if elements.len() > FEW {
-            merge(out, first, resolution);
-        }
+    }
+}
+
+/// A pulse, with what it does to each shape that it has met.
+pub struct Splitter<'a> {
+    pulse: &'a Pulse,
+    resolution: &'a Resolution,
+    /// The new shape, and the places of its terms.
+    plans: Vec<Option<(u32, Range<usize>)>>,
+    terms: Vec<Term>,
+    branched: Vec<(Element, Term)>,
+}
+
+impl<'a> Splitter<'a> {
+    pub fn new(pulse: &'a Pulse, resolution: &'a Resolution, shapes: usize) -> Self {
+        Self { pulse, resolution, plans: vec![None; shapes], terms: vec![], branched: vec![] }
     }
 
-    /// exp(i(kZ + φ))
+    #[cold]
+    #[inline(never)]
+    fn plan(&mut self, elements: &[Element], out: &mut Paths) -> (u32, Range<usize>) {
+        let Self { pulse, resolution, terms, branched, .. } = self;
+        branched.clear();
+        elements
+            .iter()
+            .enumerate()
+            .for_each(|(from, &each)| pulse.branch(from, each, resolution, branched));
+        // Equal elements are neighbours along any direction, and one with odd slopes parts the others.
+        let [per_z, per_u, per_q] =
+            [resolution.position, resolution.momentum, resolution.wavenumber]
+                .map(|unit| if unit > 0.0 { unit.recip() } else { 0.0 });
+        let of_arm = |arm: Arm| {
+            1e9 * f64::from(arm.level) + 0.754_877 * per_z * arm.z + 0.569_840 * per_u * arm.u
+        };
+        let place = |(each, _): &(Element, Term)| {
+            of_arm(each.arms[0])
+                + 0.381_966 * of_arm(each.arms[1])
+                + 0.682_328 * per_q * each.wavenumber
+        };
+        let mut order: Vec<_> = branched.iter().map(place).zip(0..branched.len()).collect();
+        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (mut merged, first) = (Vec::<Element>::with_capacity(order.len()), terms.len());
+        for (element, term) in order.into_iter().map(|(_, index)| branched[index]) {
+            if !merged.last().is_some_and(|last| last.is_same(&element, resolution)) {
+                merged.push(element);
+            }
+            terms.push(Term { to: merged.len() - 1, ..term });
+        }
+        (out.add_shape(merged), first..terms.len())
+    }
+
+    /// Appends what becomes of one path.
     #[inline(always)]
-    pub fn light_at(&self, z: f64) -> Complex64 {
-        if self.wavenumber == 0.0 { self.rotor } else { self.rotor * cis(self.wavenumber * z) }
-    }
-}
-
-#[inline(always)]
-fn absorb(element: &mut Element, other: &Element) {
-    element.weights.iter_mut().zip(other.weights).for_each(|(sum, weight)| *sum += weight);
-}
-
-/// Merges the equal ones among the elements from `first` on.
-fn merge(elements: &mut Vec<Element>, first: usize, resolution: &Resolution) {
-    // Equal elements are neighbours along any direction, and one with irrational slopes parts the others.
-    let per = |unit: f64| if unit > 0.0 { unit.recip() } else { 0.0 };
-    let (per_z, per_u, per_q) =
-        (per(resolution.position), per(resolution.momentum), per(resolution.wavenumber));
-    let of_arm = |arm: &Arm| {
-        1e9 * f64::from(arm.level) + 0.754_877 * per_z * arm.z + 0.569_840 * per_u * arm.u
-    };
-    let place = |each: &Element| {
-        of_arm(&each.arms[0])
-            + 0.381_966 * of_arm(&each.arms[1])
-            + 0.682_328 * per_q * each.wavenumber
-    };
-    let unsorted = elements.split_off(first);
-    let mut order: Vec<_> = unsorted.iter().map(place).zip(0..unsorted.len()).collect();
-    order.sort_by(|a, b| a.0.total_cmp(&b.0));
-    for new in order.into_iter().map(|(_, index)| &unsorted[index]) {
-        match elements[first..].last_mut().filter(|last| last.is_same(new, resolution)) {
-            Some(same) => absorb(same, new),
-            None => elements.push(*new),
+    fn split(&mut self, block: &Paths, path: &Path, out: &mut Paths) {
+        let (shape, terms) = match &self.plans[path.shape as usize] {
+            Some(plan) => plan.clone(),
+            None => {
+                let plan = self.plan(block.shape(path.shape), out);
+                self.plans[path.shape as usize].insert(plan).clone()
+            }
+        };
+        let (new, orders) =
+            (Path { shape, first: out.weights.len() as u32, ..*path }, block.orders);
+        out.weights.resize(out.places(&new).end, Complex64::ZERO);
+        let (old, sums) =
+            (&block.weights[path.first as usize..], &mut out.weights[new.first as usize..]);
+        let wave = self.pulse.wave_at(path.position.0[2]);
+        let powers = [(wave * wave).conj(), wave.conj(), Complex64::ONE, wave, wave * wave];
+        for term in &self.terms[terms] {
+            let (factor, from, to) =
+                (term.factor * powers[term.power], term.from * orders, term.to * orders);
+            let mut add = |order: usize, weight: Complex64| {
+                let product = weight * factor;
+                sums[to + order] += Complex64::new(product.re, product.im * term.imaginary);
+            };
+            add(0, old[from]);
+            if orders > 1 {
+                add(1, old[from + 1] + old[from] * term.shift);
+                add(2, old[from + 2] + (old[from + 1] * 2.0 + old[from] * term.shift) * term.shift);
+            }
         }
+        out.paths.push(new);
     }
-}
 
-/// Empties all but [`MOST_ELEMENTS`] of them, without bias. The heavy ones stay as they are, and the
-/// light ones are drawn evenly by their weights from a random `turn` (Fearnhead and Clifford 2003).
-pub fn sample(elements: &mut [Element], turn: f64) {
-    let size = |each: &Element| each.weights[0].norm_sqr().sqrt();
-    let sizes: Vec<_> = elements.iter().map(size).collect();
-    let (mut least, mut heavy) = (sizes.iter().sum::<f64>() / MOST_ELEMENTS as f64, 0);
-    while let more = sizes.iter().filter(|&&size| size > least).count()
-        && (heavy + 1..MOST_ELEMENTS).contains(&more)
-    {
-        let light: f64 = sizes.iter().filter(|&&size| size <= least).sum();
-        (least, heavy) = (light / (MOST_ELEMENTS - more) as f64, more);
+    /// Takes a block through the pulse of this `stage`. Too many elements are sampled if it `may_sample`.
+    #[inline(always)]
+    pub fn run(
+        mut self,
+        block: &Paths,
+        (stage, may_sample): (usize, bool),
+        watch: &Watch,
+        out: &mut Paths,
+    ) -> Result<(), Stop> {
+        for paths in block.paths.chunk_by(|a, b| a.trajectory == b.trajectory) {
+            let (first_path, first_weight) = (out.paths.len(), out.weights.len());
+            for path in paths.iter().filter(|path| path.shape != LOST) {
+                self.split(block, path, out);
+            }
+            if out.weights.len() - first_weight > MOST_ELEMENTS * out.orders {
+                watch.check()?;
+                if may_sample {
+                    let turn = uniform_double(key_in_stage(paths[0].key, stage).child(1).0 as u32);
+                    sample(out, first_path, turn);
+                }
+            }
+        }
+        Ok(())
     }
-    let mut running = turn;
-    for (element, size) in elements.iter_mut().zip(sizes).filter(|(_, size)| *size < least) {
-        // Pathways that have cancelled may still add to the variance of Z.
-        let chance =
-            (size / least).max(if element.weights[2] == Complex64::ZERO { 0.0 } else { 0.05 });
-        running += chance;
-        element.scale(if running >= 1.0 { chance.recip() } else { 0.0 }.into());
-        running = running.fract();
-    }
-}
-
-#[test]
-fn sampling_keeps_each_weight_on_average_and_the_heavy_ones_exactly() {
-    let with_weight = |i: i32| {
-        let mut element = Element::in_level(0);
-        element.scale(cis(f64::from(i)) * 0.97f64.powi(i));
-        element
-    };
-    let (all, mut sums) =
-        ((0..200).map(with_weight).collect::<Vec<_>>(), vec![Complex64::ZERO; 200]);
-    for turn in 0..10_000 {
-        let mut drawn = all.clone();
-        sample(&mut drawn, (f64::from(turn) + 0.5) / 1e4);
-        assert_eq!(drawn.iter().filter(|each| !each.is_empty()).count(), MOST_ELEMENTS);
-        assert_eq!(drawn[0].weights, all[0].weights);
-        sums.iter_mut().zip(drawn).for_each(|(sum, each)| *sum += each.weights[0] / 1e4);
-    }
-    assert!(sums.iter().zip(all).all(|(sum, each)| (sum - each.weights[0]).norm_sqr() < 1e-8));
 }

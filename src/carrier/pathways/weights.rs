@@ -5,15 +5,18 @@
 //! form. It is integrated on Gauss panels, or else sampled at the times of a Poisson stream of the
 //! rate λ: a product of the factors 1 + z/λ has the mean exp ∫z dt.
 
-use super::routing::Kicks;
+use super::legs::Setting;
 use crate::Stop;
 use crate::carrier::pair::blend::{Blend, Blender, Densities};
-use crate::collision::{Amplitudes, Attempts, Model, Tracers};
+use crate::carrier::pair::proposal::Proposal;
+use crate::carrier::pair::tilted::{self, Lattices};
+use crate::collision::{Amplitudes, Attempts, Draws, Factors, Model, Tracers, Variates};
 use crate::engine::pulse::Transit;
 use crate::motion::Linear;
 use crate::motion::linear::{Cloud, Event, Points};
 use crate::motion::step::Step;
 use crate::simd::math::{at_least, at_most, cis, exp, ln};
+use crate::simd::random::Streams;
 use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::state::pair::Pair;
 use num_complex::Complex64;
@@ -25,6 +28,8 @@ const NODES: [(f64, f64); 4] = [
     (0.669_990_521_792_428_1, 0.326_072_577_431_273_07),
     (0.930_568_155_797_026_3, 0.173_927_422_568_726_92),
 ];
+/// A larger ln|W| counts as this one, so that squares stay in range.
+const LARGEST: f64 = 200.0;
 /// The running mean of the probes remembers about so many.
 const MEMORY: f64 = 32.0;
 
@@ -42,31 +47,61 @@ pub enum Method {
     Probes,
 }
 
-/// The kind of [`Kicks`] that all lanes have.
+/// Whose kicks all lanes take. The last three are proposals for a coherence alone.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Common,
     Led,
     Branches,
     WithMidpoint,
+    Tilted,
+}
+
+impl Kind {
+    pub const ALL: [Self; 5] =
+        [Self::Common, Self::Led, Self::Branches, Self::WithMidpoint, Self::Tilted];
+
+    #[inline(always)]
+    pub fn of(proposal: Proposal) -> Self {
+        match proposal {
+            Proposal::Tilted => Self::Tilted,
+            Proposal::Blend(blend) if blend.midpoint > 0.0 => Self::WithMidpoint,
+            Proposal::Blend(_) => Self::Branches,
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_blended(self) -> bool {
+        matches!(self, Self::Branches | Self::WithMidpoint)
+    }
 }
 
 pub struct Weights<'a> {
     model: &'a Model,
     linear: &'a Linear,
     transit: &'a Transit,
+    is_free: bool,
+    factors_of_kicks: Factors,
     pub kind: Kind,
     pub method: Method,
     /// The clouds in which something is integrated.
     pub clouds: Vec<Cloud>,
     /// It holds Δ and the difference of the levels, for any kind.
-    pub blender: Blender,
+    blender: Blender,
+    /// Those of the tilted proposal, and its rate.
+    lattices: Lattices,
+    gains: Lane<f64>,
     /// The levels of the branches at first, also in a model whose collisions know none.
     levels: [Lane<u32>; 2],
-    /// The part of W that kicks and probes have given.
+    /// The part of W that kicks have given: a complex factor, and an exponent.
     factors: [Lane<f64>; 2],
+    kicked: Lane<f64>,
+    /// What probes have given W, as a complex factor, and the population of each branch.
+    corrections: [Lane<f64>; 4],
     exponents: Exponents<Lane<f64>>,
     slopes: Exponents<Lane<f64>>,
+    /// The slopes at the ends of the flights, for the probes.
+    probed: Exponents<Lane<f64>>,
     /// The probes that each lane has had.
     pub probes: Lane<f64>,
     points: Points,
@@ -76,7 +111,8 @@ pub struct Weights<'a> {
 }
 
 impl<'a> Weights<'a> {
-    pub fn new(model: &'a Model, linear: &'a Linear, transit: &'a Transit, kind: Kind) -> Self {
+    pub fn new(setting: &Setting<'a>, kind: Kind) -> Self {
+        let (model, linear, transit) = (setting.model, setting.linear, &setting.flight.transit);
         let gases = if kind == Kind::Common { &[] } else { &linear.sources[..] };
         let clouds =
             gases.iter().map(|gas| gas.cloud).chain(transit.loss.iter().map(|loss| loss.cloud));
@@ -92,11 +128,19 @@ impl<'a> Weights<'a> {
         };
         let (blender, levels, factors, exponents, slopes, probes, densities, amplitudes, second) =
             Default::default();
-        let points = linear.points();
+        let (points, (lattices, gains, probed, kicked, corrections)) =
+            (linear.points(), Default::default());
         Self {
             model,
             linear,
             transit,
+            is_free: setting.uniform.is_some(),
+            factors_of_kicks: model.factors(),
+            lattices,
+            gains,
+            probed,
+            kicked,
+            corrections,
             kind,
             method,
             clouds,
@@ -115,9 +159,17 @@ impl<'a> Weights<'a> {
 
     #[inline(always)]
     pub fn launch(&mut self, lane: usize, pair: &Pair, levels: [u32; 2], blend: Blend) {
+        if self.method == Method::None {
+            return;
+        }
         self.blender.set(self.model, lane, pair, blend);
+        self.lattices.launch(lane);
         [self.levels[0][lane], self.levels[1][lane]] = levels;
-        (self.factors[0][lane], self.factors[1][lane], self.probes[lane]) = (1.0, 0.0, 0.0);
+        (self.factors[0][lane], self.factors[1][lane], self.kicked[lane]) = (1.0, 0.0, 0.0);
+        if self.method == Method::Probes {
+            (0..4).for_each(|k| self.corrections[k][lane] = [1.0, 0.0, 1.0, 1.0][k]);
+            self.probes[lane] = 0.0;
+        }
         (0..4).for_each(|k| (self.exponents[k][lane], self.slopes[k][lane]) = (0.0, 0.0));
     }
 
@@ -129,16 +181,48 @@ impl<'a> Weights<'a> {
         if follows { step.levels[lane] } else { self.levels[branch][lane] }
     }
 
-    /// The second branch of lanes that the first leads, at these momenta of the first.
+    /// The second branch of lanes that the first leads, at the points along their flights or at the ends.
     #[inline(always)]
-    fn find_second<const N: usize>(&mut self, step: &Step, momenta: Option<&Vectors>) {
-        let momenta = momenta.unwrap_or(&self.points.momenta);
+    fn find_second<const N: usize>(&mut self, step: &Step, is_along: bool) {
+        let momenta = if is_along { &self.points.momenta } else { &step.momenta };
         for i in 0..N {
             self.second.0.set(i, momenta.get(i) - self.blender.apart.halves.get(i) * 2.0);
         }
         for i in 0..if self.model.has_levels() { N } else { 0 } {
             self.second.1[i] = self.level(step, i, 1);
         }
+    }
+
+    /// The slopes of ln|W| and of minus its phase, in the species that `only` selects.
+    #[inline(always)]
+    fn slopes_among<const N: usize>(
+        &self,
+        only: u32,
+        Tracers { momenta, levels }: Tracers,
+    ) -> [[f64; N]; 2] {
+        if self.kind != Kind::Led {
+            let (gas, with_midpoint) = ((self.model, only), self.kind == Kind::WithMidpoint);
+            let [growth, shift] =
+                self.blender.slopes::<N>(gas, Tracers { momenta, levels }, with_midpoint);
+            return [stage!(|i| growth[i] + self.gains[i]), shift];
+        }
+        let (model, (others, other_levels)) = (self.model, &self.second);
+        let first = model.flights_among::<N>(
+            only,
+            #[inline(always)]
+            |i| momenta.get(i),
+            |i| levels[i],
+        );
+        let second = model.flights_among::<N>(
+            only,
+            #[inline(always)]
+            |i| others.get(i),
+            |i| other_levels[i],
+        );
+        [
+            stage!(|i| (first.total(i) - second.total(i)) / 2.0),
+            stage!(|i| first.shift[i] - second.shift[i]),
+        ]
     }
 
     /// Adds `weight` times the slopes of the exponents, after this share of the flights.
@@ -149,35 +233,20 @@ impl<'a> Weights<'a> {
         (share, weight): (f64, f64),
         sums: &mut Exponents<[f64; N]>,
     ) {
-        self.linear.trace(N, step, share, &mut self.points);
-        if self.kind == Kind::Led {
-            self.find_second::<N>(step, None);
+        if !self.is_free {
+            self.linear.trace(N, step, share, &mut self.points);
         }
-        let (model, Points { positions, momenta, .. }) = (self.model, &self.points);
+        if self.kind == Kind::Led {
+            self.find_second::<N>(step, !self.is_free);
+        }
+        let Points { positions, momenta, .. } = &self.points;
+        let tracers = Tracers {
+            momenta: if self.is_free { &step.momenta } else { momenta },
+            levels: &step.levels,
+        };
         for gas in if self.kind == Kind::Common { &[] } else { &self.linear.sources[..] } {
             let Event::Collision(only) = gas.event else { continue };
-            let [growth, shift] = if self.kind == Kind::Led {
-                let (others, levels) = &self.second;
-                let first = model.flights_among::<N>(
-                    only,
-                    #[inline(always)]
-                    |i| momenta.get(i),
-                    |i| step.levels[i],
-                );
-                let second = model.flights_among::<N>(
-                    only,
-                    #[inline(always)]
-                    |i| others.get(i),
-                    |i| levels[i],
-                );
-                [
-                    stage!(|i| (first.total(i) - second.total(i)) / 2.0),
-                    stage!(|i| first.shift[i] - second.shift[i]),
-                ]
-            } else {
-                let midpoints = Tracers { momenta, levels: &step.levels };
-                self.blender.slopes::<N>((model, only), midpoints, self.kind == Kind::WithMidpoint)
-            };
+            let [growth, shift] = self.slopes_among::<N>(only, tracers);
             let local =
                 if let Some(cloud) = &gas.cloud { cloud.densities(positions) } else { [1.0; N] };
             for i in 0..N {
@@ -197,47 +266,50 @@ impl<'a> Weights<'a> {
         }
     }
 
-    /// Finds the mean slopes of the flights. With probes it gives those at their ends, and leaves
-    /// the running means as they are.
+    /// The exponents that can change.
     #[inline(always)]
-    pub fn find_slopes<const N: usize>(&mut self, step: &Step) -> Exponents<[f64; N]> {
-        let nodes: &[_] = match self.method {
-            Method::None => &[],
-            Method::Steady | Method::Probes => &[(1.0, 1.0)],
-            Method::Panels => &NODES,
-        };
-        let mut sums = [[0.0; N]; 4];
+    fn in_use(&self) -> usize {
+        if self.transit.loss.is_some() { 4 } else { 2 }
+    }
+
+    /// Finds the mean slopes of the flights. With probes those stay the running means.
+    #[inline(always)]
+    pub fn find_slopes<const N: usize>(&mut self, step: &Step) {
+        let nodes: &[_] = if self.method == Method::Panels { &NODES } else { &[(1.0, 1.0)] };
+        let (mut sums, used) = ([[0.0; N]; 4], self.in_use());
         for &node in nodes {
             self.add_slopes::<N>(step, node, &mut sums);
         }
-        if matches!(self.method, Method::Steady | Method::Panels) {
-            self.slopes
-                .iter_mut()
-                .zip(&sums)
-                .for_each(|(own, sums)| own[..N].copy_from_slice(sums));
-        }
-        sums
+        let slopes =
+            if self.method == Method::Probes { &mut self.probed } else { &mut self.slopes };
+        slopes[..used].iter_mut().zip(&sums).for_each(|(own, sums)| own[..N].copy_from_slice(sums));
     }
 
     /// Follows the flights to their ends.
     #[inline(always)]
     pub fn fly<const N: usize>(&mut self, step: &Step) {
-        for (exponents, slopes) in self.exponents.iter_mut().zip(&self.slopes) {
+        let used = self.in_use();
+        for (exponents, slopes) in self.exponents[..used].iter_mut().zip(&self.slopes) {
             (0..N).for_each(|i| exponents[i] += slopes[i] * step.duration[i]);
         }
     }
 
-    /// The lanes that end at a probe take what their running means have missed of the `slopes` there.
+    /// The lanes that end at a probe take what their running means have missed of the slopes there.
     /// The first probe comes at once, and only starts those means.
     #[inline(always)]
-    pub fn probe<const N: usize>(&mut self, is_probed: &[bool; N], slopes: &Exponents<[f64; N]>) {
+    pub fn probe<const N: usize>(&mut self, is_probed: &[bool; N]) {
         let per_rate = self.transit.probe_rate.recip();
         for i in 0..N {
             let missed: Exponents<f64> = std::array::from_fn(|k| {
-                if is_probed[i] { slopes[k][i] - self.slopes[k][i] } else { 0.0 }
+                if is_probed[i] { self.probed[k][i] - self.slopes[k][i] } else { 0.0 }
             });
+            let lever = if self.probes[i] > 0.0 { per_rate } else { 0.0 };
+            let [real, imaginary, first, second] = &mut self.corrections;
             let excess = Complex64::new(missed[0] - (missed[2] + missed[3]) / 2.0, missed[1]);
-            self.multiply(i, excess * if self.probes[i] > 0.0 { per_rate } else { 0.0 } + 1.0);
+            Complex64 { re: real[i], im: imaginary[i] } =
+                Complex64::new(real[i], imaginary[i]) * (excess * lever + 1.0);
+            first[i] *= 1.0 - lever * missed[2];
+            second[i] *= 1.0 + lever * (2.0 * missed[0] - missed[3]);
             self.probes[i] += if is_probed[i] { 1.0 } else { 0.0 };
             let share = at_most(at_least(self.probes[i], 1.0), MEMORY).recip();
             (0..4).for_each(|k| self.slopes[k][i] += share * missed[k]);
@@ -251,13 +323,51 @@ impl<'a> Weights<'a> {
             Complex64::new(real[lane], imaginary[lane]) * factor;
     }
 
-    /// Branches in different levels share no transition. Their proposal has none, and takes them as a loss.
     #[inline(always)]
-    pub fn forbid_transitions<const N: usize>(&self, attempts: &mut Attempts) {
-        for i in 0..N {
-            let is_open = (attempts.rise[i] == 0) | (self.blender.apart.levels[i] == 0);
-            attempts.size[i] = if is_open { attempts.size[i] } else { 0.0 };
+    pub fn draw_variates(
+        &mut self,
+        model: &Model,
+        streams: &mut Streams,
+        variates: &mut [Variates],
+    ) {
+        match self.kind {
+            Kind::Common | Kind::Led => model.draw_variates(streams, variates),
+            Kind::Branches | Kind::WithMidpoint => {
+                self.blender.draw_variates(model, streams, variates)
+            }
+            Kind::Tilted => tilted::draw_variates(streams, &mut variates[0]),
         }
+    }
+
+    #[inline(always)]
+    pub fn attempt<const N: usize>(
+        &mut self,
+        live: Mask,
+        variates: (&[Variates], usize),
+        tracers: Tracers,
+        attempts: &mut Attempts,
+    ) -> Result<(), Stop> {
+        let Self { model, blender, lattices, gains, .. } = self;
+        match self.kind {
+            Kind::Common | Kind::Led => model.attempt((N, live), variates, tracers, attempts)?,
+            Kind::Branches | Kind::WithMidpoint => {
+                blender.attempt::<N, true>(model, live, variates, tracers, attempts)?;
+                // Different levels share no transition. Their proposal takes those as a loss.
+                for i in 0..N {
+                    let is_open = (attempts.rise[i] == 0) | (blender.apart.levels[i] == 0);
+                    attempts.size[i] = if is_open { attempts.size[i] } else { 0.0 };
+                }
+            }
+            Kind::Tilted => {
+                let (law, pairs) = (
+                    model.as_gaussian().expect("only such models tilt"),
+                    [tracers.momenta, &blender.apart.halves],
+                );
+                let draws = Draws { variates: &variates.0[0], first: variates.1 };
+                tilted::attempt::<N>(law, draws, pairs, lattices, attempts, gains);
+            }
+        }
+        Ok(())
     }
 
     /// Takes in the kicks.
@@ -265,13 +375,18 @@ impl<'a> Weights<'a> {
     pub fn jump<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         let (model, jumping, kicks) = (self.model, step.jumping, &step.attempts);
         let factors: [Complex64; N] = if self.kind == Kind::Led {
-            self.find_second::<N>(step, Some(&step.momenta));
+            if !self.is_free {
+                self.find_second::<N>(step, false);
+            }
             let ([first, second], (momenta, levels)) = (&mut self.amplitudes, &self.second);
             model.amplitudes((N, jumping), kicks, step.tracers(), first)?;
             model.amplitudes((N, jumping), kicks, Tracers { momenta, levels }, second)?;
             for i in 0..N {
-                self.exponents[0][i] +=
+                self.kicked[i] +=
                     if step.jumps(i) { second.exponent[i] - first.exponent[i] } else { 0.0 };
+            }
+            if self.factors_of_kicks == Factors::One {
+                return Ok(());
             }
             stage!(|i| first.factor(i)
                 * second.factor(i).conj()
@@ -292,12 +407,13 @@ impl<'a> Weights<'a> {
         for i in 0..N {
             self.multiply(i, if step.jumps(i) { factors[i] } else { Complex64::ONE });
         }
+        self.rescale::<N>(step.live);
         Ok(())
     }
 
     /// Moves a factor that nears the end of the range of doubles into the exponent.
     #[inline(always)]
-    pub fn rescale<const N: usize>(&mut self, live: Mask) {
+    fn rescale<const N: usize>(&mut self, live: Mask) {
         let size = |i: usize| self.factors[0][i].abs() + self.factors[1][i].abs();
         let sizes: [f64; N] = stage!(|i| size(i));
         let is_extreme = |i: usize| (sizes[i] > 1e20) | ((sizes[i] < 1e-20) & (sizes[i] > 0.0));
@@ -307,34 +423,50 @@ impl<'a> Weights<'a> {
         for i in Mask::of::<N>(is_extreme).map(|i| i % N) {
             let is_kept = live.0 >> i & 1 == 1 && sizes[i] > 1e-300;
             self.multiply(i, if is_kept { sizes[i].recip() } else { 0.0 }.into());
-            self.exponents[0][i] += ln(at_least(sizes[i], 1e-300));
+            self.kicked[i] += ln(at_least(sizes[i], 1e-300));
         }
     }
 
     /// What an element has been multiplied by, this long into a lane's flight, by the branches of its
-    /// ket and its bra. The kicks of a leader stand for a mixture of both branches' laws, in which
-    /// the second has the density |W|².
+    /// ket and its bra.
+    ///
+    /// A leader, which had this `chance`, stands for a mixture of both branches' laws, in which the
+    /// second has the density |W|². Any function of the kicks may stand in for that without bias. So
+    /// with probes, which know W only on average, it is the part that the kicks have given.
     #[inline(always)]
-    pub fn factors(&self, lane: usize, kicks: Kicks, elapsed: f64) -> [[Complex64; 2]; 2] {
+    pub fn factors(&self, lane: usize, chance: f64, elapsed: f64) -> [[Complex64; 2]; 2] {
         if self.method == Method::None {
             return [[Complex64::ONE; 2]; 2];
         }
-        let [growth, phase, first, second] =
-            std::array::from_fn(|k| self.exponents[k][lane] + self.slopes[k][lane] * elapsed);
-        let turn = if phase == 0.0 { Complex64::ONE } else { cis(phase) };
-        let weight = Complex64::new(self.factors[0][lane], self.factors[1][lane])
-            * turn
-            * exp(at_most(growth, 200.0));
-        let (mut own, mut both) = ([weight.re; 2], weight);
-        if let Kicks::Led(chance) = kicks {
-            let per_mixture = (chance + (1.0 - chance) * weight.norm_sqr()).recip();
-            (own, both) = ([per_mixture, per_mixture * weight.norm_sqr()], weight * per_mixture);
+        let exponent = |k: usize| self.exponents[k][lane] + self.slopes[k][lane] * elapsed;
+        let (of_kicks, phase) =
+            (Complex64::new(self.factors[0][lane], self.factors[1][lane]), exponent(1));
+        let mut both = of_kicks * exp(at_most(self.kicked[lane] + exponent(0), LARGEST));
+        let mut own = [1.0, both.norm_sqr()];
+        if self.kind == Kind::Led {
+            let second = match self.method {
+                Method::Probes => {
+                    of_kicks.norm_sqr() * exp(at_most(self.kicked[lane], LARGEST)).powi(2)
+                }
+                _ => own[1],
+            };
+            let per_mixture = (chance + (1.0 - chance) * second).recip();
+            (own, both) = ([per_mixture, own[1] * per_mixture], both * per_mixture);
+        }
+        if phase != 0.0 {
+            both *= cis(phase);
         }
         if self.transit.loss.is_some() {
+            let left = [exp(-exponent(2) / 2.0), exp(-exponent(3) / 2.0)];
             (own, both) = (
-                [own[0] * exp(-first), own[1] * exp(-second)],
-                both * exp(-(first + second) / 2.0),
+                [own[0] * left[0] * left[0], own[1] * left[1] * left[1]],
+                both * left[0] * left[1],
             );
+        }
+        if self.method == Method::Probes {
+            let [real, imaginary, first, second] = &self.corrections;
+            own = [own[0] * first[lane], own[1] * second[lane]];
+            both *= Complex64::new(real[lane], imaginary[lane]);
         }
         [[own[0].into(), both], [both.conj(), own[1].into()]]
     }
