@@ -29,7 +29,7 @@ def interferometers() -> None:
         steps = [qlbe.Pulse(np.pi / 2, 0, k), flight, qlbe.Pulse(np.pi, 0, k), flight]
         ours = partial(qlbe.simulate_experiment, model, model.equilibrium(), steps, **OPTIONS)
         echo = partial(qlbe.simulate_ramsey, model, [2 * time], wavenumber=k, echo=True, **OPTIONS)
-        count = 1e6 / time**0.5
+        count = round(1e6 / time**0.5)
         slow, fast = race(*(partial(each, n_trajectories=count) for each in (ours, echo)))
         noise = variance(ours) / per_variance(fast.result)
         row(

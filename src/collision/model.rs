@@ -40,14 +40,18 @@ pub struct Flights<const N: usize> {
 
 impl<const N: usize> Flights<N> {
     #[inline(always)]
-    fn from_tables<'a>(
+    fn from_tables(
+        tables: &[Cubics<4>],
         momentum: impl Fn(usize) -> Vec3,
-        table: impl Fn(usize) -> &'a Cubics<4>,
+        level: impl Fn(usize) -> usize,
+        less: Option<&[u32; N]>,
     ) -> Self {
-        let speed: [f64; N] = stage!(|i| momentum(i).norm());
-        let rows: [[f64; 4]; N] = stage!(|i| table(i).all(speed[i]));
-        let [elastic, inelastic, shift] = [0, 1, 2].map(|k| stage!(|i| rows[i][k]));
-        Self { elastic, inelastic, shift }
+        let rows = Cubics::picked_at(tables, &stage!(|i| momentum(i).norm()), level, less);
+        Self {
+            elastic: stage!(|i| rows[i][0]),
+            inelastic: stage!(|i| rows[i][1]),
+            shift: stage!(|i| rows[i][2]),
+        }
     }
 
     #[inline(always)]
@@ -208,10 +212,13 @@ impl Model {
         momentum: impl Fn(usize) -> Vec3,
         level: impl Fn(usize) -> u32,
     ) -> Flights<N> {
-        let (Some(tables), Some(choice)) = (self.by_level.get(), &self.choice) else {
-            return Flights { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] };
-        };
-        Flights::from_tables(momentum, |i| &tables[choice.level_of(level(i))])
+        self.flights_among(0, momentum, level)
+    }
+
+    /// The level itself, whether or not its transitions are closed.
+    #[inline(always)]
+    fn level_of(&self, state: u32) -> usize {
+        self.choice.as_ref().map_or(0, |choice| choice.level_of(state))
     }
 
     /// The same among the species that [`Self::only_species`] selects.
@@ -222,11 +229,39 @@ impl Model {
         momentum: impl Fn(usize) -> Vec3,
         level: impl Fn(usize) -> u32,
     ) -> Flights<N> {
-        let Some(tables) = self.by_species.get().filter(|_| only > 0) else {
-            return self.flights(momentum, level);
-        };
-        let own = &tables[only as usize - 2 * self.levels..];
-        Flights::from_tables(momentum, |i| &own[level(i) as usize])
+        match self.tables_among(only) {
+            Some(tables) => {
+                Flights::from_tables(tables, momentum, |i| self.level_of(level(i)), None)
+            }
+            None => Flights { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] },
+        }
+    }
+
+    /// Those of the `first` levels less those of the `second` ones, at the same momenta.
+    #[inline(always)]
+    pub fn differences_among<const N: usize>(
+        &self,
+        only: u32,
+        first: Tracers,
+        second: &Lane<u32>,
+    ) -> Flights<N> {
+        let tables = self.tables_among(only).expect("the model has levels");
+        Flights::from_tables(
+            tables,
+            #[inline(always)]
+            |i| first.momenta.get(i),
+            |i| first.levels[i] as usize,
+            Some(second.window(0)),
+        )
+    }
+
+    /// One for each level, unless the model has one level and all species count.
+    #[inline(always)]
+    fn tables_among(&self, only: u32) -> Option<&[Cubics<4>]> {
+        match only as usize {
+            0 => self.by_level.get().map(Vec::as_slice),
+            only => self.by_species.get().map(|tables| &tables[only - 2 * self.levels..]),
+        }
     }
 
     /// Room for attempts.

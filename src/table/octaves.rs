@@ -111,6 +111,37 @@ impl<const K: usize> Cubics<K> {
         values
     }
 
+    /// Each function at `N` points, from the table that `pick` gives for each, less that from the one
+    /// that `less` gives. All tables must have the same cells.
+    #[inline(always)]
+    pub fn picked_at<const N: usize>(
+        tables: &[Self],
+        x: &[f64; N],
+        pick: impl Fn(usize) -> usize,
+        less: Option<&[u32; N]>,
+    ) -> [[f64; K]; N] {
+        let (grid, last) = (tables[0].grid, tables[0].pieces.len() - 1);
+        let cells: [usize; N] = stage!(|i| grid.cell(x[i]).min(last));
+        let (past, mut rows): ([f64; N], _) =
+            (stage!(|i| x[i] - grid.edge(cells[i])), [[0.0; K]; N]);
+        for i in 0..N {
+            let mut piece = tables[pick(i)].pieces[cells[i]];
+            if let Some(less) = less {
+                let other = tables[less[i] as usize].pieces[cells[i]].as_flattened();
+                piece
+                    .as_flattened_mut()
+                    .iter_mut()
+                    .zip(other)
+                    .for_each(|(own, other)| *own -= other);
+            }
+            let [a, b, c, d] = piece;
+            for k in 0..K {
+                rows[i][k] = polynomial(past[i], [a[k], b[k], c[k], d[k]]);
+            }
+        }
+        rows
+    }
+
     /// Each function at `N` points; 0 beyond the top.
     #[inline(always)]
     pub fn all_at<const N: usize>(&self, x: &[f64; N]) -> [[f64; N]; K] {

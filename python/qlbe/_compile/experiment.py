@@ -226,7 +226,7 @@ class CompiledExperiment:
         if transits := self.transits:
             cost.check_steps(transits.steps)
             paths = min(3 * math.sqrt(transits.count), 64) if transits.count > 1 else 1
-            work = paths * (2 * work + 15 * transits.steps + 30 * len(self.stages))
+            work = paths * (work + 10 * transits.steps + 10 * len(self.stages))
         return outline.collisions, work
 
     @property

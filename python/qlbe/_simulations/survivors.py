@@ -408,7 +408,8 @@ class ExperimentJob(ensemble.Job[R]):
         self.result_type, self.setup, self.model = kind, setup, setup["model"]
         experiment = experiment_of(setup)
         self.times, (self.collisions, self.work) = experiment.times, experiment.plan()
-        self.round_work = 50 * len(experiment.flights)
+        # A block of pathways is dear to set up in each flight, so rounds must fill the blocks.
+        self.round_work = (50_000 if experiment.pathways else 50) * len(experiment.flights)
         self.centres = np.zeros((len(self.times), 6))
         self.columns = columns.count(tallies_of(setup, experiment, self.centres[:1])) * len(
             self.times

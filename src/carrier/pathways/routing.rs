@@ -49,10 +49,11 @@ impl Route {
         for (Rider { branches: [ket, bra], .. }, weights) in
             self.riders.iter().zip(weights.chunks(orders))
         {
-            sizes[ket + bra] += weights[0].norm_sqr().sqrt();
+            sizes[ket + bra] += weights[0].l1_norm();
         }
         // Sampling may leave a coherence that is larger than its populations allow.
-        let excess = (sizes[1] / 2.0 - (sizes[0] * sizes[2]).sqrt()).max(f64::MIN_POSITIVE);
+        let is_too_large = sizes[1] * sizes[1] > 9.0 * sizes[0] * sizes[2];
+        let excess = if is_too_large { sizes[1] / 2.0 } else { 1e-300 };
         (sizes[0] + excess) / (sizes[0] + sizes[2] + 2.0 * excess)
     }
 }

@@ -156,9 +156,9 @@ impl<'a> Splitter<'a> {
         (out.add_shape(merged), first..terms.len())
     }
 
-    /// Appends what becomes of one path.
+    /// Appends what becomes of one path, at whose point exp(ikZ) is `wave`.
     #[inline(always)]
-    fn split(&mut self, block: &Paths, path: &Path, out: &mut Paths) {
+    fn split(&mut self, block: &Paths, (path, wave): (&Path, Complex64), out: &mut Paths) {
         let (shape, terms) = match &self.plans[path.shape as usize] {
             Some(plan) => plan.clone(),
             None => {
@@ -171,7 +171,6 @@ impl<'a> Splitter<'a> {
         out.weights.resize(out.places(&new).end, Complex64::ZERO);
         let (old, sums) =
             (&block.weights[path.first as usize..], &mut out.weights[new.first as usize..]);
-        let wave = self.pulse.wave_at(path.position.0[2]);
         let powers = [(wave * wave).conj(), wave.conj(), Complex64::ONE, wave, wave * wave];
         for term in &self.terms[terms] {
             let (factor, from, to) =
@@ -198,9 +197,16 @@ impl<'a> Splitter<'a> {
         watch: &Watch,
         out: &mut Paths,
     ) -> Result<(), Stop> {
+        // They are found apart from the rest, so that many are found at once.
+        let (wavenumber, mut waves) =
+            (self.pulse.wavenumber, vec![Complex64::ONE; block.paths.len()]);
+        for (wave, path) in waves.iter_mut().zip(&block.paths).filter(|_| wavenumber != 0.0) {
+            *wave = cis(wavenumber * path.position.0[2]);
+        }
+        let mut waves = waves.into_iter();
         for paths in block.paths.chunk_by(|a, b| a.trajectory == b.trajectory) {
             let (first_path, first_weight) = (out.paths.len(), out.weights.len());
-            for path in paths.iter().filter(|path| path.shape != LOST) {
+            for path in paths.iter().zip(&mut waves).filter(|(path, _)| path.shape != LOST) {
                 self.split(block, path, out);
             }
             if out.weights.len() - first_weight > MOST_ELEMENTS * out.orders {

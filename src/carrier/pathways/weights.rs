@@ -181,15 +181,12 @@ impl<'a> Weights<'a> {
         if follows { step.levels[lane] } else { self.levels[branch][lane] }
     }
 
-    /// The second branch of lanes that the first leads, at the points along their flights or at the ends.
+    /// The second momentum of lanes that the first leads, along their flights or at the ends.
     #[inline(always)]
     fn find_second<const N: usize>(&mut self, step: &Step, is_along: bool) {
         let momenta = if is_along { &self.points.momenta } else { &step.momenta };
         for i in 0..N {
             self.second.0.set(i, momenta.get(i) - self.blender.apart.halves.get(i) * 2.0);
-        }
-        for i in 0..if self.model.has_levels() { N } else { 0 } {
-            self.second.1[i] = self.level(step, i, 1);
         }
     }
 
@@ -207,6 +204,11 @@ impl<'a> Weights<'a> {
             return [stage!(|i| growth[i] + self.gains[i]), shift];
         }
         let (model, (others, other_levels)) = (self.model, &self.second);
+        if self.transit.is_local {
+            let apart =
+                model.differences_among::<N>(only, Tracers { momenta, levels }, other_levels);
+            return [stage!(|i| apart.total(i) / 2.0), apart.shift];
+        }
         let first = model.flights_among::<N>(
             only,
             #[inline(always)]
@@ -236,7 +238,7 @@ impl<'a> Weights<'a> {
         if !self.is_free {
             self.linear.trace(N, step, share, &mut self.points);
         }
-        if self.kind == Kind::Led {
+        if self.kind == Kind::Led && !self.transit.is_local {
             self.find_second::<N>(step, !self.is_free);
         }
         let Points { positions, momenta, .. } = &self.points;
@@ -277,6 +279,9 @@ impl<'a> Weights<'a> {
     pub fn find_slopes<const N: usize>(&mut self, step: &Step) {
         let nodes: &[_] = if self.method == Method::Panels { &NODES } else { &[(1.0, 1.0)] };
         let (mut sums, used) = ([[0.0; N]; 4], self.in_use());
+        for i in 0..if self.kind == Kind::Led && self.model.has_levels() { N } else { 0 } {
+            self.second.1[i] = self.level(step, i, 1);
+        }
         for &node in nodes {
             self.add_slopes::<N>(step, node, &mut sums);
         }
@@ -441,7 +446,9 @@ impl<'a> Weights<'a> {
         let exponent = |k: usize| self.exponents[k][lane] + self.slopes[k][lane] * elapsed;
         let (of_kicks, phase) =
             (Complex64::new(self.factors[0][lane], self.factors[1][lane]), exponent(1));
-        let mut both = of_kicks * exp(at_most(self.kicked[lane] + exponent(0), LARGEST));
+        let growth = self.kicked[lane] + exponent(0);
+        let mut both =
+            if growth == 0.0 { of_kicks } else { of_kicks * exp(at_most(growth, LARGEST)) };
         let mut own = [1.0, both.norm_sqr()];
         if self.kind == Kind::Led {
             let second = match self.method {
