@@ -218,7 +218,7 @@ impl Model {
     /// The level itself, whether or not its transitions are closed.
     #[inline(always)]
     fn level_of(&self, state: u32) -> usize {
-        self.choice.as_ref().map_or(0, |choice| choice.level_of(state))
+        if let Some(choice) = &self.choice { choice.level_of(state) } else { 0 }
     }
 
     /// The same among the species that [`Self::only_species`] selects.

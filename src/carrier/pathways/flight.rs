@@ -15,7 +15,7 @@ use crate::motion::orbit::mapped;
 use crate::motion::step::Step;
 use crate::motion::{Linear, Motion};
 use crate::simd::random::{Streams, exponentials};
-use crate::simd::{LANES, Lane, Mask, Vectors, stage, vectorised};
+use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
 use crate::state::Launch;
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -44,6 +44,8 @@ pub fn fly(
             weights: Weights::new(setting, kind),
             legs: [own[0]; LANES],
             positions,
+            arrivals: Default::default(),
+            arrived: 0,
             pairs,
             longest,
             waits,
@@ -55,6 +57,15 @@ pub fn fly(
     Ok(())
 }
 
+/// A lane at a stop, with the point that it flies.
+#[derive(Clone, Copy, Default)]
+struct Arrival {
+    lane: usize,
+    stop: usize,
+    point: [Vec3; 2],
+    energies: Vec3,
+}
+
 struct Flying<'a, 'r, 'o> {
     setting: &'a Setting<'a>,
     plans: &'r [Plan],
@@ -64,6 +75,9 @@ struct Flying<'a, 'r, 'o> {
     legs: [Leg; LANES],
     /// X, in the free motion.
     positions: Vectors,
+    /// They are read out a few at a time, so that their exponentials fill a vector.
+    arrivals: [Arrival; FEW],
+    arrived: usize,
     pairs: Pairs,
     /// The stride of each lane or the time to its probe, and variates for that time.
     longest: Lane<f64>,
@@ -92,10 +106,9 @@ impl Flying<'_, '_, '_> {
     #[inline(always)]
     fn stop_at(
         &mut self,
-        (step, lane): (&Step, usize),
-        stop: usize,
-        [position, momentum]: [Vec3; 2],
-        energies: Vec3,
+        step: &Step,
+        Arrival { lane, stop, point: [position, momentum], energies }: Arrival,
+        factors: [[Complex64; 2]; 2],
     ) {
         let (Setting { model, linear, flight: Flight { stops, outputs, .. }, .. }, leg) =
             (self.setting, &self.legs[lane]);
@@ -104,7 +117,6 @@ impl Flying<'_, '_, '_> {
         let (path, orders) = (&mut self.block.paths[index], self.block.orders);
         let (z, u) = mapped(linear.carried(stop), route.offset(leg.leader));
         let (position, momentum) = (position - along_z(z), momentum - along_z(u));
-        let factors = self.weights.factors(lane, leg.chance, stops.at(stop) - step.start[lane]);
         let factor_of = |place: usize| {
             let [ket, bra] = route.riders[place].branches;
             factors[(ket ^ leg.leader) & 1][(bra ^ leg.leader) & 1]
@@ -125,7 +137,7 @@ impl Flying<'_, '_, '_> {
             }
             self.readout.tell(false);
         }
-        if stop + 1 == stops.count() {
+        if stop + 1 == stops.count() && self.setting.goes_on {
             for place in 0..route.riders.len() {
                 let factor = factor_of(place);
                 (0..orders).for_each(|order| weights[place * orders + order] *= factor);
@@ -138,25 +150,50 @@ impl Flying<'_, '_, '_> {
     }
 
     #[inline(never)]
-    fn record(&mut self, step: &Step) {
-        let Setting { linear, flight: Flight { stops, .. }, uniform, .. } = self.setting;
-        if uniform.is_none() {
-            return vectorised!(for lane in step.seen {
-                linear.follow(
-                    (step, lane),
-                    stops,
-                    #[inline(always)]
-                    |stop, point, energies| self.stop_at((step, lane), stop, point, energies),
-                );
-            });
-        }
-        vectorised!(for lane in step.seen {
-            let (first, momentum) = (self.positions.get(lane), step.momenta.get(lane));
-            for stop in step.outputs(lane) {
-                let position = first + momentum * (stops.at(stop) - step.start[lane]);
-                self.stop_at((step, lane), stop, [position, momentum], momentum.by_axis(momentum));
+    fn read_out(&mut self, step: &Step) {
+        const N: usize = FEW;
+        let stops = &self.setting.flight.stops;
+        vectorised!({
+            let lanes: [usize; N] = stage!(|i| self.arrivals[i].lane % LANES);
+            let elapsed = stage!(|i| stops.at(self.arrivals[i].stop) - step.start[lanes[i]]);
+            let multipliers =
+                self.weights.multipliers(lanes, stage!(|i| self.legs[lanes[i]].chance), elapsed);
+            for i in 0..std::mem::take(&mut self.arrived) {
+                self.stop_at(step, self.arrivals[i], multipliers.table(i));
             }
         });
+    }
+
+    #[inline(always)]
+    fn arrive(&mut self, step: &Step, arrival: Arrival) {
+        (self.arrivals[self.arrived], self.arrived) = (arrival, self.arrived + 1);
+        if self.arrived == FEW {
+            self.read_out(step);
+        }
+    }
+
+    #[inline(never)]
+    fn record(&mut self, step: &Step) {
+        let Setting { linear, flight: Flight { stops, .. }, uniform, .. } = self.setting;
+        for lane in step.seen {
+            if uniform.is_none() {
+                linear.follow((step, lane), stops, |stop, point, energies| {
+                    self.arrive(step, Arrival { lane, stop, point, energies })
+                });
+                continue;
+            }
+            let (first, momentum) = (self.positions.get(lane), step.momenta.get(lane));
+            for stop in step.outputs(lane) {
+                let point = [first + momentum * (stops.at(stop) - step.start[lane]), momentum];
+                self.arrive(
+                    step,
+                    Arrival { lane, stop, point, energies: momentum.by_axis(momentum) },
+                );
+            }
+        }
+        if self.arrived > 0 {
+            self.read_out(step);
+        }
     }
 }
 

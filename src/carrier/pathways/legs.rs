@@ -9,7 +9,7 @@ use crate::Stop;
 use crate::carrier::pair::blend::Blend;
 use crate::carrier::pair::proposal::Proposal;
 use crate::collision::Model;
-use crate::engine::experiment::{Field, Flight, key_in_stage};
+use crate::engine::experiment::{Experiment, Field, Flight, key_in_stage};
 use crate::engine::pulse::Pulse;
 use crate::ensemble::Watch;
 use crate::motion::Linear;
@@ -31,13 +31,15 @@ pub struct Setting<'a> {
     /// The density of the gas, if the flight is free in a uniform one. That has a quicker motion.
     pub uniform: Option<f64>,
     stage: usize,
+    /// Whether another stage follows.
+    pub goes_on: bool,
     pub latest: Option<&'a Pulse>,
     pub watch: &'a Watch,
 }
 
 impl<'a> Setting<'a> {
     pub fn new(
-        (model, optics): (&'a Model, Optics<'a>),
+        (Experiment { model, stages }, optics): (Experiment<'a>, Optics<'a>),
         (flight, stage): (&'a Flight, usize),
         latest: Option<&'a Pulse>,
         watch: &'a Watch,
@@ -45,7 +47,17 @@ impl<'a> Setting<'a> {
         let Field::Linear(linear) = &flight.field else { panic!("pulses need the position") };
         let is_free = linear.is_plain() && linear.keeps_momentum() && !flight.transit.is_local;
         let uniform = linear.sources.first().filter(|_| is_free).map(|gas| gas.density);
-        Self { model, optics, flight, linear, uniform, stage, latest, watch }
+        Self {
+            model,
+            optics,
+            flight,
+            linear,
+            uniform,
+            stage,
+            goes_on: stage + 1 < stages.len(),
+            latest,
+            watch,
+        }
     }
 
     /// The branches of a route as its collisions see them, with the leader first.

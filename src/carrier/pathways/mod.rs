@@ -46,12 +46,13 @@ pub struct Optics<'a> {
 }
 
 pub fn run(
-    (Experiment { model, stages }, optics): (Experiment, Optics),
+    (experiment, optics): (Experiment, Optics),
     initial: &Points,
     members: impl Iterator<Item = Member>,
     observer: &mut dyn Observer,
     watch: &Watch,
 ) -> Result<(), Stop> {
+    let stages = experiment.stages;
     let is_blind = |stage: &Stage| matches!(stage, Stage::Pulse(pulse) if pulse.ignores_position);
     let orders = if stages.iter().any(is_blind) { 3 } else { 1 };
     let (mut members, mut block, mut next) =
@@ -81,7 +82,8 @@ pub fn run(
                     latest = Some(pulse);
                 }
                 Stage::Flight(flight) => {
-                    let setting = Setting::new((model, optics), (flight, index), latest, watch);
+                    let setting =
+                        Setting::new((experiment, optics), (flight, index), latest, watch);
                     vectorised!(legs.divide(&setting, &block, &mut next))?;
                     flight::fly(&setting, &mut legs, &mut next, observer)?;
                 }
