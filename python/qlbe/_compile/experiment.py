@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -77,15 +78,17 @@ class CompiledExperiment:
             self.stages = self.transits.stages
 
     @property
+    def flights_after_recoil(self) -> list[FlightStage]:
+        """Those with collisions."""
+        is_after = self._after_stages(lambda stage: getattr(stage, "recoil", 0))
+        return [
+            f for f, flag in zip(self.flights, is_after, strict=True) if flag and f.has_collisions
+        ]
+
+    @functools.cached_property
     def separation(self) -> float:
         """The largest difference of U between two arms that collide."""
-        if not self.pathways:
-            return 0
-        is_pulsed = self.after_stages(lambda stage: getattr(stage, "recoil", 0))
-        meets_gas = any(
-            f.has_collisions and on for f, on in zip(self.flights, is_pulsed, strict=True)
-        )
-        return self.pathways.separation * meets_gas
+        return self.pathways.separation if self.pathways and self.flights_after_recoil else 0
 
     def _tables(self) -> _core.Model:
         return self.model.core(self._inner_top, self.separation)
@@ -142,7 +145,7 @@ class CompiledExperiment:
         used, places = np.unique(self.places, return_inverse=True)
         return np.array([of(self.flights[i]) for i in used], float)[places]
 
-    def after_stages(self, holds: Callable[[Any], Any]) -> list[bool]:
+    def _after_stages(self, holds: Callable[[Any], Any]) -> list[bool]:
         """For each flight, whether something holds of a stage up to it."""
         seen, flags = False, []
         for stage in self.stages:
@@ -152,7 +155,7 @@ class CompiledExperiment:
 
     def after(self, holds: Callable[[Any], Any]) -> Any:
         """The same for each time."""
-        return np.array(self.after_stages(holds))[self.places]
+        return np.array(self._after_stages(holds))[self.places]
 
     @property
     def may_be_cut(self) -> Any:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .._base.checks import Real
 from .._base.errors import check_stop
 from .stages import ApertureStage, FlightStage, PulseStage, Stage
 from .start import Start
+
+K = TypeVar("K")
 
 # Pathways that cannot merge are sampled, and their noise grows as the root of this number.
 MAX_PATHWAYS = 2**26
@@ -50,6 +53,44 @@ def _always_close(pulses: list[PulseStage]) -> bool:
     return True
 
 
+def _outcomes(pulse: PulseStage, level: int) -> list[tuple[int, float]]:
+    """The levels in which an arm may leave the pulse, each with its recoil."""
+    if level not in pulse.levels:
+        return [(level, 0)]
+    first, second = pulse.levels
+    changed = (second, pulse.recoil) if level == first else (first, -pulse.recoil)
+    return [(level, 0.0)] * bool(pulse.cosine) + [changed] * bool(pulse.sine)
+
+
+def _hulls(ranges: Iterable[tuple[K, float, float]]) -> dict[K, tuple[float, float]]:
+    """For each key, the least range that holds all of its own."""
+    found: dict[K, tuple[float, float]] = {}
+    for key, low, high in ranges:
+        lowest, highest = found.get(key, (low, high))
+        found[key] = min(lowest, low), max(highest, high)
+    return found
+
+
+def _separation(pulses: list[PulseStage]) -> float:
+    """Follows the range of the ket's recoil less the bra's, for each pair of levels."""
+    levels, largest = {level for each in pulses for level in each.levels}, 0.0
+    ranges: dict[tuple[int, int], tuple[float, float]] = {}
+    for pulse in pulses if any(each.recoil for each in pulses) else ():
+        check_stop()
+        # A transition may take both arms to any level.
+        alike = max((high for (a, b), (_, high) in ranges.items() if a == b), default=0)
+        ranges |= {(level, level): (-alike, alike) for level in levels}
+        ranges = _hulls(
+            ((ket, bra), low + gained - lost, high + gained - lost)
+            for (first, second), (low, high) in ranges.items()
+            for ket, gained in _outcomes(pulse, first)
+            for bra, lost in _outcomes(pulse, second)
+        )
+        largest = max(largest, *(high for _, high in ranges.values()))
+    # Perfect π pulses alone part no arms, and rounding must still have a scale.
+    return max([largest, *(abs(each.recoil) for each in pulses)])
+
+
 class Pathways:
     """`stages` are the given ones, with what the core must know of the pathways through them."""
 
@@ -59,7 +100,8 @@ class Pathways:
         pulses = self.pulses
         sizes = np.abs([each.wavenumber for each in pulses if each.wavenumber] or [0.0])
         #: The largest difference of U between two arms.
-        self.separation = self._widen(level)
+        self.separation = _separation(pulses)
+        self._widen(level)
         self.always_close = _always_close(pulses)
         rounding = 1e-14 * (10 + len(pulses))
         wavenumber = rounding * float(sizes.max())
@@ -93,23 +135,23 @@ class Pathways:
     def pulses(self) -> list[PulseStage]:
         return [each for each in self.stages if isinstance(each, PulseStage)]
 
-    def _widen(self, level: Real) -> float:
+    def _widen(self, level: Real) -> None:
         """Follows the range of the recoil that an arm may have in each level, as in free flight."""
-        ranges = dict.fromkeys(np.flatnonzero(level).tolist(), (0.0, 0.0))
-        lowest = highest = separation = 0.0
+        ranges, lowest, highest = (
+            dict.fromkeys(np.flatnonzero(level).tolist(), (0.0, 0.0)),
+            0.0,
+            0.0,
+        )
         for i, pulse in zip(self._places, self.pulses, strict=True):
-            # A transition may have filled a level that no pulse has reached.
-            old = [ranges.get(each, (0.0, 0.0)) for each in pulse.levels]
-            for own, stays, comes, sign in zip(pulse.levels, old, old[::-1], (-1, 1), strict=True):
-                ends = [end + sign * pulse.recoil for end in comes if pulse.sine]
-                ends += stays if pulse.cosine else ()
-                ranges[own] = min(ends), max(ends)
-            low, high = min(r[0] for r in ranges.values()), max(r[1] for r in ranges.values())
-            change = max(high - highest, 0) + max(lowest - low, 0)
+            ranges = _hulls(
+                (new, low + recoil, high + recoil)
+                for old, (low, high) in ranges.items()
+                for new, recoil in _outcomes(pulse, old)
+            )
+            ends = [end for each in ranges.values() for end in each]
+            change = max(max(ends) - highest, 0) + max(lowest - min(ends), 0)
             self.stages[i] = pulse._replace(widening=math.copysign(change, pulse.recoil))
-            lowest, highest = min(lowest, low), max(highest, high)
-            separation = max(separation, high - low)
-        return separation
+            lowest, highest = min(lowest, *ends), max(highest, *ends)
 
     def _mark_pulses(self, watched: float, closed: float, rounding: float) -> None:
         later: Real | None = np.zeros(0) if closed < math.inf else None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -21,23 +20,30 @@ from .._running import doubt
 from .._running.doubt import Estimates, Risk
 from .._running.events import ENOUGH, Unseen, unseen_events
 from .._running.forecast import dephasing
+from .._running.weights import WeightSpread
 from .probe import Probe
 
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
+_LARGEST_PHASE = 1e14
 _FEW_PATHWAYS = (
     "{names}: the pulses make many pathways, and from t = {first} the sample of them that the "
     "{count} trajectories hold is too small to give an error bar. Use more trajectories, or fewer "
     "pulses that split the tracer"
 )
 _LOST_PHASE = (
-    "{names}: the phase of the light passes 1e+14 radians, more than doubles hold. {span} the "
-    "phase of the fringes means nothing"
+    f"{{names}}: the phase of the light nears {_LARGEST_PHASE:.0e} radians, more than doubles "
+    "hold. {span} the phase of the fringes means nothing"
 )
 
 
+def one_more(survivors: Real) -> Real:
+    """The error of a share of these, if nobody knows whether a few more belong to it."""
+    return math.sqrt(2) / (survivors + 3)
+
+
 class Interference:
-    """Arrays have a row for each time."""
+    """Arrays have a row for each time. A `size` is that of whatever interferes."""
 
     def __init__(self, experiment: CompiledExperiment) -> None:
         assert experiment.transits and experiment.level is not None
@@ -51,6 +57,7 @@ class Interference:
                 shares[pair] = stage.cosine**2 * shares[pair] + stage.sine**2 * shares[pair[::-1]]
             elif isinstance(stage, FlightStage):
                 rows += [(shares.copy(), latest)] * stage.outputs
+        self._speed = max(each.speed for each in experiment.outline.stays)
         #: The populations that the pulses would give if nothing interfered.
         self._incoherent = np.array([each for each, _ in rows])
         self._latest: list[PulseStage | None] = [each for _, each in rows]
@@ -60,40 +67,58 @@ class Interference:
         fringe = 2 * np.abs(populations - self._incoherent).max(axis=1)
         return np.asarray(np.hypot(np.abs(signal), np.where(self._splits > 1, fringe, 0)))
 
-    def _history(self) -> tuple[Real, Real]:
-        """The exposure since the first split, and the mean square phase of a unit kick in it.
+    def _exposures(self) -> Real:
+        """The time at the model's density since the first split."""
+        experiment, places = self._experiment, self._experiment.places
+        whole = np.array([each.exposure for each in experiment.outline.stays])
+        whole *= np.array(self._transits.splits) > 0
+        since = experiment.times - experiment.by_time(lambda flight: flight.begins)
+        shares = (since / experiment.by_time(lambda flight: flight.stops[-1] or 1)).clip(0, 1)
+        return np.maximum.accumulate((np.cumsum(whole) - whole)[places] + whole[places] * shares)
+
+    def _phase_variances(self) -> Real:
+        """At each knot, for kicks that add 1 to the variance of U in each unit of exposure.
 
         It follows the covariance of Z, U and the phase, along the likeliest pathway.
         """
-        stays, covariance = iter(self._experiment.outline.stays), np.zeros((3, 3))
-        exposure, taken, sign, rows = 0.0, 0.0, 0.0, []
+        stays, knots = iter(self._experiment.outline.stays), set(self._experiment.knots.tolist())
+        covariance, wavenumber, sign, done, found = np.zeros((3, 3)), 0.0, 0, 0, []
         for stage in self._experiment.stages:
             if isinstance(stage, PulseStage):
                 sign = -sign if abs(stage.sine) > 2 * abs(stage.cosine) else sign or stage.splits
-                step = np.array([[1, 0, 0], [0, 1, 0], [sign * stage.wavenumber - taken, 0, 1]])
-                covariance, taken = step @ covariance @ step.T, sign * stage.wavenumber
-            if not isinstance(stage, FlightStage):
-                continue
-            stay, now, span = next(stays), 0.0, stage.stops[-1] or 1
-            density, stiffness = abs(sign) * stay.exposure / span, stage.axes[2].stiffness
-            for i, stop in enumerate(stage.stops):
-                if taken or covariance.any():
-                    way, step = passage(stiffness, stay.drag / span, stop - now), np.eye(3)
-                    step[:2, :2] = np.reshape(way.matrix, (2, 2))
+                step = np.eye(3)
+                step[2, 0] = sign * stage.wavenumber - wavenumber
+                covariance, wavenumber = step @ covariance @ step.T, sign * stage.wavenumber
+            elif isinstance(stage, FlightStage):
+                stay, now, span = next(stays), 0.0, stage.stops[-1] or 1
+                own = [
+                    stop for i, stop in enumerate(stage.stops[: stage.outputs], done) if i in knots
+                ]
+                for i, stop in enumerate([*own, stage.stops[-1]]):
+                    way, step = (
+                        passage(stage.axes[2].stiffness, stay.drag / span, stop - now),
+                        np.eye(3),
+                    )
+                    step[:2, :2], (xx, xu, uu), now = (
+                        np.reshape(way.matrix, (2, 2)),
+                        way.noise,
+                        stop,
+                    )
                     covariance = step @ covariance @ step.T
-                    covariance[:2, :2] += density * np.array(way.noise)[[[0, 1], [1, 2]]]
-                exposure, now = exposure + density * (stop - now), stop
-                if i < stage.outputs:
-                    readout = np.array([-taken, 0, 1])
-                    rows.append((exposure, abs(readout @ covariance @ readout) / (exposure or 1)))
-        exposures, squares = np.transpose(rows)
-        return exposures, np.nan_to_num(squares, nan=1e200).clip(0, 1e200)
+                    covariance[:2, :2] += (
+                        abs(sign) * stay.exposure / span * np.array([[xx, xu], [xu, uu]])
+                    )
+                    readout = np.array([-wavenumber, 0, 1])
+                    found += [abs(readout @ covariance @ readout)] * (i < len(own))
+                done += stage.outputs
+        return np.nan_to_num(found, nan=1e200).clip(0, 1e200)
 
-    def _of_kicks(self, exposures: Real, squares: Real, count: int) -> Unseen:
+    def _of_kicks(self, exposures: Real, count: int) -> Unseen:
         """What rare kicks do to the contrast, relative to it."""
         experiment, found = self._experiment, Unseen(*np.zeros((2, len(exposures), 1)))
         knots, half = experiment.knots, experiment.separation / 2
         effects = experiment.outline.effects.values()
+        levers = self._phase_variances() / exposures[knots].clip(1e-100)
         longest = np.max([effect.exposure for effect in effects], axis=0)
         for effect in effects:
             model, chances, changes = effect.model, [], []
@@ -105,128 +130,118 @@ class Interference:
                 passes = np.minimum(effect.slit[i] / np.sqrt(square).clip(1e-150), 1)
                 passes *= np.sqrt(square) < effect.largest[i]
                 overlap = np.minimum(half**2 * (1 + (shells.parts[2] ** 2).mean(axis=1)), 1)
-                chances.append(
-                    shells.rate * passes * exposures[knot] * exposure / (longest[i] or 1)
-                )
-                changes.append(np.hypot(dephasing(squares[knot] * square / 3), overlap))
+                window = exposures[knot] * exposure / (longest[i] or 1)
+                chances.append(shells.rate * passes * window)
+                changes.append(np.hypot(dephasing(levers[i] * square / 3), overlap))
             own = unseen_events(np.array(chances), np.array([changes]), count)
             found = found.plus(own.between(experiment.times[knots], experiment.times))
         return found.of(0)
 
+    def _probe(self, model: AnyModel, levels: tuple[int, int], is_apart: bool) -> Probe:
+        """A Ramsey signal at the typical speed. Its arms differ by the recoil if it `is_apart`."""
+        experiment, square = self._experiment, self._speed**2
+        spread = min(2 * experiment.start.covariances[2].sum() + experiment.model.hottest, square)
+        initial = GaussianState((math.sqrt(square - spread), 0, 0), math.sqrt(spread / 3))
+        wavenumber = is_apart * experiment.separation / (model.hbar or 1)
+        return Probe(
+            {"model": model, "initial": initial, "wavenumber": wavenumber, "levels": levels}
+        )
+
     def _of_pairs(self, model: AnyModel, exposures: Real, count: int, size: Real) -> Iterator[Risk]:
         """What a Ramsey signal would risk, in a uniform gas and for the same exposure."""
-        experiment, (times, order) = self._experiment, np.unique(exposures, return_inverse=True)
-        speed = max(each.speed for each in experiment.outline.stays)
-        spread = math.sqrt(
-            min(2 * experiment.start.covariances[2].sum() + experiment.model.hottest, speed**2) / 3
+        (times, order), shares_paths = (
+            np.unique(exposures, return_inverse=True),
+            self._transits.shares_paths,
         )
-        initial = GaussianState((math.sqrt(max(speed**2 - 3 * spread**2, 0)), 0, 0), spread)
-        uniform = [
-            each for each in experiment.flights if each.has_collisions and not is_local(each)
-        ]
+        uniform = [f for f in self._experiment.flights if f.has_collisions and not is_local(f)]
         # A force or heating rules out the tilted proposal, and how strong it is matters little.
         is_free = not any(axis.force or axis.diffusion for each in uniform for axis in each.axes)
         force = None if is_free else np.array([0, 0, 1e-6 / times[-1]])
-        wavenumber = bool(uniform) * experiment.separation / (model.hbar or 1)
-        for levels in dict.fromkeys(each.levels for each in self._latest if each):
-            own = size * np.array(
-                [each is not None and each.levels == levels for each in self._latest]
+        pairs = [each and each.levels for each in self._latest]
+        for levels in filter(None, dict.fromkeys(pairs)):
+            own = size * np.array([each == levels for each in pairs])
+            probe = self._probe(model, levels, bool(uniform))
+            if not shares_paths:
+                spread, kicked = probe.weights(times, force)
+                yield doubt.from_weights("signal", own, WeightSpread(spread[order], kicked), count)
+            if model.n_levels == 1:
+                continue
+            mismatch, draws_transitions = (
+                probe.mismatch(times[-1]),
+                shares_paths or self._splits[-1] > 1,
             )
-            probe = Probe(
-                {"model": model, "initial": initial, "wavenumber": wavenumber, "levels": levels}
-            )
-            if not self._transits.shares_paths:
-                weights = probe.weights(times, force)
-                weights = weights._replace(log_spread=weights.log_spread[order])
-                yield doubt.from_weights("signal", own, weights, count)
-            if model.n_levels > 1:
-                mismatch = probe.mismatch(times[-1])
-                are_drawn = self._transits.shares_paths or self._splits.max() > 1
-                unseen = Unseen(
-                    *(part[order, 1] for part in mismatch.unseen(times, count, are_drawn))
-                )
-                yield doubt.from_events("signal", unseen.times(own), doubt.MISMATCH)
-                if mismatch.core_bias:
-                    yield doubt.from_core(
-                        "signal", own, exposures.astype(complex) * mismatch.core_bias
-                    )
+            floor, rarest = mismatch.unseen(times, count, draws_transitions).of(1)
+            yield Risk("signal", doubt.MISMATCH, floor[order] * own, rarest[order] * own)
+            if mismatch.core_bias:
+                yield doubt.from_core("signal", own, exposures.astype(complex) * mismatch.core_bias)
 
-    def _phase(self, estimates: Estimates) -> Real:
-        """Roughly the largest kZ so far, whose rounding all trajectories may share."""
-        wavenumber = np.maximum.accumulate([abs(p.wavenumber) if p else 0 for p in self._latest])
-        experiment, position = self._experiment, np.abs(estimates["mean_position"][0][:, 2])
-        speed = np.abs(estimates["mean_momentum"][0][:, 2]) + abs(experiment.start.means[1, 2])
-        is_held = experiment.by_time(lambda flight: flight.axes[2].stiffness) > 0
-        way = (
-            position
-            + abs(experiment.start.means[0, 2])
-            + np.where(is_held, 0, speed * experiment.times)
+    def _of_phase(self, estimates: Estimates, size: Real) -> Risk:
+        """The rounding of the largest kZ so far, which all trajectories may share."""
+        experiment, first = self._experiment, np.abs(self._experiment.start.means[:, 2])
+        position, speed = (
+            np.abs(estimates[f"mean_{each}"][0][:, 2]) for each in ("position", "momentum")
         )
-        return np.asarray(wavenumber * np.maximum.accumulate(way))
+        is_free = experiment.by_time(lambda flight: flight.axes[2].stiffness) <= 0
+        way = position + first[0] + is_free * (speed + first[1]) * experiment.times
+        wavenumbers = [abs(each.wavenumber) if each else 0 for each in self._latest]
+        phase = 4 * np.maximum.accumulate(wavenumbers) * np.maximum.accumulate(way)
+        is_lost = (phase > _LARGEST_PHASE) & (size > 3 * estimates["signal"][1])
+        return Risk("signal", _LOST_PHASE, size * doubt.phase_rounding(phase), doubted=is_lost)
+
+    def _of_signal(
+        self, model: AnyModel, exposures: Real, count: int, survivors: Real, size: Real
+    ) -> Iterator[Risk]:
+        experiment, transits, one = self._experiment, self._transits, one_more(survivors)
+        # A mean over few survivors weighs each of them more.
+        weighted = size * np.sqrt(count / np.maximum(survivors, 1))
+        yield Risk("signal", floor=one * size * experiment.may_be_cut)
+        if not exposures[-1]:
+            return
+        if any(isinstance(each, PulseStage) and each.wavenumber for each in experiment.stages):
+            yield doubt.from_events("signal", self._of_kicks(exposures, count).times(weighted))
+        yield from self._of_pairs(model, exposures, count, weighted)
+        if any(gas.cloud for each in experiment.flights for gas in each.gases):
+            # A cloud that hardly any tracer meets turns the phases of those that do.
+            yield Risk("signal", floor=size * np.minimum(transits.turning * exposures, one))
+        if transits.shares_paths and transits.dimming > 1:
+            # The few paths on which both arms have collided alike carry a small contrast.
+            yield Risk("signal", floor=one * (self._splits > 0))
+
+    def _in_populations(self, risk: Risk) -> Risk:
+        """They have half of a fringe. On a shared path, what tells levels apart moves them too."""
+        is_fringe = self._splits > 1
+        is_shared = self._transits.shares_paths and risk.message in ("", doubt.MISMATCH)
+        share = (is_fringe | is_shared) / 2
+        floor, rarest = (np.c_[each * share] for each in (risk.floor, risk.rarest))
+        return Risk("populations", risk.message, floor, rarest, risk.doubted & is_fringe)
 
     def risks(
         self, model: AnyModel, estimates: Estimates, count: int, survivors: Real, moduli: Real
     ) -> Iterator[Risk]:
         """`survivors` is their effective number, and `moduli` the size of the signal's terms."""
-        experiment, transits, splits = self._experiment, self._transits, self._splits
-        populations, (exposures, squares) = estimates["populations"][0], self._history()
-        speed = max(each.speed for each in experiment.outline.stays)
-        untouched = np.exp(-experiment.model.rate(speed) * exposures)
+        experiment, populations, exposures = (
+            self._experiment,
+            estimates["populations"][0],
+            self._exposures(),
+        )
         # Where pathways cancel, a rare event may keep one trajectory's from doing so.
-        size = np.maximum(
-            self.contrast(estimates["signal"][0], populations), untouched * (splits > 1)
-        )
-        weight = np.sqrt(count / np.maximum(survivors, 1))
-        one = math.sqrt(2) / (survivors + 3)
+        untouched = np.exp(-experiment.model.rate(self._speed) * exposures) * (self._splits > 1)
+        size = np.maximum(self.contrast(estimates["signal"][0], populations), untouched)
+        for risk in (
+            self._of_phase(estimates, size),
+            *self._of_signal(model, exposures, count, survivors, size),
+        ):
+            yield from (risk, self._in_populations(risk))
+        if self._is_mixed or experiment.model.changes_level:
+            is_rare = np.minimum(populations, 1 - populations) * np.c_[survivors] < ENOUGH
+            yield Risk("populations", floor=np.c_[one_more(survivors)] * is_rare)
 
+        rounded = {name: abs(value) for name, (value, _) in estimates.items() if value is not None}
+        rounded["signal"] = np.maximum(moduli, size)
+        rounded["populations"] = np.maximum(populations, np.c_[size])
+        rounded["survival"] *= experiment.may_be_lost
         rounding = _ROUNDING * (3 + len(experiment.stages))
-        phase = 4 * self._phase(estimates)
-        lost = (phase > 1e14) & (size > 3 * estimates["signal"][1])
-        risks = [Risk("signal", _LOST_PHASE, size * doubt.phase_rounding(phase), doubted=lost)]
-        risks.append(Risk("signal", floor=one * size * experiment.may_be_cut))
-        if exposures[-1] and squares.any():
-            risks.append(
-                doubt.from_events(
-                    "signal", self._of_kicks(exposures, squares, count).times(size * weight)
-                )
-            )
-        if exposures[-1]:
-            risks += self._of_pairs(model, exposures, count, size * weight)
-        if any(gas.cloud for each in experiment.flights for gas in each.gases):
-            # A cloud that hardly any tracer meets turns the phases of those that do.
-            risks.append(Risk("signal", floor=size * np.minimum(transits.turning * exposures, one)))
-        if transits.shares_paths and transits.dimming > 1:
-            # The few paths on which both arms have collided alike carry a small contrast.
-            risks.append(Risk("signal", floor=one * (splits > 0)))
-        yield from risks
-        yield Risk("signal", floor=rounding * np.maximum(moduli, size))
-        # The populations have half of a fringe, and on a shared path their noise too.
-        shows: Any = (splits > 1)[:, None]
-        for risk in risks:
-            where = shows | (
-                transits.shares_paths and (not risk.message or risk.message == doubt.MISMATCH)
-            )
-            floor, rarest = (
-                np.where(where, np.c_[each * np.ones(len(size))] / 2, 0)
-                for each in (risk.floor, risk.rarest)
-            )
-            yield Risk("populations", risk.message, floor, rarest, risk.doubted & shows[:, 0])
-
-        is_rare = np.minimum(populations, 1 - populations) * survivors[:, None] < ENOUGH
-        is_drawn = self._is_mixed or experiment.model.changes_level
-        yield Risk(
-            "populations",
-            floor=np.maximum(
-                one[:, None] * (is_rare & is_drawn),
-                rounding * np.maximum(populations, size[:, None]),
-            ),
-        )
-        for name, (value, _) in estimates.items():
-            if value is not None and name not in ("signal", "populations"):
-                yield Risk(
-                    name,
-                    floor=rounding * np.abs(value) * (name != "survival" or experiment.may_be_lost),
-                )
+        yield from (Risk(name, floor=rounding * each) for name, each in rounded.items())
 
     def of_sampling(self, names: list[str], survivors: Real, count: int) -> list[Risk]:
         """Weights of both signs may leave few effective trajectories, although none is lost."""

@@ -26,8 +26,9 @@ from .._running import columns, sampling
 from .._running.options import Options
 from .._running.result import Result
 from .._storage.fields import described, given
+from .approximations import warn_of_approximations
 from .experiment_forecast import unseen_by
-from .survivors import TOO_FAST, warn_of_approximations
+from .survivors import TOO_FAST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

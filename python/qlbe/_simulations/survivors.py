@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +16,10 @@ from .._base.call import public
 from .._base.checks import Real
 from .._base.errors import warn
 from .._base.threads import all_threads
-from .._base.wording import say
 from .._compile.experiment import CompiledExperiment, compile_experiment
-from .._compile.transits import is_local
 from .._describe.flight import Flight
-from .._describe.model import AnyModel
 from .._describe.survivors import Survivors
-from .._describe.trap import TrapState
-from .._running import columns, doubt, ensemble, tails
+from .._running import columns, doubt, tails
 from .._running.doubt import Estimates, Risk
 from .._running.options import key_of
 from .._running.result import Ensemble
@@ -31,10 +27,7 @@ from .._running.sums import Sums, binomial, over
 from .._storage.fields import described, given, setup_of
 from .bins import Binned
 from .experiment_forecast import ExperimentForecast
-from .interference import Interference
-from .probe import warn_of_missing_shift
-
-R = TypeVar("R", bound="OverSurvivors")
+from .interference import Interference, one_more
 
 _MOMENTS = ("x", "u", "xx", "uu", "xu", "energies")
 _MEANS = (
@@ -74,7 +67,6 @@ _ESCAPED = (
     "bars. "
 )
 TOO_FAST = "which is as far as the run can follow it: shorten the flight, or weaken its forces"
-_PILOTS = 16
 _flight_of = cached(Flight)
 
 
@@ -247,7 +239,7 @@ class OverSurvivors(Binned, Ensemble):
         times, survivors = experiment.times, _survivors(parts, sums.count)
         is_random = {"survival": (times > 0) | experiment.start.covariances.any()}
         if "signal" in parts:
-            shares = _one_more(setup, parts, survivors[:, 0], sums.count)
+            shares = _floors_of_shares(setup, parts, survivors[:, 0], sums.count)
             is_random["survival"] &= experiment.may_be_cut
             interference, alive = Interference(experiment), parts["alive"].sum(axis=0)[:, 0]
             names = [name for name, pair in estimates.items() if pair[0] is not None]
@@ -354,11 +346,11 @@ def _survivors(parts: dict[str, Real], count: int) -> Real:
     return np.where(squares > 1e-300, alive.clip(0) ** 2 / squares.clip(1e-300), 0).clip(0, count)
 
 
-def _one_more(
+def _floors_of_shares(
     setup: dict[str, Any], parts: dict[str, Real], survivors: Real, count: int
 ) -> dict[str, Real]:
     """What about one more trajectory would add to the survival and to a bin, for pathways."""
-    one, alive = math.sqrt(2) / (survivors + 3), parts["alive"].sum(axis=0)[:, 0]
+    one, alive = one_more(survivors), parts["alive"].sum(axis=0)[:, 0]
     floors = {"survival": np.where(survivors > 0, one * alive / count, math.sqrt(2) / count)}
     if setup["bins"] is not None:
         floors |= {"density": one[:, None] / np.diff(setup["bins"]), "outside": one}
@@ -401,84 +393,3 @@ def tallies_of(
     if experiment.is_driven:
         tallies.append(_core.Tally.tail(tails.EDGES, experiment.model.hottest))
     return tallies
-
-
-class ExperimentJob(ensemble.Job[R]):
-    def __init__(self, kind: type[R], **setup: Any) -> None:
-        self.result_type, self.setup, self.model = kind, setup, setup["model"]
-        experiment = experiment_of(setup)
-        self.times, (self.collisions, self.work) = experiment.times, experiment.plan()
-        # A block of pathways is dear to set up in each flight, so rounds must fill the blocks.
-        self.round_work = (50_000 if experiment.pathways else 50) * len(experiment.flights)
-        self.centres = np.zeros((len(self.times), 6))
-        self.columns = columns.count(tallies_of(setup, experiment, self.centres[:1])) * len(
-            self.times
-        )
-        warn_of_approximations(self.model, setup["initial"], experiment)
-
-    def explaining(self) -> Any:
-        return self.compiled.explaining(TOO_FAST)
-
-    def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
-        """The centres are the medians of a few trajectories. If all are lost, they are 0."""
-        experiment, batch = experiment_of(self.setup), pilot(_PILOTS)
-        tallies = [_core.Tally.position(), _core.Tally.momentum(), _core.Tally.survivors()]
-        rows = np.empty((batch.count, columns.count(tallies) * len(self.times)))
-        experiment.run(lambda core: batch.samples(core, experiment.start.points, tallies, rows))
-        paths = columns.split(rows, tallies)
-        # The pathways of a trajectory have added their points with their weights.
-        is_alive, sums = paths["alive"] > 1e-150, np.dstack([paths["position"], paths["momentum"]])
-        points = np.where(is_alive, over(sums, paths["alive"]), np.inf)
-        middle = (is_alive.sum(axis=0, keepdims=True) - 1).clip(0) // 2
-        centres = np.take_along_axis(np.sort(points, axis=0), middle, axis=0)[0]
-        self.centres = np.where(np.isfinite(centres), centres, 0)
-
-    def run(self, batch: _core.Batch) -> Sums:
-        experiment = experiment_of(self.setup)
-        tallies = tallies_of(self.setup, experiment, self.centres)
-        sums = experiment.run(lambda core: batch.points(core, experiment.start.points, tallies))
-        return Sums.from_core(sums, self.centres)
-
-
-def warn_of_approximations(
-    model: AnyModel, initial: object, experiment: CompiledExperiment
-) -> None:
-    """The run leaves out the blur of collisions, by about `hbar`, and a cloud's own force."""
-    flights = [each for each in experiment.flights if each.gases]
-    if experiment.pathways and model.n_levels > 1 and flights:
-        for pair in dict.fromkeys(each.levels for each in experiment.pathways.pulses):
-            warn_of_missing_shift(model, pair)
-    if not model.hbar or not flights:
-        return
-    frequency = math.sqrt(max(max(axis.stiffness for each in flights for axis in each.axes), 0))
-    if (quantum := 2 * model.hbar * frequency / experiment.model.coldest) > 0.2:
-        warn(
-            f"a phonon of the trap has {quantum:.2g} k_BT, and the master equation needs far less. "
-            "The tracer is treated as classical in each collision, and ends with k_BT on each axis"
-        )
-    if (field := experiment.mean_field(model.hbar)) > 0.1:
-        warn(
-            f"the mean field of the cloud reaches {field:.2g} k_BT at its centre, and the run "
-            "leaves out its force on the tracer. Allow for it in the trap's frequencies"
-        )
-    if (pathways := experiment.pathways) and (
-        recoil := experiment.separation
-    ) > 0.1 * experiment.model.gas_speed:
-        is_pulsed = experiment.after_stages(lambda stage: getattr(stage, "recoil", 0))
-        gases = [
-            f
-            for f, on in zip(experiment.flights, is_pulsed, strict=True)
-            if on and f.has_collisions
-        ]
-        if any(map(is_local, gases)) or pathways.blurs_recoil:
-            warn(
-                f"the recoil {say(recoil, 'm/s', '.2g')} exceeds 0.1 of the gas's speed. In a trap "
-                "or a cloud, or for a state narrower than the light's wavelength, the run leaves "
-                "out that the two arms then collide differently, and keeps too much contrast"
-            )
-    if isinstance(initial, TrapState) and (width := initial.position_std.min() / model.hbar) < 10:
-        warn(
-            f"initial is only {say(width * model.hbar, 'm', '.2g')} wide in position. Collisions "
-            f"blur the position by about hbar/(M v_mp) = {say(model.hbar, 'm', '.2g')}, and the "
-            "run leaves that out, so it heats such a state too slowly"
-        )

@@ -19,7 +19,8 @@ from .._running.options import Options
 from .._running.sums import Sums
 from .._storage.fields import described, given
 from .bins import check_bins
-from .survivors import ExperimentJob, OverSurvivors, experiment_of, tallies_of
+from .experiment_job import ExperimentJob
+from .survivors import OverSurvivors, experiment_of, tallies_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

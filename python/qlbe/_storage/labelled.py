@@ -70,7 +70,9 @@ def variables_of(result: Result) -> Variables:
     if "axis" in dims_used:
         variables["axis"] = Variable(("axis",), np.array(["x", "y", "z"]), {})
     if "level" in dims_used:
-        variables["level"] = Variable(("level",), np.arange(result.model.n_levels), {})
+        variables["level"] = Variable(
+            ("level",), np.arange(variables["populations"].data.shape[-1]), {}
+        )
     return variables
 
 
