@@ -157,6 +157,13 @@ class CompiledExperiment:
         """The same for each time."""
         return np.array(self._after_stages(holds))[self.places]
 
+    def accumulated(self, amounts: Real) -> Real:
+        """The sum up to each time, of amounts that are spread evenly over the flights."""
+        since = self.times - self.by_time(lambda flight: flight.begins)
+        shares = (since / self.by_time(lambda flight: flight.stops[-1] or 1)).clip(0, 1)
+        before = np.concatenate([[0], np.cumsum(amounts)])
+        return np.maximum.accumulate(before[self.places] + amounts[self.places] * shares)
+
     @property
     def may_be_cut(self) -> Any:
         """For each time, whether an aperture or a depth has come."""

@@ -25,7 +25,10 @@ class Start:
         #: The time that has passed before, and how many standard deviations the state reaches.
         self.clock, self.deviations = 0.0, float(DEVIATIONS)
         self.is_sampled = isinstance(initial, Survivors)
-        self.has_position = isinstance(initial, (Survivors, TrapState))
+        #: Momenta alone have none that light could tell.
+        self.has_position = isinstance(initial, TrapState) or (
+            isinstance(initial, Survivors) and not initial.from_momenta
+        )
         self.unseen = initial.unseen if isinstance(initial, Survivors) else None
         if isinstance(initial, Survivors):
             self.clock = initial.clock

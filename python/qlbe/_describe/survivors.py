@@ -20,6 +20,8 @@ class Survivors(Value):
     `clock` is the time that has passed, by which the phase of a drive goes on. `unseen` is what
     rare events of the earlier runs add to the errors of the points' moments. It is shaped
     (2, 2, 2, 3): for the whole floor and its rarest part, the mean and the variance, X and U.
+    `from_momenta` is true if the first run began with momenta alone, so that light finds them at a
+    random phase.
     """
 
     position: Real
@@ -27,6 +29,7 @@ class Survivors(Value):
     level: Real
     clock: float
     unseen: Real | None
+    from_momenta: bool | None
 
     def __init__(
         self,
@@ -35,6 +38,7 @@ class Survivors(Value):
         level: ArrayLike,
         clock: float,
         unseen: ArrayLike | None = None,
+        from_momenta: bool | None = None,
     ) -> None:
         levels = checks.reals("level", level, 0)
         checks.require("level", levels, levels % 1 == 0, "be whole numbers")
@@ -47,3 +51,4 @@ class Survivors(Value):
         if floors is not None and floors.shape != (2, 2, 2, 3):
             raise ValueError(f"unseen must be shaped (2, 2, 2, 3), got {floors.shape}")
         self._set(level=levels, clock=checks.real("clock", clock, 0), unseen=floors)
+        self._set(from_momenta=True if from_momenta else None)

@@ -112,13 +112,19 @@ class Mismatch:
         return bias * (matters or abs(bias.imag) > _CORE_MATTERS * abs(true.imag))
 
     def unseen(
-        self, times: Real, count: float, by_jumps: bool = False, start: Momenta | None = None
+        self,
+        times: Real,
+        count: float,
+        by_jumps: bool = False,
+        start: Momenta | None = None,
+        shared: bool = False,
     ) -> Unseen:
         """Relative to the coherence, shaped (T, 3): for the moduli of the pairs, for their complex
         mean, and for the modulus of that mean.
 
         The events are single collisions, and stays at an unusual speed. Only the method of jumps
-        draws the transitions: a pair takes them as a steady loss, which depends on its speed.
+        draws the transitions: a pair takes them as a steady loss, which depends on its speed. On a
+        path that is `shared` with the populations, a collision shifts those in first order.
         """
         few, chances, changes = few_of(times), [], []
         spans = np.diff(np.minimum(np.append(self._edges[:-1], np.inf), few[:, None])).T[..., None]
@@ -126,6 +132,8 @@ class Mismatch:
             rates, *sums = epoch.collisions.T
             rates = np.append(rates, by_jumps * epoch.chances @ epoch.quenching)
             sizes = np.column_stack([np.minimum(sums / (rates[:-1] + 1e-300), 2), np.ones(2)])
+            if shared:
+                sizes[1] = np.maximum(sizes[1], np.sqrt(np.minimum(2 * sizes[0], 1)))
             dwell = np.minimum(epoch.dwell, span)
             chances += [rates * span, epoch.chances * span / np.maximum(dwell, 1e-300)]
             changes += [np.broadcast_to(sizes[:, None], (2, len(few), len(rates)))]

@@ -13,6 +13,7 @@ from .._running import columns, ensemble
 from .._running.sums import Sums, over
 from .approximations import warn_of_approximations
 from .survivors import TOO_FAST, OverSurvivors, experiment_of, tallies_of
+from .weighted import NOTHING
 
 R = TypeVar("R", bound=OverSurvivors)
 _PILOTS = 16
@@ -46,7 +47,7 @@ class ExperimentJob(ensemble.Job[R]):
         experiment.run(lambda core: batch.samples(core, experiment.start.points, tallies, rows))
         paths = columns.split(rows, tallies)
         # The pathways of a trajectory have added their points with their weights.
-        is_alive, sums = paths["alive"] > 1e-150, np.dstack([paths["position"], paths["momentum"]])
+        is_alive, sums = paths["alive"] > NOTHING, np.dstack([paths["position"], paths["momentum"]])
         points = np.where(is_alive, over(sums, paths["alive"]), np.inf)
         middle = (is_alive.sum(axis=0, keepdims=True) - 1).clip(0) // 2
         centres = np.take_along_axis(np.sort(points, axis=0), middle, axis=0)[0]

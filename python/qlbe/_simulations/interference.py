@@ -22,6 +22,7 @@ from .._running.events import ENOUGH, Unseen, unseen_events
 from .._running.forecast import dephasing
 from .._running.weights import WeightSpread
 from .probe import Probe
+from .weighted import Sample
 
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
@@ -37,11 +38,6 @@ _LOST_PHASE = (
 )
 
 
-def one_more(survivors: Real) -> Real:
-    """The error of a share of these, if nobody knows whether a few more belong to it."""
-    return math.sqrt(2) / (survivors + 3)
-
-
 class Interference:
     """Arrays have a row for each time. A `size` is that of whatever interferes."""
 
@@ -49,32 +45,39 @@ class Interference:
         assert experiment.transits and experiment.level is not None
         self._experiment, self._transits = experiment, experiment.transits
         self._splits = np.array(self._transits.splits)[experiment.places]
-        self._is_mixed = np.count_nonzero(experiment.level) > 1
-        rows, shares, latest = [], experiment.level.copy(), None
+        rows, shares, latest, is_fresh = [], experiment.level.copy(), None, False
         for stage in experiment.stages:
             if isinstance(stage, PulseStage):
-                pair, latest = list(stage.levels), stage
+                pair, latest, is_fresh = list(stage.levels), stage, True
                 shares[pair] = stage.cosine**2 * shares[pair] + stage.sine**2 * shares[pair[::-1]]
             elif isinstance(stage, FlightStage):
-                rows += [(shares.copy(), latest)] * stage.outputs
+                is_fresh = is_fresh and not stage.duration
+                rows += [(shares.copy(), latest, is_fresh)] * stage.outputs
         self._speed = max(each.speed for each in experiment.outline.stays)
         #: The populations that the pulses would give if nothing interfered.
-        self._incoherent = np.array([each for each, _ in rows])
-        self._latest: list[PulseStage | None] = [each for _, each in rows]
+        self._incoherent = np.array([row[0] for row in rows])
+        self._latest: list[PulseStage | None] = [row[1] for row in rows]
+        #: The times on which a pulse falls.
+        self._fresh = np.flatnonzero([row[2] for row in rows]).tolist()
 
     def contrast(self, signal: Complex, populations: Real) -> Real:
         """The size of what interferes. A second pulse turns some of it into populations."""
         fringe = 2 * np.abs(populations - self._incoherent).max(axis=1)
         return np.asarray(np.hypot(np.abs(signal), np.where(self._splits > 1, fringe, 0)))
 
-    def _exposures(self) -> Real:
-        """The time at the model's density since the first split."""
-        experiment, places = self._experiment, self._experiment.places
-        whole = np.array([each.exposure for each in experiment.outline.stays])
-        whole *= np.array(self._transits.splits) > 0
-        since = experiment.times - experiment.by_time(lambda flight: flight.begins)
-        shares = (since / experiment.by_time(lambda flight: flight.stops[-1] or 1)).clip(0, 1)
-        return np.maximum.accumulate((np.cumsum(whole) - whole)[places] + whole[places] * shares)
+    def _fringe(self, signal: Complex, populations: Real, size: Real) -> Real:
+        """The part of that size which the populations show. Right after a pulse, it is what that
+        has turned into them: the coherence from before, unless its area is off π/2."""
+        fringe = size.copy()
+        for i in self._fresh:
+            pulse = self._latest[i]
+            assert pulse
+            cosine, sine = pulse.cosine**2 - pulse.sine**2, 2 * pulse.cosine * pulse.sine
+            first, second = populations[i, list(pulse.levels)]
+            before = math.hypot(cosine * signal[i].real - sine * (first - second), signal[i].imag)
+            if len(populations[i]) == 2:
+                fringe[i] = min(before + abs(cosine) * size[i], size[i])
+        return fringe
 
     def _phase_variances(self) -> Real:
         """At each knot, for kicks that add 1 to the variance of U in each unit of exposure.
@@ -130,6 +133,8 @@ class Interference:
                 passes = np.minimum(effect.slit[i] / np.sqrt(square).clip(1e-150), 1)
                 passes *= np.sqrt(square) < effect.largest[i]
                 overlap = np.minimum(half**2 * (1 + (shells.parts[2] ** 2).mean(axis=1)), 1)
+                # On a shared path, a kick shifts the populations in first order.
+                overlap = np.sqrt(overlap) if self._transits.shares_paths else overlap
                 window = exposures[knot] * exposure / (longest[i] or 1)
                 chances.append(shells.rate * passes * window)
                 changes.append(np.hypot(dephasing(levers[i] * square / 3), overlap))
@@ -147,7 +152,9 @@ class Interference:
             {"model": model, "initial": initial, "wavenumber": wavenumber, "levels": levels}
         )
 
-    def _of_pairs(self, model: AnyModel, exposures: Real, count: int, size: Real) -> Iterator[Risk]:
+    def _of_pairs(
+        self, model: AnyModel, exposures: Real, count: int, weight: Real
+    ) -> Iterator[Risk]:
         """What a Ramsey signal would risk, in a uniform gas and for the same exposure."""
         (times, order), shares_paths = (
             np.unique(exposures, return_inverse=True),
@@ -159,7 +166,7 @@ class Interference:
         force = None if is_free else np.array([0, 0, 1e-6 / times[-1]])
         pairs = [each and each.levels for each in self._latest]
         for levels in filter(None, dict.fromkeys(pairs)):
-            own = size * np.array([each == levels for each in pairs])
+            own = weight * np.array([each == levels for each in pairs])
             probe = self._probe(model, levels, bool(uniform))
             if not shares_paths:
                 spread, kicked = probe.weights(times, force)
@@ -170,7 +177,9 @@ class Interference:
                 probe.mismatch(times[-1]),
                 shares_paths or self._splits[-1] > 1,
             )
-            floor, rarest = mismatch.unseen(times, count, draws_transitions).of(1)
+            floor, rarest = mismatch.unseen(
+                times, count, draws_transitions, shared=shares_paths
+            ).of(1)
             yield Risk("signal", doubt.MISMATCH, floor[order] * own, rarest[order] * own)
             if mismatch.core_bias:
                 yield doubt.from_core("signal", own, exposures.astype(complex) * mismatch.core_bias)
@@ -186,66 +195,72 @@ class Interference:
         wavenumbers = [abs(each.wavenumber) if each else 0 for each in self._latest]
         phase = 4 * np.maximum.accumulate(wavenumbers) * np.maximum.accumulate(way)
         is_lost = (phase > _LARGEST_PHASE) & (size > 3 * estimates["signal"][1])
-        return Risk("signal", _LOST_PHASE, size * doubt.phase_rounding(phase), doubted=is_lost)
+        return Risk("signal", _LOST_PHASE, doubt.phase_rounding(phase), doubted=is_lost)
 
-    def _of_signal(
-        self, model: AnyModel, exposures: Real, count: int, survivors: Real, size: Real
-    ) -> Iterator[Risk]:
-        experiment, transits, one = self._experiment, self._transits, one_more(survivors)
+    def _of_signal(self, model: AnyModel, exposures: Real, sample: Sample) -> Iterator[Risk]:
+        """For the size 1."""
+        experiment, count = self._experiment, sample.count
         # A mean over few survivors weighs each of them more.
-        weighted = size * np.sqrt(count / np.maximum(survivors, 1))
-        yield Risk("signal", floor=one * size * experiment.may_be_cut)
+        weight = np.sqrt(count / np.maximum(sample.survivors, 1))
+        yield Risk("signal", floor=sample.one_more * sample.is_random)
         if not exposures[-1]:
             return
         if any(isinstance(each, PulseStage) and each.wavenumber for each in experiment.stages):
-            yield doubt.from_events("signal", self._of_kicks(exposures, count).times(weighted))
-        yield from self._of_pairs(model, exposures, count, weighted)
+            yield doubt.from_events("signal", self._of_kicks(exposures, count).times(weight))
+        yield from self._of_pairs(model, exposures, count, weight)
         if any(gas.cloud for each in experiment.flights for gas in each.gases):
             # A cloud that hardly any tracer meets turns the phases of those that do.
-            yield Risk("signal", floor=size * np.minimum(transits.turning * exposures, one))
-        if transits.shares_paths and transits.dimming > 1:
-            # The few paths on which both arms have collided alike carry a small contrast.
-            yield Risk("signal", floor=one * (self._splits > 0))
+            turned = self._transits.turning * exposures
+            yield Risk("signal", floor=np.minimum(turned, sample.one_more))
 
-    def _in_populations(self, risk: Risk) -> Risk:
-        """They have half of a fringe. On a shared path, what tells levels apart moves them too."""
-        is_fringe = self._splits > 1
-        is_shared = self._transits.shares_paths and risk.message in ("", doubt.MISMATCH)
-        share = (is_fringe | is_shared) / 2
-        floor, rarest = (np.c_[each * share] for each in (risk.floor, risk.rarest))
-        return Risk("populations", risk.message, floor, rarest, risk.doubted & is_fringe)
-
-    def risks(
-        self, model: AnyModel, estimates: Estimates, count: int, survivors: Real, moduli: Real
-    ) -> Iterator[Risk]:
-        """`survivors` is their effective number, and `moduli` the size of the signal's terms."""
-        experiment, populations, exposures = (
-            self._experiment,
+    def _sizes(
+        self, model: AnyModel, estimates: Estimates, exposures: Real, sample: Sample
+    ) -> tuple[Real, Real]:
+        """What a rare event may change of one trajectory's signal, and of its populations."""
+        signal, populations, splits = (
+            estimates["signal"][0],
             estimates["populations"][0],
-            self._exposures(),
+            self._splits,
         )
-        # Where pathways cancel, a rare event may keep one trajectory's from doing so.
-        untouched = np.exp(-experiment.model.rate(self._speed) * exposures) * (self._splits > 1)
-        size = np.maximum(self.contrast(estimates["signal"][0], populations), untouched)
-        for risk in (
-            self._of_phase(estimates, size),
-            *self._of_signal(model, exposures, count, survivors, size),
-        ):
-            yield from (risk, self._in_populations(risk))
-        if self._is_mixed or experiment.model.changes_level:
-            is_rare = np.minimum(populations, 1 - populations) * np.c_[survivors] < ENOUGH
-            yield Risk("populations", floor=np.c_[one_more(survivors)] * is_rare)
+        contrast, shares_paths = self.contrast(signal, populations), self._transits.shares_paths
+        # Where pathways cancel, it may keep them from doing so.
+        least = np.exp(-self._experiment.model.rate(self._speed) * exposures) * (splits > 1)
+        # The few shared paths on which both arms have collided alike carry a small contrast.
+        least = np.maximum(least, (splits > 0) * (shares_paths and self._transits.dimming > 1))
+        # The survivors may be faint pathways, which one whole trajectory would outweigh.
+        usual = 4 * 2.0 ** np.minimum(splits, 6) * np.maximum(sample.survivors, 1)
+        least = np.maximum(least, sample.is_random & (sample.effective > usual))
+        collide_apart = shares_paths and (model.n_levels > 1 or self._experiment.separation > 0)
+        fringe = self._fringe(signal, populations, contrast) * ((splits > 1) | collide_apart)
+        return np.maximum(contrast, least), np.maximum(fringe, least) / 2
+
+    def risks(self, model: AnyModel, estimates: Estimates, sample: Sample) -> Iterator[Risk]:
+        experiment, transits, populations = (
+            self._experiment,
+            self._transits,
+            estimates["populations"][0],
+        )
+        whole = np.array([each.exposure for each in experiment.outline.stays])
+        exposures = experiment.accumulated(whole * (np.array(transits.splits) > 0))
+        size, fringe = self._sizes(model, estimates, exposures, sample)
+        for risk in (self._of_phase(estimates, size), *self._of_signal(model, exposures, sample)):
+            yield risk._replace(floor=risk.floor * size, rarest=risk.rarest * size)
+            floor, rarest = (np.c_[each * fringe] for each in (risk.floor, risk.rarest))
+            yield Risk(
+                "populations", risk.message, floor, rarest, risk.doubted & (self._splits > 1)
+            )
+        if transits.shares_paths and transits.dimming > 1:
+            yield Risk("signal", floor=sample.one_more * (self._splits > 0))
+        is_rare = np.minimum(populations, 1 - populations) * np.c_[sample.survivors] < ENOUGH
+        is_drawn = sample.has_random_levels | sample.is_random
+        yield Risk("populations", floor=np.c_[sample.one_more * is_drawn] * is_rare)
 
         rounded = {name: abs(value) for name, (value, _) in estimates.items() if value is not None}
-        rounded["signal"] = np.maximum(moduli, size)
+        rounded["signal"] = np.maximum(sample.moduli, size)
         rounded["populations"] = np.maximum(populations, np.c_[size])
         rounded["survival"] *= experiment.may_be_lost
         rounding = _ROUNDING * (3 + len(experiment.stages))
         yield from (Risk(name, floor=rounding * each) for name, each in rounded.items())
-
-    def of_sampling(self, names: list[str], survivors: Real, count: int) -> list[Risk]:
-        """Weights of both signs may leave few effective trajectories, although none is lost."""
-        if self._transits.count <= 64:
-            return []
-        are_few = survivors < min(50, count / 4)
-        return [Risk(name, _FEW_PATHWAYS, doubted=are_few) for name in names]
+        if transits.count > 64:  # weights of both signs may leave few, although none is lost
+            are_few = (sample.effective < min(100, sample.count / 2)) & (self._splits > 3)
+            yield from (Risk(name, _FEW_PATHWAYS, doubted=are_few) for name in rounded)

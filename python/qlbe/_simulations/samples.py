@@ -94,6 +94,7 @@ def _survivors(model: AnyModel, samples: Samples) -> Survivors:
         samples.level[alive, last],
         (before + float(samples.times[last])) * time,
         None if unseen is None else unseen * [scales, scales**2],
+        not experiment.start.has_position,
     )
 
 

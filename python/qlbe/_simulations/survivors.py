@@ -27,7 +27,8 @@ from .._running.sums import Sums, binomial, over
 from .._storage.fields import described, given, setup_of
 from .bins import Binned
 from .experiment_forecast import ExperimentForecast
-from .interference import Interference, one_more
+from .interference import Interference
+from .weighted import NOTHING, Sample
 
 _MOMENTS = ("x", "u", "xx", "uu", "xu", "energies")
 _MEANS = (
@@ -192,7 +193,10 @@ class OverSurvivors(Binned, Ensemble):
         model, sums = setup["model"], cls._current(setup, sums)
         parts, centres = cls._columns(setup, sums), sums.centres
         assert centres is not None
-        survivors, (x0, u0) = _survivors(parts, sums.count), np.split(centres, 2, axis=1)
+        survivors, (x0, u0) = (
+            _survivors(experiment_of(setup), parts, sums.count),
+            np.split(centres, 2, axis=1),
+        )
         names = list(cls._own(dict.fromkeys(_MEANS, (None, None))))
 
         def over_survivors(means: Real) -> Real:
@@ -236,18 +240,12 @@ class OverSurvivors(Binned, Ensemble):
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
         experiment, parts = experiment_of(setup), cls._columns(setup, sums)
-        times, survivors = experiment.times, _survivors(parts, sums.count)
+        times, survivors = experiment.times, _survivors(experiment, parts, sums.count)
         is_random = {"survival": (times > 0) | experiment.start.covariances.any()}
-        if "signal" in parts:
-            shares = _floors_of_shares(setup, parts, survivors[:, 0], sums.count)
-            is_random["survival"] &= experiment.may_be_cut
-            interference, alive = Interference(experiment), parts["alive"].sum(axis=0)[:, 0]
-            names = [name for name, pair in estimates.items() if pair[0] is not None]
-            yield from interference.of_sampling(names, survivors[:, 0], sums.count)
-            moduli = over(parts["signal_size"].sum(axis=0)[:, 0], alive) * (alive > 0)
-            yield from interference.risks(
-                setup["model"], estimates, sums.count, survivors[:, 0], moduli
-            )
+        if experiment.pathways:
+            sample = Sample(experiment, parts, sums.count)
+            shares, is_random["survival"] = sample.floors(setup["bins"]), sample.is_random
+            yield from Interference(experiment).risks(setup["model"], estimates, sample)
         else:
             found = cls._shares(setup, sums, 2).items()
             shares = {name: pair[1] for name, pair in found if pair[1] is not None}
@@ -331,30 +329,17 @@ class OverSurvivors(Binned, Ensemble):
 
 def _ratio(sums: Sums, counts: Any, among: Real) -> tuple[Any, Real]:
     """With the error that the scatter between groups gives. It is 0 where nothing is left."""
-    both, is_left = np.dstack([counts, among]), among.sum(axis=0) > 1e-150 * sums.count
+    both, is_left = np.dstack([counts, among]), among.sum(axis=0) > NOTHING * sums.count
     value, error = sums.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
     has_error = is_left & (np.count_nonzero(among, axis=0) > 1)
     return value * is_left, np.where(has_error, error, np.inf)
 
 
-def _survivors(parts: dict[str, Real], count: int) -> Real:
-    """Their number, shaped (T, 1). For pathways it is an effective one, of about two each."""
-    alive = parts["alive"].sum(axis=0)
-    if "squared_weights" not in parts:
-        return np.asarray(alive)
-    squares = 2 * parts["squared_weights"].sum(axis=0)
-    return np.where(squares > 1e-300, alive.clip(0) ** 2 / squares.clip(1e-300), 0).clip(0, count)
-
-
-def _floors_of_shares(
-    setup: dict[str, Any], parts: dict[str, Real], survivors: Real, count: int
-) -> dict[str, Real]:
-    """What about one more trajectory would add to the survival and to a bin, for pathways."""
-    one, alive = one_more(survivors), parts["alive"].sum(axis=0)[:, 0]
-    floors = {"survival": np.where(survivors > 0, one * alive / count, math.sqrt(2) / count)}
-    if setup["bins"] is not None:
-        floors |= {"density": one[:, None] / np.diff(setup["bins"]), "outside": one}
-    return floors
+def _survivors(experiment: CompiledExperiment, parts: dict[str, Real], count: int) -> Real:
+    """Their number, shaped (T, 1)."""
+    if experiment.pathways:
+        return Sample(experiment, parts, count).survivors[:, None]
+    return np.asarray(parts["alive"].sum(axis=0))
 
 
 def _of_few_samples(count: int, alive: Real, estimates: Estimates) -> Iterator[Risk]:
