@@ -118,3 +118,14 @@ def phase_space_of(result):
     names = ("mean_position", "mean_momentum", "position_variance", "momentum_variance")
     names += ("covariance", "survival")
     return {name: (getattr(result, name), getattr(result, f"{name}_err")) for name in names}
+
+
+def assert_readout_agrees(result, truths, max_error, resolution=1e-9):
+    """An experiment with pulses. A truth may have an error, and its moments are those along z."""
+    for name, known in truths.items():
+        truth, error = known if isinstance(known, tuple) else (known, 0)
+        value, own = getattr(result, name), getattr(result, f"{name}_err")
+        if name not in ("survival", "populations", "signal"):
+            value, own = value[:, 2], own[:, 2]
+        assert_agrees(value, own, truth, max_error=max_error, truth_error=error + resolution)
+    np.testing.assert_allclose(result.populations.sum(axis=1), 1, atol=1e-9)
