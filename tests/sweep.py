@@ -127,6 +127,23 @@ def _experiment(s, call=qlbe.simulate_experiment):
     return call(s.model, state, steps, time * np.array([0, 2, 4, 5]), **OPTIONS)
 
 
+def _interferometer(s):
+    """Imperfect pulses in free flight, and an edge that stops half of the tracers."""
+    light, flight = functools.partial(qlbe.Pulse, wavenumber=s.wavenumber), qlbe.Flight(1 / s.rate)
+    steps = [light(1.5), flight, light(3), flight, qlbe.Aperture(y=(-math.inf, 0)), light(1.5, 1)]
+    state = qlbe.GaussianState(s.initial, 0.3 * s.thermal)
+    return qlbe.simulate_experiment(s.quantum, state, steps, **OPTIONS)
+
+
+def _clock(s):
+    """Microwaves on a trapped tracer, with an echo."""
+    time, trap = 1 / s.rate, qlbe.Trap(s.rate * np.array([1, 1.3, 2]))
+    flight = qlbe.Flight(time, trap, loss=(0, 0.1 * s.rate))
+    steps = [qlbe.Pulse(math.pi / 2), flight, qlbe.Pulse(math.pi), flight]
+    state = qlbe.TrapState(0, s.initial, 0.3 * s.thermal * time, 0.3 * s.thermal)
+    return qlbe.simulate_experiment(s.model, state, steps, time * np.arange(3), **OPTIONS)
+
+
 CALLS = {
     "theory.relaxation": _solve,
     "theory.diffusion": lambda s: theory.diffusion(s.model),
@@ -162,6 +179,8 @@ CALLS = {
     "simulate_trap": _trap,
     "simulate_experiment": _experiment,
     "sample_experiment": lambda s: _experiment(s, qlbe.sample_experiment),
+    "simulate_experiment(interferometer)": _interferometer,
+    "simulate_experiment(clock)": _clock,
     "simulate_transport": lambda s: qlbe.simulate_transport(s.model, s.force, **_FEWER),
 }
 # These refine grids, and take most of the time: seconds each for a light tracer.

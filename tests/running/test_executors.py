@@ -35,6 +35,7 @@ STEPS = [
     qlbe.Aperture(x=(-1, 1)),
     qlbe.Flight(0.5, PAUL, force=(0, 0, 1)),
 ]
+PULSED = [qlbe.Pulse(1.4, 0, 2), *STEPS, qlbe.Pulse(2, 1, 2)]
 PACKET = qlbe.WavePackets([(0, 0, 0)], 0.5)
 
 
@@ -98,6 +99,7 @@ def test_every_executor_gives_the_local_numbers(executor):
         ),
         functools.partial(qlbe.simulate_experiment, MIXED, (1, 0, 0), STEPS, n_trajectories=3e3),
         functools.partial(qlbe.simulate_experiment, MIXED, samples, STEPS, n_trajectories=3e3),
+        functools.partial(qlbe.simulate_experiment, MIXED, (1, 0, 0), PULSED, n_trajectories=3e3),
         functools.partial(qlbe.simulate_ramsey, MIXED, [0, 1], echo=True, n_trajectories=3e3),
         functools.partial(qlbe.simulate_line_shape, MIXED, [0, 1], (0, 1), 2, n_trajectories=3e3),
     ):

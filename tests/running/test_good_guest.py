@@ -64,6 +64,11 @@ CTRL_C = """
         "qlbe.sample_experiment(model, (1, 0, 0), qlbe.Flight(1e9, heating=1), n_trajectories=1)",
         "steps = [qlbe.Flight(1e3, qlbe.Trap(1 + i / 1e4)) for i in range(5000)]; "
         "qlbe.simulate_experiment(model, (1, 0, 0), steps, n_trajectories=1e9)",
+        "qlbe.simulate_experiment(model, (1, 0, 0), [qlbe.Pulse(1, 0, 2), qlbe.Flight(1e9)], "
+        "n_trajectories=1)",
+        "qubit = qlbe.Levels([qlbe.Model(1, qlbe.SWave(size)) for size in (0.5, 0.6)]); "
+        "qlbe.simulate_experiment(qubit, (1, 0, 0), [qlbe.Pulse(1), qlbe.Flight(1e8, "
+        "qlbe.Trap(1), cloud=qlbe.Cloud(1), density=1e-9)], n_trajectories=1e9)",
     ],
 )
 def test_ctrl_c_stops_one_long_trajectory(call):
@@ -96,10 +101,12 @@ def test_ctrl_c_keeps_the_paths_sampled_and_says_where_a_notebook_has_them():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "field"), [("simulate", "position_variance"), ("sample", "position")]
+    ("name", "field"),
+    [("simulate", "position_variance"), ("sample", "position"), ("simulate", "signal")],
 )
 def test_ctrl_c_keeps_the_part_of_an_experiment_that_is_done(name, field):
-    run = f"qlbe.{name}_experiment(model, (1, 0, 0), qlbe.Flight(300, qlbe.Trap(1)), seed=1, "
+    steps = "qlbe.Pulse(1, 0, 0.5), " * (field == "signal") + "qlbe.Flight(300, qlbe.Trap(1))"
+    run = f"qlbe.{name}_experiment(model, (1, 0, 0), [{steps}], seed=1, "
     check = f"""
         replay = {run}n_trajectories=partial.n_trajectories)
         print(partial.stop_reason, np.allclose(replay.{field}, partial.{field}, 1e-11, 0))

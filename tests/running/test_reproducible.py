@@ -1,6 +1,7 @@
 """A trajectory depends on the seed, its index and the physics alone. Time starts at 0."""
 
 import numpy as np
+import pulsed
 import pytest
 from catalogue import model_of
 from scipy import stats
@@ -18,6 +19,8 @@ STEPS = [
     qlbe.Flight(0.2, qlbe.Trap((0, 1, 1), inverted=True), (0, 0, 1), 0.1, qlbe.Cloud(2)),
     qlbe.Flight(0.1, density=0),
 ]
+# Their pathways are summed in free flight, and sampled in the traps if there is a recoil.
+PULSES = [qlbe.Pulse(area, area, 2) for area in (1.2, 2.9, 0.3, 0.4, 3)]
 
 
 def every_simulation(**options):
@@ -49,6 +52,8 @@ def every_simulation(**options):
         yield qlbe.simulate_experiment(model, cloud, STEPS, TIMES, [0, 2, 9], **few)
         yield (samples := qlbe.sample_experiment(model, cloud, STEPS, TIMES, **few))
         yield qlbe.simulate_experiment(model, samples, STEPS[::-1], **few)
+        for steps in (pulsed.between(PULSES, STEPS), pulsed.between(PULSES[:2], qlbe.Flight(1))):
+            yield qlbe.simulate_experiment(model, cloud, steps, TIMES, **few)
 
 
 def test_any_number_of_threads_gives_the_same_bits():
