@@ -9,13 +9,23 @@ import numpy as np
 
 import qlbe
 
-from . import exact, experiments, heavy, interactions, levels, motions, rare_levels, rare_speeds
+from . import (
+    exact,
+    experiments,
+    heavy,
+    interactions,
+    levels,
+    motions,
+    rare_levels,
+    rare_speeds,
+    sequences,
+)
 
 # In these, an error bar must cover the truth even if it comes with a warning.
 RARE = rare_levels.FAMILIES | rare_speeds.FAMILIES
 FAMILIES = {
     name: family
-    for module in (exact, heavy, levels, interactions, motions, experiments)
+    for module in (exact, heavy, levels, interactions, motions, experiments, sequences)
     for name, family in module.FAMILIES.items()
 } | RARE
 # The solver takes seconds for each case of these. Values are the whole census's (cases, runs).

@@ -20,6 +20,7 @@ SIZES |= {
 }
 SIZES |= dict.fromkeys(census.experiments.FAMILIES, (40, 3))
 SIZES |= {"stray fields": (16, 3), "small clouds": (50, 3), "rare survivors": (120, 3)}
+SIZES = {name: size for name, size in SIZES.items() if name not in census.sequences.FAMILIES}
 
 
 @pytest.mark.parametrize(
@@ -32,3 +33,16 @@ def test_error_bars_are_honest(family):
     # A package that warned of everything would otherwise pass.
     enough = 100 if family in census.RARE else 1000
     assert total.trusted > enough and total.passes(family), (total, worst[:3])
+
+
+@pytest.mark.slow
+def test_error_bars_are_honest_with_pulses():
+    """A run gives few estimates and costs much, so the families count together."""
+    totals, worst = [], []
+    for family in census.sequences.FAMILIES:
+        tallies, misses = census.take(family, 10, 2, seed=1, most=1000)
+        totals.append(sum(tallies.values(), census.Tally()))
+        worst += misses[:1]
+        assert totals[-1].trusted + totals[-1].warned > 30, (family, totals[-1])
+    total = sum(totals, census.Tally())
+    assert total.trusted > 350 and total.passes("pulses"), (totals, sorted(worst)[-3:])
