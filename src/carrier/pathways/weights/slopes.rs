@@ -118,9 +118,16 @@ impl Weights<'_> {
         for &node in nodes {
             self.add_slopes::<N>(step, node, &mut sums);
         }
-        let slopes =
-            if self.method == Method::Probes { &mut self.probed } else { &mut self.slopes };
-        slopes[..used].iter_mut().zip(&sums).for_each(|(own, sums)| own[..N].copy_from_slice(sums));
+        // A uniform loss is known through the whole flight, and leaves nothing for probes to find.
+        let is_uniform = self.transit.loss.as_ref().is_some_and(|loss| loss.cloud.is_none());
+        for (k, sums) in sums[..used].iter().enumerate() {
+            if self.method == Method::Probes {
+                self.probed[k][..N].copy_from_slice(sums);
+            }
+            if self.method != Method::Probes || (k >= 2 && is_uniform) {
+                self.slopes[k][..N].copy_from_slice(sums);
+            }
+        }
     }
 
     /// Follows the flights to their ends.
