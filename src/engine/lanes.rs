@@ -57,9 +57,14 @@ pub trait Process {
         force.ceilings(N, tracers, out);
     }
 
-    /// What it asks of the next linear flights. Their variates begin at the lane `first`.
+    /// What it asks of the next linear flights, at these clocks. Their variates begin at the lane `first`.
     #[inline(always)]
-    fn demands<const N: usize>(&mut self, _: &Linear, _: &Step, _first: usize) -> Demands<'_> {
+    fn demands<const N: usize>(
+        &mut self,
+        _: &Linear,
+        _: (&Step, &Lane<f64>),
+        _first: usize,
+    ) -> Demands<'_> {
         Demands::default()
     }
 
@@ -173,7 +178,7 @@ fn advance<P: Process, const N: usize>(
                     force.fly(N, (&mut step, &clock), (waits, &lines), stops)?;
                 }
                 Motion::Linear(linear) if P::HAS_POSITION => {
-                    let demands = process.demands::<N>(linear, &step, first);
+                    let demands = process.demands::<N>(linear, (&step, &clock), first);
                     linear.fly(N, (&mut step, &clock), (&flights, first), (times, demands))?;
                     (live, is_linear) = (step.live, true);
                 }

@@ -34,8 +34,10 @@ pub struct Resolution {
 /// How pathways go through one flight.
 #[derive(Default)]
 pub struct Transit {
-    /// Set in a trap or a cloud, or under a depth, where both arms collide at their midpoint.
+    /// Set in a trap or a cloud, or under a depth, where both arms collide with the U of their midpoint.
     pub is_local: bool,
+    /// Set if each arm must meet the edge of a cloud, or the depth, by itself.
+    pub parts_arms: bool,
     /// Set if a coherence and the populations of its arms take one path.
     pub shares_paths: bool,
     /// The rate of the random times at which rates are sampled, or 0 if they are integrated.

@@ -75,6 +75,7 @@ struct FlightArgument {
 #[derive(FromPyObject)]
 struct TransitArgument {
     is_local: bool,
+    parts_arms: bool,
     shares_paths: bool,
     probe_rate: f64,
 }
@@ -82,7 +83,7 @@ struct TransitArgument {
 impl TransitArgument {
     /// It takes the loss out of the `sources`.
     fn with_loss_of(self, sources: &mut Vec<Source>) -> Transit {
-        let Self { is_local, shares_paths, probe_rate } = self;
+        let Self { is_local, parts_arms, shares_paths, probe_rate } = self;
         let mut loss = None;
         sources.retain(|Source { event, density, cloud }| {
             let Event::Loss(rates) = event else { return true };
@@ -92,7 +93,7 @@ impl TransitArgument {
             });
             false
         });
-        Transit { is_local, shares_paths, probe_rate, loss }
+        Transit { is_local, parts_arms, shares_paths, probe_rate, loss }
     }
 }
 

@@ -58,3 +58,29 @@ def test_a_model_without_levels_starts_in_a_mixture_of_its_two():
     result = qlbe.simulate_experiment(qlbe.Model(1), (0, 0, 0), steps, level=[0.3, 0.7], seed=1)
     assert np.all(abs(result.populations[0] - [0.4, 0.6]) < 5 * result.populations_err)
     assert result.populations_err.max() < 2e-3
+
+
+def test_a_train_of_weak_pulses_picks_out_rare_speeds():
+    """One π pulse in 100 slices, which is resonant 4 standard deviations from the mean."""
+    count, wait, resonant = 100, 0.3, 4
+    slices = [Pulse(np.pi / count, -resonant * wait * i, 1) for i in range(count)]
+    steps = [step for pulse in slices for step in (pulse, Flight(wait, density=0))]
+    start = qlbe.GaussianState((0, 0, 0), 1)
+    result = qlbe.simulate_experiment(qlbe.Model(1), start, steps, n_trajectories=500, seed=1)
+    speeds = np.linspace(-8, 8, 20_001)
+    turn = np.arccos(np.cos(np.pi / count / 2) * np.cos((speeds - resonant) * wait / 2))
+    excited = (np.sin(np.pi / count / 2) * np.sin(count * turn) / np.sin(turn)) ** 2
+    expected = np.average(excited, weights=np.exp(-(speeds**2) / 2))
+    assert abs(result.populations[0, 1] - expected) < result.populations_err[0, 1] < 0.003
+
+
+def test_pathways_that_cancel_give_one_warning_and_no_overflow():
+    steps = [Pulse(np.pi / 2, 0, 1), Flight(0.1, qlbe.Trap(1))] * 13
+    with pytest.warns(qlbe.AccuracyWarning, match="many pathways") as caught:
+        result = qlbe.simulate_experiment(
+            qlbe.Model(1, hbar=1e-3), qlbe.TrapState(0, 0, 1, 1), steps, n_trajectories=200, seed=1
+        )
+    assert len(caught) == 1
+    assert "survive" not in str(caught[0].message)
+    assert result.survival[0] == 1
+    assert 1 < result.signal_err[0] < 1e6 or result.signal_err[0] == np.inf

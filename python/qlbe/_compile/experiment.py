@@ -20,7 +20,7 @@ from . import cost
 from .flow import course_of, flow_of
 from .friction import friction, known_speed
 from .held import warn_of_held_values
-from .model import compile_model
+from .model import compile_model, compile_two_alike
 from .outline import Outline
 from .pulses import Pathways
 from .stages import ApertureStage, FlightStage, stages_of
@@ -62,6 +62,9 @@ class CompiledExperiment:
             self.pathways = Pathways(self.stages, self.start, level, bins_z)
             self.stages = self.pathways.stages
         self.flights = [stage for stage in self.stages if isinstance(stage, FlightStage)]
+        # Arms at different densities differ by the shift, which one level alone does not need.
+        if model.n_levels == 1 and any(f.narrowest < math.inf for f in self.flights_after_recoil):
+            self.model = compile_two_alike(model)
         self.n_species = n_species_of(model)
         #: The flight of each time, as an index into `flights`.
         self.places = np.repeat(np.arange(len(self.flights)), [f.outputs for f in self.flights])

@@ -14,6 +14,7 @@ from .. import _core
 from .._base.cache import building, cached
 from .._base.checks import Real
 from .._base.wording import say
+from .._describe.levels import length_of
 from .._describe.model import AnyModel
 from .channels import Scheme, connected, scheme_of
 from .kinds import Kind, kinds_of
@@ -180,6 +181,22 @@ def compile_model(model: AnyModel, level: Real | None = None, held: bool = False
     """`level` holds the first populations. Models that differ in `hbar` or units share tables."""
     populations = np.eye(model.n_levels)[0] if level is None else level
     return _cached(scheme_of(model), tuple(populations.tolist()), held)
+
+
+def compile_two_alike(model: AnyModel) -> CompiledModel:
+    """A model without levels as two levels, which have its shift if it has any."""
+    channels, _ = scheme_of(model)
+    lengths = [
+        length_of(c.law.scattering) if isinstance(c.law, CompiledLaw) else 0 for c in channels
+    ]
+    if not any(lengths):
+        return compile_model(model)
+    both = (
+        each._replace(source=level, target=level, length=length or 0)
+        for each, length in zip(channels, lengths, strict=True)
+        for level in (0, 1)
+    )
+    return _cached(Scheme(tuple(both), (0, 0)), (0.5, 0.5), False)
 
 
 def compile_pair(model: AnyModel, levels: tuple[int, int]) -> CompiledModel:

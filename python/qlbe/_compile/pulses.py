@@ -32,8 +32,7 @@ def _depends_on_z(stage: Stage) -> bool:
         return any(map(math.isfinite, stage.ranges[2]))
     if isinstance(stage, PulseStage):
         return False
-    has_edge = any(gas.cloud and gas.cloud[1][2] < math.inf for gas in stage.gases)
-    return _holds_z(stage) or has_edge or stage.depth < math.inf
+    return _holds_z(stage) or min(stage.narrowest, stage.depth) < math.inf
 
 
 def _always_close(pulses: list[PulseStage]) -> bool:

@@ -59,6 +59,7 @@ class Transit(NamedTuple):
     """How the pathways of pulses go through a flight, as in `src/engine/pulse.rs`."""
 
     is_local: bool
+    parts_arms: bool
     shares_paths: bool
     probe_rate: float
 
@@ -83,6 +84,11 @@ class FlightStage(NamedTuple):
     def is_driven(self) -> bool:
         """Whether a collision interrupts a micromotion that grows with the orbit."""
         return any(len(axis.series) > 1 for axis in self.axes)
+
+    @property
+    def narrowest(self) -> float:
+        """The least width of a cloud along z."""
+        return min((gas.cloud[1][2] for gas in self.gases if gas.cloud), default=math.inf)
 
     @property
     def has_collisions(self) -> bool:

@@ -23,6 +23,8 @@ _MOST_SPLITS = 4
 _PROBE_NOISE, _FEWEST_PROBES = 0.05, 16
 # Up to this many panels in a flight are always worth their freedom from noise.
 _FEW_PANELS = 200
+# The relative error of their integrals.
+_PANEL_ERROR = 1e-5
 
 
 def is_local(flight: FlightStage) -> bool:
@@ -50,8 +52,8 @@ class Transits:
         (self._model, self._core), self._separation = compiled, pathways.separation
         self._pairs = {each.levels for each in pathways.pulses if each.sine}
         self._levels = sorted({level for pair in self._pairs for level in pair})
-        self._has_levels = model.n_levels > 1
-        self._rates: dict[float, tuple[float, float]] = {}
+        self._has_levels = len(self._model.populations) > 1
+        self._rates: dict[float, tuple[float, float, float]] = {}
         flights = [each for each in pathways.stages if isinstance(each, FlightStage)]
         #: For each flight: the pulses that have split the tracer before it.
         self.splits = _splits_before(pathways.stages)
@@ -71,9 +73,11 @@ class Transits:
         doubts = [self._doubt(*each) for each in zip(flights, stays, self.splits, strict=True)]
         whole = sum(doubt * f.stops[-1] for (doubt, _), f in zip(doubts, flights, strict=True))
         #: The largest rate at which the model's gas turns or dims a coherence.
-        self.turning = max((size for size, _ in self._rates.values()), default=0.0)
+        self.turning = max((size for size, *_ in self._rates.values()), default=0.0)
         #: The further steps of the event loop that one path takes, for its panels and probes.
-        self.steps, keeps_together, made = 0.0, True, []
+        self.steps, keeps_together, made = 0.0, True, list[Stage]()
+        #: For each flight: how far its panels may miss the logarithm of a weight.
+        self.misses = np.zeros(len(flights))
         for flight, stay, (doubt, peak) in zip(flights, stays, doubts, strict=True):
             span, rate = flight.stops[-1], 0.0
             if doubt and span:
@@ -82,9 +86,10 @@ class Transits:
                 is_cheaper = panels > max(rate * span, _FEW_PANELS) and not needs_panels
                 rate *= is_cheaper or any(axis.diffusion for axis in flight.axes)
                 self.steps += rate * span or panels
-            transit = Transit(
-                is_local(flight), self.shares_paths and not (rate and needs_panels), rate
-            )
+                self.misses[len(made)] = _PANEL_ERROR * doubt * span * (not rate)
+            parts_arms = self._separation > 0 and min(flight.narrowest, flight.depth) < math.inf
+            shares_paths = self.shares_paths and not (rate and needs_panels)
+            transit = Transit(is_local(flight), parts_arms, shares_paths, rate)
             keeps_together &= self._keeps_together(flight, transit)
             made.append(flight._replace(transit=transit))
         ready = iter(made)
@@ -94,14 +99,17 @@ class Transits:
 
     def _dimming_in(self, model: AnyModel, flight: FlightStage, stay: Stay) -> float:
         speed = rounded(stay.speed, slowest(self._model))
-        rate = max(_dimming(model, pair, speed) for pair in self._pairs) if self._has_levels else 0
+        rate = (
+            max(_dimming(model, pair, speed) for pair in self._pairs) if model.n_levels > 1 else 0
+        )
         if self._separation and not is_local(flight):
             half = self._separation / 2 / self._model.gas_speed
             rate += self._model.rate(speed) * min(half**2 / 3, 1)
         return rate * stay.exposure
 
-    def _slopes(self, speed: float) -> tuple[float, float]:
-        """The largest slope of ln W in the model's gas, and its change along an orbit."""
+    def _slopes(self, speed: float) -> tuple[float, float, float]:
+        """The largest slope of ln W in the model's gas, its change along an orbit, and the slope
+        that the gas gives if it lies on one arm alone."""
         if (speed := rounded(speed, slowest(self._model))) not in self._rates:
             levels = self._levels if self._has_levels else [0]
             speeds = np.minimum(
@@ -115,7 +123,11 @@ class Transits:
             )
             if not self.shares_paths:  # a proposal may leave most of the collisions to the slope
                 parts[0], change = elastic.max(axis=0), change + np.ptp(elastic, axis=1).max()
-            self._rates[speed] = float(parts.sum(axis=0).max()), float(change) / 2
+            self._rates[speed] = (
+                float(parts.sum(axis=0).max()),
+                float(change) / 2,
+                float(np.abs(table).sum(axis=2).max()),
+            )
         return self._rates[speed]
 
     def _doubt(self, flight: FlightStage, stay: Stay, splits: int) -> tuple[float, float]:
@@ -126,12 +138,16 @@ class Transits:
         moves = any(a.frequency or a.force or a.forced_orbit or a.diffusion for a in flight.axes)
         densest = max((gas.density for gas in flight.gases), default=0)
         inside = math.sqrt(min(stay.exposure / (densest * flight.stops[-1] or 1), 1) or 1)
+        gap = self._separation * min(
+            flight.begins + flight.stops[-1], 2 / (flight.axes[2].frequency or 1e-200)
+        )
         doubt = peak = 0.0
         for gas in flight.gases:
             if gas.loss:
                 size, change = max(gas.loss), 0.0
             elif splits and (self._has_levels or self._separation):
-                size, change = self._slopes(stay.speed)
+                size, change, alone = self._slopes(stay.speed)
+                size += alone * min(gap / flight.narrowest, 1)
                 # However small it is, a flight with noise must not be integrated.
                 size, change = max(size, 1e-100), max(change, 1e-100) * moves
             else:

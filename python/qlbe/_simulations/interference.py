@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from .weighted import Sample
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
 _LARGEST_PHASE = 1e14
+# So few splitting pulses make broad fringes, and no narrow resonance.
+_FEW_SPLITS = 4
 _FEW_PATHWAYS = (
     "{names}: the pulses make many pathways, and from t = {first} the sample of them that the "
     "{count} trajectories hold is too small to give an error bar. Use more trajectories, or fewer "
@@ -234,6 +237,19 @@ class Interference:
         fringe = self._fringe(signal, populations, contrast) * ((splits > 1) | collide_apart)
         return np.maximum(contrast, least), np.maximum(fringe, least) / 2
 
+    def _of_selection(self, estimates: Estimates, sample: Sample, is_rare: Any) -> Iterator[Risk]:
+        """A sequence acts as a filter, and may answer to rare speeds or places alone."""
+        pulses = [each for each in self._experiment.stages if isinstance(each, PulseStage)]
+        areas = np.cumsum([0] + [abs(2 * p.cosine * p.sine) for p in pulses if p.splits])
+        amplitude = np.minimum(areas[self._splits], 1)
+        signal, error = estimates["signal"]
+        # If all trajectories give the same, so would a rare one.
+        differ = (error > 1e-9 * abs(signal)) & (error > 1e-13)
+        floor = sample.one_more * amplitude * differ
+        yield Risk("signal", floor=floor * (self._splits > _FEW_SPLITS))
+        is_filter = (self._splits > _FEW_SPLITS)[:, None] | (is_rare & (self._splits > 1)[:, None])
+        yield Risk("populations", floor=np.c_[floor * amplitude] * is_filter)
+
     def risks(self, model: AnyModel, estimates: Estimates, sample: Sample) -> Iterator[Risk]:
         experiment, transits, populations = (
             self._experiment,
@@ -255,12 +271,14 @@ class Interference:
         is_drawn = sample.has_random_levels | sample.is_random
         yield Risk("populations", floor=np.c_[sample.one_more * is_drawn] * is_rare)
 
+        yield from self._of_selection(estimates, sample, is_rare)
+
         rounded = {name: abs(value) for name, (value, _) in estimates.items() if value is not None}
         rounded["signal"] = np.maximum(sample.moduli, size)
         rounded["populations"] = np.maximum(populations, np.c_[size])
         rounded["survival"] *= experiment.may_be_lost
-        rounding = _ROUNDING * (3 + len(experiment.stages))
-        yield from (Risk(name, floor=rounding * each) for name, each in rounded.items())
+        share = _ROUNDING * (3 + len(experiment.stages)) + experiment.accumulated(transits.misses)
+        yield from (Risk(name, floor=(each.T * share).T) for name, each in rounded.items())
         if transits.count > 64:  # weights of both signs may leave few, although none is lost
             are_few = (sample.effective < min(100, sample.count / 2)) & (self._splits > 3)
             yield from (Risk(name, _FEW_PATHWAYS, doubted=are_few) for name in rounded)

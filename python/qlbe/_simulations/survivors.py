@@ -194,7 +194,7 @@ class OverSurvivors(Binned, Ensemble):
         parts, centres = cls._columns(setup, sums), sums.centres
         assert centres is not None
         survivors, (x0, u0) = (
-            _survivors(experiment_of(setup), parts, sums.count),
+            parts["alive"].sum(axis=0),
             np.split(centres, 2, axis=1),
         )
         names = list(cls._own(dict.fromkeys(_MEANS, (None, None))))
@@ -215,8 +215,9 @@ class OverSurvivors(Binned, Ensemble):
             return np.stack([found[name] for name in names], axis=1)
 
         table = np.dstack([parts[name] for name in (*_MOMENTS, "alive")])
-        means, errors = sums.jackknife(table, over_survivors)
-        errors = np.where(np.count_nonzero(parts["alive"], axis=0) < 2, np.inf, errors)
+        is_left = _is_left(sums, parts["alive"])
+        means, errors = sums.jackknife(table * is_left, over_survivors)
+        errors = np.where(is_left & (np.count_nonzero(parts["alive"], axis=0) > 1), errors, np.inf)
         # What is the same in all trajectories is added last, so that it costs the errors no digit.
         offsets = {"mean_position": x0, "mean_momentum": u0, "phonons": -0.5}
         offsets |= {"position_square": x0 * x0, "momentum_square": u0 * u0}
@@ -231,7 +232,7 @@ class OverSurvivors(Binned, Ensemble):
         estimates: Estimates = {}
         for name, mean, error in zip(names, means, errors, strict=True):
             factor, offset = factors.get(name, 1), offsets.get(name, 0)
-            estimates[name] = (mean * factor + offset) * (survivors > 0), error * factor
+            estimates[name] = (mean * factor + offset) * is_left, error * factor
         estimates["energy"] = tuple(each[:, 0] for each in estimates["energy"])
         value, error = (np.where(per_phonon > 0, each, 0) for each in estimates["phonons"])
         estimates["phonons"] = (value, error) if model.hbar else (None, None)
@@ -240,10 +241,11 @@ class OverSurvivors(Binned, Ensemble):
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
         experiment, parts = experiment_of(setup), cls._columns(setup, sums)
-        times, survivors = experiment.times, _survivors(experiment, parts, sums.count)
+        times, survivors = experiment.times, parts["alive"].sum(axis=0)
         is_random = {"survival": (times > 0) | experiment.start.covariances.any()}
         if experiment.pathways:
             sample = Sample(experiment, parts, sums.count)
+            survivors = sample.survivors[:, None]
             shares, is_random["survival"] = sample.floors(setup["bins"]), sample.is_random
             yield from Interference(experiment).risks(setup["model"], estimates, sample)
         else:
@@ -327,19 +329,18 @@ class OverSurvivors(Binned, Ensemble):
         return all(np.all(error <= rtol * value) for error, value in pairs)
 
 
+def _is_left(sums: Sums, among: Real) -> Any:
+    """Whether there is something to divide by, also without any one group. Pathways may cancel."""
+    whole = among.sum(axis=0)
+    return (whole > NOTHING * sums.count) & (whole - among.max(axis=0) >= 0)
+
+
 def _ratio(sums: Sums, counts: Any, among: Real) -> tuple[Any, Real]:
     """With the error that the scatter between groups gives. It is 0 where nothing is left."""
-    both, is_left = np.dstack([counts, among]), among.sum(axis=0) > NOTHING * sums.count
+    is_left = _is_left(sums, among)
+    both = np.dstack([counts, among]) * is_left
     value, error = sums.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
-    has_error = is_left & (np.count_nonzero(among, axis=0) > 1)
-    return value * is_left, np.where(has_error, error, np.inf)
-
-
-def _survivors(experiment: CompiledExperiment, parts: dict[str, Real], count: int) -> Real:
-    """Their number, shaped (T, 1)."""
-    if experiment.pathways:
-        return Sample(experiment, parts, count).survivors[:, None]
-    return np.asarray(parts["alive"].sum(axis=0))
+    return value, np.where(is_left & (np.count_nonzero(among, axis=0) > 1), error, np.inf)
 
 
 def _of_few_samples(count: int, alive: Real, estimates: Estimates) -> Iterator[Risk]:

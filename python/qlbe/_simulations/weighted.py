@@ -47,6 +47,7 @@ class Sample:
         self.survivors: Real = np.where(
             self.is_random, over(alive, self._heaviest), count * (alive > 0)
         ).clip(0, count)
+        self.survivors[~experiment.may_be_lost & ~parts["escaped"].any()] = count
         #: Their number by the spread of the weights that were drawn (Kish 1965).
         self.effective: Real = alive**2 / squares.clip(NOTHING**2)
         #: The mean size of the terms of the signal.

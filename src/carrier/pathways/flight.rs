@@ -115,6 +115,11 @@ impl Flying<'_, '_, '_> {
         let (Plan { route, shape, readings }, index) =
             (&self.plans[leg.plan as usize], leg.path as usize);
         let (path, orders) = (&mut self.block.paths[index], self.block.orders);
+        if self.weights.arms.is_some()
+            && !linear.holds_arms(stop, ([position, momentum], energies), route.half(0))
+        {
+            return;
+        }
         let (z, u) = mapped(linear.carried(stop), route.offset(leg.leader));
         let (position, momentum) = (position - along_z(z), momentum - along_z(u));
         let factor_of = |place: usize| {
@@ -215,7 +220,10 @@ impl Process for Flying<'_, '_, '_> {
             (shares[0][lane], shares[1][lane]) =
                 (blend.midpoint + blend.branches / 2.0, blend.branches / 2.0);
         }
-        let position = path.position + along_z(route.branches[0].z);
+        if let Some(arms) = &mut self.weights.arms {
+            self.setting.linear.launch_arms(arms, lane, route.half(0));
+        }
+        let position = path.position + along_z(route.offset(leg.leader).0);
         self.positions.set(lane, position);
         self.legs[lane] = leg;
         Launch { position, momentum: pair.midpoint, level: pair.levels[0], key: leg.key }
@@ -225,13 +233,16 @@ impl Process for Flying<'_, '_, '_> {
     fn demands<const N: usize>(
         &mut self,
         linear: &Linear,
-        step: &Step,
+        (step, clock): (&Step, &Lane<f64>),
         first: usize,
     ) -> Demands<'_> {
         let pairs = self.weights.kind.is_blended().then_some(&self.pairs);
+        let arms = self.weights.arms.as_ref();
         match self.weights.method {
-            Method::None | Method::Steady => return Demands { longest: None, pairs },
-            Method::Panels => linear.strides(N, step, &self.weights.clouds, &mut self.longest),
+            Method::None | Method::Steady => return Demands { longest: None, pairs, arms },
+            Method::Panels => {
+                linear.strides(N, (step, clock, arms), &self.weights.clouds, &mut self.longest)
+            }
             Method::Probes => {
                 let (waits, per_rate) =
                     (self.waits.window::<N>(first), self.setting.flight.transit.probe_rate.recip());
@@ -244,7 +255,7 @@ impl Process for Flying<'_, '_, '_> {
                 }
             }
         }
-        Demands { longest: Some(&self.longest), pairs }
+        Demands { longest: Some(&self.longest), pairs, arms }
     }
 
     #[inline(always)]

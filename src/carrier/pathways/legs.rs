@@ -66,7 +66,7 @@ impl<'a> Setting<'a> {
         let (first, second) = (&route.branches[leader], &route.branches[1 - leader]);
         Pair {
             midpoint: momentum + along_z(route.offset(leader).1),
-            half: along_z((first.u - second.u) / 2.0),
+            half: along_z(if route.is_local { 0.0 } else { route.half(leader).1 }),
             levels: if self.model.has_levels() { [first.level, second.level] } else { [0; 2] },
             ..Pair::default()
         }

@@ -25,11 +25,13 @@ pub struct Rider {
     pub branches: [usize; 2],
 }
 
-/// Two tracers with the same `z`, and the elements that need their collisions.
+/// Two tracers, and the elements that need their collisions.
 pub struct Route {
     pub branches: [Arm; 2],
     pub kicks: Kicks,
     pub riders: Vec<Rider>,
+    /// Set if both collide with the momentum of their midpoint.
+    pub is_local: bool,
 }
 
 impl Route {
@@ -37,8 +39,17 @@ impl Route {
     #[inline(always)]
     pub fn offset(&self, leader: usize) -> (f64, f64) {
         let [first, second] = &self.branches;
-        let middle = (first.u + second.u) / 2.0;
-        (first.z, if self.kicks == Kicks::Blended { middle } else { self.branches[leader].u })
+        if self.kicks == Kicks::Led {
+            return (first.z, self.branches[leader].u);
+        }
+        ((first.z + second.z) / 2.0, (first.u + second.u) / 2.0)
+    }
+
+    /// Those of the leader from the midpoint.
+    #[inline(always)]
+    pub fn half(&self, leader: usize) -> (f64, f64) {
+        let (first, second) = (&self.branches[leader], &self.branches[1 - leader]);
+        ((first.z - second.z) / 2.0, (first.u - second.u) / 2.0)
     }
 
     /// The chance that the first branch leads, for the `orders` weights of each rider. It is that
@@ -91,7 +102,9 @@ impl<'a> Router<'a> {
         let (z, u) = element.midpoint();
         element.arms.map(|arm| {
             let level = if self.levels_matter { arm.level } else { 0 };
-            if self.transit.is_local {
+            if self.transit.parts_arms {
+                Arm { level, ..arm }
+            } else if self.transit.is_local {
                 Arm { level, z, u }
             } else {
                 Arm { level, z: 0.0, u: if self.has_gas { arm.u } else { 0.0 } }
@@ -99,12 +112,18 @@ impl<'a> Router<'a> {
         })
     }
 
+    fn are_apart(&self, [first, second]: &[Arm; 2]) -> bool {
+        !first.is_same(&Arm { level: first.level, ..*second }, self.resolution)
+    }
+
     /// Puts an element on a route that has both of its branches, or on a new one.
     fn board(&self, from: usize, [ket, bra]: [Arm; 2], is_single: bool, routes: &mut Vec<Route>) {
-        for Route { branches, kicks, riders } in &mut *routes {
+        for Route { branches, kicks, riders, .. } in &mut *routes {
             let place =
                 |arm: Arm| branches.iter().position(|own| own.is_same(&arm, self.resolution));
-            let may_join = !is_single || self.transit.shares_paths || riders[0].branches == [0, 0];
+            let is_shared =
+                self.transit.shares_paths && !(self.transit.is_local && self.are_apart(branches));
+            let may_join = !is_single || is_shared || riders[0].branches == [0, 0];
             if may_join
                 && let Some(first) = place(ket)
                 && let Some(second) = place(bra)
@@ -113,11 +132,12 @@ impl<'a> Router<'a> {
                 return riders.push(Rider { from, branches: [first, second] });
             }
         }
-        let differ = self.scatter_apart || (ket.u - bra.u).abs() > self.resolution.momentum;
+        let differ = self.scatter_apart || (self.has_gas && self.are_apart(&[ket, bra]));
         routes.push(Route {
             branches: [ket, bra],
             kicks: if differ && !is_single { Kicks::Blended } else { Kicks::Common },
             riders: vec![Rider { from, branches: [0, usize::from(!is_single)] }],
+            is_local: self.transit.is_local,
         });
     }
 

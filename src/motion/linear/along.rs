@@ -1,12 +1,14 @@
 //! Points along a flight and beside it, for a carrier that integrates rates over its orbit.
 
 use super::axis::Free;
+use super::drift::{Drift, LONGEST};
 use super::fourier::find_harmonics;
 use super::{Cloud, Linear, room_for_harmonics};
-use crate::motion::orbit::{Matrix, Orbit};
+use crate::motion::orbit::{Matrix, Orbit, mapped, unmapped};
 use crate::motion::step::Step;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Vectors, at_width, stage};
+use crate::vector::Vec3;
 
 /// The most that a stride changes: the phases of an oscillation and of the drive, in radians; the
 /// position, in widths of a cloud; and U, in the slowest gas's speed and as a share of itself.
@@ -18,18 +20,25 @@ const OWN_SPEED: f64 = 0.1;
 /// This many widths from its centre, a cloud's density is 2·10⁻¹¹.
 const EDGE: f64 = 7.0;
 
+/// Lanes that stand for two arms on either side of them along z. Each has the a and b of half
+/// their difference, which no kick and no force changes.
+#[derive(Default)]
+pub struct Arms([Lane<f64>; 2]);
+
 /// X and U in each lane, with the room to find them.
 pub struct Points {
     pub positions: Vectors,
     pub momenta: Vectors,
+    /// Half of the distance between two arms.
+    pub half_gaps: Lane<f64>,
     orbit: Orbit,
     harmonics: Vec<[Lane<f64>; 2]>,
 }
 
 impl Linear {
     pub fn points(&self) -> Points {
-        let (positions, momenta, orbit) = Default::default();
-        Points { positions, momenta, orbit, harmonics: room_for_harmonics(&self.axes) }
+        let (positions, momenta, half_gaps, orbit) = Default::default();
+        Points { positions, momenta, half_gaps, orbit, harmonics: room_for_harmonics(&self.axes) }
     }
 
     /// Whether only kicks change the momentum.
@@ -50,14 +59,80 @@ impl Linear {
         self.axes[2].energy(self.frames[stop].orbit_through(2, point))
     }
 
+    /// The first arm of a lane starts this far from it in Z and in U.
+    #[inline(always)]
+    pub fn launch_arms(&self, Arms([a, b]): &mut Arms, lane: usize, offset: (f64, f64)) {
+        (a[lane], b[lane]) = unmapped(self.opening.along(2), offset);
+    }
+
+    /// The a and b of that offset at these times. Only those of a drift change.
+    #[inline(always)]
+    fn offsets<const N: usize>(&self, Arms(first): &Arms, times: &[f64; N]) -> [Lane<f64>; 2] {
+        let [mut a, mut b] = *first;
+        if let Free::Drifting(own) = self.axes[2].free {
+            Drift { force: 0.0, ..own }.move_all(first, times, [&mut a, &mut b]);
+        }
+        [a, b]
+    }
+
+    /// Its Z, where the z axis has this matrix.
+    #[inline(always)]
+    pub(super) fn half_gaps<const N: usize>(
+        &self,
+        arms: &Arms,
+        matrix: &Matrix<Lane<f64>>,
+        times: &[f64; N],
+    ) -> [f64; N] {
+        let [a, b] = self.offsets(arms, times);
+        match self.axes[2].free {
+            Free::Drifting(_) => *a.window(0),
+            Free::Oscillating(_) => stage!(|i| a[i] * matrix[0][i] + b[i] * matrix[1][i]),
+        }
+    }
+
+    /// The larger of the two arms' energies along z.
+    #[inline(always)]
+    pub(super) fn hotter_arms<const N: usize>(
+        &self,
+        arms: &Arms,
+        orbit: &Orbit,
+        times: &[f64; N],
+    ) -> [f64; N] {
+        let [a, b] = self.offsets(arms, times);
+        let energy = |i: usize, sign: f64| {
+            self.axes[2].energy((orbit.a[i] + sign * a[i], orbit.b[i] + sign * b[i]))
+        };
+        stage!(|i| at_least(energy(i, 1.0), energy(i, -1.0)))
+    }
+
+    /// Whether both arms are within the depth at a stop, for their midpoint and their first offset.
+    #[inline(always)]
+    pub fn holds_arms(
+        &self,
+        stop: usize,
+        ([position, momentum], energies): ([Vec3; 2], Vec3),
+        offset: (f64, f64),
+    ) -> bool {
+        let (z, u) = mapped(self.carried[stop], offset);
+        let energy = |sign: f64| {
+            self.energy_along_z(stop, (position.0[2] + sign * z, momentum.0[2] + sign * u))
+        };
+        energies.0[0] + energies.0[1] + energy(1.0).max(energy(-1.0)) <= self.depth
+    }
+
     /// The lanes after this share of their flights. With noise, only the share 1 is known.
     #[inline(never)]
-    pub fn trace(&self, width: usize, step: &Step, share: f64, out: &mut Points) {
-        at_width!(width, self.trace_lanes::<N>(step, share, out));
+    pub fn trace(&self, width: usize, lanes: (&Step, Option<&Arms>), share: f64, out: &mut Points) {
+        at_width!(width, self.trace_lanes::<N>(lanes, share, out));
     }
 
     #[inline(always)]
-    fn trace_lanes<const N: usize>(&self, step: &Step, share: f64, out: &mut Points) {
+    fn trace_lanes<const N: usize>(
+        &self,
+        (step, arms): (&Step, Option<&Arms>),
+        share: f64,
+        out: &mut Points,
+    ) {
         let elapsed: [f64; N] = stage!(|i| share * step.duration[i]);
         let times: [f64; N] = stage!(|i| step.start[i] + elapsed[i]);
         find_harmonics::<N>(&mut out.harmonics, |i| self.phase + self.drive * times[i]);
@@ -81,16 +156,31 @@ impl Linear {
                 (x[i], u[i]) = (x[i] + position[i], u[i] + momentum[i]);
             }
         }
+        if let Some(arms) = arms {
+            // The z axis was the last to set the matrix.
+            out.half_gaps[..N].copy_from_slice(&self.half_gaps(arms, &out.orbit.matrix, &times));
+        }
     }
 
     /// The longest next flights on which four Gauss nodes resolve the rates, in these clouds.
     #[inline(never)]
-    pub fn strides(&self, width: usize, step: &Step, clouds: &[Cloud], out: &mut Lane<f64>) {
-        at_width!(width, self.find_strides::<N>(step, clouds, out));
+    pub fn strides(
+        &self,
+        width: usize,
+        lanes: (&Step, &Lane<f64>, Option<&Arms>),
+        clouds: &[Cloud],
+        out: &mut Lane<f64>,
+    ) {
+        at_width!(width, self.find_strides::<N>(lanes, clouds, out));
     }
 
     #[inline(always)]
-    fn find_strides<const N: usize>(&self, step: &Step, clouds: &[Cloud], out: &mut Lane<f64>) {
+    fn find_strides<const N: usize>(
+        &self,
+        (step, clock, arms): (&Step, &Lane<f64>, Option<&Arms>),
+        clouds: &[Cloud],
+        out: &mut Lane<f64>,
+    ) {
         let (energies, ripple) = (self.energies::<N>(step), f64::from(self.ripple));
         let drive = if self.axes.iter().any(|axis| axis.order() > 0) { self.drive } else { 0.0 };
         let (mut longest, mut speeds) = (DRIVE_TURN / drive, [[0.0; N]; 3]);
@@ -106,7 +196,7 @@ impl Linear {
                     }
                 }
                 Free::Drifting(own) => {
-                    longest = longest.min(super::drift::LONGEST / own.stiffness.abs().sqrt());
+                    longest = longest.min(LONGEST / own.stiffness.abs().sqrt());
                     for i in 0..N {
                         speeds[k][i] = b[i] * b[i];
                         pulls[i] += own.acceleration(a[i], b[i]).powi(2);
@@ -122,6 +212,20 @@ impl Linear {
             let change = GAS_SPEEDS * self.slowest + OWN_SPEED * squares[i].sqrt();
             out[i] = at_most(change / pulls[i], longest);
         }
+        // An arm may be nearer to a cloud than the midpoint is, and faster.
+        let mut apart = [[0.0; N]; 3];
+        if let Some(arms) = arms {
+            let (times, axis) = (clock.window::<N>(0), &self.axes[2]);
+            let [a, b] = self.offsets(arms, times);
+            apart[2] = self.half_gaps(arms, &step.orbits[2].matrix, times);
+            for i in 0..N {
+                let square = match &axis.free {
+                    Free::Oscillating(own) => own.gain * own.energy(a[i], b[i]),
+                    Free::Drifting(own) => 2.0 * (b[i] * b[i] + own.stiffness.abs() * a[i] * a[i]),
+                };
+                speeds[2][i] = (speeds[2][i].sqrt() + square.sqrt()).powi(2);
+            }
+        }
         for cloud in clouds {
             // In widths: the distance, the speed and the acceleration of a drift.
             let [mut gaps, mut paces, mut bends] = [[0.0; N]; 3];
@@ -129,7 +233,8 @@ impl Linear {
                 let (scale, sway) = (cloud.per_width.0[k], axis.position.amplitude());
                 let centre = cloud.centre.0[k] - axis.position.mean;
                 for i in 0..N {
-                    let gap = at_least((orbit.at(i).0 - centre).abs() - sway, 0.0);
+                    let gap =
+                        at_least((orbit.at(i).0 - centre).abs() - sway - apart[k][i].abs(), 0.0);
                     gaps[i] += (gap * scale).powi(2);
                     paces[i] += speeds[k][i] * scale * scale;
                 }

@@ -17,6 +17,9 @@ use crate::simd::{Lane, Mask, stage};
 /// Those of the sources whose attempts crowd into crossings, by their index.
 pub type Crowded<const N: usize> = Vec<(usize, Box<Crossings<N>>)>;
 
+/// Those, and half of the distance along z between the arms of each lane, if it has two.
+type Thinning<const N: usize> = (Crowded<N>, Option<[f64; N]>);
+
 impl Linear {
     /// Sets the wait for the earliest attempt, and its ceiling at the density 1. That is ∞ if the
     /// horizon comes first.
@@ -101,7 +104,7 @@ impl Linear {
     pub(super) fn attempt<const N: usize>(
         &self,
         step: &mut Step,
-        crowded: Crowded<N>,
+        thinning: Thinning<N>,
         words: &[u32; N],
     ) -> Result<(), Stop> {
         if self.depth < f64::INFINITY && (self.accelerates || !self.is_bounded()) {
@@ -113,7 +116,7 @@ impl Linear {
             }
         }
         if !self.is_plain() {
-            self.sort_by_source(step, crowded, words)?;
+            self.sort_by_source(step, thinning, words)?;
         }
         let Step { orbits, harmonics, ceilings, momenta, .. } = step;
         step.attempting = Mask::of::<N>(|i| ceilings[i] < f64::INFINITY).and(step.live);
@@ -140,7 +143,7 @@ impl Linear {
     fn sort_by_source<const N: usize>(
         &self,
         step: &mut Step,
-        crowded: Crowded<N>,
+        (crowded, half_gaps): Thinning<N>,
         words: &[u32; N],
     ) -> Result<(), Stop> {
         let Step {
@@ -154,6 +157,12 @@ impl Linear {
                 for k in (0..3).filter(|&k| cloud.per_width.0[k] > 0.0) {
                     let (forced, orbit) = (self.axes[k].position.at::<N>(harmonics), &orbits[k]);
                     cloud.add_exponents(k, &stage!(|i| forced[i] + orbit.at(i).0), &mut exponent);
+                }
+                // Two arms share the collisions at the geometric mean of their densities.
+                if let Some(gaps) = &half_gaps {
+                    (0..N).for_each(|i| {
+                        exponent[i] += (gaps[i] * cloud.per_width.0[2]).powi(2) / 2.0
+                    });
                 }
                 // The true density over its ceiling.
                 let mut share: [f64; N] = stage!(|i| exp(least_exponents[i] - exponent[i]));

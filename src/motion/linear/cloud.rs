@@ -9,7 +9,7 @@
 use super::axis::{Axis, Free};
 use crate::motion::orbit::Orbit;
 use crate::simd::math::{arg, at_least, at_most, cis, exp};
-use crate::simd::{Mask, Vectors, stage};
+use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
@@ -49,6 +49,25 @@ impl Cloud {
         let gap = |i: usize| (positions.get(i) - self.centre).by_axis(self.per_width);
         let exponents: [f64; N] = stage!(|i| gap(i).dot(gap(i)) / 2.0);
         stage!(|i| exp(-exponents[i]))
+    }
+
+    /// The same for the two arms that lie `half_gaps` above and below them along z.
+    #[inline(always)]
+    pub fn arm_densities<const N: usize>(
+        &self,
+        positions: &Vectors,
+        half_gaps: &Lane<f64>,
+    ) -> [[f64; N]; 2] {
+        let mut exponents = [[0.0; N]; 2];
+        for (own, sign) in exponents.iter_mut().zip([1.0, -1.0]) {
+            for i in 0..N {
+                let arm = positions.get(i) + Vec3([0.0, 0.0, sign * half_gaps[i]]);
+                let gap = (arm - self.centre).by_axis(self.per_width);
+                own[i] = gap.dot(gap) / 2.0;
+            }
+            *own = stage!(|i| exp(-own[i]));
+        }
+        exponents
     }
 
     /// The least that an axis adds to that, within `reach` of the positions.

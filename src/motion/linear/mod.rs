@@ -10,7 +10,7 @@ mod oscillation;
 mod reach;
 mod sources;
 
-pub use along::Points;
+pub use along::{Arms, Points};
 pub use axis::Forces;
 pub use cloud::Cloud;
 pub use sources::{Event, Pairs, Source, TopRates};
@@ -57,6 +57,7 @@ pub struct Demands<'a> {
     /// If it is given, each flight lasts at most so long, and ends at the next stop too.
     pub longest: Option<&'a Lane<f64>>,
     pub pairs: Option<&'a Pairs>,
+    pub arms: Option<&'a Arms>,
 }
 
 pub struct Linear {
@@ -226,9 +227,13 @@ impl Linear {
         }
         let energies = self.energies::<N>(step);
         step.live.0 &= !step.lost.0;
+        let mut whole: [f64; N] = stage!(|i| energies[0][i] + energies[1][i] + energies[2][i]);
         if self.depth < f64::INFINITY {
-            let is_held = |i| energies[0][i] + energies[1][i] + energies[2][i] <= self.depth;
-            step.live = Mask::of::<N>(is_held).and(step.live);
+            if let Some(arms) = demands.arms {
+                let hotter = self.hotter_arms(arms, &step.orbits[2], clock.window::<N>(0));
+                whole = stage!(|i| energies[0][i] + energies[1][i] + hotter[i]);
+            }
+            step.live = Mask::of::<N>(|i| whole[i] <= self.depth).and(step.live);
         }
 
         let longest: [f64; N] = if let Some(longest) = demands.longest {
@@ -238,7 +243,7 @@ impl Linear {
         } else {
             stage!(|i| until(stops.at(step.next_output(i)), clock[i]))
         };
-        let mut reach = self.reach::<N>(&step.orbits, &energies, longest);
+        let mut reach = self.reach::<N>(&step.orbits, (&energies, &whole), longest);
         for i in 0..N {
             reach.horizon[i] = at_least(reach.horizon[i], until(clock[i], clock[i]) / 4.0);
         }
@@ -260,7 +265,11 @@ impl Linear {
                 &mut step.orbits[k],
             );
         }
-        self.attempt::<N>(step, crowded, variates.thinning.window(first))
+        let apart = demands.arms.map(
+            #[inline(always)]
+            |arms| self.half_gaps(arms, &step.orbits[2].matrix, &times),
+        );
+        self.attempt::<N>(step, (crowded, apart), variates.thinning.window(first))
     }
 
     /// That of each axis, in each lane.

@@ -27,12 +27,12 @@ pub struct Reach<const N: usize> {
 }
 
 impl Linear {
-    /// `longest` is the time to the next stop.
+    /// `longest` is the time to the next stop, and `whole` the energy that the depth tests.
     #[inline(always)]
     pub(super) fn reach<const N: usize>(
         &self,
         orbits: &[Orbit],
-        energies: &[[f64; N]; 3],
+        (energies, whole): (&[[f64; N]; 3], &[f64; N]),
         longest: [f64; N],
     ) -> Reach<N> {
         let (mut horizon, mut square, mut acceleration) = (longest, [0.0; N], [0.0; N]);
@@ -68,7 +68,7 @@ impl Linear {
         if self.diffusion > 0.0 && self.depth < f64::INFINITY {
             let (edge, per_diffusion) = (self.depth.sqrt(), self.energy_diffusion.recip());
             for i in 0..N {
-                let gap = edge - (energies[0][i] + energies[1][i] + energies[2][i]).sqrt();
+                let gap = edge - whole[i].sqrt();
                 let deviation = at_least(gap / DEVIATIONS_TO_DEPTH, FINEST * edge);
                 horizon[i] = at_most(deviation * deviation * per_diffusion, horizon[i]);
             }

@@ -13,7 +13,7 @@ use crate::carrier::pair::tilted::{self, Lattices};
 use crate::collision::{Amplitudes, Attempts, Draws, Factors, Model, Tracers, Variates};
 use crate::engine::pulse::Transit;
 use crate::motion::Linear;
-use crate::motion::linear::{Cloud, Points};
+use crate::motion::linear::{Arms, Cloud, Points};
 use crate::motion::step::Step;
 use crate::simd::math::{at_least, ln};
 use crate::simd::random::Streams;
@@ -74,6 +74,8 @@ pub struct Weights<'a> {
     pub method: Method,
     /// The clouds in which something is integrated.
     pub clouds: Vec<Cloud>,
+    /// Set if the branches may lie apart in a cloud or under a depth.
+    pub arms: Option<Arms>,
     /// It holds Δ and the difference of the levels, for any kind.
     blender: Blender,
     /// Those of the tilted proposal, and its rate.
@@ -132,6 +134,7 @@ impl<'a> Weights<'a> {
             kind,
             method,
             clouds,
+            arms: (transit.parts_arms && kind != Kind::Led).then(Arms::default),
             blender,
             levels,
             factors,

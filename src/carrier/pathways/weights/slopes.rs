@@ -69,36 +69,79 @@ impl Weights<'_> {
         sums: &mut Exponents<[f64; N]>,
     ) {
         if !self.is_free {
-            self.linear.trace(N, step, share, &mut self.points);
+            self.linear.trace(N, (step, self.arms.as_ref()), share, &mut self.points);
         }
         if self.kind == Kind::Led && !self.transit.is_local {
             self.find_second::<N>(step, !self.is_free);
         }
-        let Points { positions, momenta, .. } = &self.points;
+        let Points { positions, momenta, half_gaps, .. } = &self.points;
         let tracers = Tracers {
             momenta: if self.is_free { &step.momenta } else { momenta },
             levels: &step.levels,
         };
         for gas in if self.kind == Kind::Common { &[] } else { &self.linear.sources[..] } {
             let Event::Collision(only) = gas.event else { continue };
-            let [growth, shift] = self.slopes_among::<N>(only, tracers);
-            let local =
-                if let Some(cloud) = &gas.cloud { cloud.densities(positions) } else { [1.0; N] };
+            let [mut growth, mut shift] = self.slopes_among::<N>(only, tracers);
+            if let Some(cloud) = &gas.cloud {
+                if self.arms.is_some() {
+                    let densities = cloud.arm_densities(positions, half_gaps);
+                    [growth, shift] = self.slopes_of_arms((only, tracers), growth, densities);
+                } else {
+                    let local: [f64; N] = cloud.densities(positions);
+                    (growth, shift) =
+                        (stage!(|i| growth[i] * local[i]), stage!(|i| shift[i] * local[i]));
+                }
+            }
+            let density = weight * gas.density;
             for i in 0..N {
-                let density = weight * gas.density * local[i];
                 (sums[0][i], sums[1][i]) =
                     (sums[0][i] + density * growth[i], sums[1][i] - density * shift[i]);
             }
         }
         if let Some(loss) = &self.transit.loss {
-            let local =
-                if let Some(cloud) = &loss.cloud { cloud.densities(positions) } else { [1.0; N] };
+            let local: [[f64; N]; 2] = match (&loss.cloud, &self.arms) {
+                (Some(cloud), Some(_)) => cloud.arm_densities(positions, half_gaps),
+                (Some(cloud), None) => [cloud.densities(positions); 2],
+                (None, _) => [[1.0; N]; 2],
+            };
             for (branch, sums) in sums[2..].iter_mut().enumerate() {
                 for i in 0..N {
-                    sums[i] += weight * local[i] * loss.rates[self.level(step, i, branch) as usize];
+                    sums[i] += weight
+                        * local[branch][i]
+                        * loss.rates[self.level(step, i, branch) as usize];
                 }
             }
         }
+    }
+
+    /// The slopes for two arms at the densities n₁ and n₂, from that of ln|W| at the density 1. Each
+    /// arm has its own loss and shift, and they share their kicks at √(n₁n₂).
+    #[inline(always)]
+    fn slopes_of_arms<const N: usize>(
+        &self,
+        (only, Tracers { momenta, levels }): (u32, Tracers),
+        growth: [f64; N],
+        [one, other]: [[f64; N]; 2],
+    ) -> [[f64; N]; 2] {
+        let apart = &self.blender.apart.levels;
+        let first = self.model.flights_among::<N>(
+            only,
+            #[inline(always)]
+            |i| momenta.get(i),
+            |i| levels[i],
+        );
+        let second = self.model.flights_among::<N>(
+            only,
+            #[inline(always)]
+            |i| momenta.get(i),
+            |i| levels[i].wrapping_add(apart[i]),
+        );
+        let growth = stage!(|i| {
+            let shared = (one[i] * other[i]).sqrt();
+            shared * growth[i]
+                + ((shared - one[i]) * first.total(i) + (shared - other[i]) * second.total(i)) / 2.0
+        });
+        [growth, stage!(|i| one[i] * first.shift[i] - other[i] * second.shift[i])]
     }
 
     /// The exponents that can change.
