@@ -199,7 +199,7 @@ class Pathways:
 def check_count(count: float, n_pulses: int) -> None:
     if count > MAX_PATHWAYS * (1 + 1e-9):
         raise ValueError(
-            f"steps must make at most {MAX_PATHWAYS:,} pathways that cannot merge, as 13 π/2 "
+            f"steps must make at most {MAX_PATHWAYS:,} pathways that cannot merge, as 13 pi/2 "
             f"pulses do, got {count:.2g} from {n_pulses:,} pulses: use fewer that split the "
             "tracer. Any number works between the same two levels if they have no recoil, or one "
             "wavenumber in free flight with no later slit"
