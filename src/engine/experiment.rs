@@ -70,8 +70,8 @@ impl Flight {
 pub struct Aperture {
     /// Those of X on each axis and of the speed. Whatever lies outside is lost.
     pub ranges: [Interval; 4],
-    /// Set if a coherence needs both of its arms to pass, and not just their midpoint.
-    pub parts_arms: bool,
+    /// A coherence needs both of its arms to pass. They count as at most this far from their midpoint.
+    pub half_gap: f64,
 }
 
 impl Aperture {

@@ -122,7 +122,7 @@ impl From<PulseArgument> for Pulse {
 #[expect(clippy::large_enum_variant, reason = "nearly all stages are flights")]
 enum StageArgument {
     Flight(FlightArgument),
-    Aperture { ranges: [[f64; 2]; 4], parts_arms: bool },
+    Aperture { ranges: [[f64; 2]; 4], half_gap: f64 },
     Pulse(PulseArgument),
 }
 
@@ -184,9 +184,9 @@ impl PyExperiment {
         let stages = py.detach(|| {
             let (rates, mut done) = (Arc::new(TopRates::new(collisions, top_speed)), 0);
             let stage = |stage| match stage {
-                StageArgument::Aperture { ranges, parts_arms } => {
+                StageArgument::Aperture { ranges, half_gap } => {
                     let ranges = ranges.map(|[low, high]| Interval { low, high });
-                    Stage::Aperture(Aperture { ranges, parts_arms })
+                    Stage::Aperture(Aperture { ranges, half_gap })
                 }
                 StageArgument::Pulse(pulse) => Stage::Pulse(pulse.into()),
                 StageArgument::Flight(flight) => {

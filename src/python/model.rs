@@ -229,9 +229,9 @@ impl PyModel {
     }
 
     /// The mean over the gas of Re f(g, 0), for a model with one channel.
-    /// The elastic rate, the inelastic rate and the shift of a level.
-    fn flight(&self, level: usize, speed: f64) -> [f64; 3] {
-        self.0.flight(level, None, speed)
+    /// The elastic rate, the inelastic rate and the shift of a level, from one species or from all.
+    fn flight(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
+        self.0.flight(level, species, speed)
     }
 
     fn mean_forward(&self, speed: f64) -> f64 {

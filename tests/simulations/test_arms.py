@@ -79,3 +79,76 @@ def test_a_coherence_is_lost_with_either_of_its_arms(depth):
     assert abs(result.signal[0] - expected) < 5 * result.signal_err[0] < 0.06
     shares = stays.mean(axis=1) / stays.mean() / 2
     assert np.all(abs(result.populations[0] - shares) < 5 * result.populations_err[0])
+
+
+# A pure packet, and a pulse after which its two parts still overlap at the time 1.
+PACKET, SPLIT = qlbe.TrapState(0, 0, 0.01, HBAR / 0.02), Pulse(np.pi / 2, 0, WAVENUMBER)
+
+
+def overlap(potential, window=np.inf):
+    """The signal of that packet at the time 1, from its wave function."""
+    z = np.linspace(-0.2, 0.2, 2048, endpoint=False)
+    kinetic = np.exp(-0.5j * HBAR * (2 * np.pi * np.fft.fftfreq(len(z), z[1] - z[0])) ** 2 / 200)
+    light, half = np.exp(1j * WAVENUMBER * z), np.exp(-1j * potential(z) / 400)
+    arms = np.exp(-((z / 0.02) ** 2)) * np.array([light**0, light])
+    for _ in range(200):
+        arms = half * np.fft.ifft(kinetic * np.fft.fft(half * arms))
+    first, second = arms * (abs(z) < window)
+    return 2 * np.vdot(first * light, second) / (np.vdot(first, first) + np.vdot(second, second))
+
+
+@pytest.mark.parametrize("later", [[], [Pulse(0, 0, WAVENUMBER), Flight(1e-6, density=0)]])
+def test_a_slit_at_the_readout_sees_arms_that_overlap_at_one_place(later):
+    steps = [SPLIT, Flight(1, density=0), Aperture(z=(-0.005, 0.005)), *later]
+    result = qlbe.simulate_experiment(qlbe.Model(1, hbar=HBAR), PACKET, steps, seed=1)
+    assert abs(result.signal[0] - overlap(np.zeros_like, 0.005)) < 5 * result.signal_err[0] < 0.03
+
+
+def test_an_open_interferometer_in_a_steep_cloud_warns_and_covers_the_truth():
+    size, density = 1e-4, 1e-4
+    model, cloud = qlbe.Model(1, qlbe.SWave(size), hbar=HBAR), Cloud((1e9, 1e9, 0.03), (0, 0, 0.03))
+    with pytest.warns(qlbe.AccuracyWarning, match="how far apart they are"):
+        result = qlbe.simulate_experiment(
+            model, PACKET, [SPLIT, Flight(1, cloud=cloud, density=density)], seed=1
+        )
+    expected = overlap(lambda z: density / size / 2 * np.exp(-((z / 0.03 - 1) ** 2) / 2))
+    assert abs(expected - overlap(np.zeros_like)) > 0.02
+    assert abs(result.signal[0] - expected) < 1.5 * result.signal_err[0] < 0.15
+
+
+def test_a_strong_friction_keeps_the_arms_from_gathering_the_phase_of_a_gradient():
+    """A tracer that drifts steadily gives a closed interferometer no phase."""
+    models = [qlbe.Model(1, each, hbar=HBAR) for each in (qlbe.SWave(1), qlbe.SWave(1e-4))]
+    arm = Flight(100, cloud=[None, Cloud((np.inf, np.inf, 30), (0, 0, 30))], density=[1, 1e-2])
+    steps = [Pulse(np.pi / 2, 0, 0.03), arm, Pulse(np.pi, 0, 0.03), arm]
+    model = qlbe.Mixture(models, rates=(1, 1))
+    result = qlbe.simulate_experiment(model, (0, 0, 0), steps, n_trajectories=4000, seed=1)
+    assert abs(result.signal[0].imag) < 5 * result.signal_err[0] < 0.1 < -result.signal[0].real
+
+
+def test_a_strong_friction_keeps_both_arms_within_a_slit():
+    """Without it they would be 30 apart, and the slit is 28 wide."""
+    start, arm, ratios = qlbe.TrapState(0, 0, 20, 0.158), Flight(300), []
+    for hbar in 1e-3, 2:
+        model, split, mirror = (
+            qlbe.Model(0.05, hbar=hbar),
+            Pulse(np.pi / 2, 0, 0.05),
+            Pulse(np.pi, 0, 0.05),
+        )
+        behind, whole = (
+            qlbe.simulate_experiment(
+                model, start, [split, arm, *slit, mirror, arm], n_trajectories=1e4, seed=1
+            )
+            for slit in ([Aperture(z=(-14, 14))], [])
+        )
+        errors = [each.signal_err[0] / abs(each.signal[0]) for each in (behind, whole)]
+        ratios.append((abs(behind.signal[0] / whole.signal[0]), np.hypot(*errors)))
+    (slight, strong), errors = np.transpose(ratios)
+    assert abs(strong - slight) < 5 * np.hypot(*errors) < 0.6 < slight
+
+
+def test_a_recoil_beyond_the_depth_loses_a_tracer_only_in_a_later_flight():
+    model, held = qlbe.Model(1, hbar=HBAR), Flight(1, qlbe.Trap(1, depth=1e-5), density=0)
+    steps = [held, SPLIT, held]
+    result = qlbe.simulate_experiment(model, (0, 0, 0), steps, [1, 2], n_trajectories=100)
+    assert result.survival == pytest.approx([1, 0.5], abs=1e-10)

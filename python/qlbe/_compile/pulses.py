@@ -172,16 +172,17 @@ class Pathways:
             later = later[np.diff(later, prepend=-math.inf) > rounding / 10]
 
     def _mark_apertures(self, start: Start) -> None:
-        """A readout is local in Z, so arms that count were apart only if they can meet again."""
-        flies = may_meet = False
+        """A readout is local in Z, so two arms that count are no further apart than they can still
+        move. Those of momenta alone are classical paths."""
+        reach = 0.0
         for i in reversed(range(len(self.stages))):
             stage = self.stages[i]
             if isinstance(stage, ApertureStage):
-                self.stages[i] = stage._replace(parts_arms=may_meet or not start.has_position)
-            elif isinstance(stage, PulseStage):
-                may_meet |= flies and bool(stage.recoil)
-            else:
-                flies, may_meet = flies or stage.duration > 0, may_meet or _holds_z(stage)
+                self.stages[i] = stage._replace(
+                    half_gap=reach / 2 if start.has_position else math.inf
+                )
+            elif isinstance(stage, FlightStage) and self.separation:
+                reach += math.inf if _holds_z(stage) else self.separation * stage.stops[-1]
 
     def count(self, keeps_together: bool) -> float:
         """The pathways that must be sampled, each counted by its weight. It is 1 if all merge.

@@ -103,7 +103,7 @@ class FlightStage(NamedTuple):
 
 class ApertureStage(NamedTuple):
     ranges: list[tuple[float, float]]  # of X on each axis, and of the speed
-    parts_arms: bool = False
+    half_gap: float = 0
 
 
 class PulseStage(NamedTuple):
@@ -216,6 +216,7 @@ def stages_of(
             stops.append(duration)
         trap = flight.trap or _NO_TRAP
         drive, depth = trap.drive or 0.0, math.inf if trap.depth is None else trap.depth
+        depth = depth if isinstance(step, Flight) else math.inf  # a recoil takes time to leave
         _check_phase(trap, clock + begins, stops[-1], begins)
         stage = FlightStage(
             step=i,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .kicks import rounded, slowest
 from .model import CompiledModel, compile_pair
 from .outline import Stay
 from .pulses import Pathways, check_count
-from .stages import FlightStage, PulseStage, Stage, Transit
+from .stages import ApertureStage, FlightStage, PulseStage, Stage, Transit
 
 # A coherence keeps paths of its own through at most so many pulses, each of which triples them.
 _MOST_SPLITS = 4
@@ -25,6 +26,8 @@ _PROBE_NOISE, _FEWEST_PROBES = 0.05, 16
 _FEW_PANELS = 200
 # The relative error of their integrals.
 _PANEL_ERROR = 1e-5
+# After this many damping times, two arms have come to a steady distance.
+_STRONG = 2
 
 
 def is_local(flight: FlightStage) -> bool:
@@ -37,6 +40,16 @@ def is_local(flight: FlightStage) -> bool:
 def _dimming(model: AnyModel, levels: tuple[int, int], speed: float) -> float:
     pair = compile_pair(model, levels)
     return Dephasing(pair, levels, pair.reach(speed)).dimming(speed)
+
+
+class Slopes(NamedTuple):
+    """What the model's gas does to the logarithm of a coherence in unit time, at most."""
+
+    size: float
+    change: float  # along an orbit
+    # Those of one arm alone.
+    rate: float
+    shift: float
 
 
 class Transits:
@@ -53,7 +66,7 @@ class Transits:
         self._pairs = {each.levels for each in pathways.pulses if each.sine}
         self._levels = sorted({level for pair in self._pairs for level in pair})
         self._has_levels = len(self._model.populations) > 1
-        self._rates: dict[float, tuple[float, float, float]] = {}
+        self._rates: dict[tuple[float, int | None], Slopes] = {}
         flights = [each for each in pathways.stages if isinstance(each, FlightStage)]
         #: For each flight: the pulses that have split the tracer before it.
         self.splits = _splits_before(pathways.stages)
@@ -70,6 +83,15 @@ class Transits:
         self.shares_paths = must_share or self.dimming < 1
         # Once the arms have drifted far apart, a shared path needs its weight exactly.
         needs_panels = must_share and self.dimming >= 1
+        #: For each flight: the damping since the first split, by its end.
+        self.damping = np.cumsum(
+            [s.drag * (n > 0) for s, n in zip(stays, self.splits, strict=True)]
+        )
+        #: Whether that has held the arms so close that their coherence outlasts it (Dicke 1953).
+        self.are_held = [
+            damping > _STRONG and self.scatter(flight, model.hbar) < damping**2
+            for flight, damping in zip(flights, self.damping, strict=True)
+        ]
         doubts = [self._doubt(*each) for each in zip(flights, stays, self.splits, strict=True)]
         whole = sum(doubt * f.stops[-1] for (doubt, _), f in zip(doubts, flights, strict=True))
         #: The largest rate at which the model's gas turns or dims a coherence.
@@ -87,15 +109,24 @@ class Transits:
                 rate *= is_cheaper or any(axis.diffusion for axis in flight.axes)
                 self.steps += rate * span or panels
                 self.misses[len(made)] = _PANEL_ERROR * doubt * span * (not rate)
-            parts_arms = self._separation > 0 and min(flight.narrowest, flight.depth) < math.inf
+            has_edge = flight.narrowest < math.inf and not self.are_held[len(made)]
+            parts_arms = bool(self._separation and (has_edge or flight.depth < math.inf))
             shares_paths = self.shares_paths and not (rate and needs_panels)
             transit = Transit(is_local(flight), parts_arms, shares_paths, rate)
             keeps_together &= self._keeps_together(flight, transit)
             made.append(flight._replace(transit=transit))
-        ready = iter(made)
-        self.stages = [next(ready) if isinstance(s, FlightStage) else s for s in pathways.stages]
+        self.stages = list(self._with_flights(pathways.stages, made))
         self.count = pathways.count(keeps_together)
         check_count(self.count, len(pathways.pulses))
+
+    def _with_flights(self, stages: Sequence[Stage], flights: Sequence[Stage]) -> Iterator[Stage]:
+        done = 0
+        for stage in stages:
+            if isinstance(stage, FlightStage):
+                stage, done = flights[done], done + 1
+            elif isinstance(stage, ApertureStage) and done and self.are_held[done - 1]:
+                stage = stage._replace(half_gap=0)
+            yield stage
 
     def _dimming_in(self, model: AnyModel, flight: FlightStage, stay: Stay) -> float:
         speed = rounded(stay.speed, slowest(self._model))
@@ -107,28 +138,31 @@ class Transits:
             rate += self._model.rate(speed) * min(half**2 / 3, 1)
         return rate * stay.exposure
 
-    def _slopes(self, speed: float) -> tuple[float, float, float]:
-        """The largest slope of ln W in the model's gas, its change along an orbit, and the slope
-        that the gas gives if it lies on one arm alone."""
-        if (speed := rounded(speed, slowest(self._model))) not in self._rates:
+    def slopes(self, speed: float, species: int | None) -> Slopes:
+        """In one species, or in all."""
+        key = rounded(speed, slowest(self._model)), species
+        if key not in self._rates:
             levels = self._levels if self._has_levels else [0]
-            speeds = np.minimum(
-                np.array([0, 1, 2]) * (speed + self._separation), self._model.top_speed
-            )
-            table = np.array([[self._core.flight(i, each) for each in speeds] for i in levels])
-            elastic, inelastic, shift = np.moveaxis(table, 2, 0)
+            speeds = np.minimum(np.arange(3) * (key[0] + self._separation), self._model.top_speed)
+            table = [[self._core.flight(i, species, each) for each in speeds] for i in levels]
+            elastic, inelastic, shift = np.moveaxis(np.array(table), 2, 0)
             parts = np.array([np.ptp(elastic, axis=0) / 2, inelastic.max(0), np.ptp(shift, axis=0)])
-            change = (
-                np.ptp(parts, axis=1).sum() + bool(self._separation) * np.ptp(shift, axis=1).max()
-            )
+            change = np.ptp(parts, axis=1).sum()
+            change += np.ptp(shift, axis=1).max() if self._separation else 0
             if not self.shares_paths:  # a proposal may leave most of the collisions to the slope
                 parts[0], change = elastic.max(axis=0), change + np.ptp(elastic, axis=1).max()
-            self._rates[speed] = (
-                float(parts.sum(axis=0).max()),
-                float(change) / 2,
-                float(np.abs(table).sum(axis=2).max()),
-            )
-        return self._rates[speed]
+            alone = (elastic + inelastic).max(), np.abs(shift).max()
+            self._rates[key] = Slopes(parts.sum(axis=0).max(), change / 2, *alone)
+        return self._rates[key]
+
+    def gap(self, flight: FlightStage) -> float:
+        """Roughly the largest distance between two arms in a flight, without friction."""
+        turning = 2 / (flight.axes[2].frequency or 1e-200)
+        return self._separation * min(flight.begins + flight.stops[-1], turning)
+
+    def scatter(self, flight: FlightStage, hbar: float | None) -> float:
+        """The variance of the phase that a thermal change of U gives two arms so far apart."""
+        return min(self.gap(flight) / (hbar or 1), 1e100) ** 2 * self._model.hottest / 2
 
     def _doubt(self, flight: FlightStage, stay: Stay, splits: int) -> tuple[float, float]:
         """The standard deviation of that slope along the orbits of a flight, and its peak.
@@ -138,16 +172,13 @@ class Transits:
         moves = any(a.frequency or a.force or a.forced_orbit or a.diffusion for a in flight.axes)
         densest = max((gas.density for gas in flight.gases), default=0)
         inside = math.sqrt(min(stay.exposure / (densest * flight.stops[-1] or 1), 1) or 1)
-        gap = self._separation * min(
-            flight.begins + flight.stops[-1], 2 / (flight.axes[2].frequency or 1e-200)
-        )
         doubt = peak = 0.0
         for gas in flight.gases:
             if gas.loss:
                 size, change = max(gas.loss), 0.0
             elif splits and (self._has_levels or self._separation):
-                size, change, alone = self._slopes(stay.speed)
-                size += alone * min(gap / flight.narrowest, 1)
+                size, change, rate, shift = self.slopes(stay.speed, gas.species)
+                size += (rate + shift) * min(self.gap(flight) / flight.narrowest, 1)
                 # However small it is, a flight with noise must not be integrated.
                 size, change = max(size, 1e-100), max(change, 1e-100) * moves
             else:

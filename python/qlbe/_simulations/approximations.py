@@ -22,9 +22,10 @@ def _warn_of_pulses(model: AnyModel, experiment: CompiledExperiment) -> None:
     is_at_midpoint = pathways.blurs_recoil or any(map(is_local, experiment.flights_after_recoil))
     if is_at_midpoint and recoil > 0.1 * experiment.model.gas_speed:
         warn(
-            f"the recoil {say(recoil, 'm/s', '.2g')} exceeds 0.1 of the gas's speed. In a trap or "
-            "a cloud, or for a state narrower than the light's wavelength, the run leaves out "
-            "that the two arms then collide differently, and keeps too much contrast"
+            f"the recoil {say(recoil, 'm/s', '.2g')} exceeds 0.1 of the gas's speed, which is "
+            f"{say(experiment.model.gas_speed, 'm/s', '.2g')} at its slowest. In a trap or a "
+            "cloud, or for a state narrower than the light's wavelength, the run leaves out that "
+            "the two arms then collide differently, and keeps too much contrast"
         )
 
 

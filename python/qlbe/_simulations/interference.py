@@ -22,6 +22,7 @@ from .._running.doubt import Estimates, Risk
 from .._running.events import ENOUGH, Unseen, unseen_events
 from .._running.forecast import dephasing
 from .._running.weights import WeightSpread
+from .arms import of_arms
 from .probe import Probe
 from .weighted import Sample
 
@@ -267,6 +268,9 @@ class Interference:
             )
         if transits.shares_paths and transits.dimming > 1:
             yield Risk("signal", floor=sample.one_more * (self._splits > 0))
+        if model.hbar and experiment.pathways and experiment.pathways.separation:
+            contrast = self.contrast(estimates["signal"][0], populations)
+            yield from of_arms(experiment, model.hbar, estimates, contrast, self._splits)
         is_rare = np.minimum(populations, 1 - populations) * np.c_[sample.survivors] < ENOUGH
         is_drawn = sample.has_random_levels | sample.is_random
         yield Risk("populations", floor=np.c_[sample.one_more * is_drawn] * is_rare)

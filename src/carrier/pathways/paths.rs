@@ -105,8 +105,9 @@ impl Paths {
             let weights = self.weights[path.first as usize..].chunks_mut(self.orders);
             let mut is_left = false;
             for (element, weights) in elements.iter().zip(weights) {
+                let middle = element.midpoint().0;
                 let passes = element.arms.iter().all(|arm| {
-                    let z = if aperture.parts_arms { arm.z } else { element.midpoint().0 };
+                    let z = middle + (arm.z - middle).clamp(-aperture.half_gap, aperture.half_gap);
                     aperture.passes(path.position + along_z(z), path.momentum + along_z(arm.u))
                 });
                 if !passes {
