@@ -9,7 +9,7 @@ from timing import race, row, times_as
 import qlbe
 
 OPTIONS = {"threads": 1, "progress": False, "seed": 1}
-# The model, the wavenumber and the time between two pulses. The first has 4 collisions.
+# The model, the wavenumber and the time between two pulses.
 INTERFEROMETERS = {
     "a constant cross section": (qlbe.Model(0.5, hbar=0.4), 2, 1),
     "an s-wave": (qlbe.Model(0.5, qlbe.SWave(0.5), hbar=0.01), 2, 1),

@@ -44,9 +44,8 @@ impl<const N: usize> Flights<N> {
         tables: &[Cubics<4>],
         momentum: impl Fn(usize) -> Vec3,
         level: impl Fn(usize) -> usize,
-        less: Option<&[u32; N]>,
     ) -> Self {
-        let rows = Cubics::picked_at(tables, &stage!(|i| momentum(i).norm()), level, less);
+        let rows = Cubics::picked_at(tables, &stage!(|i| momentum(i).norm()), level, None);
         Self {
             elastic: stage!(|i| rows[i][0]),
             inelastic: stage!(|i| rows[i][1]),
@@ -230,29 +229,22 @@ impl Model {
         level: impl Fn(usize) -> u32,
     ) -> Flights<N> {
         match self.tables_among(only) {
-            Some(tables) => {
-                Flights::from_tables(tables, momentum, |i| self.level_of(level(i)), None)
-            }
+            Some(tables) => Flights::from_tables(tables, momentum, |i| self.level_of(level(i))),
             None => Flights { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] },
         }
     }
 
-    /// Those of the `first` levels less those of the `second` ones, at the same momenta.
+    /// In each lane, [`Self::flight`] of the `first` level less that of the `second`, at one momentum.
     #[inline(always)]
     pub fn differences_among<const N: usize>(
         &self,
         only: u32,
         first: Tracers,
         second: &Lane<u32>,
-    ) -> Flights<N> {
+    ) -> [[f64; 4]; N] {
         let tables = self.tables_among(only).expect("the model has levels");
-        Flights::from_tables(
-            tables,
-            #[inline(always)]
-            |i| first.momenta.get(i),
-            |i| first.levels[i] as usize,
-            Some(second.window(0)),
-        )
+        let speeds = stage!(|i| first.momenta.get(i).norm());
+        Cubics::picked_at(tables, &speeds, |i| first.levels[i] as usize, Some(second.window(0)))
     }
 
     /// One for each level, unless the model has one level and all species count.

@@ -191,7 +191,7 @@ class Transits:
         """Roughly, those of `src/motion/linear/along.rs`."""
         turning = max(axis.frequency for axis in flight.axes) + flight.drive
         pull = turning * stay.speed + math.hypot(*(a.force for a in flight.axes if not a.frequency))
-        speeding = pull / (1.5 * self._model.gas_speed + 0.1 * stay.speed)
+        speeding = pull / (2 * self._model.gas_speed + 0.1 * stay.speed)
         crossing = 3 if any(gas.cloud for gas in flight.gases) else 1
         return 1 + max(crossing * turning, speeding) * flight.stops[-1]
 

@@ -12,10 +12,10 @@ use crate::vector::Vec3;
 
 /// The most that a stride changes: the phases of an oscillation and of the drive, in radians; the
 /// position, in widths of a cloud; and U, in the slowest gas's speed and as a share of itself.
-const SECULAR_TURN: f64 = 1.5;
+const SECULAR_TURN: f64 = 2.0;
 const DRIVE_TURN: f64 = 1.0;
 const WIDTHS: f64 = 2.0;
-const GAS_SPEEDS: f64 = 1.5;
+const GAS_SPEEDS: f64 = 2.0;
 const OWN_SPEED: f64 = 0.1;
 /// This many widths from its centre, a cloud's density is 2·10⁻¹¹.
 const EDGE: f64 = 7.0;
@@ -136,12 +136,18 @@ impl Linear {
         let elapsed: [f64; N] = stage!(|i| share * step.duration[i]);
         let times: [f64; N] = stage!(|i| step.start[i] + elapsed[i]);
         find_harmonics::<N>(&mut out.harmonics, |i| self.phase + self.drive * times[i]);
+        // Most traps have two equal frequencies, whose matrix is found once.
+        let mut known = None;
         for (k, (axis, own)) in self.axes.iter().zip(&step.orbits).enumerate() {
             let (x, u) = (out.positions.along_mut(k), out.momenta.along_mut(k));
             match (&axis.free, axis.drift_within_flights()) {
                 (Free::Oscillating(free), _) => {
                     let m = &mut out.orbit.matrix;
-                    free.find_matrix(&free.turns(&times), &out.harmonics, m);
+                    let harmonic = free.is_harmonic().then_some(free.frequency);
+                    if harmonic.is_none() || harmonic != known {
+                        free.find_matrix(&free.turns(&times), &out.harmonics, m);
+                    }
+                    known = harmonic;
                     for i in 0..N {
                         x[i] = own.a[i] * m[0][i] + own.b[i] * m[1][i];
                         u[i] = own.a[i] * m[2][i] + own.b[i] * m[3][i];
@@ -149,6 +155,9 @@ impl Linear {
                 }
                 (_, Some(drift)) => drift.move_all(&own.departure, &elapsed, [x, u]),
                 (_, None) => (*x, *u) = (own.a, own.b),
+            }
+            if axis.position.order() == 0 && axis.position.mean == 0.0 {
+                continue;
             }
             let (position, momentum) =
                 (axis.position.at::<N>(&out.harmonics), axis.momentum.at::<N>(&out.harmonics));

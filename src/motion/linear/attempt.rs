@@ -70,11 +70,11 @@ impl Linear {
             }
             let is_first =
                 |i: usize, duration: &Lane<f64>| (wait[i] < duration[i]) & (pace[i] > 0.0);
+            let exponent = exponent.unwrap_or([0.0; N]);
             for i in 0..if self.is_plain() { 0 } else { N } {
                 let pick = |new: f64, old: f64| if is_first(i, duration) { new } else { old };
                 sources[i] = pick(index as f64, sources[i]);
-                least_exponents[i] =
-                    pick(exponent.as_ref().map_or(0.0, |own| own[i]), least_exponents[i]);
+                least_exponents[i] = pick(exponent[i], least_exponents[i]);
             }
             for i in 0..N {
                 let is_first = is_first(i, duration);

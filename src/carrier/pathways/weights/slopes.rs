@@ -40,7 +40,7 @@ impl Weights<'_> {
         if self.transit.is_local {
             let apart =
                 model.differences_among::<N>(only, Tracers { momenta, levels }, other_levels);
-            return [stage!(|i| apart.total(i) / 2.0), apart.shift];
+            return [stage!(|i| (apart[i][0] + apart[i][1]) / 2.0), stage!(|i| apart[i][2])];
         }
         let first = model.flights_among::<N>(
             only,
@@ -81,21 +81,20 @@ impl Weights<'_> {
         };
         for gas in if self.kind == Kind::Common { &[] } else { &self.linear.sources[..] } {
             let Event::Collision(only) = gas.event else { continue };
-            let [mut growth, mut shift] = self.slopes_among::<N>(only, tracers);
-            if let Some(cloud) = &gas.cloud {
-                if self.arms.is_some() {
+            let mut slopes = self.slopes_among::<N>(only, tracers);
+            let mut local = [1.0; N];
+            match &gas.cloud {
+                Some(cloud) if self.arms.is_some() => {
                     let densities = cloud.arm_densities(positions, half_gaps);
-                    [growth, shift] = self.slopes_of_arms((only, tracers), growth, densities);
-                } else {
-                    let local: [f64; N] = cloud.densities(positions);
-                    (growth, shift) =
-                        (stage!(|i| growth[i] * local[i]), stage!(|i| shift[i] * local[i]));
+                    slopes = self.slopes_of_arms((only, tracers), &slopes[0], densities);
                 }
+                Some(cloud) => local = cloud.densities(positions),
+                None => {}
             }
-            let density = weight * gas.density;
             for i in 0..N {
-                (sums[0][i], sums[1][i]) =
-                    (sums[0][i] + density * growth[i], sums[1][i] - density * shift[i]);
+                let density = weight * gas.density * local[i];
+                sums[0][i] += density * slopes[0][i];
+                sums[1][i] -= density * slopes[1][i];
             }
         }
         if let Some(loss) = &self.transit.loss {
@@ -120,7 +119,7 @@ impl Weights<'_> {
     fn slopes_of_arms<const N: usize>(
         &self,
         (only, Tracers { momenta, levels }): (u32, Tracers),
-        growth: [f64; N],
+        growth: &[f64; N],
         [one, other]: [[f64; N]; 2],
     ) -> [[f64; N]; 2] {
         let apart = &self.blender.apart.levels;
