@@ -68,7 +68,7 @@ def steps_in_words(steps: Sequence[AnyStep]) -> str:
     return ", ".join(map(repr, steps[:4])) + f", … ({len(steps):,} steps)" * (len(steps) > 4)
 
 
-def _survivors(model: AnyModel, samples: Samples) -> Survivors:
+def _survivors(model: AnyModel, samples: Samples, may_see_light: bool) -> Survivors:
     """In the scaled units of this model."""
     last, old, new = int(samples.times.argmax()), samples.model.units, model.units
     if not (alive := samples.alive[:, last].astype(bool)).any():
@@ -94,12 +94,13 @@ def _survivors(model: AnyModel, samples: Samples) -> Survivors:
         samples.level[alive, last],
         (before + float(samples.times[last])) * time,
         None if unseen is None else unseen * [scales, scales**2],
-        not experiment.start.has_position,
+        # Without light it is left out, so that the setup equals one that 0.5.0 has saved.
+        may_see_light and not experiment.start.has_position,
     )
 
 
 def _check_start(
-    model: AnyModel, initial: Any, level: Any, n_levels: int
+    model: AnyModel, initial: Any, level: Any, n_levels: int, may_see_light: bool
 ) -> tuple[Any, Real | None]:
     chances = check_level(model, level, n_levels)
     if isinstance(initial, (Samples, Survivors)):
@@ -111,7 +112,9 @@ def _check_start(
                 raise ValueError(
                     f"initial must be samples of the same tracer, got {ratio:.4g} times its mass"
                 )
-        start = _survivors(model, initial) if isinstance(initial, Samples) else initial
+        start = (
+            _survivors(model, initial, may_see_light) if isinstance(initial, Samples) else initial
+        )
         if (highest := int(start.level.max())) >= n_levels:
             raise ValueError(f"initial has the level {highest}, which the model does not have")
         counts = np.bincount(start.level.astype(int), minlength=n_levels)
@@ -127,12 +130,13 @@ def _check_start(
 
 
 def check_experiment(
-    model: Any, initial: Any, steps: Any, times: Any, level: Any
+    model: Any, initial: Any, steps: Any, times: Any, level: Any, may_go_on: bool = False
 ) -> dict[str, Any]:
-    """The setup that all experiments have."""
+    """The setup that all experiments have. One that `may_go_on` may be the start of another."""
     model = check_model(model)
     steps = check_steps(model, steps)
-    initial, level = _check_start(model, initial, level, n_levels_of(model, steps))
+    may_see_light = may_go_on or any(isinstance(step, Pulse) for step in steps)
+    initial, level = _check_start(model, initial, level, n_levels_of(model, steps), may_see_light)
     times = check_experiment_times(model, steps, times)
     return {"model": model, "initial": initial, "steps": steps, "times": times, "level": level}
 
@@ -158,7 +162,8 @@ def sample_experiment(
     (10, 1, 3)
     """
     options = Options(n_trajectories, seed, threads, progress)
-    setup, count = check_experiment(model, initial, steps, times, level), options.n_trajectories
+    setup = check_experiment(model, initial, steps, times, level, may_go_on=True)
+    count = options.n_trajectories
     for i, step in enumerate(setup["steps"]):
         if isinstance(step, Pulse):
             raise TypeError(
