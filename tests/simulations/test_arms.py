@@ -152,3 +152,11 @@ def test_a_recoil_beyond_the_depth_loses_a_tracer_only_in_a_later_flight():
     steps = [held, SPLIT, held]
     result = qlbe.simulate_experiment(model, (0, 0, 0), steps, [1, 2], n_trajectories=100)
     assert result.survival == pytest.approx([1, 0.5], abs=1e-10)
+
+
+def test_a_pulse_of_no_area_parts_no_arms():
+    model = qlbe.Levels([qlbe.Model(1, qlbe.SWave(size), hbar=HBAR) for size in (0.5, 1)])
+    steps = [Pulse(0, 0, WAVENUMBER), Flight(1, cloud=Cloud(1))]
+    result = qlbe.simulate_experiment(model, (0, 0, 0), steps, n_trajectories=2000, seed=1)
+    assert result.signal[0] == 0
+    assert result.populations[0] == pytest.approx([1, 0], abs=1e-12)

@@ -64,7 +64,7 @@ class Transits:
     ) -> None:
         (self._model, self._core), self._separation = compiled, pathways.separation
         self._pairs = {each.levels for each in pathways.pulses if each.sine}
-        self._levels = sorted({level for pair in self._pairs for level in pair})
+        self._levels = sorted({level for pair in self._pairs for level in pair}) or [0]
         self._has_levels = len(self._model.populations) > 1
         self._rates: dict[tuple[float, int | None], Slopes] = {}
         flights = [each for each in pathways.stages if isinstance(each, FlightStage)]
