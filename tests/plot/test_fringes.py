@@ -39,7 +39,7 @@ def test_one_run_gives_the_fringe_of_many(area, model, pair, figures):
     def at(phase):
         steps = [Pulse(1.2, 0.3, 1, pair), Flight(0.4), Pulse(area, phase, 1, pair)]
         chances = (0.6, 0.3, 0.1) if model is THREE else 0
-        return run([*steps, Aperture(z=(0.05, 9))], model=model, level=chances)
+        return run([*steps, Aperture(x=(-0.01, 9))], model=model, level=chances)
 
     result = at(0.7 + 2000 * np.pi)
     ax = plot.fringes(result)

@@ -216,7 +216,8 @@ class OverSurvivors(Binned, Ensemble):
 
         table = np.dstack([parts[name] for name in (*_MOMENTS, "alive")])
         is_left = _is_left(sums, parts["alive"])
-        means, errors = sums.jackknife(table * is_left, over_survivors)
+        table *= is_left
+        means, errors = sums.jackknife(table, over_survivors)
         errors = np.where(is_left & (np.count_nonzero(parts["alive"], axis=0) > 1), errors, np.inf)
         # What is the same in all trajectories is added last, so that it costs the errors no digit.
         offsets = {"mean_position": x0, "mean_momentum": u0, "phonons": -0.5}
@@ -338,7 +339,8 @@ def _is_left(sums: Sums, among: Real) -> Any:
 def _ratio(sums: Sums, counts: Any, among: Real) -> tuple[Any, Real]:
     """With the error that the scatter between groups gives. It is 0 where nothing is left."""
     is_left = _is_left(sums, among)
-    both = np.dstack([counts, among]) * is_left
+    both = np.dstack([counts, among])
+    both *= is_left
     value, error = sums.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
     return value, np.where(is_left & (np.count_nonzero(among, axis=0) > 1), error, np.inf)
 
