@@ -262,3 +262,12 @@ def test_an_atom_that_falls_a_million_times_its_spread_keeps_that_spread(density
     # One atom in millions is hit just above the detector, and has most of the energy.
     for name, exact, limit in checks[: 3 if density else 4]:
         assert_agrees(data[name].values, data[f"{name}_err"].values, exact, max_error=limit)
+
+
+def test_a_time_on_an_aperture_sees_the_depth_of_the_trap():
+    steps = [qlbe.Aperture(x=(-1, 1)), qlbe.Flight(1, qlbe.Trap(1, depth=1))]
+    with pytest.warns(qlbe.AccuracyWarning, match="fewer than 20"):
+        result = qlbe.simulate_experiment(
+            qlbe.Model(1), (0, 0, 2), steps, [0], n_trajectories=10**4
+        )
+    assert result.survival[0] == 0

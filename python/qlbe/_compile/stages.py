@@ -192,16 +192,17 @@ def stages_of(
     places, is_at_end = _places(ends, times)
     firsts = np.searchsorted(places, np.arange(places[-1] + 2)).tolist()
     colliding = sorted({each.species for each in compiled.channels})
-    n_levels = n_levels_of(model, steps)
+    n_levels, is_pulsed = n_levels_of(model, steps), False
     flight = next(step for step in steps if isinstance(step, Flight))
     for i, step in enumerate(steps[: places[-1] + 1]):
         check_stop()
         begins, own = float(ends[i - 1]) if i else 0.0, slice(firsts[i], firsts[i + 1])
         if isinstance(step, Flight):
-            flight, duration = step, step.duration
+            flight, duration, is_pulsed = step, step.duration, False
         else:
             if isinstance(step, Pulse):
                 stages.append(_pulse(step, model.hbar or 0))
+                is_pulsed = True
             else:
                 ranges = (step.x, step.y, step.z, step.speed)
                 stages.append(
@@ -216,7 +217,7 @@ def stages_of(
             stops.append(duration)
         trap = flight.trap or _NO_TRAP
         drive, depth = trap.drive or 0.0, math.inf if trap.depth is None else trap.depth
-        depth = depth if isinstance(step, Flight) else math.inf  # a recoil takes time to leave
+        depth = math.inf if is_pulsed else depth  # a recoil takes time to leave
         _check_phase(trap, clock + begins, stops[-1], begins)
         stage = FlightStage(
             step=i,
