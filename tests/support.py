@@ -6,6 +6,7 @@ A comparison allows five standard errors. One in 1.7 million sound ones fails by
 
 import dataclasses
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
@@ -85,6 +86,16 @@ def assert_covers(results, name, truth, low=0.62, high=0.75):
     misses = np.abs([getattr(result, name) - truth for result in results])
     covered = (misses <= [getattr(result, f"{name}_err") for result in results]).mean(axis=0)
     assert np.all((low < covered) & (covered < high)), f"{name} is covered {covered} of the time"
+
+
+def reloaded(result, folder):
+    import xarray as xr
+
+    result.save(folder / "result.nc")
+    loaded = qlbe.load(folder / "result.nc")
+    assert loaded == result == pickle.loads(pickle.dumps(result)) and repr(loaded) == repr(result)
+    xr.testing.assert_identical(loaded.to_xarray(), result.to_xarray())
+    return loaded
 
 
 def run_python(script, **environment):

@@ -1,14 +1,12 @@
 """Experiments and their samples save, load, merge and scan."""
 
-import pickle
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pint
 import pytest
-import xarray as xr
-from support import assert_agrees
+from support import assert_agrees, reloaded
 
 import qlbe
 from qlbe import Aperture, Cloud, Flight, Trap
@@ -72,14 +70,6 @@ SAMPLES = {
         MIXED, _samples(), STEPS, n_trajectories=1000, seed=1
     ),
 }
-
-
-def reloaded(result, folder):
-    result.save(folder / "result.nc")
-    loaded = qlbe.load(folder / "result.nc")
-    assert loaded == result == pickle.loads(pickle.dumps(result)) and repr(loaded) == repr(result)
-    xr.testing.assert_identical(loaded.to_xarray(), result.to_xarray())
-    return loaded
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -1,6 +1,5 @@
 """Experiments with pulses save, load, merge and scan."""
 
-import pickle
 from functools import partial
 from pathlib import Path
 
@@ -8,10 +7,9 @@ import numpy as np
 import pint
 import pulsed
 import pytest
-import xarray as xr
 from numpy import pi
 from pulses_in_gas import model_of, s_waves
-from support import assert_agrees, assert_field_agrees
+from support import assert_agrees, assert_field_agrees, reloaded
 
 import qlbe
 from qlbe import Aperture, Cloud, Flight, Pulse, Trap, TrapState
@@ -36,14 +34,6 @@ RUNS = {
         None,
     ),
 }
-
-
-def reloaded(result, folder):
-    result.save(folder / "result.nc")
-    loaded = qlbe.load(folder / "result.nc")
-    assert loaded == result == pickle.loads(pickle.dumps(result)) and repr(loaded) == repr(result)
-    xr.testing.assert_identical(loaded.to_xarray(), result.to_xarray())
-    return loaded
 
 
 def assert_pools(parts, whole):

@@ -218,7 +218,7 @@ class Interference:
             yield Risk("signal", floor=np.minimum(turned, sample.one_more))
 
     def _sizes(
-        self, model: AnyModel, estimates: Estimates, exposures: Real, sample: Sample
+        self, model: AnyModel, estimates: Estimates, contrast: Real, exposures: Real, sample: Sample
     ) -> tuple[Real, Real]:
         """What a rare event may change of one trajectory's signal, and of its populations."""
         signal, populations, splits = (
@@ -226,7 +226,7 @@ class Interference:
             estimates["populations"][0],
             self._splits,
         )
-        contrast, shares_paths = self.contrast(signal, populations), self._transits.shares_paths
+        shares_paths = self._transits.shares_paths
         # Where pathways cancel, it may keep them from doing so.
         least = np.exp(-self._experiment.model.rate(self._speed) * exposures) * (splits > 1)
         # The few shared paths on which both arms have collided alike carry a small contrast.
@@ -259,7 +259,8 @@ class Interference:
         )
         whole = np.array([each.exposure for each in experiment.outline.stays])
         exposures = experiment.accumulated(whole * (np.array(transits.splits) > 0))
-        size, fringe = self._sizes(model, estimates, exposures, sample)
+        contrast = self.contrast(estimates["signal"][0], populations)
+        size, fringe = self._sizes(model, estimates, contrast, exposures, sample)
         for risk in (self._of_phase(estimates, size), *self._of_signal(model, exposures, sample)):
             yield risk._replace(floor=risk.floor * size, rarest=risk.rarest * size)
             floor, rarest = (np.c_[each * fringe] for each in (risk.floor, risk.rarest))
@@ -269,7 +270,6 @@ class Interference:
         if transits.shares_paths and transits.dimming > 1:
             yield Risk("signal", floor=sample.one_more * (self._splits > 0))
         if model.hbar and experiment.pathways and experiment.pathways.separation:
-            contrast = self.contrast(estimates["signal"][0], populations)
             yield from of_arms(experiment, model.hbar, estimates, contrast, self._splits)
         is_rare = np.minimum(populations, 1 - populations) * np.c_[sample.survivors] < ENOUGH
         is_drawn = sample.has_random_levels | sample.is_random
