@@ -8,6 +8,7 @@ pub mod engine;
 pub mod ensemble;
 pub mod estimate;
 pub mod motion;
+pub mod operator;
 #[cfg(feature = "python")]
 mod python;
 pub mod simd;

@@ -12,8 +12,8 @@ use super::amplitude::Amplitude;
 use super::flux::{self, Gas, Met};
 use super::gaussian::Gaussian;
 use super::kicks::{Fineness, Kick, Support};
-use super::maxwell_density;
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
+use super::{gaussian_densities, maxwell_density};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most};
@@ -198,6 +198,10 @@ impl Rates for Constant {
 
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
         maxwell_gain(size, first, second)
+    }
+
+    fn densities(&self, sizes: &[f64; LANES], along: &[f64; LANES]) -> [f64; LANES] {
+        gaussian_densities(0.0, sizes, along)
     }
 
     fn as_gaussian(&self) -> Option<Gaussian> {

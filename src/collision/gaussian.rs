@@ -6,13 +6,13 @@
 use super::amplitude::Amplitude;
 use super::flux::{self, Gas, Proposal, accepts};
 use super::kicks::{Fineness, Kick, Support};
-use super::maxwell_density;
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
+use super::{gaussian_densities, maxwell_density};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_most, decay, mean_distance};
 use crate::simd::random::{Streams, coarse_uniform, exponential, uniform};
-use crate::simd::{Lane, Mask, Vectors};
+use crate::simd::{LANES, Lane, Mask, Vectors};
 use crate::table::quadrature::integrate;
 use crate::vector::Vec3;
 use libm::{erf, erfc, exp, expm1, log1p};
@@ -158,6 +158,10 @@ impl Rates for Gaussian {
 
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
         maxwell_gain(size, first, second) * exp(-self.a * size * size / 4.0)
+    }
+
+    fn densities(&self, sizes: &[f64; LANES], along: &[f64; LANES]) -> [f64; LANES] {
+        gaussian_densities(self.a, sizes, along)
     }
 
     fn as_gaussian(&self) -> Option<Gaussian> {

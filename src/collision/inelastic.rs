@@ -9,7 +9,7 @@
 //! f(gⱼ) exp[-(c + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + c².
 
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
-use super::kicks::{Fineness, Kick, approaches};
+use super::kicks::{Fineness, Kick, approaches, turns};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -211,19 +211,25 @@ impl Rates for Inelastic {
         let inner = self.transition.panels(Interval { low, high }, 6);
         let ends = edges(low, high, inner.into_iter().chain([0.02, 0.3]));
         let (leaving, mut kicks) = (rule.on(&divided(&[-1.0, 1.0], fine.directions)), vec![]);
+        // The speed after it does not depend on the turn, so one serves for the means of U and U².
+        let turns = turns(2 * fine.deflections - 1);
         for (upper, by_speed) in rule.on(&divided(&ends, fine.sizes)) {
             let (g, flux) = self.transition.at_upper(upper);
             let after = self.transition.after(g);
             for (x, density) in approaches(g, speed, fine) {
                 let rate = g * g * density * flux * by_speed / 2.0;
                 let centre = (speed * speed + recoil * g * (2.0 * speed * x + recoil * g)).sqrt();
-                kicks.extend(leaving.iter().map(|&(cosine, weight)| {
-                    let outward = after * cosine / (centre + 1e-300);
-                    let square =
-                        g * g + after * after - 2.0 * outward * g * (speed * x + recoil * g);
-                    let along = g * x - outward * (speed + recoil * g * x);
-                    Kick { rate: rate * weight, square, along, gas: 1.0 }
-                }));
+                let (leaves, aslant) = (after / (centre + 1e-300), g * (1.0 - x * x).sqrt());
+                for &(cosine, weight) in &leaving {
+                    let rate = rate * weight / turns.len() as f64;
+                    let (outward, sine) = (leaves * cosine, (1.0 - cosine * cosine).sqrt());
+                    kicks.extend(turns.iter().map(|turn| {
+                        let sideways = leaves * sine * turn * aslant;
+                        let kept = outward * g * (speed * x + recoil * g) + sideways * speed;
+                        let along = g * x - outward * (speed + recoil * g * x) + sideways * recoil;
+                        Kick { rate, square: g * g + after * after - 2.0 * kept, along, gas: 1.0 }
+                    }));
+                }
             }
         }
         Ok(kicks)

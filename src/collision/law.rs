@@ -8,7 +8,7 @@ use super::{Amplitudes, Attempts, Factors, SPEEDS, TOP_SPEED};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::random::Streams;
-use crate::simd::{Lane, Mask, Vectors, at_width, vectorised};
+use crate::simd::{LANES, Lane, Mask, Vectors, at_width, vectorised};
 use crate::table::envelope::Interval;
 use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
@@ -124,6 +124,12 @@ pub trait Rates: Send + Sync {
     /// be a model by itself is asked.
     fn gain(&self, _size: f64, _first: Vec3, _second: Vec3) -> f64 {
         f64::NAN
+    }
+
+    /// K s G/2√π, for kicks of these sizes on momenta with these parts `along` them. Only a law that
+    /// has s(K) and G is asked.
+    fn densities(&self, _sizes: &[f64; LANES], _along: &[f64; LANES]) -> [f64; LANES] {
+        [f64::NAN; LANES]
     }
 
     /// The law as a Gaussian cross section in a Maxwell-Boltzmann gas, if it is one.

@@ -10,8 +10,10 @@ pub mod born;
 mod channel;
 mod choice;
 pub mod constant;
+mod deflections;
 pub mod flux;
 pub mod full;
+pub mod gain;
 pub mod gaussian;
 pub mod inelastic;
 pub mod kicks;
@@ -25,8 +27,9 @@ pub use channel::Channel;
 pub use law::{Collision, Draws, Law, Rates, Recipe, Variates};
 pub use model::{Flights, Model, Tracers};
 
+use crate::simd::math::exp;
 use crate::simd::random::angle;
-use crate::simd::{Lane, Vectors};
+use crate::simd::{LANES, Lane, Vectors, stage, vectorised};
 use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -128,6 +131,15 @@ fn maxwell_gain(size: f64, first: Vec3, second: Vec3) -> f64 {
 /// The same for one momentum, with the part `along` the kick.
 fn maxwell_density(size: f64, along: f64) -> f64 {
     FLUX * size * (2.0 * maxwell_exponent(size, along)).exp()
+}
+
+/// [`Rates::densities`] for s(K) = exp(-aK²/4) in a Maxwell-Boltzmann gas.
+fn gaussian_densities(a: f64, sizes: &[f64; LANES], along: &[f64; LANES]) -> [f64; LANES] {
+    const N: usize = LANES;
+    vectorised!(stage!(|i| {
+        let exponent = 2.0 * maxwell_exponent(sizes[i], along[i]) - a * sizes[i] * sizes[i] / 4.0;
+        FLUX * sizes[i] * exp(exponent)
+    }))
 }
 
 /// Sine and cosine of [`angle`], whose squares add up to 1 in double precision.

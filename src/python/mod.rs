@@ -3,6 +3,7 @@
 mod experiment;
 mod mismatch;
 mod model;
+mod operator;
 mod potential;
 mod runs;
 mod states;
@@ -182,6 +183,8 @@ mod _core {
     use super::mismatch::PyMismatch;
     #[pymodule_export]
     use super::model::PyModel;
+    #[pymodule_export]
+    use super::operator::PyGain;
     #[pymodule_export]
     use super::potential::PyCurve;
     #[pymodule_export]

@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from .._base import checks
 from .._base.cache import cached
+from .._base.checks import MAX_SPEED
+from .._base.wording import say
 from .friction import (
     Friction,
     extend_tables,
@@ -22,6 +25,10 @@ _NEVER = 30
 # A start is forgotten once it has decayed by the exponential of minus this.
 _FORGOTTEN = 12
 _RUNG = 2 ** (1 / 8)
+BARELY_HELD = (
+    "the friction falls with the speed, and barely holds the fastest tracers: some may run away in "
+    "a longer time"
+)
 
 
 def _gained(rates: Friction, force: float) -> float:
@@ -106,6 +113,10 @@ class Steady(NamedTuple):
     drift: float
     tail: SpeedTail
 
+    @property
+    def is_barely_held(self) -> bool:
+        return bool(self.tail.excursions) and self.tail.rarity < 20
+
 
 @cached
 def steady_under(model: CompiledModel, force: float) -> Steady | None:
@@ -128,3 +139,32 @@ def steady_under(model: CompiledModel, force: float) -> Steady | None:
         reach = tail_from(weakest(model, speed), force or 1e-300, speed).speed
         tail, memory = tail._replace(speed=max(tail.speed, reach)), memory + _FORGOTTEN * lifetime
     return Steady(square, min(force / rates.drag, math.sqrt(square)), tail._replace(memory=memory))
+
+
+def check_steady(model: CompiledModel, force: float, level: object) -> Steady:
+    """Refuses a tracer that has no steady state. `level` is what the user gave."""
+    if len(model.groups) > 1:
+        raise ValueError(
+            "level must lie among levels that transitions join, because others drift apart and do "
+            f"not diffuse, got {checks.show(level)}"
+        )
+    model.refuse_free_flight()
+    if (steady := steady_under(model, force)) is None:
+        known, given = known_speed(model), f"force = {say(force, 'N', 'g')}"
+        shortest = min(model.channels, key=lambda each: each.law.top_speed * each.speed)
+        # A drag that still grows with the speed would hold any force in the end.
+        drags = [friction(model, speed).drag * speed for speed in (known / 2, known)]
+        if known >= shortest.law.top_speed * shortest.speed / 2.01 and drags[1] > 1.05 * drags[0]:
+            held = known * max(force / drags[1], 1) ** (1 / math.log2(drags[1] / drags[0]))
+            needed = min(4 * held / shortest.speed + 10, MAX_SPEED)
+            raise ValueError(
+                f"{given} takes the tracer beyond the speed {say(known, 'm/s', '.3g')}, and "
+                + shortest.beyond_table(max(needed, 2 * shortest.law.top_speed))
+            )
+        where = ", where its table ends" * (known < MAX_SPEED)
+        raise ValueError(
+            f"the tracer runs away: the friction cannot hold {given} at any speed up to "
+            f"{say(known, 'm/s', '.3g')}{where}, so there is no steady state. Use a weaker force, "
+            "or follow it with simulate_relaxation(force=...)"
+        )
+    return steady

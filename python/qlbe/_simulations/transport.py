@@ -22,7 +22,7 @@ from .._compile.friction import friction, known_speed, steady_shares
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta, Speeds
-from .._compile.steady import Steady, steady_under
+from .._compile.steady import BARELY_HELD, Steady, check_steady, steady_under
 from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
@@ -231,28 +231,6 @@ class _Transport(ensemble.Job[TransportResult]):
         return Sums.from_core(batch.transport(flight, self.start.compiled(), *lags))
 
 
-def _steady(model: CompiledModel, force: float) -> Steady:
-    if (steady := steady_under(model, force)) is None:
-        known, given = known_speed(model), f"force = {say(force, 'N', 'g')}"
-        shortest = min(model.channels, key=lambda each: each.law.top_speed * each.speed)
-        # A drag that still grows with the speed would hold any force in the end.
-        drags = [friction(model, speed).drag * speed for speed in (known / 2, known)]
-        if known >= shortest.law.top_speed * shortest.speed / 2.01 and drags[1] > 1.05 * drags[0]:
-            held = known * max(force / drags[1], 1) ** (1 / math.log2(drags[1] / drags[0]))
-            needed = min(4 * held / shortest.speed + 10, MAX_SPEED)
-            raise ValueError(
-                f"{given} takes the tracer beyond the speed {say(known, 'm/s', '.3g')}, and "
-                + shortest.beyond_table(max(needed, 2 * shortest.law.top_speed))
-            )
-        where = ", where its table ends" * (known < MAX_SPEED)
-        raise ValueError(
-            f"the tracer runs away: the friction cannot hold {given} at any speed up to "
-            f"{say(known, 'm/s', '.3g')}{where}, so there is no steady state. Use a weaker force, "
-            "or follow it with simulate_relaxation(force=...)"
-        )
-    return steady
-
-
 @simulation
 def simulate_transport(
     model: AnyModel,
@@ -283,21 +261,11 @@ def simulate_transport(
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     strength, chances = check_strength(model, force), check_level(model, level)
-    compiled = compile_model(model, chances)
-    if len(compiled.groups) > 1:
-        raise ValueError(
-            "level must lie among levels that transitions join, because others drift apart and do "
-            f"not diffuse, got {checks.show(level)}"
-        )
-    compiled.refuse_free_flight()
-    steady = _steady(compiled, strength)
+    steady = check_steady(compile_model(model, chances), strength, level)
     # Two digits, so that runs on different machines can be merged.
     settling = float(f"{steady.tail.memory * SETTLING / _LAGS:.1e}")
     setup = {"initial": None, "level": chances, "force": strength, "settling_time": settling}
     result = ensemble.run(_Transport(steady, model=model, **setup), options)
-    if steady.tail.excursions and steady.tail.rarity < 20:
-        warn(
-            "the friction falls with the speed, and barely holds the fastest tracers: some may run "
-            "away in a longer time, and the error bars may be too small. Use a weaker force"
-        )
+    if steady.is_barely_held:
+        warn(f"{BARELY_HELD}, and the error bars may be too small. Use a weaker force")
     return result

@@ -21,23 +21,14 @@ from .._base.checks import Real
 from .._base.errors import check_stop
 from .._compile.channels import Channel
 from .._compile.kicks import kicks_of
-from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
+from ._refine import Fineness, missed_share
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _STENCIL = 8
 _TIMES_AT_ONCE = 2048
-
-
-class Fineness(NamedTuple):
-    """Multiples of the coarsest grid: for the tracer's speed, and those of the core's kicks."""
-
-    speeds: int = 1
-    sizes: int = 1
-    directions: int = 1
-    deflections: int = 1
 
 
 class SpeedGrid:
@@ -135,12 +126,10 @@ class _Matrices:
     def __init__(self, channel: Channel, grid: SpeedGrid, top: float, fine: Fineness) -> None:
         law, unit, step = channel.law, channel.speed, channel.step
         core, self.work = law.tables_to(top / unit), 0
-        #: Whether the quadrature could miss a peak of a user's table.
-        self.may_miss = not (isinstance(law, CompiledLaw) and law.has_amplitude)
         rows, sums = np.empty((4, grid.count, grid.count)), np.empty((2, grid.count))
         for i, node in enumerate(grid.speeds):
             check_stop()
-            rates, squares, along, _ = kicks_of(core, node / unit, fine[1:])
+            rates, squares, along, _ = kicks_of(core, node / unit, fine.of_kicks)
             self.work += len(rates)
             squares, along = step**2 * squares, step * node * along  # (U' − U)², and U·(U' − U)
             changes = 2 * along + squares
@@ -208,18 +197,10 @@ class Generators:
             of_square, of_mean = both.reshape(2, len(levels) * grid.count, -1)
             self.blocks.append(Block(levels, of_square, of_mean, channels))
         self.work = sum(matrices.work for matrices in found.values())
-        #: The largest share of the collisions that the quadrature has missed.
-        self.missed = 0.0
-        # Two grids can agree by both missing a narrow peak. The core's own rate would have it.
-        probed = np.flatnonzero(grid.speeds <= math.hypot(speed, 2 * math.sqrt(model.hottest)))
-        for (law, _, unit, *_), matrices in (each for each in found.items() if each[1].may_miss):
-            own = probed[grid.speeds[probed] / unit + 5 < law.top_speed][::-4]
-            known = law.tables_to(model.reach(speed) / unit).total_rate(grid.speeds[own] / unit)
-            # Far below the threshold of a gas or a transition, a rate need not have its digits.
-            thermal = known[grid.speeds[own] <= 2 * math.sqrt(model.hottest)].max(initial=1e-290)
-            least = 1e-3 * thermal if isinstance(law, CompiledLaw) else 1e-6
-            gaps = np.abs(matrices.totals[own] - known) / (known + least)
-            self.missed = max(self.missed, float(gaps.max(initial=0)))
+        self.missed = max(
+            (missed_share(model, kind, grid.speeds, own.totals, speed) for kind, own in found.items()),
+            default=0.0,
+        )
 
 
 def evolve(

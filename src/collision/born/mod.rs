@@ -19,7 +19,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, ln};
 use crate::simd::random::{Streams, uniform_double};
-use crate::simd::{Lane, Mask, Vectors, stage};
+use crate::simd::{LANES, Lane, Mask, Vectors, stage, vectorised};
 use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
 use crate::table::envelope::{self, Interval, Stair};
@@ -153,6 +153,10 @@ impl<G: Gas> Rates for Born<G> {
 
     fn amplitude(&self) -> Option<&dyn Amplitude> {
         Some(self)
+    }
+
+    fn densities(&self, sizes: &[f64; LANES], along: &[f64; LANES]) -> [f64; LANES] {
+        vectorised!(self.density.at_each(sizes, along))
     }
 
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {

@@ -7,7 +7,6 @@
 //! `approach.rs` draws W, and sin(θ/2) is drawn by rejection.
 
 mod angles;
-mod deflections;
 pub mod hard_sphere;
 pub mod potential;
 pub mod s_wave;
@@ -16,6 +15,7 @@ pub mod van_der_waals;
 
 use super::amplitude::Amplitude;
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
+use super::deflections::{Deflections, Intensity};
 use super::kicks::{Fineness, Kick};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
 use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
@@ -27,7 +27,6 @@ use crate::table::envelope::{Interval, USUAL_WASTE};
 use crate::table::quadrature::gauss;
 use crate::vector::Vec3;
 use angles::Angles;
-use deflections::Deflections;
 use num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -176,7 +175,8 @@ impl<S: Scatterer> Rates for Full<S> {
     }
 
     fn kicks(&self, speed: f64, fine: Fineness, watch: &Watch) -> Result<Vec<Kick>, Stop> {
-        self.deflections.kicks((self, self.recoil), speed, fine, watch)
+        let intensity = Intensity { amplitudes: &[self], of: |f, _| f.norm_sqr() };
+        self.deflections.kicks((intensity, self.recoil), speed, fine, watch)
     }
 
     fn amplitude(&self) -> Option<&dyn Amplitude> {

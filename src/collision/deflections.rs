@@ -5,14 +5,15 @@
 //! few panels, and |f|² enters through its moments, which are found on its own fine grid. The
 //! weight of a point may therefore be negative.
 
+use super::amplitude::{Amplitude, OCTAVES_OF_SINES, sines_for, speeds_for};
+use super::kicks::{Fineness, Kick, REACH, approaches, turns};
 use crate::Stop;
-use crate::collision::amplitude::{Amplitude, OCTAVES_OF_SINES, sines_for, speeds_for};
-use crate::collision::kicks::{Fineness, Kick, REACH, approaches, turns};
 use crate::ensemble::Watch;
 use crate::table::envelope::Interval;
 use crate::table::gauss::{self, divided, edges, polynomials};
 use crate::table::legendre::ORDER;
 use crate::table::store::Store;
+use num_complex::Complex64;
 
 /// That of a panel in g, before it is cut.
 const WIDTH: f64 = 2.0;
@@ -22,13 +23,30 @@ const LEFT_OUT: f64 = 1e-3;
 /// A relative speed, with values of s² and the weight of g³|f|² dg d(s²) at each.
 type Row = (f64, Vec<(f64, f64)>);
 
+/// What collisions are weighted by: |f|², or a part of the product of two amplitudes.
+#[derive(Clone, Copy)]
+pub struct Intensity<'a> {
+    pub amplitudes: &'a [&'a dyn Amplitude],
+    /// From the values of the first and the last amplitude.
+    pub of: fn(Complex64, Complex64) -> f64,
+}
+
+impl Intensity<'_> {
+    fn at(self, relative: f64, sines: &[f64]) -> Vec<f64> {
+        let speeds = vec![relative; sines.len()];
+        let values: Vec<_> = self.amplitudes.iter().map(|f| f.at(&speeds, sines)).collect();
+        values[0].iter().zip(&values[values.len() - 1]).map(|(&a, &b)| (self.of)(a, b)).collect()
+    }
+}
+
+/// It keeps the moments of one [`Intensity`].
 #[derive(Default)]
 pub struct Deflections(Store<(Fineness, usize), Vec<Row>>);
 
 impl Deflections {
     pub fn kicks(
         &self,
-        (amplitude, recoil): (&dyn Amplitude, f64),
+        (intensity, recoil): (Intensity, f64),
         speed: f64,
         fine: Fineness,
         watch: &Watch,
@@ -40,7 +58,7 @@ impl Deflections {
         for index in first..=last {
             let range = Interval { low: index as f64 * width, high: (index + 1) as f64 * width };
             let key = (Fineness { directions: 1, ..fine }, index);
-            let rows = self.0.get(key, || panel(amplitude, recoil, range, fine, watch))?;
+            let rows = self.0.get(key, || panel(intensity, recoil, range, fine, watch))?;
             for (relative, weights) in rows.iter() {
                 for (x, density) in approaches(*relative, speed, fine) {
                     for &(square, weight) in weights {
@@ -72,7 +90,7 @@ fn squared_sines(recoil: f64, relative: f64, fine: Fineness) -> Vec<f64> {
 }
 
 fn panel(
-    amplitude: &dyn Amplitude,
+    intensity: Intensity,
     recoil: f64,
     range: Interval,
     fine: Fineness,
@@ -84,10 +102,10 @@ fn panel(
     let mut moments = vec![[[0.0; ORDER]; ORDER]; squares.len() - 1];
     // The effect of a collision vanishes with s², so the first panel can weigh its peak by that.
     let emphasis = |tile: usize, square: f64| if tile == 0 { square } else { 1.0 };
-    for (relative, by_speed) in speeds_for(&[amplitude], range) {
+    for (relative, by_speed) in speeds_for(intensity.amplitudes, range) {
         watch.check()?;
-        let (sines, by_sine) = sines_for(&[amplitude], relative, &cuts);
-        let values = amplitude.at(&vec![relative; sines.len()], &sines);
+        let (sines, by_sine) = sines_for(intensity.amplitudes, relative, &cuts);
+        let values = intensity.at(relative, &sines);
         let (mut sums, mut tile) = (vec![[0.0; ORDER]; moments.len()], 0);
         for ((sine, weight), value) in sines.into_iter().zip(by_sine).zip(values) {
             while sine > cuts[tile + 1] {
@@ -95,7 +113,7 @@ fn panel(
             }
             let (square, low) = (sine * sine, squares[tile]);
             let orders = polynomials((square - low) / (squares[tile + 1] - low));
-            let mass = weight * value.norm_sqr() * emphasis(tile, square);
+            let mass = weight * value * emphasis(tile, square);
             (0..ORDER).for_each(|k| sums[tile][k] += mass * orders[k]);
         }
         let orders = polynomials((relative - range.low) / range.width());

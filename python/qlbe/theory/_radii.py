@@ -1,0 +1,165 @@
+"""Nodes for even functions of a speed, and the collisions on them in each Legendre order.
+
+The functions are polynomials in √(scale² + u²), as in `src/operator/radii.rs`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.cache import cached
+from .._base.checks import Complex, Real
+from .._base.quadrature import gauss
+from .._compile.channels import Channel
+from .._compile.model import CompiledModel
+from ._refine import Fineness, missed_share
+
+# In most probable speeds. Beyond it lies 10⁻¹⁵ of Maxwell's distribution.
+THERMAL_REACH = 6
+
+
+def chebyshev(count: int) -> tuple[Real, Real]:
+    """Ascending nodes between −1 and 1, and their barycentric weights."""
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    return -np.cos(angles), (-1.0) ** np.arange(count) * np.sin(angles)
+
+
+def lagrange(gaps: Real, weights: Real) -> Real:
+    """Each node's Lagrange function, at points with these gaps to the nodes along the last axis."""
+    terms = weights / np.where(gaps == 0, 1e-200, gaps)
+    return np.asarray(terms / terms.sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Radii:
+    """Chebyshev's nodes up to `top`; or with a `thermal` speed, Gauss's for that distribution."""
+
+    count: int
+    scale: float
+    top: float
+    thermal: float = 0
+
+    def _places(self, speeds: Real | float) -> Real:
+        """The variable of the polynomials, from 0 at rest."""
+        return np.asarray(np.square(speeds) / (np.hypot(self.scale, speeds) + self.scale))
+
+    @cached_property
+    def _rule(self) -> tuple[Real, Real, Real]:
+        """The nodes' places and barycentric weights, and with a thermal speed their chances."""
+        end = self._places(self.top)
+        if not self.thermal:
+            nodes, weights = chebyshev(self.count)
+            return end * (1 + nodes) / 2, weights, np.zeros(0)
+        angles, weights = gauss(np.linspace(0, np.pi / 2, 8 + self.count), 8)
+        reduced = self.top / self.thermal * np.sin(angles)
+        weights = weights * np.cos(angles) * reduced**2 * np.exp(-(reduced**2))
+        nodes, weights, chances = _gauss_for(self._places(self.thermal * reduced) / end, weights, self.count)
+        return end * nodes, weights, chances
+
+    @cached_property
+    def speeds(self) -> Real:
+        return np.asarray(np.sqrt(self._rule[0] * (self._rule[0] + 2 * self.scale)))
+
+    @property
+    def chances(self) -> Real:
+        return self._rule[2]
+
+    @property
+    def odd(self) -> Real:
+        """The factor that makes a function odd."""
+        return np.asarray(self.speeds / np.hypot(self.scale, self.speeds))
+
+    def interpolation(self, speeds: Real) -> Real:
+        """Shaped (speed, node)."""
+        return lagrange(self._places(speeds)[:, None] - self._rule[0], self._rule[1])
+
+    def derivatives(self) -> tuple[Real, Real]:
+        """d/du on the values of an even function, and of an odd one."""
+        places, weights, _ = self._rule
+        even = weights / weights[:, None] / (places[:, None] - places + np.eye(self.count))
+        even = self.odd[:, None] * (even - np.diag(even.sum(axis=1)))
+        of_factor = np.diag(self.scale**2 / (self.scale**2 + self.speeds**2) / self.speeds)
+        return even, self.odd[:, None] * even / self.odd + of_factor
+
+    def for_core(self) -> tuple[list[float], list[float], float, float]:
+        return self.speeds.tolist(), self._rule[1].tolist(), self.scale, self.top
+
+
+def _gauss_for(points: Real, masses: Real, count: int) -> tuple[Real, Real, Real]:
+    """The Gauss nodes of a distribution, with their barycentric weights and their chances."""
+    basis = np.empty((count, len(points)))
+    basis[0] = np.sqrt(masses / masses.sum())
+    for order in range(1, count):
+        basis[order] = points * basis[order - 1]
+        for _ in range(2):
+            basis[order] -= basis[:order] @ basis[order] @ basis[:order]
+        basis[order] /= np.linalg.norm(basis[order])
+    nodes, vectors = np.linalg.eigh(basis * points @ basis.T)
+    weights = vectors[0] * vectors[-1]
+    return nodes, weights / np.abs(weights).max(), vectors[0] ** 2
+
+
+def scale_of(model: CompiledModel) -> float:
+    """The speed above which the rates of collisions stop going as U²."""
+    return 1.5 * model.gas_speed
+
+
+def thermal_radii(model: CompiledModel, count: int) -> Radii:
+    thermal = math.sqrt(model.hottest)
+    return _kept_radii(count, scale_of(model), THERMAL_REACH * thermal, thermal)
+
+
+# They keep the moments of the amplitudes, and the nodes.
+_kept_gain, _kept_radii = cached(_core.Gain), cached(Radii)
+
+
+def gain_of(first: Channel, second: Channel, top: float) -> _core.Gain:
+    """For tracers no faster than `top`."""
+    one, other = (each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
+    return _kept_gain(one, other)
+
+
+class Orders(NamedTuple):
+    """What `src/operator/orders.rs` gives, for the values of a function at the nodes."""
+
+    changes: Complex  # shaped (order, node, node)
+    totals: Complex
+    work: float
+    missed: float
+
+
+def orders_of(
+    model: CompiledModel, pair: tuple[Channel, Channel], radii: Radii, count: int, fine: Fineness
+) -> Orders:
+    """For the gain between two channels, or for one channel taken twice."""
+    first, second = pair
+    if first.law is not second.law:
+        return _kept_orders(model, pair, radii, count, fine.of_kicks)
+    # All channels with one law share its matrices.
+    plain = Channel(first.law, speed=first.speed)
+    found = _kept_orders(model, (plain, plain), radii, count, fine.of_kicks)
+    rate = math.sqrt(first.rate) * math.sqrt(second.rate)
+    return found._replace(changes=rate * found.changes, totals=rate * found.totals)
+
+
+@cached
+def _kept_orders(
+    model: CompiledModel,
+    pair: tuple[Channel, Channel],
+    radii: Radii,
+    count: int,
+    parts: tuple[int, int, int],
+) -> Orders:
+    changes, totals, kicks = gain_of(*pair, radii.top).orders(radii.for_core(), count, parts)
+    changes = changes.reshape(radii.count, count, radii.count).swapaxes(0, 1).copy()
+    changes[1::2] *= radii.odd[:, None] / radii.odd
+    missed = 0.0
+    if pair[0] == pair[1]:
+        missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
+    return Orders(changes, totals, kicks * (0.2 + count * radii.count / 2000), missed)

@@ -1,0 +1,151 @@
+"""The steady state under a uniform force from the equation itself, with no random number.
+
+Let A be the backward generator: the collisions, and force × ∂/∂U_z. The steady mean of a function f
+is the one number m for which −Aψ = f − m has a solution, and ψ is then the integral of f − m over
+all later time. So D is the mean of (U − drift) ψ, with the ψ of U itself.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.call import public
+from .._base.checks import Real
+from .._base.errors import warn
+from .._compile.held import warn_of_held_values
+from .._compile.model import CompiledModel, compile_model
+from .._compile.steady import BARELY_HELD, check_steady
+from .._describe.force import check_strength
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model
+from ._chain import Chain
+from ._radii import Radii, orders_of, scale_of
+from ._refine import (
+    Fineness,
+    Trial,
+    check_table,
+    count_joined,
+    grids_of_kicks,
+    grown,
+    refined,
+    warn_if_poor,
+)
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+# Of the coarsest grid, and of the finest.
+_NODES, _ORDERS = 20, 8
+_MOST_NODES, _MOST_ROWS, _MOST_ORDERS = 160, 800, 100
+_NAMES = "drift", "mean_square", "diffusion_along", "diffusion_across"
+_SHARP = "its steady state changes so sharply with the velocity"
+
+
+@dataclass(frozen=True, eq=False)
+class ExactTransport:
+    """What `theory.transport` gives. The fields are those of a `TransportResult`."""
+
+    force: float
+    drift: float
+    mean_square: float
+    diffusion_along: float
+    diffusion_across: float
+    energy: float
+
+
+class _Generator:
+    """On the functions ψₗ(level, u) Pₗᵐ(cos θ), for m = 0 along the force and m = 1 across it."""
+
+    def __init__(self, model: CompiledModel, radii: Radii, count: int, fine: Fineness) -> None:
+        (levels,), self.work, self.missed = model.groups, 0.0, 0.0
+        collisions = np.zeros((count, len(levels), radii.count, len(levels), radii.count))
+        for each in (each for each in model.channels if each.rate):
+            source, target = levels.index(each.source), levels.index(each.target)
+            # A transition's coarsest quadrature has no turns, and serves the first two orders only.
+            own = fine._replace(deflections=fine.deflections + (source != target))
+            found = orders_of(model, (each, each), radii, count, own)
+            collisions[:, source, :, target] += found.changes.real
+            if source != target:
+                collisions[:, source, :, target] += np.diag(found.totals.real)
+                collisions[:, source, :, source] -= np.diag(found.totals.real)
+            self.work, self.missed = self.work + found.work, max(self.missed, found.missed)
+        self.speeds = np.tile(radii.speeds, len(levels))
+        self._collisions = collisions.reshape(count, len(self.speeds), -1)
+        self._derivatives = [np.kron(np.eye(len(levels)), each) for each in radii.derivatives()]
+
+    def chain(self, force: float, m: int) -> Chain:
+        """−A. For m = 0, it takes a constant to itself, so that the constant of a solution is m."""
+        over, slopes = np.diag(1 / self.speeds), self._derivatives
+        orders, ones = range(m, len(self._collisions)), np.ones(len(self.speeds))
+        above = [(l + m) / (2 * l + 1) * (slopes[l % 2] + (l + 1) * over) for l in orders[1:]]
+        below = [(l - m + 1) / (2 * l + 1) * (slopes[l % 2] - l * over) for l in orders[:-1]]
+        blocks = -self._collisions[m:], -force * np.array(above), -force * np.array(below)
+        return Chain(*blocks, None if m else (ones, self.pace * ones))
+
+    @property
+    def pace(self) -> float:
+        """Roughly, the fastest rate at which the velocity relaxes."""
+        return float(np.abs(self._collisions[1] @ self.speeds / self.speeds).max())
+
+    def steady(self, force: float) -> Real:
+        along, orders = self.chain(force, 0), np.arange(len(self._collisions))[:, None]
+
+        def single(order: int, values: Real) -> Real:
+            return np.asarray((orders == order) * values)
+
+        def mean(function: Real) -> float:
+            return float(self.pace * along.solve(function)[0, 0])
+
+        def shifted(lowered: Real, raised: Real) -> Real:
+            """The sum of two functions whose orders are one less and one more."""
+            return np.pad(lowered[1:], ((0, 1), (0, 0))) + np.pad(raised[:-1], ((1, 0), (0, 0)))
+
+        drift = mean(velocity := single(1, self.speeds))
+        ahead = along.solve(velocity - single(0, np.array(drift)))
+        spread = self.speeds * ahead / (2 * orders + 1)
+        product = shifted(orders * spread, (orders + 1) * spread) - drift * ahead
+        aside = np.pad(self.chain(force, 1).solve(velocity[1:]), ((1, 0), (0, 0)))
+        # sin θ Pₗ¹ = l(l + 1)(Pₗ₋₁ − Pₗ₊₁)/(2l + 1), and cos² φ has the mean ½.
+        across = orders * (orders + 1) / (4 * orders + 2) * self.speeds * aside
+        functions = single(0, self.speeds**2), product, shifted(across, -across)
+        return np.array([drift, *map(mean, functions)])
+
+
+@public
+def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> ExactTransport:
+    """The steady state of `simulate_transport`, without noise, for any strength of the force.
+
+    It gives `drift`, `mean_square`, `energy`, `diffusion_along` and `diffusion_across`. Each is good
+    to 10⁻⁵, or it warns. If the friction cannot hold the force, it raises a `ValueError`.
+
+    >>> round(transport(qlbe.Model(1.0), 0.33004887).drift, 5)
+    0.30512
+    """
+    model = check_model(model)
+    strength, compiled = check_strength(model, force), compile_model(model, check_level(model, level))
+    most = min(_MOST_NODES, _MOST_ROWS / count_joined(compiled))
+    steady = check_steady(compiled, strength, level)
+    typical, top = math.sqrt(steady.square), math.sqrt(steady.tail.speed**2 + compiled.release)
+    check_table(compiled, typical, True)
+
+    def solve(fine: Fineness) -> Trial:
+        radii = Radii(grown(_NODES, fine.speeds), scale_of(compiled), top * fine.reach**0.2)
+        count = grown(_ORDERS, fine.orders) if strength else 2
+        generator = _Generator(compiled, radii, count, fine)
+        limits = {"speeds": 1.5 * radii.count > most, "orders": 1.5 * count > _MOST_ORDERS}
+        finest = [name for name, is_met in (limits | {"reach": fine.reach > 4}).items() if is_met]
+        return Trial(generator.steady(strength), generator.work, generator.missed, finest)
+
+    has_deflections = compiled.has_amplitude or bool(compiled.transitions or compiled.surfaces)
+    grids = ["speeds", *["orders"] * bool(strength), *grids_of_kicks(has_deflections)]
+    answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP)
+    warn_if_poor(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
+    warn_of_held_values(compiled, (typical,))
+    if steady.is_barely_held:
+        warn(f"{BARELY_HELD}. These values are for those that stay. Use a weaker force")
+    drift, square, along, across = answer.tolist()
+    return ExactTransport(strength, drift + 0.0, square, along, across, square / model.mass_ratio)
