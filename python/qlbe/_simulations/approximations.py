@@ -9,8 +9,8 @@ from .._base.wording import say
 from .._compile.experiment import CompiledExperiment
 from .._compile.transits import is_local
 from .._describe.model import AnyModel
+from .._describe.probe import warn_of_missing_shift
 from .._describe.trap import TrapState
-from .probe import warn_of_missing_shift
 
 
 def _warn_of_pulses(model: AnyModel, experiment: CompiledExperiment) -> None:

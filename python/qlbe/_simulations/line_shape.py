@@ -17,6 +17,7 @@ from .._base.dimensions import FREQUENCY
 from .._base.quantities import scaled
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model
+from .._describe.probe import check_probe
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -26,7 +27,7 @@ from .._running.sums import Sums
 from .._storage.fields import described, given
 from .line_nodes import ERROR, Nodes
 from .line_plan import LinePlan, plan_line
-from .probe import Probe, check_probe
+from .probe import Probe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

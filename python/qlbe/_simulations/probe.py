@@ -8,56 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
 from .._base.checks import MAX_SPEED, Real
-from .._base.dimensions import LIGHT_WAVENUMBER
-from .._base.errors import warn
-from .._base.quantities import scaled
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_pair
 from .._compile.states import Momenta, ProbeArguments, Recoiling
-from .._describe import members
-from .._describe.gas import MaxwellGas
-from .._describe.levels import Levels, existing_level
-from .._describe.mixture import Mixture
 from .._describe.model import AnyModel
-from .._describe.pulse import check_recoil
 from .._describe.states import GaussianState
 from .._running import forecast
 from .._running.events import Unseen
 from .._running.mismatch import Mismatch, mismatch_of
 from .._running.weights import WeightSpread, weights_of
-
-
-def warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
-    """A real gas shifts the levels, and a user of `Lab` expects a real gas."""
-    for each in model.models if isinstance(model, Mixture) else [model]:
-        if (
-            isinstance(each, Levels)
-            and each.units
-            and not isinstance(each.models[0].gas, MaxwellGas)
-            and each.rates[pair[0]] != each.rates[pair[1]]
-        ):
-            warn(
-                f"in a {type(each.models[0].gas).__name__} the levels have cross sections but no "
-                "scattering lengths, so the result has the width and lacks the mean-field shift"
-            )
-
-
-def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]:
-    """A model without levels has two that scatter alike."""
-    given = members.sequence("levels", levels, "levels", 2, 2)
-    if model.n_levels == 1:
-        pair = tuple(checks.index(f"levels[{i}]", each, 2) for i, each in enumerate(given))
-    else:
-        pair = tuple(existing_level(model, f"levels[{i}]", each) for i, each in enumerate(given))
-    if pair[0] == pair[1]:
-        raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
-    plain = scaled("wavenumber", wavenumber, LIGHT_WAVENUMBER, model.units)
-    k = checks.real("wavenumber", plain, -1e30, 1e30)
-    check_recoil(model, k)
-    warn_of_missing_shift(model, pair)
-    return {"levels": pair, "wavenumber": k}
 
 
 class Probe:

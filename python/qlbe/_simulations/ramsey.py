@@ -18,6 +18,7 @@ from .._base.errors import warn
 from .._base.threads import all_threads
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model, check_times
+from .._describe.probe import check_probe
 from .._describe.states import GaussianState, check_initial
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
@@ -27,7 +28,7 @@ from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given, setup_of
 from .fitting import Decay
-from .probe import Probe, check_probe
+from .probe import Probe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

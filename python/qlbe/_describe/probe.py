@@ -1,0 +1,47 @@
+"""The check of the two levels that light couples, and of its wavenumber."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._base import checks
+from .._base.dimensions import LIGHT_WAVENUMBER
+from .._base.errors import warn
+from .._base.quantities import scaled
+from . import members
+from .gas import MaxwellGas
+from .levels import Levels, existing_level
+from .mixture import Mixture
+from .model import AnyModel
+from .pulse import check_recoil
+
+
+def warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
+    """A real gas shifts the levels, and a user of `Lab` expects a real gas."""
+    for each in model.models if isinstance(model, Mixture) else [model]:
+        if (
+            isinstance(each, Levels)
+            and each.units
+            and not isinstance(each.models[0].gas, MaxwellGas)
+            and each.rates[pair[0]] != each.rates[pair[1]]
+        ):
+            warn(
+                f"in a {type(each.models[0].gas).__name__} the levels have cross sections but no "
+                "scattering lengths, so the result has the width and lacks the mean-field shift"
+            )
+
+
+def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]:
+    """A model without levels has two that scatter alike."""
+    given = members.sequence("levels", levels, "levels", 2, 2)
+    if model.n_levels == 1:
+        pair = tuple(checks.index(f"levels[{i}]", each, 2) for i, each in enumerate(given))
+    else:
+        pair = tuple(existing_level(model, f"levels[{i}]", each) for i, each in enumerate(given))
+    if pair[0] == pair[1]:
+        raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
+    plain = scaled("wavenumber", wavenumber, LIGHT_WAVENUMBER, model.units)
+    k = checks.real("wavenumber", plain, -1e30, 1e30)
+    check_recoil(model, k)
+    warn_of_missing_shift(model, pair)
+    return {"levels": pair, "wavenumber": k}
