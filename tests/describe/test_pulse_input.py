@@ -14,8 +14,8 @@ from astropy import units as u
 import qlbe
 from qlbe import Aperture, Flight, Pulse
 from qlbe._describe.levels import check_level
+from qlbe._describe.probe import check_probe
 from qlbe._describe.steps import check_steps, ends_of, n_levels_of
-from qlbe._simulations.probe import check_probe
 from qlbe._storage import codec
 
 PINT = pint.UnitRegistry()
