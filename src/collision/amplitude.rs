@@ -35,6 +35,22 @@ pub trait Amplitude {
     }
 }
 
+/// What collisions are weighted by: |f|², or a part of the product of two amplitudes.
+#[derive(Clone, Copy)]
+pub struct Intensity<'a> {
+    pub amplitudes: &'a [&'a dyn Amplitude],
+    /// From the values of the first and the last amplitude.
+    pub of: fn(Complex64, Complex64) -> f64,
+}
+
+impl Intensity<'_> {
+    pub fn at(self, relative: f64, sines: &[f64]) -> Vec<f64> {
+        let speeds = vec![relative; sines.len()];
+        let values: Vec<_> = self.amplitudes.iter().map(|f| f.at(&speeds, sines)).collect();
+        values[0].iter().zip(&values[values.len() - 1]).map(|(&a, &b)| (self.of)(a, b)).collect()
+    }
+}
+
 /// Nodes and weights in g that resolve all of these amplitudes.
 pub fn speeds_for(amplitudes: &[&dyn Amplitude], range: Interval) -> Vec<(f64, f64)> {
     const GRID: Octaves = Octaves { offset: 1.0 / 256.0, bits: 1 };

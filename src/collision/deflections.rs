@@ -3,45 +3,35 @@
 //! No grid of kicks would resolve the fringes and resonances of |f|². But what a collision does is
 //! smooth in g and s² = sin²(θ/2). So that effect is replaced by its interpolating polynomials on a
 //! few panels, and |f|² enters through its moments, which are found on its own fine grid. The
-//! weight of a point may therefore be negative.
+//! weight of a point may therefore be negative. `tiles.rs` needs far fewer points, unless the tracer
+//! is fast.
 
-use super::amplitude::{Amplitude, OCTAVES_OF_SINES, sines_for, speeds_for};
+use super::amplitude::{Intensity, OCTAVES_OF_SINES, sines_for, speeds_for};
 use super::kicks::{Fineness, Kick, REACH, approaches, turns};
+use super::tiles::Tiles;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::table::envelope::Interval;
 use crate::table::gauss::{self, divided, edges, polynomials};
 use crate::table::legendre::ORDER;
 use crate::table::store::Store;
-use num_complex::Complex64;
 
 /// That of a panel in g, before it is cut.
 const WIDTH: f64 = 2.0;
+/// The number of tiles grows as the square of the speed, and they serve up to this one.
+const FASTEST_ON_TILES: f64 = 30.0;
 /// A survey leaves out the smallest deflections, up to this share of the collisions.
 const LEFT_OUT: f64 = 1e-3;
 
 /// A relative speed, with values of s² and the weight of g³|f|² dg d(s²) at each.
 type Row = (f64, Vec<(f64, f64)>);
 
-/// What collisions are weighted by: |f|², or a part of the product of two amplitudes.
-#[derive(Clone, Copy)]
-pub struct Intensity<'a> {
-    pub amplitudes: &'a [&'a dyn Amplitude],
-    /// From the values of the first and the last amplitude.
-    pub of: fn(Complex64, Complex64) -> f64,
-}
-
-impl Intensity<'_> {
-    fn at(self, relative: f64, sines: &[f64]) -> Vec<f64> {
-        let speeds = vec![relative; sines.len()];
-        let values: Vec<_> = self.amplitudes.iter().map(|f| f.at(&speeds, sines)).collect();
-        values[0].iter().zip(&values[values.len() - 1]).map(|(&a, &b)| (self.of)(a, b)).collect()
-    }
-}
-
 /// It keeps the moments of one [`Intensity`].
 #[derive(Default)]
-pub struct Deflections(Store<(Fineness, usize), Vec<Row>>);
+pub struct Deflections {
+    panels: Store<(Fineness, usize), Vec<Row>>,
+    tiles: Tiles,
+}
 
 impl Deflections {
     pub fn kicks(
@@ -51,6 +41,9 @@ impl Deflections {
         fine: Fineness,
         watch: &Watch,
     ) -> Result<Vec<Kick>, Stop> {
+        if !fine.is_survey && speed < FASTEST_ON_TILES {
+            return self.tiles.kicks(intensity, speed, fine, watch);
+        }
         let width = WIDTH / fine.sizes as f64;
         let turns = turns(if fine.is_survey { 2 } else { 4 * fine.deflections });
         let [first, last] = [-REACH, REACH].map(|side| ((speed + side) / width) as usize);
@@ -58,7 +51,7 @@ impl Deflections {
         for index in first..=last {
             let range = Interval { low: index as f64 * width, high: (index + 1) as f64 * width };
             let key = (Fineness { directions: 1, ..fine }, index);
-            let rows = self.0.get(key, || panel(intensity, recoil, range, fine, watch))?;
+            let rows = self.panels.get(key, || panel(intensity, recoil, range, fine, watch))?;
             for (relative, weights) in rows.iter() {
                 for (x, density) in approaches(*relative, speed, fine) {
                     for &(square, weight) in weights {

@@ -3,7 +3,8 @@
 //! With the elastic amplitudes a and b of the two levels, they come at the complex rate b a*. For
 //! one channel taken twice, they are its own kicks.
 
-use super::deflections::{Deflections, Intensity};
+use super::amplitude::Intensity;
+use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
 use super::{Channel, Factors};
 use crate::Stop;

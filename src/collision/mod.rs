@@ -22,6 +22,7 @@ pub mod mismatch;
 mod model;
 mod packing;
 pub mod rough;
+mod tiles;
 
 pub use channel::Channel;
 pub use law::{Collision, Draws, Law, Rates, Recipe, Variates};

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from .._base import checks
-from .._base.dimensions import LIGHT_WAVENUMBER
+from .._base.checks import Real
+from .._base.dimensions import FREQUENCY, LIGHT_WAVENUMBER
 from .._base.errors import warn
 from .._base.quantities import scaled
 from . import members
@@ -14,6 +15,16 @@ from .levels import Levels, existing_level
 from .mixture import Mixture
 from .model import AnyModel
 from .pulse import check_recoil
+
+NEVER_DECAYS = (
+    "the line never decays, so it has no shape: the two levels scatter alike, to 1 part in 1e9 or "
+    "better, and there is no Doppler effect to speak of. Give a wavenumber, or Levels that differ"
+)
+
+
+def check_detunings(model: AnyModel, detunings: Any) -> Real:
+    plain = scaled("detunings", detunings, FREQUENCY, model.units)
+    return checks.series("detunings", plain, -1e100, 1e100)
 
 
 def warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:

@@ -146,6 +146,17 @@ class Superposition(Value):
         return cls(_with_its_opposite(given if isinstance(given, Measured) else momentum))
 
 
+def check_coherent(state: object) -> Superposition:
+    example = "a Superposition, such as Superposition.opposite((0, 0, 4))"
+    superposition = checks.instance("state", state, Superposition, example)
+    if (np.abs(superposition.amplitudes) > 1e-100).sum(axis=-1).max() < 2:
+        raise ValueError(
+            "state must have two amplitudes that are not zero, or it has no coherence to lose, "
+            f"got {superposition!r}"
+        )
+    return superposition
+
+
 def _with_its_opposite(momentum: Real | Measured | None) -> Any:
     if isinstance(momentum, Measured):
         own, plus = _with_its_opposite(momentum.numbers), _with_its_opposite(momentum.plus)

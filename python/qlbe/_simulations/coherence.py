@@ -19,7 +19,7 @@ from .._compile.states import PairClass, branches_of
 from .._describe.force import check_force
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
-from .._describe.states import Superposition
+from .._describe.states import Superposition, check_coherent
 from .._running import doubt, ensemble, forecast
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen, few_of
@@ -265,17 +265,6 @@ class _Coherence(ensemble.Job[CoherenceResult]):
         return replace(sums, values=sums.values[:, :-1].copy(), weights=weights)
 
 
-def _check_state(state: object) -> Superposition:
-    example = "a Superposition, such as Superposition.opposite((0, 0, 4))"
-    superposition = checks.instance("state", state, Superposition, example)
-    if (np.abs(superposition.amplitudes) > 1e-100).sum(axis=-1).max() < 2:
-        raise ValueError(
-            "state must have two amplitudes that are not zero, or it has no coherence to lose, "
-            f"got {superposition!r}"
-        )
-    return superposition
-
-
 @simulation
 def simulate_coherence(
     model: AnyModel,
@@ -311,7 +300,7 @@ def simulate_coherence(
     model = check_model(model)
     job = _Coherence(
         model=model,
-        initial=scaled_superposition(model, _check_state(state)),
+        initial=scaled_superposition(model, check_coherent(state)),
         times=check_times(model, times),
         force=check_force(model, force),
         method="pairs" if method == "auto" else str(method),

@@ -16,6 +16,7 @@ from .._base.checks import Complex, Real
 from .._compile import cost, motion
 from .._compile.friction import friction
 from .._compile.model import CompiledModel
+from .._describe.probe import NEVER_DECAYS
 from .._running.ensemble import threads_for
 from .._running.options import Options
 from .._running.sums import Sums
@@ -29,10 +30,6 @@ _LEAST_DECAY = 1e-9
 _MOST_COLLISIONS_EACH = 1e9
 _SPEEDS = np.geomspace(0.004, 4, 31)
 _CHANCES = _SPEEDS**3 * np.exp(-(_SPEEDS**2)) / (_SPEEDS**3 @ np.exp(-(_SPEEDS**2)))
-_NEVER_DECAYS = (
-    "the line never decays, so it has no shape: the two levels scatter alike, to 1 part in 1e9 or "
-    "better, and there is no Doppler effect to speak of. Give a wavenumber, or Levels that differ"
-)
 
 
 class LinePlan(NamedTuple):
@@ -105,7 +102,7 @@ def plan_line(probe: Probe, options: Options) -> LinePlan:
     slope = probe.mismatch().slope + 1j * probe.doppler_shift
     fastest = max(slope.real, 0) + abs(probe.wavenumber) * probe.speeds.typical
     if fastest < 1e-100:
-        raise ValueError(_NEVER_DECAYS)
+        raise ValueError(NEVER_DECAYS)
     by_speed = _BySpeed(probe.compiled)
     longest = _rounded(2 * by_speed.memory())
     end = min(4 / fastest, longest)
@@ -134,7 +131,7 @@ def plan_line(probe: Probe, options: Options) -> LinePlan:
     if rate * end < _LEAST_DECAY:  # the pilot may have missed a rare kind of collision
         rate = slope.real
     if rate * end < _LEAST_DECAY:
-        raise ValueError(_NEVER_DECAYS)
+        raise ValueError(NEVER_DECAYS)
     return LinePlan(end, rate, (phases[first] - phases[last]) / span)
 
 

@@ -17,7 +17,7 @@ from .._base.dimensions import FREQUENCY
 from .._base.quantities import scaled
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model
-from .._describe.probe import check_probe
+from .._describe.probe import check_detunings, check_probe
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -224,8 +224,7 @@ def simulate_line_shape(
     """
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
-    plain = scaled("detunings", detunings, FREQUENCY, model.units)
-    setup = {"detunings": checks.series("detunings", plain, -1e100, 1e100)}
+    setup = {"detunings": check_detunings(model, detunings)}
     setup |= check_probe(model, levels, wavenumber)
     return ensemble.run(
         _LineShape(options, model=model, initial=model.equilibrium(), **setup), options

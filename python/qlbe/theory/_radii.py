@@ -24,12 +24,6 @@ from ._refine import Fineness, missed_share
 THERMAL_REACH = 6
 
 
-def chebyshev(count: int) -> tuple[Real, Real]:
-    """Ascending nodes between −1 and 1, and their barycentric weights."""
-    angles = np.pi * (np.arange(count) + 0.5) / count
-    return -np.cos(angles), (-1.0) ** np.arange(count) * np.sin(angles)
-
-
 def lagrange(gaps: Real, weights: Real) -> Real:
     """Each node's Lagrange function, at points with these gaps to the nodes along the last axis."""
     terms = weights / np.where(gaps == 0, 1e-200, gaps)
@@ -38,12 +32,14 @@ def lagrange(gaps: Real, weights: Real) -> Real:
 
 @dataclass(frozen=True)
 class Radii:
-    """Chebyshev's nodes up to `top`; or with a `thermal` speed, Gauss's for that distribution."""
+    """Gauss's nodes up to `top`, for a density of velocities that is even up to the speed `flat`
+    and then falls as a Gaussian of this `width`. What goes wrong at the top then stays there."""
 
     count: int
     scale: float
     top: float
-    thermal: float = 0
+    width: float
+    flat: float = 0
 
     def _places(self, speeds: Real | float) -> Real:
         """The variable of the polynomials, from 0 at rest."""
@@ -51,16 +47,19 @@ class Radii:
 
     @cached_property
     def _rule(self) -> tuple[Real, Real, Real]:
-        """The nodes' places and barycentric weights, and with a thermal speed their chances."""
-        end = self._places(self.top)
-        if not self.thermal:
-            nodes, weights = chebyshev(self.count)
-            return end * (1 + nodes) / 2, weights, np.zeros(0)
-        angles, weights = gauss(np.linspace(0, np.pi / 2, 8 + self.count), 8)
-        reduced = self.top / self.thermal * np.sin(angles)
-        weights = weights * np.cos(angles) * reduced**2 * np.exp(-(reduced**2))
-        nodes, weights, chances = _gauss_for(self._places(self.thermal * reduced) / end, weights, self.count)
-        return end * nodes, weights, chances
+        """The nodes' places, their barycentric weights and their chances."""
+        speeds, masses = crowded_points(self.count, 0, self.top)
+        return gauss_for(self._places(speeds), masses * self._density(speeds), self.count)
+
+    def _density(self, speeds: Real) -> Real:
+        return np.asarray(speeds**2 * np.exp(-((np.maximum(speeds - self.flat, 0) / self.width) ** 2)))
+
+    def wall(self) -> Real:
+        """Added to d/du of an odd function, it ends that at 0 at the top, so that nothing leaves."""
+        speeds, masses = crowded_points(self.count, 0, self.top)
+        (values,), top = self.interpolation(np.array([self.top])), np.array(self.top)
+        density = self._density(top) / (masses @ self._density(speeds))
+        return -density * np.outer(values / self.chances, values / self.odd * top / math.hypot(self.scale, top))
 
     @cached_property
     def speeds(self) -> Real:
@@ -91,9 +90,16 @@ class Radii:
         return self.speeds.tolist(), self._rule[1].tolist(), self.scale, self.top
 
 
-def _gauss_for(points: Real, masses: Real, count: int) -> tuple[Real, Real, Real]:
+def crowded_points(count: int, low: float, high: float) -> tuple[Real, Real]:
+    """A quadrature that resolves the polynomials of this degree, which crowd at the ends."""
+    angles, weights = gauss(np.linspace(0, np.pi / 2, 8 + count), 8)
+    return low + (high - low) * np.sin(angles) ** 2, (high - low) * weights * np.sin(2 * angles)
+
+
+def gauss_for(points: Real, masses: Real, count: int) -> tuple[Real, Real, Real]:
     """The Gauss nodes of a distribution, with their barycentric weights and their chances."""
-    basis = np.empty((count, len(points)))
+    basis, low, span = np.empty((count, len(points))), points.min(), np.ptp(points)
+    points = (points - low) / span
     basis[0] = np.sqrt(masses / masses.sum())
     for order in range(1, count):
         basis[order] = points * basis[order - 1]
@@ -102,7 +108,7 @@ def _gauss_for(points: Real, masses: Real, count: int) -> tuple[Real, Real, Real
         basis[order] /= np.linalg.norm(basis[order])
     nodes, vectors = np.linalg.eigh(basis * points @ basis.T)
     weights = vectors[0] * vectors[-1]
-    return nodes, weights / np.abs(weights).max(), vectors[0] ** 2
+    return low + span * nodes, weights / np.abs(weights).max(), vectors[0] ** 2
 
 
 def scale_of(model: CompiledModel) -> float:
@@ -162,4 +168,4 @@ def _kept_orders(
     missed = 0.0
     if pair[0] == pair[1]:
         missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
-    return Orders(changes, totals, kicks * (0.2 + count * radii.count / 2000), missed)
+    return Orders(changes, totals, kicks * (2.5 + count * radii.count / 400), missed)

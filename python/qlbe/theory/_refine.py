@@ -32,7 +32,6 @@ class Fineness(NamedTuple):
     directions: int = 1
     deflections: int = 1
     orders: int = 1  # for the tracer's direction
-    reach: int = 1  # for the end of its speeds
 
     @property
     def of_kicks(self) -> tuple[int, int, int]:
@@ -65,8 +64,12 @@ def refined(
     grids: Sequence[str],
     sizes: Callable[[NDArray[Any]], Real],
     cause: str = "its collisions change so sharply with the speed",
+    fragile: Sequence[str] = (),
 ) -> tuple[NDArray[Any], Real]:
-    """Doubles each grid until the answer stands still beside its `sizes`. Gives its error too."""
+    """Doubles each grid until the answer stands still beside its `sizes`. Gives its error too.
+
+    A `fragile` grid amplifies rounding, and is left as it is once that makes the changes grow.
+    """
     fine, unsettled = Fineness(), list(grids)
     now = solve(fine)
     spent, missed = now.work, [now.missed]
@@ -88,9 +91,12 @@ def refined(
         missed += [trial.missed] * is_of_kicks
         # Small changes that fall fast say how much less the next one will be.
         falling = 4 * worst(change) / last[name] if last.get(name, 1) < 0.1 else 1
+        is_worse = name in fragile and last.get(name, 1) < min(worst(change), 1e-2)
         errors[name], last[name] = np.clip(falling, 1 / 16, 1) * change, worst(change) + 1e-300
         if worst(errors[name]) < TOLERANCE / 4 and not (is_of_kicks and _is_unseen(missed)):
             corrections += trial.answer - now.answer
+            unsettled.remove(name)
+        elif is_worse:
             unsettled.remove(name)
         else:
             fine, now = finer, trial

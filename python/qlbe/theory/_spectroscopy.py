@@ -15,10 +15,11 @@ from .._base.checks import MAX_PHASE, Complex, Real
 from .._base.errors import warn
 from .._base.value import same
 from .._compile.model import compile_pair
-from .._describe.model import AnyModel, check_model, check_times
+from .._describe.model import AnyModel, check_model, check_times, has_equilibrium
 from .._describe.probe import NEVER_DECAYS, check_detunings, check_probe
 from .._describe.states import GaussianState, check_initial
-from ._modes import Coherence, in_parts
+from ._levels import Coherence
+from ._reduced import in_parts
 from ._refine import TOLERANCE, Fineness, Trial, check_table, grids_of_kicks, refined, warn_if_poor
 
 if TYPE_CHECKING:
@@ -50,9 +51,14 @@ class _Light:
     is kept. What is left out is that the gas tells the two momenta apart.
     """
 
-    def __init__(self, model: AnyModel, levels: Any, wavenumber: Any) -> None:
-        probe, _ = check_probe(model, levels, wavenumber), model.equilibrium()
-        self.wavenumber = probe["wavenumber"]
+    def __init__(self, model: AnyModel, levels: Any, wavenumber: Any, call: str) -> None:
+        probe = check_probe(model, levels, wavenumber)
+        if not has_equilibrium(model):
+            raise ValueError(
+                f"theory.{call} needs a tracer in equilibrium, and a model with different "
+                "temperatures has none: use simulate_ramsey with an initial state"
+            )
+        self._call, self.wavenumber = call, float(probe["wavenumber"])
         self.levels = probe["levels"] if model.n_levels > 1 else (0, 0)
         self.compiled, self.thermal = compile_pair(model, self.levels), math.sqrt(model.mass_ratio)
         check_table(self.compiled, 3 * self.thermal, True)
@@ -62,18 +68,37 @@ class _Light:
         self.recoil_shift = self.wavenumber * (self.half - self.centre)
 
     def refined(
-        self, name: str, curve: Callable[[Coherence], Complex], size: Callable[[Coherence], float]
-    ) -> Complex:
-        """`size` is what the curve's error is relative to."""
+        self, name: str, curve: Callable[[Coherence], tuple[Complex, float]], absorbs: bool = True
+    ) -> tuple[Complex, float]:
+        """`curve` gives the values, and the size that their error is relative to."""
 
         def solve(fine: Fineness) -> Trial:
-            self.finest = own = Coherence(self.compiled, self.levels, self.wavenumber, fine)
-            return Trial(curve(own), own.work, own.missed, ["speeds"] * own.is_finest)
+            self.last = own = Coherence(self.compiled, self.levels, self.wavenumber, fine, absorbs)
+            values, self._size = curve(own)
+            return Trial(values, own.work, own.missed, ["speeds"] * own.is_finest)
 
         grids = ["speeds", *grids_of_kicks(self.compiled.has_amplitude)]
-        answer, error = refined(solve, grids, lambda _: np.array(size(self.finest)), _SHARP)
-        warn_if_poor(_SHARP, **{name: error.max() / size(self.finest)})
-        return answer
+        answer, error = refined(solve, grids, lambda _: np.array(self._size), _SHARP)
+        warn_if_poor(_SHARP, **{name: error.max() / self._size})
+        return answer, self._size
+
+    def warn_of_recoil(self, sizes: Real, times: Real | float) -> None:
+        """For a signal that has these `sizes` at these `times`."""
+        model, half = self.compiled, abs(self.half)
+        if not half:
+            return
+        rate, unit = model.rate(1.2 * self.thermal), model.gas_speed
+        exponents = rate * times * (1 if self.recoil_shift else min(half / unit, 1) ** 2)
+        if model.has_amplitude or self.levels[0] != self.levels[1]:
+            # The two momenta gather different phases, as if the wavenumber had changed.
+            path = self.thermal**2 * times * np.minimum(times / 2, 1 / (self.last.turning + 1e-300))
+            exponents = exponents + abs(self.wavenumber) * rate * half / unit**2 * path
+        if (error := float(np.max(sizes * np.minimum(exponents, 1)))) > TOLERANCE:
+            warn(
+                f"theory.{self._call} leaves out that the gas tells apart the two momenta which the "
+                f"recoil of the light gives. That may change the result by about {error:.0e} of "
+                f"its largest value: use simulate_{self._call}"
+            )
 
 
 @public
@@ -85,46 +110,67 @@ def ramsey(
     initial: GaussianState | None = None,
     echo: bool = False,
 ) -> ExactRamsey:
-    """The `signal` of `simulate_ramsey` for a tracer in equilibrium, without noise."""
+    """The `signal` of `simulate_ramsey` for a tracer in equilibrium, without noise.
+
+    It is good to 10⁻⁵ of its first value, or it warns. It also warns where the gas would notice
+    the recoil of the light. An `initial` other than the equilibrium is refused, and so is an echo
+    whose Doppler phases wind too far.
+
+    >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
+    >>> ramsey(qubit, [0, 0.5]).signal.real.round(4)
+    array([1.    , 0.4867])
+    """
     model = check_model(model)
     asked, has_echo = check_times(model, times), checks.flag("echo", echo)
-    light = _Light(model, levels, wavenumber)
+    light = _Light(model, levels, wavenumber, "ramsey")
+    if initial is not None and not same(check_initial(initial, model.units), model.equilibrium()):
+        raise ValueError(
+            "theory.ramsey takes only a tracer in equilibrium, so initial must be None, got "
+            f"{checks.show(initial)}: use simulate_ramsey"
+        )
 
-    def plain(coherence: Coherence) -> Complex:
-        modes = coherence.modes(coherence.maxwell(0))
-        amplitudes = modes.shapes @ coherence.maxwell(light.centre)
-        turned = np.exp(-1j * (coherence.shift + light.recoil_shift) * asked)
-        is_alive = asked < coherence.end_of(modes, amplitudes)
-        return np.asarray(modes.sum(amplitudes, asked) * turned * is_alive)
+    def plain(coherence: Coherence) -> tuple[Complex, float]:
+        modes = coherence.modes()
+        means = modes.shapes @ coherence.maxwell(light.centre)
+        signal = np.concatenate([modes.at(some) @ means for some in in_parts(asked)])
+        return signal * np.exp(-1j * (coherence.shift + light.recoil_shift) * asked), 1
 
-    def echoed(coherence: Coherence) -> Complex:
+    def echoed(coherence: Coherence) -> tuple[Complex, float]:
         """By detailed balance, the distribution at half the time obeys the same equation as ψ."""
-        later = coherence.modes(coherence.maxwell(0))
-        earlier = coherence.modes(coherence.maxwell(light.centre)) if light.centre else later
+        later = coherence.modes()
+        earlier = coherence.modes(light.centre) if light.centre else later
         overlaps = earlier.shapes @ later.shapes.conj().T
-        halves = ((earlier.decays(t / 2) @ overlaps, later.decays(t / 2)) for t in in_parts(asked))
-        return np.concatenate([(first * second.conj()).sum(axis=1) for first, second in halves])
+        halves = ((earlier.at(t / 2) @ overlaps, later.at(t / 2)) for t in in_parts(asked))
+        return np.concatenate([(one * other.conj()).sum(axis=1) for one, other in halves]), 1
 
-    return ExactRamsey(asked, light.refined("signal", echoed if has_echo else plain, lambda _: 1.0))
+    signal, _ = light.refined("signal", echoed if has_echo else plain, not has_echo)
+    light.warn_of_recoil(np.abs(signal), asked)
+    return ExactRamsey(asked, np.where(asked > 0, signal, 1))
 
 
 @public
 def line_shape(
     model: AnyModel, detunings: ArrayLike, levels: tuple[int, int] = (0, 1), wavenumber: float = 0
 ) -> ExactLineShape:
-    """The `profile` of `simulate_line_shape`, without noise."""
-    model = check_model(model)
-    asked, light = check_detunings(model, detunings), _Light(model, levels, wavenumber)
+    """The `profile` of `simulate_line_shape`, without noise.
 
-    def profile(coherence: Coherence) -> Complex:
+    It is good to 10⁻⁵ of the line's peak, or it warns. It also warns where the gas would notice the
+    recoil of the light.
+
+    >>> line_shape(Model(1.0), [0], wavenumber=2).profile.real.round(4)
+    array([0.3631])
+    """
+    model = check_model(model)
+    asked, light = check_detunings(model, detunings), _Light(model, levels, wavenumber, "line_shape")
+
+    def profile(coherence: Coherence) -> tuple[Complex, float]:
         if coherence.pace < 1e-100:
             raise ValueError(NEVER_DECAYS)
-        modes = coherence.modes(coherence.maxwell(0))
-        amplitudes = modes.shapes @ coherence.maxwell(light.centre)
-        end, parts = coherence.end_of(modes, amplitudes), []
-        for some in in_parts(asked - coherence.shift - light.recoil_shift):
-            rates = modes.rates - 1j * some[:, None]
-            parts.append((-np.expm1(-rates * end) if end < math.inf else 1) / rates @ amplitudes)
-        return np.concatenate(parts) / math.pi
+        modes = coherence.modes()
+        means = modes.shapes @ coherence.maxwell(light.centre) / math.pi
+        values = modes.transform(asked - coherence.shift - light.recoil_shift, means)
+        return values, float(np.abs(modes.transform(modes.rates.imag, means)).max())
 
-    return ExactLineShape(asked, light.refined("profile", profile, lambda c: 1 / (math.pi * c.pace)))
+    values, peak = light.refined("profile", profile)
+    light.warn_of_recoil(np.abs(values) / peak, math.pi * peak)
+    return ExactLineShape(asked, values)

@@ -15,7 +15,6 @@ import numpy as np
 
 from .._base.call import public
 from .._base.checks import Real
-from .._base.errors import warn
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.steady import BARELY_HELD, check_steady
@@ -41,6 +40,10 @@ if TYPE_CHECKING:
 # Of the coarsest grid, and of the finest.
 _NODES, _ORDERS = 20, 8
 _MOST_NODES, _MOST_ROWS, _MOST_ORDERS = 160, 800, 100
+# The nodes suit a density that falls by the exponential of minus this squared up to their top.
+_FALL = 4.5
+# Minus the logarithm of the share of the tracers that may pass the end of a table unnoticed.
+_RARE = 15
 _NAMES = "drift", "mean_square", "diffusion_along", "diffusion_across"
 _SHARP = "its steady state changes so sharply with the velocity"
 
@@ -60,7 +63,7 @@ class ExactTransport:
 class _Generator:
     """On the functions ψₗ(level, u) Pₗᵐ(cos θ), for m = 0 along the force and m = 1 across it."""
 
-    def __init__(self, model: CompiledModel, radii: Radii, count: int, fine: Fineness) -> None:
+    def __init__(self, model: CompiledModel, force: float, radii: Radii, count: int, fine: Fineness) -> None:
         (levels,), self.work, self.missed = model.groups, 0.0, 0.0
         collisions = np.zeros((count, len(levels), radii.count, len(levels), radii.count))
         for each in (each for each in model.channels if each.rate):
@@ -75,15 +78,20 @@ class _Generator:
             self.work, self.missed = self.work + found.work, max(self.missed, found.missed)
         self.speeds = np.tile(radii.speeds, len(levels))
         self._collisions = collisions.reshape(count, len(self.speeds), -1)
-        self._derivatives = [np.kron(np.eye(len(levels)), each) for each in radii.derivatives()]
+        self.work += count * len(self.speeds) ** 3 / 50
+        self._force, (even, odd) = force, radii.derivatives()
+        # Where the nodes resolve one free flight, the force would carry tracers off the grid.
+        if force * radii.count**2 > 12 * radii.top * model.rate(radii.top):
+            odd = odd + radii.wall()
+        self._derivatives = [np.kron(np.eye(len(levels)), each) for each in (even, odd)]
 
-    def chain(self, force: float, m: int) -> Chain:
+    def chain(self, m: int) -> Chain:
         """−A. For m = 0, it takes a constant to itself, so that the constant of a solution is m."""
         over, slopes = np.diag(1 / self.speeds), self._derivatives
         orders, ones = range(m, len(self._collisions)), np.ones(len(self.speeds))
         above = [(l + m) / (2 * l + 1) * (slopes[l % 2] + (l + 1) * over) for l in orders[1:]]
         below = [(l - m + 1) / (2 * l + 1) * (slopes[l % 2] - l * over) for l in orders[:-1]]
-        blocks = -self._collisions[m:], -force * np.array(above), -force * np.array(below)
+        blocks = -self._collisions[m:], -self._force * np.array(above), -self._force * np.array(below)
         return Chain(*blocks, None if m else (ones, self.pace * ones))
 
     @property
@@ -91,8 +99,8 @@ class _Generator:
         """Roughly, the fastest rate at which the velocity relaxes."""
         return float(np.abs(self._collisions[1] @ self.speeds / self.speeds).max())
 
-    def steady(self, force: float) -> Real:
-        along, orders = self.chain(force, 0), np.arange(len(self._collisions))[:, None]
+    def steady(self) -> Real:
+        along, orders = self.chain(0), np.arange(len(self._collisions))[:, None]
 
         def single(order: int, values: Real) -> Real:
             return np.asarray((orders == order) * values)
@@ -108,7 +116,7 @@ class _Generator:
         ahead = along.solve(velocity - single(0, np.array(drift)))
         spread = self.speeds * ahead / (2 * orders + 1)
         product = shifted(orders * spread, (orders + 1) * spread) - drift * ahead
-        aside = np.pad(self.chain(force, 1).solve(velocity[1:]), ((1, 0), (0, 0)))
+        aside = np.pad(self.chain(1).solve(velocity[1:]), ((1, 0), (0, 0)))
         # sin θ Pₗ¹ = l(l + 1)(Pₗ₋₁ − Pₗ₊₁)/(2l + 1), and cos² φ has the mean ½.
         across = orders * (orders + 1) / (4 * orders + 2) * self.speeds * aside
         functions = single(0, self.speeds**2), product, shifted(across, -across)
@@ -131,21 +139,29 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     steady = check_steady(compiled, strength, level)
     typical, top = math.sqrt(steady.square), math.sqrt(steady.tail.speed**2 + compiled.release)
     check_table(compiled, typical, True)
+    if steady.is_barely_held:
+        raise ValueError(
+            f"{BARELY_HELD}, so there is no exact steady state. Use a weaker force, or "
+            "simulate_transport"
+        )
+    if steady.tail.rarity < _RARE:
+        check_table(compiled, 1.2 * top + 1, False)
 
     def solve(fine: Fineness) -> Trial:
-        radii = Radii(grown(_NODES, fine.speeds), scale_of(compiled), top * fine.reach**0.2)
+        # The top is a rough one, so it moves out too.
+        tail = (top - typical) * fine.speeds**0.1
+        nodes = grown(_NODES, fine.speeds)
+        radii = Radii(nodes, scale_of(compiled), typical + tail, tail / _FALL, typical)
         count = grown(_ORDERS, fine.orders) if strength else 2
-        generator = _Generator(compiled, radii, count, fine)
+        generator = _Generator(compiled, strength, radii, count, fine)
         limits = {"speeds": 1.5 * radii.count > most, "orders": 1.5 * count > _MOST_ORDERS}
-        finest = [name for name, is_met in (limits | {"reach": fine.reach > 4}).items() if is_met]
-        return Trial(generator.steady(strength), generator.work, generator.missed, finest)
+        finest = [name for name, is_met in limits.items() if is_met]
+        return Trial(generator.steady(), generator.work, generator.missed, finest)
 
     has_deflections = compiled.has_amplitude or bool(compiled.transitions or compiled.surfaces)
     grids = ["speeds", *["orders"] * bool(strength), *grids_of_kicks(has_deflections)]
-    answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP)
+    answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP, ["speeds", "orders"])
     warn_if_poor(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
     warn_of_held_values(compiled, (typical,))
-    if steady.is_barely_held:
-        warn(f"{BARELY_HELD}. These values are for those that stay. Use a weaker force")
     drift, square, along, across = answer.tolist()
     return ExactTransport(strength, drift + 0.0, square, along, across, square / model.mass_ratio)

@@ -13,9 +13,9 @@ pub mod s_wave;
 pub mod tabulated;
 pub mod van_der_waals;
 
-use super::amplitude::Amplitude;
+use super::amplitude::{Amplitude, Intensity};
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
-use super::deflections::{Deflections, Intensity};
+use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
 use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};

@@ -1,0 +1,136 @@
+"""The coherence of a superposition of momenta from the equation itself, with no random number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._base.call import public
+from .._base.checks import MAX_PHASE, Complex, Real
+from .._base.errors import warn
+from .._compile.held import warn_of_held_values
+from .._compile.model import CompiledModel, compile_pair
+from .._describe.levels import scaled_superposition
+from .._describe.model import AnyModel, check_model, check_times
+from .._describe.states import Superposition, check_coherent
+from ._pair import Collisions, Grid
+from ._refine import Fineness, Trial, check_table, refined, warn_if_poor
+from ._winding import Element
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_MOST_PAIRS, _MOST_KINDS, _MOST_NODES = 100_000, 32, 2600
+# The logarithms of the least coherence, and of the least visibility beside the coherence.
+_LEAST, _LEAST_BESIDE = -650, -25
+_SHARP = "its coherence changes so sharply with the tracer's velocity"
+
+
+@dataclass(frozen=True, eq=False)
+class ExactCoherence:
+    """What `theory.coherence` gives. The fields are those of a `CoherenceResult`."""
+
+    times: Real
+    coherence: Real
+    visibility: Complex | None
+
+
+class _Pairs(NamedTuple):
+    """Pairs of branches with one distance and one pair of levels, which share an equation."""
+
+    levels: tuple[int, int]
+    half: float  # |Δ|
+    starts: Real  # the parts of each midpoint along Δ and across it
+    products: Complex  # αᵢαⱼ*, over the sum of all their moduli
+
+
+def _pairs_of(state: Superposition) -> Iterator[_Pairs]:
+    shape = np.broadcast_shapes(state.momenta.shape[:-1], state.amplitudes.shape)
+    if (count := math.prod(shape) * (shape[-1] - 1) // 2) > _MOST_PAIRS:
+        raise ValueError(
+            f"state must have at most {_MOST_PAIRS:,} pairs of branches, got {count:,}. "
+            "simulate_coherence has no such limit"
+        )
+    (i, j), momenta = np.triu_indices(shape[-1], 1), np.broadcast_to(state.momenta, (*shape, 3))
+    amplitudes = np.broadcast_to(state.amplitudes, shape)
+    products = amplitudes[..., i] * amplitudes[..., j].conj()
+    is_lit, levels = products != 0, np.zeros(shape[-1], int) if state.levels is None else state.levels
+    first, second = momenta[..., i, :][is_lit], momenta[..., j, :][is_lit]
+    products = products[is_lit] / np.abs(products).sum()
+    centres, halves = (first + second) / 2, (first - second) / 2
+    sizes = np.linalg.norm(halves, axis=1)
+    axes = np.where(sizes[:, None] > 0, halves / (sizes[:, None] + 1e-300), (0, 0, 1))
+    starts = np.column_stack([(centres * axes).sum(axis=1), np.linalg.norm(np.cross(centres, axes), axis=1)])
+    # Distances that differ by rounding alone are one kind.
+    order = np.argsort(sizes)
+    ranks = np.cumsum(np.diff(sizes[order], prepend=0) > 1e-12 * sizes[order])[np.argsort(order)]
+    labels = [np.broadcast_to(levels[k], is_lit.shape)[is_lit] for k in (i, j)]
+    kinds, kind_of = np.unique(np.column_stack([*labels, ranks]), axis=0, return_inverse=True)
+    if len(kinds) > _MOST_KINDS:
+        raise ValueError(
+            f"state must have at most {_MOST_KINDS} different distances between two branches, "
+            f"got {len(kinds):,}. simulate_coherence has no such limit"
+        )
+    for kind, (one, other, _) in enumerate(kinds.tolist()):
+        own = kind_of.ravel() == kind
+        yield _Pairs((one, other), float(sizes[own].mean()), starts[own], products[own])
+
+
+def _check_collisions(model: CompiledModel, levels: tuple[int, int]) -> None:
+    for law, _ in model.elastic:
+        if law.has_amplitude or law.scatterer.surface:
+            raise TypeError(
+                "theory.coherence takes only cross sections that depend on the kick alone, got "
+                f"{type(law.scattering).__name__}: use simulate_coherence"
+            )
+    if model.changes_level:
+        raise TypeError(
+            f"theory.coherence cannot take two branches in level {levels[0]}, because a Transition "
+            "carries their coherence to another level: use simulate_coherence"
+        )
+
+
+def _curves(model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real) -> tuple[Complex, Real]:
+    """These pairs' part of the coherence and of the visibility, with errors, shaped (2, T)."""
+
+    def solve(fine: Fineness) -> Trial:
+        grid = Grid(model, pairs.half, pairs.starts, fine.speeds)
+        collisions, (along, across) = Collisions(model, pairs.levels, pairs.half, grid, fine), grid.at(pairs.starts)
+
+        def reader(weights: Complex | Real):
+            def read(decay: complex, steepness: float, excess: Complex) -> complex:
+                values = 1 + ((along @ excess) * across).sum(axis=1)
+                return weights @ (np.exp(decay - 1j * steepness * pairs.starts[:, 0]) * values)
+
+            return read
+
+        plain = Element(collisions, 0)
+        moduli = plain.logarithms(times, lambda _: _LEAST, reader(np.abs(pairs.products)))
+        logarithms = np.log(np.abs(moduli) / np.abs(pairs.products).sum() + 1e-300)
+        phased = Element(collisions, 2 * pairs.half / hbar) if hbar else plain
+        floors = lambda time: max(np.interp(time, times, logarithms, left=logarithms[0]) + _LEAST_BESIDE, _LEAST)
+        wound = phased.logarithms(times, floors, reader(pairs.products)) if hbar else 0 * moduli
+        finest = ["speeds"] * (2.25 * math.prod(grid.shape) > _MOST_NODES)
+        return Trial(np.array([moduli, wound]), collisions.work + plain.work + phased.work, 0, finest)
+
+    return refined(solve, ["speeds", "sizes", "directions"], lambda both: np.abs(both[0]) + 1e-250, _SHARP)
+
+
+@public
+def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactCoherence:
+    """The `coherence` and the `visibility` of `simulate_coherence`, without noise."""
+    model = check_model(model)
+    state, asked = scaled_superposition(model, check_coherent(state)), check_times(model, times)
+    distinct, order = np.unique(asked, return_inverse=True)
+    kinds = [(compile_pair(model, pairs.levels), pairs) for pairs in _pairs_of(state)]
+    for compiled, pairs in kinds:
+        _check_collisions(compiled, pairs.levels)
+    parts = [_curves(compiled, pairs, model.hbar, distinct) for compiled, pairs in kinds]
+    (moduli, wound), errors = (sum(each) for each in zip(*parts, strict=True))
+    worst = (errors / (np.abs(moduli) + 1e-250)).max(axis=1)
+    warn_if_poor(_SHARP, coherence=worst[0], visibility=worst[1])
+    return ExactCoherence(asked, moduli.real[order], wound[order] if model.hbar else None)

@@ -1,0 +1,117 @@
+"""The coherence between two levels for a tracer in equilibrium.
+
+From the momentum U, its mean later is ψ(U, t), which starts at 1 and obeys
+
+    ∂ψ/∂t = ∫ gain [ψ(U') − ψ(U)] d³K − (width + i shift + i k U_z) ψ.
+
+ψ is held in Legendre orders at the Gauss nodes of Maxwell's distribution, scaled so that a thermal
+mean is a dot product.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.checks import Complex, Real
+from .._base.errors import check_stop
+from .._compile.dephasing import Dephasing
+from .._compile.model import CompiledModel
+from ._chain import Chain
+from ._radii import Radii, orders_of, thermal_radii
+from ._reduced import Modes
+from ._refine import Fineness, grown
+
+# Of the coarsest grid: its nodes, the orders that have their own collisions, and its modes.
+_NODES, _OWN_ORDERS, _MODES = 14, 16, 20
+# Its highest degree in Hermite's polynomials, if the tracer is not light; and the most nodes.
+_DEGREE, _MOST_NODES = 20, 130
+# The damping of ripples rises to this strength, as this power of their degree.
+_ABSORBING, _STEEPNESS = 13, 5
+
+
+class Coherence:
+    """On one set of grids. The frame turns with the mean `shift`."""
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        levels: tuple[int, int],
+        wavenumber: float,
+        fine: Fineness,
+        absorbs: bool,
+    ) -> None:
+        # A light tracer's collisions change over a small part of its thermal speed.
+        lightness = min(max(math.sqrt(model.hottest) / model.gas_speed, 1) ** 0.7, 3)
+        count = grown(_DEGREE * lightness, fine.speeds) if wavenumber else 1
+        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count * 2 // 5))
+        self.is_finest = 1.5 * radii.count > _MOST_NODES or count > 200
+        dephasing, roots = Dephasing(model, levels, radii.top), np.sqrt(radii.chances)
+        pairs = [(a, b) for a, b in dephasing.elastic] or [(c, c) for _, c in model.elastic]
+        # The kicks must resolve all ripples that the grid holds.
+        finer = 1 + (fine.speeds > 1) + (fine.speeds > 4) if wavenumber else 1
+        kicks = Fineness(1, finer * fine.sizes, finer * fine.directions, fine.deflections)
+        last = min(count, 2 * grown(_OWN_ORDERS / 2, fine.speeds))
+        found = [orders_of(model, pair, radii, last, kicks) for pair in pairs]
+        self.work = sum(each.work for each in found) + count * radii.count**3 / 50
+        self.missed = max(each.missed for each in found)
+        # Higher orders only carry ripples away, and take the collisions of the last two.
+        orders = np.arange(count)
+        changes = np.sum([each.changes for each in found], axis=0)
+        changes = (roots[:, None] * changes / roots)[np.minimum(orders, last - 2 + orders % 2).clip(0)]
+
+        width, shift, quenching = dephasing.table(radii.speeds, 0)[:, 0].T
+        self.shift = float(radii.chances @ shift)
+        loss = width + quenching + 1j * (shift - self.shift)
+        #: The rate at which collisions turn the velocity.
+        self.turning = 0.0
+        if wavenumber:
+            velocity = roots * radii.speeds / np.linalg.norm(roots * radii.speeds)
+            self.turning = abs(velocity @ changes[1] @ velocity)
+        doppler = abs(wavenumber) * math.sqrt(model.hottest / 2)
+        narrowed = doppler and doppler / (1 + self.turning / doppler)
+        #: Roughly, the rate at which the signal decays.
+        self.pace = float(radii.chances @ np.abs(loss)) + narrowed
+        self._pole = 3 * self.pace or 1.0
+
+        degrees = orders[1:, None, None]
+        streaming = 1j * wavenumber * degrees / np.sqrt(4 * degrees**2 - 1) * np.diag(radii.speeds)
+        own = np.diag(self._pole + loss) - changes
+        if absorbs and wavenumber:
+            own += doppler * _absorber(radii, count)
+        self._chain = Chain(own, streaming, streaming, (roots, (self._pole + loss) * roots))
+        self._count, self._most = count, grown(_MODES, fine.speeds)
+
+    def maxwell(self, centre: float) -> Real:
+        """Maxwell's distribution about U_z = `centre`, over that at rest. It is 1 for 0."""
+        from scipy import special
+
+        orders, radii = np.arange(self._count)[:, None], self.radii
+        tilts = special.spherical_in(orders, 2 * abs(centre) * radii.speeds / radii.width**2)
+        values = (-1.0) ** (orders * (centre < 0)) * np.sqrt(2 * orders + 1) * tilts
+        return np.asarray(values * np.sqrt(radii.chances) / (radii.chances @ values[0])).ravel()
+
+    def modes(self, centre: float = 0) -> Modes:
+        """Those of ψ, if it starts as `maxwell(centre)`."""
+
+        def resolvent(values: Complex) -> Complex:
+            return self._chain.solve(values.reshape(self._count, -1)).ravel()
+
+        return Modes(resolvent, self._pole, self.maxwell(centre), self._most)
+
+
+def _absorber(radii: Radii, count: int) -> Real:
+    """Damps the fine ripples into which the Doppler effect winds ψ, over that effect's rate.
+
+    They never return to the signal, but the end of a grid would reflect them. A ripple is as fine
+    as its degree in Hermite's polynomials, which is an eigenvalue of the mean of |∇ψ|².
+    """
+    roots, orders = np.sqrt(radii.chances), np.arange(count)
+    slopes = [roots[:, None] * each / roots for each in radii.derivatives()]
+    radial = np.array([each.T @ each for each in slopes])[orders % 2]
+    angular = (orders * (orders + 1))[:, None, None] * np.diag(radii.speeds**-2)
+    degrees, shapes = np.linalg.eigh((radial + angular) * radii.width**2 / 2)
+    rates = _ABSORBING * np.minimum(degrees / count, 1) ** _STEEPNESS
+    return np.asarray(shapes * rates[:, None] @ shapes.swapaxes(1, 2))

@@ -1,0 +1,217 @@
+"""The collisions of the element between the momenta U + Δ and U − Δ, on a grid of midpoints U.
+
+With Δ along z, the element is a function of U_z and of the part ρ across it. The free flight winds
+its phase as exp(−isU_z), and s may become huge. So that factor is taken out, and each kick gets the
+phase exp(−isδU_z) instead. `src/operator/pair.rs` has the integrals at each K_z.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._base.checks import Complex, Real
+from .._base.quadrature import gauss
+from .._compile.channels import Channel
+from .._compile.kicks import survey
+from .._compile.law import CompiledLaw
+from .._compile.model import CompiledModel
+from ._radii import Radii, crowded_points, gain_of, gauss_for, lagrange, scale_of
+from ._refine import Fineness, grown
+
+_ORDER = 8
+# The grid ends this many widths of the tracer's distribution from its path.
+_REACH = 4.5
+# The nodes suit a distribution that is wider by this factor.
+_SOFT = 1.2
+# A phase of so many radians is faded out, over this many, and is gone at the third.
+_FADED, _FADING, _GONE = 40, 8, 76
+# In speeds of the gas. Below the first Δ the loss goes as Δ², and its terms would round alike.
+# Above the second, the loss is so far from the gain that the two can be subtracted.
+_CLOSEST, _FAR = 1e-5, 0.3
+
+
+class Grid:
+    """Midpoints (z, ρ) that hold these starts, and all places that the tracer reaches from them."""
+
+    def __init__(self, model: CompiledModel, half: float, starts: Real, multiple: int) -> None:
+        square, recoil = float((starts**2).sum(axis=1).max()), max(c.law.recoil for c in model.channels)
+        # A fast tracer is heated as it slows down, but hardly gains energy.
+        self.width = math.sqrt(model.hottest + recoil * square)
+        self.speed = math.sqrt(square + 2 * model.hottest)
+        margin, limit = _REACH * self.width, math.sqrt(square + _REACH**2 * model.hottest)
+        low = max(min(starts[:, 0].min(), 0) - margin, -limit)
+        high = min(max(starts[:, 0].max(), 0) + margin, limit)
+        top, scale = min(starts[:, 1].max() + margin, limit), scale_of(model)
+        # Nodes crowd where the two momenta are slow beside the gas, for there the rates bend.
+        self._crowded, self._ends = 2 * scale + half, (low, high)
+        count = grown(8 + 1.6 * min((high - low) / scale, 16), multiple)
+        heights, masses = crowded_points(count, low, high)
+        beyond = heights - heights.clip(min(starts[:, 0].min(), 0), max(starts[:, 0].max(), 0))
+        masses *= np.exp(-((beyond / (_SOFT * self.width)) ** 2))
+        places, self._weights, chances = gauss_for(np.arcsinh(heights / self._crowded), masses, count)
+        self.heights: Real = self._crowded * np.sinh(places)
+        count, flat = grown(5 + 1.2 * min(top / scale, 8), multiple), float(starts[:, 1].max())
+        self.radii = Radii(count, scale, top, _SOFT * self.width, flat)
+        self.shape = len(self.heights), count
+        #: Roughly where the tracer is.
+        self.chances = np.outer(chances, self.radii.chances)
+
+    def _lagrange(self, heights: Real, steps: Real) -> Real:
+        """After steps from some heights, shaped (height, step, node). A tiny step keeps its digits."""
+        z, step = heights[:, None] / self._crowded, steps / self._crowded
+        before, after = np.hypot(1, z), np.hypot(1, z + step)
+        moved = np.arcsinh(step * (before - z * (2 * z + step) / (before + after)))
+        gaps = np.arcsinh(z) - np.arcsinh(self.heights / self._crowded)
+        gaps[heights[:, None] == self.heights] = 0
+        return lagrange(moved[..., None] + gaps[:, None], self._weights)
+
+    def changes(self, steps: Real) -> Real:
+        """ψ(z + step) − ψ(z) from the values of ψ, shaped (z, step, node)."""
+        z, own = self.heights[:, None], np.arange(len(self.heights))
+        values = self._lagrange(self.heights, np.clip(steps, self._ends[0] - z, self._ends[1] - z))
+        values[own, :, own] = 0
+        values[own, :, own] = -values.sum(axis=2)
+        return values
+
+    def at(self, starts: Real) -> tuple[Real, Real]:
+        """The rows that interpolate in z and in ρ."""
+        return self._lagrange(starts[:, 0], np.zeros(1))[:, 0], self.radii.interpolation(starts[:, 1])
+
+    def speeds(self, shift: float) -> Real:
+        return np.asarray(np.hypot(self.heights[:, None] + shift, self.radii.speeds))
+
+
+class _Panels:
+    """A quadrature in the step δU_z that takes a phase exp(−isδU_z) of any steepness.
+
+    The rest of the integrand is interpolated on each panel, as Filon does. Only its cusp at 0
+    survives a steep phase, so the far kicks are faded out, with the ripples of their panels' ends.
+    """
+
+    def __init__(self, edges: Real) -> None:
+        """For both signs, from the `edges` of the positive steps."""
+        steps, weights = gauss(edges, _ORDER)
+        self.steps, self.weights = np.append(-steps, steps), np.tile(weights, 2)
+        self._edges, nodes = edges, legendre.leggauss(_ORDER)[0]
+        self._series = (legendre.legvander(nodes, _ORDER - 1) * (2 * np.arange(_ORDER) + 1)).T
+
+    def turns(self, steepness: float) -> Complex:
+        """What stands for exp(−isδU_z) − 1 at each node."""
+        from scipy import special
+
+        turns = np.expm1(-1j * abs(steepness) * self.steps[len(self.steps) // 2 :]).reshape(-1, _ORDER)
+        phases = abs(steepness) * self._edges
+        first, last = phases[1:].searchsorted(2), phases[:-1].searchsorted(_GONE)
+        turns[last:] = -1
+        if first < last:
+            low, high = phases[first:last, None], phases[first + 1 : last + 1, None]
+            points, weights = gauss(np.hstack([low, np.minimum(high, _GONE)]), 64)
+            waves = weights / (high - low) * np.exp(-1j * points) * special.erfc((points - _FADED) / _FADING) / 2
+            polynomials = legendre.legvander(2 * (points - low) / (high - low) - 1, _ORDER - 1)
+            turns[first:last] = (waves[:, None] @ polynomials)[:, 0] @ self._series - 1
+        both = np.append(turns.conj(), turns)
+        return both if steepness > 0 else both.conj()
+
+
+class _Species(NamedTuple):
+    """The quadrature's weights are in `across` and `gains`."""
+
+    panels: _Panels
+    along: Real  # `Grid.changes`
+    across: Real  # shaped (z, ρ, step, node in ρ)
+    gains: Real  # shaped (z, ρ, step)
+
+
+class Collisions:
+    """For a model from `compile_pair` with these levels. The first has the momentum U + Δ."""
+
+    def __init__(
+        self, model: CompiledModel, levels: tuple[int, int], half: float, grid: Grid, fine: Fineness
+    ) -> None:
+        self.grid, self.work, self._species = grid, 0.0, list[_Species]()
+        #: The loss less the gain, for a function that is constant.
+        self.loss = np.zeros(grid.shape)
+        for species in sorted({each.species for _, each in model.elastic}):
+            own = {c.source: c for _, c in model.elastic if c.species == species}
+            self._add((own[levels[0]], own[levels[1]]), half, fine)
+        for each in model.transitions:
+            self.loss += _rates(each, grid.speeds(half if each.source == levels[0] else -half)) / 2
+
+    def _add(self, pair: tuple[Channel, Channel], half: float, fine: Fineness) -> None:
+        grid, unit, step = self.grid, pair[0].speed, pair[0].step
+        laws = [each.law for each in pair if isinstance(each.law, CompiledLaw)]
+        is_alike = pair[0]._replace(source=0, target=0) == pair[1]._replace(source=0, target=0)
+        held, is_far = max(half, _CLOSEST * unit * is_alike), half > _FAR * unit
+        fastest = np.hypot(np.abs(grid.heights).max() + held * (not is_far), grid.radii.speeds) / unit
+        largest = [max(_largest_kick(law, speed) for law in laws) for speed in fastest.tolist()]
+        # The gas's edge is the sharper in the direction of the kick, the faster the tracer is.
+        speed, widest = (grid.speed + half) / unit, min(4, max(largest) / 3)
+        small = min(_small_kick(law, grid.speed / unit) for law in laws) / (4 + 2 * speed)
+        edges = _edges(small / fine.sizes, widest / grown(4, fine.sizes) * 4, max(largest))
+        panels, finer = _Panels(step * edges), grown(4, fine.directions) / 4
+        widths = [2 / finer, 1.5 * widest / finer, 4 / (2 + speed) / finer]
+        turns = [grown(4 + 1.5 * min(u / unit, speed + 3), fine.directions) for u in grid.radii.speeds]
+        table, work = gain_of(*pair, 0).pair(
+            held, (grid.heights.tolist(), grid.radii.for_core()), panels.steps / step, (largest, widths, turns)
+        )
+        table = table.reshape(*grid.shape, len(panels.steps), -1)
+        table *= panels.weights[:, None] / step
+        across, gains, apart = table[..., :-2].copy(), table[..., -2].copy(), table[..., -1].sum(axis=2)
+        if is_far:
+            both = _rates(pair[0], grid.speeds(half)) + _rates(pair[1], grid.speeds(-half))
+            self.loss += both / 2 - gains.sum(axis=2)
+        else:
+            self.loss += apart * ((half / held) ** 2 if held else 1)
+        self._species.append(_Species(panels, grid.changes(panels.steps), across, gains))
+        self.work += work / 10
+
+    def matrix(self) -> Real:
+        """∫ gain [ψ(U') − ψ(U)] d³K, with no phase."""
+        (heights, radii), own = self.grid.shape, np.arange(self.grid.shape[0])
+        total = np.zeros((heights, radii, heights, radii))
+        for _, along, across, gains in self._species:
+            total += along.swapaxes(1, 2)[:, None] @ across
+            total[own, :, own] += across.sum(axis=2)
+            total[:, np.arange(radii), :, np.arange(radii)] += (gains @ along).swapaxes(0, 1)
+        return total.reshape(heights * radii, -1)
+
+    def wound(self, steepness: float, excess: Complex) -> Complex:
+        """∫ gain [exp(−isδU_z) φ(U') − φ(U)] d³K, for φ = 1 + `excess`."""
+        total, (heights, radii) = np.zeros_like(excess), excess.shape
+        for panels, along, across, gains in self._species:
+            turns = panels.turns(steepness)[:, None]
+            moved = (along.reshape(-1, heights) @ excess.view(float)).view(complex)
+            moved = moved.reshape(heights, -1, radii) * (1 + turns)
+            there = (moved + excess[:, None] * (1 + turns)).view(float).reshape(heights, -1, 2)
+            total += (across.reshape(heights, radii, -1) @ there).view(complex)[..., 0]
+            total += np.einsum("zrk,zkr->zr", gains, moved)
+            total += (gains @ turns.view(float)).view(complex)[..., 0] * (1 + excess)
+        return total
+
+
+def _rates(channel: Channel, speeds: Real) -> Real:
+    rates = channel.law.tables_to(0).total_rate(speeds.ravel() / channel.speed)
+    return channel.rate * rates.reshape(speeds.shape)
+
+
+def _largest_kick(law: CompiledLaw, speed: float) -> float:
+    return min(law.largest_kick(speed), 2 * (speed + law.gas.reach(1e-10)))
+
+
+def _small_kick(law: CompiledLaw, speed: float) -> float:
+    """A tenth of the kicks are smaller."""
+    _, rates, parts = survey(law, speed).shells
+    shell = np.searchsorted(np.cumsum(rates), 0.9 * rates.sum())
+    return float(np.sqrt(parts[0, shell] ** 2 + parts[1, shell]).mean())
+
+
+def _edges(small: float, widest: float, largest: float) -> Real:
+    """Of K_z. They close in on 0, where the kicks along z have a cusp."""
+    edges = [min(small, widest)]
+    while edges[-1] < largest:
+        edges.append(min(edges[-1] + min(3 * edges[-1], widest), largest))
+    return np.array([0, *edges])
