@@ -23,6 +23,11 @@ pub const OCTAVES: usize = 40;
 const WIDTH: f64 = 0.25;
 const NODES: usize = 3;
 
+/// The rate of collisions with these amplitudes less their gain, in a form that does not cancel.
+pub fn loss([a, b]: [Complex64; 2]) -> Complex64 {
+    Complex64::new((a - b).norm_sqr() / 2.0, -(b * a.conj()).im)
+}
+
 /// Rates, which add.
 #[derive(Clone)]
 pub struct Dephasing {
@@ -41,8 +46,7 @@ impl Dephasing {
     /// Adds collisions at `weight` times their rate.
     fn collide(&mut self, [a, b]: [Complex64; 2], weight: f64) {
         let squares = [a.norm_sqr(), b.norm_sqr()];
-        // The rate less the gain, in a form that does not cancel.
-        let loss = Complex64::new((a - b).norm_sqr() / 2.0, -(b * a.conj()).im);
+        let loss = loss([a, b]);
         let (rate, lost) = ((squares[0] + squares[1]) / 2.0, loss.l1_norm());
         if lost > 0.0 {
             let change = (loss / rate).norm_sqr().sqrt();
@@ -65,7 +69,7 @@ impl Dephasing {
 
 pub struct Mismatch {
     /// Those of the first and the second level.
-    elastic: [Channel; 2],
+    pub elastic: [Channel; 2],
     transitions: Vec<Channel>,
     /// Relative speeds with their weighted rates, for each power of 2 of a panel's width and place.
     panels: Store<(i32, usize), Vec<(f64, Dephasing)>>,
@@ -77,18 +81,26 @@ impl Mismatch {
         Self { elastic, transitions, panels: Store::default() }
     }
 
-    /// The mean over these velocities, in the model's units.
-    pub fn at(&self, velocities: Velocities, watch: &Watch) -> Result<Dephasing, Stop> {
-        let (mut sum, [first, second]) = (Dephasing::NONE, &self.elastic);
-        let own = velocities.over(first.speed);
-        let leaving = |channel: &Channel| channel.rate * channel.law.mean_rate(own);
-        sum.quenching = self.transitions.iter().map(leaving).sum::<f64>() / 2.0;
+    /// Those of the two levels, unless they scatter alike.
+    pub fn amplitudes(&self) -> Option<[&dyn Amplitude; 2]> {
+        let [first, second] = &self.elastic;
         let is_alike = Arc::ptr_eq(&first.law, &second.law)
             && (first.rate, first.length) == (second.rate, second.length);
-        let (false, Some(a), Some(b)) = (is_alike, first.law.amplitude(), second.law.amplitude())
-        else {
-            return Ok(sum);
-        };
+        if is_alike { None } else { Some([first.law.amplitude()?, second.law.amplitude()?]) }
+    }
+
+    /// The rate of decay by transitions.
+    pub fn quenching(&self, velocities: Velocities) -> f64 {
+        let own = velocities.over(self.elastic[0].speed);
+        let leaving = |channel: &Channel| channel.rate * channel.law.mean_rate(own);
+        self.transitions.iter().map(leaving).sum::<f64>() / 2.0
+    }
+
+    /// A rough mean over these velocities, in the model's units. `broadening.rs` refines it.
+    pub fn at(&self, velocities: Velocities, watch: &Watch) -> Result<Dephasing, Stop> {
+        let mut sum = Dephasing { quenching: self.quenching(velocities), ..Dephasing::NONE };
+        let own = velocities.over(self.elastic[0].speed);
+        let Some([a, b]) = self.amplitudes() else { return Ok(sum) };
         if a.has_maxwell_gas() {
             self.add_by_relative_speed([a, b], own, &mut sum, watch)?;
         } else {

@@ -7,9 +7,12 @@
 pub mod amplitude;
 pub mod approach;
 pub mod born;
+pub mod broadening;
 mod channel;
 mod choice;
 pub mod constant;
+pub mod cross_sections;
+pub mod escape;
 pub mod flux;
 pub mod full;
 pub mod gaussian;

@@ -3,22 +3,47 @@
 use super::model::{Part, channel};
 use super::{Array, Flat, supervised};
 use crate::collision::approach::Velocities;
+use crate::collision::broadening::Broadening;
 use crate::collision::mismatch::Mismatch;
 use crate::ensemble::Watch;
 use numpy::PyArray1;
 use pyo3::prelude::*;
+use std::sync::OnceLock;
 
 #[pyclass(frozen, name = "Mismatch", module = "qlbe._core")]
-pub struct PyMismatch(Mismatch);
+pub struct PyMismatch(Mismatch, OnceLock<Broadening>);
 
 #[pymethods]
 impl PyMismatch {
     #[new]
     fn new(first: Part, second: Part, transitions: Vec<Part>) -> Self {
-        Self(Mismatch::new(
-            [first, second].map(channel),
-            transitions.into_iter().map(channel).collect(),
-        ))
+        let transitions = transitions.into_iter().map(channel).collect();
+        Self(Mismatch::new([first, second].map(channel), transitions), OnceLock::new())
+    }
+
+    /// The first row of `at` for sharp velocities, refined, and then the errors of its first two
+    /// numbers. The other arguments are those of [`Broadening`], and must not change between calls.
+    fn refined<'py>(
+        &self,
+        speeds: Array<'py>,
+        tolerance: f64,
+        reach: f64,
+        sizes: Vec<f64>,
+    ) -> PyResult<Flat<'py>> {
+        let (py, speeds) = (speeds.py(), speeds.values());
+        let broadening = self.1.get_or_init(|| Broadening::new(tolerance, reach, sizes));
+        let rows = |watch: &Watch| {
+            let mut rows = vec![];
+            for &speed in speeds {
+                watch.check()?;
+                let elastic = broadening.at(&self.0, speed, watch)?;
+                rows.extend(elastic.value);
+                rows.push(self.0.quenching(Velocities::sharp(speed)));
+                rows.extend(elastic.error);
+            }
+            Ok(rows)
+        };
+        Ok(PyArray1::from_vec(py, supervised(py, 0, None, rows)?.0))
     }
 
     /// Flattened from the shape (speed, row, 3). The first row has the rate of decay by elastic

@@ -9,6 +9,8 @@ use crate::collision::born::cross_section::CrossSection;
 use crate::collision::born::ideal_gas::IdealGas;
 use crate::collision::born::tabulated_gas::TabulatedGas;
 use crate::collision::constant::Constant;
+use crate::collision::cross_sections::cross_sections;
+use crate::collision::escape::Escape;
 use crate::collision::full::hard_sphere::HardSphere;
 use crate::collision::full::s_wave::SWave;
 use crate::collision::full::tabulated::TabulatedAmplitude;
@@ -17,7 +19,7 @@ use crate::collision::full::{Full, Scatterer};
 use crate::collision::gaussian::Gaussian;
 use crate::collision::kicks::{Fineness, Kick};
 use crate::collision::rough::Rough;
-use crate::collision::{Channel, Collision, Model, TOP_SPEED};
+use crate::collision::{Channel, Collision, Factors, Model, TOP_SPEED};
 use crate::ensemble::Watch;
 use crate::motion::Motion;
 use crate::table::axis::Axis;
@@ -275,6 +277,47 @@ impl PyModel {
         let law = &self.0.channels[0].law;
         let values = py.detach(|| law.amplitude().map_or(vec![], |f| f.at(speeds, sines)));
         PyArray1::from_iter(py, values.iter().map(Complex64::norm_sqr))
+    }
+
+    /// The total and the momentum-transfer cross section and their errors, flattened from the shape
+    /// (speed, 4), for a law that has an amplitude.
+    fn cross_sections<'py>(&self, speeds: Array<'py>, tolerance: f64) -> PyResult<Flat<'py>> {
+        let (py, speeds, law) = (speeds.py(), speeds.values(), &self.0.channels[0].law);
+        let rows = |watch: &Watch| {
+            let (law, mut rows) = (law.amplitude().expect("the package has checked"), vec![]);
+            for &speed in speeds {
+                watch.check()?;
+                let both = cross_sections(law, speed, tolerance)?;
+                rows.extend([both.value, both.error].into_iter().flatten());
+            }
+            Ok(rows)
+        };
+        Ok(PyArray1::from_vec(py, supervised(py, 0, None, rows)?.0))
+    }
+
+    /// The rate of [`Escape`] and its error, for an elastic law. `gas` has its reach and the K of its
+    /// table. A rough sphere gives its accommodation and its emission as the `surface`.
+    fn loss_rate(
+        &self,
+        py: Python,
+        cloud: [f64; 3],
+        tolerance: f64,
+        gas: (f64, Vec<f64>),
+        surface: Option<[f64; 2]>,
+    ) -> PyResult<[f64; 2]> {
+        let ([rim, heat, recoil], law) = (cloud, &*self.0.channels[0].law);
+        let rate = |watch: &Watch| {
+            let escape = Escape { rim, heat, recoil, tolerance, watch };
+            match (surface, law.amplitude()) {
+                (Some([accommodation, emission]), _) => {
+                    escape.by_surface(&Rough { accommodation, emission })
+                }
+                (_, Some(f)) if law.factors() == Factors::Complex => escape.by_amplitude(f),
+                _ => escape.by_density(law, gas.0, &gas.1),
+            }
+        };
+        let rate = supervised(py, 0, None, rate)?.0;
+        Ok([rate.value[0], rate.error[0]])
     }
 
     fn gain<'py>(&self, sizes: Array<'py>, first: Array, second: Array) -> PyResult<Flat<'py>> {

@@ -7,7 +7,7 @@ use crate::collision::full::Full;
 use crate::collision::full::potential::curve::Curve;
 use crate::collision::full::potential::pieces::Pieces;
 use crate::collision::full::potential::radial::Solver;
-use crate::collision::full::potential::{Potential, search, waves};
+use crate::collision::full::potential::{Potential, search, threshold, waves};
 use crate::ensemble::Watch;
 use crate::filled;
 use numpy::PyArray1;
@@ -38,6 +38,13 @@ impl PyCurve {
     /// See [`search::thermal_rates`].
     fn thermal_rates(&self, py: Python, threads: usize) -> PyResult<[f64; 2]> {
         Ok(supervised(py, threads, None, |watch| search::thermal_rates(&self.0, watch))?.0)
+    }
+
+    /// See [`threshold::scattering_length`].
+    fn scattering_length(&self, py: Python, strength: f64, fineness: f64) -> PyResult<f64> {
+        let solve =
+            |watch: &Watch| threshold::scattering_length(&self.0, strength, fineness, watch);
+        Ok(supervised(py, 0, None, solve)?.0)
     }
 
     /// The number of waves that a table sums at this speed.

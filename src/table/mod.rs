@@ -1,5 +1,6 @@
 //! Numerical tables and quadrature. Knows no physics.
 
+pub mod adaptive;
 pub mod alias;
 pub mod axis;
 pub mod cell_moments;
@@ -12,5 +13,6 @@ pub mod polyline;
 pub mod quadrature;
 pub mod running_mean;
 pub mod series;
+pub mod special;
 pub mod store;
 pub mod weights;

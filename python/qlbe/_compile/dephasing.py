@@ -7,11 +7,16 @@ import numpy as np
 from .. import _core
 from .._base.cache import cached
 from .._base.checks import Real
+from .._describe.amplitudes import VanDerWaals
+from .accuracy import gas_of, tolerance_of, warn_if_poor
 from .channels import Channel
+from .law import CompiledLaw
 from .model import CompiledModel
 
 # It keeps the moments of both amplitudes, which take a second to find for a large potential.
 _cached_core = cached(_core.Mismatch)
+# Van der Waals levels may miss the width or the shift of the bare tails by this share.
+_CORE_MATTERS = 0.05
 
 
 def core_of(
@@ -22,10 +27,25 @@ def core_of(
     return _cached_core(one, other, changes)
 
 
+def refined(core: _core.Mismatch, channels: list[Channel], speeds: Real) -> Real:
+    """Shaped (speed, 5): the elastic width, the shift, the quenching, then two errors."""
+    laws = [each.law for each in channels if isinstance(each.law, CompiledLaw)]
+    rows = core.refined(speeds, max(map(tolerance_of, laws)), *gas_of(laws[0]))
+    return rows.reshape(-1, 5)
+
+
+def warn_of_errors(rows: Real) -> None:
+    """For a sum of `refined` rows. A shift may pass through 0, so it counts beside the width."""
+    width = rows[:, 0] + rows[:, 2]
+    warn_if_poor("the width", rows[:, 3], width)
+    warn_if_poor("the shift", rows[:, 4], np.hypot(width, rows[:, 1]))
+
+
 class Dephasing:
     """For a model from `compile_pair` with these levels, and tracers no faster than `top`."""
 
     def __init__(self, model: CompiledModel, levels: tuple[int, int], top: float) -> None:
+        self._top = top
         #: The elastic channels of the two levels with each species, and their quadratures.
         self.elastic = [
             [next(c for _, c in model.elastic if (c.species, c.source) == (i, k)) for k in levels]
@@ -38,11 +58,48 @@ class Dephasing:
         ]
 
     def table(self, speeds: Real, spread: float) -> Real:
-        """Shaped (speed, row, 3), as in `src/python/mismatch.rs`."""
+        """The first row of `survey`. Without a spread it is refined, and warns if it stays poor."""
+        if spread or not self.cores:
+            return self.survey(speeds, spread)[:, :1]
+        both = zip(self.cores, self.elastic, strict=True)
+        rows = np.sum([refined(core, channels, speeds) for core, channels in both], axis=0)
+        warn_of_errors(rows)
+        return np.asarray(rows[:, None, :3])
+
+    def survey(self, speeds: Real, spread: float) -> Real:
+        """For forecasts. Shaped (speed, row, 3), as in `src/python/mismatch.rs`."""
         tables = (core.at(speeds, spread).reshape(len(speeds), -1, 3) for core in self.cores)
         return np.asarray(sum(tables) if self.cores else np.zeros((len(speeds), 1, 3)))
 
+    @property
+    def has_two_tails(self) -> bool:
+        """Whether some species meets both levels as `VanDerWaals`."""
+        return any(all(map(_tail_size, both)) for both in self.elastic)
+
     def dimming(self, speed: float) -> float:
         """The rate at which the modulus of a pair's weight falls."""
-        (table,) = self.table(np.array([speed]), 0)
+        (table,) = self.survey(np.array([speed]), 0)
         return float(table[0, 2] + table[1:, 1].sum())
+
+    def core_bias(self, speed: float, spread: float, slope: complex) -> complex:
+        """What the isotropic core of van der Waals levels adds to `slope`, where that matters.
+
+        Two bare tails dephase as their difference alone would scatter (Lindholm and Foley). If it
+        is small, that takes collisions so close that the core has them.
+        """
+        speeds, bias = np.array([speed], float), 0j
+        for (first, second), core in zip(self.elastic, self.cores, strict=True):
+            if not all(sizes := [_tail_size(first), _tail_size(second)]):
+                continue
+            excess = (sizes[1] / sizes[0]) ** 5 - 1
+            alone = core_of(first._replace(rate=0.0), first, (), self._top).at(speeds, spread)
+            tails = alone[:2] * abs(excess) ** 0.4 * np.array([1, np.sign(excess)])
+            bias += complex(*(core.at(speeds, spread)[:2] - tails))
+        true = slope - bias
+        matters = abs(bias.real) > _CORE_MATTERS * abs(true.real)
+        return bias * (matters or abs(bias.imag) > _CORE_MATTERS * abs(true.imag))
+
+
+def _tail_size(channel: Channel) -> float:
+    scattering = channel.law.scattering if isinstance(channel.law, CompiledLaw) else None
+    return scattering.size if isinstance(scattering, VanDerWaals) else 0

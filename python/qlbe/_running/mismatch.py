@@ -10,21 +10,16 @@ import numpy as np
 
 from .._base.cache import cached
 from .._base.checks import Complex, Real
-from .._compile.channels import Channel
-from .._compile.dephasing import Dephasing, core_of
+from .._compile.dephasing import Dephasing
 from .._compile.flow import Flow
 from .._compile.friction import friction
-from .._compile.law import CompiledLaw
 from .._compile.states import Momenta
-from .._describe.amplitudes import VanDerWaals
 from .events import Unseen, few_of, unseen_events
 from .forecast import dephasing
 
 _MOST_EPOCHS = 6
 # Speeds are followed to this many standard deviations.
 _REACH = 8
-# Van der Waals levels may miss the width or the shift of the bare tails by this share.
-_CORE_MATTERS = 0.05
 
 
 class _BySpeed(NamedTuple):
@@ -70,7 +65,7 @@ class Mismatch:
         return self._by_speed(speeds, chances, spread, math.sqrt(square))
 
     def _by_speed(self, speeds: Real, chances: Real, spread: float, usual: float) -> _BySpeed:
-        table, model = self._dephasing.table(speeds, spread), self._flow.model
+        table, model = self._dephasing.survey(speeds, spread), self._flow.model
         (elastic, shift, quenching), some = table[:, 0].T, np.minimum([usual, 3 * usual], self._top)
         cooling = np.interp(speeds, some, [friction(model, each).cooling for each in some])
         collisions = np.maximum(np.tensordot(chances, table[:, 1:], 1), 0)
@@ -90,26 +85,10 @@ class Mismatch:
 
     @functools.cached_property
     def core_bias(self) -> complex:
-        """What the isotropic core of van der Waals levels adds to `slope`, where that matters.
-
-        Two bare tails dephase as their difference alone would scatter (Lindholm and Foley). If it
-        is small, that takes collisions so close that the core has them.
-        """
+        """What the isotropic core of van der Waals levels adds to `slope`, where that matters."""
         (square,), (squared_mean,) = self._flow.at(np.zeros(1))
-        speed, spread = np.sqrt([squared_mean]), math.sqrt((square - squared_mean) / 3)
-        bias = 0j
-        for (first, second), core in zip(
-            self._dephasing.elastic, self._dephasing.cores, strict=True
-        ):
-            if not all(sizes := [_tail_size(first), _tail_size(second)]):
-                continue
-            excess = (sizes[1] / sizes[0]) ** 5 - 1
-            alone = core_of(first._replace(rate=0.0), first, (), self._top).at(speed, spread)
-            tails = alone[:2] * abs(excess) ** 0.4 * np.array([1, np.sign(excess)])
-            bias += complex(*(core.at(speed, spread)[:2] - tails))
-        true = self.slope - bias
-        matters = abs(bias.real) > _CORE_MATTERS * abs(true.real)
-        return bias * (matters or abs(bias.imag) > _CORE_MATTERS * abs(true.imag))
+        spread = math.sqrt((square - squared_mean) / 3)
+        return self._dephasing.core_bias(math.sqrt(squared_mean), spread, self.slope)
 
     def unseen(
         self,
@@ -157,8 +136,3 @@ def _of_stays(excess: Complex, durations: Real) -> Real:
     """What a stay at this excess of the decay does to the modulus, and with the phase."""
     exponents = np.minimum(np.abs([excess.real, excess])[:, None] * durations, 1e10)
     return np.array([-np.expm1(-exponents[0]), dephasing(exponents[1] ** 2)])
-
-
-def _tail_size(channel: Channel) -> float:
-    scattering = channel.law.scattering if isinstance(channel.law, CompiledLaw) else None
-    return scattering.size if isinstance(scattering, VanDerWaals) else 0

@@ -69,6 +69,10 @@ impl Curve {
         }
     }
 
+    pub fn nodes_and_tail(&self) -> (&[f64], f64) {
+        (&self.pieces.axis.nodes, self.tail)
+    }
+
     /// How far in from `x` the table shows v to be smooth.
     pub fn smooth_within(&self, x: f64) -> f64 {
         let passed = self.pieces.axis.count_below(x).checked_sub(10);

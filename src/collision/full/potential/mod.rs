@@ -8,6 +8,7 @@ mod panel;
 pub mod pieces;
 pub mod radial;
 pub mod search;
+pub mod threshold;
 pub mod waves;
 
 use super::Scatterer;
