@@ -91,15 +91,20 @@ impl Escape<'_> {
         })
     }
 
-    /// For a full amplitude, in a Maxwell-Boltzmann gas.
-    pub fn by_amplitude(&self, law: &dyn Amplitude) -> Result<Estimate, Stop> {
+    /// For a full amplitude in a Maxwell-Boltzmann gas, or a transition with this `cost`.
+    pub fn by_amplitude(&self, law: &dyn Amplitude, cost: f64) -> Result<Estimate, Stop> {
+        // The closing speed along the kick, as in `inelastic.rs`, which is least at this size.
+        let (closing, easiest) = (|size: f64| (size + cost / size) / 2.0, cost.abs().sqrt());
         // The kick that suffices at rest, or a tracer at the rim, is no rarer than exp(-this).
         let at_rim = if self.heat > 0.0 { self.rim.powi(2) / self.heat } else { f64::INFINITY };
-        let rarity = (self.rim / self.recoil / 2.0).powi(2).min(at_rim);
-        let top = 2.0 * (1.0 + self.heat).sqrt() * (rarity + 50.0).sqrt().min(UNDERFLOW);
-        self.over_sizes(top.min(2.0 * (UNDERFLOW + self.fastest())), [].into_iter(), |size| {
-            let (tracers, error) = self.lost_tracers(size)?;
-            let sum = self.across(law, size, &tracers)?;
+        let at_rest = closing((self.rim / self.recoil).max(easiest).max(1e-100)).powi(2);
+        let rarity = at_rest.min(at_rim + cost.max(0.0));
+        let most = (1.0 + self.heat).sqrt() * (rarity + 50.0).sqrt().min(UNDERFLOW);
+        let most = most.min(UNDERFLOW + self.fastest());
+        let top = most + (most * most - cost).max(0.0).sqrt();
+        self.over_sizes(top, ladder(easiest, 0.5, easiest), |size| {
+            let (tracers, error) = self.lost_tracers(size, closing(size))?;
+            let sum = self.across(law, size, closing(size).abs(), &tracers)?;
             let sum =
                 sum.plus(Estimate { value: [0.0; 2], error: [error * sum.value[0].abs(), 0.0] });
             Ok(sum.times(size * FRAC_2_SQRT_PI / 2.0))
@@ -108,10 +113,10 @@ impl Escape<'_> {
 
     /// The speeds u across a kick of the tracers that it throws out, each with its chance times the
     /// gas's weight along the kick. Also the relative error of those.
-    fn lost_tracers(&self, size: f64) -> Result<(Vec<(f64, f64)>, f64), Stop> {
+    fn lost_tracers(&self, size: f64, closing: f64) -> Result<(Vec<(f64, f64)>, f64), Stop> {
         let Self { rim, heat, .. } = *self;
         let (step, fastest) = (self.recoil * size, self.fastest());
-        let common = exp(-size * size / (4.0 * (1.0 + heat))) / (1.0 + heat).sqrt();
+        let common = exp(-closing * closing / (1.0 + heat)) / (1.0 + heat).sqrt();
         if heat == 0.0 {
             return Ok((vec![(0.0, common)], 0.0));
         }
@@ -121,12 +126,16 @@ impl Escape<'_> {
         let chance = |&angle: &f64| {
             let (root, room) = (rim * libm::sin(angle) / heat.sqrt(), rim * libm::cos(angle));
             let rest = 4.0 / 3.0 * FRAC_2_SQRT_PI * root.powi(4) * exp(-root * root);
-            let low = (room - step).max(-room) / width + size * width / 2.0;
+            let low = (room - step).max(-room) / width + closing * width;
             let along = between_errors(low, step.min(2.0 * room) / width) / 2.0;
             Estimate::single(rest * room / heat.sqrt() * along * common)
         };
         let last = libm::asin(fastest / rim);
-        let kink = ladder(step / 2.0, 0.25, rim).map(|room| libm::acos(room / rim));
+        // The range of p has a kink, and each of its ends may cross that Gaussian.
+        let centre = -closing * width * width;
+        let crossings = [centre.abs(), centre + step].map(|room| ladder(room, 1.0, rim));
+        let rooms = ladder(step / 2.0, 0.25, rim).chain(crossings.into_iter().flatten());
+        let kink = rooms.map(|room| libm::acos(room / rim));
         let ends = edges(0.0, last, kink.chain(divided(&[0.0, last], 6)));
         let pieces = self.rule().pieces(&ends, &mut |t| Ok(t.iter().map(chance).collect()))?;
         let Estimate { value: [sum, _], error: [error, _] } = total(&pieces);
@@ -161,23 +170,25 @@ impl Escape<'_> {
         Ok((tracers, if sum > 0.0 { error / sum } else { 0.0 }))
     }
 
-    /// The sum over these tracers of the mean of |f|² over y = |W⊥ - U⊥|, where g² = y² + K²/4.
+    /// The sum over these tracers of the mean of |f|² over y = |W⊥ - U⊥|, where g² = y² + closing².
     fn across(
         &self,
         law: &dyn Amplitude,
         size: f64,
+        closing: f64,
         tracers: &[(f64, f64)],
     ) -> Result<Estimate, Stop> {
         let Some(&(fastest, _)) = tracers.last() else { return Ok(Estimate::default()) };
-        let (top, half) = (fastest + GAS_REACH, size / 2.0);
-        // It is NaN below g = K/2, and `edges` leaves that out.
-        let own = law.speed_panels().iter().map(|g| (g * g - half * half).sqrt());
+        let top = fastest + GAS_REACH;
+        // It is NaN below the closing speed, and `edges` leaves that out.
+        let own = law.speed_panels().iter().map(|g| (g * g - closing * closing).sqrt());
         let usual = divided(&[0.0, top], (top / 1.5) as usize);
-        let ends = edges(0.0, top, own.chain(usual).chain(ladder(0.0, half.max(1e-5), 1.0)));
+        let ends = edges(0.0, top, own.chain(usual).chain(ladder(0.0, closing.max(1e-5), 1.0)));
         self.rule().integral(&ends, &mut |points| {
             self.watch.check()?;
-            let speeds: Vec<_> = points.iter().map(|&y| (y * y + half * half).sqrt()).collect();
-            let sines: Vec<_> = speeds.iter().map(|g| (half / g).min(1.0)).collect();
+            let speeds: Vec<_> =
+                points.iter().map(|&y| (y * y + closing * closing).sqrt()).collect();
+            let sines: Vec<_> = speeds.iter().map(|g| (size / (2.0 * g)).min(1.0)).collect();
             let term = |(&y, f): (&f64, num_complex::Complex64)| {
                 let near = tracers.iter().filter(|(u, _)| (y - u).abs() < GAS_REACH);
                 let rice = |&(u, chance): &(f64, f64)| {

@@ -8,6 +8,7 @@
 //! The closing speed along the kick is c = K/2 + (1 + r)ε/2K. A momentum Uⱼ has the amplitude
 //! f(gⱼ) exp[-(c + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + c².
 
+use super::amplitude::Amplitude;
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
 use super::kicks::{Fineness, Kick, approaches};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, recoil};
@@ -22,6 +23,7 @@ use crate::table::legendre::ORDER;
 use crate::table::polyline::Polyline;
 use crate::table::quadrature::adaptive;
 use crate::table::series::Series;
+use num_complex::Complex64;
 use std::sync::{Arc, OnceLock};
 
 /// k(gᵤ). Transitions of any energy may share it.
@@ -98,6 +100,19 @@ impl Transition {
     fn flux(&self, relative: f64) -> f64 {
         let ([after], [intensity]) = self.scattering(&[relative]);
         after * intensity
+    }
+}
+
+/// A transition with the edges of its panels in g.
+struct Isotropic<'a>(&'a Transition, Vec<f64>);
+
+impl Amplitude for Isotropic<'_> {
+    fn at(&self, speeds: &[f64], _sines: &[f64]) -> Vec<Complex64> {
+        speeds.iter().map(|&g| self.0.scattering(&[g]).1[0].sqrt().into()).collect()
+    }
+
+    fn speed_panels(&self) -> &[f64] {
+        &self.1
     }
 }
 
@@ -201,6 +216,13 @@ impl Rates for Inelastic {
         let ends = self.transition.panels(window, 16);
         let panels = ends.windows(2).map(|two| (0.0, Interval { low: two[0], high: two[1] }));
         adaptive(panels, |rate| 1e-8 * rate, integrand).max(0.0)
+    }
+
+    fn transition(&self) -> Option<(Box<dyn Amplitude + '_>, f64)> {
+        let own = &self.transition;
+        let uppers = own.panels(Interval { low: 0.0, high: own.downward.table.end() }, 1);
+        let speeds = uppers.into_iter().map(|upper| own.at_upper(upper).0).collect();
+        Some((Box::new(Isotropic(own, speeds)), own.cost))
     }
 
     /// The centre of mass moves at V = U + μg, and the tracer leaves it at μg' in any direction.

@@ -111,6 +111,11 @@ pub trait Rates: Send + Sync {
         None
     }
 
+    /// The law as an amplitude whose square is |f|², with the cost (1 + r)ε, if it changes the level.
+    fn transition(&self) -> Option<(Box<dyn Amplitude + '_>, f64)> {
+        None
+    }
+
     /// The mean over the gas of Re f(g, 0), for a law that has a full amplitude.
     fn mean_forward(&self, _speed: f64) -> f64 {
         0.0

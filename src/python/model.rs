@@ -295,7 +295,7 @@ impl PyModel {
         Ok(PyArray1::from_vec(py, supervised(py, 0, None, rows)?.0))
     }
 
-    /// The rate of [`Escape`] and its error, for an elastic law. `gas` has its reach and the K of its
+    /// The rate of [`Escape`] and its error. `gas` has its reach and the K of its
     /// table. A rough sphere gives its accommodation and its emission as the `surface`.
     fn loss_rate(
         &self,
@@ -308,11 +308,14 @@ impl PyModel {
         let ([rim, heat, recoil], law) = (cloud, &*self.0.channels[0].law);
         let rate = |watch: &Watch| {
             let escape = Escape { rim, heat, recoil, tolerance, watch };
+            if let Some((f, cost)) = law.transition() {
+                return escape.by_amplitude(&*f, cost);
+            }
             match (surface, law.amplitude()) {
                 (Some([accommodation, emission]), _) => {
                     escape.by_surface(&Rough { accommodation, emission })
                 }
-                (_, Some(f)) if law.factors() == Factors::Complex => escape.by_amplitude(f),
+                (_, Some(f)) if law.factors() == Factors::Complex => escape.by_amplitude(f, 0.0),
                 _ => escape.by_density(law, gas.0, &gas.1),
             }
         };

@@ -47,6 +47,8 @@ class CompiledTransition:
     def __init__(self, family: _Family, step: Gap, stand_in: CompiledTransition | None) -> None:
         self.mass_ratio = family.mass_ratio
         self.recoil = family.mass_ratio / (1 + family.mass_ratio)
+        #: (1 + r)ε, by which g² falls.
+        self.cost = (1 + family.mass_ratio) * step[1]
         #: The one whose kicks forecasts take for its own, if there are too many to survey.
         self.stand_in = stand_in
         #: The relative speed up to which it is known.

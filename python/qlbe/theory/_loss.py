@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import _core
 from .._base import checks
 from .._base.call import public
 from .._base.checks import Real
@@ -15,8 +17,8 @@ from .._base.quantities import scaled
 from .._compile.accuracy import gas_of, tolerance_of, warn_if_poor
 from .._compile.channels import Channel
 from .._compile.held import warn_of_held_values
-from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
+from .._compile.transition import CompiledTransition
 from .._describe.gas import TabulatedGas
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
@@ -73,10 +75,11 @@ def loss_rate(
     return np.maximum(sums[:, 0], 0).reshape(depths.shape)[()]
 
 
-def _fastest_collision(recoil: float, rim: float, heat: float, margin: float) -> float:
+def _fastest_collision(recoil: float, cost: float, rim: float, heat: float, margin: float) -> float:
     """Of those that matter, to exp(−`margin`). `rim` and `heat` are squared speeds."""
     # Either a fast gas particle throws out a tracer at rest, or any does one at the rim.
-    rarity = min(rim / (2 * recoil) ** 2, rim / heat if heat else math.inf)
+    size = max(math.sqrt(rim) / recoil, math.sqrt(abs(cost)), 1e-100)
+    rarity = min((size + cost / size) ** 2 / 4, rim / heat + max(cost, 0) if heat else math.inf)
     if rarity > _UNDERFLOW and not heat:
         return 0
     gas = math.sqrt(min(rarity, _UNDERFLOW) + margin)
@@ -86,28 +89,42 @@ def _fastest_collision(recoil: float, rim: float, heat: float, margin: float) ->
 def _rates(channel: Channel, clouds: Real) -> Real:
     """For each depth and temperature, the rate and its error, in the channel's own units."""
     law = channel.law
-    assert isinstance(law, CompiledLaw)
+    cost = law.cost if isinstance(law, CompiledTransition) else 0.0
     needed, wanted = (
-        max(_fastest_collision(law.recoil, *cloud, margin) for cloud in clouds.tolist())
+        max(_fastest_collision(law.recoil, cost, *cloud, margin) for cloud in clouds.tolist())
         for margin in (12, 36)
     )
+    # A transition is tabulated against the speed in its upper level.
+    needed, wanted = (math.sqrt(max(g * g - max(cost, 0), 0)) for g in (needed, wanted))
     if needed > law.top_speed:
         raise ValueError(
             f"at this depth, the kicks that matter reach the relative speed "
             f"{channel.say_speed(needed)}, and {channel.beyond_table(wanted)}"
         )
-    surface = None
-    if isinstance(law.scattering, RoughSphere):
-        emission = math.sqrt((1 + law.mass_ratio) * law.scattering.temperature)
-        surface = law.scattering.accommodation, emission
+    if isinstance(law, CompiledTransition):
+        return _at_each(law.tables_to(0), clouds, law.recoil, 1e-7)
+    tolerance, sphere = tolerance_of(law), law.scattering
+    if isinstance(sphere, RoughSphere):
+        surface = sphere.accommodation, math.sqrt((1 + law.mass_ratio) * sphere.temperature)
+        smooth = _core.Model.constant(law.mass_ratio)
+        return _at_each(smooth, clouds, law.recoil, tolerance, surface if surface[0] else None)
     # Tables reach 6.5 beyond the tracer's speed.
-    core, tolerance, gas = law.tables_to(max(wanted - 6.5, 0)), tolerance_of(law), gas_of(law)
-
-    def rate(rim: float, heat: float) -> list[float]:
-        return core.loss_rate((math.sqrt(rim), heat, law.recoil), tolerance, gas, surface)
-
-    rates = np.array([rate(*cloud) for cloud in clouds.tolist()])
-    if isinstance(law.law_key[1], TabulatedGas) and (total := law.rate(0)):
+    core, gas = law.tables_to(max(wanted - 6.5, 0)), gas_of(law)
+    rates = _at_each(core, clouds, law.recoil, tolerance, gas=gas)
+    if isinstance(law.law_key[1], TabulatedGas) and (total := law.rate(0.0)):
         # A narrow ridge may hide between the points, but not from the law's own rate.
-        rates[:, 1] += abs(rate(0, 0)[0] / total - 1) * rates[:, 0]
+        found = _at_each(core, np.zeros((1, 2)), law.recoil, tolerance, gas=gas)[0, 0]
+        rates[:, 1] += abs(found / total - 1) * rates[:, 0]
     return rates
+
+
+def _at_each(
+    core: _core.Model,
+    clouds: Real,
+    recoil: float,
+    tolerance: float,
+    surface: tuple[float, float] | None = None,
+    gas: tuple[float, Sequence[float]] = (0, ()),
+) -> Real:
+    each = ((math.sqrt(rim), heat, recoil) for rim, heat in clouds.tolist())
+    return np.array([core.loss_rate(cloud, tolerance, gas, surface) for cloud in each])
