@@ -21,6 +21,8 @@ const WIDTH: f64 = 0.5;
 
 pub struct Broadening {
     tolerance: f64,
+    /// The relative error of the amplitudes, which counts for much where they nearly cancel.
+    noise: f64,
     /// For a gas other than Maxwell's: the speed w that it reaches, and the K of its table.
     reach: f64,
     sizes: Vec<f64>,
@@ -39,9 +41,10 @@ struct Pair<'a> {
 }
 
 impl Broadening {
-    pub fn new(tolerance: f64, reach: f64, sizes: Vec<f64>) -> Self {
+    pub fn new([tolerance, noise]: [f64; 2], reach: f64, sizes: Vec<f64>) -> Self {
         Self {
             tolerance,
+            noise,
             reach,
             sizes,
             by_speed: Store::default(),
@@ -80,11 +83,16 @@ impl Broadening {
         let rates = |&g: &f64| {
             watch.check()?;
             let lost = over_angles(laws, g, self.tolerance, |_, [a, b]| {
-                let lost = loss([a * first, b * second]);
-                [lost.re, lost.im]
+                let (a, b) = (a * first, b * second);
+                let (lost, size) = (loss([a, b]), (a.norm_sqr() + b.norm_sqr()).sqrt());
+                let phases =
+                    if a.im == 0.0 && b.im == 0.0 { 0.0 } else { a.l1_norm() * b.l1_norm() };
+                let error = [size * (2.0 * lost.re).sqrt(), phases].map(|each| self.noise * each);
+                Estimate { value: [lost.re, lost.im], error }
             })?;
             let [one, other] = [0, 1].map(|i| channels[i].shift_by(laws[i].forward(g)));
-            Ok(lost.times(g).plus(Estimate::exact([0.0, other - one])).times(g * g))
+            let error = [0.0, self.noise * libm::hypot(one, other)];
+            Ok(lost.times(g).plus(Estimate { value: [0.0, other - one], error }).times(g * g))
         };
         let own = laws.iter().flat_map(|law| law.speed_panels().iter().copied());
         let ends = edges(range.low, range.high, own.chain(ladder(0.0, 3e-5, WIDTH / 2.0)));

@@ -11,7 +11,7 @@ pub fn over_angles<const N: usize>(
     laws: [&dyn Amplitude; N],
     speed: f64,
     tolerance: f64,
-    function: impl Fn(f64, [Complex64; N]) -> [f64; 2],
+    function: impl Fn(f64, [Complex64; N]) -> Estimate,
 ) -> Result<Estimate, Stop> {
     let own = laws.iter().flat_map(|law| law.sine_panels(speed));
     let usual = ladder(0.0, 1e-5 / speed.max(1.0), 0.2).chain([0.25, 0.5, 0.75]);
@@ -19,7 +19,7 @@ pub fn over_angles<const N: usize>(
         let values = laws.map(|law| law.at(&vec![speed; sines.len()], sines));
         let term = |(i, &sine): (usize, &f64)| {
             let amplitudes = std::array::from_fn(|k| values[k][i]);
-            Estimate::exact(function(sine * sine, amplitudes)).times(2.0 * sine)
+            function(sine * sine, amplitudes).times(2.0 * sine)
         };
         Ok(sines.iter().enumerate().map(term).collect())
     })
@@ -28,6 +28,6 @@ pub fn over_angles<const N: usize>(
 /// The total and the momentum-transfer cross section, over 4πσ.
 pub fn cross_sections(law: &dyn Amplitude, speed: f64, tolerance: f64) -> Result<Estimate, Stop> {
     over_angles([law], speed, tolerance, |square, [f]| {
-        [1.0, 2.0 * square].map(|w| w * f.norm_sqr())
+        Estimate::exact([1.0, 2.0 * square].map(|w| w * f.norm_sqr()))
     })
 }

@@ -26,12 +26,12 @@ impl PyMismatch {
     fn refined<'py>(
         &self,
         speeds: Array<'py>,
-        tolerance: f64,
+        accuracy: [f64; 2],
         reach: f64,
         sizes: Vec<f64>,
     ) -> PyResult<Flat<'py>> {
         let (py, speeds) = (speeds.py(), speeds.values());
-        let broadening = self.1.get_or_init(|| Broadening::new(tolerance, reach, sizes));
+        let broadening = self.1.get_or_init(|| Broadening::new(accuracy, reach, sizes));
         let rows = |watch: &Watch| {
             let mut rows = vec![];
             for &speed in speeds {

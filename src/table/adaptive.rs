@@ -12,7 +12,7 @@ static RULE: LazyLock<Rule> = LazyLock::new(Rule::default);
 /// tolerances too.
 const CHANCE: f64 = 1e4;
 
-/// Two numbers, each with a cautious absolute error.
+/// Two numbers, each with an absolute error.
 #[derive(Clone, Copy, Default)]
 pub struct Estimate {
     pub value: [f64; 2],

@@ -187,6 +187,9 @@ def test_the_warnings_of_the_simulations_come_here_too():
         theory.width_and_shift(atom, 0)
     with pytest.raises(ValueError, match="tabulated only up to 8"):
         theory.width_and_shift(atom, 5)
+    wells = catalogue.morse_potential(), qlbe.Potential(lambda x: 1.0001 * catalogue.morse(x))
+    with pytest.warns(qlbe.AccuracyWarning, match="too alike"):
+        theory.width_and_shift(Levels([Model(1, well) for well in wells]), 0)
     with pytest.warns(qlbe.AccuracyWarning, match="too dense"):
         theory.refractive_index(Model(1, SWave(1), hbar=1), 1)
 

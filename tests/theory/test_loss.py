@@ -97,7 +97,7 @@ def test_rubidium_in_argon_follows_booths_law():
     """The polynomial of New J. Phys. 21, 102001 is a fit. The optical theorem fixes the slope."""
     lab = qlbe.Lab(tracer_mass=1.443e-25, gas_mass=6.63e-26, temperature=294, density=1e13)
     model, x = lab.van_der_waals(3.2e-77), np.array([1e-5, 0.1, 0.5, 1.5])
-    units, rate = model.units, model.total_rate(0)
+    units, rate = model.units, theory.loss_rate(model, 0)
     natural = (
         4
         * np.pi
@@ -158,7 +158,7 @@ def _atom(ratio):
 )
 def test_it_is_the_first_rate_at_which_simulated_survivors_fall(make, level):
     """The parabola through three times takes out the change of the rate."""
-    model, trap, count = make(), Trap((30, 50, 70), depth=2), 4e6
+    model, trap, count = make(), Trap((30, 50, 70), depth=2), 5e6
     rate = theory.loss_rate(model, 2, 0.7, level=level)
     step = 0.04 / model.total_rate(np.sqrt(model.mass_ratio), level)
     start, times = trap.thermal(model, 0.7), [0, step, 2 * step]
@@ -187,12 +187,18 @@ def test_a_tiny_step_gives_the_derivative(make):
     close((value(1.3 + 1.3e-6) - value(1.3)) / 1.3e-6, slope, rtol=0.01)
 
 
+def test_kicks_that_are_too_faint_for_a_table_warn():
+    with pytest.warns(qlbe.AccuracyWarning, match="too faint"):
+        theory.loss_rate(Model(1, qlbe.Potential(lambda x: 0.3 * np.exp(-x * x))), 16)
+
+
 def test_refusals_and_shapes():
     model = Model(1)
     for call, error, words in [
         (lambda: theory.loss_rate(model, -1), ValueError, "depth"),
         (lambda: theory.loss_rate(model, 1, np.nan), ValueError, "temperature"),
         (lambda: theory.loss_rate(model, [1, 2], [1, 2, 3]), ValueError, "broadcast"),
+        (lambda: theory.loss_rate(model, 1e100, 1e100), ValueError, "1,000 times"),
         (lambda: theory.loss_rate(model, 1 * u.mK), TypeError, "depth has units"),
         (lambda: theory.loss_rate(model, 1, level=1), ValueError, "level = 1"),
         (lambda: theory.loss_rate(catalogue.model_of("own"), 500), ValueError, "max_speed"),

@@ -8,7 +8,7 @@ from .. import _core
 from .._base.cache import cached
 from .._base.checks import Real
 from .._describe.amplitudes import VanDerWaals
-from .accuracy import gas_of, tolerance_of, warn_if_poor
+from .accuracy import SHARP, gas_of, noise_of, tolerance_of, warn_if_poor
 from .channels import Channel
 from .law import CompiledLaw
 from .model import CompiledModel
@@ -30,15 +30,16 @@ def core_of(
 def refined(core: _core.Mismatch, channels: list[Channel], speeds: Real) -> Real:
     """Shaped (speed, 5): the elastic width, the shift, the quenching, then two errors."""
     laws = [each.law for each in channels if isinstance(each.law, CompiledLaw)]
-    rows = core.refined(speeds, max(map(tolerance_of, laws)), *gas_of(laws[0]))
-    return rows.reshape(-1, 5)
+    accuracy = max(map(tolerance_of, laws)), max(map(noise_of, laws))
+    return core.refined(speeds, accuracy, *gas_of(laws[0])).reshape(-1, 5)
 
 
 def warn_of_errors(rows: Real) -> None:
     """For a sum of `refined` rows. A shift may pass through 0, so it counts beside the width."""
     width = rows[:, 0] + rows[:, 2]
-    warn_if_poor("the width", rows[:, 3], width)
-    warn_if_poor("the shift", rows[:, 4], np.hypot(width, rows[:, 1]))
+    cause = f"the levels are too alike for their tables to tell apart, or {SHARP}"
+    warn_if_poor("the width", rows[:, 3], width, cause)
+    warn_if_poor("the shift", rows[:, 4], np.hypot(width, rows[:, 1]), cause)
 
 
 class Dephasing:

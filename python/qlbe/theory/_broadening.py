@@ -91,4 +91,4 @@ def refractive_index(model: AnyModel, speed: ArrayLike, *, level: int = 0) -> Co
             "and the formula holds only while it is far below 1: the gas is too dense for so slow "
             "a beam"
         )
-    return index.reshape(speeds.shape)[()]
+    return np.asarray(index, complex).reshape(speeds.shape)[()]

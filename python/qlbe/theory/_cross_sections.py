@@ -44,7 +44,9 @@ def cross_sections(model: AnyModel, g: ArrayLike, *, level: int = 0) -> tuple[Re
     """
     own, factor = one_pair(check_model(model), level, "cross_sections")
     speeds, scattering = check_speeds(model, g, name="g"), own.scattering
-    if isinstance(scattering, VanDerWaals) or getattr(scattering, "accommodation", 0):
+    if isinstance(scattering, VanDerWaals) or (
+        isinstance(scattering, RoughSphere) and scattering.accommodation
+    ):
         rule = f"be positive, because a {type(scattering).__name__} has no finite limit at rest"
         checks.require("g", speeds, speeds >= _SLOWEST, rule)
     law = compile_law(own.mass_ratio, scattering, MAXWELL)
@@ -85,7 +87,7 @@ def _of_shifts(shifts: Real, speeds: Real | float) -> Real:
     """For phase shifts along the last axis."""
     orders, steps = np.arange(shifts.shape[-1]), np.diff(shifts, append=0)
     sums = np.sin(shifts) ** 2 @ (2 * orders + 1), np.sin(steps) ** 2 @ (orders + 1)
-    return np.array(sums) / speeds**2
+    return np.asarray(np.array(sums) / speeds**2)
 
 
 def _of_potential(potential: Potential, speeds: Real) -> Real:

@@ -14,14 +14,17 @@ from .._base.call import public
 from .._base.checks import Real
 from .._base.dimensions import ENERGY
 from .._base.quantities import scaled
-from .._compile.accuracy import gas_of, tolerance_of, warn_if_poor
+from .._base.wording import say
+from .._compile.accuracy import SHARP, gas_of, tolerance_of, warn_if_poor
 from .._compile.channels import Channel
 from .._compile.held import warn_of_held_values
+from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
 from .._compile.transition import CompiledTransition
 from .._describe.gas import TabulatedGas
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
+from .._describe.potential import Potential
 from .._describe.rough_sphere import RoughSphere
 
 if TYPE_CHECKING:
@@ -31,6 +34,10 @@ if TYPE_CHECKING:
 _AT_REST, _EVEN = 1e-15, 1e12
 # exp(−x) is 0 beyond this.
 _UNDERFLOW = 750
+# The error of a potential's amplitude where that is faint, over its usual size.
+_FLOOR = 1e-5
+# The fastest tracers of a warm cloud, over the speed of the gas.
+_FASTEST = 1000
 
 
 @public
@@ -54,7 +61,7 @@ def loss_rate(
         ),
     )
     compiled = compile_model(model, check_level(model, level), held=model.n_levels > 1)
-    is_warm = (temperatures > _AT_REST * depths) & (depths > 0)
+    is_warm = (temperatures > _AT_REST * depths) & (depths > 1e-100)
     temperatures = np.minimum(temperatures, _EVEN * depths) * is_warm
     # As squared speeds.
     clouds = compiled.mass_ratio * np.stack([depths, temperatures], -1).reshape(-1, 2)
@@ -65,13 +72,20 @@ def loss_rate(
             "theory.loss_rate takes a RoughSphere that accommodates only at temperature=0: use "
             "simulate_trap for a warm cloud"
         )
+    fastest = math.sqrt(np.minimum(clouds[:, 0], _UNDERFLOW * clouds[:, 1]).max(initial=0))
+    if fastest > _FASTEST * compiled.gas_speed:
+        raise ValueError(
+            f"depth and temperature must keep the cloud within {_FASTEST:,} times the speed of "
+            f"the gas, but its rarest tracers reach {say(fastest, 'm/s', '.3g')}"
+        )
     sums = np.zeros((len(clouds), 2))
     for each in compiled.channels:
         if each.rate and clouds.size:
             own = clouds / each.speed**2
             sums += compiled.populations[each.source] * each.rate * _rates(each, own)
     warn_of_held_values(compiled, (0.0,))
-    warn_if_poor("the rate of loss", sums[:, 1], sums[:, 0])
+    cause = f"the kicks that matter are too faint for the scatterer's table, or {SHARP}"
+    warn_if_poor("the rate of loss", sums[:, 1], sums[:, 0], cause)
     return np.maximum(sums[:, 0], 0).reshape(depths.shape)[()]
 
 
@@ -91,7 +105,9 @@ def _rates(channel: Channel, clouds: Real) -> Real:
     law = channel.law
     cost = law.cost if isinstance(law, CompiledTransition) else 0.0
     needed, wanted = (
-        max(_fastest_collision(law.recoil, cost, *cloud, margin) for cloud in clouds.tolist())
+        max(
+            _fastest_collision(law.recoil, cost, rim, heat, margin) for rim, heat in clouds.tolist()
+        )
         for margin in (12, 36)
     )
     # A transition is tabulated against the speed in its upper level.
@@ -115,7 +131,17 @@ def _rates(channel: Channel, clouds: Real) -> Real:
         # A narrow ridge may hide between the points, but not from the law's own rate.
         found = _at_each(core, np.zeros((1, 2)), law.recoil, tolerance, gas=gas)[0, 0]
         rates[:, 1] += abs(found / total - 1) * rates[:, 0]
+    if isinstance(law.scattering, Potential):
+        rates[:, 1] += _floor_of_table(law, core, clouds, rates[:, 0])
     return rates
+
+
+def _floor_of_table(law: CompiledLaw, core: _core.Model, clouds: Real, rates: Real) -> Real:
+    """A potential's table is poor at angles where f is far below its size in hard collisions."""
+    plain = _at_each(_core.Model.constant(law.mass_ratio), clouds, law.recoil, 1e-4)[:, 0]
+    speeds = np.array([_fastest_collision(law.recoil, 0, rim, heat, 1) for rim, heat in clouds])
+    usual = core.cross_sections(speeds, 1e-4).reshape(-1, 4)[:, 1] * plain
+    return np.asarray(_FLOOR * np.maximum(np.sqrt(usual) * np.sqrt(np.abs(rates)) - 3 * rates, 0))
 
 
 def _at_each(
