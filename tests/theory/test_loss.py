@@ -143,6 +143,12 @@ def test_transitions_throw_out_a_tracer_at_rest(level, gap, depth):
     close(theory.loss_rate(atom, depth, level=level), exact, rtol=1e-6)
 
 
+def test_a_transition_without_a_gap_kicks_a_warm_cloud_as_a_maxwell_molecule_does():
+    atom = Levels([Model(3), Model(3)], [0, 0], [Transition(1, 0, 1)], rates=[1, 0])
+    elastic = theory.loss_rate(catalogue.maxwell_molecules(3.0), 2, 0.7)
+    close(theory.loss_rate(atom, 2, 0.7, level=1), elastic, rtol=1e-5)
+
+
 def _atom(ratio):
     return Levels([Model(ratio, SWave(1)), Model(ratio, SWave(2))], [0, 1], [Transition(1, 0, 3)])
 
