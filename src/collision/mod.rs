@@ -7,10 +7,13 @@
 pub mod amplitude;
 pub mod approach;
 pub mod born;
+pub mod broadening;
 mod channel;
 mod choice;
 pub mod constant;
+pub mod cross_sections;
 mod deflections;
+pub mod escape;
 pub mod flux;
 pub mod full;
 pub mod gain;

@@ -1,0 +1,156 @@
+"""The rate of loss from a harmonic trap. `src/collision/escape.rs` has the equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.call import public
+from .._base.checks import Real
+from .._base.dimensions import ENERGY
+from .._base.quantities import scaled
+from .._base.wording import say
+from .._compile.accuracy import SHARP, gas_of, tolerance_of, warn_if_poor
+from .._compile.channels import Channel
+from .._compile.held import warn_of_held_values
+from .._compile.law import CompiledLaw
+from .._compile.model import compile_model
+from .._compile.transition import CompiledTransition
+from .._describe.gas import TabulatedGas
+from .._describe.levels import check_level
+from .._describe.model import AnyModel, check_model
+from .._describe.potential import Potential
+from .._describe.rough_sphere import RoughSphere
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+# Beyond these ratios of temperature to depth, a cloud is at rest, or fills the trap evenly.
+_AT_REST, _EVEN = 1e-15, 1e12
+# exp(−x) is 0 beyond this.
+_UNDERFLOW = 750
+# The error of a potential's amplitude where that is faint, over its usual size.
+_FLOOR = 1e-5
+# The fastest tracers of a warm cloud, over the speed of the gas.
+_FASTEST = 1000
+
+
+@public
+def loss_rate(
+    model: AnyModel, depth: ArrayLike, temperature: ArrayLike = 0, *, level: ArrayLike = 0
+) -> Real:
+    """The rate of the kicks that throw a tracer out of a harmonic trap of this depth.
+
+    The cloud has Boltzmann's distribution at this `temperature`, cut off where its energy reaches
+    the depth. So this is the first rate at which the survivors of `simulate_trap` fall. Both
+    arguments are in the gas's k_BT, and broadcast. The trap's frequencies do not matter.
+
+    >>> loss_rate(Model(1.0), [0, 1]).round(4)  # (2/√π) exp(−depth)
+    array([1.1284, 0.4151])
+    """
+    units = check_model(model).units
+    depths, temperatures = checks.broadcast(
+        depth=checks.reals("depth", scaled("depth", depth, ENERGY, units), 0, 1e100),
+        temperature=checks.reals(
+            "temperature", scaled("temperature", temperature, ENERGY, units), 0, 1e100
+        ),
+    )
+    compiled = compile_model(model, check_level(model, level), held=model.n_levels > 1)
+    is_warm = (temperatures > _AT_REST * depths) & (depths > 1e-100)
+    temperatures = np.minimum(temperatures, _EVEN * depths) * is_warm
+    # As squared speeds.
+    clouds = compiled.mass_ratio * np.stack([depths, temperatures], -1).reshape(-1, 2)
+    if is_warm.any() and any(
+        getattr(c.scattering, "accommodation", 0) for c, _ in compiled.elastic
+    ):
+        raise ValueError(
+            "theory.loss_rate takes a RoughSphere that accommodates only at temperature=0: use "
+            "simulate_trap for a warm cloud"
+        )
+    fastest = math.sqrt(np.minimum(clouds[:, 0], _UNDERFLOW * clouds[:, 1]).max(initial=0))
+    if fastest > _FASTEST * compiled.gas_speed:
+        raise ValueError(
+            f"depth and temperature must keep the cloud within {_FASTEST:,} times the speed of "
+            f"the gas, but its rarest tracers reach {say(fastest, 'm/s', '.3g')}"
+        )
+    sums = np.zeros((len(clouds), 2))
+    for each in compiled.channels:
+        if each.rate and clouds.size:
+            own = clouds / each.speed**2
+            sums += compiled.populations[each.source] * each.rate * _rates(each, own)
+    warn_of_held_values(compiled, (0.0,))
+    cause = f"the kicks that matter are too faint for the scatterer's table, or {SHARP}"
+    warn_if_poor("the rate of loss", sums[:, 1], sums[:, 0], cause)
+    return np.maximum(sums[:, 0], 0).reshape(depths.shape)[()]
+
+
+def _fastest_collision(recoil: float, cost: float, rim: float, heat: float, margin: float) -> float:
+    """Of those that matter, to exp(−`margin`). `rim` and `heat` are squared speeds."""
+    # Either a fast gas particle throws out a tracer at rest, or any does one at the rim.
+    size = max(math.sqrt(rim) / recoil, math.sqrt(abs(cost)), 1e-100)
+    rarity = min((size + cost / size) ** 2 / 4, rim / heat + max(cost, 0) if heat else math.inf)
+    if rarity > _UNDERFLOW and not heat:
+        return 0
+    gas = math.sqrt(min(rarity, _UNDERFLOW) + margin)
+    return min(gas * math.sqrt(1 + heat), gas + math.sqrt(rim))
+
+
+def _rates(channel: Channel, clouds: Real) -> Real:
+    """For each depth and temperature, the rate and its error, in the channel's own units."""
+    law = channel.law
+    cost = law.cost if isinstance(law, CompiledTransition) else 0.0
+    needed, wanted = (
+        max(
+            _fastest_collision(law.recoil, cost, rim, heat, margin) for rim, heat in clouds.tolist()
+        )
+        for margin in (12, 36)
+    )
+    # A transition is tabulated against the speed in its upper level.
+    needed, wanted = (math.sqrt(max(g * g - max(cost, 0), 0)) for g in (needed, wanted))
+    if needed > law.top_speed:
+        raise ValueError(
+            f"at this depth, the kicks that matter reach the relative speed "
+            f"{channel.say_speed(needed)}, and {channel.beyond_table(wanted)}"
+        )
+    if isinstance(law, CompiledTransition):
+        return _at_each(law.tables_to(0), clouds, law.recoil, 1e-7)
+    tolerance, sphere = tolerance_of(law), law.scattering
+    if isinstance(sphere, RoughSphere):
+        surface = sphere.accommodation, math.sqrt((1 + law.mass_ratio) * sphere.temperature)
+        smooth = _core.Model.constant(law.mass_ratio)
+        return _at_each(smooth, clouds, law.recoil, tolerance, surface if surface[0] else None)
+    # Tables reach 6.5 beyond the tracer's speed.
+    core, gas = law.tables_to(max(wanted - 6.5, 0)), gas_of(law)
+    rates = _at_each(core, clouds, law.recoil, tolerance, gas=gas)
+    if isinstance(law.law_key[1], TabulatedGas) and (total := law.rate(0.0)):
+        # A narrow ridge may hide between the points, but not from the law's own rate.
+        found = _at_each(core, np.zeros((1, 2)), law.recoil, tolerance, gas=gas)[0, 0]
+        rates[:, 1] += abs(found / total - 1) * rates[:, 0]
+    if isinstance(law.scattering, Potential):
+        rates[:, 1] += _floor_of_table(law, core, clouds, rates[:, 0])
+    return rates
+
+
+def _floor_of_table(law: CompiledLaw, core: _core.Model, clouds: Real, rates: Real) -> Real:
+    """A potential's table is poor at angles where f is far below its size in hard collisions."""
+    plain = _at_each(_core.Model.constant(law.mass_ratio), clouds, law.recoil, 1e-4)[:, 0]
+    speeds = np.array([_fastest_collision(law.recoil, 0, rim, heat, 1) for rim, heat in clouds])
+    usual = core.cross_sections(speeds, 1e-4).reshape(-1, 4)[:, 1] * plain
+    return np.asarray(_FLOOR * np.maximum(np.sqrt(usual) * np.sqrt(np.abs(rates)) - 3 * rates, 0))
+
+
+def _at_each(
+    core: _core.Model,
+    clouds: Real,
+    recoil: float,
+    tolerance: float,
+    surface: tuple[float, float] | None = None,
+    gas: tuple[float, Sequence[float]] = (0, ()),
+) -> Real:
+    each = ((math.sqrt(rim), heat, recoil) for rim, heat in clouds.tolist())
+    return np.array([core.loss_rate(cloud, tolerance, gas, surface) for cloud in each])
