@@ -5,16 +5,17 @@ from __future__ import annotations
 import abc
 import dataclasses
 import functools
-import html
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
 from .. import _core
+from .._base.call import public
 from .._base.errors import warn
+from .._base.markup import html_table
 from .._base.quantities import speak_in
 from .._base.value import brief, same
 from .._base.wording import quoting
@@ -22,7 +23,9 @@ from .._describe.model import AnyModel
 from .._storage import labelled
 from .._storage.fields import given, quantities_of, setup_of
 from . import doubt
+from .derive import Replicas, derive
 from .doubt import Doubt, Estimates, Risk
+from .replicas import OfEstimates
 from .sums import Sums
 
 if TYPE_CHECKING:
@@ -69,6 +72,29 @@ class Result(abc.ABC):
 
         save(self, path)
 
+    @public
+    def derive(self, function: Callable[[Any], Any]) -> tuple[Any, Any]:
+        """`(value, error)` of `function(result)`, by the jackknife over the run's groups.
+
+        The error allows for the correlation between times, and for the floors under the result's
+        own errors. `function` gives numbers, arrays or quantities, or a tuple or a dict of them,
+        and the error has the same form. It is called 130 to 200 times, on copies of the result
+        whose `_err` arrays stay as they are. It warns if the function leans on a value in doubt,
+        or is far from smooth.
+
+        >>> relaxed = qlbe.simulate_relaxation(qlbe.Model(1.0), (4, 0, 0), [1, 2], seed=1)
+        >>> ratio, error = relaxed.derive(lambda r: r.energy[1] / r.energy[0])
+        >>> round(ratio, 1), round(error, 3)
+        (0.5, 0.002)
+        """
+        return derive(self, function, self._replicas())
+
+    def _replicas(self) -> Replicas:
+        raise TypeError(
+            f"derive needs many trajectories to find an error, and a {type(self).__name__} is one: "
+            "use a simulation that averages, or sample_experiment"
+        )
+
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
@@ -95,12 +121,7 @@ class Result(abc.ABC):
         return "\n".join([type(self).__name__, *rows])
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
-        rows = "".join(
-            f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>"
-            for name, text in self._summary().items()
-        )
-        return f"<table><caption {left}><b>{type(self).__name__}</b></caption>{rows}</table>"
+        return html_table(type(self).__name__, self._summary().items())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -137,6 +158,12 @@ class Ensemble(Result):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_doubts"}
 
+    def _replicas(self) -> Replicas:
+        setup = setup_of(self)
+        doubts = [(each, _described(self, [each])) for each in self._doubts]
+        estimate = functools.partial(self._estimate, setup)
+        return OfEstimates(self, self._sums, estimate, _order(type(self), setup), doubts)
+
     def _meets(self, rtol: float) -> bool:
         """Whether the main estimate has this relative error at every time."""
         return False
@@ -147,10 +174,15 @@ class Ensemble(Result):
         return summary
 
 
+def _order(kind: type[Ensemble], setup: dict[str, Any]) -> Any:
+    """The index that takes an estimate from the sorted, distinct times to those that were given."""
+    return np.unique(setup[kind._axis], return_inverse=True)[1] if kind._axis else 0
+
+
 def from_sums(
     kind: type[E], setup: dict[str, Any], sums: Sums, seeds: tuple[int, ...], stop_reason: str
 ) -> E:
-    order = np.unique(setup[kind._axis], return_inverse=True)[1] if kind._axis else 0
+    order = _order(kind, setup)
     arrays: dict[str, Any] = {}
     estimates, doubts = kind._assess(setup, sums)
     for name, pair in estimates.items():

@@ -71,6 +71,14 @@ class Sums:
         )
         return Sums(values, sizes, collisions, self.centres, weights)
 
+    def without(self, group: int) -> Sums:
+        """The group stays in its place, and is empty."""
+        is_kept = np.arange(len(self.sizes)) != group
+        values = self.values.copy()
+        values[group] = 0
+        weights = None if self.weights is None else self.weights * is_kept
+        return replace(self, values=values, sizes=self.sizes * is_kept, weights=weights)
+
     @property
     def shares(self) -> Real:
         """Each group's share of the weight."""

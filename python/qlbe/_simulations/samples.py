@@ -23,7 +23,9 @@ from .._describe.steps import AnyStep, Pulse, check_experiment_times, check_step
 from .._describe.survivors import Survivors
 from .._describe.trap import TrapState, check_trap_state
 from .._running import columns, sampling
+from .._running.derive import Replicas
 from .._running.options import Options
+from .._running.replicas import OfPaths
 from .._running.result import Result
 from .._storage.fields import described, given
 from .approximations import warn_of_approximations
@@ -59,6 +61,9 @@ class Samples(Result):
         from .. import plot
 
         return plot.phase_space(self, ax=ax, si=si)
+
+    def _replicas(self) -> Replicas:
+        return OfPaths(self, ("position", "momentum", "level", "alive"))
 
     def _summary(self) -> dict[str, str]:
         return super()._summary() | {"steps": steps_in_words(self.steps)}
