@@ -30,6 +30,8 @@ GRACE = 0.4
 default_threads = contextvars.ContextVar[int | None]("default_threads", default=None)
 default_progress = contextvars.ContextVar[bool | None]("default_progress", default=None)
 witnessed = contextvars.ContextVar[Witness | None]("witnessed", default=None)
+# By this, a fit knows a simulation from an exact curve, even if its seed is fixed.
+seeds_used = contextvars.ContextVar[list[int] | None]("seeds_used", default=None)
 
 
 def check_seed(seed: object) -> int:
@@ -90,6 +92,8 @@ class Options:
         self.is_seeded = seed is not None
         self.seed = check_seed(seed)
         self.key = key_of(self.seed)
+        if (used := seeds_used.get()) is not None:
+            used.append(self.seed)
 
     @property
     def may_stop_early(self) -> bool:

@@ -30,7 +30,7 @@ def _bar_class() -> Any:
 
 
 class Progress:
-    """`show=None` waits a second, and stays silent in a pipe."""
+    """`show=None` waits a second, and stays silent in a pipe. A `total` of 0 is not known."""
 
     def __init__(self, total: int, unit: str, show: bool | None) -> None:
         self._total, self._unit, self._show = total, unit, show
@@ -45,7 +45,7 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def update(self, done: int) -> None:
+    def update(self, done: int, note: str = "") -> None:
         if self._show is None and time.monotonic() - self._start > _DELAY:
             self._show = _someone_is_watching()
         if not self._show:
@@ -55,4 +55,6 @@ class Progress:
             self._bar = _bar_class()(
                 total=self._total, initial=done, unit=self._unit, unit_scale=scaled
             )
+        if note:
+            self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(done - self._bar.n)

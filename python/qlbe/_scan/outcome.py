@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextvars
+import functools
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, cast
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .. import _core
-from .._base import checks, errors
+from .._base import checks
 from .._base.units import Units, for_si
 from .._base.value import brief, fields_of, rebuild
-from .._running import options
+from .._running.inner import run_inside
 from .._running.result import Result
 from .._running.witness import Witness
 from .._storage import labelled
@@ -81,20 +81,9 @@ def evaluate(
     run: Callable[..., Any], values: dict[str, Any], seed: int, shares: bool, is_kept: bool
 ) -> Outcome:
     """Run one point, here or on a worker that `shares` its cores with others."""
-    warnings: list[str] = []
-    witness = Witness()
-
-    def call() -> Any:
-        errors.collected.set(warnings)
-        options.default_progress.set(False)
-        if is_kept:
-            options.witnessed.set(witness)
-        if shares:
-            options.default_threads.set(1)
-        return run(**values, seed=seed)
-
-    start = time.perf_counter()
-    returned = contextvars.copy_context().run(call)
+    witness, start = Witness(), time.perf_counter()
+    call = functools.partial(run, **values, seed=seed)
+    returned, warnings, _ = run_inside(call, shares, witness if is_kept else None)
     if isinstance(returned, Result):
         variables, scales = _of_result(returned), _scales_of(returned)
     elif isinstance(returned, Mapping):
