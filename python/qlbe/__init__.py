@@ -29,6 +29,8 @@ from ._describe.scattering import ConstantCrossSection, GaussianCrossSection, Ta
 from ._describe.states import GaussianState, Superposition
 from ._describe.transition import Transition
 from ._describe.trap import Trap, TrapState
+from ._fit.call import fit
+from ._fit.result import Fit
 from ._running.result import Result
 from ._running.saving import load, merge, save
 from ._scan.runner import scan
@@ -59,6 +61,7 @@ __all__ = [
     "DistributionResult",
     "ExperimentResult",
     "FermiGas",
+    "Fit",
     "Flight",
     "GaussianCrossSection",
     "GaussianState",
@@ -93,6 +96,7 @@ __all__ = [
     "VanDerWaals",
     "WavePacketResult",
     "WavePackets",
+    "fit",
     "load",
     "merge",
     "plot",
