@@ -23,6 +23,7 @@ nav:
   - pulses.md
   - theory-and-plots.md
   - error-bars.md
+  - fitting.md
   - scans.md
   - files.md
   - reference.md
