@@ -100,9 +100,10 @@ def _in_noise(descent: Descent, point: Real) -> Solution:
         errors, noise = (np.sqrt(np.diag(c)) for c in (found.covariance, found.noise_covariance))
         # No step can get below the noise, and a longer one will do if it is sure of its aim.
         is_near = np.abs(step) <= 0.3 * errors + 2 * noise
-        is_sure = found.linear.miss_of(step) <= _MISS * errors
-        if np.abs(step).max() <= 1 and (is_near | is_sure | found.linear.is_free).all():
-            return found
+        miss = found.linear.miss_of(step)
+        is_settled = is_near | (miss <= _MISS * errors) | found.linear.is_free
+        if np.abs(step).max() <= 1 and is_settled.all():
+            return found._replace(noise_covariance=found.noise_covariance + np.diag(miss**2))
         point = _towards(descent.trials, point, (found.point - point) / max(abs(step).max() / 2, 1))
     raise NotConverged("its steps do not settle within the simulation's noise")
 
