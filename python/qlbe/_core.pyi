@@ -12,6 +12,7 @@ __all__ = [
     "Downward",
     "Experiment",
     "Force",
+    "Gain",
     "Mismatch",
     "Model",
     "Momenta",
@@ -35,6 +36,7 @@ _Real: TypeAlias = NDArray[np.float64]
 _Complex: TypeAlias = NDArray[np.complex128]
 _Probe: TypeAlias = tuple[Momenta, tuple[int, int], float, float]
 _Part: TypeAlias = tuple[Model, tuple[float, float, float, float], tuple[int, int, int]]
+_Radii: TypeAlias = tuple[Sequence[float], Sequence[float], float, float]
 _Sums: TypeAlias = tuple[_Real, NDArray[np.uint64], int]
 
 GROUPS: int
@@ -102,6 +104,20 @@ class Mismatch:
     def refined(
         self, speeds: _Real, accuracy: Sequence[float], reach: float, sizes: Sequence[float]
     ) -> _Real: ...
+
+@final
+class Gain:
+    def __new__(cls, first: _Part, second: _Part) -> Gain: ...
+    def orders(
+        self, nodes: _Radii, count: int, parts: Sequence[int]
+    ) -> tuple[_Complex, _Complex, int]: ...
+    def pair(
+        self,
+        half: float,
+        grid: tuple[Sequence[float], _Radii],
+        kicks_along: _Real,
+        discs: tuple[Sequence[float], Sequence[float], Sequence[int]],
+    ) -> tuple[_Real, int]: ...
 
 @final
 class Curve:

@@ -58,14 +58,10 @@ class Dephasing:
             for a, b in self.elastic
         ]
 
-    def table(self, speeds: Real, spread: float) -> Real:
-        """The first row of `survey`. Without a spread it is refined, and warns if it stays poor."""
-        if spread or not self.cores:
-            return self.survey(speeds, spread)[:, :1]
+    def rows(self, speeds: Real) -> Real:
+        """The sum of the species' `refined` rows."""
         both = zip(self.cores, self.elastic, strict=True)
-        rows = np.sum([refined(core, channels, speeds) for core, channels in both], axis=0)
-        warn_of_errors(rows)
-        return np.asarray(rows[:, None, :3])
+        return sum((refined(*each, speeds) for each in both), np.zeros((len(speeds), 5)))
 
     def survey(self, speeds: Real, spread: float) -> Real:
         """For forecasts. Shaped (speed, row, 3), as in `src/python/mismatch.rs`."""

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.cache import cached
 from .._base.checks import Complex, Real
 from .._base.errors import check_stop
 from .._compile.dephasing import Dephasing
@@ -30,6 +31,11 @@ _NODES, _OWN_ORDERS, _MODES = 14, 16, 20
 _DEGREE, _MOST_NODES = 20, 130
 # The damping of ripples rises to this strength, as this power of their degree.
 _ABSORBING, _STEEPNESS = 13, 5
+
+
+@cached
+def _kept_rows(model: CompiledModel, levels: tuple[int, int], radii: Radii) -> Real:
+    return Dephasing(model, levels, radii.top).rows(radii.speeds)
 
 
 class Coherence:
@@ -62,7 +68,9 @@ class Coherence:
         changes = np.sum([each.changes for each in found], axis=0)
         changes = (roots[:, None] * changes / roots)[np.minimum(orders, last - 2 + orders % 2).clip(0)]
 
-        width, shift, quenching = dephasing.table(radii.speeds, 0)[:, 0].T
+        width, shift, quenching, *errors = _kept_rows(model, levels, radii).T
+        #: That of the width and the shift, which no grid here would show.
+        self.rate_error = float(radii.chances @ np.hypot(*errors))
         self.shift = float(radii.chances @ shift)
         loss = width + quenching + 1j * (shift - self.shift)
         #: The rate at which collisions turn the velocity.

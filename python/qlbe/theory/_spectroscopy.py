@@ -14,10 +14,12 @@ from .._base.call import public
 from .._base.checks import MAX_PHASE, Complex, Real
 from .._base.errors import warn
 from .._base.value import same
+from .._compile import accuracy
 from .._compile.model import compile_pair
 from .._describe.model import AnyModel, check_model, check_times, has_equilibrium
 from .._describe.probe import NEVER_DECAYS, check_detunings, check_probe
 from .._describe.states import GaussianState, check_initial
+from ._doubts import warn_of_levels
 from ._levels import Coherence
 from ._reduced import in_parts
 from ._refine import TOLERANCE, Fineness, Trial, check_table, grids_of_kicks, refined, warn_if_poor
@@ -61,7 +63,7 @@ class _Light:
         self._call, self.wavenumber = call, float(probe["wavenumber"])
         self.levels = probe["levels"] if model.n_levels > 1 else (0, 0)
         self.compiled, self.thermal = compile_pair(model, self.levels), math.sqrt(model.mass_ratio)
-        check_table(self.compiled, 3 * self.thermal, True)
+        warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = (model.hbar or 0) * self.wavenumber / 2
         # The grid holds no distribution further off than this. The rest only shifts the line.
         self.centre = min(max(self.half, -self.thermal), self.thermal)
@@ -82,11 +84,17 @@ class _Light:
         warn_if_poor(_SHARP, **{name: error.max() / self._size})
         return answer, self._size
 
-    def warn_of_recoil(self, sizes: Real, times: Real | float) -> None:
-        """For a signal that has these `sizes` at these `times`."""
+    def warn_of_doubts(self, sizes: Real, times: Real | float, turns: bool = True) -> None:
+        """Of what the grids leave out, for a signal that has these `sizes` at these `times`."""
+        turning = abs(self.last.shift) + abs(self.recoil_shift)
+        rate = self.last.rate_error + 1e-15 * turning * turns
+        cause = "the width or the shift of the levels is not known to enough digits for so long a time"
+        accuracy.warn_if_poor("the result", sizes * np.minimum(rate * times, 1), 1, cause)
+        if self.half:
+            self._warn_of_recoil(sizes, times)
+
+    def _warn_of_recoil(self, sizes: Real, times: Real | float) -> None:
         model, half = self.compiled, abs(self.half)
-        if not half:
-            return
         rate, unit = model.rate(1.2 * self.thermal), model.gas_speed
         exponents = rate * times * (1 if self.recoil_shift else min(half / unit, 1) ** 2)
         if model.has_amplitude or self.levels[0] != self.levels[1]:
@@ -118,7 +126,7 @@ def ramsey(
 
     >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
     >>> ramsey(qubit, [0, 0.5]).signal.real.round(4)
-    array([1.    , 0.4867])
+    array([1.    , 0.529 ])
     """
     model = check_model(model)
     asked, has_echo = check_times(model, times), checks.flag("echo", echo)
@@ -144,7 +152,7 @@ def ramsey(
         return np.concatenate([(one * other.conj()).sum(axis=1) for one, other in halves]), 1
 
     signal, _ = light.refined("signal", echoed if has_echo else plain, not has_echo)
-    light.warn_of_recoil(np.abs(signal), asked)
+    light.warn_of_doubts(np.abs(signal), asked, not has_echo)
     return ExactRamsey(asked, np.where(asked > 0, signal, 1))
 
 
@@ -172,5 +180,5 @@ def line_shape(
         return values, float(np.abs(modes.transform(modes.rates.imag, means)).max())
 
     values, peak = light.refined("profile", profile)
-    light.warn_of_recoil(np.abs(values) / peak, math.pi * peak)
+    light.warn_of_doubts(np.abs(values) / peak, math.pi * peak)
     return ExactLineShape(asked, values)
