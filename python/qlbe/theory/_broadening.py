@@ -46,8 +46,8 @@ def width_and_shift(
     pair = pair if model.n_levels > 1 else (0, 0)
     compiled, (distinct, places) = compile_pair(model, pair), np.unique(speeds, return_inverse=True)
     warn_of_levels(compiled, pair, distinct)
-    table = Dephasing(compiled, pair, float(distinct[-1])).table(distinct, 0)
-    elastic, shift, quenching = table[places.ravel(), 0].T.reshape(3, *speeds.shape)
+    warn_of_errors(rows := Dephasing(compiled, pair, float(distinct[-1])).rows(distinct))
+    elastic, shift, quenching = rows[places.ravel(), :3].T.reshape(3, *speeds.shape)
     return (elastic + quenching)[()], shift[()]
 
 
