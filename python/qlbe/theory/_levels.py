@@ -29,8 +29,6 @@ from ._refine import Fineness, grown
 _NODES, _OWN_ORDERS, _MODES = 14, 16, 20
 # Its highest degree in Hermite's polynomials, if the tracer is not light; and the most nodes.
 _DEGREE, _MOST_NODES = 20, 130
-# The damping of ripples rises to this strength, as this power of their degree.
-_ABSORBING, _STEEPNESS = 13, 5
 
 
 @cached
@@ -50,16 +48,16 @@ class Coherence:
         absorbs: bool,
     ) -> None:
         # A light tracer's collisions change over a small part of its thermal speed.
-        lightness = min(max(math.sqrt(model.hottest) / model.gas_speed, 1) ** 0.7, 3)
+        lightness = min(max(math.sqrt(model.hottest) / model.gas_speed, 1), 4.5)
         count = grown(_DEGREE * lightness, fine.speeds) if wavenumber else 1
-        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count * 2 // 5))
-        self.is_finest = 1.5 * radii.count > _MOST_NODES or count > 200
+        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count // 2))
+        self.is_finest = 1.5 * radii.count > _MOST_NODES or count > 250
         dephasing, roots = Dephasing(model, levels, radii.top), np.sqrt(radii.chances)
         pairs = [(a, b) for a, b in dephasing.elastic] or [(c, c) for _, c in model.elastic]
-        # The kicks must resolve all ripples that the grid holds.
-        finer = 1 + (fine.speeds > 1) + (fine.speeds > 4) if wavenumber else 1
-        kicks = Fineness(1, finer * fine.sizes, finer * fine.directions, fine.deflections)
-        last = min(count, 2 * grown(_OWN_ORDERS / 2, fine.speeds))
+        # The finer the ripples that the grid holds, the finer the kicks must be.
+        finer = grown(1, fine.speeds) if wavenumber else 1
+        kicks = fine._replace(sizes=finer * fine.sizes, directions=finer * fine.directions)
+        last = min(count, 2 * round(_OWN_ORDERS / 2 * fine.speeds**0.3))
         found = [orders_of(model, pair, radii, last, kicks) for pair in pairs]
         self.work = sum(each.work for each in found) + count * radii.count**3 / 50
         self.missed = max(each.missed for each in found)
@@ -87,8 +85,15 @@ class Coherence:
         degrees = orders[1:, None, None]
         streaming = 1j * wavenumber * degrees / np.sqrt(4 * degrees**2 - 1) * np.diag(radii.speeds)
         own = np.diag(self._pole + loss) - changes
-        if absorbs and wavenumber:
-            own += doppler * _absorber(radii, count)
+        if wavenumber:
+            ripples, shapes = _ripples(radii, count)
+            # By detailed balance, what a fine ripple gives a coarse one is known from the reverse,
+            # which the quadrature of the kicks resolves.
+            known = np.tril(shapes.swapaxes(1, 2) @ changes @ shapes)
+            rates = -known - np.tril(known, -1).swapaxes(1, 2)
+            damping = absorbs * doppler * _damping(ripples, count, 10 + 2 * math.log2(fine.speeds))
+            rates += damping[..., None] * np.eye(radii.count)
+            own = np.diag(self._pole + loss) + shapes @ rates @ shapes.swapaxes(1, 2)
         self._chain = Chain(own, streaming, streaming, (roots, (self._pole + loss) * roots))
         self._count, self._most = count, grown(_MODES, fine.speeds)
 
@@ -110,16 +115,26 @@ class Coherence:
         return Modes(resolvent, self._pole, self.maxwell(centre), self._most)
 
 
-def _absorber(radii: Radii, count: int) -> Real:
-    """Damps the fine ripples into which the Doppler effect winds ψ, over that effect's rate.
+@cached
+def _ripples(radii: Radii, count: int) -> tuple[Real, Real]:
+    """For each order, the degrees and the shapes of Hermite's polynomials, from coarse to fine.
 
-    They never return to the signal, but the end of a grid would reflect them. A ripple is as fine
-    as its degree in Hermite's polynomials, which is an eigenvalue of the mean of |∇ψ|².
+    They are the eigenvalues and the eigenvectors of the thermal mean of |∇ψ|².
     """
     roots, orders = np.sqrt(radii.chances), np.arange(count)
     slopes = [roots[:, None] * each / roots for each in radii.derivatives()]
     radial = np.array([each.T @ each for each in slopes])[orders % 2]
     angular = (orders * (orders + 1))[:, None, None] * np.diag(radii.speeds**-2)
     degrees, shapes = np.linalg.eigh((radial + angular) * radii.width**2 / 2)
-    rates = _ABSORBING * np.minimum(degrees / count, 1) ** _STEEPNESS
-    return np.asarray(shapes * rates[:, None] @ shapes.swapaxes(1, 2))
+    return degrees, shapes
+
+
+def _damping(degrees: Real, highest: int, depth: float) -> Real:
+    """That of the fine ripples into which the Doppler effect winds ψ, over that effect's rate.
+
+    They never return to the signal, but the end of a grid would reflect them. The damping rises
+    smoothly with the degree, and leaves exp(−depth) of a ripple that comes back.
+    """
+    power = 5 * max(highest / 30, 1) ** 0.4
+    rates = depth * (power + 0.5) / math.sqrt(highest) * np.clip(degrees / highest, 0, 1) ** power
+    return np.asarray(rates)

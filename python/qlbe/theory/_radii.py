@@ -41,7 +41,7 @@ class Radii:
     width: float
     flat: float = 0
 
-    def _places(self, speeds: Real | float) -> Real:
+    def places(self, speeds: Real | float) -> Real:
         """The variable of the polynomials, from 0 at rest."""
         return np.asarray(np.square(speeds) / (np.hypot(self.scale, speeds) + self.scale))
 
@@ -49,17 +49,18 @@ class Radii:
     def _rule(self) -> tuple[Real, Real, Real]:
         """The nodes' places, their barycentric weights and their chances."""
         speeds, masses = crowded_points(self.count, 0, self.top)
-        return gauss_for(self._places(speeds), masses * self._density(speeds), self.count)
+        return gauss_for(self.places(speeds), masses * self._density(speeds), self.count)
 
     def _density(self, speeds: Real) -> Real:
         return np.asarray(speeds**2 * np.exp(-((np.maximum(speeds - self.flat, 0) / self.width) ** 2)))
 
-    def wall(self) -> Real:
-        """Added to d/du of an odd function, it ends that at 0 at the top, so that nothing leaves."""
+    def flux_at_top(self, is_odd: bool) -> Real:
+        """A function's value at the top, as a source there. Such terms set what the top does."""
         speeds, masses = crowded_points(self.count, 0, self.top)
         (values,), top = self.interpolation(np.array([self.top])), np.array(self.top)
         density = self._density(top) / (masses @ self._density(speeds))
-        return -density * np.outer(values / self.chances, values / self.odd * top / math.hypot(self.scale, top))
+        factors = top / math.hypot(self.scale, top) / self.odd if is_odd else 1
+        return np.asarray(density * np.outer(values / self.chances, values * factors))
 
     @cached_property
     def speeds(self) -> Real:
@@ -76,7 +77,7 @@ class Radii:
 
     def interpolation(self, speeds: Real) -> Real:
         """Shaped (speed, node)."""
-        return lagrange(self._places(speeds)[:, None] - self._rule[0], self._rule[1])
+        return lagrange(self.places(speeds)[:, None] - self._rule[0], self._rule[1])
 
     def derivatives(self) -> tuple[Real, Real]:
         """d/du on the values of an even function, and of an odd one."""
@@ -165,7 +166,23 @@ def _kept_orders(
     changes, totals, kicks = gain_of(*pair, radii.top).orders(radii.for_core(), count, parts)
     changes = changes.reshape(radii.count, count, radii.count).swapaxes(0, 1).copy()
     changes[1::2] *= radii.odd[:, None] / radii.odd
+    _reflect_tiny_kicks(changes, totals, radii)
     missed = 0.0
     if pair[0] == pair[1]:
         missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
     return Orders(changes, totals, kicks * (2.5 + count * radii.count / 400), missed)
+
+
+def _reflect_tiny_kicks(changes: Complex, totals: Complex, radii: Radii) -> None:
+    """Kicks that are too small to reach the top from a node would let tracers diffuse through it.
+
+    A friction that outruns them there holds the tracers by itself.
+    """
+    places, gap = radii.places(radii.speeds), radii.top - radii.speeds[-1]
+    steps = (places - places[-1]) / radii.odd[-1]  # u itself is no polynomial
+    drift, diffusion = changes[0, -1] @ steps, changes[0, -1] @ steps**2 / 2
+    reach = abs(2 * diffusion) / (abs(totals[-1]) * gap**2 + 1e-300)
+    outrun = min(abs(drift) * gap / (6 * abs(diffusion) + 1e-300), 100)
+    for parity, slope in enumerate(radii.derivatives()):
+        flux = diffusion * radii.flux_at_top(not parity) @ slope
+        changes[parity::2] -= math.exp(-reach - outrun**2) * flux

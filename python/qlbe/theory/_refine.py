@@ -74,7 +74,7 @@ def refined(
     now = solve(fine)
     spent, missed = now.work, [now.missed]
     # The errors of the grids add, so one that was fine enough leaves its last correction here.
-    corrections, errors, last = np.zeros_like(now.answer), dict[str, Real](), dict[str, float]()
+    corrections, errors, last = dict[str, NDArray[Any]](), dict[str, Real](), dict[str, float]()
 
     def worst(error: Real) -> float:
         """A grid that is far too coarse can be unstable, and gives NaN."""
@@ -91,15 +91,19 @@ def refined(
         missed += [trial.missed] * is_of_kicks
         # Small changes that fall fast say how much less the next one will be.
         falling = 4 * worst(change) / last[name] if last.get(name, 1) < 0.1 else 1
-        is_worse = name in fragile and last.get(name, 1) < min(worst(change), 1e-2)
+        is_worse = last.get(name, 1) < min(worst(change), 1e-2)
         errors[name], last[name] = np.clip(falling, 1 / 16, 1) * change, worst(change) + 1e-300
         if worst(errors[name]) < TOLERANCE / 4 and not (is_of_kicks and _is_unseen(missed)):
-            corrections += trial.answer - now.answer
+            corrections[name] = trial.answer - now.answer
             unsettled.remove(name)
-        elif is_worse:
+        elif is_worse and name in fragile:
             unsettled.remove(name)
         else:
             fine, now = finer, trial
+            # A finer grid of momenta may ask more of the kicks than the one that they settled on.
+            for other in [other for other in corrections if is_worse and not is_of_kicks]:
+                unsettled.append(other)
+                del corrections[other], errors[other], last[other]
     error = np.sum(list(errors.values()), axis=0)
     if not (np.isfinite(now.answer + error).all() and worst(error) < 1e5):
         raise ValueError(
@@ -114,7 +118,7 @@ def refined(
             f"the finest grid misses {min(missed):.0e} of the collisions, which lie in a narrow "
             "peak of the cross section or the gas. A simulation has no such limit"
         )
-    return now.answer + corrections, error
+    return sum(corrections.values(), now.answer), error
 
 
 def _is_unseen(missed: list[float]) -> bool:

@@ -97,7 +97,9 @@ class _Light:
         model, half = self.compiled, abs(self.half)
         rate, unit = model.rate(1.2 * self.thermal), model.gas_speed
         exponents = rate * times * (1 if self.recoil_shift else min(half / unit, 1) ** 2)
-        if model.has_amplitude or self.levels[0] != self.levels[1]:
+        kinds = {(law, each.rate, each.species) for law, each in model.elastic}
+        differ = len(kinds) > len({species for *_, species in kinds}) or model.transitions
+        if model.has_amplitude or differ:
             # The two momenta gather different phases, as if the wavenumber had changed.
             path = self.thermal**2 * times * np.minimum(times / 2, 1 / (self.last.turning + 1e-300))
             exponents = exponents + abs(self.wavenumber) * rate * half / unit**2 * path

@@ -2,7 +2,8 @@
 
 Let A be the backward generator: the collisions, and force × ∂/∂U_z. The steady mean of a function f
 is the one number m for which −Aψ = f − m has a solution, and ψ is then the integral of f − m over
-all later time. So D is the mean of (U − drift) ψ, with the ψ of U itself.
+all later time. With the ψ of U itself, each kick moves the tracer's final place by the change of ψ,
+and D is half the mean rate of those changes squared.
 """
 
 from __future__ import annotations
@@ -82,7 +83,7 @@ class _Generator:
         self._force, (even, odd) = force, radii.derivatives()
         # Where the nodes resolve one free flight, the force would carry tracers off the grid.
         if force * radii.count**2 > 12 * radii.top * model.rate(radii.top):
-            odd = odd + radii.wall()
+            odd = odd - radii.flux_at_top(True)
         self._derivatives = [np.kron(np.eye(len(levels)), each) for each in (even, odd)]
 
     def chain(self, m: int) -> Chain:
@@ -108,19 +109,25 @@ class _Generator:
         def mean(function: Real) -> float:
             return float(self.pace * along.solve(function)[0, 0])
 
-        def shifted(lowered: Real, raised: Real) -> Real:
-            """The sum of two functions whose orders are one less and one more."""
-            return np.pad(lowered[1:], ((0, 1), (0, 0))) + np.pad(raised[:-1], ((1, 0), (0, 0)))
-
         drift = mean(velocity := single(1, self.speeds))
-        ahead = along.solve(velocity - single(0, np.array(drift)))
-        spread = self.speeds * ahead / (2 * orders + 1)
-        product = shifted(orders * spread, (orders + 1) * spread) - drift * ahead
-        aside = np.pad(self.chain(1).solve(velocity[1:]), ((1, 0), (0, 0)))
-        # sin θ Pₗ¹ = l(l + 1)(Pₗ₋₁ − Pₗ₊₁)/(2l + 1), and cos² φ has the mean ½.
-        across = orders * (orders + 1) / (4 * orders + 2) * self.speeds * aside
-        functions = single(0, self.speeds**2), product, shifted(across, -across)
-        return np.array([drift, *map(mean, functions)])
+        ahead = self._spreading(along.solve(velocity - single(0, np.array(drift))), 0)
+        aside = self._spreading(self.chain(1).solve(velocity[1:]), 1) / 2  # the mean of cos² φ
+        return np.array([drift, *map(mean, (single(0, self.speeds**2), ahead / 2, aside / 2))])
+
+    def _spreading(self, function: Real, m: int) -> Real:
+        """∫ w [ψ(U') − ψ(U)]² d³K, which is Cψ² − 2ψCψ for the collisions C."""
+        from scipy import special
+
+        orders = np.arange(len(self._collisions))
+        cosines, weights = np.polynomial.legendre.leggauss(2 * len(orders))
+        at_cosines = special.lpmv(m, orders[m:], cosines[:, None])
+        to_orders = (orders[:, None] + 0.5) * special.lpmv(0, orders[:, None], cosines) * weights
+
+        def collided(values: Real, first: int) -> Real:
+            return np.asarray(np.einsum("lij,lj->li", self._collisions[first:], values))
+
+        values, changes = at_cosines @ function, at_cosines @ collided(function, m)
+        return np.asarray(collided(to_orders @ values**2, 0) - 2 * to_orders @ (values * changes))
 
 
 @public
@@ -147,12 +154,15 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     if steady.tail.rarity < _RARE:
         check_table(compiled, 1.2 * top + 1, False)
 
+    # A slow tracer has a linear friction, which few nodes hold. More would only amplify rounding.
+    coarser = min(0.4 + top / scale_of(compiled), 1)
+
     def solve(fine: Fineness) -> Trial:
         # The top is a rough one, so it moves out too.
         tail = (top - typical) * fine.speeds**0.1
-        nodes = grown(_NODES, fine.speeds)
+        nodes = grown(_NODES * coarser, fine.speeds)
         radii = Radii(nodes, scale_of(compiled), typical + tail, tail / _FALL, typical)
-        count = grown(_ORDERS, fine.orders) if strength else 2
+        count = grown(_ORDERS, fine.orders) if strength else 3
         generator = _Generator(compiled, strength, radii, count, fine)
         limits = {"speeds": 1.5 * radii.count > most, "orders": 1.5 * count > _MOST_ORDERS}
         finest = [name for name, is_met in limits.items() if is_met]
@@ -160,7 +170,7 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
 
     has_deflections = compiled.has_amplitude or bool(compiled.transitions or compiled.surfaces)
     grids = ["speeds", *["orders"] * bool(strength), *grids_of_kicks(has_deflections)]
-    answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP, ["speeds", "orders"])
+    answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP, grids)
     warn_if_poor(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
     warn_of_held_values(compiled, (typical,))
     drift, square, along, across = answer.tolist()
