@@ -116,7 +116,7 @@ class Gain:
         half: float,
         grid: tuple[Sequence[float], _Radii],
         kicks_along: _Real,
-        discs: tuple[Sequence[float], Sequence[float], Sequence[int]],
+        discs: tuple[Sequence[Sequence[float]], Sequence[float], Sequence[int]],
     ) -> tuple[_Real, int]: ...
 
 @final

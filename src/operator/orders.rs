@@ -14,8 +14,8 @@ use crate::simd::{LANES, stage, vectorised};
 use num_complex::Complex64;
 
 const N: usize = LANES;
-/// A kick is left out below this share of the sum of rate × K².
-const NEGLIGIBLE: f64 = 1e-14;
+/// A kick is left out below this share of the sum of rate × K, which friction nearly cancels.
+const NEGLIGIBLE: f64 = 1e-13;
 
 pub struct Orders {
     /// ∫ gain [ψₗ(u') Pₗ(cos χ) - ψₗ(u)] d³K, shaped (node of u, order, node of ψ).
@@ -41,8 +41,9 @@ pub fn orders(
         for (mut kicks, part) in parts.into_iter().zip([Complex64::ONE, Complex64::I]) {
             let factor = part * gain.strength();
             total += factor * kicks.iter().map(|kick| kick.rate).sum::<f64>();
-            let effect = |kick: &Kick| kick.rate.abs() * kick.square;
-            let least = NEGLIGIBLE * kicks.iter().map(effect).sum::<f64>();
+            let effect = |kick: &Kick| kick.rate.abs() * kick.square.abs().sqrt();
+            let least =
+                NEGLIGIBLE * (speed / unit).min(1.0) * kicks.iter().map(effect).sum::<f64>();
             kicks.retain(|kick| effect(kick) > least);
             found.kicks += kicks.len();
             let mut row = Row::new(radii, node, count, unit * gain.channels[0].recoil);

@@ -26,8 +26,8 @@ pub struct Pair<'a> {
     /// The nodes in z and in ρ.
     pub heights: &'a [f64],
     pub radii: &'a Radii,
-    /// The K beyond which no kick counts, for each node in ρ.
-    pub largest: &'a [f64],
+    /// The K beyond which no kick counts, shaped (ρ, z).
+    pub largest: &'a [Vec<f64>],
     /// The widest panels in η, in K and in the angle to z.
     pub widths: [f64; 3],
     /// The turns about z, for each node in ρ.
@@ -48,7 +48,7 @@ struct Disc {
 impl Pair<'_> {
     fn disc(&self, node: usize, along: f64) -> Disc {
         let (least, [in_rapidity, in_size, in_angle]) = (along.abs(), self.widths);
-        let end = libm::acosh((self.largest[node] / least).max(1.0));
+        let end = libm::acosh(self.largest[node].iter().fold(1.0, |end, k| (k / least).max(end)));
         let width = |eta: f64| {
             let cosh = libm::cosh(eta);
             (1.0 / in_rapidity).max(least * cosh / in_size).max(1.0 / (cosh * in_angle)).recip()
@@ -86,7 +86,6 @@ impl Pair<'_> {
                 watch.check()?;
                 let (disc, first) =
                     (self.disc(node, along), (node * kicks_along.len() + k) * columns);
-                work += disc.size.len() * self.heights.len();
                 for start in (0..disc.size.len()).step_by(N) {
                     let [weight, size, cosine, outward, change] =
                         [&disc.weight, &disc.size, &disc.cosine, &disc.outward, &disc.change].map(
@@ -95,8 +94,12 @@ impl Pair<'_> {
                     vectorised!({
                         let changes = self.radii.confined(node, &change);
                         self.radii.lagrange(node, &changes, &mut lagrange);
-                        for (&height, own) in self.heights.iter().zip(table.chunks_exact_mut(plane))
-                        {
+                        let rows = self.heights.iter().zip(table.chunks_exact_mut(plane));
+                        for ((&height, own), &largest) in rows.zip(&self.largest[node]) {
+                            if size[0] > largest {
+                                continue;
+                            }
+                            work += N;
                             let [a, b] = self.roots((height, node), [&size, &cosine, &outward]);
                             let (gain, sums): (Block, _) =
                                 (stage!(|i| weight[i] * a[i] * b[i]), &mut own[first..][..columns]);

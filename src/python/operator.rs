@@ -49,7 +49,7 @@ impl PyGain {
         half: f64,
         grid: (Vec<f64>, Nodes),
         kicks_along: Array<'py>,
-        discs: (Vec<f64>, [f64; 3], Vec<usize>),
+        discs: (Vec<Vec<f64>>, [f64; 3], Vec<usize>),
     ) -> PyResult<(Flat<'py>, usize)> {
         let ((heights, nodes), (largest, widths, turns)) = (grid, discs);
         let (py, along, radii) = (kicks_along.py(), kicks_along.values(), &radii(nodes));

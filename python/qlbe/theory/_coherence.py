@@ -114,10 +114,10 @@ def _curves(model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real
         phased = Element(collisions, 2 * pairs.half / hbar) if hbar else plain
         floors = lambda time: max(np.interp(time, times, logarithms, left=logarithms[0]) + _LEAST_BESIDE, _LEAST)
         wound = phased.logarithms(times, floors, reader(pairs.products)) if hbar else 0 * moduli
-        finest = ["speeds"] * (2.25 * math.prod(grid.shape) > _MOST_NODES)
+        finest = ["speeds"] * (1.6 * math.prod(grid.shape) > _MOST_NODES)
         return Trial(np.array([moduli, wound]), collisions.work + plain.work + phased.work, 0, finest)
 
-    return refined(solve, ["speeds", "sizes", "directions"], lambda both: np.abs(both[0]) + 1e-250, _SHARP)
+    return refined(solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + 1e-250, _SHARP)
 
 
 @public

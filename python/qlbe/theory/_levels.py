@@ -50,14 +50,15 @@ class Coherence:
         # A light tracer's collisions change over a small part of its thermal speed.
         lightness = min(max(math.sqrt(model.hottest) / model.gas_speed, 1), 4.5)
         count = grown(_DEGREE * lightness, fine.speeds) if wavenumber else 1
-        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count // 2))
+        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count // 3))
         self.is_finest = 1.5 * radii.count > _MOST_NODES or count > 250
         dephasing, roots = Dephasing(model, levels, radii.top), np.sqrt(radii.chances)
         pairs = [(a, b) for a, b in dephasing.elastic] or [(c, c) for _, c in model.elastic]
         # The finer the ripples that the grid holds, the finer the kicks must be.
-        finer = grown(1, fine.speeds) if wavenumber else 1
+        # Those of an amplitude are finer to begin with.
+        finer = round(fine.speeds**0.4 + 0.3) if wavenumber and not model.has_amplitude else 1
         kicks = fine._replace(sizes=finer * fine.sizes, directions=finer * fine.directions)
-        last = min(count, 2 * round(_OWN_ORDERS / 2 * fine.speeds**0.3))
+        last = min(count, 2 * round(_OWN_ORDERS / 2 * (fine.speeds / lightness) ** 0.25))
         found = [orders_of(model, pair, radii, last, kicks) for pair in pairs]
         self.work = sum(each.work for each in found) + count * radii.count**3 / 50
         self.missed = max(each.missed for each in found)

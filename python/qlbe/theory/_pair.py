@@ -46,15 +46,16 @@ class Grid:
         low = max(min(starts[:, 0].min(), 0) - margin, -limit)
         high = min(max(starts[:, 0].max(), 0) + margin, limit)
         top, scale = min(starts[:, 1].max() + margin, limit), scale_of(model)
+        finer = multiple**0.35  # the cost rises as the third power of this
         # Nodes crowd where the two momenta are slow beside the gas, for there the rates bend.
         self._crowded, self._ends = 2 * scale + half, (low, high)
-        count = grown(8 + 1.6 * min((high - low) / scale, 16), multiple)
+        count = round(finer * (9 + 1.8 * min((high - low) / scale, 16)))
         heights, masses = crowded_points(count, low, high)
         beyond = heights - heights.clip(min(starts[:, 0].min(), 0), max(starts[:, 0].max(), 0))
         masses *= np.exp(-((beyond / (_SOFT * self.width)) ** 2))
         places, self._weights, chances = gauss_for(np.arcsinh(heights / self._crowded), masses, count)
         self.heights: Real = self._crowded * np.sinh(places)
-        count, flat = grown(5 + 1.2 * min(top / scale, 8), multiple), float(starts[:, 1].max())
+        count, flat = round(finer * (6 + 1.2 * min(top / scale, 8))), float(starts[:, 1].max())
         self.radii = Radii(count, scale, top, _SOFT * self.width, flat)
         self.shape = len(self.heights), count
         #: Roughly where the tracer is.
@@ -146,17 +147,17 @@ class Collisions:
         laws = [each.law for each in pair if isinstance(each.law, CompiledLaw)]
         is_alike = pair[0]._replace(source=0, target=0) == pair[1]._replace(source=0, target=0)
         held, is_far = max(half, _CLOSEST * unit * is_alike), half > _FAR * unit
-        fastest = np.hypot(np.abs(grid.heights).max() + held * (not is_far), grid.radii.speeds) / unit
-        largest = [max(_largest_kick(law, speed) for law in laws) for speed in fastest.tolist()]
+        fastest = np.hypot(np.abs(grid.heights) + held * (not is_far), grid.radii.speeds[:, None])
+        largest = np.max([_largest_kicks(law, fastest / unit) for law in laws], axis=0)
         # The gas's edge is the sharper in the direction of the kick, the faster the tracer is.
-        speed, widest = (grid.speed + half) / unit, min(4, max(largest) / 3)
+        speed, widest = (grid.speed + half) / unit, min(4, largest.max() / 3)
         small = min(_small_kick(law, grid.speed / unit) for law in laws) / (4 + 2 * speed)
-        edges = _edges(small / fine.sizes, widest / grown(4, fine.sizes) * 4, max(largest))
+        edges = _edges(small / fine.sizes, widest / grown(4, fine.sizes) * 4, largest.max())
         panels, finer = _Panels(step * edges), grown(4, fine.directions) / 4
         widths = [2 / finer, 1.5 * widest / finer, 4 / (2 + speed) / finer]
         turns = [grown(4 + 1.5 * min(u / unit, speed + 3), fine.directions) for u in grid.radii.speeds]
         table, work = gain_of(*pair, 0).pair(
-            held, (grid.heights.tolist(), grid.radii.for_core()), panels.steps / step, (largest, widths, turns)
+            held, (grid.heights.tolist(), grid.radii.for_core()), panels.steps / step, (largest.tolist(), widths, turns)
         )
         table = table.reshape(*grid.shape, len(panels.steps), -1)
         table *= panels.weights[:, None] / step
@@ -185,10 +186,13 @@ class Collisions:
         for panels, along, across, gains in self._species:
             turns = panels.turns(steepness)[:, None]
             moved = (along.reshape(-1, heights) @ excess.view(float)).view(complex)
-            moved = moved.reshape(heights, -1, radii) * (1 + turns)
-            there = (moved + excess[:, None] * (1 + turns)).view(float).reshape(heights, -1, 2)
+            moved = moved.reshape(heights, -1, radii)
+            moved *= 1 + turns
+            parts = moved.view(float).reshape(heights, -1, radii, 2).swapaxes(1, 2)
+            total += (gains[:, :, None] @ parts).view(complex)[..., 0, 0]
+            moved += excess[:, None] * (1 + turns)
+            there = moved.view(float).reshape(heights, -1, 2)
             total += (across.reshape(heights, radii, -1) @ there).view(complex)[..., 0]
-            total += np.einsum("zrk,zkr->zr", gains, moved)
             total += (gains @ turns.view(float)).view(complex)[..., 0] * (1 + excess)
         return total
 
@@ -198,8 +202,8 @@ def _rates(channel: Channel, speeds: Real) -> Real:
     return channel.rate * rates.reshape(speeds.shape)
 
 
-def _largest_kick(law: CompiledLaw, speed: float) -> float:
-    return min(law.largest_kick(speed), 2 * (speed + law.gas.reach(1e-10)))
+def _largest_kicks(law: CompiledLaw, speeds: Real) -> Real:
+    return np.minimum(law.largest_kick(speeds.max()), 2 * (speeds + law.gas.reach(1e-10)))
 
 
 def _small_kick(law: CompiledLaw, speed: float) -> float:

@@ -31,7 +31,7 @@ class Element:
         self._collisions, self._wavenumber, self._grid = collisions, wavenumber, collisions.grid
         self._type = complex if wavenumber else float
         self._matrix = collisions.matrix()
-        self._norm = float(np.abs(self._matrix).sum(axis=1).max() + np.ptp(collisions.loss))
+        self._norm = float(np.abs(self._matrix).sum(axis=1).max() + np.ptp(collisions.loss)) + 1e-100
         self.work = 0.0
 
     def _change(self, _: float, state: Real) -> Real:
@@ -105,6 +105,9 @@ class Element:
         winding = abs(self._wavenumber) * self._grid.width / self._norm
         excess = min(np.ptp(self._collisions.loss) / self._norm + min(winding, 1) ** 2 + 1e-100, 1)
         least = np.full(size, _ACCURACY * max(excess, min(1 / (self._norm * end), 1)))
+        # What the tracer seldom reaches needs fewer digits.
+        rarities = (self._grid.chances.max() / self._grid.chances.ravel()) ** 0.5
+        least *= np.append([1, 1], rarities).repeat(2 if self._wavenumber else 1)
         least[: 2 if self._wavenumber else 1] = _ACCURACY
         if self._wavenumber:
             least[2] /= self._grid.width
