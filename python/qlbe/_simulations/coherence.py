@@ -59,11 +59,14 @@ class CoherenceResult(Ensemble):
     coherence_err: Real
     visibility_err: Real | None
 
-    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw C(t), and the contrast of fringes if the model has `hbar`."""
+    def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
+        """Draw C(t), and the contrast of fringes if the model has `hbar`.
+
+        `exact=True` draws `theory.coherence` too.
+        """
         from .. import plot
 
-        return plot.coherence(self, ax=ax, si=si)
+        return plot.coherence(self, ax=ax, exact=exact, si=si)
 
     @public
     def fit_rate(

@@ -105,11 +105,14 @@ class LineShapeResult(Ensemble):
     profile: Complex = described("detuning", name="line profile", units="1/Gamma_0")
     profile_err: Real
 
-    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the absorption and the dispersion."""
+    def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
+        """Draw the absorption and the dispersion.
+
+        `exact=True` draws `theory.line_shape` too.
+        """
         from .. import plot
 
-        return plot.line_shape(self, ax=ax, si=si)
+        return plot.line_shape(self, ax=ax, exact=exact, si=si)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:

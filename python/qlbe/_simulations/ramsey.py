@@ -58,11 +58,14 @@ class RamseyResult(Ensemble):
     signal: Complex = described("time", name="Ramsey signal")
     signal_err: Real
 
-    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the contrast and the fringe."""
+    def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
+        """Draw the contrast and the fringe.
+
+        `exact=True` draws `theory.ramsey` too.
+        """
         from .. import plot
 
-        return plot.ramsey(self, ax=ax, si=si)
+        return plot.ramsey(self, ax=ax, exact=exact, si=si)
 
     @public
     def fit(self, floor: float = 0.05) -> tuple[tuple[float, float], tuple[float, float]]:

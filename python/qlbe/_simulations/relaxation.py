@@ -76,11 +76,14 @@ class RelaxationResult(Ensemble):
     def energy_err(self) -> Real:
         return self.mean_square_err / self.model.mass_ratio
 
-    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw ⟨U⟩² and ⟨U²⟩ beside the theory."""
+    def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
+        """Draw ⟨U⟩² and ⟨U²⟩ beside the theory.
+
+        With `exact=True`, that is `theory.relaxation`.
+        """
         from .. import plot
 
-        return plot.relaxation(self, ax=ax, si=si)
+        return plot.relaxation(self, ax=ax, exact=exact, si=si)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:

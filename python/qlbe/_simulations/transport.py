@@ -126,11 +126,14 @@ class TransportResult(Ensemble):
     def energy_err(self) -> float:
         return self.mean_square_err / self.model.mass_ratio
 
-    def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the mean velocity against time, beside the drift, to show that it is steady."""
+    def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
+        """Draw the mean velocity against time, beside the drift, to show that it is steady.
+
+        `exact=True` draws `theory.transport` too.
+        """
         from .. import plot
 
-        return plot.transport(self, ax=ax, si=si)
+        return plot.transport(self, ax=ax, exact=exact, si=si)
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:

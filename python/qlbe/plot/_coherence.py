@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import theory as _theory
+from .._base import checks
 from .._compile.model import compile_model
 from .._describe.model import AnyModel
 from .._simulations.coherence import CoherenceResult
+from . import _exact
 from ._scales import SPEED, TIME, rate_scale
 from ._style import (
     THEORY,
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOMENTUM = SPEED._replace(scaled_label=r"momentum $U_0 = P_0/M v_\mathrm{mp}$")
+# The exact contrast is good to 10⁻⁵ of C, so a logarithmic axis shows none below this share.
+_LEAST_CONTRAST = 1e-4
 
 
 def _opposite_speed(result: CoherenceResult) -> float | None:
@@ -47,17 +51,23 @@ def coherence(
     ax: Axes | None = None,
     theory: bool = True,
     label: str = "$C(t)$",
+    exact: bool = False,
     si: bool = False,
 ) -> Axes:
     """C(t), and the contrast of fringes if the model has `hbar`.
 
     The axis is logarithmic unless little is lost. Opposite momenta get exp(−γ_D t) too.
+    `exact=True` draws `theory.coherence` in its place.
     """
-    (result, units), ax = check_result(result, CoherenceResult, si), axes_for(ax)
+    result, units = check_result(result, CoherenceResult, si)
+    solved = _exact.coherence(result) if checks.flag("exact", exact) else None
+    ax = axes_for(ax)
     value, time = result.coherence, TIME.scale(units, result.times, ax.get_xlabel())
     x, decays = result.times * time.factor, value.min() < 0.5
     colour = band(ax, x, value, result.coherence_err, label, floor=value / 10)
-    if theory and _has_slope(result.model) and (speed := _opposite_speed(result)) is not None:
+    if solved:
+        _exact.draw(ax, solved.times * time.factor, solved.coherence, colour)
+    elif theory and _has_slope(result.model) and (speed := _opposite_speed(result)) is not None:
         times, rate = dense_times(result.times), _theory.decoherence_rate(result.model, speed)
         name = r"initial slope, $e^{-\gamma_D t}$"
         ax.plot(times * time.factor, np.exp(-rate * times), c=darker(colour), label=name, **THEORY)
@@ -66,8 +76,18 @@ def coherence(
         # The modulus of mere noise would look like a contrast that lasts.
         is_clear = (contrast > 3 * error) | np.isinf(error)
         name = "fringe contrast" + ", while above its noise" * (not is_clear.all())
-        band(ax, x, np.where(is_clear, contrast, np.nan), error, name, floor=contrast / 10)
-        decays |= contrast[is_clear].min(initial=1) < 0.02 and is_clear.all()
+        colour = band(ax, x, np.where(is_clear, contrast, np.nan), error, name, contrast / 10)
+        lowest = contrast[is_clear].min(initial=1)
+        decays |= lowest < 0.02 and is_clear.all()
+        if solved and solved.visibility is not None:
+            curve = np.abs(solved.visibility)
+            if decays or ax.get_yscale() == "log":
+                # It may fall without end, and is followed a decade below the simulated curves.
+                floor = min(lowest, value.min()) / 10
+                curve[curve < np.maximum(floor, _LEAST_CONTRAST * solved.coherence)] = np.nan
+            _exact.draw(ax, solved.times * time.factor, curve, colour)
+    if solved:
+        _exact.name_in_legend(ax)
     if decays:
         ax.set_yscale("log")
     elif ax.get_yscale() == "linear":
@@ -109,13 +129,23 @@ def decoherence_rates(
     return ax
 
 
-def visibility(result: CoherenceResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """The contrast of fringes against time, beside C(t), which bounds it."""
+def visibility(
+    result: CoherenceResult, *, ax: Axes | None = None, exact: bool = False, si: bool = False
+) -> Axes:
+    """The contrast of fringes against time, beside C(t), which bounds it.
+
+    `exact=True` adds `theory.coherence`.
+    """
     result, units = check_result(result, CoherenceResult, si)
     value, error = estimate(result, "visibility", "a model with hbar")
+    solved = _exact.coherence(result) if checks.flag("exact", exact) else None
     ax = axes_for(ax)
     time = TIME.scale(units, result.times, ax.get_xlabel())
     x = result.times * time.factor
-    band(ax, x, np.abs(value), error, "|visibility|", floor=0)
-    band(ax, x, result.coherence, result.coherence_err, "$C(t)$", floor=0)
+    of_contrast = band(ax, x, np.abs(value), error, "|visibility|", floor=0)
+    of_bound = band(ax, x, result.coherence, result.coherence_err, "$C(t)$", floor=0)
+    if solved and solved.visibility is not None:
+        _exact.draw(ax, solved.times * time.factor, np.abs(solved.visibility), of_contrast)
+        _exact.draw(ax, solved.times * time.factor, solved.coherence, of_bound)
+        _exact.name_in_legend(ax)
     return finish(ax, time.label, "fringe contrast")

@@ -16,6 +16,7 @@ from .._simulations.line_shape import LineShapeResult
 from .._simulations.ramsey import RamseyResult
 from .._simulations.relaxation import RelaxationResult
 from .._simulations.trapped import TrapResult
+from . import _exact
 from ._readout import fringe_of_added, fringe_of_own, pulses_of, signal_before_readout, splits_at
 from ._scales import TIME, Measure, density_label
 from ._steps import of_survivors, time_axis
@@ -34,16 +35,26 @@ def populations(
     result: RelaxationResult | TrapResult | ExperimentResult,
     *,
     ax: Axes | None = None,
+    exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """The populations against time, of the ten levels that hold most."""
+    """The populations against time, of the ten levels that hold most.
+
+    For a relaxation, `exact=True` adds `theory.relaxation`.
+    """
     result, units = check_result(result, (RelaxationResult, TrapResult, ExperimentResult), si)
     needs = "Levels" + " or a Pulse" * isinstance(result, ExperimentResult)
     value, error = estimate(result, "populations", needs)
+    solved = _exact.relaxation(result) if checks.flag("exact", exact) else None
     ax = axes_for(ax)
     x, shown = time_axis(ax, result, units), of_survivors(result, value)
     for level in np.sort(np.argsort(-value.max(axis=0), kind="stable")[:_MOST_LEVELS]):
-        band(ax, result.times * x.factor, shown[:, level], error[:, level], f"level {level}", 0)
+        name = f"level {level}"
+        colour = band(ax, result.times * x.factor, shown[:, level], error[:, level], name, 0)
+        if solved and solved.populations is not None:
+            _exact.draw(ax, solved.times * x.factor, solved.populations[:, level], colour)
+    if solved:
+        _exact.name_in_legend(ax)
     return finish(ax, x.label, "population")
 
 
@@ -52,13 +63,16 @@ def ramsey(
     *,
     ax: Axes | None = None,
     label: str | None = None,
+    exact: bool = False,
     si: bool = False,
 ) -> Axes:
     """The contrast against time, and thinly the fringe if the times resolve it.
 
     If a splitting pulse closes an experiment, the end shows the signal just before that pulse.
+    For a result of `simulate_ramsey`, `exact=True` adds `theory.ramsey`.
     """
     result, units = check_result(result, (RamseyResult, ExperimentResult), si)
+    solved = _exact.ramsey(result) if checks.flag("exact", exact) else None
     if isinstance(result, RamseyResult):
         signal, error = result.signal, result.signal_err
         name = "contrast" + " of the echo" * result.echo
@@ -68,12 +82,18 @@ def ramsey(
     x, order = time_axis(ax, result, units), np.argsort(result.times)
     times, signal = result.times[order] * x.factor, of_survivors(result, signal)[order]
     colour = band(ax, times, np.abs(signal), error[order], name if label is None else label, 0)
+    if solved:
+        _exact.draw(ax, solved.times * x.factor, np.abs(solved.signal), colour)
     is_clear = np.abs(signal) > 5 * error[order]
     turns = np.angle(signal[1:] * signal[:-1].conj())[is_clear[1:] & is_clear[:-1]]
     is_turned = (np.abs(signal) - signal.real > 0.05).any()
     if is_turned and np.abs(turns).max(initial=0) < 1:
         name = "fringe, Re signal"
         ax.plot(times, signal.real, c=colour, linewidth=0.8, label=name if label is None else None)
+        if solved:
+            _exact.draw(ax, solved.times * x.factor, solved.signal.real, colour, linewidth=0.8)
+    if solved:
+        _exact.name_in_legend(ax)
     return finish(ax, x.label, "Ramsey signal")
 
 
@@ -144,10 +164,16 @@ def line_shape(
     ax: Axes | None = None,
     dispersion: bool = True,
     label: str | None = None,
+    exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """The absorption against the detuning and, dotted, the dispersion. In SI both are per Hz."""
-    (result, units), ax = check_result(result, LineShapeResult, si), axes_for(ax)
+    """The absorption against the detuning and, dotted, the dispersion. In SI both are per Hz.
+
+    `exact=True` adds `theory.line_shape`.
+    """
+    result, units = check_result(result, LineShapeResult, si)
+    solved = _exact.line_shape(result) if checks.flag("exact", exact) else None
+    ax = axes_for(ax)
     x = _DETUNING.scale(units, result.detunings, ax.get_xlabel())
     detunings, profile = result.detunings * x.factor, result.profile / x.factor
     name = "absorption" if label is None else label
@@ -155,4 +181,10 @@ def line_shape(
     if dispersion:
         order, name = np.argsort(detunings), "dispersion" * (label is None)
         ax.plot(detunings[order], profile.imag[order], ":", color=colour, label=name or None)
+    if solved:
+        detunings, profile = solved.detunings * x.factor, solved.profile / x.factor
+        _exact.draw(ax, detunings, profile.real, colour)
+        if dispersion:
+            _exact.draw(ax, detunings, profile.imag, colour, linewidth=0.6)
+        _exact.name_in_legend(ax)
     return finish(ax, x.label, density_label(x, "line profile", r"line profile $\times\ \Gamma_0$"))

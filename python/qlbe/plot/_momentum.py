@@ -14,6 +14,7 @@ from .._simulations.correlation import CorrelationResult
 from .._simulations.paths import Trajectory
 from .._simulations.relaxation import RelaxationResult
 from ..theory._exact import steady_mean_square
+from . import _exact
 from ._scales import ENERGY, LAG, TIME, VELOCITY, Measure, Scale
 from ._style import THEORY, axes_for, band, check_result, darker, dense_times, finish, spans_decades
 
@@ -52,7 +53,9 @@ def relaxation(
     if they are far off. `exact=True` draws `theory.relaxation` in their place. Under a force
     there are none. The axis is logarithmic if ⟨U²⟩ spans decades.
     """
-    (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
+    result, units = check_result(result, RelaxationResult, si)
+    solved = _exact.relaxation(result) if checks.flag("exact", exact) else None
+    ax = axes_for(ax)
     model, times, y = result.model, dense_times(result.times), _SQUARES
     x = TIME.scale(units, times, ax.get_xlabel())
     # ⟨U⟩² falls without end, and is followed a decade below the lowest ⟨U²⟩.
@@ -61,13 +64,9 @@ def relaxation(
     if units:
         y = ENERGY.scale(units, result.energy.min() if is_wide else result.energy, ax.get_ylabel())
         y = y._replace(factor=y.factor / model.mass_ratio)
-    level = 0 if result.level is None else result.level
     curves, note = {}, "formula, reduced mass" if reduced_mass else r"formula for $m \ll M$"
-    if checks.flag("exact", exact):
-        if result.force is not None:
-            raise ValueError("exact=True needs a run with no force: the solver has none")
-        solved = _theory.relaxation(model, result.initial, times, level=level)
-        curves, note = {name: getattr(solved, name) for name in _CURVES}, "exact solution"
+    if solved:
+        curves, note = {name: getattr(solved, name) for name in _CURVES}, _exact.NAME
     elif theory and result.force is None and model.n_levels == 1:
         arguments = model, result.initial, times, reduced_mass
         curves = {name: getattr(_theory, name)(*arguments) for name in _CURVES}
@@ -90,9 +89,16 @@ def relaxation(
     return finish(ax, x.label, y.label)
 
 
-def cumulants(result: RelaxationResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """κ₂, κ₃ and κ₄ against time, with the equilibrium value of κ₂."""
-    (result, units), ax = check_result(result, RelaxationResult, si), axes_for(ax)
+def cumulants(
+    result: RelaxationResult, *, ax: Axes | None = None, exact: bool = False, si: bool = False
+) -> Axes:
+    """κ₂, κ₃ and κ₄ against time, with the equilibrium value of κ₂.
+
+    `exact=True` draws the κ₂ of `theory.relaxation` in place of that value.
+    """
+    result, units = check_result(result, RelaxationResult, si)
+    solved = _exact.relaxation(result) if checks.flag("exact", exact) else None
+    ax = axes_for(ax)
     x, thermal = TIME.scale(units, result.times, ax.get_xlabel()), _steady(result)
     spread, colours = np.sqrt(max(result.kappa2.max(), thermal)), []
     # All orders share the axis only if the unit is close to the spread.
@@ -106,7 +112,10 @@ def cumulants(result: RelaxationResult, *, ax: Axes | None = None, si: bool = Fa
         )
         colours.append(band(ax, result.times * x.factor, value, error, rf"$\kappa_{order}$"))
     label = r"$\kappa_2$ in " + ("equilibrium" if has_equilibrium(result.model) else "the end")
-    if result.force is None:
+    if solved:
+        curve = solved.times * x.factor, solved.kappa2 * y.factor**2
+        _exact.draw(ax, *curve, colours[0], label=r"exact $\kappa_2$")
+    elif result.force is None:
         ax.axhline(thermal * y.factor**2, color=darker(colours[0]), label=label, **THEORY)
     return finish(ax, x.label, y.label)
 

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base import checks
 from .._simulations.experiment import ExperimentResult
 from .._simulations.survivors import experiment_of
 from .._simulations.transport import TransportResult, velocities_of
 from .._simulations.trapped import TrapResult
 from .._storage.fields import setup_of
+from . import _exact
 from ._scales import TIME, WHOLE_ENERGY, Measure
 from ._steps import equilibrium_of, flights_of, mean_energy, of_survivors, time_axis
 from ._style import THEORY, axes_for, band, check_result, darker, estimate, finish, spans_decades
@@ -22,15 +24,26 @@ _VELOCITY = Measure(r"mean velocity / $v_\mathrm{mp}$", "mean velocity (@)", "m/
 _KINDS = TrapResult, ExperimentResult
 
 
-def transport(result: TransportResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """The mean velocity along the force against time, and the drift that is taken from it."""
-    (result, units), ax = check_result(result, TransportResult, si), axes_for(ax)
+def transport(
+    result: TransportResult, *, ax: Axes | None = None, exact: bool = False, si: bool = False
+) -> Axes:
+    """The mean velocity along the force against time, and the drift that is taken from it.
+
+    `exact=True` adds the drift of `theory.transport`, which is then the only broken line.
+    """
+    result, units = check_result(result, TransportResult, si)
+    solved = _exact.transport(result) if checks.flag("exact", exact) else None
+    ax = axes_for(ax)
     times, value, error = velocities_of(result)
     x, y = TIME.scale(units, times, ax.get_xlabel()), _VELOCITY.scale(units, value, ax.get_ylabel())
     colour = band(ax, times * x.factor, value * y.factor, error * y.factor, "in each block of time")
     measured = np.array([result.settling_time, times[-1] + times[0]]) * x.factor
     drift = np.full(2, result.drift * y.factor)
-    ax.plot(measured, drift, color=darker(colour), label=f"drift, {y.text(result.drift)}", **THEORY)
+    style = {"color": colour, "linewidth": 0.8} if solved else {"color": darker(colour), **THEORY}
+    ax.plot(measured, drift, label=f"drift, {y.text(result.drift)}", **style)
+    if solved:
+        whole, steady = np.array([0, measured[1]]), np.full(2, solved.drift * y.factor)
+        _exact.draw(ax, whole, steady, colour, label=f"exact drift, {y.text(solved.drift)}")
     ax.axvspan(0, measured[0], color="0.5", alpha=0.15, linewidth=0, label="settling")
     ax.update_datalim([(0, 0), (0, 1.1 * drift[0])])
     ax.autoscale_view()
