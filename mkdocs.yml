@@ -24,6 +24,7 @@ nav:
   - theory-and-plots.md
   - error-bars.md
   - fitting.md
+  - quoted-numbers.md
   - scans.md
   - files.md
   - reference.md
