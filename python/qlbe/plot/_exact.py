@@ -101,8 +101,9 @@ def transport(result: TransportResult) -> ExactTransport:
 
 def draw(ax: Axes, x: Real, y: Real, colour: Any, **style: Any) -> None:
     """Beside a simulated curve of this colour. A single point would be no line, so it is a dash."""
-    marker = {"marker": "_", "markersize": 14} if len(x) == 1 else {}
-    ax.plot(x, y, color=darker(colour), gid="exact", **THEORY | marker | style)
+    if len(x) == 1:
+        style |= {"marker": "_", "markersize": 14}
+    ax.plot(x, y, color=darker(colour), gid="exact", **THEORY | style)
 
 
 def name_in_legend(ax: Axes) -> None:
