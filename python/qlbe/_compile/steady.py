@@ -66,6 +66,7 @@ class SpeedTail(NamedTuple):
     rarity: float  # minus the logarithm of the chance of that speed, or of running away
     memory: float  # the time after which even its slowest part has forgotten its start
     excursions: tuple[Excursion, ...]  # the fastest first
+    rarities: tuple[tuple[float, float], ...]  # ascending speeds, each with its rarity
 
     @property
     def is_held(self) -> bool:
@@ -78,7 +79,7 @@ def tail_from(
     """From this speed up, until the tracer never gets there or the `limit` is reached."""
     speed, limit = max(speed, math.sqrt(model.hottest)), min(limit, known_speed(model))
     rarity, memory, held = 0.0, 0.0, speed
-    usual, strongest, holding, excursions = math.inf, 0.0, 0.0, []
+    usual, strongest, holding, excursions, rarities = math.inf, 0.0, 0.0, [], [(speed, 0.0)]
     while rarity < _NEVER and speed < limit:
         rates = friction(model, speed)
         if slope := _rarity(rates, force, speed, model.hottest):
@@ -93,12 +94,13 @@ def tail_from(
             duration = 1 / rates.forgetting if slope else math.inf
             excursions.append(Excursion(speed, chance, duration, climb + speed / rates.drag))
         speed, rarity = speed + step, rarity + slope * step
+        rarities.append((speed, rarity))
         if slope and speed < limit:
             extend_tables(
                 model, speed, min(speed + max(_NEVER - rarity, 0) / slope, 5 * speed, limit)
             )
     top = min(speed if rarity >= _NEVER else 4 * held, limit)
-    return SpeedTail(top, rarity, memory, tuple(reversed(excursions)))
+    return SpeedTail(top, rarity, memory, tuple(reversed(excursions)), tuple(rarities))
 
 
 def weakest(model: CompiledModel, speed: float) -> CompiledModel:
@@ -136,8 +138,9 @@ def steady_under(model: CompiledModel, force: float) -> Steady | None:
     stiffness = min(max(1 + (1 - thermal / square) * power, 0.1), 1)
     memory = max(tail.memory, _FORGOTTEN / rates.forgetting / stiffness)
     if (lifetime := longest_lifetime(model, speed)) > 0:
-        reach = tail_from(weakest(model, speed), force or 1e-300, speed).speed
-        tail, memory = tail._replace(speed=max(tail.speed, reach)), memory + _FORGOTTEN * lifetime
+        far = max(tail, tail_from(weakest(model, speed), force or 1e-300, speed), key=lambda t: t.speed)
+        tail = tail._replace(speed=far.speed, rarities=far.rarities)
+        memory += _FORGOTTEN * lifetime
     return Steady(square, min(force / rates.drag, math.sqrt(square)), tail._replace(memory=memory))
 
 

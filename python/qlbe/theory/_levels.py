@@ -21,7 +21,7 @@ from .._base.errors import check_stop
 from .._compile.dephasing import Dephasing
 from .._compile.model import CompiledModel
 from ._chain import Chain
-from ._radii import Radii, orders_of, thermal_radii
+from ._radii import THERMAL_REACH, Radii, orders_of, reflecting, thermal_radii
 from ._reduced import Modes
 from ._refine import Fineness, grown
 
@@ -50,13 +50,13 @@ class Coherence:
         # A light tracer's collisions change over a small part of its thermal speed.
         lightness = min(max(math.sqrt(model.hottest) / model.gas_speed, 1), 4.5)
         count = grown(_DEGREE * lightness, fine.speeds) if wavenumber else 1
-        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count // 3))
+        self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count // 3 + 8))
         self.is_finest = 1.5 * radii.count > _MOST_NODES or count > 250
         dephasing, roots = Dephasing(model, levels, radii.top), np.sqrt(radii.chances)
         pairs = [(a, b) for a, b in dephasing.elastic] or [(c, c) for _, c in model.elastic]
         # The finer the ripples that the grid holds, the finer the kicks must be.
         # Those of an amplitude are finer to begin with.
-        finer = round(fine.speeds**0.4 + 0.3) if wavenumber and not model.has_amplitude else 1
+        finer = fine.speeds.bit_length() if wavenumber and not model.has_amplitude else 1
         kicks = fine._replace(sizes=finer * fine.sizes, directions=finer * fine.directions)
         last = min(count, 2 * round(_OWN_ORDERS / 2 * (fine.speeds / lightness) ** 0.25))
         found = [orders_of(model, pair, radii, last, kicks) for pair in pairs]
@@ -64,7 +64,7 @@ class Coherence:
         self.missed = max(each.missed for each in found)
         # Higher orders only carry ripples away, and take the collisions of the last two.
         orders = np.arange(count)
-        changes = np.sum([each.changes for each in found], axis=0)
+        changes = np.sum([reflecting(each, radii) for each in found], axis=0)
         changes = (roots[:, None] * changes / roots)[np.minimum(orders, last - 2 + orders % 2).clip(0)]
 
         width, shift, quenching, *errors = _kept_rows(model, levels, radii).T
@@ -92,7 +92,8 @@ class Coherence:
             # which the quadrature of the kicks resolves.
             known = np.tril(shapes.swapaxes(1, 2) @ changes @ shapes)
             rates = -known - np.tril(known, -1).swapaxes(1, 2)
-            damping = absorbs * doppler * _damping(ripples, count, 10 + 2 * math.log2(fine.speeds))
+            power, depth = max(3.4 * math.sqrt(lightness), 5), 11 + math.log2(fine.speeds)
+            damping = absorbs * doppler * _damping(ripples, count, power, depth)
             rates += damping[..., None] * np.eye(radii.count)
             own = np.diag(self._pole + loss) + shapes @ rates @ shapes.swapaxes(1, 2)
         self._chain = Chain(own, streaming, streaming, (roots, (self._pole + loss) * roots))
@@ -103,7 +104,7 @@ class Coherence:
         from scipy import special
 
         orders, radii = np.arange(self._count)[:, None], self.radii
-        tilts = special.spherical_in(orders, 2 * abs(centre) * radii.speeds / radii.width**2)
+        tilts = special.spherical_in(orders, 2 * abs(centre) * radii.speeds / (radii.top / THERMAL_REACH) ** 2)
         values = (-1.0) ** (orders * (centre < 0)) * np.sqrt(2 * orders + 1) * tilts
         return np.asarray(values * np.sqrt(radii.chances) / (radii.chances @ values[0])).ravel()
 
@@ -126,16 +127,15 @@ def _ripples(radii: Radii, count: int) -> tuple[Real, Real]:
     slopes = [roots[:, None] * each / roots for each in radii.derivatives()]
     radial = np.array([each.T @ each for each in slopes])[orders % 2]
     angular = (orders * (orders + 1))[:, None, None] * np.diag(radii.speeds**-2)
-    degrees, shapes = np.linalg.eigh((radial + angular) * radii.width**2 / 2)
+    degrees, shapes = np.linalg.eigh((radial + angular) * (radii.top / THERMAL_REACH) ** 2 / 2)
     return degrees, shapes
 
 
-def _damping(degrees: Real, highest: int, depth: float) -> Real:
+def _damping(degrees: Real, highest: int, power: float, depth: float) -> Real:
     """That of the fine ripples into which the Doppler effect winds ψ, over that effect's rate.
 
     They never return to the signal, but the end of a grid would reflect them. The damping rises
-    smoothly with the degree, and leaves exp(−depth) of a ripple that comes back.
+    smoothly as this power of the degree, and leaves exp(−depth) of a ripple that comes back.
     """
-    power = 5 * max(highest / 30, 1) ** 0.4
     rates = depth * (power + 0.5) / math.sqrt(highest) * np.clip(degrees / highest, 0, 1) ** power
     return np.asarray(rates)

@@ -56,7 +56,9 @@ class Grid:
         places, self._weights, chances = gauss_for(np.arcsinh(heights / self._crowded), masses, count)
         self.heights: Real = self._crowded * np.sinh(places)
         count, flat = round(finer * (6 + 1.2 * min(top / scale, 8))), float(starts[:, 1].max())
-        self.radii = Radii(count, scale, top, _SOFT * self.width, flat)
+        speeds = np.linspace(flat, top, 40)
+        rarities = ((speeds - flat) / (_SOFT * self.width)) ** 2
+        self.radii = Radii(count, scale, top, (tuple(speeds), tuple(rarities)))
         self.shape = len(self.heights), count
         #: Roughly where the tracer is.
         self.chances = np.outer(chances, self.radii.chances)
@@ -168,7 +170,7 @@ class Collisions:
         else:
             self.loss += apart * ((half / held) ** 2 if held else 1)
         self._species.append(_Species(panels, grid.changes(panels.steps), across, gains))
-        self.work += work / 10
+        self.work += work / (10 if all(law.has_closed_forms for law in laws) else 3)
 
     def matrix(self) -> Real:
         """∫ gain [ψ(U') − ψ(U)] d³K, with no phase."""

@@ -32,14 +32,14 @@ def lagrange(gaps: Real, weights: Real) -> Real:
 
 @dataclass(frozen=True)
 class Radii:
-    """Gauss's nodes up to `top`, for a density of velocities that is even up to the speed `flat`
-    and then falls as a Gaussian of this `width`. What goes wrong at the top then stays there."""
+    """Gauss's nodes up to `top`, for a density of velocities. What goes wrong where that is small
+    then stays there."""
 
     count: int
     scale: float
     top: float
-    width: float
-    flat: float = 0
+    #: Ascending speeds, and minus the logarithm of the density at each. It is linear in u² between.
+    rarities: tuple[tuple[float, ...], tuple[float, ...]]
 
     def places(self, speeds: Real | float) -> Real:
         """The variable of the polynomials, from 0 at rest."""
@@ -51,15 +51,18 @@ class Radii:
         speeds, masses = crowded_points(self.count, 0, self.top)
         return gauss_for(self.places(speeds), masses * self._density(speeds), self.count)
 
-    def _density(self, speeds: Real) -> Real:
-        return np.asarray(speeds**2 * np.exp(-((np.maximum(speeds - self.flat, 0) / self.width) ** 2)))
+    def rarity(self, speeds: Real | float) -> Real:
+        return np.asarray(np.interp(np.square(speeds), np.square(self.rarities[0]), self.rarities[1]))
+
+    def _density(self, speeds: Real | float) -> Real:
+        return np.asarray(np.square(speeds) * np.exp(-self.rarity(speeds)))
 
     def flux_at_top(self, is_odd: bool) -> Real:
-        """A function's value at the top, as a source there. Such terms set what the top does."""
+        """A function's value at the top, as a source there."""
         speeds, masses = crowded_points(self.count, 0, self.top)
-        (values,), top = self.interpolation(np.array([self.top])), np.array(self.top)
-        density = self._density(top) / (masses @ self._density(speeds))
-        factors = top / math.hypot(self.scale, top) / self.odd if is_odd else 1
+        (values,) = self.interpolation(np.array([self.top]))
+        density = self._density(self.top) / (masses @ self._density(speeds))
+        factors = self.top / math.hypot(self.scale, self.top) / self.odd if is_odd else 1
         return np.asarray(density * np.outer(values / self.chances, values * factors))
 
     @cached_property
@@ -118,8 +121,8 @@ def scale_of(model: CompiledModel) -> float:
 
 
 def thermal_radii(model: CompiledModel, count: int) -> Radii:
-    thermal = math.sqrt(model.hottest)
-    return _kept_radii(count, scale_of(model), THERMAL_REACH * thermal, thermal)
+    top = THERMAL_REACH * math.sqrt(model.hottest)
+    return _kept_radii(count, scale_of(model), top, ((0, top), (0, THERMAL_REACH**2)))
 
 
 # They keep the moments of the amplitudes, and the nodes.
@@ -166,23 +169,18 @@ def _kept_orders(
     changes, totals, kicks = gain_of(*pair, radii.top).orders(radii.for_core(), count, parts)
     changes = changes.reshape(radii.count, count, radii.count).swapaxes(0, 1).copy()
     changes[1::2] *= radii.odd[:, None] / radii.odd
-    _reflect_tiny_kicks(changes, totals, radii)
     missed = 0.0
     if pair[0] == pair[1]:
         missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
     return Orders(changes, totals, kicks * (2.5 + count * radii.count / 400), missed)
 
 
-def _reflect_tiny_kicks(changes: Complex, totals: Complex, radii: Radii) -> None:
-    """Kicks that are too small to reach the top from a node would let tracers diffuse through it.
-
-    A friction that outruns them there holds the tracers by itself.
-    """
+def reflecting(orders: Orders, radii: Radii) -> Complex:
+    """Its changes. Kicks too small to reach the top from a node would let tracers diffuse through."""
     places, gap = radii.places(radii.speeds), radii.top - radii.speeds[-1]
     steps = (places - places[-1]) / radii.odd[-1]  # u itself is no polynomial
-    drift, diffusion = changes[0, -1] @ steps, changes[0, -1] @ steps**2 / 2
-    reach = abs(2 * diffusion) / (abs(totals[-1]) * gap**2 + 1e-300)
-    outrun = min(abs(drift) * gap / (6 * abs(diffusion) + 1e-300), 100)
+    changes, diffusion = orders.changes.copy(), orders.changes[0, -1] @ steps**2 / 2
+    reach = abs(2 * diffusion) / (abs(orders.totals[-1]) * gap**2 + 1e-300)
     for parity, slope in enumerate(radii.derivatives()):
-        flux = diffusion * radii.flux_at_top(not parity) @ slope
-        changes[parity::2] -= math.exp(-reach - outrun**2) * flux
+        changes[parity::2] -= math.exp(-reach) * diffusion * radii.flux_at_top(not parity) @ slope
+    return changes

@@ -16,9 +16,10 @@ import numpy as np
 
 from .._base.call import public
 from .._base.checks import Real
+from .._compile.friction import known_speed
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
-from .._compile.steady import BARELY_HELD, check_steady
+from .._compile.steady import BARELY_HELD, Steady, check_steady
 from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
@@ -41,8 +42,8 @@ if TYPE_CHECKING:
 # Of the coarsest grid, and of the finest.
 _NODES, _ORDERS = 20, 8
 _MOST_NODES, _MOST_ROWS, _MOST_ORDERS = 160, 800, 100
-# The nodes suit a density that falls by the exponential of minus this squared up to their top.
-_FALL = 4.5
+# Minus the logarithm of the density at the top of the coarsest grid.
+_RAREST = 18
 # Minus the logarithm of the share of the tracers that may pass the end of a table unnoticed.
 _RARE = 15
 _NAMES = "drift", "mean_square", "diffusion_along", "diffusion_across"
@@ -80,11 +81,10 @@ class _Generator:
         self.speeds = np.tile(radii.speeds, len(levels))
         self._collisions = collisions.reshape(count, len(self.speeds), -1)
         self.work += count * len(self.speeds) ** 3 / 50
-        self._force, (even, odd) = force, radii.derivatives()
-        # Where the nodes resolve one free flight, the force would carry tracers off the grid.
-        if force * radii.count**2 > 12 * radii.top * model.rate(radii.top):
-            odd = odd - radii.flux_at_top(True)
-        self._derivatives = [np.kron(np.eye(len(levels)), each) for each in (even, odd)]
+        # The force fades out where hardly a tracer gets, so that it carries none off the grid.
+        fading = -np.expm1(2 * (radii.rarity(radii.speeds) - radii.rarity(radii.top)))
+        self._force = force * np.tile(fading, len(levels))[:, None]
+        self._derivatives = [np.kron(np.eye(len(levels)), each) for each in radii.derivatives()]
 
     def chain(self, m: int) -> Chain:
         """−A. For m = 0, it takes a constant to itself, so that the constant of a solution is m."""
@@ -130,6 +130,17 @@ class _Generator:
         return np.asarray(collided(to_orders @ values**2, 0) - 2 * to_orders @ (values * changes))
 
 
+def _rarities(model: CompiledModel, steady: Steady) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Ascending speeds, and roughly minus the logarithm of the steady density at each."""
+    known, rough = np.transpose(steady.tail.rarities)
+    rarities = np.linspace(0, rough[-1], 64)
+    # That estimate is for a cloud round rest. A heavy tracer's lies round its drift.
+    width = model.hottest + max(each.law.recoil for each in model.channels) * steady.drift**2 / 2
+    about_drift = np.minimum(steady.drift + np.sqrt(rarities * width), known_speed(model))
+    speeds = np.maximum(np.interp(rarities, rough, known), about_drift)
+    return tuple(np.sqrt(speeds**2 + model.release).tolist()), tuple(rarities.tolist())
+
+
 @public
 def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> ExactTransport:
     """The steady state of `simulate_transport`, without noise, for any strength of the force.
@@ -144,7 +155,7 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     strength, compiled = check_strength(model, force), compile_model(model, check_level(model, level))
     most = min(_MOST_NODES, _MOST_ROWS / count_joined(compiled))
     steady = check_steady(compiled, strength, level)
-    typical, top = math.sqrt(steady.square), math.sqrt(steady.tail.speed**2 + compiled.release)
+    typical, (speeds, rarities) = math.sqrt(steady.square), _rarities(compiled, steady)
     check_table(compiled, typical, True)
     if steady.is_barely_held:
         raise ValueError(
@@ -152,16 +163,15 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
             "simulate_transport"
         )
     if steady.tail.rarity < _RARE:
-        check_table(compiled, 1.2 * top + 1, False)
+        check_table(compiled, 1.2 * steady.tail.speed + 1, False)
 
     # A slow tracer has a linear friction, which few nodes hold. More would only amplify rounding.
-    coarser = min(0.4 + top / scale_of(compiled), 1)
+    coarser = min(0.4 + speeds[-1] / scale_of(compiled), 1)
 
     def solve(fine: Fineness) -> Trial:
-        # The top is a rough one, so it moves out too.
-        tail = (top - typical) * fine.speeds**0.1
-        nodes = grown(_NODES * coarser, fine.speeds)
-        radii = Radii(nodes, scale_of(compiled), typical + tail, tail / _FALL, typical)
+        # The rarities are rough, so the top moves out too.
+        top = float(np.interp(_RAREST + 2 * math.log2(fine.speeds), rarities, speeds))
+        radii = Radii(grown(_NODES * coarser, fine.speeds), scale_of(compiled), top, (speeds, rarities))
         count = grown(_ORDERS, fine.orders) if strength else 3
         generator = _Generator(compiled, strength, radii, count, fine)
         limits = {"speeds": 1.5 * radii.count > most, "orders": 1.5 * count > _MOST_ORDERS}
@@ -171,6 +181,11 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     has_deflections = compiled.has_amplitude or bool(compiled.transitions or compiled.surfaces)
     grids = ["speeds", *["orders"] * bool(strength), *grids_of_kicks(has_deflections)]
     answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP, grids)
+    if (error > 0.2 * np.abs(answer)).any() or answer.min() < 0:
+        raise ValueError(
+            f"this model is beyond the limits of the solver: {_SHARP} that no grid fixes it: use "
+            "simulate_transport"
+        )
     warn_if_poor(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
     warn_of_held_values(compiled, (typical,))
     drift, square, along, across = answer.tolist()
