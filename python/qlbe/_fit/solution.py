@@ -20,6 +20,8 @@ _STALLED = 0.1
 _MISS = 0.35
 # The share of a slope by which its noise should be averaged down.
 _SLOPE_ERROR = 0.04
+# The share by which a slope may change over the last step.
+_SLOPE_DRIFT = 0.02
 _FEWEST_FOR_SLOPES, _MOST_ROUNDS, _MOST_DESCENTS = 4, 8, 4
 
 
@@ -101,8 +103,10 @@ def _in_noise(descent: Descent, point: Real) -> Solution:
         # No step can get below the noise, and a longer one will do if it is sure of its aim.
         is_near = np.abs(step) <= 0.3 * errors + 2 * noise
         miss = found.linear.miss_of(step)
-        is_settled = is_near | (miss <= _MISS * errors) | found.linear.is_free
-        if np.abs(step).max() <= 1 and is_settled.all():
+        is_settled = is_near | (miss <= _MISS * errors)
+        # The errors come from the slopes here, so those must hold where the step ends.
+        is_sloped = is_near | (np.abs(step) * np.sqrt(6 * found.linear.biases) <= _SLOPE_DRIFT)
+        if np.abs(step).max() <= 1 and (is_settled & is_sloped | found.linear.is_free).all():
             return found._replace(noise_covariance=found.noise_covariance + np.diag(miss**2))
         point = _towards(descent.trials, point, (found.point - point) / max(abs(step).max() / 2, 1))
     raise NotConverged("its steps do not settle within the simulation's noise")

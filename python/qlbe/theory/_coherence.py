@@ -19,14 +19,14 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
 from ._pair import Collisions, Grid
 from ._refine import Fineness, Trial, check_table, refined, warn_if_poor
-from ._winding import Element
+from ._winding import Element, Starts
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MOST_PAIRS, _MOST_KINDS, _MOST_NODES = 100_000, 32, 2600
 # The logarithms of the least coherence, and of the least visibility beside the coherence.
-_LEAST, _LEAST_BESIDE = -650, -25
+_LEAST, _LEAST_BESIDE = -330, -25
 _SHARP = "its coherence changes so sharply with the tracer's velocity"
 
 
@@ -99,25 +99,19 @@ def _curves(model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real
 
     def solve(fine: Fineness) -> Trial:
         grid = Grid(model, pairs.half, pairs.starts, fine.speeds)
-        collisions, (along, across) = Collisions(model, pairs.levels, pairs.half, grid, fine), grid.at(pairs.starts)
-
-        def reader(weights: Complex | Real):
-            def read(decay: complex, steepness: float, excess: Complex) -> complex:
-                values = 1 + ((along @ excess) * across).sum(axis=1)
-                return weights @ (np.exp(decay - 1j * steepness * pairs.starts[:, 0]) * values)
-
-            return read
-
-        plain = Element(collisions, 0)
-        moduli = plain.logarithms(times, lambda _: _LEAST, reader(np.abs(pairs.products)))
-        logarithms = np.log(np.abs(moduli) / np.abs(pairs.products).sum() + 1e-300)
-        phased = Element(collisions, 2 * pairs.half / hbar) if hbar else plain
-        floors = lambda time: max(np.interp(time, times, logarithms, left=logarithms[0]) + _LEAST_BESIDE, _LEAST)
-        wound = phased.logarithms(times, floors, reader(pairs.products)) if hbar else 0 * moduli
+        collisions = Collisions(model, pairs.levels, pairs.half, grid, fine)
+        starts, sizes = Starts(pairs.starts[:, 0], *grid.at(pairs.starts), pairs.products), np.abs(pairs.products)
+        plain = Element(collisions, 0, starts._replace(weights=sizes))
+        moduli, work = plain.curve(times, lambda _: _LEAST), collisions.work
+        wound, floors = 0 * moduli, np.log(np.abs(moduli) / sizes.sum() + 1e-200) + _LEAST_BESIDE
+        if hbar:
+            phased = Element(collisions, 2 * pairs.half / hbar, starts)
+            wound = phased.curve(times, lambda time: floors[min(times.searchsorted(time), len(times) - 1)])
+            work += phased.work
         finest = ["speeds"] * (1.6 * math.prod(grid.shape) > _MOST_NODES)
-        return Trial(np.array([moduli, wound]), collisions.work + plain.work + phased.work, 0, finest)
+        return Trial(np.array([moduli, wound]), work + plain.work, 0, finest)
 
-    return refined(solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + 1e-250, _SHARP)
+    return refined(solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + 1e-120, _SHARP)
 
 
 @public
@@ -131,6 +125,6 @@ def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactC
         _check_collisions(compiled, pairs.levels)
     parts = [_curves(compiled, pairs, model.hbar, distinct) for compiled, pairs in kinds]
     (moduli, wound), errors = (sum(each) for each in zip(*parts, strict=True))
-    worst = (errors / (np.abs(moduli) + 1e-250)).max(axis=1)
+    worst = (errors / (np.abs(moduli) + 1e-120)).max(axis=1)
     warn_if_poor(_SHARP, coherence=worst[0], visibility=worst[1])
     return ExactCoherence(asked, moduli.real[order], wound[order] if model.hbar else None)

@@ -81,7 +81,7 @@ class Coherence:
         narrowed = doppler and doppler / (1 + self.turning / doppler)
         #: Roughly, the rate at which the signal decays.
         self.pace = float(radii.chances @ np.abs(loss)) + narrowed
-        self._pole = 3 * self.pace or 1.0
+        self._pole = 3 * self.pace + 1e-200
 
         degrees = orders[1:, None, None]
         streaming = 1j * wavenumber * degrees / np.sqrt(4 * degrees**2 - 1) * np.diag(radii.speeds)

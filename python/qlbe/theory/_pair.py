@@ -8,14 +8,16 @@ phase exp(−isδU_z) instead. `src/operator/pair.rs` has the integrals at each 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from .._base.checks import Complex, Real
 from .._base.quadrature import gauss
 from .._compile.channels import Channel
+from .._compile.friction import friction
 from .._compile.kicks import survey
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
@@ -46,7 +48,7 @@ class Grid:
         low = max(min(starts[:, 0].min(), 0) - margin, -limit)
         high = min(max(starts[:, 0].max(), 0) + margin, limit)
         top, scale = min(starts[:, 1].max() + margin, limit), scale_of(model)
-        finer = multiple**0.35  # the cost rises as the third power of this
+        self.modes, finer = grown(30, multiple), multiple**0.35  # the cost rises as the third power of this
         # Nodes crowd where the two momenta are slow beside the gas, for there the rates bend.
         self._crowded, self._ends = 2 * scale + half, (low, high)
         count = round(finer * (9 + 1.8 * min((high - low) / scale, 16)))
@@ -136,6 +138,8 @@ class Collisions:
         self, model: CompiledModel, levels: tuple[int, int], half: float, grid: Grid, fine: Fineness
     ) -> None:
         self.grid, self.work, self._species = grid, 0.0, list[_Species]()
+        #: The rate at which friction unwinds a phase.
+        self.drag = friction(model, math.sqrt(1.5 * model.hottest)).drag
         #: The loss less the gain, for a function that is constant.
         self.loss = np.zeros(grid.shape)
         for species in sorted({each.species for _, each in model.elastic}):
@@ -172,14 +176,18 @@ class Collisions:
         self._species.append(_Species(panels, grid.changes(panels.steps), across, gains))
         self.work += work / (10 if all(law.has_closed_forms for law in laws) else 3)
 
-    def matrix(self) -> Real:
-        """∫ gain [ψ(U') − ψ(U)] d³K, with no phase."""
-        (heights, radii), own = self.grid.shape, np.arange(self.grid.shape[0])
-        total = np.zeros((heights, radii, heights, radii))
-        for _, along, across, gains in self._species:
-            total += along.swapaxes(1, 2)[:, None] @ across
-            total[own, :, own] += across.sum(axis=2)
-            total[:, np.arange(radii), :, np.arange(radii)] += (gains @ along).swapaxes(0, 1)
+    def matrix(self, steepness: float = 0) -> NDArray[Any]:
+        """The matrix that gives `wound` from the excess, less its value for no excess."""
+        heights, radii = self.grid.shape
+        total = np.zeros((heights, radii, heights, radii), complex if steepness else float)
+        own, ring = np.arange(heights), np.arange(radii)
+        for panels, along, across, gains in self._species:
+            turns = panels.turns(steepness) if steepness else np.zeros(len(panels.steps))
+            moved = along * (1 + turns[:, None])
+            total += moved.swapaxes(1, 2)[:, None] @ across
+            total[own, :, own] += (1 + turns) @ across
+            total[:, ring, :, ring] += (gains @ moved).swapaxes(0, 1)
+            total[own[:, None], ring, own[:, None], ring] += gains @ turns
         return total.reshape(heights * radii, -1)
 
     def wound(self, steepness: float, excess: Complex) -> Complex:

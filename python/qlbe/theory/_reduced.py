@@ -24,7 +24,7 @@ class Modes:
     """
 
     def __init__(
-        self, resolvent: Callable[[Complex], Complex], pole: float, start: Real, most: int
+        self, resolvent: Callable[[Complex], Complex], pole: float, start: Real | Complex, most: int
     ) -> None:
         from scipy import linalg
 

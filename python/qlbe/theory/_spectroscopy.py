@@ -14,7 +14,9 @@ from .._base.call import public
 from .._base.checks import MAX_PHASE, Complex, Real
 from .._base.errors import warn
 from .._base.value import same
+from .._base.wording import say
 from .._compile import accuracy
+from .._compile.friction import friction
 from .._compile.model import compile_pair
 from .._describe.model import AnyModel, check_model, check_times, has_equilibrium
 from .._describe.probe import NEVER_DECAYS, check_detunings, check_probe
@@ -27,6 +29,11 @@ from ._refine import TOLERANCE, Fineness, Trial, check_table, grids_of_kicks, re
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+# In thermal speeds: the largest recoil that the grid holds.
+_OFF_CENTRE = 0.3
+# The Doppler phase of a thermal tracer up to which an echo is followed, in radians; and the largest
+# echo that may be left there.
+_MOST_WINDING, _FAINT = 6, 1e-3
 _SHARP = "its signal changes so sharply with the tracer's velocity"
 
 
@@ -66,8 +73,8 @@ class _Light:
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = (model.hbar or 0) * self.wavenumber / 2
         # The grid holds no distribution further off than this. The rest only shifts the line.
-        self.centre = min(max(self.half, -self.thermal), self.thermal)
-        self.recoil_shift = self.wavenumber * (self.half - self.centre)
+        self.centre = float(np.clip(self.half / self.thermal, -_OFF_CENTRE, _OFF_CENTRE)) * self.thermal
+        self.recoil_shift = self.wavenumber * (self.half - self.centre) * (abs(self.half) > _OFF_CENTRE * self.thermal)
 
     def refined(
         self, name: str, curve: Callable[[Coherence], tuple[Complex, float]], absorbs: bool = True
@@ -84,12 +91,18 @@ class _Light:
         warn_if_poor(_SHARP, **{name: error.max() / self._size})
         return answer, self._size
 
+    def last_echo(self) -> float:
+        """An echo unwinds all ripples of the Doppler effect. The grid holds them until this time."""
+        doppler = abs(self.wavenumber) * self.thermal / math.sqrt(2)
+        is_narrowed = doppler <= 1.5 * friction(self.compiled, 1.2 * self.thermal).drag
+        return math.inf if is_narrowed else 2 * _MOST_WINDING / doppler
+
     def warn_of_doubts(self, sizes: Real, times: Real | float, turns: bool = True) -> None:
         """Of what the grids leave out, for a signal that has these `sizes` at these `times`."""
         turning = abs(self.last.shift) + abs(self.recoil_shift)
         rate = self.last.rate_error + 1e-15 * turning * turns
         cause = "the width or the shift of the levels is not known to enough digits for so long a time"
-        accuracy.warn_if_poor("the result", sizes * np.minimum(rate * times, 1), 1, cause)
+        accuracy.warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
         if self.half:
             self._warn_of_recoil(sizes, times)
 
@@ -109,6 +122,42 @@ class _Light:
                 f"recoil of the light gives. That may change the result by about {error:.0e} of "
                 f"its largest value: use simulate_{self._call}"
             )
+
+
+def _signal(light: _Light, times: Real) -> Complex:
+    def curve(coherence: Coherence) -> tuple[Complex, float]:
+        modes = coherence.modes()
+        means = modes.shapes @ coherence.maxwell(light.centre)
+        signal = np.concatenate([modes.at(some) @ means for some in in_parts(times)])
+        return signal * np.exp(-1j * (coherence.shift + light.recoil_shift) * times), 1
+
+    return light.refined("signal", curve)[0]
+
+
+def _echo(light: _Light, times: Real) -> Complex:
+    """By detailed balance, the distribution at half the time obeys the same equation as ψ.
+
+    So the echo is the mean of |ψ|², which can only fall.
+    """
+    last = light.last_echo()
+
+    def curve(coherence: Coherence) -> tuple[Complex, float]:
+        later = coherence.modes()
+        earlier = coherence.modes(light.centre) if light.centre else later
+        overlaps, parts = earlier.shapes @ later.shapes.conj().T, in_parts(times.clip(0, last) / 2)
+        echoes = [(earlier.at(t) @ overlaps * later.at(t).conj()).sum(axis=1) for t in parts]
+        if np.abs(np.concatenate(echoes)[times > last]).max(initial=0) > _FAINT:
+            raise ValueError(
+                f"theory.ramsey follows an echo with this wavenumber only up to the time "
+                f"{say(last, 's', '.3g')}, because its Doppler phases then wind too far, got "
+                f"{say(times.max(), 's', '.3g')}: use simulate_ramsey"
+            )
+        return np.concatenate(echoes), 1
+
+    echo = light.refined("signal", curve, absorbs=False)[0]
+    left = np.abs(echo[times > last]).max(initial=0)
+    accuracy.warn_if_poor("the late echo", left, 1, "its Doppler phases wind too far for the grid")
+    return np.where(times > last, 0, echo)
 
 
 @public
@@ -139,21 +188,7 @@ def ramsey(
             f"{checks.show(initial)}: use simulate_ramsey"
         )
 
-    def plain(coherence: Coherence) -> tuple[Complex, float]:
-        modes = coherence.modes()
-        means = modes.shapes @ coherence.maxwell(light.centre)
-        signal = np.concatenate([modes.at(some) @ means for some in in_parts(asked)])
-        return signal * np.exp(-1j * (coherence.shift + light.recoil_shift) * asked), 1
-
-    def echoed(coherence: Coherence) -> tuple[Complex, float]:
-        """By detailed balance, the distribution at half the time obeys the same equation as ψ."""
-        later = coherence.modes()
-        earlier = coherence.modes(light.centre) if light.centre else later
-        overlaps = earlier.shapes @ later.shapes.conj().T
-        halves = ((earlier.at(t / 2) @ overlaps, later.at(t / 2)) for t in in_parts(asked))
-        return np.concatenate([(one * other.conj()).sum(axis=1) for one, other in halves]), 1
-
-    signal, _ = light.refined("signal", echoed if has_echo else plain, not has_echo)
+    signal = _echo(light, asked) if has_echo else _signal(light, asked)
     light.warn_of_doubts(np.abs(signal), asked, not has_echo)
     return ExactRamsey(asked, np.where(asked > 0, signal, 1))
 
@@ -168,7 +203,7 @@ def line_shape(
     recoil of the light.
 
     >>> line_shape(Model(1.0), [0], wavenumber=2).profile.real.round(4)
-    array([0.3631])
+    array([0.3637])
     """
     model = check_model(model)
     asked, light = check_detunings(model, detunings), _Light(model, levels, wavenumber, "line_shape")

@@ -11,37 +11,57 @@ keeps its digits. The steepness s takes up the phase's slope, so that a small gr
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.checks import Complex, Real
 from .._base.errors import check_stop
+from ._chain import Chain
 from ._pair import Collisions
+from ._reduced import Modes, in_parts
 
 _ACCURACY = 1e-9
-# An implicit method takes over if so many explicit steps are left, on a grid of at most this size.
-_MANY_STEPS, _MOST_IMPLICIT = 400, 1500
-_MOST_STEPS = 4000
+# If so many steps are left once the phase has stopped winding, the modes take over.
+_MANY_STEPS, _MOST_STEPS = 40, 3000
+
+
+class Starts(NamedTuple):
+    """The midpoints that a curve is summed over, each with its weight."""
+
+    heights: Real
+    along: Real  # the rows that interpolate in z
+    across: Real  # and in ρ
+    weights: Complex | Real
+
+    def total(self, steepness: float, values: Complex | Real) -> Complex:
+        """For `values` on the grid, along the last two axes."""
+        weights = self.weights * np.exp(-1j * steepness * self.heights)
+        return np.tensordot(values, (self.along.T * weights) @ self.across, 2)
 
 
 class Element:
-    """ψ for `wavenumber` = k. Its state is real: a, s and the excess, in parts if k is not 0."""
+    """ψ for `wavenumber` = k. Its state is a, s and the excess, in two parts each if k is not 0."""
 
-    def __init__(self, collisions: Collisions, wavenumber: float) -> None:
-        self._collisions, self._wavenumber, self._grid = collisions, wavenumber, collisions.grid
-        self._type = complex if wavenumber else float
+    def __init__(self, collisions: Collisions, wavenumber: float, starts: Starts) -> None:
+        self._collisions, self._wavenumber, self._starts = collisions, wavenumber, starts
+        self._grid, self._parts = collisions.grid, 2 if wavenumber else 1
         self._matrix = collisions.matrix()
         self._norm = float(np.abs(self._matrix).sum(axis=1).max() + np.ptp(collisions.loss)) + 1e-100
+        #: In the time of a point of quadrature.
         self.work = 0.0
 
+    def _unpacked(self, state: Real) -> tuple[complex, float, Complex]:
+        parts = np.ascontiguousarray(state).view(complex if self._wavenumber else float)
+        return parts[0], parts[1].real, parts[2:].reshape(self._grid.shape)
+
     def _change(self, _: float, state: Real) -> Real:
-        parts, grid = state.view(self._type), self._grid
-        excess = parts[2:].reshape(grid.shape)
+        (_a, steepness, excess), grid = self._unpacked(state), self._grid
         values, steepening = 1 + excess, 0.0
         if self._wavenumber:
-            change = self._collisions.wound(parts[1].real, excess)
+            change = self._collisions.wound(steepness, excess)
         else:
-            change = (self._matrix @ parts[2:]).reshape(grid.shape)
+            change = (self._matrix @ excess.ravel()).reshape(grid.shape)
         change = change - self._collisions.loss * values
         weighted = grid.chances * values.conj()
         chances = (weighted * values).real
@@ -52,63 +72,57 @@ class Element:
             unwinding = (offsets * weighted * change).imag.sum() / (chances * offsets**2).sum()
             change, steepening = change - 1j * unwinding * z * values, self._wavenumber - unwinding
         decay = (weighted * change).sum() / chances.sum()
-        self.work += excess.size * (8 if self._wavenumber else 0.3) + 1000
+        self.work += excess.size * (20 if self._wavenumber else 0.5) + 1000
         return np.append([decay, steepening], change - decay * values).view(float)
 
-    def logarithms(self, times: Real, floors: Callable[[float], float], read: Callable[[Complex, float, Complex], Complex]) -> Complex:
-        """`read(a, s, excess)` at ascending times, or 0 once Re a is below the floor at a time."""
-        from scipy import integrate
+    def _tolerances(self) -> Real:
+        """What the tracer seldom reaches needs fewer digits."""
+        rarities = np.sqrt(self._grid.chances.max() / self._grid.chances.ravel())
+        return _ACCURACY * np.append([1, 1 / self._grid.width], rarities).repeat(self._parts)
 
-        size = (2 + self._matrix.shape[0]) * (2 if self._wavenumber else 1)
-        found = np.zeros(len(times), complex)
+    def curve(self, times: Real, floor: Callable[[float], float]) -> Complex:
+        """The sum over the starts at ascending times. It is 0 once Re a is below the `floor`."""
+        from scipy.integrate import DOP853
 
-        def output(state: Real) -> Complex:
-            parts = np.ascontiguousarray(state).view(self._type)
-            return read(parts[0], parts[1].real, parts[2:].reshape(self._grid.shape))
-
-        done = int(times.searchsorted(0, "right"))
-        found[:done] = output(np.zeros(size))
+        found, done = np.zeros(len(times), complex), int(times.searchsorted(0, "right"))
+        found[:done] = self._starts.weights.sum()
         if done == len(times):
             return found
-        options = {"rtol": _ACCURACY, "atol": self._least(size, times[-1])}
-        first = min(times[-1], 0.01 / (self._norm + self._collisions.loss.max() + abs(self._wavenumber) * self._grid.width))
-        solver = integrate.DOP853(self._change, 0, np.zeros(size), times[-1], first_step=first, **options)
+        least, winding = self._tolerances(), abs(self._wavenumber) * self._grid.width
+        first = min(times[-1], 0.01 / (self._norm + self._collisions.loss.max() + winding))
+        solver = DOP853(self._change, 0, 0 * least, times[-1], rtol=_ACCURACY, atol=least, first_step=first)
         for _ in range(_MOST_STEPS):
             check_stop()
+            before = solver.y
             if solver.step() is not None:
                 break
             if (reached := int(times.searchsorted(solver.t, "right"))) > done:
-                between = solver.dense_output()
-                found[done:reached] = [output(between(time)) for time in times[done:reached]]
-                done = reached
-            if done == len(times) or solver.y[0] < floors(solver.t):
+                for state in solver.dense_output()(times[done:reached]).T:
+                    decay, steepness, excess = self._unpacked(state)
+                    found[done], done = np.exp(decay) * self._starts.total(steepness, 1 + excess), done + 1
+            if done == len(times) or solver.y[0] < floor(solver.t):
                 return found
-            is_stiff = solver.step_size * self._norm > 2 and size <= _MOST_IMPLICIT
-            left = min(times[-1] - solver.t, solver.t * (floors(solver.t) / min(solver.y[0], -1e-300) - 1))
-            if isinstance(solver, integrate.DOP853) and is_stiff and left > _MANY_STEPS * solver.step_size:
-                solver = integrate.BDF(self._change, solver.t, solver.y, times[-1], jac=self._jacobian, **options)
+            step = solver.step_size or 0
+            steepening = abs(solver.y - before)[self._parts] * self._grid.width
+            is_stiff = step * self._norm > 2 and times[-1] - solver.t > _MANY_STEPS * step
+            if is_stiff and steepening <= 0.3 * self._collisions.drag * step:
+                found[done:] = self._by_modes(solver.y, times[done:] - solver.t)
+                return found
         found[done:] = np.nan
         return found
 
-    def _jacobian(self, time: float, state: Real) -> Real:
-        here, steps = self._change(time, state), np.full(len(state), 1e-7)
-        if self._wavenumber:
-            steps[2] *= abs(state[2]) + 1 / self._grid.width
-        columns = []
-        for step, nudge in zip(steps, np.diag(steps), strict=True):
-            check_stop()
-            columns.append((self._change(time, state + nudge) - here) / step)
-        return np.transpose(columns)
-
-    def _least(self, size: int, end: float) -> Real:
-        """The absolute error of each part of the state. A slow decay hangs on a tiny excess."""
-        winding = abs(self._wavenumber) * self._grid.width / self._norm
-        excess = min(np.ptp(self._collisions.loss) / self._norm + min(winding, 1) ** 2 + 1e-100, 1)
-        least = np.full(size, _ACCURACY * max(excess, min(1 / (self._norm * end), 1)))
-        # What the tracer seldom reaches needs fewer digits.
-        rarities = (self._grid.chances.max() / self._grid.chances.ravel()) ** 0.5
-        least *= np.append([1, 1], rarities).repeat(2 if self._wavenumber else 1)
-        least[: 2 if self._wavenumber else 1] = _ACCURACY
-        if self._wavenumber:
-            least[2] /= self._grid.width
-        return least
+    def _by_modes(self, state: Real, times: Real) -> Complex:
+        """With the steepness held, the equation no longer changes in time."""
+        (decay, steepness, excess), grid = self._unpacked(state), self._grid
+        loss = self._collisions.loss + 1j * self._wavenumber * grid.heights[:, None]
+        # The rate of a constant, which the matrix alone would lose to rounding.
+        own = (loss - self._collisions.wound(steepness, np.zeros(grid.shape, complex))).ravel()
+        roots, now = np.sqrt(grid.chances).ravel(), self._change(0, state)
+        pole = 3 * abs(now[0]) + 1 / times[-1]
+        matrix = np.diag(pole + loss.ravel()) - self._collisions.matrix(steepness)
+        chain = Chain([roots[:, None] * matrix / roots], [], [], (roots, (pole + own) * roots))
+        start = roots * (1 + excess).ravel()
+        modes = Modes(lambda values: chain.solve(values[None])[0], pole, start, grid.modes)
+        means = self._starts.total(steepness, (modes.shapes / roots).reshape(-1, *grid.shape))
+        self.work += len(matrix) ** 3 / 200
+        return np.exp(decay) * np.concatenate([modes.at(some) @ means for some in in_parts(times)])
