@@ -12,13 +12,15 @@ import numpy as np
 from .._base.call import public
 from .._base.checks import MAX_PHASE, Complex, Real
 from .._base.errors import warn
+from .._compile.accuracy import warn_if_poor
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_pair
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
+from ._doubts import check_tables
 from ._pair import Collisions, Grid
-from ._refine import Fineness, Trial, check_table, refined, warn_if_poor
+from ._refine import Fineness, Trial, refined, warn_of_grids
 from ._winding import Element, Starts
 
 if TYPE_CHECKING:
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 _MOST_PAIRS, _MOST_KINDS, _MOST_NODES = 100_000, 32, 2600
 # The logarithms of the least coherence, and of the least visibility beside the coherence.
 _LEAST, _LEAST_BESIDE = -330, -25
+# A coherence below this has no relative accuracy.
+_FAINTEST = 1e-120
 _SHARP = "its coherence changes so sharply with the tracer's velocity"
 
 
@@ -111,20 +115,34 @@ def _curves(model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real
         finest = ["speeds"] * (1.6 * math.prod(grid.shape) > _MOST_NODES)
         return Trial(np.array([moduli, wound]), work + plain.work, 0, finest)
 
-    return refined(solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + 1e-120, _SHARP)
+    return refined(solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + _FAINTEST, _SHARP)
 
 
 @public
 def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactCoherence:
-    """The `coherence` and the `visibility` of `simulate_coherence`, without noise."""
+    """The `coherence` and the `visibility` of `simulate_coherence`, without noise.
+
+    It takes any cross section of the kick alone, in any gas, and refuses full amplitudes. Both
+    curves are good to 10⁻⁵ of the coherence at that time, or it warns.
+
+    >>> exact = coherence(Model(1.0), Superposition.opposite((0, 0, 4)), [7])
+    >>> print(f"{exact.coherence[0]:.3e}")
+    1.565e-12
+    """
     model = check_model(model)
     state, asked = scaled_superposition(model, check_coherent(state)), check_times(model, times)
     distinct, order = np.unique(asked, return_inverse=True)
     kinds = [(compile_pair(model, pairs.levels), pairs) for pairs in _pairs_of(state)]
     for compiled, pairs in kinds:
         _check_collisions(compiled, pairs.levels)
+        check_tables(compiled, np.linalg.norm(pairs.starts, axis=1) + pairs.half)
     parts = [_curves(compiled, pairs, model.hbar, distinct) for compiled, pairs in kinds]
     (moduli, wound), errors = (sum(each) for each in zip(*parts, strict=True))
-    worst = (errors / (np.abs(moduli) + 1e-120)).max(axis=1)
-    warn_if_poor(_SHARP, coherence=worst[0], visibility=worst[1])
+    worst = (errors / (np.abs(moduli) + _FAINTEST)).max(axis=1)
+    warn_of_grids(_SHARP, coherence=worst[0], visibility=worst[1])
+    if model.hbar:
+        turning = max(2 * pairs.half * np.abs(pairs.starts[:, 0]).max() for _, pairs in kinds)
+        rounding = np.abs(wound) * np.minimum(1e-15 * turning / model.hbar * distinct, 1)
+        cause = "its phase has more digits than doubles hold. Its modulus is not in doubt for one pair"
+        warn_if_poor("the visibility", rounding, moduli.real + _FAINTEST, cause)
     return ExactCoherence(asked, moduli.real[order], wound[order] if model.hbar else None)

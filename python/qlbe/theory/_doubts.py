@@ -17,16 +17,27 @@ from .._compile.model import CompiledModel
 _GAS_REACH = 3.4
 
 
+def check_reach(
+    compiled: CompiledModel, speed: float, spread: float = 0, is_certain: bool = True
+) -> None:
+    """Refuses a tracer whose collisions pass the end of a table, or warns if they only may."""
+    for each in compiled.channels:
+        own, margin = speed / each.speed, _GAS_REACH * math.hypot(1, 2**0.5 * spread / each.speed)
+        if each.rate and own + margin > each.law.top_speed:
+            message = (
+                f"at the speed {say(math.hypot(speed, 3**0.5 * spread), 'm/s')}, collisions "
+                f"{'reach' if is_certain else 'may reach'} the relative speed "
+                f"{each.say_speed(own + margin)}, and {each.beyond_table(own + 6 / 3.4 * margin)}"
+            )
+            if is_certain:
+                raise ValueError(message)
+            return warn(message)
+
+
 def check_tables(compiled: CompiledModel, speeds: ArrayLike, spread: float = 0) -> None:
     """For tracers with these mean speeds, and this standard deviation on each axis."""
     slowest, fastest = float(np.min(speeds)), float(np.max(speeds))
-    for each in compiled.channels:
-        own, margin = fastest / each.speed, _GAS_REACH * math.hypot(1, 2**0.5 * spread / each.speed)
-        if each.rate and own + margin > each.law.top_speed:
-            raise ValueError(
-                f"at the speed {say(fastest, 'm/s')}, collisions reach the relative speed "
-                f"{each.say_speed(own + margin)}, and {each.beyond_table(own + 6 / 3.4 * margin)}"
-            )
+    check_reach(compiled, fastest, spread)
     typical = (math.sqrt(speed**2 + 3 * spread**2) for speed in (slowest, fastest))
     warn_of_held_values(compiled, tuple(dict.fromkeys(typical)))
 

@@ -19,7 +19,8 @@ from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from ._generator import Block, Generators, SpeedGrid, evolve
-from ._refine import Fineness, Trial, check_table, count_joined, grids_of_kicks, refined, warn_if_poor
+from ._doubts import check_reach
+from ._refine import Fineness, Trial, count_joined, grids_of_kicks, refined, warn_of_grids
 from ._start import Start
 from ._variance import variance_of
 
@@ -78,7 +79,7 @@ def relaxation(
     compiled = compile_model(model, check_level(check_model(model), level))
     start, asked = Momenta(check_initial(initial, model.units)), check_times(model, times)
     distinct, order = np.unique(asked, return_inverse=True)
-    check_table(compiled, start.top_speed - 2 * start.spread.max(), True)
+    check_reach(compiled, start.top_speed - 2 * start.spread.max())
     first_variance = float(start.centres.var(axis=0).sum() + start.spread @ start.spread)
     starts: dict[int, Start] = {}
     cancels: NDArray[np.bool_] | None = None  # at which times, as the first grid finds them
@@ -122,11 +123,11 @@ def relaxation(
     answer, error = _refined(compiled, start.top_speed, solve, sizes)
     with np.errstate(over="ignore"):
         worst = (error / sizes(answer)).max(axis=0)
-    warn_if_poor(
+    warn_of_grids(
         mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4], populations=worst[5:].max()
     )
     mean, (square, variance) = answer[order, :3], np.maximum(answer[order, 3:5].T, 0)
-    check_table(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * compiled.hottest)), False)
+    check_reach(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * compiled.hottest)), is_certain=False)
     warn_of_held_values(compiled, (start.speeds.typical, math.sqrt(abs(answer[-1, 3]))))
     energy = square / model.mass_ratio
     populations = answer[order, 5:].clip(0, 1) if model.n_levels > 1 else None
@@ -138,7 +139,7 @@ def relaxation(
 def _steady_mean(model: CompiledModel, name: str, function: Callable[[Block, Real], Real]) -> float:
     """The mean in the steady state of `function(block, U²)`, which gives it at the nodes."""
     thermal = math.sqrt(model.hottest)
-    check_table(model, 3 * thermal, True)
+    check_reach(model, 3 * thermal)
     reduced, weights = gauss(np.append([0, 0.01, 0.1], np.linspace(0.5, 5.5, 11)), 8)
     weights *= 4 / math.sqrt(math.pi) * reduced**2 * np.exp(-(reduced**2))
 
@@ -161,7 +162,7 @@ def _steady_mean(model: CompiledModel, name: str, function: Callable[[Block, Rea
 
     warn_of_held_values(model, (1.2 * thermal,))
     (value,), (error,) = _refined(model, 2 * thermal, solve, np.abs)
-    warn_if_poor(**{name: error / abs(value)})
+    warn_of_grids(**{name: error / abs(value)})
     return float(value)
 
 

@@ -18,6 +18,7 @@ from .._base.checks import Complex, Real
 from .._base.quadrature import gauss
 from .._compile.channels import Channel
 from .._compile.friction import friction
+from .._compile.gases import MAXWELL
 from .._compile.kicks import survey
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
@@ -49,6 +50,9 @@ class Grid:
         high = min(max(starts[:, 0].max(), 0) + margin, limit)
         top, scale = min(starts[:, 1].max() + margin, limit), scale_of(model)
         self.modes, finer = grown(30, multiple), multiple**0.35  # the cost rises as the third power of this
+        # The edge of a Fermi sea is sharper than that of a classical gas.
+        sharpness = max(law.gas.reach(1e-5) / MAXWELL.reach(1e-5) for law, _ in model.elastic)
+        finer *= min(max(sharpness, 1) ** 2, 1.5)
         # Nodes crowd where the two momenta are slow beside the gas, for there the rates bend.
         self._crowded, self._ends = 2 * scale + half, (low, high)
         count = round(finer * (9 + 1.8 * min((high - low) / scale, 16)))

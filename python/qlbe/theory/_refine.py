@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from .._base.checks import Real
 from .._base.errors import warn
+from .._compile.accuracy import PROMISED
 from .._compile.channels import Channel
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
 
-TOLERANCE = 1e-5
 # Points of quadrature for one answer, which are some ten seconds.
 _MOST_WORK = 1e8
 # Levels that transitions join share one matrix.
@@ -93,7 +93,7 @@ def refined(
         falling = 4 * worst(change) / last[name] if last.get(name, 1) < 0.1 else 1
         is_worse = last.get(name, 1) < min(worst(change), 1e-2)
         errors[name], last[name] = np.clip(falling, 1 / 16, 1) * change, worst(change) + 1e-300
-        if worst(errors[name]) < TOLERANCE / 4 and not (is_of_kicks and _is_unseen(missed)):
+        if worst(errors[name]) < PROMISED / 4 and not (is_of_kicks and _is_unseen(missed)):
             corrections[name] = trial.answer - now.answer
             unsettled.remove(name)
         elif is_worse and name in fragile:
@@ -110,7 +110,7 @@ def refined(
             f"this model is beyond the limits of the solver: {cause} that no grid gives a stable "
             "answer. A simulation has no such limit"
         )
-    if worst(error) > TOLERANCE:
+    if worst(error) > PROMISED:
         # Grids that have not settled may agree by chance, but not on the collisions that they miss.
         error = np.maximum(error, now.missed * sizes(now.answer) * (error > 0))
     if _is_unseen(missed):
@@ -145,7 +145,7 @@ def missed_share(
     return float((np.abs(totals[own] - known) / (known + least)).max(initial=0))
 
 
-def warn_if_poor(
+def warn_of_grids(
     cause: str = "the model is rough, or the tracer is very fast beside its thermal speed",
     /,
     **errors: float,
@@ -154,11 +154,11 @@ def warn_if_poor(
     if unknown := [name for name, error in errors.items() if not error < 0.5]:
         warn(f"the finest grid does not fix {', '.join(unknown)}, which may be far off: {cause}")
     if poor := [
-        f"{name} to {max(error / (1 - error), 2 * TOLERANCE):.0e}"
+        f"{name} to {max(error / (1 - error), 2 * PROMISED):.0e}"
         for name, error in errors.items()
-        if TOLERANCE < error < 0.5
+        if PROMISED < error < 0.5
     ]:
-        warn(f"the finest grid gives {', '.join(poor)} only, not {TOLERANCE:.0e}: {cause}")
+        warn(f"the finest grid gives {', '.join(poor)} only, not {PROMISED:.0e}: {cause}")
 
 
 def count_joined(model: CompiledModel) -> int:
@@ -169,18 +169,3 @@ def count_joined(model: CompiledModel) -> int:
             "A simulation has no such limit"
         )
     return joined
-
-
-def check_table(model: CompiledModel, speed: float, is_certain: bool) -> None:
-    """Beyond 3.4, a gas particle is rarer than 10⁻⁵."""
-    channel = min(model.channels, key=lambda each: each.law.top_speed - speed / each.speed)
-    law, speed = channel.law, speed / channel.speed
-    if speed + 3.4 <= law.top_speed:
-        return
-    message = (
-        f"collisions {'reach' if is_certain else 'may reach'} the relative speed "
-        f"{channel.say_speed(speed + 3.4)}, and {channel.beyond_table(speed + 6)}"
-    )
-    if is_certain:
-        raise ValueError(message)
-    warn(message)

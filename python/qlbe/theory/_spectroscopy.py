@@ -15,7 +15,7 @@ from .._base.checks import MAX_PHASE, Complex, Real
 from .._base.errors import warn
 from .._base.value import same
 from .._base.wording import say
-from .._compile import accuracy
+from .._compile.accuracy import PROMISED, warn_if_poor
 from .._compile.friction import friction
 from .._compile.model import compile_pair
 from .._describe.model import AnyModel, check_model, check_times, has_equilibrium
@@ -24,7 +24,7 @@ from .._describe.states import GaussianState, check_initial
 from ._doubts import warn_of_levels
 from ._levels import Coherence
 from ._reduced import in_parts
-from ._refine import TOLERANCE, Fineness, Trial, check_table, grids_of_kicks, refined, warn_if_poor
+from ._refine import Fineness, Trial, grids_of_kicks, refined, warn_of_grids
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -88,7 +88,7 @@ class _Light:
 
         grids = ["speeds", *grids_of_kicks(self.compiled.has_amplitude)]
         answer, error = refined(solve, grids, lambda _: np.array(self._size), _SHARP)
-        warn_if_poor(_SHARP, **{name: error.max() / self._size})
+        warn_of_grids(_SHARP, **{name: error.max() / self._size})
         return answer, self._size
 
     def last_echo(self) -> float:
@@ -102,7 +102,7 @@ class _Light:
         turning = abs(self.last.shift) + abs(self.recoil_shift)
         rate = self.last.rate_error + 1e-15 * turning * turns
         cause = "the width or the shift of the levels is not known to enough digits for so long a time"
-        accuracy.warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
+        warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
         if self.half:
             self._warn_of_recoil(sizes, times)
 
@@ -116,7 +116,7 @@ class _Light:
             # The two momenta gather different phases, as if the wavenumber had changed.
             path = self.thermal**2 * times * np.minimum(times / 2, 1 / (self.last.turning + 1e-300))
             exponents = exponents + abs(self.wavenumber) * rate * half / unit**2 * path
-        if (error := float(np.max(sizes * np.minimum(exponents, 1)))) > TOLERANCE:
+        if (error := float(np.max(sizes * np.minimum(exponents, 1)))) > PROMISED:
             warn(
                 f"theory.{self._call} leaves out that the gas tells apart the two momenta which the "
                 f"recoil of the light gives. That may change the result by about {error:.0e} of "
@@ -156,7 +156,7 @@ def _echo(light: _Light, times: Real) -> Complex:
 
     echo = light.refined("signal", curve, absorbs=False)[0]
     left = np.abs(echo[times > last]).max(initial=0)
-    accuracy.warn_if_poor("the late echo", left, 1, "its Doppler phases wind too far for the grid")
+    warn_if_poor("the late echo", left, 1, "its Doppler phases wind too far for the grid")
     return np.where(times > last, 0, echo)
 
 

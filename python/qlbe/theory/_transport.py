@@ -25,15 +25,15 @@ from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from ._chain import Chain
 from ._radii import Radii, orders_of, scale_of
+from ._doubts import check_reach
 from ._refine import (
     Fineness,
     Trial,
-    check_table,
     count_joined,
     grids_of_kicks,
     grown,
     refined,
-    warn_if_poor,
+    warn_of_grids,
 )
 
 if TYPE_CHECKING:
@@ -156,14 +156,14 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     most = min(_MOST_NODES, _MOST_ROWS / count_joined(compiled))
     steady = check_steady(compiled, strength, level)
     typical, (speeds, rarities) = math.sqrt(steady.square), _rarities(compiled, steady)
-    check_table(compiled, typical, True)
+    check_reach(compiled, typical)
     if steady.is_barely_held:
         raise ValueError(
             f"{BARELY_HELD}, so there is no exact steady state. Use a weaker force, or "
             "simulate_transport"
         )
     if steady.tail.rarity < _RARE:
-        check_table(compiled, 1.2 * steady.tail.speed + 1, False)
+        check_reach(compiled, 1.2 * steady.tail.speed + 1, is_certain=False)
 
     # A slow tracer has a linear friction, which few nodes hold. More would only amplify rounding.
     coarser = min(0.4 + speeds[-1] / scale_of(compiled), 1)
@@ -186,7 +186,7 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
             f"this model is beyond the limits of the solver: {_SHARP} that no grid fixes it: use "
             "simulate_transport"
         )
-    warn_if_poor(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
+    warn_of_grids(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
     warn_of_held_values(compiled, (typical,))
     drift, square, along, across = answer.tolist()
     return ExactTransport(strength, drift + 0.0, square, along, across, square / model.mass_ratio)
