@@ -128,7 +128,7 @@ def test_a_nanoparticle_loses_its_visibility_as_its_branches_part():
     """It does not recoil, so its rate is that of a heavy tracer at the branches' distance."""
     lab = qlbe.Lab(tracer_mass=1e-18, gas_mass=28 * u.u, temperature=300, pressure=1e-6)
     model, speed = lab.model(8e-15), 2e-9 * u.m / u.s
-    exact = theory.coherence(model, Superposition.opposite([0, 0, 1] * speed), [2, 10] * u.ms)
+    exact = theory.coherence(model, Superposition.opposite([0, 0, 1] * speed), [2, 6] * u.ms)
     apart = 2 * speed.value / model.units.velocity
     for time, visibility in zip(exact.times, exact.visibility, strict=True):
         moments, weights = solver.gauss_on(np.array([0, time]), 40)

@@ -105,7 +105,7 @@ def test_each_curve_in_its_own_arguments(name):
 @pytest.mark.slow_except("temperature")
 @pytest.mark.parametrize(("name"), ["temperature", "density"])
 def test_each_curve_in_a_lab_s_parameters(name):
-    given = {"tracer_mass": 133 * u.u, "gas_mass": 7 * u.u, "temperature": 1e-6, "density": 1e18}
+    given = {"tracer_mass": 133 * u.u, "gas_mass": 7 * u.u, "temperature": 1e-5, "density": 2e17}
     times, speed = [5, 20] * u.ms, [0, 0, 1] * u.mm / u.s
 
     def curves(value):

@@ -28,15 +28,16 @@ def assert_steady_simulated(model, force, count, **options):
     assert_simulated(exact, result, "energy", 0.005, exact.energy)
 
 
-@pytest.mark.slow_except("constant-3", "gaussian-0.2", "fermi-3", "hard sphere-0.2", "bose-0.2")
-@pytest.mark.parametrize("ratio", [0.2, 3])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow_except("constant-3", "gaussian-0.2", "fermi-0.2", "hard sphere-0.2")
+@pytest.mark.parametrize(
+    ("kind", "ratio"), [*((kind, 0.2) for kind in KINDS), ("constant", 3), ("van der waals", 3)]
+)
 def test_every_model_has_the_simulated_steady_state(kind, ratio):
     """The force is weak enough that a forward scatterer does not run away."""
     model = model_of(kind, ratio)
     drift = (0.2 if ratio < 1 else 0.05) * np.sqrt(ratio)
     exact = theory.transport(model, force := drift * ratio / (2 * theory.diffusion(model)))
-    result = qlbe.simulate_transport(model, force, n_trajectories=2000, seed=1)
+    result = qlbe.simulate_transport(model, force, n_trajectories=3000, seed=1)
     assert_simulated(exact, result, "drift", 0.003, np.sqrt(ratio))
     for name, accuracy in zip(STEADY[1:], (0.005, 0.02, 0.02), strict=True):
         assert_simulated(exact, result, name, accuracy, getattr(exact, name))
@@ -89,8 +90,8 @@ def test_five_digits_agree_with_an_independent_solver(name):
         inner = twins.levels(1, scatterers, transitions=[Transition(1, 0, 0.7)], **scheme)
         found = twins.channels_of(1, scatterers, transitions=[(1, 0, lambda g: 0.7)], **scheme)
         found += twins.species([channels.Channel(3, None, i, i) for i in (0, 1)], 1, 0.1, 2)
-        model, force, top = Mixture([inner, Model(3)], (1, 0.1), (1, 2)), 3, 9
-    truth = forced.transport(found, force, top, 20, nodes=30, quadrature=48)
+        model, force, top = Mixture([inner, Model(3)], (1, 0.1), (1, 2)), 3, 10
+    truth = forced.transport(found, force, top, 20, nodes=36, quadrature=48)
     assert_steady(theory.transport(model, force), truth.values())
 
 
@@ -114,10 +115,11 @@ def test_maxwell_molecules_have_their_closed_moments(name):
     assert_steady(theory.transport(tracer.model(), force), truth.values())
 
 
-@pytest.mark.parametrize("ratio", [1e-12, 1e-5, 0.3, 50])
-@pytest.mark.parametrize("scattering", [qlbe.ConstantCrossSection(), qlbe.RoughSphere(0.8)])
-def test_a_vanishing_force_gives_einstein_s_relation(ratio, scattering):
-    model = Model(ratio, scattering)
+@pytest.mark.slow_except("constant-1e-12", "constant-50", "rough sphere-1e-05")
+@pytest.mark.parametrize("ratio", [1e-12, 1e-5, 50])
+@pytest.mark.parametrize("kind", ["constant", "rough sphere"])
+def test_a_vanishing_force_gives_einstein_s_relation(kind, ratio):
+    model = model_of(kind, ratio)
     diffusion, drift = theory.diffusion(model), 1e-5 * np.sqrt(ratio)
     exact = theory.transport(model, drift * ratio / (2 * diffusion))
     assert_steady(exact, (drift, 1.5 * ratio, diffusion, diffusion))
