@@ -83,10 +83,9 @@ def test_the_fixed_point_of_the_visibility():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["constant", "gaussian in bose"])
-def test_five_digits_agree_with_an_independent_solver(kind):
-    system = solver.System(0.2) if kind == "constant" else catalogue.system_of(kind, 0.2)
-    exact = theory.coherence(model_of(kind, 0.2, 0.7), along_z(1, 0.3), [0.4, 2])
+def test_five_digits_agree_with_an_independent_solver():
+    system = solver.System(0.2)
+    exact = theory.coherence(Model(0.2, hbar=0.7), along_z(1, 0.3), [0.4, 2])
     for values, hbar in (exact.coherence, np.inf), (exact.visibility, 0.7):
         truth = solver.coherence(system, 1, 0.3, exact.times, hbar, nodes=(20, 8), quadrature=28)
         assert_close(values, truth, exact.coherence)

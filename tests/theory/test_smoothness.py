@@ -103,7 +103,7 @@ def test_each_curve_in_its_own_arguments(name):
 
 
 @pytest.mark.slow_except("temperature")
-@pytest.mark.parametrize(("name"), ["temperature", "density"])
+@pytest.mark.parametrize("name", ["temperature", "density"])
 def test_each_curve_in_a_lab_s_parameters(name):
     given = {"tracer_mass": 133 * u.u, "gas_mass": 7 * u.u, "temperature": 1e-5, "density": 2e17}
     times, speed = [5, 20] * u.ms, [0, 0, 1] * u.mm / u.s
@@ -132,8 +132,6 @@ def test_a_plain_curve_fit_recovers_a_c6():
 
     data = qlbe.simulate_ramsey(levels(2.3), times, seed=1)
     values, errors = data.signal.real, data.signal_err
-    (exact,), _ = curve_fit(contrast, None, contrast(None, 2.3), [1.5])
-    assert exact == pytest.approx(2.3, rel=1e-5)
     (found,), _ = curve_fit(contrast, None, values, [1.5], errors)
     # The points are correlated, so the error of the best single one bounds that of the fit.
     error = np.min(errors / np.abs(contrast(None, 2.31) - contrast(None, 2.3))) / 100

@@ -1,6 +1,7 @@
 """Exact Ramsey signals and lines, against simulations, the tests' own solvers and limits."""
 
 import re
+import warnings
 
 import astropy.units as u
 import numpy as np
@@ -10,6 +11,7 @@ import twins
 from astropy import constants
 from exact_curves import KINDS, assert_close, assert_simulated, model_of
 from scipy import integrate, special
+from solver import gauss_on
 
 import qlbe
 from qlbe import Levels, Mixture, Model, Transition, theory
@@ -133,6 +135,48 @@ def test_the_line_is_voigt_s_when_collisions_only_quench(ratio, width):
     line = theory.line_shape(model, detunings, (1, 2), 2 / np.sqrt(ratio))
     truth = voigt(detunings, 2, width)
     assert_close(line.profile, truth, truth[0].real)
+
+
+def maxwell(ratio):
+    """Speeds, and their weights in equilibrium."""
+    x, weights = gauss_on(np.r_[0, np.geomspace(1e-3, 0.5, 12), np.linspace(0.6, 6, 60)], 12)
+    return x * np.sqrt(ratio), 4 / np.sqrt(np.pi) * weights * x * x * np.exp(-x * x)
+
+
+@pytest.mark.slow_except("0.05")
+@pytest.mark.parametrize("ratio", [0.05, 20])
+def test_beside_a_dark_level_the_line_is_the_speed_dependent_voigt_profile(ratio):
+    """Every collision ends the coherence, so each speed keeps its own width and shift."""
+    model = Levels([Model(ratio, qlbe.SWave(0.3)), Model(ratio)], rates=(1, 0))
+    speeds, weights = maxwell(ratio)
+    width, shift = theory.width_and_shift(model, speeds)
+    k = 3 * (weights @ width) / np.sqrt(ratio)
+    detunings = weights @ shift + weights @ width * np.linspace(-6, 6, 13)
+    rates = width + 1j * (shift - detunings[:, None])
+    truth = np.arctan(k * speeds / rates) / (np.pi * k * speeds) @ weights
+    assert_close(theory.line_shape(model, detunings, (0, 1), k).profile, truth, np.abs(truth).max())
+
+
+@pytest.mark.parametrize("ratio", [1e-3, 1])
+@pytest.mark.parametrize("rate", [0, 1])
+def test_an_echo_of_a_huge_doppler_phase_is_right_or_says_that_it_is_not(ratio, rate):
+    """Any kick scrambles the phase, so the echo is the share of tracers that did not collide."""
+    model, (speeds, weights) = Levels([Model(ratio)] * 3, rates=(1, rate, rate)), maxwell(ratio)
+    truth = weights @ np.exp(-rate * Model(ratio).total_rate(speeds))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", qlbe.AccuracyWarning)
+        try:
+            assert_close(theory.ramsey(model, 1, (1, 2), 1e7 / ratio, echo=True).signal, truth)
+        except (ValueError, qlbe.AccuracyWarning) as doubt:
+            assert re.search("echo|signal", str(doubt))
+
+
+@pytest.mark.parametrize("difference", [1e-3, 1e-7])
+def test_levels_that_barely_differ_keep_the_digits_of_their_width(difference):
+    model = Levels([Model(1e-9)] * 2, rates=(1, (1 + difference) ** 2))
+    width = difference**2 / np.sqrt(np.pi)
+    assert_close(theory.ramsey(model, [1 / width, 5 / width]).signal, np.exp([-1, -5]))
+    assert_close(np.pi * width * theory.line_shape(model, [0, width]).profile, [1, 1 / (1 - 1j)])
 
 
 @pytest.mark.parametrize("friction", [0.01, 1, 30])
