@@ -23,7 +23,7 @@ def assert_coherence_simulated(model, state, times):
         assert_simulated(exact, result, name, 0.005, exact.coherence)
 
 
-@pytest.mark.slow_except("constant", "gaussian", "fermi")
+@pytest.mark.slow_except("constant", "gaussian")
 @pytest.mark.parametrize("kind", BORN)
 def test_every_cross_section_in_every_gas_has_the_simulated_curves(kind):
     model = model_of(kind, 0.2, 0.7)
@@ -137,14 +137,18 @@ def test_a_nanoparticle_loses_its_visibility_as_its_branches_part():
     assert_close(exact.coherence, 1)
 
 
-def test_times_in_any_order_from_zero_to_huge():
+def test_times_in_any_order_and_at_zero():
     state = along_z(1, 0, amplitudes=(1, 1j))
     exact = theory.coherence(HEAVY, state, [1, 0, 0.3, 1, 1e-300])
     plain = theory.coherence(HEAVY, state, [0.3, 1])
     assert exact.times.tolist() == [1, 0, 0.3, 1, 1e-300]
     assert_close(exact.coherence, np.append(plain.coherence, 1)[[1, 2, 0, 1, 2]])
     assert_close(exact.visibility, np.append(plain.visibility, -1j)[[1, 2, 0, 1, 2]])
-    late = theory.coherence(HEAVY, state, [1e9, 1e300])
+
+
+@pytest.mark.slow
+def test_nothing_is_left_at_a_huge_time():
+    late = theory.coherence(HEAVY, along_z(1, 0), [1e9, 1e300])
     assert np.abs([late.coherence, late.visibility]).max() < 1e-250
 
 

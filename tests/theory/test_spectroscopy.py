@@ -39,7 +39,9 @@ def assert_signals_simulated(model, times, **probe):
 
 def assert_line_simulated(model, detunings, **probe):
     exact = theory.line_shape(model, detunings, **probe)
-    result = qlbe.simulate_line_shape(model, detunings, n_trajectories=1e6, rtol=0.012, seed=1, **probe)
+    result = qlbe.simulate_line_shape(
+        model, detunings, n_trajectories=1e6, rtol=0.012, seed=1, **probe
+    )
     assert_simulated(exact, result, "profile", 0.015, np.abs(exact.profile).max())
 
 
@@ -144,7 +146,7 @@ def maxwell(ratio):
 
 
 @pytest.mark.slow_except("0.05")
-@pytest.mark.parametrize("ratio", [0.05, 20])
+@pytest.mark.parametrize("ratio", [0.05, 4])
 def test_beside_a_dark_level_the_line_is_the_speed_dependent_voigt_profile(ratio):
     """Every collision ends the coherence, so each speed keeps its own width and shift."""
     model = Levels([Model(ratio, qlbe.SWave(0.3)), Model(ratio)], rates=(1, 0))
