@@ -138,7 +138,9 @@ def steady_under(model: CompiledModel, force: float) -> Steady | None:
     stiffness = min(max(1 + (1 - thermal / square) * power, 0.1), 1)
     memory = max(tail.memory, _FORGOTTEN / rates.forgetting / stiffness)
     if (lifetime := longest_lifetime(model, speed)) > 0:
-        far = max(tail, tail_from(weakest(model, speed), force or 1e-300, speed), key=lambda t: t.speed)
+        far = max(
+            tail, tail_from(weakest(model, speed), force or 1e-300, speed), key=lambda t: t.speed
+        )
         tail = tail._replace(speed=far.speed, rarities=far.rarities)
         memory += _FORGOTTEN * lifetime
     return Steady(square, min(force / rates.drag, math.sqrt(square)), tail._replace(memory=memory))

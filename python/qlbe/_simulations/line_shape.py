@@ -10,11 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
-from .._base import checks
 from .._base.call import simulation
 from .._base.checks import Complex, Real
-from .._base.dimensions import FREQUENCY
-from .._base.quantities import scaled
 from .._compile.model import CompiledModel
 from .._describe.model import AnyModel, check_model
 from .._describe.probe import check_detunings, check_probe

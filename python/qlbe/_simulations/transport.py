@@ -11,16 +11,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from .. import _core
-from .._base import checks
 from .._base.call import simulation
-from .._base.checks import MAX_SPEED, Real
+from .._base.checks import Real
 from .._base.errors import warn
-from .._base.wording import say
 from .._compile import cost, motion
 from .._compile.flow import course_of, flow_of
-from .._compile.friction import friction, known_speed, steady_shares
+from .._compile.friction import friction, steady_shares
 from .._compile.held import warn_of_held_values
-from .._compile.model import CompiledModel, compile_model
+from .._compile.model import compile_model
 from .._compile.states import Momenta, Speeds
 from .._compile.steady import BARELY_HELD, Steady, check_steady, steady_under
 from .._describe.force import check_strength

@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._base.call import public
-from .._base.checks import MAX_PHASE, Complex, Real
-from .._base.errors import warn
+from .._base.checks import Complex, Real
 from .._compile.accuracy import warn_if_poor
-from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_pair
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
@@ -62,13 +60,18 @@ def _pairs_of(state: Superposition) -> Iterator[_Pairs]:
     (i, j), momenta = np.triu_indices(shape[-1], 1), np.broadcast_to(state.momenta, (*shape, 3))
     amplitudes = np.broadcast_to(state.amplitudes, shape)
     products = amplitudes[..., i] * amplitudes[..., j].conj()
-    is_lit, levels = products != 0, np.zeros(shape[-1], int) if state.levels is None else state.levels
+    is_lit, levels = (
+        products != 0,
+        np.zeros(shape[-1], int) if state.levels is None else state.levels,
+    )
     first, second = momenta[..., i, :][is_lit], momenta[..., j, :][is_lit]
     products = products[is_lit] / np.abs(products).sum()
     centres, halves = (first + second) / 2, (first - second) / 2
     sizes = np.linalg.norm(halves, axis=1)
     axes = np.where(sizes[:, None] > 0, halves / (sizes[:, None] + 1e-300), (0, 0, 1))
-    starts = np.column_stack([(centres * axes).sum(axis=1), np.linalg.norm(np.cross(centres, axes), axis=1)])
+    starts = np.column_stack(
+        [(centres * axes).sum(axis=1), np.linalg.norm(np.cross(centres, axes), axis=1)]
+    )
     # Distances that differ by rounding alone are one kind.
     order = np.argsort(sizes)
     ranks = np.cumsum(np.diff(sizes[order], prepend=0) > 1e-12 * sizes[order])[np.argsort(order)]
@@ -98,24 +101,33 @@ def _check_collisions(model: CompiledModel, levels: tuple[int, int]) -> None:
         )
 
 
-def _curves(model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real) -> tuple[Complex, Real]:
+def _curves(
+    model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real
+) -> tuple[Complex, Real]:
     """These pairs' part of the coherence and of the visibility, with errors, shaped (2, T)."""
 
     def solve(fine: Fineness) -> Trial:
         grid = Grid(model, pairs.half, pairs.starts, fine.speeds)
         collisions = Collisions(model, pairs.levels, pairs.half, grid, fine)
-        starts, sizes = Starts(pairs.starts[:, 0], *grid.at(pairs.starts), pairs.products), np.abs(pairs.products)
+        starts, sizes = (
+            Starts(pairs.starts[:, 0], *grid.at(pairs.starts), pairs.products),
+            np.abs(pairs.products),
+        )
         plain = Element(collisions, 0, starts._replace(weights=sizes))
         moduli, work = plain.curve(times, lambda _: _LEAST), collisions.work
         wound, floors = 0 * moduli, np.log(np.abs(moduli) / sizes.sum() + 1e-200) + _LEAST_BESIDE
         if hbar:
             phased = Element(collisions, 2 * pairs.half / hbar, starts)
-            wound = phased.curve(times, lambda time: floors[min(times.searchsorted(time), len(times) - 1)])
+            wound = phased.curve(
+                times, lambda time: floors[min(times.searchsorted(time), len(times) - 1)]
+            )
             work += phased.work
         finest = ["speeds"] * (1.6 * math.prod(grid.shape) > _MOST_NODES)
         return Trial(np.array([moduli, wound]), work + plain.work, 0, finest)
 
-    return refined(solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + _FAINTEST, _SHARP)
+    return refined(
+        solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + _FAINTEST, _SHARP
+    )
 
 
 @public
@@ -137,12 +149,14 @@ def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactC
         _check_collisions(compiled, pairs.levels)
         check_tables(compiled, np.linalg.norm(pairs.starts, axis=1) + pairs.half)
     parts = [_curves(compiled, pairs, model.hbar, distinct) for compiled, pairs in kinds]
-    (moduli, wound), errors = (sum(each) for each in zip(*parts, strict=True))
+    (moduli, wound), errors = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
     worst = (errors / (np.abs(moduli) + _FAINTEST)).max(axis=1)
     warn_of_grids(_SHARP, coherence=worst[0], visibility=worst[1])
     if model.hbar:
         turning = max(2 * pairs.half * np.abs(pairs.starts[:, 0]).max() for _, pairs in kinds)
         rounding = np.abs(wound) * np.minimum(1e-15 * turning / model.hbar * distinct, 1)
-        cause = "its phase has more digits than doubles hold. Its modulus is not in doubt for one pair"
+        cause = (
+            "its phase has more digits than doubles hold. Its modulus is not in doubt for one pair"
+        )
         warn_if_poor("the visibility", rounding, moduli.real + _FAINTEST, cause)
     return ExactCoherence(asked, moduli.real[order], wound[order] if model.hbar else None)

@@ -18,8 +18,8 @@ from .._compile.states import Momenta
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
-from ._generator import Block, Generators, SpeedGrid, evolve
 from ._doubts import check_reach
+from ._generator import Block, Generators, SpeedGrid, evolve
 from ._refine import Fineness, Trial, count_joined, grids_of_kicks, refined, warn_of_grids
 from ._start import Start
 from ._variance import variance_of
@@ -127,7 +127,9 @@ def relaxation(
         mean=worst[:3].max(), mean_square=worst[3], kappa2=worst[4], populations=worst[5:].max()
     )
     mean, (square, variance) = answer[order, :3], np.maximum(answer[order, 3:5].T, 0)
-    check_reach(compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * compiled.hottest)), is_certain=False)
+    check_reach(
+        compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * compiled.hottest)), is_certain=False
+    )
     warn_of_held_values(compiled, (start.speeds.typical, math.sqrt(abs(answer[-1, 3]))))
     energy = square / model.mass_ratio
     populations = answer[order, 5:].clip(0, 1) if model.n_levels > 1 else None

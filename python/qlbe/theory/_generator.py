@@ -198,7 +198,10 @@ class Generators:
             self.blocks.append(Block(levels, of_square, of_mean, channels))
         self.work = sum(matrices.work for matrices in found.values())
         self.missed = max(
-            (missed_share(model, kind, grid.speeds, own.totals, speed) for kind, own in found.items()),
+            (
+                missed_share(model, kind, grid.speeds, own.totals, speed)
+                for kind, own in found.items()
+            ),
             default=0.0,
         )
 

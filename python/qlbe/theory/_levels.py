@@ -11,13 +11,11 @@ mean is a dot product.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base.cache import cached
 from .._base.checks import Complex, Real
-from .._base.errors import check_stop
 from .._compile.dephasing import Dephasing
 from .._compile.model import CompiledModel
 from ._chain import Chain
@@ -65,7 +63,9 @@ class Coherence:
         # Higher orders only carry ripples away, and take the collisions of the last two.
         orders = np.arange(count)
         changes = np.sum([reflecting(each, radii) for each in found], axis=0)
-        changes = (roots[:, None] * changes / roots)[np.minimum(orders, last - 2 + orders % 2).clip(0)]
+        changes = (roots[:, None] * changes / roots)[
+            np.minimum(orders, last - 2 + orders % 2).clip(0)
+        ]
 
         width, shift, quenching, *errors = _kept_rows(model, levels, radii).T
         #: That of the width and the shift, which no grid here would show.
@@ -104,7 +104,9 @@ class Coherence:
         from scipy import special
 
         orders, radii = np.arange(self._count)[:, None], self.radii
-        tilts = special.spherical_in(orders, 2 * abs(centre) * radii.speeds / (radii.top / THERMAL_REACH) ** 2)
+        tilts = special.spherical_in(
+            orders, 2 * abs(centre) * radii.speeds / (radii.top / THERMAL_REACH) ** 2
+        )
         values = (-1.0) ** (orders * (centre < 0)) * np.sqrt(2 * orders + 1) * tilts
         return np.asarray(values * np.sqrt(radii.chances) / (radii.chances @ values[0])).ravel()
 

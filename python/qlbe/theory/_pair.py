@@ -41,7 +41,10 @@ class Grid:
     """Midpoints (z, ρ) that hold these starts, and all places that the tracer reaches from them."""
 
     def __init__(self, model: CompiledModel, half: float, starts: Real, multiple: int) -> None:
-        square, recoil = float((starts**2).sum(axis=1).max()), max(c.law.recoil for c in model.channels)
+        square, recoil = (
+            float((starts**2).sum(axis=1).max()),
+            max(c.law.recoil for c in model.channels),
+        )
         # A fast tracer is heated as it slows down, but hardly gains energy.
         self.width = math.sqrt(model.hottest + recoil * square)
         self.speed = math.sqrt(square + 2 * model.hottest)
@@ -49,7 +52,10 @@ class Grid:
         low = max(min(starts[:, 0].min(), 0) - margin, -limit)
         high = min(max(starts[:, 0].max(), 0) + margin, limit)
         top, scale = min(starts[:, 1].max() + margin, limit), scale_of(model)
-        self.modes, finer = grown(30, multiple), multiple**0.35  # the cost rises as the third power of this
+        self.modes, finer = (
+            grown(30, multiple),
+            multiple**0.35,
+        )  # the cost rises as the third power of this
         # The edge of a Fermi sea is sharper than that of a classical gas.
         sharpness = max(law.gas.reach(1e-5) / MAXWELL.reach(1e-5) for law, _ in model.elastic)
         finer *= min(max(sharpness, 1) ** 2, 1.5)
@@ -59,7 +65,9 @@ class Grid:
         heights, masses = crowded_points(count, low, high)
         beyond = heights - heights.clip(min(starts[:, 0].min(), 0), max(starts[:, 0].max(), 0))
         masses *= np.exp(-((beyond / (_SOFT * self.width)) ** 2))
-        places, self._weights, chances = gauss_for(np.arcsinh(heights / self._crowded), masses, count)
+        places, self._weights, chances = gauss_for(
+            np.arcsinh(heights / self._crowded), masses, count
+        )
         self.heights: Real = self._crowded * np.sinh(places)
         count, flat = round(finer * (6 + 1.2 * min(top / scale, 8))), float(starts[:, 1].max())
         speeds = np.linspace(flat, top, 40)
@@ -70,7 +78,7 @@ class Grid:
         self.chances = np.outer(chances, self.radii.chances)
 
     def _lagrange(self, heights: Real, steps: Real) -> Real:
-        """After steps from some heights, shaped (height, step, node). A tiny step keeps its digits."""
+        """After steps from some heights, shaped (height, step, node). Tiny ones keep their digits."""
         z, step = heights[:, None] / self._crowded, steps / self._crowded
         before, after = np.hypot(1, z), np.hypot(1, z + step)
         moved = np.arcsinh(step * (before - z * (2 * z + step) / (before + after)))
@@ -88,7 +96,9 @@ class Grid:
 
     def at(self, starts: Real) -> tuple[Real, Real]:
         """The rows that interpolate in z and in ρ."""
-        return self._lagrange(starts[:, 0], np.zeros(1))[:, 0], self.radii.interpolation(starts[:, 1])
+        return self._lagrange(starts[:, 0], np.zeros(1))[:, 0], self.radii.interpolation(
+            starts[:, 1]
+        )
 
     def speeds(self, shift: float) -> Real:
         return np.asarray(np.hypot(self.heights[:, None] + shift, self.radii.speeds))
@@ -112,14 +122,22 @@ class _Panels:
         """What stands for exp(−isδU_z) − 1 at each node."""
         from scipy import special
 
-        turns = np.expm1(-1j * abs(steepness) * self.steps[len(self.steps) // 2 :]).reshape(-1, _ORDER)
+        turns = np.expm1(-1j * abs(steepness) * self.steps[len(self.steps) // 2 :]).reshape(
+            -1, _ORDER
+        )
         phases = abs(steepness) * self._edges
         first, last = phases[1:].searchsorted(2), phases[:-1].searchsorted(_GONE)
         turns[last:] = -1
         if first < last:
             low, high = phases[first:last, None], phases[first + 1 : last + 1, None]
             points, weights = gauss(np.hstack([low, np.minimum(high, _GONE)]), 64)
-            waves = weights / (high - low) * np.exp(-1j * points) * special.erfc((points - _FADED) / _FADING) / 2
+            waves = (
+                weights
+                / (high - low)
+                * np.exp(-1j * points)
+                * special.erfc((points - _FADED) / _FADING)
+                / 2
+            )
             polynomials = legendre.legvander(2 * (points - low) / (high - low) - 1, _ORDER - 1)
             turns[first:last] = (waves[:, None] @ polynomials)[:, 0] @ self._series - 1
         both = np.append(turns.conj(), turns)
@@ -165,13 +183,22 @@ class Collisions:
         edges = _edges(small / fine.sizes, widest / grown(4, fine.sizes) * 4, largest.max())
         panels, finer = _Panels(step * edges), grown(4, fine.directions) / 4
         widths = [2 / finer, 1.5 * widest / finer, 4 / (2 + speed) / finer]
-        turns = [grown(4 + 1.5 * min(u / unit, speed + 3), fine.directions) for u in grid.radii.speeds]
+        turns = [
+            grown(4 + 1.5 * min(u / unit, speed + 3), fine.directions) for u in grid.radii.speeds
+        ]
         table, work = gain_of(*pair, 0).pair(
-            held, (grid.heights.tolist(), grid.radii.for_core()), panels.steps / step, (largest.tolist(), widths, turns)
+            held,
+            (grid.heights.tolist(), grid.radii.for_core()),
+            panels.steps / step,
+            (largest.tolist(), widths, turns),
         )
         table = table.reshape(*grid.shape, len(panels.steps), -1)
         table *= panels.weights[:, None] / step
-        across, gains, apart = table[..., :-2].copy(), table[..., -2].copy(), table[..., -1].sum(axis=2)
+        across, gains, apart = (
+            table[..., :-2].copy(),
+            table[..., -2].copy(),
+            table[..., -1].sum(axis=2),
+        )
         if is_far:
             both = _rates(pair[0], grid.speeds(half)) + _rates(pair[1], grid.speeds(-half))
             self.loss += both / 2 - gains.sum(axis=2)

@@ -52,7 +52,9 @@ class Radii:
         return gauss_for(self.places(speeds), masses * self._density(speeds), self.count)
 
     def rarity(self, speeds: Real | float) -> Real:
-        return np.asarray(np.interp(np.square(speeds), np.square(self.rarities[0]), self.rarities[1]))
+        return np.asarray(
+            np.interp(np.square(speeds), np.square(self.rarities[0]), self.rarities[1])
+        )
 
     def _density(self, speeds: Real | float) -> Real:
         return np.asarray(np.square(speeds) * np.exp(-self.rarity(speeds)))
@@ -176,7 +178,7 @@ def _kept_orders(
 
 
 def reflecting(orders: Orders, radii: Radii) -> Complex:
-    """Its changes. Kicks too small to reach the top from a node would let tracers diffuse through."""
+    """Its changes, with a wall at the top for the kicks that are too small to reach it."""
     places, gap = radii.places(radii.speeds), radii.top - radii.speeds[-1]
     steps = (places - places[-1]) / radii.odd[-1]  # u itself is no polynomial
     changes, diffusion = orders.changes.copy(), orders.changes[0, -1] @ steps**2 / 2

@@ -29,7 +29,10 @@ class Modes:
         from scipy import linalg
 
         most, norm = min(most, start.size), np.linalg.norm(start)
-        basis, matrix = np.zeros((most + 1, start.size), complex), np.zeros((most + 1, most), complex)
+        basis, matrix = (
+            np.zeros((most + 1, start.size), complex),
+            np.zeros((most + 1, most), complex),
+        )
         basis[0] = start / norm
         for size in range(1, most + 1):
             check_stop()
@@ -62,6 +65,10 @@ class Modes:
 
         return np.concatenate([part(some) for some in in_parts(detunings)])
 
+    def curve(self, times: Real, weights: Complex) -> Complex:
+        """weights·ψ(t)"""
+        return np.concatenate([self.at(some) @ weights for some in in_parts(times)])
+
     def at(self, times: Real) -> Complex:
         """ψ, shaped (time, mode). Each time is a sum of powers of 2, reached by squaring."""
         generator = -(self._coupling + np.diag(self.rates))
@@ -70,7 +77,10 @@ class Modes:
         values = term = np.tile(self._first, (len(times), 1))
         propagator = power = np.eye(len(generator), dtype=complex)
         for order in range(1, 13):
-            term, power = term @ generator.T * (rest[:, None] / order), power @ generator * (step / order)
+            term, power = (
+                term @ generator.T * (rest[:, None] / order),
+                power @ generator * (step / order),
+            )
             values, propagator = values + term, propagator + power
         left = times - rest
         while left.any():

@@ -40,7 +40,7 @@ class Fineness(NamedTuple):
 
 def grown(count: float, multiple: int) -> int:
     """A polynomial gains digits so fast that half as many nodes again count as a doubling."""
-    return round(count * 1.5 ** math.log2(multiple))
+    return round(count * math.pow(1.5, math.log2(multiple)))
 
 
 def grids_of_kicks(has_deflections: bool) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.call import public
-from .._base.checks import MAX_PHASE, Complex, Real
+from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.value import same
 from .._base.wording import say
@@ -73,8 +73,14 @@ class _Light:
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = (model.hbar or 0) * self.wavenumber / 2
         # The grid holds no distribution further off than this. The rest only shifts the line.
-        self.centre = float(np.clip(self.half / self.thermal, -_OFF_CENTRE, _OFF_CENTRE)) * self.thermal
-        self.recoil_shift = self.wavenumber * (self.half - self.centre) * (abs(self.half) > _OFF_CENTRE * self.thermal)
+        self.centre = (
+            float(np.clip(self.half / self.thermal, -_OFF_CENTRE, _OFF_CENTRE)) * self.thermal
+        )
+        self.recoil_shift = (
+            self.wavenumber
+            * (self.half - self.centre)
+            * (abs(self.half) > _OFF_CENTRE * self.thermal)
+        )
 
     def refined(
         self, name: str, curve: Callable[[Coherence], tuple[Complex, float]], absorbs: bool = True
@@ -101,7 +107,7 @@ class _Light:
         """Of what the grids leave out, for a signal that has these `sizes` at these `times`."""
         turning = abs(self.last.shift) + abs(self.recoil_shift)
         rate = self.last.rate_error + 1e-15 * turning * turns
-        cause = "the width or the shift of the levels is not known to enough digits for so long a time"
+        cause = "the width or the shift has too few digits for so long a time"
         warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
         if self.half:
             self._warn_of_recoil(sizes, times)
@@ -127,8 +133,7 @@ class _Light:
 def _signal(light: _Light, times: Real) -> Complex:
     def curve(coherence: Coherence) -> tuple[Complex, float]:
         modes = coherence.modes()
-        means = modes.shapes @ coherence.maxwell(light.centre)
-        signal = np.concatenate([modes.at(some) @ means for some in in_parts(times)])
+        signal = modes.curve(times, modes.shapes @ coherence.maxwell(light.centre))
         return signal * np.exp(-1j * (coherence.shift + light.recoil_shift) * times), 1
 
     return light.refined("signal", curve)[0]
@@ -206,7 +211,10 @@ def line_shape(
     array([0.3637])
     """
     model = check_model(model)
-    asked, light = check_detunings(model, detunings), _Light(model, levels, wavenumber, "line_shape")
+    asked, light = (
+        check_detunings(model, detunings),
+        _Light(model, levels, wavenumber, "line_shape"),
+    )
 
     def profile(coherence: Coherence) -> tuple[Complex, float]:
         if coherence.pace < 1e-100:

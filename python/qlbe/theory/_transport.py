@@ -24,8 +24,8 @@ from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from ._chain import Chain
-from ._radii import Radii, orders_of, scale_of
 from ._doubts import check_reach
+from ._radii import Radii, orders_of, scale_of
 from ._refine import (
     Fineness,
     Trial,
@@ -65,7 +65,9 @@ class ExactTransport:
 class _Generator:
     """On the functions ψₗ(level, u) Pₗᵐ(cos θ), for m = 0 along the force and m = 1 across it."""
 
-    def __init__(self, model: CompiledModel, force: float, radii: Radii, count: int, fine: Fineness) -> None:
+    def __init__(
+        self, model: CompiledModel, force: float, radii: Radii, count: int, fine: Fineness
+    ) -> None:
         (levels,), self.work, self.missed = model.groups, 0.0, 0.0
         collisions = np.zeros((count, len(levels), radii.count, len(levels), radii.count))
         for each in (each for each in model.channels if each.rate):
@@ -92,7 +94,11 @@ class _Generator:
         orders, ones = range(m, len(self._collisions)), np.ones(len(self.speeds))
         above = [(l + m) / (2 * l + 1) * (slopes[l % 2] + (l + 1) * over) for l in orders[1:]]
         below = [(l - m + 1) / (2 * l + 1) * (slopes[l % 2] - l * over) for l in orders[:-1]]
-        blocks = -self._collisions[m:], -self._force * np.array(above), -self._force * np.array(below)
+        blocks = (
+            -self._collisions[m:],
+            -self._force * np.array(above),
+            -self._force * np.array(below),
+        )
         return Chain(*blocks, None if m else (ones, self.pace * ones))
 
     @property
@@ -143,16 +149,19 @@ def _rarities(model: CompiledModel, steady: Steady) -> tuple[tuple[float, ...], 
 
 @public
 def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> ExactTransport:
-    """The steady state of `simulate_transport`, without noise, for any strength of the force.
+    """The steady state of `simulate_transport`, without noise.
 
-    It gives `drift`, `mean_square`, `energy`, `diffusion_along` and `diffusion_across`. Each is good
-    to 10⁻⁵, or it warns. If the friction cannot hold the force, it raises a `ValueError`.
+    It gives `drift`, `mean_square`, `energy`, `diffusion_along` and `diffusion_across`. Each is
+    good to 10⁻⁵, or it warns. If the friction cannot hold the force, it raises a `ValueError`.
 
     >>> round(transport(qlbe.Model(1.0), 0.33004887).drift, 5)
     0.30512
     """
     model = check_model(model)
-    strength, compiled = check_strength(model, force), compile_model(model, check_level(model, level))
+    strength, compiled = (
+        check_strength(model, force),
+        compile_model(model, check_level(model, level)),
+    )
     most = min(_MOST_NODES, _MOST_ROWS / count_joined(compiled))
     steady = check_steady(compiled, strength, level)
     typical, (speeds, rarities) = math.sqrt(steady.square), _rarities(compiled, steady)
@@ -171,7 +180,9 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     def solve(fine: Fineness) -> Trial:
         # The rarities are rough, so the top moves out too.
         top = float(np.interp(_RAREST + 2 * math.log2(fine.speeds), rarities, speeds))
-        radii = Radii(grown(_NODES * coarser, fine.speeds), scale_of(compiled), top, (speeds, rarities))
+        radii = Radii(
+            grown(_NODES * coarser, fine.speeds), scale_of(compiled), top, (speeds, rarities)
+        )
         count = grown(_ORDERS, fine.orders) if strength else 3
         generator = _Generator(compiled, strength, radii, count, fine)
         limits = {"speeds": 1.5 * radii.count > most, "orders": 1.5 * count > _MOST_ORDERS}

@@ -11,7 +11,7 @@ keeps its digits. The steepness s takes up the phase's slope, so that a small gr
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .._base.checks import Complex, Real
 from .._base.errors import check_stop
 from ._chain import Chain
 from ._pair import Collisions
-from ._reduced import Modes, in_parts
+from ._reduced import Modes
 
 _ACCURACY = 1e-9
 # If so many steps are left once the phase has stopped winding, the modes take over.
@@ -47,7 +47,9 @@ class Element:
         self._collisions, self._wavenumber, self._starts = collisions, wavenumber, starts
         self._grid, self._parts = collisions.grid, 2 if wavenumber else 1
         self._matrix = collisions.matrix()
-        self._norm = float(np.abs(self._matrix).sum(axis=1).max() + np.ptp(collisions.loss)) + 1e-100
+        self._norm = (
+            float(np.abs(self._matrix).sum(axis=1).max() + np.ptp(collisions.loss)) + 1e-100
+        )
         #: In the time of a point of quadrature.
         self.work = 0.0
 
@@ -75,10 +77,11 @@ class Element:
         self.work += excess.size * (20 if self._wavenumber else 0.5) + 1000
         return np.append([decay, steepening], change - decay * values).view(float)
 
-    def _tolerances(self) -> Real:
+    def _tolerances(self) -> Any:
         """What the tracer seldom reaches needs fewer digits."""
         rarities = np.sqrt(self._grid.chances.max() / self._grid.chances.ravel())
-        return _ACCURACY * np.append([1, 1 / self._grid.width], rarities).repeat(self._parts)
+        sizes: Real = np.append([1, 1 / self._grid.width], rarities)
+        return _ACCURACY * sizes.repeat(self._parts)
 
     def curve(self, times: Real, floor: Callable[[float], float]) -> Complex:
         """The sum over the starts at ascending times. It is 0 once Re a is below the `floor`."""
@@ -90,7 +93,9 @@ class Element:
             return found
         least, winding = self._tolerances(), abs(self._wavenumber) * self._grid.width
         first = min(times[-1], 0.01 / (self._norm + self._collisions.loss.max() + winding))
-        solver = DOP853(self._change, 0, 0 * least, times[-1], rtol=_ACCURACY, atol=least, first_step=first)
+        solver = DOP853(
+            self._change, 0, 0 * least, times[-1], rtol=_ACCURACY, atol=least, first_step=first
+        )
         for _ in range(_MOST_STEPS):
             check_stop()
             before = solver.y
@@ -99,7 +104,10 @@ class Element:
             if (reached := int(times.searchsorted(solver.t, "right"))) > done:
                 for state in solver.dense_output()(times[done:reached]).T:
                     decay, steepness, excess = self._unpacked(state)
-                    found[done], done = np.exp(decay) * self._starts.total(steepness, 1 + excess), done + 1
+                    found[done], done = (
+                        np.exp(decay) * self._starts.total(steepness, 1 + excess),
+                        done + 1,
+                    )
             if done == len(times) or solver.y[0] < floor(solver.t):
                 return found
             step = solver.step_size or 0
@@ -125,4 +133,4 @@ class Element:
         modes = Modes(lambda values: chain.solve(values[None])[0], pole, start, grid.modes)
         means = self._starts.total(steepness, (modes.shapes / roots).reshape(-1, *grid.shape))
         self.work += len(matrix) ** 3 / 200
-        return np.exp(decay) * np.concatenate([modes.at(some) @ means for some in in_parts(times)])
+        return modes.curve(times, np.exp(decay) * means)
