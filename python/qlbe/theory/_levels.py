@@ -19,7 +19,7 @@ from .._base.checks import Complex, Real
 from .._compile.dephasing import Dephasing
 from .._compile.model import CompiledModel
 from ._chain import Chain
-from ._radii import THERMAL_REACH, Radii, orders_of, reflecting, thermal_radii
+from ._radii import Radii, orders_of, reflecting, thermal_radii
 from ._reduced import Modes
 from ._refine import Fineness, grown
 
@@ -45,68 +45,63 @@ class Coherence:
         fine: Fineness,
         absorbs: bool,
     ) -> None:
+        self._thermal = math.sqrt(model.hottest)
         # A light tracer's collisions change over a small part of its thermal speed.
-        lightness = min(max(math.sqrt(model.hottest) / model.gas_speed, 1), 4.5)
+        lightness = min(max(self._thermal / model.gas_speed, 1), 4.5)
         count = grown(_DEGREE * lightness, fine.speeds) if wavenumber else 1
         self.radii = radii = thermal_radii(model, max(grown(_NODES, fine.speeds), count // 3 + 8))
         self.is_finest = 1.5 * radii.count > _MOST_NODES or count > 250
-        dephasing, roots = Dephasing(model, levels, radii.top), np.sqrt(radii.chances)
-        pairs = [(a, b) for a, b in dephasing.elastic] or [(c, c) for _, c in model.elastic]
-        # The finer the ripples that the grid holds, the finer the kicks must be.
-        # Those of an amplitude are finer to begin with.
-        finer = fine.speeds.bit_length() if wavenumber and not model.has_amplitude else 1
-        kicks = fine._replace(sizes=finer * fine.sizes, directions=finer * fine.directions)
-        last = min(count, 2 * round(_OWN_ORDERS / 2 * (fine.speeds / lightness) ** 0.25))
-        found = [orders_of(model, pair, radii, last, kicks) for pair in pairs]
-        self.work = sum(each.work for each in found) + count * radii.count**3 / 50
-        self.missed = max(each.missed for each in found)
         # Higher orders only carry ripples away, and take the collisions of the last two.
-        orders = np.arange(count)
-        changes = np.sum([reflecting(each, radii) for each in found], axis=0)
-        changes = (roots[:, None] * changes / roots)[
-            np.minimum(orders, last - 2 + orders % 2).clip(0)
-        ]
+        orders, roots = np.arange(count), np.sqrt(radii.chances)
+        own_orders = min(count, 2 * round(_OWN_ORDERS / 2 * (fine.speeds / lightness) ** 0.25))
+        changes = roots[:, None] * self._collisions(model, levels, own_orders, fine) / roots
+        changes = changes[np.minimum(orders, own_orders - 2 + orders % 2).clip(0)]
+        self.work += count * radii.count**3 / 50
 
         width, shift, quenching, *errors = _kept_rows(model, levels, radii).T
         #: That of the width and the shift, which no grid here would show.
         self.rate_error = float(radii.chances @ np.hypot(*errors))
         self.shift = float(radii.chances @ shift)
         loss = width + quenching + 1j * (shift - self.shift)
-        #: The rate at which collisions turn the velocity.
-        self.turning = 0.0
+        #: Roughly, the rates at which the signal decays, and at which collisions turn the velocity.
+        self.pace, self.turning = float(radii.chances @ np.abs(loss)), 0.0
         if wavenumber:
             velocity = roots * radii.speeds / np.linalg.norm(roots * radii.speeds)
+            doppler = abs(wavenumber) * self._thermal / math.sqrt(2)
             self.turning = abs(velocity @ changes[1] @ velocity)
-        doppler = abs(wavenumber) * math.sqrt(model.hottest / 2)
-        narrowed = doppler and doppler / (1 + self.turning / doppler)
-        #: Roughly, the rate at which the signal decays.
-        self.pace = float(radii.chances @ np.abs(loss)) + narrowed
-        self._pole = 3 * self.pace + 1e-200
-
-        degrees = orders[1:, None, None]
-        streaming = 1j * wavenumber * degrees / np.sqrt(4 * degrees**2 - 1) * np.diag(radii.speeds)
-        own = np.diag(self._pole + loss) - changes
-        if wavenumber:
-            ripples, shapes = _ripples(radii, count)
-            # By detailed balance, what a fine ripple gives a coarse one is known from the reverse,
-            # which the quadrature of the kicks resolves.
-            known = np.tril(shapes.swapaxes(1, 2) @ changes @ shapes)
-            rates = -known - np.tril(known, -1).swapaxes(1, 2)
+            self.pace += doppler / (1 + self.turning / doppler)
+            degrees, shapes = _ripples(radii, count, self._thermal)
             power, depth = max(3.4 * math.sqrt(lightness), 5), 11 + math.log2(fine.speeds)
-            damping = absorbs * doppler * _damping(ripples, count, power, depth)
-            rates += damping[..., None] * np.eye(radii.count)
-            own = np.diag(self._pole + loss) + shapes @ rates @ shapes.swapaxes(1, 2)
+            damping = absorbs * doppler * _damping(degrees, count, power, depth)
+            changes = _balanced(changes, shapes) - shapes * damping[:, None] @ shapes.swapaxes(1, 2)
+
+        self._pole, l = 3 * self.pace + 1e-200, orders[1:, None, None]
+        streaming = 1j * wavenumber * l / np.sqrt(4 * l**2 - 1) * np.diag(radii.speeds)
+        own = np.diag(self._pole + loss) - changes
         self._chain = Chain(own, streaming, streaming, (roots, (self._pole + loss) * roots))
         self._count, self._most = count, grown(_MODES, fine.speeds)
+
+    def _collisions(
+        self, model: CompiledModel, levels: tuple[int, int], count: int, fine: Fineness
+    ) -> Complex:
+        """∫ gain [ψ(U') − ψ(U)] d³K, on the values of so many orders."""
+        pairs = [(a, b) for a, b in Dephasing(model, levels, self.radii.top).elastic]
+        # Finer ripples need finer kicks. Those of an amplitude are finer to begin with.
+        finer = fine.speeds.bit_length() if count > 1 and not model.has_amplitude else 1
+        kicks = fine._replace(sizes=finer * fine.sizes, directions=finer * fine.directions)
+        found = [
+            orders_of(model, pair, self.radii, count, kicks)
+            for pair in pairs or [(each, each) for _, each in model.elastic]
+        ]
+        self.work, self.missed = sum(f.work for f in found), max(f.missed for f in found)
+        return np.asarray(np.sum([reflecting(each, self.radii) for each in found], axis=0))
 
     def maxwell(self, centre: float) -> Real:
         """Maxwell's distribution about U_z = `centre`, over that at rest. It is 1 for 0."""
         from scipy import special
 
         orders, radii = np.arange(self._count)[:, None], self.radii
-        tilts = special.spherical_in(
-            orders, 2 * abs(centre) * radii.speeds / (radii.top / THERMAL_REACH) ** 2
-        )
+        tilts = special.spherical_in(orders, 2 * abs(centre) * radii.speeds / self._thermal**2)
         values = (-1.0) ** (orders * (centre < 0)) * np.sqrt(2 * orders + 1) * tilts
         return np.asarray(values * np.sqrt(radii.chances) / (radii.chances @ values[0])).ravel()
 
@@ -120,7 +115,7 @@ class Coherence:
 
 
 @cached
-def _ripples(radii: Radii, count: int) -> tuple[Real, Real]:
+def _ripples(radii: Radii, count: int, thermal: float) -> tuple[Real, Real]:
     """For each order, the degrees and the shapes of Hermite's polynomials, from coarse to fine.
 
     They are the eigenvalues and the eigenvectors of the thermal mean of |∇ψ|².
@@ -129,8 +124,15 @@ def _ripples(radii: Radii, count: int) -> tuple[Real, Real]:
     slopes = [roots[:, None] * each / roots for each in radii.derivatives()]
     radial = np.array([each.T @ each for each in slopes])[orders % 2]
     angular = (orders * (orders + 1))[:, None, None] * np.diag(radii.speeds**-2)
-    degrees, shapes = np.linalg.eigh((radial + angular) * (radii.top / THERMAL_REACH) ** 2 / 2)
+    degrees, shapes = np.linalg.eigh((radial + angular) * thermal**2 / 2)
     return degrees, shapes
+
+
+def _balanced(changes: Complex, shapes: Real) -> Complex:
+    """By detailed balance, what a fine ripple gives a coarse one is known from the reverse, which
+    the quadrature of the kicks resolves."""
+    known = np.tril(shapes.swapaxes(1, 2) @ changes @ shapes)
+    return np.asarray(shapes @ (known + np.tril(known, -1).swapaxes(1, 2)) @ shapes.swapaxes(1, 2))
 
 
 def _damping(degrees: Real, highest: int, power: float, depth: float) -> Real:

@@ -78,7 +78,7 @@ class Grid:
         self.chances = np.outer(chances, self.radii.chances)
 
     def _lagrange(self, heights: Real, steps: Real) -> Real:
-        """After steps from some heights, shaped (height, step, node). Tiny ones keep their digits."""
+        """After steps from some heights, shaped (height, step, node). A tiny step stays exact."""
         z, step = heights[:, None] / self._crowded, steps / self._crowded
         before, after = np.hypot(1, z), np.hypot(1, z + step)
         moved = np.arcsinh(step * (before - z * (2 * z + step) / (before + after)))
