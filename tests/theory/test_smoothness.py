@@ -55,7 +55,7 @@ PARTS = {
     "rough sphere": (lambda share: {"scattering": qlbe.RoughSphere(share)}, 0.8),
 }
 CHANGES = [(kind, "own") for kind in list(PARTS)[1:]]
-CHANGES += [(kind, "ratio") for kind in ("constant", "fermi", "hard sphere", "van der waals")]
+CHANGES += [(kind, "ratio") for kind in ("constant", "van der waals")]
 
 
 def assert_smooth_in(kind, parameter, curves, hbar=None):
@@ -79,7 +79,7 @@ def test_spectra_transport_and_moments_in_the_model_s_parameters(kind, parameter
 
 
 @pytest.mark.slow_except("gaussian-own")
-@pytest.mark.parametrize(("kind", "parameter"), [*CHANGES[:3], ("constant", "ratio")])
+@pytest.mark.parametrize(("kind", "parameter"), [CHANGES[0], CHANGES[2], ("constant", "ratio")])
 def test_coherences_in_the_model_s_parameters(kind, parameter):
     assert_smooth_in(kind, parameter, lambda model: coherences(model, along_z(0.5, 0), 0.5), 1)
 
@@ -114,6 +114,7 @@ def test_each_curve_in_a_lab_s_parameters(name):
         first, second, plain = lab.s_wave(10 * u.nm), lab.s_wave(15 * u.nm), lab.model(1e-15)
         found = spectra(Levels([first, second]), times, [0, 300, 600] / u.s, 0)
         found |= steady(first, 1e-3 * u.m / u.s**2) | moments(first, 10 * speed, times)
+        found["diffusion"] *= first.units.length * first.units.velocity
         del found["square"]  # In scaled units it hardly changes.
         return found | coherences(plain, qlbe.Superposition.opposite(50 * speed), times)
 

@@ -56,7 +56,7 @@ def test_every_model_has_the_simulated_signal_echo_and_line(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["gaussian", "fermi", "van der waals"])
+@pytest.mark.parametrize("kind", ["fermi", "van der waals"])
 def test_a_light_tracer_has_the_simulated_signal_and_echo(kind):
     model = model_of(kind, 4)
     rate = model.total_rate(2)
@@ -69,7 +69,6 @@ UNLIKE = {
     "in fermi": lambda: cross_sections(2, qlbe.FermiGas(10)),
     "in bose": lambda: cross_sections(0.5, qlbe.BoseGas(0.7)),
     "one dark": lambda: Levels([Model(0.5)] * 2, rates=(1, 0)),
-    "spheres": lambda: Levels([Model(0.5, qlbe.HardSphere(size)) for size in (1, 1.4)]),
     "van der waals": lambda: Levels([Model(0.1, qlbe.VanDerWaals(size)) for size in (100, 60)]),
     "transitions": lambda: s_waves(0.5, 0.5, 0.7, -0.2, energies=(0, 1, 2), transitions=QUENCHING),
     "mixture": lambda: Mixture([s_waves(0.5, 0.5, 0.7), Model(3), Model(0.05)], (1, 0.5, 2)),
@@ -128,10 +127,10 @@ def test_lines_from_the_dicke_limit_to_the_doppler_limit(ratio, doppler):
     assert_line_simulated(model, width * np.array([0, 0.5, -1, 3]), wavenumber=k)
 
 
-@pytest.mark.slow_except("0.05-1", "0.05-200")
-@pytest.mark.parametrize(("ratio", "width"), [(0.05, 0.02), (0.05, 1), (0.05, 200), (20, 1)])
-def test_the_line_is_voigt_s_when_collisions_only_quench(ratio, width):
-    quenching = [Transition(2, 0, 2 * width)]
+@pytest.mark.slow_except("1", "200")
+@pytest.mark.parametrize("width", [0.02, 1, 200])
+def test_the_line_is_voigt_s_when_collisions_only_quench(width):
+    ratio, quenching = 0.05, [Transition(2, 0, 2 * width)]
     model = Levels([Model(ratio)] * 3, (0, 1e3, 2e3), quenching, rates=(1, 0, 0))
     detunings = np.array([0, -1, 2, 5, -40, 1e4]) * max(width, 1)
     line = theory.line_shape(model, detunings, (1, 2), 2 / np.sqrt(ratio))

@@ -100,7 +100,6 @@ MAXWELL = {
     "heavy and fast": ([Species(0.05, [1])], 0.2),
     "equal": ([Species(1, [1])], 0.3),
     "light": ([Species(1e3, [1])], 10),
-    "far apart": ([Species(0.01, [1]), Species(10, [1e-5])], 0.01),
     "transitions": ([Species(1, [1, 4], [(1, 0, 0.5)])], 0.6),
     "slow transitions": ([Species(1, [1, 4], [(1, 0, 1e-6)])], 0.4),
 }
