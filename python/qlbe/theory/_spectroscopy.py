@@ -11,11 +11,11 @@ import numpy as np
 
 from .._base import checks
 from .._base.call import public
-from .._base.checks import MAX_PHASE, Complex, Real
+from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.value import same
 from .._base.wording import say
-from .._compile import accuracy
+from .._compile.accuracy import PROMISED, warn_if_poor
 from .._compile.friction import friction
 from .._compile.model import compile_pair
 from .._describe.model import AnyModel, check_model, check_times, has_equilibrium
@@ -24,7 +24,7 @@ from .._describe.states import GaussianState, check_initial
 from ._doubts import warn_of_levels
 from ._levels import Coherence
 from ._reduced import in_parts
-from ._refine import TOLERANCE, Fineness, Trial, check_table, grids_of_kicks, refined, warn_if_poor
+from ._refine import Fineness, Trial, grids_of_kicks, refined, warn_of_grids
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -73,8 +73,14 @@ class _Light:
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = (model.hbar or 0) * self.wavenumber / 2
         # The grid holds no distribution further off than this. The rest only shifts the line.
-        self.centre = float(np.clip(self.half / self.thermal, -_OFF_CENTRE, _OFF_CENTRE)) * self.thermal
-        self.recoil_shift = self.wavenumber * (self.half - self.centre) * (abs(self.half) > _OFF_CENTRE * self.thermal)
+        self.centre = (
+            float(np.clip(self.half / self.thermal, -_OFF_CENTRE, _OFF_CENTRE)) * self.thermal
+        )
+        self.recoil_shift = (
+            self.wavenumber
+            * (self.half - self.centre)
+            * (abs(self.half) > _OFF_CENTRE * self.thermal)
+        )
 
     def refined(
         self, name: str, curve: Callable[[Coherence], tuple[Complex, float]], absorbs: bool = True
@@ -88,7 +94,7 @@ class _Light:
 
         grids = ["speeds", *grids_of_kicks(self.compiled.has_amplitude)]
         answer, error = refined(solve, grids, lambda _: np.array(self._size), _SHARP)
-        warn_if_poor(_SHARP, **{name: error.max() / self._size})
+        warn_of_grids(_SHARP, **{name: error.max() / self._size})
         return answer, self._size
 
     def last_echo(self) -> float:
@@ -101,8 +107,8 @@ class _Light:
         """Of what the grids leave out, for a signal that has these `sizes` at these `times`."""
         turning = abs(self.last.shift) + abs(self.recoil_shift)
         rate = self.last.rate_error + 1e-15 * turning * turns
-        cause = "the width or the shift of the levels is not known to enough digits for so long a time"
-        accuracy.warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
+        cause = "the width or the shift has too few digits for so long a time"
+        warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
         if self.half:
             self._warn_of_recoil(sizes, times)
 
@@ -116,7 +122,7 @@ class _Light:
             # The two momenta gather different phases, as if the wavenumber had changed.
             path = self.thermal**2 * times * np.minimum(times / 2, 1 / (self.last.turning + 1e-300))
             exponents = exponents + abs(self.wavenumber) * rate * half / unit**2 * path
-        if (error := float(np.max(sizes * np.minimum(exponents, 1)))) > TOLERANCE:
+        if (error := float(np.max(sizes * np.minimum(exponents, 1)))) > PROMISED:
             warn(
                 f"theory.{self._call} leaves out that the gas tells apart the two momenta which the "
                 f"recoil of the light gives. That may change the result by about {error:.0e} of "
@@ -127,8 +133,7 @@ class _Light:
 def _signal(light: _Light, times: Real) -> Complex:
     def curve(coherence: Coherence) -> tuple[Complex, float]:
         modes = coherence.modes()
-        means = modes.shapes @ coherence.maxwell(light.centre)
-        signal = np.concatenate([modes.at(some) @ means for some in in_parts(times)])
+        signal = modes.curve(times, modes.shapes @ coherence.maxwell(light.centre))
         return signal * np.exp(-1j * (coherence.shift + light.recoil_shift) * times), 1
 
     return light.refined("signal", curve)[0]
@@ -156,7 +161,7 @@ def _echo(light: _Light, times: Real) -> Complex:
 
     echo = light.refined("signal", curve, absorbs=False)[0]
     left = np.abs(echo[times > last]).max(initial=0)
-    accuracy.warn_if_poor("the late echo", left, 1, "its Doppler phases wind too far for the grid")
+    warn_if_poor("the late echo", left, 1, "its Doppler phases wind too far for the grid")
     return np.where(times > last, 0, echo)
 
 
@@ -206,7 +211,10 @@ def line_shape(
     array([0.3637])
     """
     model = check_model(model)
-    asked, light = check_detunings(model, detunings), _Light(model, levels, wavenumber, "line_shape")
+    asked, light = (
+        check_detunings(model, detunings),
+        _Light(model, levels, wavenumber, "line_shape"),
+    )
 
     def profile(coherence: Coherence) -> tuple[Complex, float]:
         if coherence.pace < 1e-100:
