@@ -14,7 +14,7 @@ GRID = {"nodes": 18, "quadrature": 32}
 
 def test_the_fixed_point():
     result = qlbe.simulate_line_shape(Model(1), [1.5, 0], wavenumber=2, n_trajectories=1e6, seed=1)
-    assert_field_agrees(result, "profile", [0.128491 + 0.198853j, 0.363750], max_error=1e-3)
+    assert_field_agrees(result, "profile", [0.128491 + 0.198853j, 0.363729], max_error=1e-3)
 
 
 @pytest.mark.slow

@@ -174,7 +174,7 @@ def _kept_orders(
     missed = 0.0
     if pair[0] == pair[1]:
         missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
-    return Orders(changes, totals, kicks * (2.5 + count * radii.count / 400), missed)
+    return Orders(changes, totals, kicks * (1.2 + count * radii.count / 300), missed)
 
 
 def reflecting(orders: Orders, radii: Radii) -> Complex:
