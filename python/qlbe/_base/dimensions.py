@@ -110,6 +110,8 @@ DEGREES = Dimension("an angle", ("deg",))
 PRESSURE = Dimension("a pressure", ("Pa",))
 DENSITY = Dimension("a number density", ("m**-3",))
 MOMENTUM = Dimension("a momentum or a velocity", ("m/s", "kg*m/s"), natural=0.5)
+# Two particles have no one mass that would turn a momentum into it.
+RELATIVE_SPEED = Dimension("a velocity", ("m/s",), natural=0.5)
 TRANSFER = Dimension("a momentum", ("kg*m/s",))
 FORCE = Dimension("a force or an acceleration", ("N", "m/s**2"), natural=1.5)
 # Rate coefficients are printed in cm³/s, and are then up to 10⁻⁸.

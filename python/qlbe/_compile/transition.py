@@ -49,6 +49,8 @@ class CompiledTransition:
         self.recoil = family.mass_ratio / (1 + family.mass_ratio)
         #: (1 + r)ε, by which g² falls.
         self.cost = (1 + family.mass_ratio) * step[1]
+        #: The downward rate against the relative speed, unless that is constant.
+        self.table = step[0]
         #: The one whose kicks forecasts take for its own, if there are too many to survey.
         self.stand_in = stand_in
         #: The relative speed up to which it is known.

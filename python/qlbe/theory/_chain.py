@@ -16,8 +16,9 @@ Blocks = Sequence[NDArray[Any]] | NDArray[Any]
 class Chain:
     """own[l] xₗ + above[l] xₗ₊₁ + below[l − 1] xₗ₋₁ = yₗ, eliminated from the highest order down.
 
-    Collisions conserve probability, so `own[0]` nearly annuls a constant. `constant` holds that
-    vector and its exact product with `own[0]`, which takes the place of a column.
+    Collisions conserve probability, so `own[0]` nearly annuls a constant. Each of the `constants`
+    is such a vector with its exact product with `own[0]`, which takes the place of the column where
+    the vector is first largest.
     """
 
     def __init__(
@@ -25,9 +26,9 @@ class Chain:
         own: Blocks,
         above: Blocks,
         below: Blocks,
-        constant: tuple[NDArray[Any], NDArray[Any]] | None = None,
+        constants: Sequence[tuple[NDArray[Any], NDArray[Any]]] = (),
     ) -> None:
-        self._below, self._constant = below, constant
+        self._below, self._constants = below, constants
         self._inverses: list[NDArray[Any]] = []
         self._folds: list[NDArray[Any]] = []
         for order in reversed(range(len(own))):
@@ -37,8 +38,8 @@ class Chain:
                 self._folds.insert(0, above[order] @ self._inverses[0])
                 coupled = self._folds[0] @ below[order]
             block -= coupled
-            if order == 0 and constant:
-                block[:, constant[0].argmax()] = constant[1] - coupled @ constant[0]
+            for vector, product in constants if order == 0 else ():
+                block[:, vector.argmax()] = product - coupled @ vector
             self._inverses.insert(0, np.linalg.inv(block))
 
     def solve(self, sources: NDArray[Any]) -> NDArray[Any]:
@@ -47,9 +48,9 @@ class Chain:
         for order in reversed(range(len(self._folds))):
             values[order] -= self._folds[order] @ values[order + 1]
         values[0] = self._inverses[0] @ values[0]
-        if self._constant:
-            vector, place = self._constant[0], self._constant[0].argmax()
-            share, values[0, place] = values[0, place], 0
+        places = [vector.argmax() for vector, _ in self._constants]
+        shares, values[0, places] = values[0, places], 0
+        for share, (vector, _) in zip(shares, self._constants, strict=True):
             values[0] += share * vector
         for order in range(1, len(values)):
             lowered = self._below[order - 1] @ values[order - 1]

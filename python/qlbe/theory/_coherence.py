@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._base.cache import cached
 from .._base.call import public
 from .._base.checks import Complex, Real
 from .._compile.accuracy import warn_if_poor
@@ -18,6 +19,7 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
 from ._doubts import check_tables
 from ._pair import Collisions, Grid
+from ._paper import decoherence_of
 from ._refine import Fineness, Trial, refined, warn_of_grids
 from ._winding import Element, Starts
 
@@ -29,6 +31,8 @@ _MOST_PAIRS, _MOST_KINDS, _MOST_NODES = 100_000, 32, 2600
 _LEAST, _LEAST_BESIDE = -330, -25
 # A coherence below this has no relative accuracy.
 _FAINTEST = 1e-120
+# A larger miss of the loss at rest is no error of interpolation.
+_MOST_MISSED = 3e-4
 _SHARP = "its coherence changes so sharply with the tracer's velocity"
 
 
@@ -101,10 +105,28 @@ def _check_collisions(model: CompiledModel, levels: tuple[int, int]) -> None:
         )
 
 
+@cached
+def _first_rate(model: CompiledModel, half: float) -> float:
+    """That of the momenta ±Δ in one level, by an adaptive quadrature that misses no narrow peak."""
+    rates = (c.rate * decoherence_of(law, np.array(half / c.speed)) for law, c in model.elastic)
+    return float(sum(rates))
+
+
+def _missed(model: CompiledModel, pairs: _Pairs, collisions: Collisions) -> float:
+    """The share by which the grids miss the loss at rest, where there is a check of it."""
+    if model.has_closed_forms or pairs.levels[0] != pairs.levels[1]:
+        return 0.0
+    along, across = collisions.grid.at(np.zeros((1, 2)))
+    known = _first_rate(model, pairs.half)
+    return abs((along @ collisions.loss @ across.T).item() - known) / (known + 1e-300)
+
+
 def _curves(
     model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real
 ) -> tuple[Complex, Real]:
     """These pairs' part of the coherence and of the visibility, with errors, shaped (2, T)."""
+
+    missed = dict[tuple[int, int], float]()
 
     def solve(fine: Fineness) -> Trial:
         grid = Grid(model, pairs.half, pairs.starts, fine.speeds)
@@ -122,12 +144,16 @@ def _curves(
                 times, lambda time: floors[min(times.searchsorted(time), len(times) - 1)]
             )
             work += phased.work
+        missed[grid.shape] = _missed(model, pairs, collisions)
         finest = ["speeds"] * (1.6 * math.prod(grid.shape) > _MOST_NODES)
         return Trial(np.array([moduli, wound]), work + plain.work, 0, finest)
 
-    return refined(
-        solve, ["sizes", "directions", "speeds"], lambda both: np.abs(both[0]) + _FAINTEST, _SHARP
-    )
+    grids, whole = ["sizes", "directions", "speeds"], np.abs(pairs.products).sum()
+    curves, errors = refined(solve, grids, lambda both: np.abs(both[0]) + _FAINTEST, _SHARP)
+    if (share := missed[max(missed)]) > _MOST_MISSED:
+        exponents = share * np.abs(np.log(np.abs(curves[0]) / whole + _FAINTEST))
+        errors = np.maximum(errors, np.abs(curves) * np.expm1(np.minimum(2 * exponents, 50)))
+    return curves, errors
 
 
 @public

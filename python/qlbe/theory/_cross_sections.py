@@ -10,14 +10,16 @@ import numpy as np
 from .._base import checks, tables
 from .._base.call import public
 from .._base.checks import Real
+from .._base.dimensions import RELATIVE_SPEED
 from .._base.errors import check_stop, warn
+from .._base.quantities import scaled
 from .._base.wording import say
 from .._compile.accuracy import tolerance_of, warn_if_poor
 from .._compile.channels import Channel
 from .._compile.law import CompiledLaw, compile_law
 from .._describe.amplitude_grid import cubic_miss
 from .._describe.amplitudes import Amplitude, Isotropic, PartialWaves, VanDerWaals
-from .._describe.model import MAXWELL, AnyModel, check_model, check_speeds
+from .._describe.model import MAXWELL, AnyModel, check_model
 from .._describe.potential import Potential, check_waves, curve_of, top_speed_of
 from .._describe.rough_sphere import RoughSphere
 from .._describe.scattering import TabulatedCrossSection
@@ -43,7 +45,8 @@ def cross_sections(model: AnyModel, g: ArrayLike, *, level: int = 0) -> tuple[Re
     array([1. , 0.2])
     """
     own, factor = one_pair(check_model(model), level, "cross_sections")
-    speeds, scattering = check_speeds(model, g, name="g"), own.scattering
+    speeds = checks.reals("g", scaled("g", g, RELATIVE_SPEED, model.units), 0, checks.MAX_SPEED)
+    scattering = own.scattering
     if isinstance(scattering, VanDerWaals) or (
         isinstance(scattering, RoughSphere) and scattering.accommodation
     ):

@@ -9,12 +9,20 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import warn
 from .._base.wording import say
+from .._compile.accuracy import warn_if_poor
+from .._compile.channels import Channel
 from .._compile.dephasing import Dephasing
+from .._compile.friction import TINY, frictions, steady_shares, transition_rates
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel
+from .._compile.transition import CompiledTransition
 
 # Beyond this speed, a gas particle is rarer than 10⁻⁵.
 _GAS_REACH = 3.4
+# The core leaves out those beyond this speed.
+_GAS_END = 6.5
+# In k_BT. Collisions that climb a higher gap lie near the ends of the quadratures.
+HIGH_GAP = 14
 
 
 def check_reach(
@@ -34,10 +42,29 @@ def check_reach(
             return warn(message)
 
 
+def warn_of_steep_rates(compiled: CompiledModel, speed: float, spread: float = 0) -> None:
+    """The quadratures end with the gas, but a rate may rise more steeply than the gas falls."""
+    missed = total = 0.0
+    for each in compiled.transitions:
+        if isinstance(law := each.law, CompiledTransition) and law.table:
+            own, width = speed / each.speed, math.hypot(1, 2**0.5 * spread / each.speed)
+            upper, cost = law.table.speeds, max(law.cost, 0)
+            relative = np.sqrt(upper**2 + cost)
+            gas = (
+                np.exp(-(((relative - own) / width) ** 2)) / (width**2 + 4 * relative * own) / width
+            )
+            rates = each.rate * law.table.values * gas * upper**2 * np.gradient(upper)
+            end = max(own + _GAS_END * width, math.sqrt(cost + (4 * width) ** 2))
+            missed, total = missed + rates @ (relative > end), total + rates.sum()
+    cause = "it rises so steeply that gas particles beyond the end of the quadrature carry it"
+    warn_if_poor("the rate of a transition", missed, total, cause)
+
+
 def check_tables(compiled: CompiledModel, speeds: ArrayLike, spread: float = 0) -> None:
     """For tracers with these mean speeds, and this standard deviation on each axis."""
     slowest, fastest = float(np.min(speeds)), float(np.max(speeds))
     check_reach(compiled, fastest, spread)
+    warn_of_steep_rates(compiled, slowest, spread)
     typical = (math.sqrt(speed**2 + 3 * spread**2) for speed in (slowest, fastest))
     warn_of_held_values(compiled, tuple(dict.fromkeys(typical)))
 
@@ -67,3 +94,37 @@ def warn_of_levels(
                 f"{bare}. Give each level a Potential"
             )
             return
+
+
+def gap_of(channel: Channel) -> float:
+    """The energy that it takes from the motion, in the k_BT of its species."""
+    law = channel.law
+    return max(law.cost / (1 + law.mass_ratio), 0) if isinstance(law, CompiledTransition) else 0
+
+
+def warn_of_high_levels(compiled: CompiledModel, square: float, force: float = 0) -> None:
+    """A level that is rarely reached, but lives long, can carry a diffusion constant.
+
+    `square` is the steady ⟨U²⟩.
+    """
+    if not (high := [each for each in compiled.transitions if gap_of(each) > HIGH_GAP]):
+        return
+    shares = steady_shares(compiled, math.sqrt(square))
+    drags, leaving = (
+        frictions(compiled, math.sqrt(square))[:, 0],
+        transition_rates(compiled, square).sum(axis=0),
+    )
+    error = 0.0
+    for each in high:
+        life = min(1 / (leaving[each.target] + TINY), 1e100)
+        memory = life / (1 + life * drags[each.target])
+        carried = (
+            shares[each.target]
+            * (shares @ drags)
+            * (memory + life * min(force * memory, 1e50) ** 2 / square)
+        )
+        # A heated tracer needs less of the gas. The figure bounds the misses of Boltzmann's shares.
+        gap = gap_of(each) * min(1.5 * compiled.hottest / square, 1)
+        error += min(carried, 1) * math.exp(min(0.4 * (gap - 40), 0)) * (gap > HIGH_GAP)
+    cause = "it rests on a level so high that the quadrature lacks some collisions which reach it"
+    warn_if_poor("the diffusion", error, 1, cause)

@@ -18,7 +18,7 @@ from .._compile.states import Momenta
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
-from ._doubts import check_reach
+from ._doubts import check_reach, warn_of_high_levels
 from ._generator import Block, Generators, SpeedGrid, evolve
 from ._refine import Fineness, Trial, count_joined, grids_of_kicks, refined, warn_of_grids
 from ._start import Start
@@ -192,4 +192,6 @@ def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
 
     compiled = compile_model(model, check_level(check_model(model), level))
     compiled.refuse_free_flight()
-    return _steady_mean(compiled, "diffusion", spreading)
+    value = _steady_mean(compiled, "diffusion", spreading)
+    warn_of_high_levels(compiled, 1.5 * compiled.hottest)
+    return value

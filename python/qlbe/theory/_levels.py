@@ -19,6 +19,7 @@ from .._base.checks import Complex, Real
 from .._compile.dephasing import Dephasing
 from .._compile.model import CompiledModel
 from ._chain import Chain
+from ._doubts import HIGH_GAP, gap_of
 from ._radii import Radii, orders_of, reflecting, thermal_radii
 from ._reduced import Modes
 from ._refine import Fineness, grown
@@ -61,24 +62,29 @@ class Coherence:
         width, shift, quenching, *errors = _kept_rows(model, levels, radii).T
         #: That of the width and the shift, which no grid here would show.
         self.rate_error = float(radii.chances @ np.hypot(*errors))
+        if any(gap_of(each) > HIGH_GAP for each in model.transitions):
+            # Tracers beyond the grid may make the upward transitions.
+            known = Dephasing(model, levels, radii.top).survey(np.zeros(1), self._thermal / 2**0.5)
+            self.rate_error += abs(known[0, 0, 2] - radii.chances @ quenching)
         self.shift = float(radii.chances @ shift)
         loss = width + quenching + 1j * (shift - self.shift)
         #: Roughly, the rates at which the signal decays, and at which collisions turn the velocity.
         self.pace, self.turning = float(radii.chances @ np.abs(loss)), 0.0
+        degrees, shapes = _ripples(radii, count, self._thermal)
+        changes = _balanced(changes, shapes)
         if wavenumber:
             velocity = roots * radii.speeds / np.linalg.norm(roots * radii.speeds)
             doppler = abs(wavenumber) * self._thermal / math.sqrt(2)
             self.turning = abs(velocity @ changes[1] @ velocity)
             self.pace += doppler / (1 + self.turning / doppler)
-            degrees, shapes = _ripples(radii, count, self._thermal)
             power, depth = max(3.4 * math.sqrt(lightness), 5), 11 + math.log2(fine.speeds)
             damping = absorbs * doppler * _damping(degrees, count, power, depth)
-            changes = _balanced(changes, shapes) - shapes * damping[:, None] @ shapes.swapaxes(1, 2)
+            changes -= shapes * damping[:, None] @ shapes.swapaxes(1, 2)
 
         self._pole, l = 3 * self.pace + 1e-200, orders[1:, None, None]
         streaming = 1j * wavenumber * l / np.sqrt(4 * l**2 - 1) * np.diag(radii.speeds)
         own = np.diag(self._pole + loss) - changes
-        self._chain = Chain(own, streaming, streaming, (roots, (self._pole + loss) * roots))
+        self._chain = Chain(own, streaming, streaming, [(roots, (self._pole + loss) * roots)])
         self._count, self._most = count, grown(_MODES, fine.speeds)
 
     def _collisions(

@@ -66,7 +66,7 @@ class Light:
         """Of what the grids leave out, for a signal that has these `sizes` at these `times`."""
         turning = abs(self.last.shift) + abs(self.recoil_shift)
         rate = self.last.rate_error + 1e-15 * turning * turns
-        cause = "the width or the shift has too few digits for so long a time"
+        cause = "the width or the shift is not known to enough digits for so long a time"
         warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
         if self.half:
             self._warn_of_recoil(sizes, times)

@@ -138,11 +138,11 @@ def decoherence_rate(model: AnyModel, speed: ArrayLike) -> Real:
     if compile_model(model).surfaces:
         raise TypeError("theory.decoherence_rate cannot take a RoughSphere, which has no amplitude")
     model.total_rate(speeds)  # which refuses speeds beyond a table
-    rates = [each.rate * _decoherence_rate(law, speeds / each.speed) for law, each in species]
+    rates = [each.rate * decoherence_of(law, speeds / each.speed) for law, each in species]
     return np.asarray(np.sum(rates, axis=0))[()]
 
 
-def _decoherence_rate(law: CompiledLaw, speeds: Real) -> Real:
+def decoherence_of(law: CompiledLaw, speeds: Real) -> Real:
     from scipy import special
 
     if law.has_amplitude:

@@ -24,7 +24,7 @@ from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from ._chain import Chain
-from ._doubts import check_reach
+from ._doubts import check_reach, gap_of, warn_of_high_levels
 from ._radii import Radii, orders_of, scale_of
 from ._refine import (
     Fineness,
@@ -46,6 +46,8 @@ _MOST_NODES, _MOST_ROWS, _MOST_ORDERS = 160, 800, 100
 _RAREST = 18
 # Minus the logarithm of the share of the tracers that may pass the end of a table unnoticed.
 _RARE = 15
+# One polynomial cannot hold both a cold core and the tail that a far hotter species gives it.
+_HOTTEST = 100
 _NAMES = "drift", "mean_square", "diffusion_along", "diffusion_across"
 _SHARP = "its steady state changes so sharply with the velocity"
 
@@ -70,6 +72,8 @@ class _Generator:
     ) -> None:
         (levels,), self.work, self.missed = model.groups, 0.0, 0.0
         collisions = np.zeros((count, len(levels), radii.count, len(levels), radii.count))
+        # What transitions do to the function that is 1 in a level, shaped (that level, level, u).
+        jumps = np.zeros((len(levels), len(levels), radii.count))
         for each in (each for each in model.channels if each.rate):
             source, target = levels.index(each.source), levels.index(each.target)
             # A transition's coarsest quadrature has no turns, and serves the first two orders only.
@@ -79,8 +83,11 @@ class _Generator:
             if source != target:
                 collisions[:, source, :, target] += np.diag(found.totals.real)
                 collisions[:, source, :, source] -= np.diag(found.totals.real)
+                jumps[[target, source], source] += np.outer([1, -1], found.totals.real)
             self.work, self.missed = self.work + found.work, max(self.missed, found.missed)
         self.speeds = np.tile(radii.speeds, len(levels))
+        self._levels = np.eye(len(levels)).repeat(radii.count, axis=1)
+        self._jumps = jumps.reshape(len(levels), -1)
         self._collisions = collisions.reshape(count, len(self.speeds), -1)
         self.work += count * len(self.speeds) ** 3 / 50
         # The force fades out where hardly a tracer gets, so that it carries none off the grid.
@@ -99,7 +106,12 @@ class _Generator:
             -self._force * np.array(above),
             -self._force * np.array(below),
         )
-        return Chain(*blocks, None if m else (ones, self.pace * ones))
+        # Rounding in the collisions would swamp a slow transition.
+        constants = [
+            (ones, self.pace * ones),
+            *zip(self._levels[1:], -self._jumps[1:], strict=True),
+        ]
+        return Chain(*blocks, [] if m else constants)
 
     @property
     def pace(self) -> float:
@@ -116,7 +128,11 @@ class _Generator:
             return float(self.pace * along.solve(function)[0, 0])
 
         drift = mean(velocity := single(1, self.speeds))
-        ahead = self._spreading(along.solve(velocity - single(0, np.array(drift))), 0)
+        places = along.solve(velocity - single(0, np.array(drift)))
+        # A level that lives long leads far from the others, so each counts from a place of its own.
+        origins = (single(0, places[0, level.argmax()]) for level in self._levels)
+        spreads = (self._spreading(places - origin, 0) for origin in origins)
+        ahead = np.einsum("kn,kln->ln", self._levels, list(spreads))
         aside = self._spreading(self.chain(1).solve(velocity[1:]), 1) / 2  # the mean of cos² φ
         return np.array([drift, *map(mean, (single(0, self.speeds**2), ahead / 2, aside / 2))])
 
@@ -158,11 +174,15 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     0.30512
     """
     model = check_model(model)
-    strength, compiled = (
-        check_strength(model, force),
-        compile_model(model, check_level(model, level)),
-    )
+    strength, chances = check_strength(model, force), check_level(model, level)
+    compiled = compile_model(model, chances)
     most = min(_MOST_NODES, _MOST_ROWS / count_joined(compiled))
+    if (ratio := compiled.hottest / compiled.coldest) > _HOTTEST:
+        raise ValueError(
+            f"theory.transport takes temperatures that differ by a factor of at most {_HOTTEST}, "
+            f"got {ratio:.3g}. For a weak force, theory.diffusion has no such limit: use "
+            "simulate_transport"
+        )
     steady = check_steady(compiled, strength, level)
     typical, (speeds, rarities) = math.sqrt(steady.square), _rarities(compiled, steady)
     check_reach(compiled, typical)
@@ -177,9 +197,12 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     # A slow tracer has a linear friction, which few nodes hold. More would only amplify rounding.
     coarser = min(0.4 + speeds[-1] / scale_of(compiled), 1)
 
+    # Only the fastest tracers reach a high level.
+    rarest = _RAREST + min(max(map(gap_of, compiled.transitions), default=0) / 2, 6)
+
     def solve(fine: Fineness) -> Trial:
         # The rarities are rough, so the top moves out too.
-        top = float(np.interp(_RAREST + 2 * math.log2(fine.speeds), rarities, speeds))
+        top = float(np.interp(rarest + 2 * math.log2(fine.speeds), rarities, speeds))
         radii = Radii(
             grown(_NODES * coarser, fine.speeds), scale_of(compiled), top, (speeds, rarities)
         )
@@ -192,12 +215,13 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     has_deflections = compiled.has_amplitude or bool(compiled.transitions or compiled.surfaces)
     grids = ["speeds", *["orders"] * bool(strength), *grids_of_kicks(has_deflections)]
     answer, error = refined(solve, grids, lambda values: np.abs(values) + 1e-300, _SHARP, grids)
-    if (error > 0.2 * np.abs(answer)).any() or answer.min() < 0:
+    if (error > 0.05 * np.abs(answer)).any() or answer.min() < 0:
         raise ValueError(
             f"this model is beyond the limits of the solver: {_SHARP} that no grid fixes it: use "
             "simulate_transport"
         )
     warn_of_grids(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
+    warn_of_high_levels(compiled, steady.square, strength)
     warn_of_held_values(compiled, (typical,))
     drift, square, along, across = answer.tolist()
     return ExactTransport(strength, drift + 0.0, square, along, across, square / model.mass_ratio)

@@ -128,7 +128,7 @@ class Element:
         roots, now = np.sqrt(grid.chances).ravel(), self._change(0, state)
         pole = 3 * abs(now[0]) + 1 / times[-1]
         matrix = np.diag(pole + loss.ravel()) - self._collisions.matrix(steepness)
-        chain = Chain([roots[:, None] * matrix / roots], [], [], (roots, (pole + own) * roots))
+        chain = Chain([roots[:, None] * matrix / roots], [], [], [(roots, (pole + own) * roots)])
         start = roots * (1 + excess).ravel()
         modes = Modes(lambda values: chain.solve(values[None])[0], pole, start, grid.modes)
         means = self._starts.total(steepness, (modes.shapes / roots).reshape(-1, *grid.shape))
