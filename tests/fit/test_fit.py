@@ -342,3 +342,21 @@ def test_plot(figures):
     columns = DATA.reshape(10, 2) * (1 + 1j)
     fit = qlbe.fit(lambda a, k: decay(a, k).reshape(10, 2) * (1 + 1j), columns, 0.01, START)
     assert len(fit.plot(x=range(10)).containers) == 4
+
+
+def test_data_that_give_little_more_than_a_limit_warn():
+    def decay(rate):
+        return np.exp(-rate * np.linspace(0.1, 1.1, 30))
+
+    with pytest.warns(qlbe.AccuracyWarning, match="barely fix rate"):
+        qlbe.fit(decay, decay(43), 0.02, {"rate": 20})
+
+
+def test_a_parameter_at_the_end_of_its_digits_is_told_to_lose_its_offset():
+    frequencies = 4.29e14 + np.linspace(-50, 50, 30)
+
+    def line(centre, width):
+        return 1 / (1 + ((frequencies - centre) / width) ** 2)
+
+    with pytest.raises(RuntimeError, match=r"last digits of centre\. Subtract a fixed offset"):
+        qlbe.fit(line, line(4.29e14, 10), 0.01, {"centre": 4.29e14 + 5, "width": 15})

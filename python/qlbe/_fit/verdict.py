@@ -16,6 +16,8 @@ from .solution import Solution
 _UNLIKELY = 1e-4
 # A slope that is off by this share makes an error rough.
 _BIASED = 0.1
+# So does a change over one error that is off by this factor.
+_UNEVEN = 1.4
 
 _FREE = (
     "the data do not fix {names}: the curve does not change with {it}, or other parameters can "
@@ -76,7 +78,7 @@ def _probed(descent: Descent, found: Solution) -> tuple[NDArray[np.bool_], NDArr
             # What the other axes can undo is only a bend of the valley.
             others, change = np.delete(changes, axis, axis=0), end.row - centre.row
             size = norm(change - (others @ change) @ others)
-            is_off = not share / 2 - slack < size < 2 * share + slack
+            is_off = not share / _UNEVEN - slack < size < _UNEVEN * share + slack
             seen.setdefault(axis, []).append((size < share / 10 - slack, is_off))
     for axis, sides in seen.items():
         takes_part = found.linear.takes_part(moves[axis]) & (
@@ -100,6 +102,11 @@ class Verdict:
         is_stuck = (found.linear.is_free if descent.is_noisy else found.linear.is_flat).any()
         if (self._is_misfit and is_stuck) or (excess > 0 and not found.linear.rank):
             names = descent.trials.parameters.named(found.linear.is_free)
+            if (found.linear.is_free & (found.steps < 1e-12 * np.abs(found.point))).any():
+                raise NotConverged(
+                    f"the curve bends within the last digits of {names}. Subtract a fixed offset "
+                    "from that parameter and from the data's axis"
+                )
             raise NotConverged(
                 f"the curve is far from the data there, and does not change with {names}"
                 + " by more than its noise, which more trajectories would lower" * descent.is_noisy

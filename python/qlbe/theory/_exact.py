@@ -71,7 +71,8 @@ def relaxation(
     The arguments are those of `simulate_relaxation`. It gives `mean`, shaped (T, 3), and
     `squared_mean`, `mean_square`, `kappa2` and `energy`, shaped (T,). Its grids are refined until
     these are good to 10⁻⁵, or it warns. For `mean`, that is relative to the root of `mean_square`.
-    With `Levels`, it gives `populations` too, shaped (T, L).
+    With `Levels`, it gives `populations` too, shaped (T, L). Those are good to 10⁻⁵ of 1, so take
+    a far rarer level's steady share from `equilibrium_populations`.
 
     >>> relaxation(qlbe.Model(1.0), (4, 0, 0), [0, 1]).mean_square.round(5)
     array([16.     ,  3.93275])

@@ -35,6 +35,8 @@ _FADED, _FADING, _GONE = 40, 8, 76
 # In speeds of the gas. Below the first Δ the loss goes as Δ², and its terms would round alike.
 # Above the second, the loss is so far from the gain that the two can be subtracted.
 _CLOSEST, _FAR = 1e-5, 0.3
+# Of the coarsest quadrature, which then takes some three seconds.
+_MOST_KICKS = 4e8
 
 
 class Grid:
@@ -186,6 +188,16 @@ class Collisions:
         turns = [
             grown(4 + 1.5 * min(u / unit, speed + 3), fine.directions) for u in grid.radii.speeds
         ]
+        each_disc = 4 * np.mean(turns) * (2 + largest.mean() / widths[1] + 1.6 / widths[2])
+        if (
+            fine == Fineness()
+            and math.prod(grid.shape) * len(panels.steps) * each_disc > _MOST_KICKS
+        ):
+            raise ValueError(
+                "this state is beyond the limits of the solver: the tracer gets so fast beside the "
+                "gas, by its momenta or by its light mass, that the grids would take minutes: use "
+                "simulate_coherence"
+            )
         table, work = gain_of(*pair, 0).pair(
             held,
             (grid.heights.tolist(), grid.radii.for_core()),

@@ -112,7 +112,9 @@ class Element:
                 return found
             step = solver.step_size or 0
             steepening = abs(solver.y - before)[self._parts] * self._grid.width
-            is_stiff = step * self._norm > 2 and times[-1] - solver.t > _MANY_STEPS * step
+            # The modes of a large grid cost as much as many steps.
+            many = _MANY_STEPS + len(self._matrix) / 10
+            is_stiff = step * self._norm > 2 and times[-1] - solver.t > many * step
             if is_stiff and steepening <= 0.3 * self._collisions.drag * step:
                 found[done:] = self._by_modes(solver.y, times[done:] - solver.t)
                 return found
