@@ -62,7 +62,7 @@ class Grid:
         sharpness = max(law.gas.reach(1e-5) / MAXWELL.reach(1e-5) for law, _ in model.elastic)
         finer *= min(max(sharpness, 1) ** 2, 1.5)
         # Nodes crowd where the two momenta are slow beside the gas, for there the rates bend.
-        self._crowded, self._ends = 2 * scale + half, (low, high)
+        self._crowded, self._ends = 1.3 * scale + half, (low, high)
         count = round(finer * (9 + 1.8 * min((high - low) / scale, 16)))
         heights, masses = crowded_points(count, low, high)
         beyond = heights - heights.clip(min(starts[:, 0].min(), 0), max(starts[:, 0].max(), 0))
@@ -74,6 +74,7 @@ class Grid:
         count, flat = round(finer * (6 + 1.2 * min(top / scale, 8))), float(starts[:, 1].max())
         speeds = np.linspace(flat, top, 40)
         rarities = ((speeds - flat) / (_SOFT * self.width)) ** 2
+        rarities += 3 * np.log1p((speeds**2 - flat**2) / (scale**2 + flat**2))  # to crowd them too
         self.radii = Radii(count, scale, top, (tuple(speeds), tuple(rarities)))
         self.shape = len(self.heights), count
         #: Roughly where the tracer is.
