@@ -117,6 +117,7 @@ class Gain:
         grid: tuple[Sequence[float], _Radii],
         kicks_along: _Real,
         discs: tuple[Sequence[Sequence[float]], Sequence[float], Sequence[int]],
+        threads: int,
     ) -> tuple[_Real, int]: ...
 
 @final

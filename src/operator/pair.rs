@@ -15,6 +15,7 @@ use crate::ensemble::Watch;
 use crate::simd::{LANES, stage, vectorised};
 use crate::table::gauss;
 use crate::table::legendre::ORDER;
+use rayon::prelude::*;
 
 const N: usize = LANES;
 
@@ -73,53 +74,53 @@ impl Pair<'_> {
         disc
     }
 
-    /// For each unit of K_z, shaped (z, ρ, K_z, column). The first columns give the integral of
+    /// For each unit of K_z, shaped (ρ, K_z, z, column). The first columns give the integral of
     /// gain × [ψ(ρ') - ψ(ρ)] from the values of ψ. Then come those of the gain, and of the mean of
     /// the two densities less the gain. Also gives the size of the quadrature.
     pub fn table(&self, kicks_along: &[f64], watch: &Watch) -> Result<(Vec<f64>, usize), Stop> {
-        let nodes = self.radii.nodes.len();
-        let (columns, mut lagrange, mut work) = (nodes + 2, vec![[0.0; N]; nodes], 0);
-        let plane = nodes * kicks_along.len() * columns;
-        let mut table = crate::filled(0.0, self.heights.len() * plane)?;
-        for node in 0..nodes {
-            for (k, &along) in kicks_along.iter().enumerate() {
-                watch.check()?;
-                let (disc, first) =
-                    (self.disc(node, along), (node * kicks_along.len() + k) * columns);
-                for start in (0..disc.size.len()).step_by(N) {
-                    let [weight, size, cosine, outward, change] =
-                        [&disc.weight, &disc.size, &disc.cosine, &disc.outward, &disc.change].map(
-                            |all| std::array::from_fn(|i| *all.get(start + i).unwrap_or(&0.0)),
-                        );
-                    vectorised!({
-                        let changes = self.radii.confined(node, &change);
-                        self.radii.lagrange(node, &changes, &mut lagrange);
-                        let rows = self.heights.iter().zip(table.chunks_exact_mut(plane));
-                        for ((&height, own), &largest) in rows.zip(&self.largest[node]) {
-                            if size[0] > largest {
-                                continue;
-                            }
-                            work += N;
-                            let [a, b] = self.roots((height, node), [&size, &cosine, &outward]);
-                            let (gain, sums): (Block, _) =
-                                (stage!(|i| weight[i] * a[i] * b[i]), &mut own[first..][..columns]);
-                            for (sum, values) in sums.iter_mut().zip(&lagrange) {
-                                *sum += dot(&gain, values);
-                            }
-                            sums[nodes] += dot(&gain, &[1.0; N]);
-                            sums[nodes + 1] +=
-                                dot(&weight, &stage!(|i| (a[i] - b[i]).powi(2) / 2.0));
-                        }
-                    });
-                }
-                for own in table.chunks_exact_mut(plane) {
-                    let sums = &mut own[first..][..nodes];
-                    sums[node] = 0.0;
-                    sums[node] = -sums.iter().sum::<f64>();
-                }
-            }
-        }
+        let (nodes, count) = (self.radii.nodes.len(), kicks_along.len());
+        let each = self.heights.len() * (nodes + 2);
+        let mut table = crate::filled(0.0, nodes * count * each)?;
+        let integrate = |(i, sums): (usize, &mut [f64])| {
+            watch.check().map(|()| self.integrate(i / count, kicks_along[i % count], sums))
+        };
+        let work =
+            table.par_chunks_exact_mut(each).enumerate().map(integrate).sum::<Result<_, _>>()?;
         Ok((table, work))
+    }
+
+    /// Over one disc, for all z.
+    fn integrate(&self, node: usize, along: f64, table: &mut [f64]) -> usize {
+        let (disc, nodes) = (self.disc(node, along), self.radii.nodes.len());
+        let (mut lagrange, mut work) = (vec![[0.0; N]; nodes], 0);
+        for start in (0..disc.size.len()).step_by(N) {
+            let [weight, size, cosine, outward, change] =
+                [&disc.weight, &disc.size, &disc.cosine, &disc.outward, &disc.change]
+                    .map(|all| std::array::from_fn(|i| *all.get(start + i).unwrap_or(&0.0)));
+            let rows = self.heights.iter().zip(table.chunks_exact_mut(nodes + 2));
+            vectorised!({
+                self.radii.lagrange(node, &self.radii.confined(node, &change), &mut lagrange);
+                for ((&height, sums), &largest) in rows.zip(&self.largest[node]) {
+                    if size[0] > largest {
+                        continue;
+                    }
+                    let [a, b] = self.roots((height, node), [&size, &cosine, &outward]);
+                    let gain: Block = stage!(|i| weight[i] * a[i] * b[i]);
+                    for (sum, values) in sums.iter_mut().zip(&lagrange) {
+                        *sum += dot(&gain, values);
+                    }
+                    sums[nodes] += dot(&gain, &[1.0; N]);
+                    sums[nodes + 1] += dot(&weight, &stage!(|i| (a[i] - b[i]).powi(2) / 2.0));
+                    work += N;
+                }
+            });
+        }
+        // The Lagrange polynomials add up to 1, which gives a node's own entry.
+        for sums in table.chunks_exact_mut(nodes + 2) {
+            sums[node] = 0.0;
+            sums[node] = -sums[..nodes].iter().sum::<f64>();
+        }
+        work
     }
 
     /// The roots of the rates of the two momenta.

@@ -50,12 +50,14 @@ impl PyGain {
         grid: (Vec<f64>, Nodes),
         kicks_along: Array<'py>,
         discs: (Vec<Vec<f64>>, [f64; 3], Vec<usize>),
+        threads: usize,
     ) -> PyResult<(Flat<'py>, usize)> {
         let ((heights, nodes), (largest, widths, turns)) = (grid, discs);
         let (py, along, radii) = (kicks_along.py(), kicks_along.values(), &radii(nodes));
         let (channels, heights, largest, turns) = (&self.0.channels, &heights, &largest, &turns);
         let pair = Pair { channels, half, heights, radii, largest, widths, turns };
-        let (table, work) = supervised(py, 1, None, |watch| pair.table(along, watch))?.0;
+        let (table, work) =
+            supervised(py, threads.max(1), None, |watch| pair.table(along, watch))?.0;
         Ok((PyArray1::from_vec(py, table), work))
     }
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,31 +29,33 @@ class Chain:
         below: Blocks,
         constants: Sequence[tuple[NDArray[Any], NDArray[Any]]] = (),
     ) -> None:
-        self._below, self._constants = below, constants
-        self._inverses: list[NDArray[Any]] = []
-        self._folds: list[NDArray[Any]] = []
+        self._constants, inverses = constants, list[NDArray[Any]]()
+        #: What each order takes from the one above it on the way down, and the reverse.
+        self._downs: list[NDArray[Any]] = []
+        self._ups: list[NDArray[Any]] = []
         for order in reversed(range(len(own))):
             check_stop()
-            block, coupled = own[order].copy(), np.zeros_like(own[order])
-            if self._inverses:
-                self._folds.insert(0, above[order] @ self._inverses[0])
-                coupled = self._folds[0] @ below[order]
-            block -= coupled
+            coupled = np.zeros_like(own[order])
+            if inverses:
+                self._downs.append(above[order] @ inverses[0])
+                self._ups.insert(0, inverses[0] @ below[order])
+                coupled = self._downs[-1] @ below[order]
+            block = own[order] - coupled
             for vector, product in constants if order == 0 else ():
                 block[:, vector.argmax()] = product - coupled @ vector
-            self._inverses.insert(0, np.linalg.inv(block))
+            inverses.insert(0, np.linalg.inv(block))
+        self._inverses = np.array(inverses)
 
     def solve(self, sources: NDArray[Any]) -> NDArray[Any]:
         """Both are shaped (order, node)."""
-        values = sources.astype(self._inverses[0].dtype)
-        for order in reversed(range(len(self._folds))):
-            values[order] -= self._folds[order] @ values[order + 1]
-        values[0] = self._inverses[0] @ values[0]
+        values = sources.astype(self._inverses.dtype)
+        for down, (upper, row) in zip(self._downs, pairwise(values[::-1]), strict=True):
+            row -= down.dot(upper)
+        values = np.asarray(self._inverses @ values[..., None])[..., 0]
         places = [vector.argmax() for vector, _ in self._constants]
         shares, values[0, places] = values[0, places], 0
         for share, (vector, _) in zip(shares, self._constants, strict=True):
             values[0] += share * vector
-        for order in range(1, len(values)):
-            lowered = self._below[order - 1] @ values[order - 1]
-            values[order] = self._inverses[order] @ (values[order] - lowered)
+        for up, (lower, row) in zip(self._ups, pairwise(values), strict=True):
+            row -= up.dot(lower)
         return values

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .._base.checks import Complex, Real
 from .._base.quadrature import gauss
+from .._base.threads import all_threads
 from .._compile.channels import Channel
 from .._compile.friction import friction
 from .._compile.gases import MAXWELL
@@ -204,8 +205,11 @@ class Collisions:
             (grid.heights.tolist(), grid.radii.for_core()),
             panels.steps / step,
             (largest.tolist(), widths, turns),
+            all_threads(),
         )
-        table = table.reshape(*grid.shape, len(panels.steps), -1)
+        table = table.reshape(grid.shape[1], len(panels.steps), grid.shape[0], -1).transpose(
+            2, 0, 1, 3
+        )
         table *= panels.weights[:, None] / step
         across, gains, apart = (
             table[..., :-2].copy(),
@@ -245,8 +249,10 @@ class Collisions:
             parts = moved.view(float).reshape(heights, -1, radii, 2).swapaxes(1, 2)
             total += (gains[:, :, None] @ parts).view(complex)[..., 0, 0]
             moved += excess[:, None] * (1 + turns)
-            there = moved.view(float).reshape(heights, -1, 2)
-            total += (across.reshape(heights, radii, -1) @ there).view(complex)[..., 0]
+            # Two products with a vector are quicker than one with two columns.
+            for part, unit in ((moved.real, 1), (moved.imag, 1j)):
+                there = np.ascontiguousarray(part).reshape(heights, -1, 1)
+                total += unit * (across.reshape(heights, radii, -1) @ there)[..., 0]
             total += (gains @ turns.view(float)).view(complex)[..., 0] * (1 + excess)
         return total
 

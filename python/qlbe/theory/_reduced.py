@@ -45,8 +45,8 @@ class Modes:
                 break
             matrix[size, size - 1], basis[size] = length, new / length
         triangle, turn = linalg.schur(matrix[:size, :size], "complex", check_finite=False)
-        identity = np.eye(size)
-        rates = pole * (linalg.solve_triangular(triangle, identity, check_finite=False) - identity)
+        # SciPy's inverse would wake its own threads, which then spin against those of NumPy.
+        rates = pole * (np.linalg.inv(triangle) - np.eye(size))
         # Rounding can give the wrong sign to a mode that is far faster than the rest.
         self.rates: Complex = np.abs(rates.diagonal().real) + 1j * rates.diagonal().imag
         self._coupling, self._first = np.triu(rates, 1), norm * turn[0].conj()
