@@ -163,7 +163,7 @@ def test_the_power_law_tail_of_an_s_wave_is_in_the_error_bars():
 def test_a_memory_that_the_model_did_not_foresee_warns(monkeypatch):
     steady = transport.steady_under(qlbe._compile.model.compile_model(qlbe.Model(1)), 0.33004887)
     short = steady._replace(tail=steady.tail._replace(memory=1.5))
-    monkeypatch.setattr(transport, "steady_under", lambda *_: short)
+    monkeypatch.setattr(transport, "check_steady", lambda *_: short)
     with pytest.warns(qlbe.AccuracyWarning, match="diffusion_along.*remembers its past"):
         result = qlbe.simulate_transport(qlbe.Model(1), 0.33004887, seed=1)
     assert 0.03 < 0.480716 - result.diffusion_along < 3 * result.diffusion_along_err

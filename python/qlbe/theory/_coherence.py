@@ -18,7 +18,8 @@ from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
 from ._doubts import check_tables
-from ._pair import Collisions, Grid
+from ._midpoints import Grid
+from ._pair import Collisions
 from ._paper import decoherence_of
 from ._refine import Fineness, Trial, refined, warn_of_grids
 from ._winding import Element, Starts
@@ -64,10 +65,8 @@ def _pairs_of(state: Superposition) -> Iterator[_Pairs]:
     (i, j), momenta = np.triu_indices(shape[-1], 1), np.broadcast_to(state.momenta, (*shape, 3))
     amplitudes = np.broadcast_to(state.amplitudes, shape)
     products = amplitudes[..., i] * amplitudes[..., j].conj()
-    is_lit, levels = (
-        products != 0,
-        np.zeros(shape[-1], int) if state.levels is None else state.levels,
-    )
+    levels = np.zeros(shape[-1], int) if state.levels is None else state.levels
+    is_lit = products != 0
     first, second = momenta[..., i, :][is_lit], momenta[..., j, :][is_lit]
     products = products[is_lit] / np.abs(products).sum()
     centres, halves = (first + second) / 2, (first - second) / 2
@@ -125,16 +124,13 @@ def _curves(
     model: CompiledModel, pairs: _Pairs, hbar: float | None, times: Real
 ) -> tuple[Complex, Real]:
     """These pairs' part of the coherence and of the visibility, with errors, shaped (2, T)."""
-
     missed = dict[tuple[int, int], float]()
 
     def solve(fine: Fineness) -> Trial:
         grid = Grid(model, pairs.half, pairs.starts, fine.speeds)
         collisions = Collisions(model, pairs.levels, pairs.half, grid, fine)
-        starts, sizes = (
-            Starts(pairs.starts[:, 0], *grid.at(pairs.starts), pairs.products),
-            np.abs(pairs.products),
-        )
+        starts = Starts(pairs.starts[:, 0], *grid.at(pairs.starts), pairs.products)
+        sizes = np.abs(pairs.products)
         plain = Element(collisions, 0, starts._replace(weights=sizes))
         moduli, work = plain.curve(times, lambda _: _LEAST), collisions.work
         wound, floors = 0 * moduli, np.log(np.abs(moduli) / sizes.sum() + 1e-200) + _LEAST_BESIDE
@@ -181,8 +177,6 @@ def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactC
     if model.hbar:
         turning = max(2 * pairs.half * np.abs(pairs.starts[:, 0]).max() for _, pairs in kinds)
         rounding = np.abs(wound) * np.minimum(1e-15 * turning / model.hbar * distinct, 1)
-        cause = (
-            "its phase has more digits than doubles hold. Its modulus is not in doubt for one pair"
-        )
+        cause = "its phase has more digits than doubles hold"
         warn_if_poor("the visibility", rounding, moduli.real + _FAINTEST, cause)
     return ExactCoherence(asked, moduli.real[order], wound[order] if model.hbar else None)

@@ -11,28 +11,20 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from .._base.checks import Complex, Real
-from .._base.quadrature import gauss
 from .._base.threads import all_threads
 from .._compile.channels import Channel
 from .._compile.friction import friction
-from .._compile.gases import MAXWELL
 from .._compile.kicks import survey
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
-from ._radii import Radii, crowded_points, gain_of, gauss_for, lagrange, scale_of
+from ._midpoints import Grid
+from ._radii import gain_of
 from ._refine import Fineness, grown
+from ._steep import SteepRule
 
-_ORDER = 8
-# The grid ends this many widths of the tracer's distribution from its path.
-_REACH = 4.5
-# The nodes suit a distribution that is wider by this factor.
-_SOFT = 1.2
-# A phase of so many radians is faded out, over this many, and is gone at the third.
-_FADED, _FADING, _GONE = 40, 8, 76
 # In speeds of the gas. Below the first Δ the loss goes as Δ², and its terms would round alike.
 # Above the second, the loss is so far from the gain that the two can be subtracted.
 _CLOSEST, _FAR = 1e-5, 0.3
@@ -40,118 +32,10 @@ _CLOSEST, _FAR = 1e-5, 0.3
 _MOST_KICKS = 4e8
 
 
-class Grid:
-    """Midpoints (z, ρ) that hold these starts, and all places that the tracer reaches from them."""
-
-    def __init__(self, model: CompiledModel, half: float, starts: Real, multiple: int) -> None:
-        square, recoil = (
-            float((starts**2).sum(axis=1).max()),
-            max(c.law.recoil for c in model.channels),
-        )
-        # A fast tracer is heated as it slows down, but hardly gains energy.
-        self.width = math.sqrt(model.hottest + recoil * square)
-        self.speed = math.sqrt(square + 2 * model.hottest)
-        margin, limit = _REACH * self.width, math.sqrt(square + _REACH**2 * model.hottest)
-        low = max(min(starts[:, 0].min(), 0) - margin, -limit)
-        high = min(max(starts[:, 0].max(), 0) + margin, limit)
-        top, scale = min(starts[:, 1].max() + margin, limit), scale_of(model)
-        self.modes, finer = (
-            grown(30, multiple),
-            multiple**0.35,
-        )  # the cost rises as the third power of this
-        # The edge of a Fermi sea is sharper than that of a classical gas.
-        sharpness = max(law.gas.reach(1e-5) / MAXWELL.reach(1e-5) for law, _ in model.elastic)
-        finer *= min(max(sharpness, 1) ** 2, 1.5)
-        # Nodes crowd where the two momenta are slow beside the gas, for there the rates bend.
-        self._crowded, self._ends = 1.3 * scale + half, (low, high)
-        count = round(finer * (9 + 1.8 * min((high - low) / scale, 16)))
-        heights, masses = crowded_points(count, low, high)
-        beyond = heights - heights.clip(min(starts[:, 0].min(), 0), max(starts[:, 0].max(), 0))
-        masses *= np.exp(-((beyond / (_SOFT * self.width)) ** 2))
-        places, self._weights, chances = gauss_for(
-            np.arcsinh(heights / self._crowded), masses, count
-        )
-        self.heights: Real = self._crowded * np.sinh(places)
-        count, flat = round(finer * (6 + 1.2 * min(top / scale, 8))), float(starts[:, 1].max())
-        speeds = np.linspace(flat, top, 40)
-        rarities = ((speeds - flat) / (_SOFT * self.width)) ** 2
-        rarities += 3 * np.log1p((speeds**2 - flat**2) / (scale**2 + flat**2))  # to crowd them too
-        self.radii = Radii(count, scale, top, (tuple(speeds), tuple(rarities)))
-        self.shape = len(self.heights), count
-        #: Roughly where the tracer is.
-        self.chances = np.outer(chances, self.radii.chances)
-
-    def _lagrange(self, heights: Real, steps: Real) -> Real:
-        """After steps from some heights, shaped (height, step, node). A tiny step stays exact."""
-        z, step = heights[:, None] / self._crowded, steps / self._crowded
-        before, after = np.hypot(1, z), np.hypot(1, z + step)
-        moved = np.arcsinh(step * (before - z * (2 * z + step) / (before + after)))
-        gaps = np.arcsinh(z) - np.arcsinh(self.heights / self._crowded)
-        gaps[heights[:, None] == self.heights] = 0
-        return lagrange(moved[..., None] + gaps[:, None], self._weights)
-
-    def changes(self, steps: Real) -> Real:
-        """ψ(z + step) − ψ(z) from the values of ψ, shaped (z, step, node)."""
-        z, own = self.heights[:, None], np.arange(len(self.heights))
-        values = self._lagrange(self.heights, np.clip(steps, self._ends[0] - z, self._ends[1] - z))
-        values[own, :, own] = 0
-        values[own, :, own] = -values.sum(axis=2)
-        return values
-
-    def at(self, starts: Real) -> tuple[Real, Real]:
-        """The rows that interpolate in z and in ρ."""
-        return self._lagrange(starts[:, 0], np.zeros(1))[:, 0], self.radii.interpolation(
-            starts[:, 1]
-        )
-
-    def speeds(self, shift: float) -> Real:
-        return np.asarray(np.hypot(self.heights[:, None] + shift, self.radii.speeds))
-
-
-class _Panels:
-    """A quadrature in the step δU_z that takes a phase exp(−isδU_z) of any steepness.
-
-    The rest of the integrand is interpolated on each panel, as Filon does. Only its cusp at 0
-    survives a steep phase, so the far kicks are faded out, with the ripples of their panels' ends.
-    """
-
-    def __init__(self, edges: Real) -> None:
-        """For both signs, from the `edges` of the positive steps."""
-        steps, weights = gauss(edges, _ORDER)
-        self.steps, self.weights = np.append(-steps, steps), np.tile(weights, 2)
-        self._edges, nodes = edges, legendre.leggauss(_ORDER)[0]
-        self._series = (legendre.legvander(nodes, _ORDER - 1) * (2 * np.arange(_ORDER) + 1)).T
-
-    def turns(self, steepness: float) -> Complex:
-        """What stands for exp(−isδU_z) − 1 at each node."""
-        from scipy import special
-
-        turns = np.expm1(-1j * abs(steepness) * self.steps[len(self.steps) // 2 :]).reshape(
-            -1, _ORDER
-        )
-        phases = abs(steepness) * self._edges
-        first, last = phases[1:].searchsorted(2), phases[:-1].searchsorted(_GONE)
-        turns[last:] = -1
-        if first < last:
-            low, high = phases[first:last, None], phases[first + 1 : last + 1, None]
-            points, weights = gauss(np.hstack([low, np.minimum(high, _GONE)]), 64)
-            waves = (
-                weights
-                / (high - low)
-                * np.exp(-1j * points)
-                * special.erfc((points - _FADED) / _FADING)
-                / 2
-            )
-            polynomials = legendre.legvander(2 * (points - low) / (high - low) - 1, _ORDER - 1)
-            turns[first:last] = (waves[:, None] @ polynomials)[:, 0] @ self._series - 1
-        both = np.append(turns.conj(), turns)
-        return both if steepness > 0 else both.conj()
-
-
 class _Species(NamedTuple):
     """The quadrature's weights are in `across` and `gains`."""
 
-    panels: _Panels
+    panels: SteepRule
     along: Real  # `Grid.changes`
     across: Real  # shaped (z, ρ, step, node in ρ)
     gains: Real  # shaped (z, ρ, step)
@@ -185,16 +69,14 @@ class Collisions:
         speed, widest = (grid.speed + half) / unit, min(4, largest.max() / 3)
         small = min(_small_kick(law, grid.speed / unit) for law in laws) / (4 + 2 * speed)
         edges = _edges(small / fine.sizes, widest / grown(4, fine.sizes) * 4, largest.max())
-        panels, finer = _Panels(step * edges), grown(4, fine.directions) / 4
+        panels, finer = SteepRule(step * edges), grown(4, fine.directions) / 4
         widths = [2 / finer, 1.5 * widest / finer, 4 / (2 + speed) / finer]
         turns = [
             grown(4 + 1.5 * min(u / unit, speed + 3), fine.directions) for u in grid.radii.speeds
         ]
         each_disc = 4 * np.mean(turns) * (2 + largest.mean() / widths[1] + 1.6 / widths[2])
-        if (
-            fine == Fineness()
-            and math.prod(grid.shape) * len(panels.steps) * each_disc > _MOST_KICKS
-        ):
+        count = math.prod(grid.shape) * len(panels.steps) * each_disc
+        if fine == Fineness() and count > _MOST_KICKS:
             raise ValueError(
                 "this state is beyond the limits of the solver: the tracer gets so fast beside the "
                 "gas, by its momenta or by its light mass, that the grids would take minutes: use "
@@ -207,20 +89,16 @@ class Collisions:
             (largest.tolist(), widths, turns),
             all_threads(),
         )
-        table = table.reshape(grid.shape[1], len(panels.steps), grid.shape[0], -1).transpose(
-            2, 0, 1, 3
+        table = np.moveaxis(
+            table.reshape(grid.shape[1], len(panels.steps), grid.shape[0], -1), 2, 0
         )
         table *= panels.weights[:, None] / step
-        across, gains, apart = (
-            table[..., :-2].copy(),
-            table[..., -2].copy(),
-            table[..., -1].sum(axis=2),
-        )
+        across, gains = table[..., :-2].copy(), table[..., -2].copy()
         if is_far:
             both = _rates(pair[0], grid.speeds(half)) + _rates(pair[1], grid.speeds(-half))
             self.loss += both / 2 - gains.sum(axis=2)
         else:
-            self.loss += apart * ((half / held) ** 2 if held else 1)
+            self.loss += table[..., -1].sum(axis=2) * ((half / held) ** 2 if held else 1)
         self._species.append(_Species(panels, grid.changes(panels.steps), across, gains))
         self.work += work / (10 if all(law.has_closed_forms for law in laws) else 3)
 

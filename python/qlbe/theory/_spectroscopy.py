@@ -101,7 +101,7 @@ def ramsey(
 
     >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
     >>> ramsey(qubit, [0, 0.5]).signal.real.round(4)
-    array([1.    , 0.529 ])
+    array([1.   , 0.529])
     """
     model = check_model(model)
     asked, has_echo = check_times(model, times), checks.flag("echo", echo)
