@@ -110,20 +110,16 @@ def warn_of_high_levels(compiled: CompiledModel, square: float, force: float = 0
     if not (high := [each for each in compiled.transitions if gap_of(each) > HIGH_GAP]):
         return
     shares = steady_shares(compiled, math.sqrt(square))
-    drags, leaving = (
-        frictions(compiled, math.sqrt(square))[:, 0],
-        transition_rates(compiled, square).sum(axis=0),
-    )
+    drags = frictions(compiled, math.sqrt(square))[:, 0]
+    leaving = transition_rates(compiled, square).sum(axis=0)
     error = 0.0
     for each in high:
         life = min(1 / (leaving[each.target] + TINY), 1e100)
         memory = life / (1 + life * drags[each.target])
-        carried = (
-            shares[each.target]
-            * (shares @ drags)
-            * (memory + life * min(force * memory, 1e50) ** 2 / square)
-        )
-        # A heated tracer needs less of the gas. The figure bounds the misses of Boltzmann's shares.
+        # Its share of D: by its long flights, and by its own drift.
+        drifting = life * min(force * memory, 1e50) ** 2 / square
+        carried = shares[each.target] * (shares @ drags) * (memory + drifting)
+        # The exponential bounds the measured misses of Boltzmann's shares. Heating eases the climb.
         gap = gap_of(each) * min(1.5 * compiled.hottest / square, 1)
         error += min(carried, 1) * math.exp(min(0.4 * (gap - 40), 0)) * (gap > HIGH_GAP)
     cause = "it rests on a level so high that the quadrature lacks some collisions which reach it"

@@ -20,6 +20,7 @@ from .._compile.model import CompiledModel
 _MOST_WORK = 1e8
 # Levels that transitions join share one matrix.
 _MOST_LEVELS = 16
+# Grids that have not settled creep on for about so many times their last step.
 _CREEP = 3
 # Of the total rate. The core's own has an error of up to a tenth of this.
 _MOST_MISSED = 3e-4
@@ -112,8 +113,7 @@ def refined(
             "answer. A simulation has no such limit"
         )
     if worst(error) > PROMISED:
-        # Grids that have not settled creep on for longer than their last step. They may also agree
-        # by chance, but not on the collisions that they miss.
+        # Grids that have not settled may agree by chance, but not on the collisions that they miss.
         error = np.maximum(_CREEP * error, now.missed * sizes(now.answer) * (error > 0))
     if _is_unseen(missed):
         warn(
