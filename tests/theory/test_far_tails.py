@@ -91,7 +91,7 @@ def test_a_rare_hot_species_is_right_or_refused():
 
 @pytest.mark.slow
 def test_a_coherence_near_condensation_warns_of_its_miss():
-    model, state = Model(0.65, gas=qlbe.BoseGas(0.999)), qlbe.Superposition.opposite((0, 0, 0.3))
+    model, state = Model(0.65, gas=qlbe.BoseGas(0.99)), qlbe.Superposition.opposite((0, 0, 0.3))
     with pytest.warns(qlbe.AccuracyWarning) as caught:
         (found,) = theory.coherence(model, state, [1]).coherence
     run = qlbe.simulate_coherence(model, state, [1], seed=1)
@@ -103,3 +103,11 @@ def test_a_relative_speed_is_no_momentum():
     lab = qlbe.Lab(tracer_mass=87 * u.u, gas_mass=40 * u.u, temperature=294, density=1e13)
     with pytest.raises((TypeError, ValueError), match="g must be a velocity"):
         theory.cross_sections(lab.van_der_waals(3.2e-77), 400 * u.m / u.s * 27 * u.u)
+
+
+@pytest.mark.slow
+def test_a_sphere_far_lighter_than_the_gas_warns_of_its_uneven_quadrature():
+    model, drift = Model(50, qlbe.RoughSphere(0.8)), 1e-4
+    with pytest.warns(qlbe.AccuracyWarning) as caught:
+        found = theory.transport(model, drift * 50 / (2 * theory.diffusion(model))).drift
+    assert abs(found / drift - 1) < figure_of(caught, "drift to") < 1e-3

@@ -115,8 +115,11 @@ def test_maxwell_molecules_have_their_closed_moments(name):
 
 
 @pytest.mark.slow_except("constant-1e-12", "constant-50", "rough sphere-1e-05")
-@pytest.mark.parametrize("ratio", [1e-12, 1e-5, 50])
-@pytest.mark.parametrize("kind", ["constant", "rough sphere"])
+@pytest.mark.parametrize(
+    ("kind", "ratio"),
+    [("constant", ratio) for ratio in (1e-12, 1e-5, 50)]
+    + [("rough sphere", ratio) for ratio in (1e-12, 1e-5, 1)],
+)
 def test_a_vanishing_force_gives_einstein_s_relation(kind, ratio):
     model = model_of(kind, ratio)
     diffusion, drift = theory.diffusion(model), 1e-5 * np.sqrt(ratio)

@@ -70,7 +70,8 @@ def refined(
 ) -> tuple[NDArray[Any], Real]:
     """Doubles each grid until the answer stands still beside its `sizes`. Gives its error too.
 
-    A `fragile` grid amplifies rounding, and is left as it is once that makes the changes grow.
+    A `fragile` grid converges unevenly, so the trend of its changes is not trusted. It also
+    amplifies rounding, and is left as it is once the changes grow.
     """
     fine, unsettled = Fineness(), list(grids)
     now = solve(fine)
@@ -92,7 +93,8 @@ def refined(
         change, spent = np.abs(trial.answer - now.answer), spent + trial.work
         missed += [trial.missed] * is_of_kicks
         # Small changes that fall fast say how much less the next one will be.
-        falling = 4 * worst(change) / last[name] if last.get(name, 1) < 0.1 else 1
+        has_trend = last.get(name, 1) < 0.1 and name not in fragile
+        falling = 4 * worst(change) / last[name] if has_trend else 1
         is_worse = last.get(name, 1) < min(worst(change), 1e-2)
         errors[name], last[name] = np.clip(falling, 1 / 16, 1) * change, worst(change) + 1e-300
         if worst(errors[name]) < PROMISED / 4 and not (is_of_kicks and _is_unseen(missed)):
