@@ -30,6 +30,7 @@ class Chain:
         constants: Sequence[tuple[NDArray[Any], NDArray[Any]]] = (),
     ) -> None:
         self._constants, inverses = constants, list[NDArray[Any]]()
+        self._places = [vector.argmax() for vector, _ in constants]
         #: What each order takes from the one above it on the way down, and the reverse.
         self._downs: list[NDArray[Any]] = []
         self._ups: list[NDArray[Any]] = []
@@ -52,8 +53,7 @@ class Chain:
         for down, (upper, row) in zip(self._downs, pairwise(values[::-1]), strict=True):
             row -= down.dot(upper)
         values = np.asarray(self._inverses @ values[..., None])[..., 0]
-        places = [vector.argmax() for vector, _ in self._constants]
-        shares, values[0, places] = values[0, places], 0
+        shares, values[0, self._places] = values[0, self._places], 0
         for share, (vector, _) in zip(shares, self._constants, strict=True):
             values[0] += share * vector
         for up, (lower, row) in zip(self._ups, pairwise(values), strict=True):

@@ -8,6 +8,7 @@ phase exp(−isδU_z) instead. `src/operator/pair.rs` has the integrals at each 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +103,12 @@ class Collisions:
         self._species.append(_Species(panels, grid.changes(panels.steps), across, gains))
         self.work += work / (10 if all(law.has_closed_forms for law in laws) else 3)
 
-    def matrix(self, steepness: float = 0) -> NDArray[Any]:
+    @cached_property
+    def unwound(self) -> Real:
+        """The `matrix` with no phase, which the coherence and the visibility share."""
+        return self.matrix(0)
+
+    def matrix(self, steepness: float) -> NDArray[Any]:
         """The matrix that gives `wound` from the excess, less its value for no excess."""
         heights, radii = self.grid.shape
         total = np.zeros((heights, radii, heights, radii), complex if steepness else float)

@@ -46,7 +46,7 @@ class Element:
     def __init__(self, collisions: Collisions, wavenumber: float, starts: Starts) -> None:
         self._collisions, self._wavenumber, self._starts = collisions, wavenumber, starts
         self._grid, self._parts = collisions.grid, 2 if wavenumber else 1
-        self._matrix = collisions.matrix()
+        self._matrix = collisions.unwound
         self._norm = (
             float(np.abs(self._matrix).sum(axis=1).max() + np.ptp(collisions.loss)) + 1e-100
         )
@@ -129,7 +129,8 @@ class Element:
         own = (loss - self._collisions.wound(steepness, np.zeros(grid.shape, complex))).ravel()
         roots, now = np.sqrt(grid.chances).ravel(), self._change(0, state)
         pole = 3 * abs(now[0]) + 1 / times[-1]
-        matrix = np.diag(pole + loss.ravel()) - self._collisions.matrix(steepness)
+        changes = self._collisions.matrix(steepness) if steepness else self._matrix
+        matrix = np.diag(pole + loss.ravel()) - changes
         chain = Chain([roots[:, None] * matrix / roots], [], [], [(roots, (pole + own) * roots)])
         start = roots * (1 + excess).ravel()
         modes = Modes(lambda values: chain.solve(values[None])[0], pole, start, grid.modes)
