@@ -44,6 +44,16 @@ def fields_of(value: Value) -> dict[str, Any]:
     return {field.name: getattr(value, field.name) for field in fields}
 
 
+def stated_fields(value: Value) -> dict[str, Any]:
+    """Without those at `None` or at their class's default. So a class can gain a field, and its
+    older values keep their repr, their encoding and their digest."""
+    return {
+        name: field
+        for name, field in fields_of(value).items()
+        if field is not None and not same(field, getattr(type(value), name, None))
+    }
+
+
 class Value:
     """Subclasses are dataclasses with `init=False` that check their arguments and `_set` them."""
 
@@ -77,5 +87,5 @@ class Value:
         return rebuild, (type(self), fields_of(self))
 
     def __repr__(self) -> str:
-        given = (f"{k}={brief(v)}" for k, v in fields_of(self).items() if v is not None)
+        given = (f"{k}={brief(v)}" for k, v in stated_fields(self).items())
         return f"{type(self).__name__}({', '.join(given)})"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.value import Value, fields_of
+from .._base.value import Value, stated_fields
 from .._base.wording import say
 from .._describe.flight import Step
 from .._storage import codec
@@ -56,7 +56,7 @@ def _rounded(array: NDArray[Any]) -> str:
 def _leaves(path: str, value: Any) -> Iterator[tuple[str, str]]:
     if isinstance(value, Value):
         yield path, f"a {type(value).__name__}"
-        for name, field in fields_of(value).items():
+        for name, field in stated_fields(value).items():
             yield from _leaves(f"{path}.{name}", field)
     elif isinstance(value, tuple):
         yield path, f"a list of {len(value)}"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.value import Value, fields_of, is_inline, restore
+from .._base.value import Value, is_inline, restore, stated_fields
 
 _INLINE = 24
 
@@ -19,8 +19,7 @@ def encode(value: Any, store: Callable[[NDArray[Any]], str] | None) -> Any:
     """JSON data. An array that is large or complex goes to `store`, if any, which names it."""
     if isinstance(value, Value):
         store = None if is_inline(value) else store
-        # Leaving out `None` keeps the encoding stable when a class gains an optional field.
-        given = {k: encode(v, store) for k, v in fields_of(value).items() if v is not None}
+        given = {k: encode(v, store) for k, v in stated_fields(value).items()}
         return {"type": type(value).__name__, **given}
     if isinstance(value, tuple):
         return {"tuple": [encode(item, store) for item in value]}

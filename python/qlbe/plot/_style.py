@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._base.units import Units, for_si
-from .._base.value import Value, fields_of
+from .._base.value import Value, stated_fields
 from .._describe.model import Model
 from .._running.result import Result
 
@@ -72,7 +72,7 @@ def short_name(value: Value) -> str:
     """A repr for a legend: three digits, and no tables. A `Model` goes by its scatterer."""
     if isinstance(value, Model):
         return short_name(value.scattering)
-    numbers = [f"{k}={v:.3g}" for k, v in fields_of(value).items() if isinstance(v, float)]
+    numbers = [f"{k}={v:.3g}" for k, v in stated_fields(value).items() if isinstance(v, float)]
     return type(value).__name__ + f"({', '.join(numbers)})" * bool(numbers)
 
 
