@@ -1,5 +1,6 @@
 //! An elastic law as an amplitude f(g, θ), with the panels on which a Gauss rule resolves it.
 
+use super::quantum::encounters::Encounters;
 use crate::table::envelope::Interval;
 use crate::table::gauss::{self, edges};
 use crate::table::legendre::ORDER;
@@ -29,10 +30,20 @@ pub trait Amplitude {
         vec![]
     }
 
-    /// Otherwise a collision has no relative speed, and f is a function of K alone.
-    fn has_maxwell_gas(&self) -> bool {
-        true
+    fn medium(&self) -> Medium<'_> {
+        Medium::Maxwell
     }
+}
+
+/// The gas that an amplitude acts in.
+#[derive(Clone, Copy)]
+pub enum Medium<'a> {
+    Maxwell,
+    /// A Bose or Fermi gas, for an isotropic amplitude.
+    Quantum(&'a Encounters),
+    /// Any other, by its structure factor. A collision has no relative speed, and f is a function
+    /// of K alone.
+    Structured,
 }
 
 /// What collisions are weighted by: |f|², or a part of the product of two amplitudes.

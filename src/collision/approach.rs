@@ -10,8 +10,10 @@ use crate::simd::random::uniform_double;
 use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::table::alias::{Aliases, List};
 use crate::table::envelope::{self, Interval, Stair};
+use crate::table::gauss::{self, divided};
+use crate::table::legendre::ORDER;
 use crate::table::quadrature::integrate;
-use std::f64::consts::FRAC_2_SQRT_PI;
+use std::f64::consts::{FRAC_2_SQRT_PI, SQRT_2};
 
 /// No gas particle is faster, to a probability of 10⁻¹⁷.
 pub const GAS_REACH: f64 = 6.5;
@@ -69,6 +71,19 @@ impl Velocities {
     pub fn window(self) -> Interval {
         let reach = GAS_REACH * self.width();
         Interval { low: (self.speed - reach).max(0.0), high: self.speed + reach }
+    }
+
+    /// Their speeds with the chance of each, as a quadrature that is good to 10⁻⁵.
+    pub fn speeds(self) -> Vec<(f64, f64)> {
+        let (Self { speed, spread }, width) = (self, SQRT_2 * self.spread);
+        if spread <= 1e-6 * speed {
+            return vec![(speed, 1.0)];
+        }
+        let ends = [(speed - 5.5 * spread).max(0.0), speed + 6.0 * spread];
+        let weighted = |(own, weight): (f64, f64)| {
+            (own, weight * density(own / width, speed / width, (own - speed) / width) / width)
+        };
+        gauss::rule(ORDER).on(&divided(&ends, 2)).into_iter().map(weighted).collect()
     }
 
     /// The density of g = |W - U|.

@@ -3,10 +3,11 @@
 //! `mismatch.rs` surveys the same collisions for forecasts, and has the equations.
 
 use super::Channel;
-use super::amplitude::Amplitude;
+use super::amplitude::{Amplitude, Medium};
 use super::approach::Velocities;
 use super::cross_sections::over_angles;
 use super::mismatch::{Mismatch, loss};
+use super::quantum::encounters::Encounters;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::table::adaptive::{Adaptive, Estimate, ladder, total};
@@ -15,6 +16,7 @@ use crate::table::gauss::{self, edges, polynomials};
 use crate::table::legendre::ORDER;
 use crate::table::store::Store;
 use crate::vector::Vec3;
+use num_complex::Complex64;
 
 /// That of a panel in g. Its eight nodes interpolate the density of g to 10⁻⁸.
 const WIDTH: f64 = 0.5;
@@ -57,11 +59,35 @@ impl Broadening {
         let Some(laws) = levels.amplitudes() else { return Ok(Estimate::default()) };
         let pair = Pair { laws, channels: &levels.elastic, watch };
         let own = speed / pair.channels[0].speed;
-        if laws[0].has_maxwell_gas() {
-            self.in_maxwell_gas(pair, own)
-        } else {
-            self.in_any(pair, own)
+        match laws[0].medium() {
+            Medium::Maxwell => self.in_maxwell_gas(pair, own),
+            Medium::Quantum(gas) => Ok(self.in_quantum_gas(pair, gas, own)),
+            Medium::Structured => self.in_any(pair, own),
         }
+    }
+
+    /// Collisions need room in the gas, and forward scattering does not.
+    fn in_quantum_gas(&self, pair: Pair, gas: &Encounters, speed: f64) -> Estimate {
+        let Pair { laws, channels, .. } = pair;
+        let own = laws.iter().flat_map(|law| law.speed_panels()).copied();
+        gas.integral(speed, (own, self.tolerance), |g, [colliding, all]| {
+            let amplitudes = [0, 1].map(|i| laws[i].at(&[g], &[0.0])[0] * channels[i].strength());
+            self.lost(amplitudes).times(g * colliding).plus(self.shift(pair, g).times(all))
+        })
+    }
+
+    /// The difference of the levels' shifts by particles at the relative speed g.
+    fn shift(&self, Pair { laws, channels, .. }: Pair, g: f64) -> Estimate {
+        let [one, other] = [0, 1].map(|i| channels[i].shift_by(laws[i].forward(g)));
+        Estimate { value: [0.0, other - one], error: [0.0, self.noise * libm::hypot(one, other)] }
+    }
+
+    /// [`loss`], with the error that the amplitudes give it.
+    fn lost(&self, [a, b]: [Complex64; 2]) -> Estimate {
+        let (lost, size) = (loss([a, b]), (a.norm_sqr() + b.norm_sqr()).sqrt());
+        let phases = if a.im == 0.0 && b.im == 0.0 { 0.0 } else { a.l1_norm() * b.l1_norm() };
+        let error = [size * (2.0 * lost.re).sqrt(), phases].map(|each| self.noise * each);
+        Estimate { value: [lost.re, lost.im], error }
     }
 
     fn in_maxwell_gas(&self, pair: Pair, speed: f64) -> Result<Estimate, Stop> {
@@ -83,16 +109,9 @@ impl Broadening {
         let rates = |&g: &f64| {
             watch.check()?;
             let lost = over_angles(laws, g, self.tolerance, |_, [a, b]| {
-                let (a, b) = (a * first, b * second);
-                let (lost, size) = (loss([a, b]), (a.norm_sqr() + b.norm_sqr()).sqrt());
-                let phases =
-                    if a.im == 0.0 && b.im == 0.0 { 0.0 } else { a.l1_norm() * b.l1_norm() };
-                let error = [size * (2.0 * lost.re).sqrt(), phases].map(|each| self.noise * each);
-                Estimate { value: [lost.re, lost.im], error }
+                self.lost([a * first, b * second])
             })?;
-            let [one, other] = [0, 1].map(|i| channels[i].shift_by(laws[i].forward(g)));
-            let error = [0.0, self.noise * libm::hypot(one, other)];
-            Ok(lost.times(g).plus(Estimate { value: [0.0, other - one], error }).times(g * g))
+            Ok(lost.times(g).plus(self.shift(pair, g)).times(g * g))
         };
         let own = laws.iter().flat_map(|law| law.speed_panels().iter().copied());
         let ends = edges(range.low, range.high, own.chain(ladder(0.0, 3e-5, WIDTH / 2.0)));

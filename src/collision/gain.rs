@@ -3,7 +3,7 @@
 //! With the elastic amplitudes a and b of the two levels, they come at the complex rate b a*. For
 //! one channel taken twice, they are its own kicks.
 
-use super::amplitude::Intensity;
+use super::amplitude::{Intensity, Medium};
 use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
 use super::{Channel, Factors};
@@ -41,6 +41,9 @@ impl Gain {
                 Intensity { amplitudes: &[a, b], of: |a, b| (b * a.conj()).re },
                 Intensity { amplitudes: &[a, b], of: |a, b| (b * a.conj()).im },
             ];
+            if let Medium::Quantum(gas) = a.medium() {
+                return parts.into_iter().map(|part| gas.kicks(part, speed, fine, watch)).collect();
+            }
             let recoil = self.channels[0].recoil;
             let each = self.deflections.iter().zip(parts);
             return each.map(|(own, part)| own.kicks((part, recoil), speed, fine, watch)).collect();

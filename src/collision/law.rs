@@ -121,6 +121,11 @@ pub trait Rates: Send + Sync {
         0.0
     }
 
+    /// The root mean square of sin δ₀ over its collisions, for an s-wave in a Bose or Fermi gas.
+    fn phase_in_medium(&self, _speed: f64) -> f64 {
+        0.0
+    }
+
     /// Adds the logarithm of the factor that `amplitudes` leaves out, as all momenta share it.
     fn add_shared_exponents(&self, _lanes: Mask, _kicks: &Attempts, _out: &mut Amplitudes) {}
 

@@ -5,9 +5,10 @@
 //! it at half their rate, and the difference of the levels' shifts turns it.
 
 use super::Channel;
-use super::amplitude::{Amplitude, sines_for, speeds_for};
+use super::amplitude::{Amplitude, Medium, sines_for, speeds_for};
 use super::approach::Velocities;
 use super::kicks::Fineness;
+use super::quantum::encounters::Encounters;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::table::envelope::Interval;
@@ -101,10 +102,10 @@ impl Mismatch {
         let mut sum = Dephasing { quenching: self.quenching(velocities), ..Dephasing::NONE };
         let own = velocities.over(self.elastic[0].speed);
         let Some([a, b]) = self.amplitudes() else { return Ok(sum) };
-        if a.has_maxwell_gas() {
-            self.add_by_relative_speed([a, b], own, &mut sum, watch)?;
-        } else {
-            self.add_by_kick([a, b], own.speed, &mut sum, watch)?;
+        match a.medium() {
+            Medium::Maxwell => self.add_by_relative_speed([a, b], own, &mut sum, watch)?,
+            Medium::Quantum(gas) => self.add_by_encounter([a, b], gas, own, &mut sum),
+            Medium::Structured => self.add_by_kick([a, b], own.speed, &mut sum, watch)?,
         }
         Ok(sum)
     }
@@ -157,15 +158,39 @@ impl Mismatch {
             for (amplitudes, weight) in amplitudes.into_iter().zip(by_sine) {
                 rates.collide(amplitudes, relative * weight);
             }
-            let [first, second] =
-                [0, 1].map(|i| self.elastic[i].shift_by(laws[i].forward(relative)));
-            rates.elastic.im += second - first;
+            rates.elastic.im += self.shift(laws, relative);
             let orders: [f64; ORDER] = polynomials((relative - range.low) / range.width());
             for ((_, sum), weight) in nodes.iter_mut().zip(rule.weights_for(&orders)) {
                 sum.add(&rates, weight * by_speed * relative * relative);
             }
         }
         Ok(nodes)
+    }
+
+    /// The difference of the levels' shifts by particles at one relative speed.
+    fn shift(&self, laws: [&dyn Amplitude; 2], relative: f64) -> f64 {
+        let [first, second] = [0, 1].map(|i| self.elastic[i].shift_by(laws[i].forward(relative)));
+        second - first
+    }
+
+    fn add_by_encounter(
+        &self,
+        laws: [&dyn Amplitude; 2],
+        gas: &Encounters,
+        velocities: Velocities,
+        sum: &mut Dephasing,
+    ) {
+        for (speed, chance) in velocities.speeds() {
+            let own = laws.iter().flat_map(|law| law.speed_panels()).copied();
+            let (speeds, weights): (Vec<_>, Vec<_>) =
+                gauss::rule(ORDER).on(&gas.panels(speed, own)).into_iter().unzip();
+            let amplitudes = self.both(laws, &speeds, &vec![0.0; speeds.len()]);
+            for ((g, weight), amplitudes) in speeds.into_iter().zip(weights).zip(amplitudes) {
+                let [colliding, all] = gas.densities(g, speed).map(|each| each * chance * weight);
+                sum.collide(amplitudes, g * colliding);
+                sum.elastic.im += all * self.shift(laws, g);
+            }
+        }
     }
 
     /// Each level's own kicks supply the share of the collisions that its amplitude has.

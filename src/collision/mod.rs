@@ -6,6 +6,7 @@
 
 pub mod amplitude;
 pub mod approach;
+pub mod backward;
 pub mod born;
 pub mod broadening;
 mod channel;
@@ -24,6 +25,7 @@ mod law;
 pub mod mismatch;
 mod model;
 mod packing;
+pub mod quantum;
 pub mod rough;
 mod tiles;
 

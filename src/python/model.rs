@@ -3,7 +3,9 @@
 use super::{Array, Flat, check_stop, supervised};
 use crate::carrier::pair::proposal::Proposals;
 use crate::carrier::pair::runner::PairRunner;
+use crate::collision::amplitude::{Amplitude, Medium};
 use crate::collision::approach::{GAS_REACH, Velocities};
+use crate::collision::backward::Backward;
 use crate::collision::born::Born;
 use crate::collision::born::cross_section::CrossSection;
 use crate::collision::born::ideal_gas::IdealGas;
@@ -18,6 +20,7 @@ use crate::collision::full::van_der_waals::VanDerWaals;
 use crate::collision::full::{Full, Scatterer};
 use crate::collision::gaussian::Gaussian;
 use crate::collision::kicks::{Fineness, Kick};
+use crate::collision::quantum::Quantum;
 use crate::collision::rough::Rough;
 use crate::collision::{Channel, Collision, Factors, Model, TOP_SPEED};
 use crate::ensemble::Watch;
@@ -159,9 +162,27 @@ impl PyModel {
         }
     }
 
+    /// `gas` has the fields of an [`IdealGas`].
     #[staticmethod]
-    fn s_wave(py: Python, mass_ratio: f64, size: f64) -> PyResult<Self> {
-        Self::full(py, mass_ratio, TOP_SPEED, |_| Ok(SWave { size }))
+    fn s_wave(
+        py: Python,
+        mass_ratio: f64,
+        size: f64,
+        effective_range: f64,
+        gas: [f64; 3],
+    ) -> PyResult<Self> {
+        let (wave, [statistics, log_fugacity, degeneracy]) = (SWave { size, effective_range }, gas);
+        if statistics == 0.0 {
+            return Self::full(py, mass_ratio, TOP_SPEED, |_| Ok(wave));
+        }
+        let gas = IdealGas { statistics, log_fugacity, degeneracy };
+        Ok(Self::new(mass_ratio, Quantum::new(mass_ratio, wave, gas)))
+    }
+
+    #[staticmethod]
+    fn backward(mass_ratio: f64, speeds: Array, roots: Array<Complex64>) -> PyResult<Self> {
+        let (py, speeds, roots) = (speeds.py(), speeds.values().to_vec(), roots.values().to_vec());
+        Self::build(py, mass_ratio, |watch| Backward::new(mass_ratio, speeds, roots, watch))
     }
 
     #[staticmethod]
@@ -230,14 +251,18 @@ impl PyModel {
         at_each(py, laws.len(), |i| laws[i].mean_rate(Velocities { speed, spread }))
     }
 
-    /// The mean over the gas of Re f(g, 0), for a model with one channel.
     /// The elastic rate, the inelastic rate and the shift of a level, from one species or from all.
     fn flight(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
         self.0.flight(level, species, speed)
     }
 
+    /// The mean over the gas of Re f(g, 0), for a model with one channel.
     fn mean_forward(&self, speed: f64) -> f64 {
         self.0.channels[0].law.mean_forward(speed)
+    }
+
+    fn phase_in_medium(&self, speed: f64) -> f64 {
+        self.0.channels[0].law.phase_in_medium(speed)
     }
 
     fn rate_below(&self, speed: f64, relative: f64) -> f64 {
@@ -279,6 +304,16 @@ impl PyModel {
         PyArray1::from_iter(py, values.iter().map(Complex64::norm_sqr))
     }
 
+    /// n(E)[1 ± n(E')] over its value in a Maxwell-Boltzmann gas, for a law that has an amplitude.
+    fn statistics<'py>(&self, before: Array<'py>, after: Array) -> PyResult<Flat<'py>> {
+        let (py, before, after) = (before.py(), before.values(), after.values());
+        let medium = self.0.channels[0].law.amplitude().map(Amplitude::medium);
+        at_each(py, before.len(), |i| match medium {
+            Some(Medium::Quantum(own)) => own.gas.over_classical(before[i], after[i]),
+            _ => 1.0,
+        })
+    }
+
     /// The total and the momentum-transfer cross section and their errors, flattened from the shape
     /// (speed, 4), for a law that has an amplitude.
     fn cross_sections<'py>(&self, speeds: Array<'py>, tolerance: f64) -> PyResult<Flat<'py>> {
@@ -315,7 +350,12 @@ impl PyModel {
                 (Some([accommodation, emission]), _) => {
                     escape.by_surface(&Rough { accommodation, emission })
                 }
-                (_, Some(f)) if law.factors() == Factors::Complex => escape.by_amplitude(f, 0.0),
+                (_, Some(f))
+                    if law.factors() == Factors::Complex
+                        && matches!(f.medium(), Medium::Maxwell) =>
+                {
+                    escape.by_amplitude(f, 0.0)
+                }
                 _ => escape.by_density(law, gas.0, &gas.1),
             }
         };

@@ -77,6 +77,20 @@ pub fn ln(x: f64) -> f64 {
     exponent * LN_2 + 2.0 * s * polynomial(s * s, atanh)
 }
 
+/// eˣ - 1 for x ≥ 0, to a relative 1e-10.
+#[inline(always)]
+pub fn exp_m1(x: f64) -> f64 {
+    let (series, direct) = (x * polynomial(x, [1.0, 1. / 2., 1. / 6., 1. / 24.]), exp(x) - 1.0);
+    if x < 5e-3 { series } else { direct }
+}
+
+/// ln(1 + x) for x ≥ 0, to a relative 1e-10.
+#[inline(always)]
+pub fn ln_1p(x: f64) -> f64 {
+    let (series, direct) = (x - x * x / 2.0, ln(1.0 + x));
+    if x < 5e-6 { series } else { direct }
+}
+
 /// (s, e) with x = 2ᵉ (1 - s)/(1 + s) and s small, for 0 < x ≤ 1. `complement` is 1 - x, known
 /// better than x itself near 1.
 #[inline(always)]
@@ -215,6 +229,13 @@ mod tests {
             for y in [x.exp(), near_one] {
                 prop_assert!((ln(y) - y.ln()).abs() <= 1e-13 * y.ln().abs());
             }
+        }
+
+        #[test]
+        fn small_arguments_keep_their_digits(power in -30.0..2.0f64) {
+            let x = 10f64.powf(power);
+            prop_assert!((exp_m1(x) / x.exp_m1() - 1.0).abs() < 1e-10);
+            prop_assert!((ln_1p(x) / x.ln_1p() - 1.0).abs() < 1e-10);
         }
 
         #[test]

@@ -13,6 +13,7 @@ pub mod polyline;
 pub mod quadrature;
 pub mod running_mean;
 pub mod series;
+pub mod smooth;
 pub mod special;
 pub mod store;
 pub mod weights;

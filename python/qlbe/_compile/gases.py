@@ -44,7 +44,7 @@ class CompiledGas(abc.ABC):
         return [float(edge) for edge in np.geomspace(inner, max(tail, 1.2 * inner), count)]
 
 
-class _Ideal(CompiledGas):
+class IdealGas(CompiledGas):
     def __init__(self, statistics: int, fugacity: float, degeneracy: float) -> None:
         self._statistics, self._fugacity, self._degeneracy = statistics, fugacity, degeneracy
 
@@ -95,7 +95,7 @@ class _Tabulated(CompiledGas):
         return min(by_table, super().largest_kick(mass_ratio, speed))
 
 
-MAXWELL = _Ideal(0, 1.0, 1.0)
+MAXWELL = IdealGas(0, 1.0, 1.0)
 
 
 @cached
@@ -103,5 +103,5 @@ def compile_gas(gas: Gas) -> CompiledGas:
     if isinstance(gas, TabulatedGas):
         return _Tabulated(gas)
     if isinstance(gas, QuantumGas):
-        return _Ideal(gas.statistics, gas.fugacity, degeneracy_of(gas))
+        return IdealGas(gas.statistics, gas.fugacity, degeneracy_of(gas))
     return MAXWELL

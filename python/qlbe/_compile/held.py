@@ -1,18 +1,23 @@
-"""Doubts about a user's tables, at the speeds of a run."""
+"""Doubts about a user's tables and scatterers, at the speeds of a run."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from .._base.cache import cached
 from .._base.errors import warn
 from .._base.wording import knows_si, say
+from .._describe.gas import DEGENERATE, QuantumGas, degeneracy_of
 from .channels import Channel
 from .kicks import kicks_of
 from .law import CompiledLaw
 from .model import CompiledModel
 
 _MOST_HELD = 0.01
+# The sin δ₀ up to which a degenerate gas may be taken to leave the amplitude as it is.
+_WEAK_PHASE = 0.5
 
 
 def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None:
@@ -29,6 +34,13 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
             )
             for message in filter(None, doubts):
                 warn(message)
+        if (sine := _phase_in_medium(law)) > _WEAK_PHASE:
+            warn(
+                f"the s-wave is strong, with a phase shift whose sine is {sine:.2g} in a typical "
+                f"collision, and the {type(law.law_key[1]).__name__} is degenerate. The gas then "
+                "changes the scattering amplitude itself, as in a polaron, and the model leaves "
+                "that out: take the rates and shifts as estimates"
+            )
         for name, start in (start for start in law.starts if start[1] > 0):
             for speed in speeds:
                 if (held := _held_share(law, speed / unit, name, start)) > _MOST_HELD:
@@ -38,6 +50,15 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
                         f"at the speed {say(speed, 'm/s', '.3g')}: extend the table towards 0"
                     )
                     break
+
+
+@cached
+def _phase_in_medium(law: CompiledLaw) -> float:
+    """sin δ₀ for a thermal tracer, if it scatters as an s-wave in a degenerate gas."""
+    gas = law.law_key[1]
+    if not (law.has_amplitude and isinstance(gas, QuantumGas) and degeneracy_of(gas) > DEGENERATE):
+        return 0.0
+    return law.tables_to(0).phase_in_medium(math.sqrt(1.5 * law.mass_ratio))
 
 
 def _start_of(channel: Channel, name: str, start: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._base.cache import building, cached
 from .._base.checks import Real
-from .._describe.amplitudes import FullAmplitude
+from .._describe.amplitudes import FullAmplitude, scatters_backward
 from .._describe.gas import Gas, MaxwellGas
 from .._describe.rough_sphere import RoughSphere
 from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
@@ -32,6 +32,7 @@ class CompiledLaw:
         is_gaussian = isinstance(scattering, (ConstantCrossSection, GaussianCrossSection))
         self.has_closed_forms = is_gaussian and isinstance(gas, MaxwellGas)
         self.has_amplitude = isinstance(scattering, FullAmplitude)
+        self.scatters_backward = scatters_backward(scattering)
         #: The rough cost of a collision, over that of the fastest kind.
         self.effort = 1 if self.has_closed_forms else 3 if self.scatterer.surface else 8
         #: What the law of K depends on: the mass ratio counts in other gases, and on a surface.

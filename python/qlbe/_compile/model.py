@@ -100,6 +100,14 @@ class CompiledModel:
                     "steady state or diffusion constant: pass another level"
                 )
 
+    def refuse_backward(self, call: str) -> None:
+        """For what needs the amplitudes of one collision at two momenta."""
+        if any(law.scatters_backward and each.rate for law, each in self.elastic):
+            raise ValueError(
+                f"{call} cannot take backward scattering, which has no amplitude. Superpositions, "
+                "wave packets and the recoil of light all need one"
+            )
+
     def has_random_levels(self, times: Real) -> NDArray[np.bool_]:
         """For each time and level, whether trajectories may differ in being there."""
         is_joined = np.zeros(len(self.populations), bool)
@@ -118,6 +126,8 @@ class CompiledModel:
 
     def core(self, speed: float, separation: float = 0) -> _core.Model:
         """The core model for a tracer that starts at `speed`, with branches this far apart."""
+        if separation:
+            self.refuse_backward("a call whose branches differ in momentum")
         if separation > (limit := _WIDEST_ON_A_SURFACE * min(self.surfaces, default=math.inf)):
             raise ValueError(
                 f"a RoughSphere has no amplitude of its own, so the branches' momenta must differ "

@@ -29,7 +29,7 @@ from .._describe.scattering import (
     TabulatedCrossSection,
 )
 from . import eikonal
-from .gases import MAXWELL, CompiledGas
+from .gases import MAXWELL, CompiledGas, IdealGas
 
 _LARGEST_KR = 10_000
 
@@ -113,7 +113,12 @@ def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
 
 @compile_scatterer.register
 def _s_wave(wave: SWave) -> CompiledScatterer:
-    return CompiledScatterer(lambda order: Tables(_core.Model.s_wave(order.mass_ratio, wave.size)))
+    def build(order: Order) -> Tables:
+        assert isinstance(order.gas, IdealGas)
+        sizes, gas = (wave.size, wave.effective_range), order.gas.for_core()
+        return Tables(_core.Model.s_wave(order.mass_ratio, *sizes, gas))
+
+    return CompiledScatterer(build)
 
 
 @compile_scatterer.register
@@ -195,14 +200,22 @@ def _isotropic(table: Isotropic) -> CompiledScatterer:
     rung = functools.partial(_needed_of, table.speeds)
 
     def build(order: Order) -> Tables:
-        cross_section, top = tables.power_law_spline(table.speeds, table.values), rung(order.speed)
-
-        def amplitude(speeds: Real, sines: Real) -> Complex:
-            return np.outer(np.sqrt(cross_section(speeds)), np.ones(len(sines), complex))
-
+        top, columns = rung(order.speed), [table.values, table.backward]
+        curves = [tables.power_law_spline(table.speeds, c) for c in columns if c is not None]
         extra = table.speeds[(table.speeds > 1e-6) & (table.speeds <= top)]
-        grid = tabulate(amplitude, table.speeds[0], top, extra, np.linspace(0, 1, 4))
-        return Tables(_core.Model.amplitude(order.mass_ratio, *grid))
+
+        def grid(curve: Callable[[Real], Real]) -> tuple[Real, Real, Complex]:
+            def amplitude(speeds: Real, sines: Real) -> Complex:
+                return np.outer(np.sqrt(curve(speeds)), np.ones(len(sines), complex))
+
+            return tabulate(amplitude, table.speeds[0], top, extra, np.linspace(0, 1, 4))
+
+        if table.backward is None:
+            return Tables(_core.Model.amplitude(order.mass_ratio, *grid(curves[0])))
+        # Each has its own accuracy: the rarer kind alone may scatter an ion sideways.
+        speeds = np.union1d(*(grid(curve)[0] for curve in curves))
+        isotropic, backward = (np.sqrt(curve(speeds)) for curve in curves)
+        return Tables(_core.Model.backward(order.mass_ratio, speeds, isotropic + 1j * backward))
 
     return CompiledScatterer(
         build,

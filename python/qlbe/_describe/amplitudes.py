@@ -25,17 +25,25 @@ VAN_DER_WAALS_TOTAL = math.gamma(0.6) * math.cos(math.pi / 5) / 2
 
 
 class FullAmplitude(Scattering):
-    """These need a Maxwell-Boltzmann gas."""
+    """These need a Maxwell-Boltzmann gas, except that an `SWave` may be in any ideal gas."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class SWave(FullAmplitude):
-    """f = −1/(1 + i g size), for a scattering length a: `size` = k_th a and σ = a²."""
+    """f = −1/(1 − s e g²/2 + i s g), for a scattering length a and an effective range rₑ.
+
+    s = `size` = k_th a, e = `effective_range` = k_th rₑ, and σ = a². Both may have either sign, up
+    to 10⁴. The gas may be a `MaxwellGas`, a `BoseGas` or a `FermiGas`.
+    """
 
     size: float
+    effective_range: float = 0.0
 
-    def __init__(self, size: float) -> None:
-        self._set(size=checks.real("size", size, -1e4, 1e4))
+    def __init__(self, size: float, effective_range: float = 0) -> None:
+        self._set(
+            size=checks.real("size", size, -1e4, 1e4),
+            effective_range=checks.real("effective_range", effective_range, -1e4, 1e4),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -131,15 +139,43 @@ class PartialWaves(FullAmplitude):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Isotropic(FullAmplitude):
-    """f = √`values` at every angle, against the relative speed. `Lab.isotropic` makes these."""
+    """f = √`values` at every angle, against the relative speed. `Lab.isotropic` makes these.
+
+    `backward` is a second cross section, over 4πσ, for scattering by 180°. It has no amplitude, so
+    calls whose branches differ in momentum refuse it.
+    """
 
     speeds: Real
     values: Real
+    backward: Real | None = None
 
-    def __init__(self, speeds: ArrayLike, values: ArrayLike) -> None:
-        tables.check_axis("speeds", speeds, 1e5)
-        speeds, values = tables.check_table(values, speeds=speeds)
-        self._set(speeds=speeds, values=values)
+    def __init__(
+        self, speeds: ArrayLike, values: ArrayLike, backward: ArrayLike | None = None
+    ) -> None:
+        nodes, order = tables.check_axis("speeds", speeds, 1e5)
+
+        def column(name: str, given: ArrayLike) -> Real:
+            return one_for_each(name, labels.along(name, given, {"speeds": speeds}), speeds=nodes)
+
+        if backward is not None and (reversing := column("backward", backward)).any():
+            isotropic, reversing = column("values", values)[order].copy(), reversing[order].copy()
+            self._set(speeds=nodes, values=isotropic, backward=reversing)
+        else:
+            self._set(speeds=nodes, values=tables.check_table(values, speeds=speeds)[1])
+
+
+def one_for_each(name: str, values: Any, **axis: Any) -> Real:
+    """Cross sections, one for each point of an axis."""
+    ((along, points),), checked = axis.items(), checks.reals(name, values, 0, 1e30)
+    if checked.shape != (len(points),):
+        raise ValueError(
+            f"{name} must be shaped ({along},) = ({len(points)},), got {checked.shape}"
+        )
+    return checked
+
+
+def scatters_backward(scattering: Scattering) -> bool:
+    return isinstance(scattering, Isotropic) and scattering.backward is not None
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -13,6 +13,9 @@ from .._base.value import Value
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+# Above this nλ³, statistics change the collisions of a gas by more than a few per cent.
+DEGENERATE = 0.25
+
 
 class Gas(Value):
     """What the tracer moves through."""

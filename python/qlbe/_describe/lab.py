@@ -24,11 +24,20 @@ from .amplitudes import (
     PartialWaves,
     SWave,
     VanDerWaals,
+    one_for_each,
     ordered_shifts,
     table_of_shifts,
     warn_of_unwrapping,
 )
-from .gas import Gas, MaxwellGas, QuantumGas, TabulatedGas, degeneracy_of, density_over_classical
+from .gas import (
+    DEGENERATE,
+    Gas,
+    MaxwellGas,
+    QuantumGas,
+    TabulatedGas,
+    degeneracy_of,
+    density_over_classical,
+)
 from .lab_input import RANGES, check_plausible, in_its_unit, read_axis, read_quantity
 from .lab_potential import read_lennard_jones, read_potential
 from .model import CONSTANT, MAXWELL, Model, check_gas
@@ -46,13 +55,12 @@ _INSTEAD = {
         "scattering_length",
         True,
     ): "the collisions are at the unitary limit, as they are at that length",
+    ("effective_range", True): "so narrow a resonance is beyond the tables",
     ("radius", True): _CLASSICAL,
     ("radius", False): _ONE_WAVE,
     ("c6", True): _CLASSICAL,
     ("c6", False): _ONE_WAVE,
 }
-# Above this nλ³, statistics change the collisions of a gas by more than a few per cent.
-_DEGENERATE = 0.25
 # The k_th R from which a sphere is classical, and the cross section of two molecules of air in m².
 _FEWEST_WAVELENGTHS, _MOLECULE = 10, 4.3e-19
 
@@ -141,11 +149,11 @@ class Lab(Value):
         given = f"this {self._amount}, temperature and gas_mass give the phase-space density "
         given += f"{degeneracy:.3g}"
         if isinstance(gas, MaxwellGas):
-            if degeneracy > _DEGENERATE:
+            if degeneracy > DEGENERATE:
                 warn(
                     f"{given}, so the gas is quantum degenerate, but the model takes it to be "
-                    f"classical: lower the {self._amount}, or use model() with a FermiGas, or "
-                    "below 2.6 a BoseGas"
+                    f"classical: lower the {self._amount}, or use model() or s_wave() with a "
+                    "FermiGas, or below 2.6 a BoseGas"
                 )
         elif isinstance(gas, QuantumGas) and max(each := degeneracy_of(gas), degeneracy) > 0.01:
             # Each spin state holds nλ³ = ±Li(±z).
@@ -169,11 +177,18 @@ class Lab(Value):
             f"this temperature, got {text(value)}: " + _INSTEAD[name, is_large]
         )
 
-    def s_wave(self, scattering_length: Any) -> Model:
-        """An `SWave` with this scattering length in m, of either sign."""
-        length = read_quantity("scattering_length", scattering_length, signed=True, or_zero=True)
-        size = self._size("scattering_length", scattering_length, self._wavenumber * length, 0, 1e4)
-        return self._model(4 * math.pi * length**2, SWave(size))
+    def s_wave(self, scattering_length: Any, effective_range: Any = 0, gas: Gas = MAXWELL) -> Model:
+        """An `SWave` with k cot δ₀ = −1/`scattering_length` + `effective_range` k²/2.
+
+        Both are in m, and of either sign. The gas may also be a `BoseGas` or a `FermiGas`.
+        """
+        given = {"scattering_length": scattering_length, "effective_range": effective_range}
+        lengths = [read_quantity(*each, signed=True, or_zero=True) for each in given.items()]
+        sizes = (
+            self._size(name, value, self._wavenumber * length, 0, 1e4)
+            for (name, value), length in zip(given.items(), lengths, strict=True)
+        )
+        return self._model(4 * math.pi * lengths[0] ** 2, SWave(*sizes), gas)
 
     def hard_sphere(self, radius: Any) -> Model:
         """A `HardSphere`; `radius` is the distance of closest approach, in m."""
@@ -263,23 +278,32 @@ class Lab(Value):
         return self._model(4 * math.pi / self._wavenumber**2, waves, energies=energies)
 
     @quoting
-    def isotropic(self, energies: Any, cross_sections: Any) -> Model:
+    def isotropic(self, energies: Any, cross_sections: Any, backward: Any = None) -> Model:
         """Scattering that is the same at all angles, from total cross sections in m².
 
         `energies` are collision energies in the centre of mass, in J. A table of momentum-transfer
         cross sections gives the right friction this way, but not the right diffusion under a force.
+
+        `backward` is a second cross section, for scattering by 180°, as when an ion takes an
+        electron from its parent gas. The momentum-transfer cross section is then
+        `cross_sections` + 2 `backward`.
         """
         speeds, rows = self._relative_speeds(energies)
-        given = labels.along("cross_sections", cross_sections, {"energies": energies})
-        areas = checks.reals("cross_sections", in_si("cross_sections", given, AREA), 0)
-        if areas.shape != (len(energies),):
-            raise ValueError(
-                f"cross_sections must be shaped (energies,) = ({len(energies)},), got {areas.shape}"
-            )
-        check_plausible("cross_sections", given, largest := float(areas[rows].max()))
+
+        def areas(name: str, given: Any, may_vanish: bool) -> Real:
+            given = labels.along(name, given, {"energies": energies})
+            values = one_for_each(name, in_si(name, given, AREA), energies=energies)[rows]
+            if values.any() or not may_vanish:
+                check_plausible(name, given, float(values.max()))
+            return values
+
+        reversing = 0 * speeds if backward is None else areas("backward", backward, True)
+        isotropic = areas("cross_sections", cross_sections, bool(reversing.any()))
         # The reference is the value at the gas's most probable speed, unless that is next to 0.
-        area = max(float(np.interp(1, speeds, areas[rows])), 1e-12 * largest)
-        return self._model(area, Isotropic(speeds, areas[rows] / area), energies=energies)
+        total = isotropic + reversing
+        area = max(float(np.interp(1, speeds, total)), 1e-12 * float(total.max()))
+        table = Isotropic(speeds, isotropic / area, reversing / area)
+        return self._model(area, table, energies=energies)
 
     def _relative_speeds(self, energies: Any) -> tuple[Real, NDArray[np.intp]]:
         """Ascending values of g, and the row of each. No run reaches those that are left out."""

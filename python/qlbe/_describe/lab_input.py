@@ -52,7 +52,9 @@ RANGES = {
     ),
     "cross_section": _AREA,
     "cross_sections": _AREA,
+    "backward": _AREA,
     "scattering_length": _LENGTH,
+    "effective_range": _LENGTH,
     "radius": _LENGTH,
     "diameter": _LENGTH,
     "depth": _Range(

@@ -17,7 +17,14 @@ from .._base.quantities import scaled, scaled_state
 from .._base.units import BOLTZMANN, density_of, is_idle
 from .._base.wording import quoting, say
 from . import members
-from .amplitudes import VAN_DER_WAALS_TOTAL, HardSphere, PartialWaves, SWave, VanDerWaals
+from .amplitudes import (
+    VAN_DER_WAALS_TOTAL,
+    HardSphere,
+    PartialWaves,
+    SWave,
+    VanDerWaals,
+    scatters_backward,
+)
 from .gas import MaxwellGas
 from .model import AnyModel, Composite, Model
 from .potential import Potential
@@ -83,6 +90,7 @@ class Levels(Composite):
         given = members.sequence("transitions", transitions, "transitions", 0, MAX_TRANSITIONS)
         self._set(energies=energies, degeneracies=degeneracies)
         self._set(rates=_rates(models, rates))
+        _check_common_amplitudes(models, self.rates)
         self._set(transitions=tuple(self._checked(i, each) for i, each in enumerate(given)))
         members.check_hbar(models, self.rates, np.ones(count))
 
@@ -155,6 +163,26 @@ def _check_gas(models: Sequence[Model]) -> None:
                     f"the levels must be of one tracer in one gas, but the {name} is "
                     f"{expected:.6g} in models[{first}] and {value:.6g} in models[{i}]"
                 )
+
+
+def _check_common_amplitudes(models: Sequence[Model], rates: Real) -> None:
+    """A coherence between two levels needs the amplitudes of one collision in both."""
+    first = models[0]
+    for i, model in enumerate(models):
+        both = first.scattering, model.scattering
+        if any(map(scatters_backward, both)) and (both[0] != both[1] or rates[i] != rates[0]):
+            raise ValueError(
+                "backward scattering has no amplitude, so Levels take it only if all levels "
+                f"scatter alike, but models[0] and models[{i}] differ"
+            )
+        is_s_wave = [isinstance(each, SWave) for each in both]
+        if not isinstance(first.gas, MaxwellGas) and is_s_wave[0] != is_s_wave[1]:
+            raise ValueError(
+                f"in a {type(first.gas).__name__}, all levels or none must have an SWave, but "
+                f"models[0] has a {type(both[0]).__name__} and models[{i}] a "
+                f"{type(both[1]).__name__}. A level that does not scatter has the scattering "
+                "length 0"
+            )
 
 
 def length_of(scattering: Scattering) -> float | None:

@@ -16,8 +16,8 @@ from .._base.quantities import has_quantity, in_si, scaled, speak_in
 from .._base.units import Units, coefficient_of, is_idle, knowing
 from .._base.value import Value
 from .._base.wording import quoting, say
-from .amplitudes import FullAmplitude
-from .gas import Gas, MaxwellGas
+from .amplitudes import FullAmplitude, SWave
+from .gas import Gas, MaxwellGas, QuantumGas
 from .rough_sphere import RoughSphere
 from .scattering import ConstantCrossSection, Scattering
 from .states import GaussianState
@@ -125,12 +125,7 @@ class Model(AnyModel):
             hbar=None if hbar is None else checks.real("hbar", hbar, 1e-60, 1e20),
             units=None if units is None else checks.instance("units", units, Units, "from a Lab"),
         )
-        if isinstance(scattering, FullAmplitude) and not isinstance(gas, MaxwellGas):
-            raise ValueError(
-                f"gas must be MaxwellGas() for {type(scattering).__name__}, got a "
-                f"{type(gas).__name__}: a cross section that depends on the relative speed has no "
-                "meaning in a gas given by its structure factor"
-            )
+        _check_pairing(scattering, gas)
 
     def _set(self, **fields: Any) -> None:
         if fields["units"] is not None:
@@ -210,6 +205,24 @@ def hbar_of(model: AnyModel, purpose: str) -> float:
 
 def _check_scattering(scattering: object) -> Scattering:
     return checks.instance("scattering", scattering, Scattering, "a scatterer such as SWave(1.0)")
+
+
+def _check_pairing(scattering: Scattering, gas: Gas) -> None:
+    is_s_wave, is_quantum = isinstance(scattering, SWave), isinstance(gas, QuantumGas)
+    is_any_amplitude = isinstance(scattering, FullAmplitude)
+    if not is_any_amplitude or isinstance(gas, MaxwellGas) or (is_s_wave and is_quantum):
+        return
+    allowed = "MaxwellGas(), a BoseGas or a FermiGas" if is_s_wave else "MaxwellGas()"
+    reason = (
+        "of the full amplitudes, only an SWave can be in a Bose or Fermi gas"
+        if is_quantum
+        else "a cross section that depends on the relative speed has no meaning in a gas given by "
+        "its structure factor"
+    )
+    raise ValueError(
+        f"gas must be {allowed} for {type(scattering).__name__}, got a {type(gas).__name__}: "
+        + reason
+    )
 
 
 def check_gas(gas: object) -> Gas:

@@ -11,7 +11,7 @@ from .._base.errors import warn
 from .._base.quantities import scaled
 from . import members
 from .gas import MaxwellGas
-from .levels import Levels, existing_level
+from .levels import Levels, existing_level, length_of
 from .mixture import Mixture
 from .model import AnyModel
 from .pulse import check_recoil
@@ -34,11 +34,13 @@ def warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
             isinstance(each, Levels)
             and each.units
             and not isinstance(each.models[0].gas, MaxwellGas)
+            and length_of(each.models[0].scattering) is None
             and each.rates[pair[0]] != each.rates[pair[1]]
         ):
             warn(
                 f"in a {type(each.models[0].gas).__name__} the levels have cross sections but no "
-                "scattering lengths, so the result has the width and lacks the mean-field shift"
+                "scattering lengths, so the result has the width and lacks the mean-field shift. "
+                "In a Bose or Fermi gas, Lab.s_wave(scattering_length, gas=) gives both"
             )
 
 

@@ -122,7 +122,10 @@ def _of_points(table: PartialWaves | Isotropic, speeds: Real) -> Real:
         )
     held = np.maximum(speeds, max(start, _SLOWEST * table.speeds[1]))
     if isinstance(table, Isotropic):
-        return np.tile(tables.power_law_spline(table.speeds, table.values)(held), (2, 1))
+        both = np.tile(tables.power_law_spline(table.speeds, table.values)(held), (2, 1))
+        if table.backward is not None:  # each such collision transfers twice the mean momentum
+            both += np.outer([1, 2], tables.power_law_spline(table.speeds, table.backward)(held))
+        return both
     shifts = tables.spline(table.speeds, np.unwrap(table.phase_shifts, period=np.pi, axis=0))
     parts = np.array_split(held, 1 + held.size * table.phase_shifts.shape[1] // 10**6)
     return np.hstack([_of_shifts(shifts(some), some) for some in parts])

@@ -21,7 +21,7 @@ from .._compile.held import warn_of_held_values
 from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
 from .._compile.transition import CompiledTransition
-from .._describe.gas import TabulatedGas
+from .._describe.gas import QuantumGas, TabulatedGas
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from .._describe.potential import Potential
@@ -65,13 +65,12 @@ def loss_rate(
     temperatures = np.minimum(temperatures, _EVEN * depths) * is_warm
     # As squared speeds.
     clouds = compiled.mass_ratio * np.stack([depths, temperatures], -1).reshape(-1, 2)
-    if is_warm.any() and any(
-        getattr(c.scattering, "accommodation", 0) for c, _ in compiled.elastic
-    ):
-        raise ValueError(
-            "theory.loss_rate takes a RoughSphere that accommodates only at temperature=0: use "
-            "simulate_trap for a warm cloud"
-        )
+    for law, _ in compiled.elastic if is_warm.any() else ():
+        if name := _only_at_rest(law):
+            raise ValueError(
+                f"theory.loss_rate takes {name} only at temperature=0: use simulate_trap for a "
+                "warm cloud"
+            )
     fastest = math.sqrt(np.minimum(clouds[:, 0], _UNDERFLOW * clouds[:, 1]).max(initial=0))
     if fastest > _FASTEST * compiled.gas_speed:
         raise ValueError(
@@ -87,6 +86,15 @@ def loss_rate(
     cause = f"the kicks that matter are too faint for the scatterer's table, or {SHARP}"
     warn_if_poor("the rate of loss", sums[:, 1], sums[:, 0], cause)
     return np.maximum(sums[:, 0], 0).reshape(depths.shape)[()]
+
+
+def _only_at_rest(law: CompiledLaw) -> str:
+    """The name of a law for which the core has no quadrature over a warm cloud."""
+    if getattr(law.scattering, "accommodation", 0):
+        return "a RoughSphere that accommodates"
+    if law.has_amplitude and isinstance(gas := law.law_key[1], QuantumGas):
+        return f"an SWave in a {type(gas).__name__}"
+    return "backward scattering" if law.scatters_backward else ""
 
 
 def _fastest_collision(recoil: float, cost: float, rim: float, heat: float, margin: float) -> float:

@@ -18,7 +18,8 @@ from ._quadrature import kick_edges
 
 # The rate is quadratic below this speed, which is less than the width of any fringe.
 _SLOWEST = 1e-5
-_GAS_REACH = 5.0
+# Gas particles rarer than this are left out.
+_FAINTEST = 1.4e-11
 _REPLICAS, _FIRST_POINTS = 8, 2**13
 # The error that is enough after each doubling of the points.
 _ENOUGH, _ACCURACY = (2e-5,) * 4 + (3e-4,) * 3, 1e-3
@@ -26,18 +27,25 @@ _ENOUGH, _ACCURACY = (2e-5,) * 4 + (3e-4,) * 3, 1e-3
 
 def _mismatch(law: CompiledLaw, speed: float, sizes: Real, points: Real) -> Real:
     """The integrand for each unit of K. `points` place U₀·n and W⊥, in a unit cube."""
-    low = np.clip(sizes / 2 - _GAS_REACH, 0, speed)
-    width = np.clip(sizes / 2 + _GAS_REACH, 0, speed) - low
+    core, reach = law.tables_to(speed), law.gas.reach(_FAINTEST)
+    low = np.clip(sizes / 2 - reach, 0, speed)
+    width = np.clip(sizes / 2 + reach, 0, speed) - low
     along = low + width * points[0]
     across = np.sqrt(np.maximum(speed**2 - along**2, 0))
     # The cube crowds the points at small W⊥, where a resonance at threshold lies.
-    radius, weight = np.sqrt(-np.log1p(-(points[1] ** 3))), 3 * points[1] ** 2 * width / speed
+    # A Fermi sea is filled up to a higher energy, so they spread further there.
+    heat, exponential = law.gas.reach(1 / math.e) ** 2, -np.log1p(-(points[1] ** 3))
+    radius, weight = np.sqrt(heat * exponential), 3 * points[1] ** 2 * width / speed
+    weight = weight * heat
     x, y = radius * np.cos(np.pi * points[2]), radius * np.sin(np.pi * points[2])
 
     def root(sign: int) -> Real:
         relative = np.sqrt((x - sign * across) ** 2 + y**2 + sizes**2 / 4)
-        intensity = law.tables_to(speed).intensity(relative, np.minimum(sizes / (2 * relative), 1))
-        return np.asarray(np.sqrt(intensity) * np.exp(-((sizes / 2 + sign * along) ** 2) / 2))
+        intensity = core.intensity(relative, np.minimum(sizes / (2 * relative), 1))
+        before = sizes / 2 + sign * along
+        energies = (radius**2 + w**2 for w in (before, before - sizes / (1 + law.mass_ratio)))
+        maxwell = np.exp(-(before**2 + (heat - 1) * exponential) / 2)
+        return np.asarray(np.sqrt(intensity * core.statistics(*energies)) * maxwell)
 
     return np.asarray(sizes * (root(1) - root(-1)) ** 2 * weight / (2 * math.sqrt(math.pi)))
 
@@ -74,6 +82,6 @@ def decoherence_rate(law: CompiledLaw, speed: float) -> float:
     if error > _ACCURACY:
         warn(
             f"theory.decoherence_rate is good only to {error:.1%} at the speed "
-            f"{say(speed, 'm/s')}, because narrow resonances of the amplitude carry it"
+            f"{say(speed, 'm/s')}, because narrow resonances or a sharp edge of the gas carry it"
         )
     return float(sums.mean() / sobol.num_generated)

@@ -137,6 +137,7 @@ def decoherence_rate(model: AnyModel, speed: ArrayLike) -> Real:
     species, speeds = _species(model, "decoherence_rate"), check_speeds(model, speed)
     if compile_model(model).surfaces:
         raise TypeError("theory.decoherence_rate cannot take a RoughSphere, which has no amplitude")
+    compile_model(model).refuse_backward("theory.decoherence_rate")
     model.total_rate(speeds)  # which refuses speeds beyond a table
     rates = [each.rate * decoherence_of(law, speeds / each.speed) for law, each in species]
     return np.asarray(np.sum(rates, axis=0))[()]
@@ -170,6 +171,7 @@ def position_decoherence_rate(model: AnyModel, separation: ArrayLike = math.inf)
     1.1284
     """
     species = _species(model, "position_decoherence_rate")
+    compile_model(model).refuse_backward("theory.position_decoherence_rate")
     separation = scaled("separation", separation, LENGTH, model.units)
     distance = np.abs(checks.reals("separation", separation, finite=False))
     if np.isfinite(distance).any():

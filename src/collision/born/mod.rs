@@ -10,7 +10,7 @@ pub mod gas;
 pub mod ideal_gas;
 pub mod tabulated_gas;
 
-use super::amplitude::Amplitude;
+use super::amplitude::{Amplitude, Medium};
 use super::kicks::{Fineness, Kick, Support};
 use super::{
     Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS, TOP_SPEED, Variates, azimuth,
@@ -175,8 +175,8 @@ impl<G: Gas> Amplitude for Born<G> {
         self.density.cross_section.panels().into_iter().map(|size| size / (2.0 * speed)).collect()
     }
 
-    fn has_maxwell_gas(&self) -> bool {
-        self.density.gas.is_maxwell()
+    fn medium(&self) -> Medium<'_> {
+        if self.density.gas.is_maxwell() { Medium::Maxwell } else { Medium::Structured }
     }
 }
 

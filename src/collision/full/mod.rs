@@ -24,6 +24,7 @@ use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp};
 use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
 use crate::table::envelope::{Interval, USUAL_WASTE};
+use crate::table::octaves::Octaves;
 use crate::table::quadrature::gauss;
 use crate::vector::Vec3;
 use angles::Angles;
@@ -70,6 +71,11 @@ pub trait Scatterer: Send + Sync {
     /// Sines that resolve |f|² at one speed, of which every sixth is the edge of such a panel.
     fn sines(&self, _speed: f64) -> Vec<f64> {
         vec![]
+    }
+
+    /// [`Rates::rate_grid`]
+    fn rate_grid(&self) -> Octaves {
+        SPEEDS
     }
 
     /// The relative speed beyond which f is not known.
@@ -160,6 +166,10 @@ impl<S: Scatterer> Rates for Full<S> {
 
     fn total_rate(&self, speed: f64) -> f64 {
         self.rate_below(speed, f64::INFINITY)
+    }
+
+    fn rate_grid(&self) -> Octaves {
+        self.scatterer.rate_grid()
     }
 
     /// The mean of g σ_total(g)/4π over the gas.
