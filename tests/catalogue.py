@@ -54,6 +54,11 @@ def hard_sphere(g, cosine, size):
     return sum_of_waves(g, cosine, map(np.arctan, ratios)) * 2 / size
 
 
+def s_wave(g, size, effective_range=0):
+    """From k cot δ₀ = −1/a + rₑk²/2, in units of a."""
+    return 1 / (size * (-1 / size + effective_range * g**2 / 2 - 1j * g))
+
+
 def own(g, cosine):
     return np.exp(1j * g * cosine) * (1 + cosine / 2) / np.sqrt(1 + g)
 
@@ -155,10 +160,18 @@ _ALL_PARTS = PARTS | {
         lambda: {"scattering": morse_potential()},
         {"sigma_full": lambda g, k: _morse_spline().ev(g, k / (2 * g))},
     ),
+    "s-wave in fermi": (
+        lambda: {"scattering": qlbe.SWave(-0.25, 1.5), "gas": qlbe.FermiGas(3)},
+        {
+            "sigma_full": lambda g, k: np.abs(s_wave(g, -0.25, 1.5)) ** 2,
+            "statistics": -1,
+            "fugacity": 3,
+        },
+    ),
     "rough sphere": (lambda: {"scattering": qlbe.RoughSphere(0.8)}, {"accommodation": 0.8}),
 }
 KINDS = list(_ALL_PARTS)
-FULL = [*AMPLITUDES, "van der waals", "potential"]
+FULL = [*AMPLITUDES, "van der waals", "potential", "s-wave in fermi"]
 # These have no amplitude, so the branches of a state must lie within 0.1 of each other.
 CLASSICAL = ["rough sphere"]
 BORN = [kind for kind in KINDS if kind not in FULL + CLASSICAL]

@@ -121,7 +121,11 @@ def test_for_amplitudes_the_two_methods_and_the_initial_slope_agree(kind, speed)
     assert_field_agrees(jumps, "coherence", pairs.coherence, **limits)
 
     # Without recoil, the decay is exactly exponential.
-    result = qlbe.simulate_coherence(model_of(kind, 1e-9), opposite(speed), times[0], **options)
+    heavy = model_of(kind, 1e-9)
+    slope = (
+        slope if isinstance(model.gas, qlbe.MaxwellGas) else theory.decoherence_rate(heavy, speed)
+    )
+    result = qlbe.simulate_coherence(heavy, opposite(speed), times[0], **options)
     assert_field_agrees(result, "coherence", np.exp(-slope * times[0]), max_error=0.002)
 
 

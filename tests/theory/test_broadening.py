@@ -78,7 +78,8 @@ def test_potentials_have_barangers_rate():
 @pytest.mark.parametrize("kind", catalogue.BORN + catalogue.FULL)
 def test_beside_a_level_that_does_not_scatter_the_width_is_half_the_rate(kind):
     model = catalogue.model_of(kind)
-    atom = Levels([model, Model(1.0, gas=model.gas)], rates=[1, 0])
+    silent = qlbe.SWave(0) if kind == "s-wave in fermi" else qlbe.ConstantCrossSection()
+    atom = Levels([model, Model(1.0, silent, model.gas)], rates=[1, 0])
     close(theory.width_and_shift(atom, SPEEDS)[0], model.total_rate(SPEEDS) / 2, rtol=2e-6)
 
 

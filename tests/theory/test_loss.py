@@ -33,9 +33,9 @@ def test_a_gaussian_cross_section_at_any_depth(ratio, a):
 @pytest.mark.parametrize("depth", [1e-6, 0.8])
 def test_a_tracer_at_rest_is_lost_by_the_large_kicks_of_the_twins(kind, depth):
     twin, low = catalogue.system_of(kind), least_kick(1, depth)
-    if twin.sigma_full is None:
+    if twin.sigma_full is None or twin.statistics:
         k, weights = gauss_on(np.geomspace(low, 14, 60), 8)
-        exact = weights @ (k * twin.sigma(k) * twin.structure_factor(k, 0 * k)) / np.sqrt(np.pi)
+        exact = weights @ (k * twin.weight(k, 0 * k, 0 * k)) / np.sqrt(np.pi)
     else:
         g, by_speed = gauss_on(low / 2 + np.append(0, np.geomspace(1e-3, 5, 20)), 6)
         x, by_share = gauss_on(np.linspace(0, 1, 31), 6)

@@ -39,7 +39,7 @@ impl SWave {
     /// The flux has one peak.
     pub fn largest_flux(self, speeds: Interval) -> f64 {
         let (bend, slope) = (self.bend(), self.size * self.size - 2.0 * self.bend());
-        let peak = (2.0 / (slope + (slope * slope + 12.0 * bend * bend).sqrt())).sqrt();
+        let peak = (2.0 / (slope + libm::hypot(slope, 12f64.sqrt() * bend))).sqrt();
         self.flux(peak.clamp(speeds.low, speeds.high))
     }
 

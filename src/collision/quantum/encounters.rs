@@ -129,7 +129,9 @@ impl Encounters {
     ) -> Result<Vec<Kick>, Stop> {
         let rule = gauss::rule(if fine.is_survey { 4 } else { ORDER });
         let own = intensity.amplitudes.iter().flat_map(|each| each.speed_panels()).copied();
-        let (turns, mut kicks) = (turns(2 * fine.deflections), vec![]);
+        // The speed after it does not depend on the turn, so one serves for the means of U and U².
+        let turns = turns(if fine.is_survey { 2 } else { 2 * fine.deflections - 1 });
+        let mut kicks = vec![];
         for (g, by_speed) in rule.on(&divided(&self.panels(speed, own), fine.sizes)) {
             watch.check()?;
             let flux = FRAC_2_SQRT_PI * g.powi(3) * intensity.at(g, &[0.0])[0] * by_speed;

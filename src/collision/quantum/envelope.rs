@@ -1,7 +1,9 @@
-//! An envelope of the rate of collisions, over the gas particle's speed W and its cosine to U.
+//! An envelope of the rate of collisions, over the gas particle's velocity in polar coordinates.
 //!
-//! For each interval of the tracer's speed it has a few hundred boxes. Each factor of the rate is
-//! bounded on a box by itself. The room is among them, so a Fermi sea rejects few attempts.
+//! For each interval of the tracer's speed it has a few hundred boxes, in the length of a vector and
+//! its cosine to U. That vector is W, so that the boxes follow the edge of a Fermi sea, or else
+//! W - U, if a narrow resonance matters more. Each factor of the rate is bounded on a box by itself.
+//! The room is among them, so a Fermi sea rejects few attempts.
 
 use super::encounters::Encounters;
 use crate::collision::SPEEDS;
@@ -11,11 +13,14 @@ use crate::simd::math::{at_least, at_most};
 use crate::table::alias::{Aliases, List};
 use crate::table::envelope::Interval;
 use crate::table::quadrature::bisect_worst;
+use libm::acos;
 use std::f64::consts::FRAC_2_SQRT_PI;
 
 const MOST_BOXES: usize = 320;
 /// The share of an envelope that may lie above the rate.
 const WASTE: f64 = 0.12;
+/// Above this share, boxes in W - U are tried too.
+const MUCH_WASTE: f64 = 0.4;
 
 #[derive(Clone, Copy, Default)]
 pub struct Block {
@@ -30,10 +35,19 @@ impl Block {
     }
 }
 
+/// The boxes for one cell of `SPEEDS`.
+#[derive(Clone, Copy)]
+pub struct Row {
+    pub blocks: List,
+    /// That of the attempts.
+    pub rate: f64,
+    /// 1 if the boxes are in W - U, and 0 if they are in W.
+    pub origin: f64,
+}
+
 pub struct Envelope {
     pub blocks: Aliases<Block>,
-    /// For each cell of `SPEEDS`, its boxes and the rate of attempts.
-    pub rows: Vec<(List, f64)>,
+    pub rows: Vec<Row>,
 }
 
 /// The length of the sum of two vectors, from their lengths and their cosine.
@@ -58,38 +72,56 @@ fn scaled(range: Interval, factor: f64) -> Interval {
     Interval::around([range.low * factor, range.high * factor])
 }
 
+#[derive(Clone, Copy)]
 struct Bounds<'a> {
     encounters: &'a Encounters,
     wave: SWave,
     /// The W at which W² n has its one peak.
     likeliest: f64,
+    /// Whether the boxes are in W - U.
+    is_relative: bool,
 }
 
 impl Bounds<'_> {
-    /// No less than the rate for each unit of W and of the cosine. It is that rate for points.
+    /// No less than the rate for each unit of length and of cosine. It is that rate for points.
     fn ceiling(&self, tracer: Interval, speeds: Interval, cosines: Interval) -> f64 {
         let &Encounters { gas, recoil, rebound, .. } = self.encounters;
-        let relative = range_of_sum(tracer, speeds, scaled(cosines, -1.0));
-        let centre = range_of_sum(scaled(tracer, rebound), scaled(speeds, recoil), cosines);
-        let leaving = scaled(relative, rebound);
+        let (met, relative, centre, weight) = if self.is_relative {
+            let met = range_of_sum(tracer, speeds, cosines);
+            let centre = range_of_sum(tracer, scaled(speeds, recoil), cosines);
+            (met, speeds, centre, speeds.high.powi(2) * gas.occupied(met.low.powi(2)))
+        } else {
+            let relative = range_of_sum(tracer, speeds, scaled(cosines, -1.0));
+            let centre = range_of_sum(scaled(tracer, rebound), scaled(speeds, recoil), cosines);
+            let energy = self.likeliest.clamp(speeds.low, speeds.high).powi(2);
+            (speeds, relative, centre, energy * gas.occupied(energy))
+        };
         // The particle leaves with a speed between |V - (1 - μ)g| and V + (1 - μ)g.
+        let leaving = scaled(relative, rebound);
         let lowest =
             Interval { low: centre.low - leaving.high, high: centre.high - leaving.low }.squared();
-        let (lowest, fastest) = if gas.statistics < 0.0 {
-            // That sum is convex in U and W, and peaks at the cosine at which the tracer can stop.
-            let fastest = |(u, w): (f64, f64)| {
-                let stopping = u * (recoil - rebound) / (2.0 * recoil * w);
-                let cosine = at_most(at_least(stopping, cosines.low), cosines.high);
-                sum_of(rebound * u, recoil * w, cosine) + rebound * sum_of(u, w, -cosine)
-            };
-            let fastest = Interval::around(corners(tracer, speeds).map(fastest)).high;
-            (lowest.high.min(speeds.high * speeds.high), fastest)
+        // Fermions find more room at high energies, and bosons at low ones.
+        let (lowest, fastest) = if gas.statistics > 0.0 {
+            (lowest.low, (centre.low + leaving.low).max(met.low))
+        } else if self.is_relative {
+            (lowest.high.min(met.high.powi(2)), centre.high + leaving.high)
         } else {
-            (lowest.low, (centre.low + leaving.low).max(speeds.low))
+            (lowest.high.min(met.high.powi(2)), self.fastest(tracer, speeds, cosines))
         };
         let room = gas.outcomes(&[lowest], &[fastest * fastest - lowest]).mean_room(0);
-        let energy = self.likeliest.clamp(speeds.low, speeds.high).powi(2);
-        FRAC_2_SQRT_PI * energy * gas.occupied(energy) * room * self.wave.largest_flux(relative)
+        FRAC_2_SQRT_PI * weight * room * self.wave.largest_flux(relative)
+    }
+
+    /// The largest V + (1 - μ)g on a box in W. That sum is convex in U and W, and peaks at the
+    /// cosine at which the tracer can stop.
+    fn fastest(&self, tracer: Interval, speeds: Interval, cosines: Interval) -> f64 {
+        let &Encounters { recoil, rebound, .. } = self.encounters;
+        let at_corner = |(u, w): (f64, f64)| {
+            let stopping = u * (recoil - rebound) / (2.0 * recoil * w);
+            let cosine = at_most(at_least(stopping, cosines.low), cosines.high);
+            sum_of(rebound * u, recoil * w, cosine) + rebound * sum_of(u, w, -cosine)
+        };
+        Interval::around(corners(tracer, speeds).map(at_corner)).high
     }
 
     fn block(&self, tracer: Interval, speeds: Interval, cosines: Interval) -> Block {
@@ -114,13 +146,15 @@ impl Bounds<'_> {
         let is_by_speed = if first.max(second) > 1e-3 * whole.volume() {
             first > second
         } else {
-            speeds.width() > tracer.high.min(speeds.high) * cosines.width()
+            speeds.width() > tracer.high.min(speeds.high) * (acos(cosines.low) - acos(cosines.high))
         };
         if is_by_speed { by_speed } else { by_cosine }
     }
 
-    fn row(&self, tracer: Interval) -> Vec<Block> {
-        let speeds = Interval { low: 0.0, high: self.encounters.gas.fastest() };
+    fn blocks(&self, tracer: Interval) -> Vec<Block> {
+        let (reach, origin) =
+            (self.encounters.gas.fastest(), scaled(tracer, f64::from(self.is_relative)));
+        let speeds = Interval { low: (origin.low - reach).max(0.0), high: origin.high + reach };
         let whole = self.block(tracer, speeds, Interval { low: -1.0, high: 1.0 });
         let halve = |block| self.halves(tracer, block).map(|half| self.assessed(tracer, half));
         let is_enough = |blocks: &[(Block, f64)], waste: f64| {
@@ -139,11 +173,22 @@ impl Envelope {
             let middle = energies.at(0.5);
             energies = energies.halves()[usize::from(middle < encounters.gas.crowding(middle))];
         }
-        let (bounds, mut blocks) =
-            (Bounds { encounters, wave, likeliest: energies.low.sqrt() }, Aliases::default());
+        let bounds =
+            Bounds { encounters, wave, likeliest: energies.low.sqrt(), is_relative: false };
+        let volume = |blocks: &[Block]| blocks.iter().map(|block| block.volume()).sum::<f64>();
+        let mut blocks = Aliases::default();
         let row = |(low, high)| {
-            let own = bounds.row(Interval { low, high });
-            blocks.push(own.into_iter().map(|block| (block, block.volume())))
+            let tracer = Interval { low, high };
+            let (mut own, mut origin) = (bounds.blocks(tracer), 0.0);
+            let waste: f64 = own.iter().map(|&block| bounds.assessed(tracer, block).1).sum();
+            if waste > MUCH_WASTE * volume(&own) {
+                let other = Bounds { is_relative: true, ..bounds }.blocks(tracer);
+                if volume(&other) < volume(&own) {
+                    (own, origin) = (other, 1.0);
+                }
+            }
+            let (blocks, rate) = blocks.push(own.into_iter().map(|block| (block, block.volume())));
+            Row { blocks, rate, origin }
         };
         let rows = SPEEDS.cells(top_speed).map(row).collect();
         Self { blocks, rows }

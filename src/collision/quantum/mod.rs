@@ -149,7 +149,7 @@ impl Law for Quantum {
         let envelope = self.envelope();
         let rows: [usize; N] = stage!(|i| envelope.row(momenta.get(i).norm()));
         for i in 0..N {
-            rates[i] = envelope.rows[rows[i]].1;
+            rates[i] = envelope.rows[rows[i]].rate;
         }
     }
 
@@ -167,10 +167,12 @@ impl Law for Quantum {
             (self.envelope(), &self.encounters);
         let speed: [f64; N] = stage!(|i| momenta.get(i).norm());
         Stop::if_any_above(live, &speed, TOP_SPEED)?;
-        let (rows, mut places): ([usize; N], _) = (stage!(|i| envelope.row(speed[i])), [0; N]);
+        let rows: [usize; N] = stage!(|i| envelope.row(speed[i]));
+        let (mut places, mut origin) = ([0; N], [0.0; N]);
         for i in 0..N {
-            let (list, rate) = envelope.rows[rows[i]];
-            (attempts.rate[i], places[i]) = (rate, envelope.blocks.draw(list, block_word[i]));
+            let row = envelope.rows[rows[i]];
+            (attempts.rate[i], origin[i]) = (row.rate, row.origin);
+            places[i] = envelope.blocks.draw(row.blocks, block_word[i]);
         }
         let [mut slowest, mut fastest, mut least, mut most, mut ceiling] = [[0.0; N]; 5];
         for i in 0..N {
@@ -180,12 +182,15 @@ impl Law for Quantum {
             (least[i], most[i]) = (block.cosines.low, block.cosines.high);
         }
         let within = |low, high, word| Interval { low, high }.at(uniform_double(word));
-        let met: [f64; N] = stage!(|i| within(slowest[i], fastest[i], speed_word[i]));
+        let length: [f64; N] = stage!(|i| within(slowest[i], fastest[i], speed_word[i]));
         let cosine: [f64; N] = stage!(|i| within(least[i], most[i], cosine_word[i]));
         let turn: [(f64, f64); N] = stage!(|i| azimuth(turns[i]));
         for i in 0..N {
             let axis = momenta.get(i).unit(speed[i].recip());
-            attempts.gas.set(i, axis.deflected(cosine[i], turn[i]) * met[i]);
+            attempts.gas.set(
+                i,
+                axis.deflected(cosine[i], turn[i]) * length[i] + momenta.get(i) * origin[i],
+            );
         }
         let relative: [f64; N] = stage!(|i| (attempts.gas.get(i) - momenta.get(i)).norm());
         // The direction holds V for now.
@@ -197,7 +202,8 @@ impl Law for Quantum {
             &stage!(|i| (centre[i] - rebound * relative[i]).powi(2)),
             &stage!(|i| 4.0 * rebound * centre[i] * relative[i]),
         );
-        let weight: [f64; N] = stage!(|i| met[i] * met[i] * gas.occupied(met[i] * met[i]));
+        let energy: [f64; N] = stage!(|i| attempts.gas.get(i).dot(attempts.gas.get(i)));
+        let weight: [f64; N] = stage!(|i| length[i] * length[i] * gas.occupied(energy[i]));
         let rate: [f64; N] = stage!(|i| FRAC_2_SQRT_PI
             * weight[i]
             * after.mean_room(i)
