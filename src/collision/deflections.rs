@@ -18,6 +18,8 @@ use crate::table::store::Store;
 
 /// That of a panel in g, before it is cut.
 const WIDTH: f64 = 2.0;
+/// By this much the relative speeds that it asks about may exceed the tracer's.
+pub const FURTHEST: f64 = REACH + WIDTH;
 /// The number of tiles grows as the square of the speed, and they serve up to this one.
 const FASTEST_ON_TILES: f64 = 30.0;
 /// A survey leaves out the smallest deflections, up to this share of the collisions.

@@ -186,7 +186,7 @@ mod _core {
     #[pymodule_export]
     use super::operator::PyGain;
     #[pymodule_export]
-    use super::potential::PyCurve;
+    use super::potential::{PyCurve, PyParts};
     #[pymodule_export]
     use super::runs::{PyBatch, cumulants, history};
     #[pymodule_export]

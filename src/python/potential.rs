@@ -2,26 +2,25 @@
 
 use super::model::PyModel;
 use super::{Array, Flat, supervised};
-use crate::collision::approach::GAS_REACH;
-use crate::collision::full::Full;
 use crate::collision::full::potential::curve::Curve;
+use crate::collision::full::potential::parts::Parts;
 use crate::collision::full::potential::pieces::Pieces;
-use crate::collision::full::potential::radial::Solver;
-use crate::collision::full::potential::{Potential, search, threshold, waves};
+use crate::collision::full::potential::{radial, search, threshold, waves};
 use crate::ensemble::Watch;
 use crate::filled;
 use numpy::PyArray1;
 use pyo3::prelude::*;
+use std::sync::Arc;
 
 #[pyclass(frozen, name = "Curve", module = "qlbe._core")]
-pub struct PyCurve(Curve);
+pub struct PyCurve(Arc<Curve>);
 
 #[pymethods]
 impl PyCurve {
     #[new]
     fn new(nodes: Array, values: Array, tail: f64, reach: f64) -> Self {
         let (py, nodes, values) = (nodes.py(), nodes.values().to_vec(), values.values().to_vec());
-        Self(py.detach(|| Curve::new(nodes, values, tail, reach)))
+        Self(Arc::new(py.detach(|| Curve::new(nodes, values, tail, reach))))
     }
 
     /// What a curve through this table would be at `points` within it.
@@ -68,27 +67,28 @@ impl PyCurve {
         let mut shifts = filled(0.0, speeds.len() * count)?;
         supervised(py, threads, None, |watch| {
             watch.share_out(&mut shifts, count, |i, row| {
-                row.copy_from_slice(&Solver::new(&self.0, watch).phase_shifts(speeds[i], count)?);
+                row.copy_from_slice(&radial::phase_shifts(&self.0, speeds[i], count, watch)?);
                 Ok(())
             })
         })?;
         Ok(PyArray1::from_vec(py, shifts))
     }
+}
+
+#[pyclass(frozen, name = "PotentialParts", module = "qlbe._core")]
+pub struct PyParts(Parts);
+
+#[pymethods]
+impl PyParts {
+    #[new]
+    fn new(curve: &PyCurve, mass_ratio: f64) -> Self {
+        Self(Parts::new(curve.0.clone(), mass_ratio))
+    }
 
     /// The model, and the error of its table.
-    fn model(
-        &self,
-        py: Python,
-        mass_ratio: f64,
-        top_speed: f64,
-        threads: usize,
-    ) -> PyResult<(PyModel, f64)> {
-        let build = |watch: &Watch| {
-            let table = Potential::new(&self.0, top_speed + GAS_REACH, watch)?;
-            let error = table.error();
-            Ok((Full::new(mass_ratio, table, top_speed, watch)?, error))
-        };
-        let ((law, error), _) = supervised(py, threads, None, build)?;
-        Ok((PyModel::new(mass_ratio, law), error))
+    fn model(&self, py: Python, top_speed: f64, threads: usize) -> PyResult<(PyModel, f64)> {
+        let ((law, error), _) =
+            supervised(py, threads, None, |watch| self.0.law(top_speed, watch))?;
+        Ok((PyModel::new(self.0.mass_ratio, law), error))
     }
 }

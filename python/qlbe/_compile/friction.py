@@ -46,9 +46,9 @@ def known_speed(model: CompiledModel) -> float:
 
 
 def extend_tables(model: CompiledModel, needed: float, wanted: float) -> None:
-    """In long strides, because tables cost little more for reaching further."""
+    """In long strides, for the tables that have no rungs and are built anew to reach further."""
     for law, each in model.elastic:
-        if law.tables(0).speed < 1.1 * needed / each.speed:
+        if law.scatterer.rung(0) == math.inf and law.tables(0).speed < 1.1 * needed / each.speed:
             law.tables(1.1 * model.reach(min(wanted, known_speed(model))) / each.speed)
 
 

@@ -29,7 +29,7 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
     for (law, unit), channel in laws.items():
         if doubt := law.scatterer.doubt:
             doubts = (
-                law.tables(0).doubt,
+                law.tables(max(speeds) / unit).doubt,
                 doubt(law.mass_ratio, speeds[0] / unit, channel.say_energy),
             )
             for message in filter(None, doubts):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -21,13 +22,27 @@ from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 
 # Tables reach this factor beyond the tracer's speed, and collisions this much further.
 _SLACK, _GAS_REACH = 1.05, 6.5
+# The speeds up to which tables are made: the least, and the factor from each to the next.
+_LEAST_TOP, _RUNG = 2.5, 1.25
 
 
 @compile_scatterer.register
 def _potential(potential: Potential) -> CompiledScatterer:
-    def build(order: Order) -> Tables:
-        # Enough for a thermal tracer and a little more, so that one table serves most calls.
-        top = max(_SLACK * order.speed, math.sqrt(46 * order.mass_ratio), 2.5)
+    highest_top = fastest_collision_of(potential) - _GAS_REACH
+
+    def rung(speed: float) -> float:
+        """Near the limit of the wall or of the waves, no more than is needed."""
+        top = _LEAST_TOP
+        while top < _SLACK * speed and top < highest_top:
+            top *= _RUNG
+        return max(min(top, highest_top), _SLACK * speed, _LEAST_TOP)
+
+    @functools.cache
+    def parts_for(mass_ratio: float) -> _core.PotentialParts:
+        return _core.PotentialParts(curve_of(potential), mass_ratio)
+
+    @functools.cache
+    def tables_to(mass_ratio: float, top: float) -> Tables:
         if top + _GAS_REACH > (known := top_speed_of(potential)):
             raise ValueError(
                 f"collisions may reach {top + _GAS_REACH:.3g} times the gas's most probable speed, "
@@ -35,9 +50,14 @@ def _potential(potential: Potential) -> CompiledScatterer:
                 "slower state"
             )
         check_waves(potential, top + _GAS_REACH)
-        core, error = curve_of(potential).model(order.mass_ratio, top, all_threads())
+        core, error = parts_for(mass_ratio).model(top, all_threads())
         cause = "the potential's resonances are too many or too narrow for its table"
         return Tables(core, top, f"{cause}, so {how_good(error)}" if error > 2 * ACCURACY else "")
+
+    def build(order: Order) -> Tables:
+        # Enough for a thermal tracer and a little more, so that one table serves most calls.
+        thermal = math.sqrt(46 * order.mass_ratio) / _SLACK
+        return tables_to(order.mass_ratio, rung(max(order.speed, thermal)))
 
     def doubt(mass_ratio: float, speed: float, as_energy: Callable[[float], str]) -> str:
         """The hard collisions, which carry the friction, have about this energy."""
@@ -50,8 +70,7 @@ def _potential(potential: Potential) -> CompiledScatterer:
             "extrapolation: add points at shorter distances"
         )
 
-    fastest = (fastest_collision_of(potential) - _GAS_REACH) / _SLACK
-    return CompiledScatterer(build, doubt=doubt, fastest=fastest)
+    return CompiledScatterer(build, rung=rung, doubt=doubt, fastest=highest_top / _SLACK)
 
 
 @compile_scatterer.register

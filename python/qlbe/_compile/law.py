@@ -47,10 +47,10 @@ class CompiledLaw:
         self._tables: dict[float, Tables] = {}
 
     def tables(self, speed: float) -> Tables:
-        """Built once, and again only if they must reach further."""
+        """Built once for each rung, and again only if they must reach further."""
         tables = self._tables.get(rung := self.scatterer.rung(speed))
         if tables is None or tables.speed < speed:
-            with building((self, rung)):
+            with building(self):
                 if self._tables.get(rung) is tables:
                     order = Order(self.mass_ratio, self.gas, speed)
                     self._tables[rung] = self.scatterer.build(order)

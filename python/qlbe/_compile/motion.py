@@ -56,7 +56,7 @@ def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: 
     # A ceiling rests on the rates a little beyond the tracer's speed. With those, and with a user's
     # table that is cut at the same place, a path does not depend on the last time.
     limit = min(1.2 * (model.reach(speeds.top) + strength * end + model.gas_speed), known)
-    if any(law.scatterer.rung(0) < law.top_speed for law, _ in model.elastic):
+    if any(law.scatterer.rung(0) < law.top_speed < math.inf for law, _ in model.elastic):
         limit = known
     elif model.is_plain and not model.is_built_to_order:
         return speeds._replace(top=limit)

@@ -5,6 +5,8 @@
 
 use super::Scatterer;
 use crate::Stop;
+use crate::collision::SPEEDS;
+use crate::collision::approach::GAS_REACH;
 use crate::ensemble::Watch;
 use crate::simd::random::uniform_double;
 use crate::simd::{LANES, stage, vectorised};
@@ -12,6 +14,8 @@ use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
 use crate::table::envelope::Interval;
 use crate::table::octaves::Octaves;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 const RELATIVE_SPEEDS: Octaves = Octaves { offset: 1.0 / 256.0, bits: 4 };
 const SINES: Octaves = Octaves { offset: 1.0 / (1 << 24) as f64, bits: 3 };
@@ -22,7 +26,7 @@ pub struct Angles {
     cells: Aliases<Cell>,
     /// For each interval of g, its list of cells and their total weight.
     rows: Vec<(List, f64)>,
-    stretches: Vec<Stretch>,
+    stretches: Vec<Arc<Stretch>>,
 }
 
 /// The speeds between two joints of a scatterer. A cubic across a joint would ring.
@@ -93,56 +97,103 @@ fn joined(cells: Vec<Cell>) -> Vec<Cell> {
     kept
 }
 
-impl Angles {
-    pub fn new<S: Scatterer>(scatterer: &S, top: f64, watch: &Watch) -> Result<Self, Stop> {
-        let (row_count, cell_count) = (RELATIVE_SPEEDS.cell(top) + 1, SINES.cell(1.0) + 1);
-        let top = RELATIVE_SPEEDS.edge(row_count);
-        let all_speeds = merged(RELATIVE_SPEEDS, top, scatterer.speeds());
-        let mut ranges = vec![vec![Interval::EMPTY; cell_count]; row_count];
-        let mut survey = |&node: &f64| {
-            watch.check()?;
-            let speed = node.max(1e-9);
-            let mut seen = vec![Interval::EMPTY; cell_count];
-            let edges = nodes(
-                &merged(SINES, 1.0, scatterer.sines(speed)),
-                Interval { low: 0.0, high: 1.0 },
-            );
-            let sines: Vec<_> = edges
-                .windows(2)
-                .flat_map(|two| [two[0], (two[0] + two[1]) / 2.0])
-                .chain([1.0])
-                .collect();
-            let mut weighted = Vec::with_capacity(sines.len());
-            for block in sines.chunks(LANES) {
-                let padded: [f64; LANES] = std::array::from_fn(|i| block[i.min(block.len() - 1)]);
-                let intensities = vectorised!(scatterer.intensity(&[speed; LANES], &padded));
-                for (&sine, intensity) in block.iter().zip(intensities) {
-                    let flux = Interval {
-                        low: speed * intensity / S::MARGIN,
-                        high: speed * intensity * S::MARGIN,
-                    };
-                    for range in &mut seen[touched(SINES, sine, DRIFT, cell_count)] {
-                        range.include(flux);
-                    }
-                    weighted.push(2.0 * sine * speed * intensity);
+/// The range of the flux in each cell of s at one speed, and the integral of the flux.
+fn survey_at<S: Scatterer>(scatterer: &S, speed: f64) -> (Vec<Interval>, f64) {
+    let mut seen = vec![Interval::EMPTY; cell_count()];
+    let edges =
+        nodes(&merged(SINES, 1.0, scatterer.sines(speed)), Interval { low: 0.0, high: 1.0 });
+    let sines: Vec<_> =
+        edges.windows(2).flat_map(|two| [two[0], (two[0] + two[1]) / 2.0]).chain([1.0]).collect();
+    let mut weighted = Vec::with_capacity(sines.len());
+    for block in sines.chunks(LANES) {
+        let padded: [f64; LANES] = std::array::from_fn(|i| block[i.min(block.len() - 1)]);
+        let intensities = vectorised!(scatterer.intensity(&[speed; LANES], &padded));
+        for (&sine, intensity) in block.iter().zip(intensities) {
+            let flux = Interval {
+                low: speed * intensity / S::MARGIN,
+                high: speed * intensity * S::MARGIN,
+            };
+            for range in &mut seen[touched(SINES, sine, DRIFT, cell_count())] {
+                range.include(flux);
+            }
+            weighted.push(2.0 * sine * speed * intensity);
+        }
+    }
+    let panels = edges.windows(2).zip(weighted.windows(3).step_by(2));
+    let simpson = |(s, y): (&[f64], &[f64])| (s[1] - s[0]) * (y[0] + 4.0 * y[1] + y[2]) / 6.0;
+    (seen, panels.map(simpson).sum())
+}
+
+fn cell_count() -> usize {
+    SINES.cell(1.0) + 1
+}
+
+fn include(ranges: &mut [Interval], others: &[Interval]) {
+    ranges.iter_mut().zip(others).for_each(|(range, &flux)| range.include(flux));
+}
+
+/// The ranges of the flux in each cell of s, for some of the intervals of g.
+type Rows = BTreeMap<usize, Vec<Interval>>;
+
+/// What a scatterer does over a range of speeds.
+pub struct Survey {
+    stretches: Vec<Arc<Stretch>>,
+    rows: Rows,
+}
+
+impl Survey {
+    /// The range must start at 0 or at a joint.
+    pub fn new<S: Scatterer>(scatterer: &S, range: Interval, watch: &Watch) -> Result<Self, Stop> {
+        let all_speeds = merged(RELATIVE_SPEEDS, range.high, scatterer.speeds());
+        let is_within = |&&joint: &&f64| joint > range.low && joint < range.high * (1.0 - 1e-12);
+        let joints = scatterer.joints().iter().filter(is_within);
+        let ends: Vec<f64> =
+            [&range.low].into_iter().chain(joints).chain([&range.high]).copied().collect();
+        let mut stretches: Vec<_> = ends.windows(2).map(|_| None).collect();
+        watch.share_out(&mut stretches, 1, |i, own| {
+            let low = if ends[i] > 0.0 { ends[i].next_up() } else { 0.0 };
+            let speeds = nodes(&all_speeds, Interval { low, high: ends[i + 1] });
+            let (mut rows, mut fluxes) = (Rows::new(), vec![]);
+            for &node in &speeds {
+                watch.check()?;
+                let (seen, flux) = survey_at(scatterer, node.max(1e-9));
+                for row in touched(RELATIVE_SPEEDS, node, 0.0, usize::MAX) {
+                    include(rows.entry(row).or_insert_with(|| seen.clone()), &seen);
                 }
+                fluxes.push(flux);
             }
-            let panels = edges.windows(2).zip(weighted.windows(3).step_by(2));
-            let simpson =
-                |(s, y): (&[f64], &[f64])| (s[1] - s[0]) * (y[0] + 4.0 * y[1] + y[2]) / 6.0;
-            for row in &mut ranges[touched(RELATIVE_SPEEDS, node, 0.0, row_count)] {
-                row.iter_mut().zip(&seen).for_each(|(range, &flux)| range.include(flux));
-            }
-            Ok(panels.map(simpson).sum())
-        };
-        let (mut stretches, mut low) = (vec![], 0.0);
-        let joints = scatterer.joints().iter().filter(|&&joint| joint < top * (1.0 - 1e-12));
-        for &high in joints.chain([&top]) {
-            let speeds = nodes(&all_speeds, Interval { low, high });
-            let fluxes = speeds.iter().map(&mut survey).collect::<Result<Vec<f64>, Stop>>()?;
             let forwards = speeds.iter().map(|speed| scatterer.forward(speed.max(1e-9))).collect();
-            stretches.push(Stretch { speeds: Axis::new(speeds), fluxes, forwards });
-            low = high.next_up();
+            own[0] =
+                Some((Arc::new(Stretch { speeds: Axis::new(speeds), fluxes, forwards }), rows));
+            Ok(())
+        })?;
+        let mut survey = Self { stretches: vec![], rows: Rows::new() };
+        for (stretch, rows) in stretches.into_iter().flatten() {
+            survey.stretches.push(stretch);
+            for (row, seen) in rows {
+                include(survey.rows.entry(row).or_insert_with(|| seen.clone()), &seen);
+            }
+        }
+        Ok(survey)
+    }
+}
+
+impl Angles {
+    /// The relative speed that surveys must reach for tracers no faster than `top_speed`.
+    pub fn reach(top_speed: f64) -> f64 {
+        let fastest = SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH;
+        RELATIVE_SPEEDS.edge(RELATIVE_SPEEDS.cell(fastest) + 1)
+    }
+
+    /// From ascending surveys that cover the speeds up to a [`Self::reach`].
+    pub fn new<'a>(surveys: impl IntoIterator<Item = &'a Survey>, reach: f64) -> Self {
+        let mut ranges = vec![vec![Interval::EMPTY; cell_count()]; RELATIVE_SPEEDS.cell(reach)];
+        let mut stretches = vec![];
+        for survey in surveys {
+            stretches.extend_from_slice(&survey.stretches);
+            for (&row, seen) in survey.rows.range(..ranges.len()) {
+                include(&mut ranges[row], seen);
+            }
         }
         let mut cells = Aliases::default();
         let with_weights = |mut ranges: Vec<Interval>| {
@@ -155,7 +206,7 @@ impl Angles {
             cells.push(own.into_iter().map(|cell| (cell, weight(cell))))
         };
         let rows = ranges.into_iter().map(with_weights).collect();
-        Ok(Self { cells, rows, stretches })
+        Self { cells, rows, stretches }
     }
 
     #[inline(always)]
@@ -217,7 +268,7 @@ impl Angles {
     /// Cuts an interval into pieces on which `flux` is one cubic and a Gaussian is resolved.
     pub fn breaks(&self, Interval { low, high }: Interval) -> Vec<f64> {
         let mut edges = vec![];
-        for Stretch { speeds, .. } in &self.stretches {
+        for Stretch { speeds, .. } in self.stretches.iter().map(Arc::as_ref) {
             let [first, last] = [low, high].map(|end| speeds.nodes.partition_point(|&g| g < end));
             edges.extend(&speeds.nodes[first..last]);
         }
@@ -232,8 +283,9 @@ fn the_envelope_of_a_large_hard_sphere_bounds_it_with_room_to_spare() {
     use rand::RngExt;
     const MARGIN: f64 = super::hard_sphere::HardSphere::MARGIN;
     let sphere = super::hard_sphere::HardSphere::new(100.0, 20.0, &Watch::default()).unwrap();
-    let (angles, mut random) =
-        (Angles::new(&sphere, 18.0, &Watch::default()).unwrap(), rand_pcg::Pcg32::new(1, 1));
+    let speeds = Interval { low: 0.0, high: Angles::reach(11.5) };
+    let survey = Survey::new(&sphere, speeds, &Watch::default()).unwrap();
+    let (angles, mut random) = (Angles::new([&survey], speeds.high), rand_pcg::Pcg32::new(1, 1));
     let ratio = |_| {
         let speed = 18.0 * random.random::<f64>().powi(2);
         let (_, [sine], [low], [high]) =

@@ -17,7 +17,7 @@ use super::amplitude::{Amplitude, Intensity};
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
 use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates};
 use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -27,9 +27,10 @@ use crate::table::envelope::{Interval, USUAL_WASTE};
 use crate::table::octaves::Octaves;
 use crate::table::quadrature::gauss;
 use crate::vector::Vec3;
-use angles::Angles;
+use angles::{Angles, Survey};
 use num_complex::Complex64;
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 /// An amplitude in units of √σ, against the relative speed g and `sine` = sin(θ/2).
 pub trait Scatterer: Send + Sync {
@@ -90,29 +91,33 @@ pub struct Full<S> {
     angles: Angles,
     approaches: Approaches,
     speed_panels: Vec<f64>,
-    deflections: Deflections,
+    deflections: Arc<Deflections>,
 }
 
 impl<S: Scatterer> Full<S> {
     /// For tracers no faster than `top_speed`.
     pub fn new(mass_ratio: f64, scatterer: S, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
-        let angles =
-            Angles::new(&scatterer, SPEEDS.edge(SPEEDS.cell(top_speed) + 1) + GAS_REACH, watch)?;
+        let speeds = Interval { low: 0.0, high: Angles::reach(top_speed) };
+        let angles = Angles::new([&Survey::new(&scatterer, speeds, watch)?], speeds.high);
+        Ok(Self::of_parts(mass_ratio, scatterer, top_speed, angles, Arc::default()))
+    }
+
+    /// Laws that differ only in their `top_speed` may share their `deflections`.
+    fn of_parts(
+        mass_ratio: f64,
+        scatterer: S,
+        top_speed: f64,
+        angles: Angles,
+        deflections: Arc<Deflections>,
+    ) -> Self {
         let approaches = Approaches::new(
             top_speed,
             USUAL_WASTE,
             |range| angles.largest_bound(range),
             |g| angles.bound(g),
         );
-        let (speed_panels, deflections) = (scatterer.speed_panels(), Deflections::default());
-        Ok(Self {
-            scatterer,
-            recoil: recoil(mass_ratio),
-            angles,
-            approaches,
-            speed_panels,
-            deflections,
-        })
+        let (recoil, speed_panels) = (recoil(mass_ratio), scatterer.speed_panels());
+        Self { scatterer, recoil, angles, approaches, speed_panels, deflections }
     }
 
     /// g and f for kicks of these sizes, from the squares of the relative velocity across them.
@@ -186,7 +191,10 @@ impl<S: Scatterer> Rates for Full<S> {
 
     fn kicks(&self, speed: f64, fine: Fineness, watch: &Watch) -> Result<Vec<Kick>, Stop> {
         let intensity = Intensity { amplitudes: &[self], of: |f, _| f.norm_sqr() };
-        self.deflections.kicks((intensity, self.recoil), speed, fine, watch)
+        // Moments from beyond this law's table must not reach the laws that know f there.
+        let unshared = Deflections::default();
+        let deflections = if speed <= self.top_speed() { &self.deflections } else { &unshared };
+        deflections.kicks((intensity, self.recoil), speed, fine, watch)
     }
 
     fn amplitude(&self) -> Option<&dyn Amplitude> {

@@ -1,6 +1,8 @@
 //! The potential v(x), with x in 1/k_th and v in m* v_mp²/2, and the phase shifts of its far part.
 
 use super::pieces::Pieces;
+use crate::simd::stage;
+use crate::table::envelope::Interval;
 use crate::table::octaves::{Cubics, Octaves};
 use crate::table::quadrature::integrate;
 use std::f64::consts::FRAC_PI_2;
@@ -80,11 +82,14 @@ impl Curve {
         by_table.min(x / 8.0)
     }
 
-    /// The phase shift at the impact parameter b ≥ `reach`, to second order in v/g² (Wallace 1973):
+    /// The phase shifts of the wave l + ½, whose impact parameter b is `reach` or more. They are of
+    /// second order in v/g² (Wallace 1973):
     /// δ = -(1/2g) ∫₀^∞ v dz - (1/8g³) ∂/∂b [b ∫₀^∞ v² dz], along the straight path.
-    pub fn eikonal(&self, speed: f64, b: f64) -> f64 {
-        let [[first], [second]] = self.far.all_at(&[(b / self.reach - 1.0).max(0.0)]);
-        -(first + second / (4.0 * speed * speed)) / (2.0 * speed)
+    #[inline(always)]
+    pub fn eikonal<const N: usize>(&self, speeds: &[f64; N], wave: f64) -> [f64; N] {
+        let beyond: [f64; N] = stage!(|i| (wave / speeds[i] / self.reach - 1.0).max(0.0));
+        let [first, second] = self.far.all_at(&beyond);
+        stage!(|i| -(first[i] + second[i] / (4.0 * speeds[i] * speeds[i])) / (2.0 * speeds[i]))
     }
 
     /// The wave from which on that is good to 10⁻⁵, and under `largest`.
@@ -93,7 +98,7 @@ impl Curve {
         loop {
             let b = wave / speed;
             let (shift, strength) =
-                (self.eikonal(speed, b).abs(), self.at(b).abs() / (speed * speed));
+                (self.eikonal(&[speed], wave)[0].abs(), self.at(b).abs() / (speed * speed));
             // The next order in v/g², and the correction for the wave's own width.
             let error = shift * (10.0 * strength * strength + 5.0 / (wave * wave));
             if strength < 3e-3 && error < 1e-5 && shift < largest {
@@ -109,6 +114,16 @@ impl Curve {
         // A barrier's top has g² = v + x v'/2, and lies where v rises outwards.
         let top = |i: usize| v[i + 1] + x[i] * (v[i + 1] - v[i]) / (2.0 * (x[i + 1] - x[i]));
         (0..x.len() - 1).filter(|&i| v[i + 1] > v[i]).map(top).fold(0.0, f64::max)
+    }
+
+    /// From this wave on, no barrier holds one at any of these speeds.
+    pub fn first_free_wave(&self, speeds: Interval) -> f64 {
+        let (x, v, energies) = (&self.pieces.axis.nodes, &self.values, speeds.squared());
+        // The l² that turns at a node. Where it falls outwards, a barrier follows.
+        let turning = |i: usize, energy: f64| x[i] * x[i] * (energy - v[i]);
+        let is_behind = |&i: &usize| turning(i + 1, energies.low) < turning(i, energies.low);
+        let behind = (0..x.len() - 1).filter(is_behind);
+        behind.map(|i| turning(i, energies.high)).fold(0.0, f64::max).sqrt() + 1.0
     }
 
     /// Where a head-on collision turns, or 0 if it does not.

@@ -1,30 +1,27 @@
 //! The full quantum amplitude of a central potential, as a table that adapts to it.
 //!
-//! `radial.rs` gives the phase shifts and `waves.rs` sums them. `search.rs` halves intervals of g
-//! until the polynomials of `panel.rs` hold that sum, or what they miss does not matter.
+//! `radial.rs` solves for phase shifts, `shifts.rs` finds all of them from a few, and `waves.rs` sums
+//! them. `search.rs` halves intervals of g until the polynomials of `panel.rs` hold that sum, or what
+//! they miss does not matter. `parts.rs` keeps the panels for all tables of one potential.
 
 pub mod curve;
 mod panel;
+pub mod parts;
 pub mod pieces;
 pub mod radial;
+mod samples;
 pub mod search;
+mod shifts;
 pub mod threshold;
 pub mod waves;
 
 use super::Scatterer;
-use crate::Stop;
-use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis};
 use crate::simd::stage;
 use crate::table::axis::Axis;
-use crate::table::legendre::{self, ORDER, Rule};
-use curve::Curve;
+use crate::table::legendre::{self, ORDER};
 use num_complex::Complex64;
-use panel::{Panel, Tools};
-use search::Search;
-
-/// Halving ends once a table has this many tiles, of 512 bytes each.
-const MOST_TILES: usize = 300_000;
+use panel::Panel;
 
 pub struct Potential {
     edges: Axis,
@@ -32,20 +29,14 @@ pub struct Potential {
 }
 
 impl Potential {
-    /// For relative speeds up to `top_speed`.
-    pub fn new(curve: &Curve, top_speed: f64, watch: &Watch) -> Result<Self, Stop> {
-        let tools = Tools { curve, rule: Rule::default(), kernel: waves::kernel(), watch };
-        let is_full =
-            |panels: &[Panel]| panels.iter().map(|own| own.tiles.len()).sum::<usize>() > MOST_TILES;
-        let mut panels =
-            Search::new(curve, watch).cover(top_speed, |waves| tools.panel(waves), is_full)?;
-        panels.sort_by(|a, b| a.speeds.low.total_cmp(&b.speeds.low));
+    /// The panels must ascend from 0.
+    fn new(panels: Vec<Panel>) -> Self {
         let edges = [0.0].into_iter().chain(panels.iter().map(|panel| panel.speeds.high));
-        Ok(Self { edges: Axis::new(edges.collect()), panels })
+        Self { edges: Axis::new(edges.collect()), panels }
     }
 
     /// An estimate of the relative error of thermal rates.
-    pub fn error(&self) -> f64 {
+    fn error(&self) -> f64 {
         search::error(&self.panels.iter().map(|panel| panel.share).collect::<Vec<_>>())
     }
 

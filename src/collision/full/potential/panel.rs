@@ -13,10 +13,13 @@ use crate::table::envelope::Interval;
 use crate::table::legendre::{ORDER, Rule};
 use crate::table::octaves::Cubics;
 use num_complex::Complex64;
+use std::sync::Arc;
 
 const N: usize = ORDER;
 /// Of the last coefficients of a tile, over the size of f. The error is about a tenth of it.
 const TOLERANCE: f64 = 1e-3;
+/// A tile that is twice as wide has about this many times the last coefficients.
+const SPARE: f64 = 64.0;
 const MOST_TILES: usize = 1 << 14;
 
 /// Legendre coefficients by the order in g. Each row has the real parts by the order in s, and then
@@ -25,6 +28,8 @@ const MOST_TILES: usize = 1 << 14;
 #[repr(align(64))]
 pub struct Tile(pub [[f32; 2 * N]; N]);
 
+/// Its copies share their tiles.
+#[derive(Clone)]
 pub struct Panel {
     pub speeds: Interval,
     /// R
@@ -32,8 +37,8 @@ pub struct Panel {
     /// The tiles are relative to this size of f, to fit single precision.
     pub scale: f64,
     /// Those of the tiles in s, from 0 to 1.
-    pub edges: Vec<f64>,
-    pub tiles: Vec<Tile>,
+    pub edges: Arc<[f64]>,
+    pub tiles: Arc<[Tile]>,
     pub share: Share,
 }
 
@@ -41,34 +46,39 @@ pub struct Panel {
 pub struct Tools<'a> {
     pub curve: &'a Curve,
     pub rule: Rule,
-    pub kernel: Cubics,
+    pub kernel: &'a Cubics,
     pub watch: &'a Watch,
 }
 
 impl Tools<'_> {
     pub fn panel(&self, resolved: Resolved) -> Result<Outcome<Panel>, Stop> {
-        let Resolved { mut waves, mut share, roughness } = resolved;
-        let (speeds, transport) = (share.speeds, waves.transport()[N / 2]);
+        let Resolved { mut waves, mut share, transport, roughness } = resolved;
+        let speeds = share.speeds;
         let (points, middle) = (self.rule.points(speeds), speeds.at(0.5));
         let (has_resonances, [rough, noise]) = (roughness.is_some(), roughness.unwrap_or_default());
-        waves.weigh(self.curve);
+        vectorised!(waves.weigh(self.curve));
 
         // An orbiting wave turns the other way, and gains nothing from the wall's phase.
         let wall = if has_resonances { 0.0 } else { self.curve.wall(middle) };
-        let forward = vectorised!(waves.amplitudes(&[0.0; N], &self.kernel))[N / 2][0].norm();
+        let forward = vectorised!(waves.amplitudes(&[0.0; N], self.kernel))[N / 2][0].norm();
         let scale = (0.3 * transport.sqrt() / middle).max(1e-5 * forward).max(1e-200);
-        let mut panel = Panel { speeds, wall, scale, edges: vec![0.0], tiles: vec![], share };
+        let (mut edges, mut tiles) = (vec![0.0], vec![]);
         let mut pending = first_tiles(middle * self.curve.reach);
+        let mut widest = 1.0;
         while let Some(sines) = pending.pop() {
             self.watch.check()?;
+            if sines.width() > widest {
+                pending.extend(sines.halves().into_iter().rev());
+                continue;
+            }
             let nodes = self.rule.points(sines);
-            let values = vectorised!(waves.amplitudes(&nodes, &self.kernel));
+            let values = vectorised!(waves.amplitudes(&nodes, self.kernel));
             let unwound =
                 |i: usize, j: usize| values[i][j] * cis(2.0 * wall * points[i] * nodes[j]);
             let (tile, size, [by_speed, by_sine]) = self.fit(|i, j| unwound(i, j) / scale);
             // The value at s = 0 shifts the levels.
             let wanted = TOLERANCE * (size + 1.0) * if sines.low == 0.0 { 0.1 } else { 1.0 };
-            let has_room = panel.tiles.len() < MOST_TILES && sines.width() > 1e-9;
+            let has_room = tiles.len() < MOST_TILES && sines.width() > 1e-9;
             if by_sine > wanted && has_room {
                 pending.extend(sines.halves().into_iter().rev());
                 continue;
@@ -81,10 +91,20 @@ impl Tools<'_> {
                 }
                 share.miss = share.miss.max(share.friction * excess.min(1.0));
             }
-            panel.edges.push(sines.high);
-            panel.tiles.push(tile);
+            // Fringes change slowly with s, so a tile that had little to spare is the next one's limit.
+            let is_tight = has_room && by_sine > wanted / SPARE && sines.low >= 2.0 * sines.width();
+            widest = if is_tight { sines.width() } else { 1.0 };
+            edges.push(sines.high);
+            tiles.push(tile);
         }
-        Ok(Outcome::Kept(Panel { share, ..panel }))
+        Ok(Outcome::Kept(Panel {
+            speeds,
+            wall,
+            scale,
+            edges: edges.into(),
+            tiles: tiles.into(),
+            share,
+        }))
     }
 
     /// The tile through these values, their size, and what is left in g and in s.

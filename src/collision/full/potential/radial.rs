@@ -18,8 +18,9 @@ use crate::table::octaves::Octaves;
 use crate::table::quadrature::gauss;
 use std::f64::consts::{FRAC_PI_4, PI};
 
-/// Waves in a block.
-const N: usize = 32;
+/// The waves that are solved together.
+pub const BLOCK: usize = 32;
+const N: usize = BLOCK;
 /// A solution starts where its amplitude has fallen by this many powers of e.
 const DEPTH: f64 = 12.0;
 /// The outer two of a step's three Gauss points lie this share of it from its middle.
@@ -43,8 +44,8 @@ fn differences(width: f64, [inner, middle, outer]: [f64; 3]) -> [f64; 3] {
     [middle, slope / (2.0 * OFFSET), bend / (2.0 * OFFSET * OFFSET)].map(|v| v * width * width)
 }
 
-fn squares(first: usize) -> [f64; N] {
-    stage!(|i| ((first + i) * (first + i + 1)) as f64)
+fn squares(waves: [usize; N]) -> [f64; N] {
+    waves.map(|l| (l * (l + 1)) as f64)
 }
 
 /// The steps of a block of waves, for a band of speeds.
@@ -57,9 +58,9 @@ struct Path {
 }
 
 impl Path {
-    fn new(curve: &Curve, speeds: Interval, first: usize) -> Self {
-        let (energies, [least, .., most]) = (speeds.squared(), squares(first));
-        let mut end = curve.reach.max((1.25 * (first + N) as f64 + 20.0) / speeds.low);
+    fn new(curve: &Curve, speeds: Interval, waves: [usize; N]) -> Self {
+        let (energies, [least, .., most]) = (speeds.squared(), squares(waves));
+        let mut end = curve.reach.max((1.25 * (waves[N - 1] + 1) as f64 + 20.0) / speeds.low);
         while curve.at(end).abs() > 2e-4 * energies.low {
             end *= 1.05;
         }
@@ -95,7 +96,7 @@ struct Block<'a> {
     curve: &'a Curve,
     path: &'a Path,
     speed: f64,
-    first: usize,
+    waves: [usize; N],
     /// l(l + 1)
     squares: [f64; N],
 }
@@ -105,12 +106,12 @@ impl Block<'_> {
     fn regular(&self, x: f64) -> Solution {
         let (z, mut ratio, mut slopes) = (self.speed * x, f64::INFINITY, [0.0; N]);
         // jₗ₋₁/jₗ is stable downwards.
-        let top = (self.first + N).max(z as usize) + 20 + 8 * libm::cbrt(z) as usize;
-        for l in (self.first..top).rev() {
-            ratio = (2 * l + 1) as f64 / z - ratio.recip();
-            if let Some(slope) = slopes.get_mut(l - self.first) {
-                *slope = self.speed * (ratio - l as f64 / z);
+        let mut top = (self.waves[N - 1] + 1).max(z as usize) + 20 + 8 * libm::cbrt(z) as usize;
+        for (slope, &wave) in slopes.iter_mut().zip(&self.waves).rev() {
+            for l in (wave..top).rev() {
+                ratio = (2 * l + 1) as f64 / z - ratio.recip();
             }
+            (*slope, top) = (self.speed * (ratio - wave as f64 / z), wave);
         }
         [[1.0; N], slopes]
     }
@@ -168,16 +169,17 @@ impl Block<'_> {
         let (sine, cosine) = libm::sincos(z);
         // The Riccati-Bessel functions, regular and irregular, for l - 1 and l.
         let (mut before, mut now) = ([cosine, sine], [sine, -cosine]);
-        for l in 0..self.first + N {
-            if let Some(i) = l.checked_sub(self.first) {
-                for (phases, [u, slope]) in phases.iter_mut().zip(&solutions) {
-                    let [regular, irregular] = [0, 1].map(|k| {
-                        (before[k] - l as f64 / z * now[k]) * u[i] - now[k] * slope[i] / self.speed
-                    });
-                    phases[i] = arg(irregular, regular);
-                }
+        let mut reached = 0;
+        for (i, &wave) in self.waves.iter().enumerate() {
+            for l in std::mem::replace(&mut reached, wave)..wave {
+                (before, now) = (now, [0, 1].map(|k| (2 * l + 1) as f64 / z * now[k] - before[k]));
             }
-            (before, now) = (now, [0, 1].map(|k| (2 * l + 1) as f64 / z * now[k] - before[k]));
+            for (phases, [u, slope]) in phases.iter_mut().zip(&solutions) {
+                let [regular, irregular] = [0, 1].map(|k| {
+                    (before[k] - wave as f64 / z * now[k]) * u[i] - now[k] * slope[i] / self.speed
+                });
+                phases[i] = arg(irregular, regular);
+            }
         }
         phases
     }
@@ -198,7 +200,7 @@ impl Block<'_> {
         let slopes = if starts_forbidden {
             stage!(|i| (self.squares[i] / (start * start) + excess).max(0.0).sqrt())
         } else {
-            stage!(|i| free[1][i] + inside * start / (2 * (self.first + i) + 3) as f64)
+            stage!(|i| free[1][i] + inside * start / (2 * self.waves[i] + 3) as f64)
         };
         let ([u, slope], nodes) = self.propagate::<COUNT>(1.0, [[1.0; N], slopes]);
         let [without, with] = self.wavenumbers(end, self.curve.at(end));
@@ -208,7 +210,7 @@ impl Block<'_> {
         shifts = stage!(|i| principal(shifts[i] - errors[i]));
         if COUNT {
             for i in 0..N {
-                let (wave, z) = ((self.first + i) as f64 + 0.5, self.speed * end);
+                let (wave, z) = (self.waves[i] as f64 + 0.5, self.speed * end);
                 let free = (z * z - wave * wave).sqrt() - wave * libm::acos(wave / z) + FRAC_PI_4;
                 let since_node = libm::atan2(without[i] * u[i].abs(), slope[i] * u[i].signum());
                 let rough = PI * nodes[i] + since_node - free;
@@ -229,53 +231,63 @@ impl Block<'_> {
 }
 
 /// The same phase shift, between -π/2 and π/2.
+#[inline(always)]
 pub fn principal(shift: f64) -> f64 {
     shift - PI * (shift / PI).round_ties_even()
 }
 
-/// Keeps the steps of the last band of speeds.
+/// Solves one block of waves, and keeps its steps for the last band of speeds.
 pub struct Solver<'a> {
     curve: &'a Curve,
-    watch: &'a Watch,
-    band: usize,
-    paths: Vec<Path>,
+    waves: [usize; N],
+    path: Option<(usize, Path)>,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(curve: &'a Curve, watch: &'a Watch) -> Self {
-        Self { curve, watch, band: 0, paths: vec![] }
+    /// The waves must ascend.
+    pub fn new(curve: &'a Curve, waves: [usize; N]) -> Self {
+        Self { curve, waves, path: None }
     }
 
-    /// δₗ for the first `count` waves, between -π/2 and π/2.
-    pub fn phase_shifts(&mut self, speed: f64, count: usize) -> Result<Vec<f64>, Stop> {
-        Ok(self.shifts::<false>(speed, count)?.into_iter().map(principal).collect())
+    /// For the waves from `N` times this index on.
+    pub fn of_block(curve: &'a Curve, index: usize) -> Self {
+        Self::new(curve, stage!(|i| N * index + i))
+    }
+
+    /// δₗ between -π/2 and π/2.
+    pub fn phase_shifts(&mut self, speed: f64) -> [f64; N] {
+        self.shifts::<false>(speed).map(principal)
     }
 
     /// The same with their multiples of π, so that each resonance below `speed` adds one.
-    pub fn whole_shifts(&mut self, speed: f64, count: usize) -> Result<Vec<f64>, Stop> {
-        self.shifts::<true>(speed, count)
+    pub fn whole_shifts(&mut self, speed: f64) -> [f64; N] {
+        self.shifts::<true>(speed)
     }
 
-    fn shifts<const COUNT: bool>(&mut self, speed: f64, count: usize) -> Result<Vec<f64>, Stop> {
-        let (curve, band) = (self.curve, BANDS.cell(speed / SKEW));
-        if std::mem::replace(&mut self.band, band) != band {
-            self.paths.clear();
-        }
+    fn shifts<const COUNT: bool>(&mut self, speed: f64) -> [f64; N] {
+        let (curve, waves, band) = (self.curve, self.waves, BANDS.cell(speed / SKEW));
         let speeds = Interval { low: SKEW * BANDS.edge(band), high: SKEW * BANDS.edge(band + 1) };
-        let solved = (curve.first_far_wave(speed, f64::INFINITY) as usize).min(count);
-        let mut shifts = Vec::with_capacity(count + N);
-        for (block, first) in (0..solved).step_by(N).enumerate() {
-            self.watch.check()?;
-            if block == self.paths.len() {
-                self.paths.push(Path::new(curve, speeds, first));
-            }
-            let (path, squares) = (&self.paths[block], squares(first));
-            shifts
-                .extend(vectorised!(Block { curve, path, speed, first, squares }.solve::<COUNT>()));
-        }
-        shifts.truncate(count);
-        let far = |l: usize| curve.eikonal(speed, (l as f64 + 0.5) / speed);
-        shifts.extend((shifts.len()..count).map(far));
-        Ok(shifts)
+        self.path.take_if(|(own, _)| *own != band);
+        let (_, path) = self.path.get_or_insert_with(|| (band, Path::new(curve, speeds, waves)));
+        vectorised!(Block { curve, path, speed, waves, squares: squares(waves) }.solve::<COUNT>())
     }
+}
+
+/// δₗ for the first `count` waves, between -π/2 and π/2. None of them is interpolated.
+pub fn phase_shifts(
+    curve: &Curve,
+    speed: f64,
+    count: usize,
+    watch: &Watch,
+) -> Result<Vec<f64>, Stop> {
+    let solved = (curve.first_far_wave(speed, f64::INFINITY) as usize).min(count);
+    let mut shifts = Vec::with_capacity(count + N);
+    for index in 0..solved.div_ceil(N) {
+        watch.check()?;
+        shifts.extend(Solver::of_block(curve, index).phase_shifts(speed));
+    }
+    shifts.truncate(count);
+    let far = |l: usize| curve.eikonal(&[speed], l as f64 + 0.5)[0];
+    shifts.extend((shifts.len()..count).map(far));
+    Ok(shifts)
 }

@@ -3,28 +3,32 @@
 //! What an interval adds to the friction is measured by ∫ min(g, 1) g² σ_transport/4π dg.
 
 use super::curve::Curve;
+use super::shifts::{Shifts, Source};
 use super::waves::Waves;
 use crate::Stop;
 use crate::ensemble::Watch;
+use crate::simd::vectorised;
 use crate::table::envelope::Interval;
 use crate::table::legendre::{ORDER, Rule};
+use std::sync::Arc;
 
 /// A resonance stays unresolved if it changes the thermal friction by less than this.
 const NEGLIGIBLE: f64 = 1e-5;
-/// Halving ends once this many intervals have been tried.
-const MOST_TRIALS: usize = 6000;
+/// The share of that which one wave may hide, and still count as resolved.
+const OVERLOOKED: f64 = 1e-3;
+/// Halving ends once there are this many intervals.
+pub const MOST_INTERVALS: usize = 3000;
 /// Rounding changes a resonance's area as if its flanks had moved by up to this share of
 /// [`Search::resolution`]. Square wells reach half of it.
 const SHAKE: f64 = 0.15;
 
 /// An interval to try.
-#[derive(Clone, Copy)]
 struct Trial {
     speeds: Interval,
+    /// Those of the interval that it is a half of.
+    whole: Option<Arc<Shifts>>,
     /// g² σ_transport/4π away from resonances, in the gas that meets these speeds.
     background: Option<f64>,
-    /// It may not be halved.
-    is_final: bool,
 }
 
 /// An interval's part in the thermal friction.
@@ -37,6 +41,7 @@ pub struct Share {
     /// What rounding adds to that, by shaking a resonance. No halving cures it.
     rounding: f64,
     background: f64,
+    /// It may not be halved.
     is_final: bool,
 }
 
@@ -56,6 +61,8 @@ pub enum Outcome<T> {
 pub struct Resolved {
     pub waves: Waves,
     pub share: Share,
+    /// See [`Waves::transport`]. It is that in the middle.
+    pub transport: f64,
     /// See [`Waves::roughness`]. `None` above all barriers.
     pub roughness: Option<[f64; 2]>,
 }
@@ -67,9 +74,22 @@ pub struct Search<'a> {
     highest_barrier: f64,
 }
 
+/// That of an interval in the friction.
+fn weight(speeds: Interval) -> f64 {
+    speeds.width() * speeds.at(0.5).min(1.0)
+}
+
 fn median(mut values: [f64; ORDER]) -> f64 {
     values.sort_by(f64::total_cmp);
     values[ORDER / 2].max(1e-300)
+}
+
+/// The intervals that halving starts from, without end.
+pub fn intervals() -> impl Iterator<Item = Interval> {
+    let next = |&Interval { high, .. }: &Interval| {
+        Some(Interval { low: high, high: high + high.min((high / 4.0).max(0.25)) })
+    };
+    std::iter::successors(Some(Interval { low: 0.0, high: 1.0 / 1024.0 }), next)
 }
 
 impl<'a> Search<'a> {
@@ -77,44 +97,55 @@ impl<'a> Search<'a> {
         Self { curve, rule: Rule::default(), watch, highest_barrier: curve.highest_barrier() }
     }
 
-    /// What `finish` makes of each interval up to `top_speed`, in no order. It may ask for more
-    /// halving, until the results so far are `enough`.
+    fn source(&self) -> Source<'_> {
+        Source { curve: self.curve, rule: &self.rule, watch: self.watch }
+    }
+
+    fn waves(&self, shifts: &Shifts) -> Waves {
+        Waves::new(self.curve, self.rule.points(shifts.speeds), &shifts.rows)
+    }
+
+    /// What `finish` makes of these intervals or their parts, in no order. It may ask for more
+    /// halving, until the results so far and the number still to try are `enough`.
     pub fn cover<T: Send>(
         &self,
-        top_speed: f64,
+        intervals: impl Iterator<Item = Interval>,
         finish: impl Fn(Resolved) -> Result<Outcome<T>, Stop> + Sync,
-        enough: impl Fn(&[T]) -> bool,
+        enough: impl Fn(&[T], usize) -> bool,
     ) -> Result<Vec<T>, Stop> {
-        let next = |last: &Interval| {
-            let high = last.high + last.high.min((last.high / 4.0).max(0.25));
-            (last.high < top_speed).then_some(Interval { low: last.high, high })
-        };
-        let thermal = self.rule.points(Interval { low: 0.75, high: 1.25 });
-        let thermal = median(Waves::new(self.curve, thermal, self.watch)?.transport());
-        let first = |speeds: Interval| (speeds, (speeds.low < 1.0).then_some(thermal));
-        let slowest = Interval { low: 0.0, high: 1.0 / 1024.0 };
-        let mut pending: Vec<_> = std::iter::successors(Some(slowest), next).map(first).collect();
-        let (mut kept, mut trials) = (vec![], 0);
+        let first = |speeds| Trial { speeds, whole: None, background: None };
+        let (mut pending, mut kept): (Vec<_>, _) = (intervals.map(first).collect(), vec![]);
+        if pending[0].speeds.low < 1.0 {
+            let thermal = self.source().shifts(Interval { low: 0.75, high: 1.25 }, None, 0.0)?;
+            let thermal = median(self.waves(&thermal).transport());
+            let slow = pending.iter_mut().filter(|trial| trial.speeds.low < 1.0);
+            slow.for_each(|trial| trial.background = Some(thermal));
+        }
         while !pending.is_empty() {
-            trials += pending.len();
-            let is_last_round = trials > MOST_TRIALS || enough(&kept);
-            let trial = |(speeds, background)| {
-                let is_final = is_last_round || self.is_within_rounding(speeds);
-                (Trial { speeds, background, is_final }, None)
-            };
-            let mut found: Vec<_> = pending.drain(..).map(trial).collect();
+            let is_last_round = enough(&kept, pending.len());
+            let mut found: Vec<_> = pending.drain(..).map(|trial| (trial, None)).collect();
             self.watch.share_out(&mut found, 1, |_, own| {
-                own[0].1 = Some(match self.resolve(own[0].0)? {
+                let (trial, found) = &mut own[0];
+                let is_final = is_last_round || self.is_within_rounding(trial.speeds);
+                let negligible = OVERLOOKED * NEGLIGIBLE * trial.background.unwrap_or(0.0);
+                let (speeds, whole) = (trial.speeds, trial.whole.take());
+                let shifts =
+                    self.source().shifts(speeds, whole.as_deref(), negligible / weight(speeds))?;
+                let outcome = match self.resolve(&shifts, trial.background, is_final)? {
                     Outcome::Kept(resolved) => finish(resolved)?,
                     Outcome::Halved(share) => Outcome::Halved(share),
-                });
+                };
+                trial.whole = matches!(outcome, Outcome::Halved(_)).then(|| Arc::new(shifts));
+                *found = Some(outcome);
                 Ok(())
             })?;
-            for outcome in found.into_iter().filter_map(|(_, outcome)| outcome) {
-                match outcome {
+            for (Trial { whole, .. }, outcome) in found {
+                match outcome.expect("each has been tried") {
                     Outcome::Kept(result) => kept.push(result),
                     Outcome::Halved(Share { speeds, background, .. }) => {
-                        pending.extend(speeds.halves().map(|half| (half, Some(background))));
+                        let background = Some(background);
+                        let half = |speeds| Trial { speeds, whole: whole.clone(), background };
+                        pending.extend(speeds.halves().map(half));
                     }
                 }
             }
@@ -131,34 +162,39 @@ impl<'a> Search<'a> {
         speeds.width() < (16.0 * self.resolution(speeds.high)).max(1e-12 * speeds.high)
     }
 
-    fn resolve(&self, trial: Trial) -> Result<Outcome<Resolved>, Stop> {
-        let (Trial { speeds, is_final, .. }, middle) = (trial, trial.speeds.at(0.5));
-        let waves = Waves::new(self.curve, self.rule.points(speeds), self.watch)?;
-        let (transport, weight) = (waves.transport(), speeds.width() * middle.min(1.0));
+    fn resolve(
+        &self,
+        shifts: &Shifts,
+        background: Option<f64>,
+        is_final: bool,
+    ) -> Result<Outcome<Resolved>, Stop> {
+        let (speeds, middle, waves) = (shifts.speeds, shifts.speeds.at(0.5), self.waves(shifts));
+        let (transport, weight) = (vectorised!(waves.transport()), weight(speeds));
         let friction = weight * self.rule.coefficients(&transport)[0];
-        let background = trial.background.unwrap_or(median(transport));
+        let background = background.unwrap_or(median(transport));
         let variation: f64 = transport.windows(2).map(|two| (two[1] - two[0]).abs()).sum();
         let rounding = SHAKE * self.resolution(middle) * variation * middle.min(1.0);
         let mut share = Share { speeds, friction, miss: 0.0, rounding, background, is_final };
+        let transport = transport[ORDER / 2];
         if middle * middle >= 1.5 * self.highest_barrier {
-            return Ok(Outcome::Kept(Resolved { waves, share, roughness: None }));
+            return Ok(Outcome::Kept(Resolved { waves, share, transport, roughness: None }));
         }
         // A resonance between the points shows in its wings, and its area is of first order in
         // them. Without one, a small phase shift counts only with its square.
-        let [rough, noise, squared] = waves.roughness(&self.rule);
+        let [rough, noise, squared] = vectorised!(waves.roughness(&self.rule));
         share.miss = weight * rough;
         if share.miss > NEGLIGIBLE * background {
             // A peak far above the background needs only the relative accuracy of any tile.
             let is_resolved = weight * squared < 1e-3 * (friction - 10.0 * weight * background);
             let smooth = if is_resolved { 0.0 } else { weight * squared };
-            if !share.should_halve(smooth) && !waves.hides_a_turn(self.curve, speeds, self.watch)? {
+            if !share.should_halve(smooth) && !self.source().hides_a_turn(shifts)? {
                 share.miss = smooth;
             }
         }
         Ok(if share.should_halve(share.miss) {
             Outcome::Halved(share)
         } else {
-            Outcome::Kept(Resolved { waves, share, roughness: Some([rough, noise]) })
+            Outcome::Kept(Resolved { waves, share, transport, roughness: Some([rough, noise]) })
         })
     }
 }
@@ -186,6 +222,10 @@ pub fn thermal_rates(curve: &Curve, watch: &Watch) -> Result<[f64; 2], Stop> {
         }
         Ok(Outcome::Kept(sums))
     };
-    let parts = search.cover(4.5, integrals, |_| false)?;
+    let parts = search.cover(
+        intervals().take_while(|speeds| speeds.low < 4.5),
+        integrals,
+        |kept, pending| kept.len() + pending > MOST_INTERVALS,
+    )?;
     Ok([0, 1].map(|k| parts.iter().map(|sums| sums[k]).sum()))
 }

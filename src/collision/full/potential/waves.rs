@@ -5,16 +5,13 @@
 //! counts only near the forward direction.
 
 use super::curve::Curve;
-use super::radial::{Solver, principal};
-use crate::Stop;
-use crate::ensemble::Watch;
+use super::radial::principal;
+use super::shifts::left_of;
 use crate::simd::math::cis;
-use crate::simd::stage;
-use crate::table::envelope::Interval;
+use crate::simd::{stage, vectorised};
 use crate::table::legendre::{ORDER, Rule};
 use crate::table::octaves::{Cubics, Octaves};
 use num_complex::Complex64;
-use std::f64::consts::{FRAC_PI_2, PI};
 
 const N: usize = ORDER;
 /// A window falls from 1 to 0 between its centre over this and its centre times this.
@@ -49,25 +46,22 @@ type Terms = [f64; 2 * N];
 pub struct Waves {
     speeds: [f64; N],
     centre: f64,
-    /// Shaped (wave, speed), and continuous in the speed as far as the points show.
+    /// Shaped (wave, speed).
     shifts: Vec<[f64; N]>,
     summed: Vec<Terms>,
     integrated: Vec<(f64, Terms)>,
 }
 
 impl Waves {
-    pub fn new(curve: &Curve, speeds: [f64; N], watch: &Watch) -> Result<Self, Stop> {
+    /// The eikonal series gives those beyond the `solved` ones.
+    pub fn new(curve: &Curve, speeds: [f64; N], solved: &[[f64; N]]) -> Self {
         let centre = speeds.map(|speed| handover(curve, speed)).into_iter().fold(0.0, f64::max);
-        let mut shifts = vec![[0.0; N]; (WINDOW * centre) as usize];
-        let mut solver = Solver::new(curve, watch);
-        for (i, &speed) in speeds.iter().enumerate() {
-            let own = solver.phase_shifts(speed, shifts.len())?;
-            for (row, shift) in shifts.iter_mut().zip(own) {
-                let before = row[i.saturating_sub(1)];
-                row[i] = shift + PI * ((before - shift) / PI).round_ties_even();
-            }
-        }
-        Ok(Self { speeds, centre, shifts, summed: vec![], integrated: vec![] })
+        let count = (WINDOW * centre) as usize;
+        let mut shifts = solved[..solved.len().min(count)].to_vec();
+        vectorised!(for l in shifts.len()..count {
+            shifts.push(curve.eikonal(&speeds, l as f64 + 0.5));
+        });
+        Self { speeds, centre, shifts, summed: vec![], integrated: vec![] }
     }
 
     /// Σ (2l + 1) sin² δₗ over the summed waves, which is nearly g² σ_total/4π.
@@ -80,6 +74,7 @@ impl Waves {
     }
 
     /// Σ (l + 1) sin²(δₗ₊₁ - δₗ), which is g² σ_transport/4π.
+    #[inline(always)]
     pub fn transport(&self) -> [f64; N] {
         let mut sums = [0.0; N];
         for (two, l) in self.shifts.windows(2).zip(1u32..) {
@@ -90,50 +85,48 @@ impl Waves {
 
     /// Σ (l + 1) times the part of δₗ that the panel does not resolve; the same with √(l + 1); and
     /// the first with each term times 4 sin δₗ, where that is small.
+    #[inline(always)]
     pub fn roughness(&self, rule: &Rule) -> [f64; 3] {
         let mut sums = [0.0; 3];
         for (shifts, l) in self.shifts.iter().zip(1u32..) {
-            let [.., before, last] = rule.coefficients(shifts);
-            let (left, l) = ((before.abs() + last.abs()).min(1.0), f64::from(l));
-            let size = shifts.iter().map(|&shift| principal(shift).abs()).fold(0.0, f64::max);
+            let (left, l) = (left_of(shifts, rule).min(1.0), f64::from(l));
+            let sizes: [f64; N] = stage!(|i| principal(shifts[i]).abs());
+            let size = sizes.into_iter().fold(0.0, f64::max);
             let weights = [l, l.sqrt(), l * (4.0 * size).min(1.0)];
             sums = std::array::from_fn(|k| sums[k] + weights[k] * left);
         }
         sums
     }
 
-    /// Whether some δₗ gains a π between the ends of the panel that its points do not show.
-    pub fn hides_a_turn(&self, curve: &Curve, ends: Interval, watch: &Watch) -> Result<bool, Stop> {
-        let (mut solver, count) = (Solver::new(curve, watch), self.shifts.len());
-        let low = solver.whole_shifts(ends.low.max(1e-3 * ends.high), count)?;
-        let high = solver.whole_shifts(ends.high, count)?;
-        let hidden = |l: usize| (high[l] - low[l]) - (self.shifts[l][N - 1] - self.shifts[l][0]);
-        Ok((0..count).any(|l| hidden(l).abs() > FRAC_PI_2))
+    #[inline(always)]
+    fn terms(&self, shifts: &[f64; N], weight: f64) -> Terms {
+        let mut terms = [0.0; 2 * N];
+        for i in 0..N {
+            let turn = cis(shifts[i]);
+            let size = turn.im * weight / self.speeds[i];
+            (terms[i], terms[N + i]) = (turn.re * size, turn.im * size);
+        }
+        terms
     }
 
     /// Finds the terms for [`Self::amplitudes`].
+    #[inline(always)]
     pub fn weigh(&mut self, curve: &Curve) {
-        let terms = |shifts: [f64; N], weight: f64| {
-            let turns: [Complex64; N] = stage!(|i| cis(shifts[i]));
-            let term = |i: usize| turns[i] * (turns[i].im * weight / self.speeds[i]);
-            std::array::from_fn(|k| if k < N { term(k).re } else { term(k - N).im })
-        };
-        let summed = |(&shifts, l): (&[f64; N], u32)| {
+        for (shifts, l) in self.shifts.iter().zip(0u32..) {
             let wave = f64::from(l) + 0.5;
-            terms(shifts, 2.0 * wave * window(wave, self.centre))
-        };
-        let summed: Vec<Terms> = self.shifts.iter().zip(0..).map(summed).collect();
+            self.summed.push(self.terms(shifts, 2.0 * wave * window(wave, self.centre)));
+        }
         let size = |terms: &Terms| terms.iter().map(|part| part.abs()).sum::<f64>();
-        let negligible = 1e-7 * STEP * summed.iter().map(size).sum::<f64>();
-        let integrated = |step: u32| {
+        let negligible = 1e-7 * STEP * self.summed.iter().map(size).sum::<f64>();
+        for step in 0..1200 {
             let wave = self.centre / WINDOW * libm::exp(STEP * f64::from(step));
-            let shifts = self.speeds.map(|speed| curve.eikonal(speed, wave / speed));
-            (wave, terms(shifts, 2.0 * wave * wave * STEP * (1.0 - window(wave, self.centre))))
-        };
-        let matters =
-            |(wave, terms): &(f64, Terms)| *wave < 2.0 * self.centre || size(terms) > negligible;
-        self.integrated = (0..1200).map(integrated).take_while(matters).collect();
-        self.summed = summed;
+            let weight = 2.0 * wave * wave * STEP * (1.0 - window(wave, self.centre));
+            let terms = self.terms(&curve.eikonal(&self.speeds, wave), weight);
+            if wave >= 2.0 * self.centre && size(&terms) <= negligible {
+                break;
+            }
+            self.integrated.push((wave, terms));
+        }
     }
 
     /// f, shaped (speed, sine).
