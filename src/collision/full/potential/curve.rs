@@ -94,7 +94,9 @@ impl Curve {
 
     /// The wave from which on that is good to 10⁻⁵, and under `largest`.
     pub fn first_far_wave(&self, speed: f64, largest: f64) -> f64 {
-        let mut wave = (speed * self.reach).max(70.0);
+        // A wave that passes a sharp edge still tunnels into it, as in Airy's function.
+        let grazing = speed * self.reach;
+        let mut wave = (grazing + 4.0 * libm::cbrt(grazing)).max(70.0);
         loop {
             let b = wave / speed;
             let (shift, strength) =
@@ -123,7 +125,7 @@ impl Curve {
         let turning = |i: usize, energy: f64| x[i] * x[i] * (energy - v[i]);
         let is_behind = |&i: &usize| turning(i + 1, energies.low) < turning(i, energies.low);
         let behind = (0..x.len() - 1).filter(is_behind);
-        behind.map(|i| turning(i, energies.high)).fold(0.0, f64::max).sqrt() + 1.0
+        behind.map(|i| turning(i, energies.high)).fold(0.0, f64::max).sqrt().ceil()
     }
 
     /// Where a head-on collision turns, or 0 if it does not.

@@ -55,10 +55,15 @@ impl Potential {
         let counts = self.edges.counts_below(speed);
         let ([mut x, mut y, mut wall, mut scale], mut tiles) =
             ([[0.0; N]; 4], [&self.panels[0].tiles[0]; N]);
+        // Surveys and quadratures ask for many sines at one speed, which share a tile and its rows.
+        let (mut is_repeated, mut tile, mut low, mut high) = ([false; N], 0, 0.0, 0.0);
         for i in 0..N {
             let panel = self.panel(counts[i]);
-            let tile = panel.edges[1..panel.tiles.len()].partition_point(|&edge| edge < sine[i]);
-            let (low, high) = (panel.edges[tile], panel.edges[tile + 1]);
+            is_repeated[i] = i > 0 && speed[i] == speed[i - 1] && low < sine[i] && sine[i] <= high;
+            if !is_repeated[i] {
+                tile = panel.edges[1..panel.tiles.len()].partition_point(|&edge| edge < sine[i]);
+                (low, high) = (panel.edges[tile], panel.edges[tile + 1]);
+            }
             (x[i], y[i]) = (
                 (speed[i] - panel.speeds.low) / panel.speeds.width(),
                 (sine[i] - low) / (high - low),
@@ -74,12 +79,17 @@ impl Potential {
             },
         );
         let mut rows = [[0.0f32; 2 * ORDER]; N];
+        let mut row = [0.0; 2 * ORDER];
         for i in 0..N {
-            for order in 0..ORDER {
-                for k in 0..2 * ORDER {
-                    rows[i][k] += by_speed[order][i] * tiles[i].0[order][k];
+            if !is_repeated[i] {
+                row = [0.0; 2 * ORDER];
+                for order in 0..ORDER {
+                    for k in 0..2 * ORDER {
+                        row[k] += by_speed[order][i] * tiles[i].0[order][k];
+                    }
                 }
             }
+            rows[i] = row;
         }
         let mut sums = [[0.0f32; N]; 2];
         for order in 0..ORDER {

@@ -75,7 +75,7 @@ impl Source<'_> {
             } else if first < held {
                 rows.extend(self.held_block(first, &points)?);
             } else {
-                let end = blocks.min(LONGEST_RUN * first);
+                let end = (LONGEST_RUN * first).clamp(1, blocks);
                 let end = (first..end).find(|&block| is_resolved[block]).unwrap_or(end);
                 self.free_blocks(first..end, &points, &mut rows)?;
             }

@@ -19,6 +19,8 @@ const WINDOW: f64 = 1.42;
 /// The step in ln λ, which resolves J₀ up to where a second window ends it.
 const STEP: f64 = 1.0 / 64.0;
 const KERNEL_END: f64 = 150.0;
+/// So many waves are summed at a time, which stay in the nearest cache.
+const BATCH: usize = 64;
 
 fn window(x: f64, centre: f64) -> f64 {
     libm::erfc(10.0 * libm::log(x / centre)) / 2.0
@@ -49,7 +51,11 @@ pub struct Waves {
     /// Shaped (wave, speed).
     shifts: Vec<[f64; N]>,
     summed: Vec<Terms>,
-    integrated: Vec<(f64, Terms)>,
+    /// l/(l + 1), for the recurrence of Pₗ.
+    falls: Vec<f64>,
+    integrated: Vec<Terms>,
+    /// The λ of each of those.
+    places: Vec<f64>,
 }
 
 impl Waves {
@@ -61,7 +67,15 @@ impl Waves {
         vectorised!(for l in shifts.len()..count {
             shifts.push(curve.eikonal(&speeds, l as f64 + 0.5));
         });
-        Self { speeds, centre, shifts, summed: vec![], integrated: vec![] }
+        Self {
+            speeds,
+            centre,
+            shifts,
+            summed: vec![],
+            falls: vec![],
+            integrated: vec![],
+            places: vec![],
+        }
     }
 
     /// Σ (2l + 1) sin² δₗ over the summed waves, which is nearly g² σ_total/4π.
@@ -115,6 +129,7 @@ impl Waves {
         for (shifts, l) in self.shifts.iter().zip(0u32..) {
             let wave = f64::from(l) + 0.5;
             self.summed.push(self.terms(shifts, 2.0 * wave * window(wave, self.centre)));
+            self.falls.push(f64::from(l) / f64::from(l + 1));
         }
         let size = |terms: &Terms| terms.iter().map(|part| part.abs()).sum::<f64>();
         let negligible = 1e-7 * STEP * self.summed.iter().map(size).sum::<f64>();
@@ -125,7 +140,8 @@ impl Waves {
             if wave >= 2.0 * self.centre && size(&terms) <= negligible {
                 break;
             }
-            self.integrated.push((wave, terms));
+            self.integrated.push(terms);
+            self.places.push(wave);
         }
     }
 
@@ -134,27 +150,28 @@ impl Waves {
     pub fn amplitudes(&self, sines: &[f64; N], kernel: &Cubics) -> [[Complex64; N]; N] {
         let cosines = sines.map(|sine| 1.0 - 2.0 * sine * sine);
         let (mut before, mut now, mut sums) = ([0.0; N], [1.0; N], [[0.0; N]; 2 * N]);
-        let mut factors = Vec::with_capacity(self.summed.len());
-        for l in 0..self.summed.len() {
-            let fall = l as f64 / (l + 1) as f64;
-            factors.push(now);
-            (before, now) =
-                (now, stage!(|j| (1.0 + fall) * cosines[j] * now[j] - fall * before[j]));
+        let mut factors = [[0.0; N]; BATCH];
+        for (terms, falls) in self.summed.chunks(BATCH).zip(self.falls.chunks(BATCH)) {
+            for (legendre, &fall) in factors.iter_mut().zip(falls) {
+                *legendre = now;
+                (before, now) =
+                    (now, stage!(|j| (1.0 + fall) * cosines[j] * now[j] - fall * before[j]));
+            }
+            add_products(&mut sums, terms, &factors);
         }
-        add_products(&mut sums, self.summed.iter(), &factors);
 
         let angles = sines.map(|sine| 2.0 * libm::asin(sine));
         if angles[0] * self.centre < KERNEL_END / WINDOW {
-            let within = self
-                .integrated
-                .iter()
-                .take_while(|(wave, _)| wave * angles[0] < KERNEL_END * WINDOW);
-            factors.clear();
-            for (wave, _) in within.clone() {
-                let [bessel] = kernel.all_at(&angles.map(|angle| wave * angle));
-                factors.push(stage!(|j| bessel[j] * (1.0 + angles[j] * angles[j] / 12.0)));
+            let within = self.places.partition_point(|wave| wave * angles[0] < KERNEL_END * WINDOW);
+            for (terms, places) in
+                self.integrated[..within].chunks(BATCH).zip(self.places.chunks(BATCH))
+            {
+                for (factors, wave) in factors.iter_mut().zip(places) {
+                    let [bessel] = kernel.all_at::<N>(&stage!(|j| wave * angles[j]));
+                    *factors = stage!(|j| bessel[j] * (1.0 + angles[j] * angles[j] / 12.0));
+                }
+                add_products(&mut sums, terms, &factors);
             }
-            add_products(&mut sums, within.map(|(_, terms)| terms), &factors);
         }
         std::array::from_fn(|i| stage!(|j| Complex64::new(sums[i][j], sums[N + i][j])))
     }
@@ -162,15 +179,11 @@ impl Waves {
 
 /// A few rows at a time, so that their sums stay in registers.
 #[inline(always)]
-fn add_products<'a>(
-    sums: &mut [[f64; N]; 2 * N],
-    terms: impl Iterator<Item = &'a Terms> + Clone,
-    factors: &[[f64; N]],
-) {
+fn add_products(sums: &mut [[f64; N]; 2 * N], terms: &[Terms], factors: &[[f64; N]]) {
     const ROWS: usize = 4;
     for (block, sums) in sums.as_chunks_mut::<ROWS>().0.iter_mut().enumerate() {
         let mut own = *sums;
-        for (terms, factors) in terms.clone().zip(factors) {
+        for (terms, factors) in terms.iter().zip(factors) {
             for row in 0..ROWS {
                 for j in 0..N {
                     own[row][j] += terms[ROWS * block + row] * factors[j];
