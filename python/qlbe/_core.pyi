@@ -8,6 +8,7 @@ __all__ = [
     "GROUPS",
     "VERSION",
     "Batch",
+    "Broadening",
     "Curve",
     "Downward",
     "Experiment",
@@ -43,6 +44,13 @@ GROUPS: int
 VERSION: str
 
 class TooFast(ValueError): ...
+
+@final
+class Broadening:
+    def __new__(
+        cls, width: float | tuple[_Real, _Real], shift: float | tuple[_Real, _Real]
+    ) -> Broadening: ...
+    def at(self, speeds: _Real) -> _Complex: ...
 
 @final
 class Model:
@@ -251,10 +259,19 @@ class Batch:
         wavenumbers: _Real,
     ) -> _Sums: ...
     def ramsey(
-        self, experiment: Experiment, probe: _Probe, halves: Sequence[int] | None
+        self,
+        experiment: Experiment,
+        probe: _Probe,
+        broadening: Broadening | None,
+        halves: Sequence[int] | None,
     ) -> _Sums: ...
     def line_shape(
-        self, experiment: Experiment, probe: _Probe, detunings: _Real, mirrored: bool
+        self,
+        experiment: Experiment,
+        probe: _Probe,
+        broadening: Broadening | None,
+        detunings: _Real,
+        mirrored: bool,
     ) -> _Sums: ...
     def transport(
         self, experiment: Experiment, initial: Momenta, first: int, lags: int

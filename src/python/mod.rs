@@ -1,5 +1,6 @@
 //! The extension module `qlbe._core`: glue only. The Python package has checked every argument.
 
+mod broadening;
 mod experiment;
 mod mismatch;
 mod model;
@@ -177,6 +178,8 @@ fn draw_words(count: u64) -> u32 {
 mod _core {
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use super::broadening::PyBroadening;
     #[pymodule_export]
     use super::experiment::{PyExperiment, PyForce};
     #[pymodule_export]

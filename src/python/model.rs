@@ -59,7 +59,7 @@ impl PyModel {
     }
 
     pub fn pair_runner<'a>(&'a self, motion: Motion<'a>) -> PairRunner<'a> {
-        PairRunner { model: &self.0, motion, proposals: &self.1 }
+        PairRunner { model: &self.0, motion, proposals: &self.1, broadening: None }
     }
 
     /// Builds tables on a thread of their own, so that Ctrl-C can stop that.

@@ -1,10 +1,12 @@
 //! Running a batch of trajectories with the GIL released.
 
+use super::broadening::PyBroadening;
 use super::experiment::PyExperiment;
 use super::states::{PyMomenta, PyPoints, PySuperposed, PyWavePackets};
 use super::tallies::PyTally;
 use super::{Array, Flat, supervised};
 use crate::Stop;
+use crate::carrier::pair::runner::PairRunner;
 use crate::carrier::pair::spread;
 use crate::collision::Model;
 use crate::ensemble::{Batch, GROUPS, Watch};
@@ -35,6 +37,10 @@ type ProbeArgument<'py> = (Bound<'py, PyMomenta>, [u32; 2], f64, f64);
 
 fn probe_of<'a>(&(ref initial, levels, wavenumber, hbar): &'a ProbeArgument) -> Probe<'a> {
     Probe { initial: &initial.get().0, levels, wavenumber, hbar }
+}
+
+fn broadened<'a>(experiment: &'a PyExperiment, added: Option<&'a PyBroadening>) -> PairRunner<'a> {
+    PairRunner { broadening: added.map(|each| &each.0), ..experiment.pair_runner() }
 }
 
 fn in_phase_space<'a>(
@@ -222,9 +228,11 @@ impl PyBatch {
         py: Python<'py>,
         experiment: &PyExperiment,
         probe: ProbeArgument,
+        broadening: Option<&PyBroadening>,
         halves: Option<Vec<u32>>,
     ) -> PyResult<Sums<'py>> {
-        let (runner, times) = (experiment.pair_runner(), &experiment.get().only_flight().stops);
+        let (runner, times) =
+            (broadened(experiment, broadening), &experiment.get().only_flight().stops);
         let simulation =
             Ramsey { runner, probe: probe_of(&probe), times, halves: halves.as_deref() };
         self.sums(py, &simulation, Some(runner.model))
@@ -234,10 +242,12 @@ impl PyBatch {
         &self,
         experiment: &PyExperiment,
         probe: ProbeArgument,
+        broadening: Option<&PyBroadening>,
         detunings: Array<'py>,
         mirrored: bool,
     ) -> PyResult<Sums<'py>> {
-        let (runner, times) = (experiment.pair_runner(), &experiment.get().only_flight().stops);
+        let (runner, times) =
+            (broadened(experiment, broadening), &experiment.get().only_flight().stops);
         let (py, probe, detunings) = (detunings.py(), probe_of(&probe), detunings.values());
         self.sums(py, &LineShape { runner, probe, times, detunings, mirrored }, Some(runner.model))
     }

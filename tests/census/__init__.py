@@ -10,6 +10,7 @@ import numpy as np
 import qlbe
 
 from . import (
+    broadening,
     exact,
     experiments,
     heavy,
@@ -19,6 +20,7 @@ from . import (
     rare_levels,
     rare_speeds,
     sequences,
+    spin_exchange,
 )
 
 # In these, an error bar must cover the truth even if it comes with a warning.
@@ -27,11 +29,13 @@ FAMILIES = {
     name: family
     for module in (exact, heavy, levels, interactions, motions, experiments, sequences)
     for name, family in module.FAMILIES.items()
-} | RARE
+}
+FAMILIES |= broadening.FAMILIES | spin_exchange.FAMILIES | RARE
 # The solver takes seconds for each case of these. Values are the whole census's (cases, runs).
 COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
 COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
 COSTLY |= dict.fromkeys(["force", "transport"], (40, 25))
+COSTLY |= dict.fromkeys(["broadening with collisions", *spin_exchange.FAMILIES], (40, 10))
 SIZES = dict.fromkeys(FAMILIES, (200, 6)) | COSTLY | dict.fromkeys(RARE, (100, 4))
 SIZES |= dict.fromkeys(["force with levels", "paul with levels", "rare speeds"], (60, 4))
 SIZES |= {"transport with levels": (40, 4), "fit": (30, 4)}

@@ -11,9 +11,10 @@ from .. import _core
 from .._base.cache import cached
 from .._base.checks import Real
 from .._base.wording import knows_si, say
+from .._describe import balance
 from .._describe.levels import Levels, length_of
 from .._describe.mixture import Mixture, level_scheme, species_speeds
-from .._describe.model import AnyModel, Model
+from .._describe.model import AnyModel, Model, transitions_of
 from .._describe.transition import RateTable
 from .law import CompiledLaw, compile_law
 from .transition import CompiledTransition, Gap, compile_transitions
@@ -68,6 +69,8 @@ class Channel(NamedTuple):
 class Scheme(NamedTuple):
     channels: tuple[Channel, ...]
     energies: tuple[float, ...] = (0,)  # of each level, in the first species' k_BT
+    is_polarised: bool = False
+    pumped: tuple[balance.Group, ...] = ()
 
 
 @cached
@@ -95,9 +98,10 @@ def scheme_of(model: AnyModel) -> Scheme:
             table = each.rate if isinstance(each.rate, RateTable) else None
             rate = species.rate * (each.rate if isinstance(each.rate, float) else 1)
             gap = float(max(energies[each.upper] - energies[each.lower], 0) / species.temperature)
-            upward = float(rate * degeneracies[each.upper] / degeneracies[each.lower])
+            upward = float(rate * degeneracies[each.upper] / degeneracies[each.lower]) * each.upward
             if rate > 0:
                 steps.append(((table, -gap), rate, each.upper, each.lower))
+            if upward > 0:
                 steps.append(((table, gap), upward, each.lower, each.upper))
         laws = compile_transitions(member.mass_ratio, [step for step, *_ in steps])
         for step, rate, source, target in steps:
@@ -110,12 +114,6 @@ def scheme_of(model: AnyModel) -> Scheme:
         law = compile_law(first.mass_ratio, first.scattering, first.gas)
         rate, speed, temperature = scales[i].tolist()
         found += channels(Channel(law, rate, speed, temperature, i), member) if rate else ()
-    return Scheme(tuple(found), tuple(energies.tolist()))
-
-
-def connected(channels: tuple[Channel, ...], level: int) -> tuple[int, ...]:
-    """The levels that transitions join to this one."""
-    steps, found = {(each.source, each.target) for each in channels}, {level}
-    while more := {target for source, target in steps if source in found} - found:
-        found |= more
-    return tuple(sorted(found))
+    transitions = transitions_of(model)
+    polarisation = balance.is_polarised(transitions), tuple(balance.pumped(transitions))
+    return Scheme(tuple(found), tuple(energies.tolist()), *polarisation)

@@ -163,4 +163,6 @@ def longest_lifetime(model: CompiledModel, speed: float) -> float:
         return 0.0
     rates = transition_rates(model, speed**2)[np.ix_(levels, levels)]
     decays = -np.linalg.eigvals(rates - np.diag(rates.sum(axis=0))).real
-    return 1 / max(float(np.sort(decays)[1]), TINY)
+    longest, *others = (1 / np.maximum(np.sort(decays)[1:], TINY)).tolist()
+    # A polarised gas drives the tracer along a ladder, whose rungs it must pass one by one.
+    return float(longest + model.is_polarised * sum(others) / 4)

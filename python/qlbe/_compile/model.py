@@ -14,9 +14,10 @@ from .. import _core
 from .._base.cache import building, cached
 from .._base.checks import Real
 from .._base.wording import say
+from .._describe import balance
 from .._describe.levels import length_of
 from .._describe.model import AnyModel
-from .channels import Scheme, connected, scheme_of
+from .channels import Scheme, scheme_of
 from .kinds import Kind, kinds_of
 from .law import CompiledLaw
 from .transition import rung
@@ -36,17 +37,15 @@ class CompiledModel:
     def __init__(self, scheme: Scheme, populations: tuple[float, ...], held: bool) -> None:
         self.populations, self._scheme = np.array(populations), scheme
         first = np.flatnonzero(self.populations).tolist()
+        self._steps = {(each.source, each.target) for each in scheme.channels if not held}
         #: The sets of levels that transitions join.
-        self.groups: list[tuple[int, ...]] = []
-        for i in first:
-            if not any(i in group for group in self.groups):
-                self.groups.append((i,) if held else connected(scheme.channels, i))
-        self.groups.sort()
+        self.groups = balance.groups_from(self._steps, first)
         reached = {level for group in self.groups for level in group}
         self.channels = [each for each in scheme.channels if each.source in reached]
         self.elastic = [(c.law, c) for c in self.channels if isinstance(c.law, CompiledLaw)]
         self.transitions = [each for each in self.channels if each.source != each.target]
         self.changes_level = bool(self.transitions) and not held
+        self.is_polarised = scheme.is_polarised and self.changes_level
         self.mass_ratio = scheme.channels[0].law.mass_ratio
         self.recoil = scheme.channels[0].law.recoil
         self.is_plain = len(scheme.channels) == 1
@@ -59,10 +58,14 @@ class CompiledModel:
         temperatures = [
             c.temperature * own for c in self.channels for own in (1, c.law.temperature)
         ]
+        for circle in scheme.pumped if self.changes_level else ():
+            if circle[0] in reached:
+                temperatures.append(max(temperatures) + _pumping(scheme, circle))
         #: The square of the tracer's most probable speed at the least and the largest temperature.
         self.coldest, self.hottest = (self.mass_ratio * f(temperatures) for f in (min, max))
-        energies = scheme.energies
-        falls = (energies[i] - energies[j] for g in self.groups for i in g for j in g if i in first)
+        # A polarised gas may first lift the tracer, far more often than a thermal one would.
+        energies, tops = scheme.energies, reached if self.is_polarised else first
+        falls = (energies[i] - energies[j] for g in self.groups for i in g for j in g if i in tops)
         #: The U² that the levels can give up.
         self.release = self.mass_ratio * max(falls)
         #: The speed of the tracer, relative to a gas at rest, up to which all tables reach.
@@ -90,10 +93,44 @@ class CompiledModel:
         single = np.eye(len(self.populations)).tolist()
         return [CompiledModel(self._scheme, tuple(single[i]), True) for g in self.groups for i in g]
 
+    @functools.cached_property
+    def _ends(self) -> list[list[balance.Group]]:
+        """For each group, the sets of its levels that a tracer never leaves."""
+        return [
+            [c for c in balance.circles(self._steps, group) if balance.is_final(self._steps, c)]
+            for group in self.groups
+        ]
+
+    @property
+    def is_forked(self) -> bool:
+        """Whether one-way transitions leave it to chance among which levels a tracer ends."""
+        return any(len(ends) > 1 for ends in self._ends)
+
+    def refuse_forks(self) -> None:
+        """For what needs one steady state."""
+        for ends in (ends for ends in self._ends if len(ends) > 1):
+            raise ValueError(
+                f"transitions with upward = 0 leave the tracer for good either in level "
+                f"{ends[0][0]} or in level {ends[1][0]}, so it has no one steady state: pass one "
+                "of those as level"
+            )
+
+    def settled(self) -> CompiledModel:
+        """The same tracers, once one-way transitions have taken them as far as they lead."""
+        self.refuse_forks()
+        populations = self.populations.copy()
+        for group, (end,) in zip(self.groups, self._ends, strict=True):
+            passed = [level for level in group if level not in end]
+            populations[end[0]] += populations[passed].sum()
+            populations[passed] = 0
+        if np.array_equal(populations, self.populations):
+            return self
+        return _cached(self._scheme, tuple(populations.tolist()), False)
+
     def refuse_free_flight(self) -> None:
         """For what needs a steady state."""
         colliding = {each.source for each in self.channels if each.rate}
-        for group in self.groups:
+        for group in (end for ends in self._ends for end in ends):
             if colliding.isdisjoint(group):
                 raise ValueError(
                     f"a tracer in level {group[0]} never collides, so it flies freely and has no "
@@ -184,6 +221,21 @@ class CompiledModel:
             ) from None
 
 
+def _pumping(scheme: Scheme, circle: balance.Group) -> float:
+    """A bound on what the loops among these levels add to the tracer's temperature.
+
+    A collision gives it the share μ of the energy that a level releases, and takes 2μ(1 − μ) of its
+    own. So it also gains if it falls with a heavier species than it rises with.
+    """
+    inner = (c for c in scheme.channels if c.source != c.target and c.source in circle)
+    ratios = [each.law.mass_ratio for each in inner]
+    shares = [ratio / (1 + ratio) for ratio in (min(ratios), max(ratios))]
+    losses = sum(ratio / (1 + ratio) ** 2 for ratio in (min(ratios), max(ratios)))
+    span = float(np.ptp([scheme.energies[level] for level in circle]))
+    # Even between equal energies, a loop can sort the tracers by their speed.
+    return (span + 1) / 3 * (1 + (shares[1] - shares[0]) / losses)
+
+
 _cached = cached(CompiledModel)
 
 
@@ -195,7 +247,7 @@ def compile_model(model: AnyModel, level: Real | None = None, held: bool = False
 
 def compile_two_alike(model: AnyModel) -> CompiledModel:
     """A model without levels as two levels, which have its shift if it has any."""
-    channels, _ = scheme_of(model)
+    channels = scheme_of(model).channels
     lengths = [
         length_of(c.law.scattering) if isinstance(c.law, CompiledLaw) else 0 for c in channels
     ]

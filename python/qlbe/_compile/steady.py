@@ -153,6 +153,7 @@ def check_steady(model: CompiledModel, force: float, level: object) -> Steady:
             "level must lie among levels that transitions join, because others drift apart and do "
             f"not diffuse, got {checks.show(level)}"
         )
+    model.refuse_forks()
     model.refuse_free_flight()
     if (steady := steady_under(model, force)) is None:
         known, given = known_speed(model), f"force = {say(force, 'N', 'g')}"

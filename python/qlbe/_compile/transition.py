@@ -80,7 +80,7 @@ def _bands(steps: list[Gap]) -> list[int]:
     if len(steps) <= _FEW:
         return list(range(len(steps)))
     places = [math.asinh(energy / 0.3) for _, energy in steps]
-    width = max(max(places) / _BANDS, 0.4)
+    width = max(max(map(abs, places)) / _BANDS, 0.4)
     return [math.ceil(place / width) for place in places]
 
 

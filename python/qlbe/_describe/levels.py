@@ -131,8 +131,20 @@ class Levels(Composite):
         """The number of internal levels."""
         return len(self.models)
 
+    def _transitions(self) -> list[Transition]:
+        return [each for each in self.transitions if each.rate]
+
     def equilibrium_populations(self) -> Real:
-        """Boltzmann's populations of the levels, to pass as `level`."""
+        """Boltzmann's populations of the levels, to pass as `level`.
+
+        There are none if a transition has an `upward` other than 1.
+        """
+        if polarised := [each for each in self._transitions() if each.upward != 1]:
+            raise ValueError(
+                f"the populations have no equilibrium, because the transition from level "
+                f"{polarised[0].upper} to {polarised[0].lower} has upward = "
+                f"{polarised[0].upward:g}: theory.relaxation at a late time gives the steady ones"
+            )
         if self.energies is None:
             raise ValueError("equilibrium_populations needs the energies, got energies=None")
         weights = np.exp(self.energies.min() - self.energies)

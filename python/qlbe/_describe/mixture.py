@@ -15,7 +15,8 @@ from .._base.quantities import speak_in
 from .._base.wording import quoting, say
 from . import members
 from .levels import Levels
-from .model import Composite, Model, temperatures_of
+from .model import Composite, Model, temperatures_of, transitions_of
+from .transition import Transition
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -86,6 +87,10 @@ class Mixture(Composite):
         return [
             heat * own for model, heat, rate in species if rate for own in temperatures_of(model)
         ]
+
+    def _transitions(self) -> list[Transition]:
+        species = zip(self.models, self.rates, strict=True)
+        return [each for model, rate in species if rate for each in transitions_of(model)]
 
 
 def species_speeds(mixture: Mixture) -> Real:

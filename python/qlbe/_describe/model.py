@@ -16,11 +16,13 @@ from .._base.quantities import has_quantity, in_si, scaled, speak_in
 from .._base.units import Units, coefficient_of, is_idle, knowing
 from .._base.value import Value
 from .._base.wording import quoting, say
+from . import balance
 from .amplitudes import FullAmplitude, SWave
 from .gas import Gas, MaxwellGas, QuantumGas
 from .rough_sphere import RoughSphere
 from .scattering import ConstantCrossSection, Scattering
 from .states import GaussianState
+from .transition import Transition
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -48,6 +50,10 @@ class AnyModel(Value):
     def _temperatures(self) -> list[float]:
         """Those that the tracer feels, over the first gas's."""
         return [1.0]
+
+    def _transitions(self) -> list[Transition]:
+        """Those that have a rate."""
+        return []
 
     @public
     def total_rate(self, speed: ArrayLike, level: ArrayLike = 0) -> Real:
@@ -79,15 +85,14 @@ class AnyModel(Value):
     def equilibrium(self) -> GaussianState:
         """The thermal state: each component of U has the variance m/2M.
 
-        There is none if species, or a surface and its gas, have different temperatures.
+        There is none if species, or a surface and its gas, have different temperatures, or if a
+        polarised gas drives the tracer round a loop of transitions.
         """
-        if not has_equilibrium(self):
-            speak_in(self.units)
+        speak_in(self.units)
+        if obstacle := obstacle_to_equilibrium(self):
             raise ValueError(
-                "this model has no equilibrium, because it has the different temperatures "
-                f"{', '.join(say(each, 'K') for each in self._temperatures())}. Pass an initial "
-                "state where the call takes one; "
-                "sample_momenta at a late time gives the steady state"
+                f"this model has no equilibrium, because {obstacle}. Pass an initial state where "
+                "the call takes one; sample_momenta at a late time gives the steady state"
             )
         return GaussianState((0, 0, 0), math.sqrt(self.mass_ratio / 2))
 
@@ -178,8 +183,26 @@ def temperatures_of(model: AnyModel) -> list[float]:
     return model._temperatures()
 
 
+def transitions_of(model: AnyModel) -> list[Transition]:
+    return model._transitions()
+
+
+def obstacle_to_equilibrium(model: AnyModel) -> str | None:
+    """Why the momenta may not end as Maxwell's."""
+    temperatures, transitions = temperatures_of(model), transitions_of(model)
+    if any(abs(temperature - 1) >= 1e-12 for temperature in temperatures):
+        return f"it has the different temperatures {', '.join(say(t, 'K') for t in temperatures)}"
+    for circle in balance.pumped(transitions):
+        if balance.is_final(balance.steps_of(transitions), circle):
+            return (
+                "the factors upward do not cancel round a loop of the transitions among the levels "
+                f"{checks.show(list(circle))}, which therefore pumps energy"
+            )
+    return None
+
+
 def has_equilibrium(model: AnyModel) -> bool:
-    return all(abs(temperature - 1) < 1e-12 for temperature in temperatures_of(model))
+    return obstacle_to_equilibrium(model) is None
 
 
 def check_speeds(model: AnyModel, speed: Any, top: float = MAX_SPEED, name: str = "speed") -> Real:

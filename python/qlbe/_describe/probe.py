@@ -18,7 +18,8 @@ from .pulse import check_recoil
 
 NEVER_DECAYS = (
     "the line never decays, so it has no shape: the two levels scatter alike, to 1 part in 1e9 or "
-    "better, and there is no Doppler effect to speak of. Give a wavenumber, or Levels that differ"
+    "better, and there is no Doppler effect or width to speak of. Give a wavenumber, a width, or "
+    "Levels that differ"
 )
 
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 MAX_LEVELS = 64
 _LARGEST_RATE = 1e12
+# Beyond it, collisions that lie past the ends of the gas's tables would count.
+_LARGEST_FACTOR = 1e6
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -77,7 +79,11 @@ class Transition(Value):
     `rate` is the downward rate, n g σ↓, in the Γ₀ of the first level. It is a number, or a function
     of the relative speed g in the upper level, which takes plain arrays. With models from `Lab`,
     the number or the function's value may be a quantity in 1/s, or a rate coefficient in m³/s.
-    Detailed balance gives the upward rate, and both scatter isotropically.
+    The upward rate is that of detailed balance times `upward`, and both scatter isotropically.
+
+    `upward`, from 0 to 10⁶, is for spin exchange with a polarised gas. Unless it is 1, the
+    populations have no equilibrium. If the factors round a loop of transitions do not cancel, the
+    momenta have none either.
 
     A function is tabulated here, up to `max_speed`, and a faster collision is an error.
     """
@@ -85,12 +91,16 @@ class Transition(Value):
     upper: int
     lower: int
     rate: float | RateTable | Measured
+    upward: float = 1.0
 
     @quoting
-    def __init__(self, upper: int, lower: int, rate: Any, *, max_speed: float = 50) -> None:
+    def __init__(
+        self, upper: int, lower: int, rate: Any, upward: float = 1, *, max_speed: float = 50
+    ) -> None:
         levels = checks.index("upper", upper, MAX_LEVELS), checks.index("lower", lower, MAX_LEVELS)
         if levels[0] == levels[1]:
             raise ValueError(f"upper and lower must be different levels, got {levels[0]} twice")
+        self._set(upward=checks.real("upward", upward, 0, _LARGEST_FACTOR))
         top = checks.real("max_speed", max_speed, 1, 1e5)
         if callable(rate):
             rate = _tabulated(rate, top)
@@ -118,7 +128,7 @@ def in_scaled_units(name: str, transition: Transition, units: Units | None) -> T
         )
     numbers = rate.numbers if isinstance(rate, Measured) else rate.values
     if not numbers.any():
-        return Transition(transition.upper, transition.lower, 0)
+        return Transition(transition.upper, transition.lower, 0, transition.upward)
     if is_idle(units) and not coefficient_of(units):
         raise ValueError(
             f"{name} has a rate, but no level scatters elastically, and that sets the unit of "
@@ -138,4 +148,4 @@ def in_scaled_units(name: str, transition: Transition, units: Units | None) -> T
         )
     plain: Any = numbers * density / unit
     plain = plain if isinstance(rate, Measured) else RateTable(rate.speeds, plain)
-    return Transition(transition.upper, transition.lower, plain)
+    return Transition(transition.upper, transition.lower, plain, transition.upward)

@@ -27,7 +27,7 @@ class RareKicks:
         model, self._count, self._times = flow.model, count, times
         steps = np.log2(np.minimum(times[times > 0], 1e300))
         below = set(np.floor(steps).tolist()) or {0.0}
-        self._ages = ages = np.exp2(sorted(below | {rung + 1 for rung in below}))
+        self.ages = ages = np.exp2(sorted(below | {rung + 1 for rung in below}))
         square, squared_mean = flow.at(ages)
         states = list(zip(np.sqrt(square).tolist(), flow.levels(ages)[1], strict=True))
         laws = [shells_of(model, *state) for state in states]
@@ -71,7 +71,7 @@ class RareKicks:
         bias = np.einsum("rsd,ersd->er", self._counts[0], changes)
         few, more = np.einsum("brsd,ersd->ber", self._counts[1:], changes * changes)
         unseen = from_bands(bias.T, few.T, more.T).times(scale.T / self._count)
-        return unseen.between(self._ages, self._times).times(np.sign(self._times)[:, None])
+        return unseen.between(self.ages, self._times).times(np.sign(self._times)[:, None])
 
 
 def rounded_down(points: Real) -> Real:

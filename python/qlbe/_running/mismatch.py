@@ -33,6 +33,12 @@ class _BySpeed(NamedTuple):
     collisions: Real
 
 
+def speed_density(speeds: Real, mean: float, spread: float) -> Real:
+    """That of a Gaussian of velocities, up to a factor."""
+    density = -speeds * np.expm1(-2 * speeds * max(mean, 1e-9 * spread) / spread**2)
+    return np.asarray(density * np.exp(-(((speeds - mean) / spread) ** 2) / 2))
+
+
 def _speeds(square: float, squared_mean: float, gas: float) -> tuple[Real, Real, float]:
     """A Gaussian of velocities as narrower ones: their mean speeds, their chances, their spread.
 
@@ -44,8 +50,7 @@ def _speeds(square: float, squared_mean: float, gas: float) -> tuple[Real, Real,
     own = min(spread / 4, max(gas / 3, spread / 30))
     rest = math.sqrt(spread**2 - own**2)
     speeds = np.arange(max(speed - _REACH * rest, 0) + 0.75 * own, speed + _REACH * rest, 1.5 * own)
-    chances = -speeds * np.expm1(-2 * speeds * max(speed, 1e-9 * rest) / rest**2)
-    chances *= np.exp(-(((speeds - speed) / rest) ** 2) / 2)
+    chances = speed_density(speeds, speed, rest)
     return speeds, chances / chances.sum(), own
 
 
@@ -116,15 +121,14 @@ class Mismatch:
             dwell = np.minimum(epoch.dwell, span)
             chances += [rates * span, epoch.chances * span / np.maximum(dwell, 1e-300)]
             changes += [np.broadcast_to(sizes[:, None], (2, len(few), len(rates)))]
-            changes += [_of_stays(epoch.decay - epoch.chances @ epoch.decay, dwell)]
+            changes += [of_stays(epoch.decay - epoch.chances @ epoch.decay, dwell)]
         if start is not None and len(start.centres) > 1:
             momenta, shares = start.groups()
             speeds = np.linalg.norm(momenta, axis=1)
             rare = self._by_speed(speeds, shares, 0, start.speeds.typical)
             chances += [np.broadcast_to(shares, (len(few), len(shares)))]
-            changes += [_of_stays(rare.decay - self.slope, np.minimum(rare.dwell, few[:, None]))]
-        dimmed, whole = np.concatenate(changes, axis=-1)
-        sizes = np.array([dimmed, whole, np.minimum(dimmed + whole**2 / 2, whole)])
+            changes += [of_stays(rare.decay - self.slope, np.minimum(rare.dwell, few[:, None]))]
+        sizes = relative_sizes(np.concatenate(changes, axis=-1))
         unseen = unseen_events(np.hstack(chances), sizes, count)
         return unseen.between(few, times)
 
@@ -132,7 +136,13 @@ class Mismatch:
 mismatch_of = cached(Mismatch)
 
 
-def _of_stays(excess: Complex, durations: Real) -> Real:
+def relative_sizes(changes: Real) -> Real:
+    """From the changes of one pair's modulus and of its complex weight, the rows of `unseen`."""
+    dimmed, whole = changes
+    return np.array([dimmed, whole, np.minimum(dimmed + whole**2 / 2, whole)])
+
+
+def of_stays(excess: Complex, durations: Real) -> Real:
     """What a stay at this excess of the decay does to the modulus, and with the phase."""
     exponents = np.minimum(np.abs([excess.real, excess])[:, None] * durations, 1e10)
     return np.array([-np.expm1(-exponents[0]), dephasing(exponents[1] ** 2)])

@@ -122,7 +122,7 @@ class CorrelationResult(Ensemble):
             bias += drift * abs(value)
             warn(
                 "a diffusion constant needs equilibrium, but the populations still change by about "
-                f"{drift:.1%} after the start: pass Boltzmann's as level, or start later"
+                f"{drift:.1%} after the start: pass the steady ones as level, or start later"
             )
         elif bias:
             warn(

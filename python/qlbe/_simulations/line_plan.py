@@ -20,6 +20,7 @@ from .._describe.probe import NEVER_DECAYS
 from .._running.ensemble import threads_for
 from .._running.options import Options
 from .._running.sums import Sums
+from .line_tail import SlowTail
 from .probe import Probe
 from .ramsey import unwrapped
 
@@ -87,7 +88,8 @@ def _pilot(probe: Probe, times: Real, options: Options) -> tuple[Complex, float]
             motion.one_flight(model, probe.speeds, None, times),
             bool(probe.wavenumber),
         )
-        sums = Sums.from_core(batch.line_shape(flight, probe.for_core(), np.zeros(1), mirrored))
+        light, added = probe.for_core(), probe.added.for_core()
+        sums = Sums.from_core(batch.line_shape(flight, light, added, np.zeros(1), mirrored))
     return sums.values.sum(axis=0).view(complex)[:-1] / count, 1 / math.sqrt(count)
 
 
@@ -99,8 +101,7 @@ def _crossing(times: Real, signal: Complex, level: float) -> float:
 
 
 def plan_line(probe: Probe, options: Options) -> LinePlan:
-    slope = probe.mismatch().slope + 1j * probe.doppler_shift
-    fastest = max(slope.real, 0) + abs(probe.wavenumber) * probe.speeds.typical
+    slope, fastest = probe.slope() + 1j * probe.doppler_shift, probe.fastest
     if fastest < 1e-100:
         raise ValueError(NEVER_DECAYS)
     by_speed = _BySpeed(probe.compiled)
@@ -121,7 +122,10 @@ def plan_line(probe: Probe, options: Options) -> LinePlan:
         late, early = (_crossing(times, signal, level) for level in (faint, faint**0.36))
         depth, power = -math.log(faint), math.log(1 / 0.36) / math.log(max(late / early, 1.01))
         power = min(max(power, 0.5), 2)
-        duration = min(_rounded(by_speed.death(late, depth, power)), longest)
+        duration = by_speed.death(late, depth, power)
+        if probe.added.tables:
+            duration = max(duration, SlowTail(probe).end(_LEFT))
+        duration = min(_rounded(duration), longest)
         return LinePlan(duration, power * depth / late, -phases[-1] / times[clear][-1])
     # The last octave in which the signal is clear.
     last = int(np.count_nonzero(clear)) - 1

@@ -12,7 +12,9 @@ import numpy as np
 from .. import _core
 from .._base.call import simulation
 from .._base.checks import Complex, Real
+from .._compile.broadening import check_broadening
 from .._compile.model import CompiledModel
+from .._describe.broadening import Added
 from .._describe.model import AnyModel, check_model
 from .._describe.probe import check_detunings, check_probe
 from .._running import doubt, ensemble
@@ -24,7 +26,8 @@ from .._running.sums import Sums
 from .._storage.fields import described, given
 from .line_nodes import ERROR, Nodes
 from .line_plan import LinePlan, plan_line
-from .probe import Probe
+from .line_tail import SlowTail
+from .probe import Probe, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +95,8 @@ class LineShapeResult(Ensemble):
 
     `profile` is (1/π) ∫ signal(t) exp(i detuning t) dt, complex and shaped (D,). Its real part is
     the absorption, of area 1, and its imaginary part the dispersion.
+
+    `width` and `shift` are the added ones: a scaled number, the table of a function, or `None`.
     """
 
     _axis = "detunings"
@@ -99,6 +104,8 @@ class LineShapeResult(Ensemble):
     detunings: Real = given()
     levels: tuple[int, int] = given()
     wavenumber: float = given()
+    width: Added = given(optional=True)
+    shift: Added = given(optional=True)
     profile: Complex = described("detuning", name="line profile", units="1/Gamma_0")
     profile_err: Real
 
@@ -131,10 +138,16 @@ class LineShapeResult(Ensemble):
             return Unseen(*(np.hypot(part[0] * by_rate, part[1] * direct) for part in unseen))
 
         lives = np.array([0.5, 1]) * min(1 / rate.real, duration)
-        unseen = of_profile(probe.mismatch().unseen(lives, sums.count).of(1), 1)
+        unseen = of_profile(probe.unseen(lives, sums.count).of(1), 1)
         # A kick bends the signal and does not break it. The mirrored path cancels its first order.
         kicks = probe.rare_kicks(lives, sums.count, order=2)
         yield Risk("profile", _RARE, *unseen.plus(of_profile(kicks, rate.real / distance)))
+
+        if probe.added.tables:
+            slow = SlowTail(probe)
+            yield Risk("profile", _RARE, *slow.unseen(duration, tail.detunings, sums.count))
+            bias = slow.beyond(duration, tail.detunings)
+            yield Risk("profile", _CUT_OFF, bias, doubted=bias > error + 1e-3 * np.abs(profile))
 
         if core := probe.mismatch().core_bias:
             # The difference of two Lorentzians.
@@ -165,7 +178,8 @@ class LineShapeResult(Ensemble):
 
     def _summary(self) -> dict[str, str]:
         levels = f"{self.levels[0]} and {self.levels[1]}"
-        return super()._summary() | {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
+        light = {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
+        return super()._summary() | light | summary_of(self.width, self.shift)
 
 
 class _LineShape(ensemble.Job[LineShapeResult]):
@@ -187,7 +201,8 @@ class _LineShape(ensemble.Job[LineShapeResult]):
 
     def run(self, batch: _core.Batch) -> Sums:
         flight, probe = self.flight(self.plan.duration * _CHECKS), self.probe.for_core()
-        raw = batch.line_shape(flight, probe, self.nodes.nodes, bool(self.probe.wavenumber))
+        added = self.probe.added.for_core()
+        raw = batch.line_shape(flight, probe, added, self.nodes.nodes, bool(self.probe.wavenumber))
         sums = Sums.from_core(raw, np.array([self.plan]))
         signals, found = np.split(sums.values.view(complex), [len(_CHECKS)], axis=1)
         values = np.ascontiguousarray(np.hstack([signals, self.nodes.spread(found)]))
@@ -201,6 +216,8 @@ def simulate_line_shape(
     levels: tuple[int, int] = (0, 1),
     wavenumber: float = 0,
     *,
+    width: Any = 0,
+    shift: Any = 0,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -216,6 +233,9 @@ def simulate_line_shape(
     model. One without levels has two that scatter alike. The call chooses how long its paths run,
     and refuses a line that never decays.
 
+    `width`, the half width at half maximum, and `shift` add to those of the scattering. Each is an
+    angular frequency, or a function that gives them for an array of the tracer's scaled speeds.
+
     The options are those of `simulate_relaxation`. `rtol` applies to `profile`, relative to its
     largest modulus.
 
@@ -226,6 +246,6 @@ def simulate_line_shape(
     model = check_model(model)
     setup = {"detunings": check_detunings(model, detunings)}
     setup |= check_probe(model, levels, wavenumber)
-    return ensemble.run(
-        _LineShape(options, model=model, initial=model.equilibrium(), **setup), options
-    )
+    start = model.equilibrium()
+    setup |= check_broadening(model, setup, start, width, shift)._asdict()
+    return ensemble.run(_LineShape(options, model=model, initial=start, **setup), options)

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import MAX_SPEED, Real
+from .._compile.broadening import Broadening
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.model import CompiledModel, compile_pair
 from .._compile.states import Momenta, ProbeArguments, Recoiling
+from .._describe.broadening import Added, SpeedTable
 from .._describe.model import AnyModel
 from .._describe.states import GaussianState
 from .._running import forecast
 from .._running.events import Unseen
+from .._running.lingering import Lingering
 from .._running.mismatch import Mismatch, mismatch_of
 from .._running.weights import WeightSpread, weights_of
 
@@ -27,6 +30,7 @@ class Probe:
         self.model: AnyModel = setup["model"]
         self.start, self.wavenumber = Momenta(setup["initial"]), float(setup["wavenumber"])
         self.levels: tuple[int, int] = setup["levels"] if self.model.n_levels > 1 else (0, 0)
+        self.added = Broadening(setup.get("width"), setup.get("shift"))
         self.recoil = (self.model.hbar or 0) * self.wavenumber
         self.speeds = self.start.speeds.recoiling(abs(self.recoil))
         #: The frequency of the Doppler shift and the recoil.
@@ -54,6 +58,33 @@ class Probe:
         """Up to this time."""
         return mismatch_of(self._flow(end), self.levels, end, self.compiled.reach(self.speeds.top))
 
+    def lingering(self, end: float = 0) -> Lingering:
+        """The same for the added width and shift."""
+        return Lingering(self.added, self._flow(end), self.start, self.recoil / 2, end)
+
+    def slope(self, end: float = 0) -> complex:
+        """The first rate of decay, plus i times the shift, without the Doppler effect."""
+        added = self.lingering().slope if self.added.tables else self.added.at(np.zeros(1))[0]
+        return self.mismatch(end).slope + complex(added)
+
+    @property
+    def fastest(self) -> float:
+        """Roughly, the rate at which the modulus of the signal first falls."""
+        scatter = self.lingering().scatter if self.added.tables else 0
+        return max(self.slope().real, 0) + scatter + abs(self.wavenumber) * self.speeds.typical
+
+    def largest_shift(self, end: float) -> float:
+        """Roughly, the fastest that the signal turns."""
+        added = self.lingering(end).largest_shift if self.added.shift else 0
+        return self.mismatch(end).largest_shift + added + abs(self.doppler_shift)
+
+    def unseen(self, times: Real, count: int, end: float = 0, echo: bool = False) -> Unseen:
+        """`Mismatch.unseen`, with the stays at which the added width or shift is unusual."""
+        unseen = self.mismatch(end).unseen(times, count, start=self.start)
+        if self.added.tables:
+            return unseen.plus(self.lingering(end).unseen(times, count, echo))
+        return unseen
+
     def weights(self, times: Real, force: Real | None = None) -> WeightSpread:
         """The weights of close pairs in one level hardly spread."""
         if self.levels[0] == self.levels[1] and abs(self.recoil) <= 0.1:
@@ -74,3 +105,12 @@ class Probe:
             kicks, lever * self.wavenumber, self.recoil, alignment, kicked
         )
         return kicks.unseen(change[None] ** order / order).of(0)
+
+
+def summary_of(width: Added, shift: Added) -> dict[str, str]:
+    """The rows of a result's summary for those that were given."""
+    return {
+        name: "a function of the speed" if isinstance(each, SpeedTable) else f"{each:g}"
+        for name, each in (("width", width), ("shift", shift))
+        if each is not None
+    }

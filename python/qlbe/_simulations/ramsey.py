@@ -16,7 +16,9 @@ from .._base.call import public, simulation
 from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.threads import all_threads
+from .._compile.broadening import check_broadening
 from .._compile.model import CompiledModel
+from .._describe.broadening import Added
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.probe import check_probe
 from .._describe.states import GaussianState, check_initial
@@ -28,7 +30,7 @@ from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given, setup_of
 from .fitting import Decay
-from .probe import Probe
+from .probe import Probe, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,12 +51,16 @@ class RamseyResult(Ensemble):
     `signal` is complex and shaped (T,). Its modulus is the contrast of the fringes. A gas that
     raises the frequency of the transition by δ turns it as exp(−iδt). It counts every tracer, also
     one that a collision has thrown out of the beam or the trap.
+
+    `width` and `shift` are the added ones: a scaled number, the table of a function, or `None`.
     """
 
     times: Real = given()
     levels: tuple[int, int] = given()
     wavenumber: float = given()
     echo: bool = given()
+    width: Added = given(optional=True)
+    shift: Added = given(optional=True)
     signal: Complex = described("time", name="Ramsey signal")
     signal_err: Real
 
@@ -114,7 +120,7 @@ class RamseyResult(Ensemble):
         """
         count, lever = self.n_trajectories, 0.5 if self.echo else 1
         kicks = [probe.rare_kicks(times, count, lever, order) for order in (2, 1)]
-        mismatch = probe.mismatch(self.times.max()).unseen(times, count, start=probe.start)
+        mismatch = probe.unseen(times, count, self.times.max(), self.echo)
         return mismatch.of(slice(2, 0, -1)).plus(Unseen(*np.transpose(kicks, (1, 2, 0))))
 
     def _phases(self, probe: Probe, times: Real, signal: Complex) -> tuple[Real, bool]:
@@ -123,7 +129,7 @@ class RamseyResult(Ensemble):
         Where the signal may turn far between two times, the run's first trajectories are followed
         again, at times between them.
         """
-        fastest = probe.mismatch(self.times.max()).largest_shift + abs(probe.doppler_shift)
+        fastest = probe.largest_shift(self.times.max())
         if fastest * np.diff(times, prepend=0).max() < _SAFE_TURN:
             phases, surprise = unwrapped(times, signal, 0)
             return phases, surprise < _SURPRISE
@@ -149,16 +155,22 @@ class RamseyResult(Ensemble):
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
         probe, times, (value, error) = Probe(setup), np.unique(setup["times"]), estimates["signal"]
-        yield doubt.from_weights("signal", abs(value), probe.weights(times), sums.count)
+        weights, mismatch = probe.weights(times), probe.mismatch(times[-1])
+        if probe.added.tables:
+            lingering = probe.lingering(times[-1])
+            weights = weights._replace(log_spread=weights.log_spread + lingering.log_spread(times))
+            dimmed = np.exp(-max(mismatch.slope.real, 0) * times)
+            yield doubt.from_events("signal", lingering.rare_kicks(times, sums.count).times(dimmed))
+        yield doubt.from_weights("signal", abs(value), weights, sums.count)
         # An echo undoes half of the way that a kick sends the tracer.
         unseen = probe.rare_kicks(times, sums.count, lever=0.5 if setup["echo"] else 1)
         yield doubt.from_events("signal", unseen.times(abs(value)))
-        mismatch = probe.mismatch(times[-1])
-        unseen = mismatch.unseen(times, sums.count, start=probe.start).of(1)
+        unseen = probe.unseen(times, sums.count, times[-1], setup["echo"]).of(1)
         yield doubt.from_events("signal", unseen.times(abs(value)), doubt.MISMATCH)
         if mismatch.core_bias:
             yield doubt.from_core("signal", abs(value), mismatch.core_bias * times)
-        phase = (abs(probe.doppler_shift) + abs(mismatch.slope.imag)) * times * (not setup["echo"])
+        turning = abs(probe.doppler_shift) + abs(probe.slope(times[-1]).imag)
+        phase = turning * times * (not setup["echo"])
         yield doubt.from_phase("signal", value, error, phase, "only its modulus means something")
 
     def _meets(self, rtol: float) -> bool:
@@ -166,7 +178,8 @@ class RamseyResult(Ensemble):
 
     def _summary(self) -> dict[str, str]:
         levels = f"{self.levels[0]} and {self.levels[1]}" + ", with an echo" * self.echo
-        return super()._summary() | {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
+        light = {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
+        return super()._summary() | light | summary_of(self.width, self.shift)
 
 
 def _planes(sums: Sums) -> Real:
@@ -208,9 +221,8 @@ class _Ramsey(ensemble.Job[RamseyResult]):
         halves = (
             self.outputs.searchsorted(self.outputs / 2).tolist() if self.setup["echo"] else None
         )
-        sums = Sums.from_core(
-            batch.ramsey(self.flight(self.outputs), self.probe.for_core(), halves)
-        )
+        probe, added = self.probe.for_core(), self.probe.added.for_core()
+        sums = Sums.from_core(batch.ramsey(self.flight(self.outputs), probe, added, halves))
         asked = sums.values.reshape(_core.GROUPS, 3, -1)[..., self.outputs.searchsorted(self.times)]
         return replace(sums, values=asked.reshape(_core.GROUPS, -1))
 
@@ -224,6 +236,8 @@ def simulate_ramsey(
     initial: ArrayLike | GaussianState | None = None,
     echo: bool = False,
     *,
+    width: Any = 0,
+    shift: Any = 0,
     n_trajectories: float = 100_000,
     seed: Seed = None,
     threads: int | None = None,
@@ -238,6 +252,9 @@ def simulate_ramsey(
     which adds the Doppler effect, and the recoil if the model has `hbar`. The tracer is in
     equilibrium unless `initial` is given. `echo=True` swaps the levels at half of each time.
 
+    `width`, the rate of decay, and `shift` add to those of the scattering. Each is an angular
+    frequency, or a function that gives them for an array of the tracer's scaled speeds.
+
     The options are those of `simulate_relaxation`. `rtol` applies to `signal`, relative to its
     largest modulus.
 
@@ -247,11 +264,8 @@ def simulate_ramsey(
     """
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
-    job = _Ramsey(
-        model=model,
-        initial=model.equilibrium() if initial is None else check_initial(initial, model.units),
-        times=check_times(model, times),
-        echo=checks.flag("echo", echo),
-        **check_probe(model, levels, wavenumber),
-    )
-    return ensemble.run(job, options)
+    start = model.equilibrium() if initial is None else check_initial(initial, model.units)
+    setup = {"times": check_times(model, times), "echo": checks.flag("echo", echo)}
+    setup |= check_probe(model, levels, wavenumber)
+    setup |= check_broadening(model, setup, start, width, shift)._asdict()
+    return ensemble.run(_Ramsey(model=model, initial=start, **setup), options)

@@ -43,6 +43,7 @@ _SETUP_UNITS = {
     "initial": ("M v_mp", "kg*m/s"),
     "force": ("M v_mp Gamma_0", "N"),
     "wavenumber": ("Gamma_0/v_mp", "1/m"),
+    **dict.fromkeys(("width", "shift"), ("Gamma_0", "rad/s")),
     **dict.fromkeys(("duration", "start", "settling_time"), ("1/Gamma_0", "s")),
 }
 

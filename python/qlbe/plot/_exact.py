@@ -84,13 +84,14 @@ def ramsey(result: Any) -> ExactRamsey:
         if not same(result.initial, result.model.equilibrium()):
             raise ValueError("its tracer does not start in equilibrium")
         light = result.levels, result.wavenumber
-        return theory.ramsey(result.model, _fine(result.times), *light, echo=result.echo)
+        added = {"width": result.width, "shift": result.shift}
+        return theory.ramsey(result.model, _fine(result.times), *light, echo=result.echo, **added)
 
 
 def line_shape(result: LineShapeResult) -> ExactLineShape:
-    detunings = _fine(result.detunings)
+    detunings, added = _fine(result.detunings), {"width": result.width, "shift": result.shift}
     with _explaining():
-        return theory.line_shape(result.model, detunings, result.levels, result.wavenumber)
+        return theory.line_shape(result.model, detunings, result.levels, result.wavenumber, **added)
 
 
 def transport(result: TransportResult) -> ExactTransport:

@@ -34,8 +34,12 @@ _CURVES = {
 _FAR_OFF = 0.1
 
 
-def _steady(result: RelaxationResult | CorrelationResult) -> float:
-    return steady_mean_square(compile_model(result.model, result.level))
+def _steady(result: RelaxationResult | CorrelationResult) -> float | None:
+    """There is none if it depends on the levels in which a tracer happens to end."""
+    compiled = compile_model(result.model, result.level)
+    if compiled.coldest < compiled.hottest and compiled.is_forked:
+        return None
+    return steady_mean_square(compiled)
 
 
 def relaxation(
@@ -100,7 +104,7 @@ def cumulants(
     solved = _exact.relaxation(result) if checks.flag("exact", exact) else None
     ax = axes_for(ax)
     x, thermal = TIME.scale(units, result.times, ax.get_xlabel()), _steady(result)
-    spread, colours = np.sqrt(max(result.kappa2.max(), thermal)), []
+    spread, colours = np.sqrt(max(result.kappa2.max(), thermal or result.model.mass_ratio)), []
     # All orders share the axis only if the unit is close to the spread.
     y = _CUMULANT.scale(None, spread)
     if units:
@@ -115,7 +119,7 @@ def cumulants(
     if solved:
         curve = solved.times * x.factor, solved.kappa2 * y.factor**2
         _exact.draw(ax, *curve, colours[0], label=r"exact $\kappa_2$")
-    elif result.force is None:
+    elif result.force is None and thermal:
         ax.axhline(thermal * y.factor**2, color=darker(colours[0]), label=label, **THEORY)
     return finish(ax, x.label, y.label)
 
@@ -158,7 +162,7 @@ def correlation(result: CorrelationResult, *, ax: Axes | None = None, si: bool =
     """The autocorrelations of momentum and energy, each over its value in equilibrium at τ = 0."""
     (result, units), ax = check_result(result, CorrelationResult, si), axes_for(ax)
     x = LAG.scale(units, result.times, ax.get_xlabel())
-    thermal = _steady(result)
+    thermal = _steady(result) or 1.5 * result.model.mass_ratio
     for name, scale in (("momentum", thermal), ("energy", 2 / 3 * thermal**2)):
         value, error = getattr(result, name), getattr(result, f"{name}_err")
         band(ax, result.times * x.factor, value / scale, error / scale, name)

@@ -171,6 +171,8 @@ def _steady_mean(model: CompiledModel, name: str, function: Callable[[Block, Rea
 
 def steady_mean_square(model: CompiledModel) -> float:
     """⟨U²⟩ in the end."""
+    if model.coldest < model.hottest:
+        model = model.settled()
     if model.coldest == model.hottest:
         return 1.5 * model.hottest
     return _steady_mean(model, "mean_square", lambda _, squares: squares)
@@ -180,9 +182,9 @@ def steady_mean_square(model: CompiledModel) -> float:
 def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
     """The diffusion constant D = ∫ ⟨U(τ)·U(0)⟩ dτ/3 in equilibrium, in v_mp²/Γ₀, without noise.
 
-    It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included. For species
-    at different temperatures, it is that of the steady state. `level` matters only among levels
-    that no transitions join.
+    It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included. Where
+    there is no equilibrium, it is that of the steady state. `level` matters only among levels that
+    no transitions join.
 
     >>> round(diffusion(qlbe.Model(1.0)), 5)
     0.4789
@@ -191,7 +193,7 @@ def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
     def spreading(block: Block, squares: Real) -> Real:
         return squares / 3 * np.linalg.solve(-block.of_mean, np.ones(len(squares)))
 
-    compiled = compile_model(model, check_level(check_model(model), level))
+    compiled = compile_model(model, check_level(check_model(model), level)).settled()
     compiled.refuse_free_flight()
     value = _steady_mean(compiled, "diffusion", spreading)
     warn_of_high_levels(compiled, 1.5 * compiled.hottest)

@@ -16,6 +16,8 @@ import numpy as np
 
 from .._base.cache import cached
 from .._base.checks import Complex, Real
+from .._base.quadrature import gauss
+from .._compile.broadening import Broadening
 from .._compile.dephasing import Dephasing
 from .._compile.model import CompiledModel
 from ._chain import Chain
@@ -43,6 +45,7 @@ class Coherence:
         model: CompiledModel,
         levels: tuple[int, int],
         wavenumber: float,
+        added: Broadening,
         fine: Fineness,
         absorbs: bool,
     ) -> None:
@@ -66,10 +69,13 @@ class Coherence:
             # Tracers beyond the grid may make the upward transitions.
             known = Dephasing(model, levels, radii.top).survey(np.zeros(1), self._thermal / 2**0.5)
             self.rate_error += abs(known[0, 0, 2] - radii.chances @ quenching)
+        usual, by_parity = _projected(added, radii)
         self.shift = float(radii.chances @ shift)
-        loss = width + quenching + 1j * (shift - self.shift)
+        loss = width + quenching + usual.real + 1j * (shift - self.shift)
+        self.shift += usual.imag
+        excess = by_parity[0] @ roots
         #: Roughly, the rates at which the signal decays, and at which collisions turn the velocity.
-        self.pace, self.turning = float(radii.chances @ np.abs(loss)), 0.0
+        self.pace, self.turning = float(radii.chances @ np.abs(loss + excess / roots)), 0.0
         degrees, shapes = _ripples(radii, count, self._thermal)
         changes = _balanced(changes, shapes)
         if wavenumber:
@@ -83,8 +89,10 @@ class Coherence:
 
         self._pole, l = 3 * self.pace + 1e-200, orders[1:, None, None]
         streaming = 1j * wavenumber * l / np.sqrt(4 * l**2 - 1) * np.diag(radii.speeds)
-        own = np.diag(self._pole + loss) - changes
-        self._chain = Chain(own, streaming, streaming, [(roots, (self._pole + loss) * roots)])
+        own = np.diag(self._pole + loss) - changes + by_parity[orders % 2]
+        self._chain = Chain(
+            own, streaming, streaming, [(roots, (self._pole + loss) * roots + excess)]
+        )
         self._count, self._most = count, grown(_MODES, fine.speeds)
 
     def _collisions(
@@ -118,6 +126,23 @@ class Coherence:
             return self._chain.solve(values.reshape(self._count, -1)).ravel()
 
         return Modes(resolvent, self._pole, self.maxwell(centre), self._most)
+
+
+def _projected(added: Broadening, radii: Radii) -> tuple[complex, Complex]:
+    """The thermal mean of the added rates, and the rest as matrices for even and odd orders.
+
+    Their values at the nodes alone would miss a kink or a narrow peak on every grid.
+    """
+    if not added.tables:
+        return complex(added.at(np.zeros(1))[0]), np.zeros((2, radii.count, radii.count), complex)
+    edges = radii.top * np.sin(np.linspace(0, np.pi / 2, 8 + 2 * radii.count)) ** 2
+    speeds, masses = gauss(added.resolving(edges), 4)
+    masses *= speeds**2 * np.exp(-radii.rarity(speeds))
+    masses, rates = masses / masses.sum(), added.at(speeds)
+    usual = complex(masses @ rates)
+    even = radii.interpolation(speeds) / np.sqrt(radii.chances)
+    odd = even * (speeds / np.hypot(radii.scale, speeds))[:, None] / radii.odd
+    return usual, np.array([each.T * (masses * (rates - usual)) @ each for each in (even, odd)])
 
 
 @cached

@@ -11,8 +11,9 @@ import numpy as np
 from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._compile.accuracy import PROMISED, warn_if_poor
+from .._compile.broadening import check_broadening
 from .._compile.model import compile_pair
-from .._describe.model import AnyModel, has_equilibrium
+from .._describe.model import AnyModel, obstacle_to_equilibrium
 from .._describe.probe import check_probe
 from ._doubts import warn_of_levels
 from ._levels import Coherence
@@ -30,13 +31,16 @@ class Light:
     is kept. What is left out is that the gas tells the two momenta apart.
     """
 
-    def __init__(self, model: AnyModel, levels: Any, wavenumber: Any, call: str) -> None:
+    def __init__(
+        self, model: AnyModel, levels: Any, wavenumber: Any, added: tuple[Any, Any], call: str
+    ) -> None:
         probe = check_probe(model, levels, wavenumber)
-        if not has_equilibrium(model):
+        if obstacle := obstacle_to_equilibrium(model):
             raise ValueError(
-                f"theory.{call} needs a tracer in equilibrium, and a model with different "
-                "temperatures has none: use simulate_ramsey with an initial state"
+                f"theory.{call} needs a tracer in equilibrium, and this model has none, because "
+                f"{obstacle}: use simulate_ramsey with an initial state"
             )
+        self.added = check_broadening(model, probe, model.equilibrium(), *added)
         self._call, self.wavenumber = call, float(probe["wavenumber"])
         self.levels = probe["levels"] if model.n_levels > 1 else (0, 0)
         self.compiled, self.thermal = compile_pair(model, self.levels), math.sqrt(model.mass_ratio)
@@ -53,7 +57,8 @@ class Light:
         """`curve` gives the values, and the size that their error is relative to."""
 
         def solve(fine: Fineness) -> Trial:
-            self.last = own = Coherence(self.compiled, self.levels, self.wavenumber, fine, absorbs)
+            light = self.levels, self.wavenumber, self.added
+            self.last = own = Coherence(self.compiled, *light, fine, absorbs)
             values, self._size = curve(own)
             return Trial(values, own.work, own.missed, ["speeds"] * own.is_finest)
 
@@ -81,6 +86,10 @@ class Light:
             # The two momenta gather different phases, as if the wavenumber had changed.
             path = self.thermal**2 * times * np.minimum(times / 2, 1 / (self.last.turning + 1e-300))
             exponents = exponents + abs(self.wavenumber) * rate * half / unit**2 * path
+        if self.recoil_shift:  # the added rates are those of tracers too close to rest
+            radii, missing = self.last.radii, half - abs(self.centre)
+            changes = self.added.at(radii.speeds + missing) - self.added.at(radii.speeds)
+            exponents = exponents + radii.chances @ np.abs(changes) * times
         if (error := float(np.max(sizes * np.minimum(exponents, 1)))) > PROMISED:
             warn(
                 f"theory.{self._call} leaves out that the gas tells apart the two momenta that "

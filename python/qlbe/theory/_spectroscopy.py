@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -92,12 +92,16 @@ def ramsey(
     wavenumber: float = 0,
     initial: GaussianState | None = None,
     echo: bool = False,
+    *,
+    width: Any = 0,
+    shift: Any = 0,
 ) -> ExactRamsey:
     """The `signal` of `simulate_ramsey` for a tracer in equilibrium, without noise.
 
     It is good to 10⁻⁵ of its first value, or it warns. It also warns where the gas would notice
     the recoil of the light. An `initial` other than the equilibrium is refused, and so is an echo
-    whose Doppler phases wind too far.
+    whose Doppler phases wind too far. `width` and `shift` add to those of the scattering, as in the
+    simulation.
 
     >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
     >>> ramsey(qubit, [0, 0.5]).signal.real.round(4)
@@ -105,7 +109,7 @@ def ramsey(
     """
     model = check_model(model)
     asked, has_echo = check_times(model, times), checks.flag("echo", echo)
-    light = Light(model, levels, wavenumber, "ramsey")
+    light = Light(model, levels, wavenumber, (width, shift), "ramsey")
     if initial is not None and not same(check_initial(initial, model.units), model.equilibrium()):
         raise ValueError(
             "theory.ramsey takes only a tracer in equilibrium, so initial must be None, got "
@@ -118,19 +122,25 @@ def ramsey(
 
 @public
 def line_shape(
-    model: AnyModel, detunings: ArrayLike, levels: tuple[int, int] = (0, 1), wavenumber: float = 0
+    model: AnyModel,
+    detunings: ArrayLike,
+    levels: tuple[int, int] = (0, 1),
+    wavenumber: float = 0,
+    *,
+    width: Any = 0,
+    shift: Any = 0,
 ) -> ExactLineShape:
     """The `profile` of `simulate_line_shape`, without noise.
 
     It is good to 10⁻⁵ of the line's peak, or it warns. It also warns where the gas would notice the
-    recoil of the light.
+    recoil of the light. `width` and `shift` add to those of the scattering, as in the simulation.
 
     >>> line_shape(Model(1.0), [0], wavenumber=2).profile.real.round(4)
     array([0.3637])
     """
     model = check_model(model)
     asked = check_detunings(model, detunings)
-    light = Light(model, levels, wavenumber, "line_shape")
+    light = Light(model, levels, wavenumber, (width, shift), "line_shape")
 
     def profile(coherence: Coherence) -> tuple[Complex, float]:
         if coherence.pace < 1e-100:

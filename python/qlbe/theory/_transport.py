@@ -175,13 +175,13 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     """
     model = check_model(model)
     strength, chances = check_strength(model, force), check_level(model, level)
-    compiled = compile_model(model, chances)
+    compiled = compile_model(model, chances).settled()
     most = min(_MOST_NODES, _MOST_ROWS / count_joined(compiled))
     if (ratio := compiled.hottest / compiled.coldest) > _HOTTEST:
         raise ValueError(
             f"theory.transport takes temperatures that differ by a factor of at most {_HOTTEST}, "
-            f"got {ratio:.3g}. For a weak force, theory.diffusion has no such limit: use "
-            "simulate_transport"
+            f"got {ratio:.3g}{' with what its transitions may pump' * compiled.is_polarised}. For "
+            "a weak force, theory.diffusion has no such limit: use simulate_transport"
         )
     steady = check_steady(compiled, strength, level)
     typical, (speeds, rarities) = math.sqrt(steady.square), _rarities(compiled, steady)

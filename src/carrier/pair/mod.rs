@@ -11,6 +11,7 @@
 
 pub mod anchored;
 pub mod blend;
+pub mod broadening;
 pub mod proposal;
 pub mod readout;
 pub mod runner;

@@ -1,6 +1,7 @@
 //! Sorts pairs by their proposals, and runs them.
 
 use super::blend::Blend;
+use super::broadening::Broadening;
 use super::proposal::{Proposal, Proposals};
 use super::readout::Readout;
 use super::weighted::{BLENDED, BRANCHES, SHARED, TILTED, Weighted};
@@ -20,6 +21,8 @@ pub struct PairRunner<'a> {
     pub model: &'a Model,
     pub motion: Motion<'a>,
     pub proposals: &'a Proposals,
+    /// Only for free flights.
+    pub broadening: Option<&'a Broadening>,
 }
 
 impl PairRunner<'_> {
@@ -58,21 +61,23 @@ impl PairRunner<'_> {
         let (course, mut pairs) =
             (Course { model: self.model, motion: self.motion, times, watch }, pairs.peekable());
         let mut kinds: [Vec<_>; 4] = Default::default();
+        let (added, has_slopes) =
+            (self.broadening, self.model.has_levels() || self.broadening.is_some());
         // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at once.
         while pairs.peek().is_some() {
             for (pair, proposal, key) in pairs.by_ref().take(4096) {
                 let (kind, blend) = match proposal {
                     Proposal::Tilted => (TILTED, Blend::SHARED),
                     Proposal::Blend(blend) if blend.midpoint > 0.0 => (BLENDED, blend),
-                    Proposal::Blend(blend) if self.model.has_levels() => (BRANCHES, blend),
+                    Proposal::Blend(blend) if has_slopes => (BRANCHES, blend),
                     Proposal::Blend(_) => (SHARED, Blend::SHARED),
                 };
                 kinds[kind].push((pair, blend, key));
             }
-            Weighted::<SHARED>::run(course, &mut kinds[SHARED], readout, ends)?;
-            Weighted::<BRANCHES>::run(course, &mut kinds[BRANCHES], readout, ends)?;
-            Weighted::<BLENDED>::run(course, &mut kinds[BLENDED], readout, ends)?;
-            Weighted::<TILTED>::run(course, &mut kinds[TILTED], readout, ends)?;
+            Weighted::<SHARED>::run(course, added, &mut kinds[SHARED], readout, ends)?;
+            Weighted::<BRANCHES>::run(course, added, &mut kinds[BRANCHES], readout, ends)?;
+            Weighted::<BLENDED>::run(course, added, &mut kinds[BLENDED], readout, ends)?;
+            Weighted::<TILTED>::run(course, added, &mut kinds[TILTED], readout, ends)?;
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The weight of a pair along its path, for each kind of proposal. `mod.rs` has the equation.
 
 use super::blend::{Blend, Blender, Densities};
+use super::broadening::Broadening;
 use super::losses;
 use super::readout::{PairWeights, Readout};
 use super::tilted::{self, Lattices};
@@ -20,13 +21,16 @@ use crate::vector::Vec3;
 
 /// The branches' own kicks in a model with one level, where flights leave the modulus as it is.
 pub const SHARED: usize = 0;
-/// Any multiple of the branches' own kicks, in a model with levels.
+/// Any multiple of the branches' own kicks, in a model with levels; or those kicks with a broadening.
 pub const BRANCHES: usize = 1;
 pub const BLENDED: usize = 2;
 pub const TILTED: usize = 3;
 
 pub struct Weighted<'a, 'r, const PROPOSAL: usize> {
     model: &'a Model,
+    broadening: Option<&'a Broadening>,
+    /// Its shift at the start, which `phases` keeps apart so that an echo undoes it exactly.
+    first_shifts: Lane<f64>,
     factors: Factors,
     readout: &'a mut Readout<'r>,
     ends: &'a mut [(Vec3, u32)],
@@ -49,6 +53,7 @@ pub struct Weighted<'a, 'r, const PROPOSAL: usize> {
 impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
     pub fn run(
         course: Course<'a>,
+        broadening: Option<&'a Broadening>,
         starts: &mut Vec<(Pair, Blend, Key)>,
         readout: &'a mut Readout<'r>,
         ends: &'a mut [(Vec3, u32)],
@@ -60,6 +65,8 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
         let (model, traces) = (course.model, Traces::new(course, 2)?);
         let mut process = Self {
             model,
+            broadening,
+            first_shifts: Lane::default(),
             factors: model.factors(),
             readout,
             ends,
@@ -81,13 +88,15 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
     /// The mean over each flight of the proposal's rate less the loss, and that of the shift. The
     /// tilted proposal has left its rate in `slope`.
     #[inline(always)]
-    fn find_slopes<const N: usize>(&mut self, step: &Step) {
-        let has_levels = PROPOSAL == BRANCHES || (PROPOSAL == BLENDED && self.model.has_levels());
+    fn find_slopes<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+        let has_levels = PROPOSAL != TILTED && self.model.has_levels();
         let [mut slope, mut shift] = [[0.0; N]; 2];
         for &(share, weight) in step.nodes() {
             let midpoints = step.tracers_at::<N>(share, &mut self.scratch);
             let own = if has_levels {
                 self.blender.slopes::<N>((self.model, 0), midpoints, PROPOSAL == BLENDED)
+            } else if PROPOSAL == BRANCHES {
+                [[0.0; N]; 2] // in one level, their rate is the loss
             } else {
                 [Self::slopes::<N>(self.model, &self.blender, midpoints.momenta), [0.0; N]]
             };
@@ -96,12 +105,21 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
                     (slope[i] + weight * own[0][i], shift[i] + weight * own[1][i]);
             }
         }
+        if let Some(broadening) = self.broadening {
+            let speeds = stage!(|i| step.momenta.get(i).norm());
+            let [widths, shifts] = broadening.of_lanes::<N>(step.live, &speeds)?;
+            for i in 0..N {
+                slope[i] -= widths[i];
+                shift[i] += shifts[i] - self.first_shifts[i];
+            }
+        }
         for i in 0..N {
             self.slope[i] = slope[i] + if PROPOSAL == TILTED { self.slope[i] } else { 0.0 };
         }
-        for i in 0..if has_levels { N } else { 0 } {
+        for i in 0..if has_levels || self.broadening.is_some() { N } else { 0 } {
             self.phases.shift(i, shift[i]);
         }
+        Ok(())
     }
 
     #[inline(always)]
@@ -203,6 +221,10 @@ impl<const PROPOSAL: usize> Process for Weighted<'_, '_, PROPOSAL> {
         let level = self.blender.set(self.model, lane, &pair, blend);
         self.lattices.launch(lane);
         let mut free_winding = pair.wavevector.dot(pair.midpoint);
+        if let Some(broadening) = self.broadening.filter(|_| PROPOSAL != SHARED) {
+            [_, [self.first_shifts[lane]]] = broadening.at(&[pair.midpoint.norm()]);
+            free_winding += self.first_shifts[lane];
+        }
         match self.readout {
             Readout::Curves(_, None) => {}
             Readout::Curves(_, Some(_)) => free_winding = 0.0, // an echo undoes it
@@ -268,7 +290,7 @@ impl<const PROPOSAL: usize> Process for Weighted<'_, '_, PROPOSAL> {
     #[inline(always)]
     fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
         if PROPOSAL != SHARED {
-            self.find_slopes::<N>(step);
+            self.find_slopes::<N>(step)?;
         }
         self.read_out::<N>(step)?;
         for lane in if self.ends.is_empty() { Mask(0) } else { step.ending } {
