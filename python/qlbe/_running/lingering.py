@@ -146,11 +146,20 @@ class Lingering:
         shortest = whiles[np.logical_and.accumulate(is_left)].min(initial=longest)
         return min(max(2 * float(shortest), 1 / (rates.collisions + 1e-300)), longest)
 
-    def rare_kicks(self, times: Real, count: float) -> Unseen:
-        """What rare changes of the speed do to the signal, if nothing else dims it.
+    def spared(self, times: Real, count: float) -> Unseen:
+        """What the tracers that keep their first speed do to the signal, if nothing else dims it.
 
-        That is not relative to the signal, because the kicked tracers may be all that is left.
+        That is not relative to the signal, because a few of them may be all that is left.
         """
+        few, first = few_of(times), self._epochs[0]
+        cooling = friction(self._flow.model, self._usual(first)).cooling
+        weights = np.exp(-np.outer(few, first.rates.real))
+        excess = np.maximum(weights - 2 * (weights @ first.chances)[:, None], 0)
+        chances = np.outer(np.exp(-cooling * few), first.chances)
+        return unseen_events(chances, excess[None], count).between(few, times).of(0)
+
+    def rare_kicks(self, times: Real, count: float) -> Unseen:
+        """What rare changes of the speed do to it, likewise."""
         kicks = RareKicks(self._flow, times, count, forgets=False)
         ages = kicks.ages[:, None, None]
         lasting = np.minimum(math.sqrt(3) * kicks.lever, ages)

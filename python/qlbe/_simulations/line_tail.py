@@ -99,5 +99,9 @@ class SlowTail:
         """The few trajectories that carry the signal late in the run."""
         chances = self._sizes / (self._moduli + 1e-300)
         used = (self._times < duration) & (chances < COMMON) & (self._sizes > 1e-12)
-        changes = self._reach(detunings, used) * self._moduli[used]
-        return unseen_events(chances[used], changes[None], count).of(0)
+        # An event is a trajectory that does so up to one of the spans, and no further.
+        chances = -np.diff(np.maximum.accumulate(chances[used][::-1])[::-1], append=0)
+        each = self._reach(detunings, used) * self._moduli[used]
+        beats = np.abs(detunings[:, None] - self._frequencies[used]) + 1e-300
+        changes = np.minimum(np.cumsum(each, axis=1), self._unusual[used] / (math.pi * beats))
+        return unseen_events(chances, changes[None], count).of(0)

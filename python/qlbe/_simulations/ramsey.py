@@ -42,6 +42,11 @@ if TYPE_CHECKING:
 _SAFE_TURN, _SURPRISE = 1, 2
 # Trajectories, and times for each, that count the turns of the phase.
 _FOLLOWED, _MOST_BETWEEN = 4096, 10_000
+_SPARED = (
+    "{names}: a handful of the {count} trajectories keep a speed at which the width spares them, "
+    "or would if there were more. {span} the error bar is a forecast from the model. Use more "
+    "trajectories"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -161,6 +166,9 @@ class RamseyResult(Ensemble):
             weights = weights._replace(log_spread=weights.log_spread + lingering.log_spread(times))
             dimmed = np.exp(-max(mismatch.slope.real, 0) * times)
             yield doubt.from_events("signal", lingering.rare_kicks(times, sums.count).times(dimmed))
+            yield doubt.from_events(
+                "signal", lingering.spared(times, sums.count).times(dimmed), _SPARED
+            )
         yield doubt.from_weights("signal", abs(value), weights, sums.count)
         # An echo undoes half of the way that a kick sends the tracer.
         unseen = probe.rare_kicks(times, sums.count, lever=0.5 if setup["echo"] else 1)
