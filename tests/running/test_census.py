@@ -20,7 +20,12 @@ SIZES |= {
 }
 SIZES |= dict.fromkeys(census.experiments.FAMILIES, (40, 3))
 SIZES |= {"stray fields": (16, 3), "small clouds": (50, 3), "rare survivors": (120, 3)}
-SIZES = {name: size for name, size in SIZES.items() if name not in census.sequences.FAMILIES}
+# A run of these costs much beside the estimates that it gives, so they count together.
+POOLED = dict.fromkeys(census.broadening.FAMILIES, (6, 2)) | {"spin exchange": (4, 3)}
+POOLED |= {"broadening with collisions": (2, 3), "transport with spin exchange": (2, 2)}
+SIZES = {
+    name: size for name, size in SIZES.items() if name not in census.sequences.FAMILIES | POOLED
+}
 
 
 @pytest.mark.parametrize(
@@ -46,3 +51,10 @@ def test_error_bars_are_honest_with_pulses():
         assert totals[-1].trusted + totals[-1].warned > 30, (family, totals[-1])
     total = sum(totals, census.Tally())
     assert total.trusted > 350 and total.passes("pulses"), (totals, sorted(worst)[-3:])
+
+
+@pytest.mark.slow
+def test_error_bars_are_honest_with_broadening_and_spin_exchange():
+    taken = [census.take(family, *size, seed=1, most=2000) for family, size in POOLED.items()]
+    total = sum((tally for tallies, _ in taken for tally in tallies.values()), census.Tally())
+    assert total.trusted > 300 and total.passes("pooled"), (total, [w[0] for _, w in taken])

@@ -85,7 +85,7 @@ def _tabulated(
 ) -> Added:
     def rates(speeds: Real) -> Real:
         plain = scaled(name, function(speeds.copy()), FREQUENCY, units)
-        values = checks.reals(name, plain, finite=False)
+        values = checks.reals(f"{name}(speed)", plain, finite=False)
         if values.shape not in ((), speeds.shape):
             raise ValueError(
                 f"{name} must keep the shape {speeds.shape} of the speeds, got {values.shape}"

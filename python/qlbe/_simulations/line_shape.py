@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 # The shares of the duration at which the signal itself is summed.
 _CHECKS = np.array([0.5, 0.75, 1])
+# About the most terms that the core adds in a row. Equal ones all round the same way.
+_LONGEST_SUM = 1e4
 _UNRESOLVED = (
     "{names}: the line is so narrow that {count} trajectories do not fix its width and centre, so "
     "it may be wrong by more than its error bar. Use more trajectories"
@@ -157,11 +159,15 @@ class LineShapeResult(Ensemble):
         is_unresolved = abs(tail.signals[-1]) > 0.1 and rate_err > 0.15 * rate.real
         yield Risk("profile", _UNRESOLVED, doubted=np.full(len(distance), is_unresolved))
         bend, bend_err = sums.jackknife(signals, tail.bend)
-        if tail.trust > 0.5 and abs(bend) > 5 * bend_err + 1e-11:
+        rounding = doubt.phase_rounding(1 + abs(rate.imag) * duration)
+        if tail.trust > 0.5 and abs(bend) > 5 * bend_err + 1e-11 + rounding:
             bias = leverage * 8 * abs(bend / tail.signals[1]) / duration
             yield Risk("profile", _CUT_OFF, bias, doubted=bias > error + 1e-4 * np.abs(profile))
         interpolation = Nodes(tail.detunings, duration).is_interpolated * ERROR * duration
-        yield Risk("profile", floor=interpolation + 1e-8 * np.abs(profile))
+        # The rounding of the signal counts most where the tail is nearly all of the line.
+        summing = doubt.phase_rounding(min(sums.count / _core.GROUPS, _LONGEST_SUM) / 4)
+        digits = np.maximum(rounding + 2 * (rounding + summing) / (distance * duration), 1e-8)
+        yield Risk("profile", floor=interpolation + digits * np.abs(profile))
 
     @classmethod
     def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
