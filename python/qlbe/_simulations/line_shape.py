@@ -165,7 +165,7 @@ class LineShapeResult(Ensemble):
             yield Risk("profile", _CUT_OFF, bias, doubted=bias > error + 1e-4 * np.abs(profile))
         interpolation = Nodes(tail.detunings, duration).is_interpolated * ERROR * duration
         # The rounding of the signal counts most where the tail is nearly all of the line.
-        summing = doubt.phase_rounding(min(sums.count / _core.GROUPS, _LONGEST_SUM) / 4)
+        summing = doubt.phase_rounding(np.minimum(sums.count / _core.GROUPS, _LONGEST_SUM) / 4)
         digits = np.maximum(rounding + 2 * (rounding + summing) / (distance * duration), 1e-8)
         yield Risk("profile", floor=interpolation + digits * np.abs(profile))
 
