@@ -60,7 +60,8 @@ impl Broadening {
 fn a_speed_beyond_the_table_ends_the_run() {
     let squares = BySpeed::Table(Axis::new(vec![0.0, 1.0, 2.0, 4.0]), vec![0.0, 1.0, 4.0, 16.0]);
     let both = Broadening { width: squares, shift: BySpeed::Constant(-2.0) };
-    let [widths, shifts] = both.of_lanes(Mask(1), &[3.0, 5.0]).unwrap();
+    let speeds = [3.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0];
+    let [widths, shifts] = both.of_lanes(Mask(1), &speeds).unwrap();
     assert!((widths[0] - 9.0).abs() < 1e-13 && shifts[0] == -2.0);
-    assert_eq!(both.of_lanes(Mask(3), &[3.0, 5.0]), Err(Stop::TooFast { speed: 5.0 }));
+    assert_eq!(both.of_lanes(Mask(3), &speeds), Err(Stop::TooFast { speed: 5.0 }));
 }
