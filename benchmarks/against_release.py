@@ -2,6 +2,8 @@
 
 pip install --no-deps --target other path/to/that/release
 python benchmarks/against_release.py other [pattern]
+
+The pattern `potassium` times an ion's tables instead, on all cores.
 """
 
 import argparse
@@ -35,12 +37,37 @@ def _lap(name: Name) -> tuple[float, int, float]:
     return time.perf_counter() - start, *outcome
 
 
+def _ion_lap(scan: str) -> float:
+    from potassium import seconds_for
+
+    return seconds_for(scan)
+
+
+def _compare_ions(folder: str, count: int) -> None:
+    """Each lap has a new interpreter."""
+    from potassium import SCANS
+
+    def lap(side: str | None, scan: str) -> float:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start, (side,)) as pool:
+            return pool.submit(_ion_lap, scan).result()
+
+    print("| K⁺ in argon | seconds, theirs | ours | time |\n" + "|---" * 4 + "|")
+    for scan in SCANS:
+        laps = [(lap(folder, scan), lap(None, scan)) for _ in range(count)]
+        theirs, ours = map(min, zip(*laps, strict=True))
+        ratio = statistics.median(a / b for a, b in laps)
+        print(f"| {scan} | {theirs:.1f} | {ours:.1f} | {ratio:.1f}× |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", help="where the other release is installed")
     parser.add_argument("pattern", nargs="?", default="", help="selects workloads by name")
     parser.add_argument("--laps", type=int, default=7)
     arguments, context = parser.parse_args(), multiprocessing.get_context("spawn")
+    if arguments.pattern == "potassium":
+        _compare_ions(arguments.folder, arguments.laps)
+        return
     with (
         ProcessPoolExecutor(1, context, _start, (arguments.folder,)) as theirs,
         ProcessPoolExecutor(1, context, _start, (None,)) as ours,

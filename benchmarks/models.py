@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.integrate
 import scipy.interpolate  # noqa: F401  (importing is no part of building a table)
-from timing import race, row
+from timing import race, row, times_as
 
 import qlbe
 
@@ -101,5 +102,28 @@ def every_family() -> None:
         )
 
 
+def _over_maxwell(ratio: float, wave: qlbe.SWave, gas: Any) -> float:
+    """The cost of a thermal tracer's collision in this gas, over that in a Maxwell gas."""
+
+    def run(model: qlbe.Model) -> Callable[[], Any]:
+        times = np.linspace(0, _time_for_forty_collisions(model, np.sqrt(ratio)), 51)
+        relax = partial(qlbe.simulate_relaxation, model, model.equilibrium(), times)
+        return partial(relax, n_trajectories=25_000, threads=1)
+
+    own, plain = race(run(qlbe.Model(ratio, wave, gas)), run(qlbe.Model(ratio, wave)))
+    return own.over(plain) * plain.result.n_collisions / own.result.n_collisions
+
+
+def quantum_s_waves() -> None:
+    waves = qlbe.SWave(0.1), qlbe.SWave(3), qlbe.SWave(-0.3, -3)
+    gases = {f"T/T_F = {t}": qlbe.FermiGas.from_reduced_temperature(t) for t in (5, 1, 0.2, 0.05)}
+    for name, gas in (gases | {f"Bose, z = {z}": qlbe.BoseGas(z) for z in (0.9, 0.999)}).items():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the s-wave is strong")
+            costs = [_over_maxwell(r, wave, gas) for r in (0.02, 0.15, 1, 6) for wave in waves]
+        least, typical, most = map(times_as, np.quantile(costs, [0, 0.5, 1]))
+        row(f"s-wave, {name}", f"{typical} that in a Maxwell gas", f"from {least} to {most}")
+
+
 HEADINGS = ("model", "time for a collision, and to build its tables")
-MEASURES = [every_family]
+MEASURES = [every_family, quantum_s_waves]

@@ -11,6 +11,7 @@ import qlbe
 
 from . import (
     broadening,
+    collisions,
     exact,
     experiments,
     heavy,
@@ -30,12 +31,13 @@ FAMILIES = {
     for module in (exact, heavy, levels, interactions, motions, experiments, sequences)
     for name, family in module.FAMILIES.items()
 }
-FAMILIES |= broadening.FAMILIES | spin_exchange.FAMILIES | RARE
+FAMILIES |= broadening.FAMILIES | collisions.FAMILIES | spin_exchange.FAMILIES | RARE
 # The solver takes seconds for each case of these. Values are the whole census's (cases, runs).
 COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
 COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
 COSTLY |= dict.fromkeys(["force", "transport"], (40, 25))
 COSTLY |= dict.fromkeys(["broadening with collisions", *spin_exchange.FAMILIES], (40, 10))
+COSTLY |= dict.fromkeys(collisions.FAMILIES, (40, 10))
 SIZES = dict.fromkeys(FAMILIES, (200, 6)) | COSTLY | dict.fromkeys(RARE, (100, 4))
 SIZES |= dict.fromkeys(["force with levels", "paul with levels", "rare speeds"], (60, 4))
 SIZES |= {"transport with levels": (40, 4), "fit": (30, 4)}

@@ -1,6 +1,5 @@
 """Polarised gases: one-way ladders, strong pumping, and loops that heat the tracer."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -8,6 +7,7 @@ import polarised
 
 import qlbe
 
+from .collisions import exact
 from .drawing import Case, log_uniform, pick, times_up_to
 
 
@@ -31,19 +31,12 @@ def _model(random, slowest):
     return both[0], int(random.integers(count))
 
 
-def _exact(function, *arguments, **keywords):
-    """With the accuracy that it claims. `test_spin_exchange.py` holds it against a solver."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        return function(*arguments, **keywords), 1e-2 if caught else 1e-5
-
-
 def relaxation(random):
     (model, level), times = _model(random, 1e-5), times_up_to(random, log_uniform(random, 1, 100))
     initial = pick(random, [(0, 0, 0), (2 * model.mass_ratio**0.5, 0, 0)])
-    exact, known = _exact(qlbe.theory.relaxation, model, initial, times, level=level)
-    truths = {"mean_square": (exact.mean_square, known * exact.mean_square)}
-    truths |= {"populations": (exact.populations, known)}
+    curve, known = exact(qlbe.theory.relaxation, model, initial, times, level=level)
+    truths = {"mean_square": (curve.mean_square, known * curve.mean_square)}
+    truths |= {"populations": (curve.populations, known)}
     simulate = partial(qlbe.simulate_relaxation, model, initial, times, level=level)
     return Case(simulate, 10 * times[-1] + 1, truths)
 
@@ -51,9 +44,9 @@ def relaxation(random):
 def transport(random):
     model, level = _model(random, 0.05)
     force = log_uniform(random, 0.01, 0.2) * min(model.mass_ratio, 1) ** 1.5
-    exact, known = _exact(qlbe.theory.transport, model, force, level=level)
+    curve, known = exact(qlbe.theory.transport, model, force, level=level)
     names = "drift", "mean_square", "diffusion_along", "diffusion_across"
-    truths = {name: (getattr(exact, name), known * getattr(exact, name)) for name in names}
+    truths = {name: (getattr(curve, name), known * getattr(curve, name)) for name in names}
     return Case(partial(qlbe.simulate_transport, model, force, level=level), 1e4, truths)
 
 

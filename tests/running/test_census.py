@@ -23,6 +23,7 @@ SIZES |= {"stray fields": (16, 3), "small clouds": (50, 3), "rare survivors": (1
 # A run of these costs much beside the estimates that it gives, so they count together.
 POOLED = dict.fromkeys(census.broadening.FAMILIES, (6, 2)) | {"spin exchange": (4, 3)}
 POOLED |= {"broadening with collisions": (2, 3), "transport with spin exchange": (2, 2)}
+POOLED |= dict.fromkeys(census.collisions.FAMILIES, (2, 8))
 SIZES = {
     name: size for name, size in SIZES.items() if name not in census.sequences.FAMILIES | POOLED
 }
@@ -54,7 +55,7 @@ def test_error_bars_are_honest_with_pulses():
 
 
 @pytest.mark.slow
-def test_error_bars_are_honest_with_broadening_and_spin_exchange():
+def test_error_bars_are_honest_with_broadening_spin_exchange_and_other_collisions():
     taken = [census.take(family, *size, seed=1, most=2000) for family, size in POOLED.items()]
     total = sum((tally for tallies, _ in taken for tally in tallies.values()), census.Tally())
     assert total.trusted > 300 and total.passes("pooled"), (total, [w[0] for _, w in taken])

@@ -48,6 +48,7 @@ class CompiledModel:
         self.is_polarised = scheme.is_polarised and self.changes_level
         self.mass_ratio = scheme.channels[0].law.mass_ratio
         self.recoil = scheme.channels[0].law.recoil
+        self.scatters_backward = any(law.scatters_backward and c.rate for law, c in self.elastic)
         self.is_plain = len(scheme.channels) == 1
         self.has_closed_forms = all(law.has_closed_forms for law, _ in self.elastic)
         self.has_amplitude = any(law.has_amplitude for law, _ in self.elastic)
@@ -139,7 +140,7 @@ class CompiledModel:
 
     def refuse_backward(self, call: str) -> None:
         """For what needs the amplitudes of one collision at two momenta."""
-        if any(law.scatters_backward and each.rate for law, each in self.elastic):
+        if self.scatters_backward:
             raise ValueError(
                 f"{call} cannot take backward scattering, which has no amplitude. Superpositions, "
                 "wave packets and the recoil of light all need one"

@@ -42,7 +42,8 @@ def _opposite_speed(result: CoherenceResult) -> float | None:
 
 
 def _has_slope(model: AnyModel) -> bool:
-    return model.n_levels == 1 and not compile_model(model).surfaces
+    compiled = compile_model(model)
+    return model.n_levels == 1 and not (compiled.surfaces or compiled.scatters_backward)
 
 
 def coherence(

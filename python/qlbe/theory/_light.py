@@ -13,6 +13,7 @@ from .._base.errors import warn
 from .._compile.accuracy import PROMISED, warn_if_poor
 from .._compile.broadening import check_broadening
 from .._compile.model import compile_pair
+from .._describe.gas import FermiGas, Gas
 from .._describe.model import AnyModel, obstacle_to_equilibrium
 from .._describe.probe import check_probe
 from ._doubts import warn_of_levels
@@ -22,6 +23,11 @@ from ._refine import Fineness, Trial, grids_of_kicks, refined, warn_of_grids
 # In thermal speeds: the largest recoil that the grid holds.
 _OFF_CENTRE = 0.3
 _SHARP = "its signal changes so sharply with the tracer's velocity"
+
+
+def _finest_speed(gas: Gas) -> float:
+    """The width of the edge of a Fermi sea, over that of a Maxwell-Boltzmann gas."""
+    return 1 / math.sqrt(1 + math.log(max(gas.fugacity, 1))) if isinstance(gas, FermiGas) else 1
 
 
 class Light:
@@ -46,6 +52,8 @@ class Light:
         self.compiled, self.thermal = compile_pair(model, self.levels), math.sqrt(model.mass_ratio)
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = (model.hbar or 0) * self.wavenumber / 2
+        if self.half:
+            self.compiled.refuse_backward(f"theory.{call} with a recoil")
         # The grid holds no distribution further off than this. The rest only shifts the line.
         farthest = _OFF_CENTRE * self.thermal
         self.centre = min(max(self.half, -farthest), farthest)
@@ -78,7 +86,8 @@ class Light:
 
     def _warn_of_recoil(self, sizes: Real, times: Real | float) -> None:
         model, half = self.compiled, abs(self.half)
-        rate, unit = model.rate(1.2 * self.thermal), model.gas_speed
+        rate = model.rate(1.2 * self.thermal)
+        unit = min(each.speed * _finest_speed(law.law_key[1]) for law, each in model.elastic)
         exponents = rate * times * (1 if self.recoil_shift else min(half / unit, 1) ** 2)
         kinds = {(law, each.rate, each.species) for law, each in model.elastic}
         differ = len(kinds) > len({species for *_, species in kinds}) or model.transitions

@@ -17,7 +17,7 @@ use super::amplitude::{Amplitude, Intensity};
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
 use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
 use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
