@@ -128,9 +128,14 @@ impl Approaches {
         let row = |(slowest, fastest): (f64, f64)| {
             let ceiling = |excess: Interval| {
                 let (low, high) = ((slowest + excess.low).max(0.0), fastest + excess.high);
-                // Apart from its Gaussian, the density rises with g and falls with U.
-                density(high, slowest, excess.squared().low.sqrt())
-                    * largest(Interval { low, high })
+                // Apart from its Gaussian, the density rises with g and falls with U. Near g = 0 it
+                // rises so steeply that a peak of the flux there needs a bound of its own.
+                let below = |&top: &f64| Some(top / 4.0).filter(|&next| next > low.max(1e-5));
+                let pieces = std::iter::successors(Some(high), below).map(|high| {
+                    density(high, slowest, excess.squared().low.sqrt())
+                        * largest(Interval { low: below(&high).unwrap_or(low), high })
+                });
+                pieces.fold(0.0, f64::max)
             };
             let typical = |excess: f64| {
                 let speed = (slowest + fastest) / 2.0;

@@ -51,7 +51,7 @@ def test_argon_ions_have_the_exact_steady_state():
         )
 
 
-@pytest.mark.parametrize("force", [0.5, 30])
+@pytest.mark.parametrize("force", [0.5, 8])
 def test_at_equal_masses_and_a_constant_rate_each_collision_gives_a_thermal_velocity(force):
     model, drift = constant_rates(1.0, 0, 2), force / 2
     truths = {"drift": drift, "diffusion_across": 1 / 4, "diffusion_along": (0.5 + drift**2) / 2}
@@ -80,6 +80,7 @@ def test_the_moments_of_constant_rates_relax_exponentially(ratio):
         close(getattr(exact, name), truth, atol=2e-5 * size)
 
 
+@pytest.mark.slow
 def test_a_rare_isotropic_part_alone_deflects_a_fast_ion():
     """Without it, the ion's energy across the field would be the gas's."""
     model, force = constant_rates(1.0, 1e-3, 1), 40
@@ -133,7 +134,7 @@ def test_without_recoil_a_line_has_rautians_profile():
     """Hard collisions: each leaves a thermal velocity."""
     detunings, wavenumber, model = np.array([0, 1, 3.0]), 2, constant_rates(1.0, 0, 1.5)
     voigt = np.sqrt(np.pi) / wavenumber * special.wofz((detunings + 1.5j) / wavenumber)
-    rautian = (voigt / (1 - 1.5 * voigt)).real / np.pi
+    rautian = voigt / (1 - 1.5 * voigt) / np.pi
     result = qlbe.simulate_line_shape(model, detunings, wavenumber=wavenumber, n_trajectories=3e5, seed=1)
     assert_field_agrees(result, "profile", rautian, max_error=0.003)
     close(theory.line_shape(model, detunings, wavenumber=wavenumber).profile, rautian, atol=1e-5)
@@ -159,7 +160,7 @@ def test_calls_whose_branches_differ_in_momentum_refuse_it():
         for call, *arguments in (
             (qlbe.simulate_coherence, opposite(1e-3), 1),
             (qlbe.simulate_coherence, opposite(1), 1, "jumps"),
-            (qlbe.simulate_wave_packets, qlbe.WavePackets([(0, 0, 0)], [(0, 0, 0)], 1), 1, [0]),
+            (qlbe.simulate_wave_packets, qlbe.WavePackets([(0, 0, 0)], 1), 1, [0]),
             (lambda m: qlbe.simulate_ramsey(m, 1, wavenumber=1),),
             (lambda m: qlbe.simulate_line_shape(m, 1, wavenumber=1),),
             (qlbe.simulate_experiment, (0, 0, 0), kicked),

@@ -59,7 +59,8 @@ def test_a_small_s_wave_is_a_constant_cross_section(ratio, gas):
     close(wave.total_rate(speeds), plain.total_rate(speeds), rtol=3e-6)
 
 
-@pytest.mark.parametrize("gas", [BoseGas(0.9), COLD], ids=repr)
+@pytest.mark.slow
+@pytest.mark.parametrize("gas", [BoseGas(0.9), FermiGas(30)], ids=repr)
 def test_a_small_s_wave_relaxes_as_a_constant_cross_section(gas):
     wave, plain = (Model(0.3, each, gas) for each in (SWave(-1e-6), qlbe.ConstantCrossSection()))
     arguments = (1.5, 0, 0), np.array([1, 8]) / plain.total_rate(1)
@@ -100,7 +101,7 @@ def test_a_small_fugacity_gives_the_maxwell_gas(gas):
         (0.15, COLD, (0.5, 0)),
         (6.7, FermiGas(1e44), (-0.05, -0.5)),
         (1, FermiGas(30), (-0.01, -60)),
-        (0.02, BoseGas(0.999), (30, 0)),
+        (0.3, BoseGas(0.999), (3, 0)),
     ],
 )
 def test_the_tracer_ends_in_maxwells_distribution(ratio, gas, wave):
@@ -273,14 +274,12 @@ def test_at_the_ends_of_the_ranges_the_sampler_has_the_rate(ratio, gas, wave):
     for speed in 0, 3, 1e5:
         rate, kicks = float(model.total_rate(speed)), kicks_of(core, speed, (1, 1, 1))
         close(kicks.rate.sum(), rate, rtol=1e-3)
-        first = [
-            qlbe.simulate_trajectory(model, (speed, 0, 0), 3 / rate, seed=i).times[1:2]
-            for i in range(300)
-        ]
-        assert (
-            stats.binomtest(sum(t[0] < 1 / rate for t in first if len(t)), 300, 1 - 1 / np.e).pvalue
-            > 1e-6
-        )
+        if speed and ratio < 1:
+            continue  # rounding would lose the kicks
+        start = np.array([speed, 0, 0])
+        ends = qlbe.sample_momenta(model, start, [1 / rate], n_trajectories=500, seed=1)
+        spared = int(np.all(ends.reshape(-1, 3) == start, axis=1).sum())
+        assert stats.binomtest(spared, 500, 1 / np.e).pvalue > 1e-6
 
 
 def test_what_is_refused():

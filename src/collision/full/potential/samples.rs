@@ -81,6 +81,7 @@ fn samples_follow_a_smooth_run_and_notice_a_ripple_or_a_step() {
         };
         assert!(left(&|_| 0.0) < 1e-11);
         assert!(left(&|l| libm::sin(2.0 * l as f64)) > 3e-5);
-        assert!(left(&|l| f64::from(l > middle)) > 3e-5);
+        // A step of the height h has Chebyshev coefficients of 2h/πk.
+        assert!(left(&|l| f64::from(l > middle)) > 2e-3 / (PI * N as f64));
     }
 }
