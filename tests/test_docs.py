@@ -80,6 +80,14 @@ def test_the_mach_zehnder_interferometer_stands_alone_in_twelve_lines(figures):
     assert contrasts == pytest.approx([0.98, 0.15], abs=0.01)
 
 
+def test_an_ion_in_its_parent_gas_stands_alone_in_ten_lines():
+    example, names = EXAMPLE.findall((ROOT / "docs" / "forces.md").read_text("utf8"))[1], {}
+    assert len([l for l in example.splitlines() if l and not l.startswith("import")]) <= 10
+    exec(example, names)
+    assert names["reduced"] == pytest.approx(0.450, abs=0.002)
+    assert names["across"] == pytest.approx(0.134, abs=0.003)
+
+
 def test_the_reference_is_that_of_the_docstrings():
     tool = runpy.run_path(str(ROOT / "tools" / "reference.py"))
     assert tool["PAGE"].read_text("utf8") == tool["page"](), "run python tools/reference.py"

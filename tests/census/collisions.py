@@ -53,7 +53,9 @@ def _relaxation(random, model):
 
 
 def quantum_relaxation(random):
-    return _relaxation(random, qlbe.Model(log_uniform(random, 0.01, 3), _wave(random), _gas(random)))
+    return _relaxation(
+        random, qlbe.Model(log_uniform(random, 0.01, 3), _wave(random), _gas(random))
+    )
 
 
 def quantum_ramsey(random):

@@ -12,6 +12,7 @@ from support import assert_agrees, assert_field_agrees
 
 import qlbe
 from qlbe import Model, Potential, _core, theory
+from qlbe._base import cache
 from qlbe._compile.model import compile_model, compile_pair
 
 # Ω(1,1)* against T*, from the fit of Kim and Monroe, J. Comput. Phys. 273, 358 (2014), as the
@@ -136,6 +137,33 @@ def test_the_table_holds_the_sum_of_the_waves(tail):
         truth = np.abs(legendre.legval(1 - 2 * sines**2, terms)) / g
         found = np.sqrt(core.intensity(np.full(60, g), sines))
         assert np.sqrt(np.mean(((found - truth) / (truth + np.median(truth[:30]))) ** 2)) < 2e-4
+
+
+@pytest.mark.slow
+def test_a_fast_ion_s_table_holds_the_waves_that_were_not_solved_for_it():
+    """`phase_shifts` solves each wave, and the table interpolates most of these thousands."""
+    potential = Potential(lambda x: 12 * ((80 / x) ** 12 - 3 * (80 / x) ** 4) / 2)
+    model, speeds = Model(1.0, potential), np.array([3.1, 7.7, 13.3])
+    core, (x, weights) = compile_model(model).core(8), legendre.leggauss(8)
+    sines = ((np.arange(4000)[:, None] + (x + 1) / 2) / 4000).ravel()
+    for g in speeds:
+        shifts = potential.phase_shifts(g)[0]
+        transfer = np.arange(1, len(shifts)) @ np.sin(np.diff(shifts)) ** 2 / g**2
+        terms = 4 * sines**3 * core.intensity(np.full(len(sines), g), sines)
+        assert terms @ np.tile(weights / 8000, 4000) == pytest.approx(transfer, rel=1e-4)
+
+
+def test_a_run_does_not_depend_on_the_tables_that_were_built_before(monkeypatch):
+    def runs(*speeds):
+        with monkeypatch.context() as patch:
+            patch.setenv("QLBE_CACHE_MB", "0")
+            Model(0.5).total_rate(0)  # which drops all other tables
+        assert cache.held_bytes() < 1e5
+        model = Model(0.5, Potential(lennard_jones(2, 4)))
+        relax = functools.partial(qlbe.simulate_relaxation, model, times=0.01, n_trajectories=3000)
+        return {speed: relax((speed, 0, 0), seed=1) for speed in speeds}
+
+    assert runs(1, 9, 25) == runs(25, 9, 1)
 
 
 def test_the_forward_amplitude_of_an_ion_has_its_whole_tail():

@@ -32,7 +32,10 @@ def argon(td):
 
 def test_argon_ions_in_argon_have_phelps_s_mobility_and_diffusion():
     model, field, force = argon(2000)
-    result, units = qlbe.simulate_transport(model, force, n_trajectories=30_000, seed=1), model.units
+    result, units = (
+        qlbe.simulate_transport(model, force, n_trajectories=30_000, seed=1),
+        model.units,
+    )
     reduced = units.velocity / field * 1e22 / 2.6868e25 * 1e4
     assert_agrees(
         result.drift * reduced, result.drift_err * reduced, 0.450, max_error=3e-4, truth_error=1e-4
@@ -135,14 +138,18 @@ def test_without_recoil_a_line_has_rautians_profile():
     detunings, wavenumber, model = np.array([0, 1, 3.0]), 2, constant_rates(1.0, 0, 1.5)
     voigt = np.sqrt(np.pi) / wavenumber * special.wofz((detunings + 1.5j) / wavenumber)
     rautian = voigt / (1 - 1.5 * voigt) / np.pi
-    result = qlbe.simulate_line_shape(model, detunings, wavenumber=wavenumber, n_trajectories=3e5, seed=1)
+    result = qlbe.simulate_line_shape(
+        model, detunings, wavenumber=wavenumber, n_trajectories=3e5, seed=1
+    )
     assert_field_agrees(result, "profile", rautian, max_error=0.003)
     close(theory.line_shape(model, detunings, wavenumber=wavenumber).profile, rautian, atol=1e-5)
 
 
 def test_it_works_in_a_mixture_in_levels_that_scatter_alike_and_in_a_trap():
     parent = constant_rates(1.0, 0.5, 1)
-    result = qlbe.simulate_transport(Mixture([parent, constant_rates(1.0, 2, 0)], (1, 1)), 1.0, seed=1)
+    result = qlbe.simulate_transport(
+        Mixture([parent, constant_rates(1.0, 2, 0)], (1, 1)), 1.0, seed=1
+    )
     assert_field_agrees(result, "drift", 1 / (1.25 + 1), max_error=0.002)
     ion = Levels([parent, parent], [0, 0.8], [qlbe.Transition(1, 0, 0.5)])
     steps = [Flight(40, qlbe.Trap(1.3), cloud=qlbe.Cloud(4))]
