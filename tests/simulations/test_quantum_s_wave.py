@@ -5,6 +5,7 @@ import pint
 import pytest
 import quantum_gas
 import solver
+import sweep
 from catalogue import s_wave
 from channels import gas_mean
 from numpy.testing import assert_allclose as close
@@ -249,17 +250,24 @@ def test_potassium_in_lithium_has_the_mean_field_shift_and_tells_the_two_sides_a
 
 
 def test_a_strong_wave_warns_only_in_a_degenerate_gas():
-    for call in (
-        lambda m: m.total_rate(0),
-        lambda m: qlbe.simulate_relaxation(m, (0, 0, 0), 9, seed=1),
-    ):
-        with pytest.warns(
-            qlbe.AccuracyWarning, match=r"sine is 0\.5[3-7] .* FermiGas is degenerate"
-        ):
-            call(Model(1e-3, SWave(-0.146), COLD))  # k_F a = −0.65
-        call(Model(1e-3, SWave(-0.12), COLD))
-        call(Model(1e-3, SWave(30), FermiGas.from_reduced_temperature(5)))
+    with pytest.warns(qlbe.AccuracyWarning, match=r"sine is 0\.5[3-7] .* FermiGas is degenerate"):
+        Model(1e-3, SWave(-0.146), COLD).total_rate(0)  # k_F a = −0.65
+    Model(1e-3, SWave(-0.12), COLD).total_rate(0)
+    Model(1e-3, SWave(30), FermiGas.from_reduced_temperature(5)).total_rate(0)
     Model(0.1, SWave(0.1), COLD).total_rate(100)  # so fast a tracer is far from the sea
+
+
+@pytest.mark.parametrize("call", [call for call in sweep.CALLS if call not in sweep.COSTLY])
+def test_every_call_warns_of_a_strong_wave(call, monkeypatch):
+    def model_of(kind, ratio, hbar=None):
+        return Model(ratio, SWave(-0.7), FermiGas(10), hbar)
+
+    monkeypatch.setattr(sweep, "model_of", model_of)
+    with pytest.warns(qlbe.AccuracyWarning, match="the s-wave is strong"):
+        setting = sweep.Setting("fermi", 0.5, "speed")
+        assert setting.force[2] > 0
+    with pytest.warns(qlbe.AccuracyWarning, match="the s-wave is strong"):
+        sweep.CALLS[call](setting)
 
 
 @strong

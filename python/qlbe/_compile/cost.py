@@ -59,9 +59,11 @@ def collisions_each(
 def plan_collisions(model: CompiledModel, speeds: Speeds, duration: float) -> float:
     """The same, with a look at the user's tables at the typical speeds, first and last."""
     count = collisions_each(model, speeds.top, duration, speeds.separation)
+    last = speeds.typical
     if any(law.starts or law.scatterer.doubt for law, _ in model.elastic):
         flow = flow_of(course_of(model, speeds.typical**2, np.zeros(3)), duration)
-        warn_of_held_values(model, (speeds.typical, math.sqrt(flow.at(np.array(duration))[0])))
+        last = math.sqrt(flow.at(np.array(duration))[0])
+    warn_of_held_values(model, (speeds.typical, last))
     return count
 
 
