@@ -196,9 +196,9 @@ def system_of(kind, ratio=1.0):
 
 
 @functools.cache
-def maxwell_molecules(ratio, hbar=None):
+def maxwell_molecules(ratio, hbar=None, top=2000):
     """|f|² = 1/g, so that collisions come at the rate 1 whatever the speed."""
-    return qlbe.Model(ratio, qlbe.Amplitude(lambda g, theta: g**-0.5, 2000), hbar=hbar)
+    return qlbe.Model(ratio, qlbe.Amplitude(lambda g, theta: g**-0.5, top), hbar=hbar)
 
 
 def without_collisions(hbar=None):

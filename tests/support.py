@@ -47,7 +47,10 @@ def assert_matches_solver(result, system, speed, accuracy=0.02, **grid):
 
 
 def assert_finite(outcome):
-    """Every number of a result, or of a list of them. A tiny sample may have infinite errors."""
+    """Every number of a result, or of a list of them.
+
+    A tiny sample may have infinite errors, and so may one that a Paul trap heats.
+    """
     if isinstance(outcome, list):
         for each in outcome:
             assert_finite(each)
@@ -59,9 +62,10 @@ def assert_finite(outcome):
     assert arrays, f"{outcome!r} holds no numbers"
     # A trap's means are over its survivors.
     sample = getattr(outcome, "n_trajectories", np.inf) * np.min(getattr(outcome, "survival", 1))
+    is_heated = getattr(getattr(outcome, "trap", None), "drive", None) is not None
     for name, array in arrays.items():
         assert not np.isnan(array).any(), f"{name} holds NaN"
-        may_be_infinite = name.endswith("_err") and sample < 5
+        may_be_infinite = name.endswith("_err") and (sample < 5 or is_heated)
         assert may_be_infinite or np.isfinite(array).all(), f"{name} is infinite"
 
 

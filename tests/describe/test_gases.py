@@ -215,7 +215,7 @@ def test_noise_is_clipped_with_a_warning_and_axes_may_descend():
         (lambda: qlbe.TabulatedCrossSection([1, 3, 2], [1, 1, 1]), "k must be strictly.* index 2"),
         (lambda: qlbe.TabulatedCrossSection([1], [1]), "k must hold at least 2"),
         (lambda: qlbe.TabulatedCrossSection([1, 2], [1, -1]), "negative beyond noise"),
-        (lambda: qlbe.Model(1, qlbe.SWave(1), qlbe.BoseGas(0.5)), "relative speed has no meaning"),
+        (lambda: qlbe.Model(1, qlbe.HardSphere(1), qlbe.BoseGas(0.5)), "only an SWave can"),
     ],
 )
 def test_bad_gases_and_tables_are_named(call, message):

@@ -157,7 +157,7 @@ def test_a_run_does_not_depend_on_the_tables_that_were_built_before(monkeypatch)
     def runs(*speeds):
         with monkeypatch.context() as patch:
             patch.setenv("QLBE_CACHE_MB", "0")
-            Model(0.5).total_rate(0)  # which drops all other tables
+            Model(0.1234 * speeds[0]).total_rate(0)  # a new model, which drops all other tables
         assert cache.held_bytes() < 1e5
         model = Model(0.5, Potential(lennard_jones(2, 4)))
         relax = functools.partial(qlbe.simulate_relaxation, model, times=0.01, n_trajectories=3000)

@@ -9,7 +9,7 @@ import pytest
 from support import run_python
 
 import qlbe
-from qlbe._compile import law
+from qlbe._compile import interactions
 
 PRELUDE = """
         import itertools, os, signal, threading, time, warnings
@@ -30,9 +30,11 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 @pytest.fixture
 def builds(monkeypatch):
-    """The mass ratio of each table that is built."""
-    built, order = [], law.Order
-    monkeypatch.setattr(law, "Order", lambda *parts: built.append(parts[0]) or order(*parts))
+    """The top speed of each table that is built for a potential."""
+    built, tables = [], interactions.Tables
+    monkeypatch.setattr(
+        interactions, "Tables", lambda *parts: built.append(parts[1]) or tables(*parts)
+    )
     return built
 
 
@@ -118,7 +120,7 @@ def test_threads_share_one_build(builds):
 
     with ThreadPoolExecutor(8) as pool:
         first, *others = pool.map(run, range(8))
-    assert builds == [0.2718] and all(other == first for other in others)
+    assert len(builds) == 1 and all(other == first for other in others)
 
 
 def test_saved_runs_share_the_tables_of_their_model(builds, tmp_path):
@@ -126,7 +128,7 @@ def test_saved_runs_share_the_tables_of_their_model(builds, tmp_path):
         run = qlbe.simulate_relaxation(bump(0.1618), (1, 0, 0), 1, n_trajectories=2000, seed=seed)
         run.save(tmp_path / f"{seed}.nc")
     assert qlbe.merge(map(qlbe.load, tmp_path.iterdir())).n_trajectories == 4000
-    assert builds == [0.1618]
+    assert len(builds) == 1
 
 
 @pytest.mark.slow
