@@ -257,7 +257,10 @@ def test_a_strong_wave_warns_only_in_a_degenerate_gas():
     Model(0.1, SWave(0.1), COLD).total_rate(100)  # so fast a tracer is far from the sea
 
 
-@pytest.mark.parametrize("call", [call for call in sweep.CALLS if call not in sweep.COSTLY])
+# The equilibrium does not depend on the amplitude.
+@pytest.mark.parametrize(
+    "call", sorted(sweep.CALLS.keys() - sweep.COSTLY - {"theory.equilibrium_mean_square"})
+)
 def test_every_call_warns_of_a_strong_wave(call, monkeypatch):
     def model_of(kind, ratio, hbar=None):
         return Model(ratio, SWave(-0.7), FermiGas(10), hbar)

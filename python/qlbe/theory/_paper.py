@@ -14,6 +14,7 @@ from .._base.checks import Real
 from .._base.dimensions import LENGTH, MOMENTUM, TIME
 from .._base.quantities import scaled
 from .._compile.channels import Channel
+from .._compile.held import warn_of_held_values
 from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw, compile_law
 from .._compile.model import compile_model
@@ -58,6 +59,7 @@ def relaxation_rate(model: AnyModel, reduced_mass: bool = False) -> float:
     """
     species = _species(model, "relaxation_rate")
     is_reduced = checks.flag("reduced_mass", reduced_mass)
+    warn_of_held_values(compile_model(model), (0.0,))
     return sum(
         each.rate * (law.recoil if is_reduced else law.mass_ratio) * _heating(law)
         for law, each in species
@@ -176,6 +178,7 @@ def position_decoherence_rate(model: AnyModel, separation: ArrayLike = math.inf)
     distance = np.abs(checks.reals("separation", separation, finite=False))
     if np.isfinite(distance).any():
         distance = distance / hbar_of(model, "a finite separation")
+    warn_of_held_values(compile_model(model), (0.0,))
     rates = [each.rate * _position_rate(law, distance * each.step) for law, each in species]
     return np.asarray(np.sum(rates, axis=0))[()]
 
