@@ -139,6 +139,16 @@ def test_the_table_holds_the_sum_of_the_waves(tail):
         assert np.sqrt(np.mean(((found - truth) / (truth + np.median(truth[:30]))) ** 2)) < 2e-4
 
 
+def test_the_table_of_a_hard_wall_holds_the_waves_that_just_miss_it():
+    core = compile_model(Model(1.0, Potential(lambda x: np.where(x < 8, np.inf, 0)))).core(0)
+    sines = np.linspace(0, 1, 200)
+    for g in 0.3, 0.9, 2.3, 6.0:
+        waves = np.arange(int(8 * g) + 30)
+        j, y = special.spherical_jn(waves, 8 * g), special.spherical_yn(waves, 8 * g)
+        truth = np.abs(legendre.legval(1 - 2 * sines**2, (2 * waves + 1) * j / (j + 1j * y))) / g
+        assert np.sqrt(core.intensity(np.full(200, g), sines)) == pytest.approx(truth, rel=5e-4)
+
+
 @pytest.mark.slow
 def test_a_fast_ion_s_table_holds_the_waves_that_were_not_solved_for_it():
     """`phase_shifts` solves each wave, and the table interpolates most of these thousands."""
