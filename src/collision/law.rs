@@ -121,7 +121,8 @@ pub trait Rates: Send + Sync {
         0.0
     }
 
-    /// The root mean square of sin δ₀ over its collisions, for an s-wave in a Bose or Fermi gas.
+    /// The root mean square of sin δ₀ over its collisions, for an s-wave in a Bose or Fermi gas,
+    /// or its peak if that lies among well-filled states.
     fn phase_in_medium(&self, _speed: f64) -> f64 {
         0.0
     }

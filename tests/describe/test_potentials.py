@@ -163,6 +163,19 @@ def test_a_fast_ion_s_table_holds_the_waves_that_were_not_solved_for_it():
         assert terms @ np.tile(weights / 8000, 4000) == pytest.approx(transfer, rel=1e-4)
 
 
+def test_a_strong_field_meets_the_limit_of_waves_with_a_warning_or_its_name(monkeypatch):
+    whole = theory.transport(Model(1.0, well(0.9, 3)), 20)
+    monkeypatch.setattr("qlbe._describe.potential.MAX_WAVES", 300)
+    model = Model(1.0, well(0.9 + 1e-9, 3))  # which shares no tables with the first
+    for force in np.linspace(14, 20, 5):
+        with pytest.warns(qlbe.AccuracyWarning, match="leaves out .* too many partial waves"):
+            cut = theory.transport(model, force)
+    assert cut.drift == pytest.approx(whole.drift, rel=0.01)
+    for force in 60, 1e6:
+        with pytest.raises(ValueError, match="too many partial waves"):
+            qlbe.simulate_transport(model, force, seed=1)
+
+
 def test_a_run_does_not_depend_on_the_tables_that_were_built_before(monkeypatch):
     def runs(*speeds):
         with monkeypatch.context() as patch:

@@ -257,6 +257,13 @@ def test_a_strong_wave_warns_only_in_a_degenerate_gas():
     Model(0.1, SWave(0.1), COLD).total_rate(100)  # so fast a tracer is far from the sea
 
 
+def test_a_resonance_deep_in_the_fermi_sea_warns_although_it_has_no_collisions():
+    fermi = np.sqrt(np.log(COLD.fugacity))
+    with pytest.warns(qlbe.AccuracyWarning, match="sine is 1 "):
+        Model(1e-3, SWave(-0.3 / fermi, -20 / fermi), COLD).total_rate(0)  # at a third of E_F
+    Model(1e-3, SWave(-0.1 / fermi, -5 / fermi), COLD).total_rate(0)  # at four times E_F
+
+
 # The equilibrium does not depend on the amplitude.
 @pytest.mark.parametrize(
     "call", sorted(sweep.CALLS.keys() - sweep.COSTLY - {"theory.equilibrium_mean_square"})

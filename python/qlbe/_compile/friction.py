@@ -37,12 +37,24 @@ class Friction(NamedTuple):
 
 
 @cached
-def known_speed(model: CompiledModel) -> float:
-    """The speed up to which all its tables hold, or can be built with room for its collisions."""
-    usable = (max(c.law.top_speed - 4, c.law.top_speed / 2) * c.speed for c in model.channels)
+def buildable_speed(model: CompiledModel) -> float:
+    """The speed up to which its tables can be built, with room for its collisions."""
     fastest = min(law.scatterer.fastest * each.speed for law, each in model.elastic) / 1.1
-    buildable = math.sqrt(max(fastest**2 - model.reach(0) ** 2, 4 * model.hottest))
-    return min(MAX_SPEED, buildable, *usable)
+    return math.sqrt(max(fastest**2 - model.reach(0) ** 2, 4 * model.hottest))
+
+
+def known_speed(model: CompiledModel) -> float:
+    """The speed up to which all its tables hold, or can be built."""
+    usable = (max(c.law.top_speed - 4, c.law.top_speed / 2) * c.speed for c in model.channels)
+    return min(MAX_SPEED, buildable_speed(model), *usable)
+
+
+def why_tables_end(model: CompiledModel) -> str:
+    """A clause for a message, if no tables can be built beyond the `known_speed`."""
+    return (
+        ", because faster collisions need too many partial waves, or pass the top of a "
+        "potential's wall"
+    ) * (known_speed(model) == buildable_speed(model))
 
 
 def extend_tables(model: CompiledModel, needed: float, wanted: float) -> None:

@@ -36,8 +36,8 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
                 warn(message)
         if (sine := _phase_in_medium(law)) > _WEAK_PHASE:
             warn(
-                f"the s-wave is strong, with a phase shift whose sine is {sine:.2g} in a typical "
-                f"collision, and the {type(law.law_key[1]).__name__} is degenerate. The gas then "
+                f"the s-wave is strong, with a phase shift whose sine is {sine:.2g} for many "
+                f"particles, and the {type(law.law_key[1]).__name__} is degenerate. The gas then "
                 "changes the scattering amplitude itself, as in a polaron, and the model leaves "
                 "that out: take the rates and shifts as estimates"
             )

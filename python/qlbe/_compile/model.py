@@ -143,7 +143,8 @@ class CompiledModel:
         if self.scatters_backward:
             raise ValueError(
                 f"{call} cannot take backward scattering, which has no amplitude. Superpositions, "
-                "wave packets and the recoil of light all need one"
+                "wave packets and the recoil of light all need one. A model without hbar has the "
+                "Doppler effect and no recoil"
             )
 
     def has_random_levels(self, times: Real) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from .._base.checks import MAX_SPEED, Real
 from .._base.wording import say
 from . import cost
 from .flow import course_of, flow_of
-from .friction import known_speed
+from .friction import known_speed, why_tables_end
 from .held import warn_of_held_values
 from .model import CompiledModel
 from .states import Speeds
@@ -44,7 +44,9 @@ def one_flight(
 def explaining(model: CompiledModel, force: Real | None) -> contextlib.AbstractContextManager[None]:
     if force is None:
         return model.explaining()
-    return model.explaining("which is as far as the run can follow it: use a weaker force")
+    return model.explaining(
+        f"which is as far as the run can follow it{why_tables_end(model)}: use a weaker force"
+    )
 
 
 def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: float) -> Speeds:

@@ -16,6 +16,7 @@ from .friction import (
     known_speed,
     longest_lifetime,
     steady_square,
+    why_tables_end,
 )
 from .kicks import slowest
 from .model import CompiledModel
@@ -167,10 +168,11 @@ def check_steady(model: CompiledModel, force: float, level: object) -> Steady:
                 f"{given} takes the tracer beyond the speed {say(known, 'm/s', '.3g')}, and "
                 + shortest.beyond_table(max(needed, 2 * shortest.law.top_speed))
             )
-        where = ", where its table ends" * (known < MAX_SPEED)
+        where = (", where its table ends" + why_tables_end(model)) * (known < MAX_SPEED)
         raise ValueError(
             f"the tracer runs away: the friction cannot hold {given} at any speed up to "
-            f"{say(known, 'm/s', '.3g')}{where}, so there is no steady state. Use a weaker force, "
-            "or follow it with simulate_relaxation(force=...)"
+            f"{say(known, 'm/s', '.3g')}{where}. So there is no steady state"
+            f"{' below that speed' * bool(where)}. Use a weaker force, or follow it with "
+            "simulate_relaxation(force=...)"
         )
     return steady

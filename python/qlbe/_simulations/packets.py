@@ -191,6 +191,8 @@ class _Packets(ensemble.Job[WavePacketResult]):
         apart = float(np.ptp(frame.momenta @ frame.axis)) + 12 * frame.spread
         typical = float(np.linalg.norm(frame.momenta, axis=1).mean()) + frame.spread
         super().__init__(setup, Speeds(typical, frame.top_speed, apart * bool(self.positions.size)))
+        # Even the moments need an amplitude, for the blur of each collision.
+        self.compiled.refuse_backward("simulate_wave_packets")
         reach = np.abs([*frame.free_range(self.times[-1]), *self.positions]).max()
         frame.check_phases(
             reach if self.positions.size else 0,

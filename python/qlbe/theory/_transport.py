@@ -16,7 +16,9 @@ import numpy as np
 
 from .._base.call import public
 from .._base.checks import Real
-from .._compile.friction import known_speed
+from .._base.errors import warn
+from .._base.wording import say
+from .._compile.friction import buildable_speed, known_speed, why_tables_end
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.steady import BARELY_HELD, Steady, check_steady
@@ -193,6 +195,13 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
         )
     if steady.tail.rarity < _RARE:
         check_reach(compiled, 1.2 * steady.tail.speed + 1, is_certain=False)
+    end = buildable_speed(compiled)
+    if end < speeds[-1] and (rarity := float(np.interp(end, speeds, rarities))) < _RARE:
+        warn(
+            f"the solver leaves out the tracers beyond the speed {say(end, 'm/s', '.3g')}"
+            f"{why_tables_end(compiled)}. They are roughly {math.exp(-rarity):.0e} of all, and "
+            "the results may be off by many times that share: use a weaker force"
+        )
 
     # A slow tracer has a linear friction, which few nodes hold. More would only amplify rounding.
     coarser = min(0.4 + speeds[-1] / scale_of(compiled), 1)
@@ -202,7 +211,7 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
 
     def solve(fine: Fineness) -> Trial:
         # The rarities are rough, so the top moves out too.
-        top = float(np.interp(rarest + 2 * math.log2(fine.speeds), rarities, speeds))
+        top = min(float(np.interp(rarest + 2 * math.log2(fine.speeds), rarities, speeds)), end)
         radii = Radii(
             grown(_NODES * coarser, fine.speeds), scale_of(compiled), top, (speeds, rarities)
         )

@@ -36,6 +36,16 @@ impl SWave {
         speed / self.denominator(speed).norm_sqr()
     }
 
+    /// The relative speed at which sin δ₀ is largest. It is infinite with no effective range.
+    pub fn strongest_speed(self) -> f64 {
+        self.bend().abs().sqrt().recip()
+    }
+
+    /// sin² δ₀ = (s g)²|f|²
+    pub fn square_sine(self, speed: f64) -> f64 {
+        self.flux(speed) * speed * self.size * self.size
+    }
+
     /// The flux has one peak.
     pub fn largest_flux(self, speeds: Interval) -> f64 {
         let (bend, slope) = (self.bend(), self.size * self.size - 2.0 * self.bend());

@@ -34,6 +34,9 @@ use num_complex::Complex64;
 use std::f64::consts::FRAC_2_SQRT_PI;
 use std::sync::OnceLock;
 
+/// The occupation above which a gas changes a resonance.
+const FILLED: f64 = 0.25;
+
 pub struct Quantum {
     wave: SWave,
     speed_panels: Vec<f64>,
@@ -94,12 +97,14 @@ impl Rates for Quantum {
     }
 
     fn phase_in_medium(&self, speed: f64) -> f64 {
-        // sin² δ₀ = (s g)²|f|²
         let [rate, weighted] = self.over_gas(speed, |g, [colliding, _]| {
             let flux = self.wave.flux(g);
-            [colliding * flux, colliding * flux * flux * g * self.wave.size.powi(2)]
+            [colliding * flux, colliding * flux * self.wave.square_sine(g)]
         });
-        (weighted / rate).sqrt()
+        // Inside a Fermi sea a resonance has no collisions, but it still shifts the level.
+        let (peak, gas) = (self.wave.strongest_speed(), self.encounters.gas);
+        let is_filled = gas.degeneracy * gas.occupied((peak - speed).powi(2)) > FILLED;
+        (weighted / rate).max(if is_filled { self.wave.square_sine(peak) } else { 0.0 }).sqrt()
     }
 
     fn kicks(&self, speed: f64, fine: Fineness, watch: &Watch) -> Result<Vec<Kick>, Stop> {
