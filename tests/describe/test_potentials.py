@@ -152,7 +152,7 @@ def test_the_table_of_a_hard_wall_holds_the_waves_that_just_miss_it():
 @pytest.mark.slow
 def test_a_fast_ion_s_table_holds_the_waves_that_were_not_solved_for_it():
     """`phase_shifts` solves each wave, and the table interpolates most of these thousands."""
-    potential = Potential(lambda x: 12 * ((80 / x) ** 12 - 3 * (80 / x) ** 4) / 2)
+    potential = Potential(lambda x: 12 * ((50 / x) ** 12 - 3 * (50 / x) ** 4) / 2)
     model, speeds = Model(1.0, potential), np.array([3.1, 7.7, 13.3])
     core, (x, weights) = compile_model(model).core(8), legendre.leggauss(8)
     sines = ((np.arange(4000)[:, None] + (x + 1) / 2) / 4000).ravel()

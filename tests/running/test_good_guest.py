@@ -68,7 +68,7 @@ CTRL_C = """
         "n_trajectories=1)",
         "qubit = qlbe.Levels([qlbe.Model(1, qlbe.SWave(size)) for size in (0.5, 0.6)]); "
         "qlbe.simulate_experiment(qubit, (1, 0, 0), [qlbe.Pulse(1), qlbe.Flight(1e8, "
-        "qlbe.Trap(1), cloud=qlbe.Cloud(1), density=1e-9)], n_trajectories=1e9)",
+        "qlbe.Trap(1), cloud=qlbe.Cloud(1))], n_trajectories=1)",
     ],
 )
 def test_ctrl_c_stops_one_long_trajectory(call):
