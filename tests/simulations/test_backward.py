@@ -160,6 +160,14 @@ def test_it_works_in_a_mixture_in_levels_that_scatter_alike_and_in_a_trap():
     assert_field_agrees(result, "momentum_variance", 0.5, max_error=0.006)
 
 
+def test_a_run_waits_for_slow_ions_that_are_below_the_threshold_of_charge_exchange():
+    g = np.geomspace(1e-4, 1e3, 300)
+    model = Model(1.0, Isotropic(g, np.full(300, 0.01), 1 / (1 + (3.5 / g) ** 8)))
+    result = qlbe.simulate_transport(model, 0, n_trajectories=3e4, seed=1)
+    exact = theory.diffusion(model)
+    assert_field_agrees(result, "diffusion_across", exact, max_error=0.005 * exact)
+
+
 def test_calls_whose_branches_differ_in_momentum_refuse_it():
     plain = constant_rates(1.0, 1, 1, hbar=0.01)
     kicked = [Pulse(np.pi / 2, wavenumber=1), Flight(1), Pulse(np.pi / 2, wavenumber=1)]

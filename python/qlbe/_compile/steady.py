@@ -10,6 +10,7 @@ from .._base.cache import cached
 from .._base.checks import MAX_SPEED
 from .._base.wording import say
 from .friction import (
+    TINY,
     Friction,
     extend_tables,
     friction,
@@ -109,6 +110,18 @@ def weakest(model: CompiledModel, speed: float) -> CompiledModel:
     return min(model.each_level, key=lambda level: friction(level, speed).drag)
 
 
+def _slow_memory(model: CompiledModel, force: float, typical: float) -> float:
+    """The memory of the tracers below this speed, which may collide far less than the others."""
+    memory = 0.0
+    for share in (0.7, 0.5, 0.3, 0.1):
+        rates = friction(model, share * typical)
+        # The gas heats them out of those speeds, in one kick or in many, or the force pulls them.
+        stay = max(share**2 / rates.forgetting, 1 / max(rates.collisions, TINY))
+        stay = min(stay, typical / max(force, TINY))
+        memory = max(memory, (_FORGOTTEN + 3 * math.log(share)) * stay)
+    return memory
+
+
 class Steady(NamedTuple):
     """The state in which the friction holds the force."""
 
@@ -138,6 +151,7 @@ def steady_under(model: CompiledModel, force: float) -> Steady | None:
     power = math.log(friction(model, _RUNG**4 * speed).drag / rates.drag) / math.log(_RUNG**4)
     stiffness = min(max(1 + (1 - thermal / square) * power, 0.1), 1)
     memory = max(tail.memory, _FORGOTTEN / rates.forgetting / stiffness)
+    memory = max(memory, _slow_memory(model, force, speed))
     if (lifetime := longest_lifetime(model, speed)) > 0:
         far = max(
             tail, tail_from(weakest(model, speed), force or 1e-300, speed), key=lambda t: t.speed
