@@ -18,6 +18,7 @@ __all__ = [
     "Model",
     "Momenta",
     "Points",
+    "PotentialParts",
     "Superposed",
     "Tally",
     "TooFast",
