@@ -56,6 +56,8 @@ def every_simulation(**options):
             yield qlbe.simulate_experiment(model, cloud, steps, TIMES, **few)
 
 
+# Whether a few hot trajectories carry a mean has no bearing on the bits.
+@pytest.mark.filterwarnings("ignore:.*micromotion has given:qlbe.AccuracyWarning")
 def test_any_number_of_threads_gives_the_same_bits():
     one, *others = (list(every_simulation(seed=1, threads=threads)) for threads in (1, 2, 7))
     kinds = {getattr(qlbe, name) for name in qlbe.__all__ if name.endswith("Result")}

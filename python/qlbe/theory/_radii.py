@@ -18,6 +18,7 @@ from .._base.checks import Complex, Real
 from .._base.quadrature import gauss
 from .._compile.channels import Channel
 from .._compile.model import CompiledModel
+from .._describe.gas import QuantumGas
 from ._refine import Fineness, missed_share
 
 # In most probable speeds. Beyond it lies 10⁻¹⁵ of Maxwell's distribution.
@@ -174,7 +175,13 @@ def _kept_orders(
     missed = 0.0
     if pair[0] == pair[1]:
         missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
-    return Orders(changes, totals, kicks * (1.2 + count * radii.count / 300), missed)
+    # In a Bose or Fermi gas, thousands of kicks share one value of the amplitude.
+    shares = any(
+        law is pair[0].law and law.has_amplitude and isinstance(law.law_key[1], QuantumGas)
+        for law, _ in model.elastic
+    )
+    work = kicks * (1.2 + count * radii.count / 300) * (0.3 if shares else 1)
+    return Orders(changes, totals, work, missed)
 
 
 def reflecting(orders: Orders, radii: Radii) -> Complex:
