@@ -85,7 +85,7 @@ def test_an_ion_in_its_parent_gas_stands_alone_in_ten_lines():
     assert len([l for l in example.splitlines() if l and not l.startswith("import")]) <= 10
     exec(example, names)
     assert names["reduced"] == pytest.approx(0.450, abs=0.002)
-    assert names["across"] == pytest.approx(0.134, abs=0.003)
+    assert names["across"] == pytest.approx(0.1308, abs=0.0015)
 
 
 def test_the_reference_is_that_of_the_docstrings():

@@ -42,7 +42,8 @@ def test_argon_ions_in_argon_have_phelps_s_mobility_and_diffusion():
     )
     volts = units.length * field / result.drift
     across = result.diffusion_across * volts, result.diffusion_across_err * volts
-    assert_agrees(*across, 0.134, max_error=6e-4, truth_error=1e-4)
+    # From `theory.transport`. A null-collision loop that shares no code gives 0.1305 ± 0.0004.
+    assert_agrees(*across, 0.1308, max_error=6e-4, truth_error=5e-5)
 
 
 def test_argon_ions_have_the_exact_steady_state():
