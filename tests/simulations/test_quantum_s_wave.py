@@ -250,10 +250,16 @@ def test_potassium_in_lithium_has_the_mean_field_shift_and_tells_the_two_sides_a
 
 
 def test_a_strong_wave_warns_only_in_a_degenerate_gas():
-    with pytest.warns(qlbe.AccuracyWarning, match=r"sine is 0\.5[3-7] .* FermiGas is degenerate"):
-        Model(1e-3, SWave(-0.146), COLD).total_rate(0)  # k_F a = −0.65
-    Model(1e-3, SWave(-0.12), COLD).total_rate(0)
-    Model(1e-3, SWave(30), FermiGas.from_reduced_temperature(5)).total_rate(0)
+    for call in (
+        lambda m: m.total_rate(0),
+        lambda m: qlbe.simulate_relaxation(m, (0, 0, 0), 9, seed=1),
+    ):
+        with pytest.warns(
+            qlbe.AccuracyWarning, match=r"sine is 0\.5[3-7] .* FermiGas is degenerate"
+        ):
+            call(Model(1e-3, SWave(-0.146), COLD))  # k_F a = −0.65
+        call(Model(1e-3, SWave(-0.12), COLD))
+        call(Model(1e-3, SWave(30), FermiGas.from_reduced_temperature(5)))
     Model(0.1, SWave(0.1), COLD).total_rate(100)  # so fast a tracer is far from the sea
 
 

@@ -36,13 +36,13 @@ class Friction(NamedTuple):
         return min(self.drag, self.cooling)
 
 
-@cached
 def buildable_speed(model: CompiledModel) -> float:
     """The speed up to which its tables can be built, with room for its collisions."""
     fastest = min(law.scatterer.fastest * each.speed for law, each in model.elastic) / 1.1
     return math.sqrt(max(fastest**2 - model.reach(0) ** 2, 4 * model.hottest))
 
 
+@cached
 def known_speed(model: CompiledModel) -> float:
     """The speed up to which all its tables hold, or can be built."""
     usable = (max(c.law.top_speed - 4, c.law.top_speed / 2) * c.speed for c in model.channels)

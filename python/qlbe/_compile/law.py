@@ -10,7 +10,7 @@ from .. import _core
 from .._base.cache import building, cached
 from .._base.checks import Real
 from .._describe.amplitudes import FullAmplitude, scatters_backward
-from .._describe.gas import Gas, MaxwellGas
+from .._describe.gas import Gas, MaxwellGas, QuantumGas
 from .._describe.rough_sphere import RoughSphere
 from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
 from . import interactions  # noqa: F401 (it registers its scatterers)
@@ -32,6 +32,8 @@ class CompiledLaw:
         is_gaussian = isinstance(scattering, (ConstantCrossSection, GaussianCrossSection))
         self.has_closed_forms = is_gaussian and isinstance(gas, MaxwellGas)
         self.has_amplitude = isinstance(scattering, FullAmplitude)
+        #: An s-wave in a Bose or Fermi gas, where no other amplitude is allowed.
+        self.is_quantum_wave = self.has_amplitude and isinstance(gas, QuantumGas)
         self.scatters_backward = scatters_backward(scattering)
         #: The rough cost of a collision, over that of the fastest kind.
         self.effort = 1 if self.has_closed_forms else 3 if self.scatterer.surface else 8

@@ -21,7 +21,7 @@ from .._compile.held import warn_of_held_values
 from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
 from .._compile.transition import CompiledTransition
-from .._describe.gas import QuantumGas, TabulatedGas
+from .._describe.gas import TabulatedGas
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from .._describe.potential import Potential
@@ -92,8 +92,8 @@ def _only_at_rest(law: CompiledLaw) -> str:
     """The name of a law for which the core has no quadrature over a warm cloud."""
     if getattr(law.scattering, "accommodation", 0):
         return "a RoughSphere that accommodates"
-    if law.has_amplitude and isinstance(gas := law.law_key[1], QuantumGas):
-        return f"an SWave in a {type(gas).__name__}"
+    if law.is_quantum_wave:
+        return f"an SWave in a {type(law.law_key[1]).__name__}"
     return "backward scattering" if law.scatters_backward else ""
 
 

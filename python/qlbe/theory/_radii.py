@@ -17,8 +17,8 @@ from .._base.cache import cached
 from .._base.checks import Complex, Real
 from .._base.quadrature import gauss
 from .._compile.channels import Channel
+from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
-from .._describe.gas import QuantumGas
 from ._refine import Fineness, missed_share
 
 # In most probable speeds. Beyond it lies 10⁻¹⁵ of Maxwell's distribution.
@@ -176,10 +176,7 @@ def _kept_orders(
     if pair[0] == pair[1]:
         missed = missed_share(model, pair[0], radii.speeds, totals.real, 0)
     # In a Bose or Fermi gas, thousands of kicks share one value of the amplitude.
-    shares = any(
-        law is pair[0].law and law.has_amplitude and isinstance(law.law_key[1], QuantumGas)
-        for law, _ in model.elastic
-    )
+    shares = isinstance(law := pair[0].law, CompiledLaw) and law.is_quantum_wave
     work = kicks * (1.2 + count * radii.count / 300) * (0.3 if shares else 1)
     return Orders(changes, totals, work, missed)
 
