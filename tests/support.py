@@ -46,14 +46,14 @@ def assert_matches_solver(result, system, speed, accuracy=0.02, **grid):
         assert_field_agrees(result, name, exact[name], max_error=accuracy * size**power)
 
 
-def assert_finite(outcome):
+def assert_finite(outcome, diverges=False):
     """Every number of a result, or of a list of them.
 
-    A tiny sample may have infinite errors, and so may one that a Paul trap heats.
+    A tiny sample may have infinite errors, and so may one that warned that its mean `diverges`.
     """
     if isinstance(outcome, list):
         for each in outcome:
-            assert_finite(each)
+            assert_finite(each, diverges)
         return
     arrays = {"value": outcome}
     if dataclasses.is_dataclass(outcome):
@@ -62,10 +62,9 @@ def assert_finite(outcome):
     assert arrays, f"{outcome!r} holds no numbers"
     # A trap's means are over its survivors.
     sample = getattr(outcome, "n_trajectories", np.inf) * np.min(getattr(outcome, "survival", 1))
-    is_heated = getattr(getattr(outcome, "trap", None), "drive", None) is not None
     for name, array in arrays.items():
         assert not np.isnan(array).any(), f"{name} holds NaN"
-        may_be_infinite = name.endswith("_err") and (sample < 5 or is_heated)
+        may_be_infinite = name.endswith("_err") and (sample < 5 or diverges)
         assert may_be_infinite or np.isfinite(array).all(), f"{name} is infinite"
 
 

@@ -4,6 +4,7 @@ import collections
 import dis
 import faulthandler
 import os
+import warnings
 
 import numpy as np
 import pytest
@@ -151,13 +152,15 @@ def check(call):
     ran = ENDINGS[call.__code__.co_firstlineno]
     faulthandler.dump_traceback_later(120, exit=True)
     try:
-        outcome = call()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", qlbe.AccuracyWarning)
+            outcome = call()
     except ValueError as error:
         if not is_refusal(error):
             raise
         ran.append(False)
     else:
-        assert_finite(outcome)
+        assert_finite(outcome, any("mean diverges" in str(each.message) for each in caught))
         ran.append(True)
     finally:
         faulthandler.cancel_dump_traceback_later()
