@@ -44,6 +44,7 @@ from ._simulations.paths import Trajectory, sample_momenta, simulate_trajectory
 from ._simulations.ramsey import RamseyResult, simulate_ramsey
 from ._simulations.relaxation import RelaxationResult, simulate_relaxation
 from ._simulations.samples import Samples, sample_experiment
+from ._simulations.state import StateResult, simulate_state
 from ._simulations.transport import TransportResult, simulate_transport
 from ._simulations.trapped import TrapResult, simulate_trap
 
@@ -83,6 +84,7 @@ __all__ = [
     "SWave",
     "Samples",
     "ScanError",
+    "StateResult",
     "Superposition",
     "TabulatedCrossSection",
     "TabulatedGas",
@@ -112,6 +114,7 @@ __all__ = [
     "simulate_line_shape",
     "simulate_ramsey",
     "simulate_relaxation",
+    "simulate_state",
     "simulate_trajectory",
     "simulate_transport",
     "simulate_trap",

@@ -14,13 +14,16 @@ __all__ = [
     "Experiment",
     "Force",
     "Gain",
+    "Grid",
     "Mismatch",
     "Model",
     "Momenta",
     "Points",
     "PotentialParts",
+    "StatePlan",
     "Superposed",
     "Tally",
+    "Terms",
     "TooFast",
     "WavePackets",
     "allocated_bytes",
@@ -223,6 +226,34 @@ class WavePackets:
     def count_terms(self) -> int: ...
 
 @final
+class Terms:
+    @staticmethod
+    def gaussian(
+        centre: Sequence[Sequence[float]], widths: Sequence[Sequence[float]], axis: int
+    ) -> Terms: ...
+    @staticmethod
+    def packets(state: WavePackets, origin: Sequence[float], axis: int) -> Terms: ...
+    def __len__(self) -> int: ...
+    def free_shapes(self, experiment: Experiment) -> _Real: ...
+    def free_sums(self, experiment: Experiment, grid: Grid) -> _Real: ...
+
+@final
+class StatePlan:
+    def __new__(
+        cls,
+        experiment: Experiment,
+        terms: Terms,
+        friction: tuple[float, float, float],
+        sizes: tuple[int, int],
+    ) -> StatePlan: ...
+
+@final
+class Grid:
+    def __new__(cls, positions: _Real, momenta: _Real, hbar: float) -> Grid: ...
+    @property
+    def columns(self) -> list[tuple[str, int]]: ...
+
+@final
 class Batch:
     def __new__(
         cls,
@@ -251,6 +282,7 @@ class Batch:
         points: tuple[_Real, _Real],
         plan: tuple[float, float, int, list[float] | None],
     ) -> _Sums: ...
+    def state(self, experiment: Experiment, plan: StatePlan, grid: Grid) -> _Sums: ...
     def correlation(
         self,
         experiment: Experiment,

@@ -1,4 +1,5 @@
-//! What a trajectory is: a point, a weighted pair, the pathways of some pulses, or a state vector.
+//! What a trajectory is: a point, a weighted pair, the pathways of some pulses, a state vector, or
+//! the spots of a Wigner function.
 
 pub mod jumps;
 pub mod pair;
@@ -7,3 +8,4 @@ pub mod phases;
 pub mod point;
 pub mod sighting;
 pub mod traces;
+pub mod wigner;

@@ -10,6 +10,7 @@ mod runs;
 mod states;
 mod tallies;
 mod transition;
+mod wigner;
 
 use crate::Stop;
 use crate::ensemble::{Watch, supervise};
@@ -198,6 +199,8 @@ mod _core {
     use super::tallies::PyTally;
     #[pymodule_export]
     use super::transition::PyDownward;
+    #[pymodule_export]
+    use super::wigner::{PyGrid, PyStatePlan, PyTerms};
     #[pymodule_export]
     use super::{
         TooFast, allocated_bytes, available_cores, cell_moments, draw_words, set_stop_check,

@@ -4,6 +4,7 @@ use super::broadening::PyBroadening;
 use super::experiment::PyExperiment;
 use super::states::{PyMomenta, PyPoints, PySuperposed, PyWavePackets};
 use super::tallies::PyTally;
+use super::wigner::{PyGrid, PyStatePlan};
 use super::{Array, Flat, supervised};
 use crate::Stop;
 use crate::carrier::pair::runner::PairRunner;
@@ -19,6 +20,7 @@ use crate::simulation::density::{Density, Method, Plan};
 use crate::simulation::packets::Packets;
 use crate::simulation::points::InPhaseSpace;
 use crate::simulation::ramsey::{LineShape, Probe, Ramsey};
+use crate::simulation::state::QuantumState;
 use crate::simulation::transport::Transport;
 use crate::simulation::{self, Simulation};
 use crate::state::pair::Pair;
@@ -199,6 +201,18 @@ impl PyBatch {
         let (py, falls, separations) = (falls.py(), falls.values(), separations.values().to_vec());
         let rates = (!density.positions.is_empty()).then_some(model);
         self.sums(py, &Packets { model, flight, state, drift, falls, separations, density }, rates)
+    }
+
+    /// The sums of a quantum state on a grid.
+    fn state<'py>(
+        &self,
+        py: Python<'py>,
+        experiment: &PyExperiment,
+        plan: &PyStatePlan,
+        grid: &PyGrid,
+    ) -> PyResult<Sums<'py>> {
+        let run = QuantumState { experiment: experiment.get(), plan: &plan.0, grid: &grid.0 };
+        self.sums(py, &run, None)
     }
 
     fn correlation<'py>(

@@ -76,6 +76,11 @@ impl<T: Copy + Default> Vectors<T> {
     }
 
     #[inline(always)]
+    pub fn along(&self, axis: usize) -> &Lane<T> {
+        &self.0[axis]
+    }
+
+    #[inline(always)]
     pub fn along_mut(&mut self, axis: usize) -> &mut Lane<T> {
         &mut self.0[axis]
     }

@@ -8,6 +8,7 @@ pub mod history;
 pub mod packets;
 pub mod points;
 pub mod ramsey;
+pub mod state;
 pub mod transport;
 
 use crate::Stop;

@@ -3,7 +3,9 @@
 pub mod momenta;
 pub mod pair;
 pub mod points;
+pub mod shape;
 pub mod superposed;
+pub mod terms;
 pub mod wave_packets;
 
 use crate::simd::random::Key;

@@ -9,6 +9,7 @@ pub mod powers;
 pub mod signal;
 pub mod survivors;
 pub mod vectors;
+pub mod wigner;
 
 use crate::Stop;
 use crate::carrier::sighting::{Fringe, Observer, Sighting};

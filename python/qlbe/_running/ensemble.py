@@ -51,6 +51,7 @@ class Job(abc.ABC, Generic[E]):
     result_type: type[E]
     work: float  # of one trajectory
     round_work: float = 0  # of one round, however small, beyond adding up its sums
+    block: int = 1  # trajectories whose sums depend on each other, so that no batch may part them
     force: Real | None
     columns: int  # in the sums of one group
 
@@ -105,6 +106,10 @@ def _usual_round(job: Job[Any]) -> int:
     )
 
 
+def _in_blocks(job: Job[Any], size: int) -> int:
+    return size + -size % job.block
+
+
 def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
     """The first trajectory and the size of each round."""
     usual, opening = _usual_round(job), max(_FEWEST, int(job.round_work / job.work))
@@ -115,7 +120,7 @@ def _rounds(job: Job[Any], options: Options) -> Iterator[tuple[int, int]]:
         size = min(max(usual, done // 8), 16 * usual)
         if options.may_stop_early:
             size = min(size, max(opening, done // 2))
-        size = min(size, options.n_trajectories - done)
+        size = min(_in_blocks(job, size), options.n_trajectories - done)
         yield done, size
         done += size
 
@@ -154,7 +159,7 @@ def _run_rounds(job: Job[Any], options: Options, tick: Tick) -> Generator[Sums, 
         return
     # Tasks are short, so that all workers get some and a stop leaves little running.
     share = -(-options.n_trajectories // (4 * options.pool.expected_workers()))
-    most = max(_SMALLEST_TASK, min(share, _usual_round(job)))
+    most = _in_blocks(job, max(_SMALLEST_TASK, min(share, _usual_round(job))))
     tasks = (
         (start, min(most, first + size - start))
         for first, size in _rounds(job, options)

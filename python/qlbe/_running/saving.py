@@ -75,7 +75,7 @@ def _from_dataset(dataset: xarray.Dataset) -> Result:
         fields["_sums"] = Sums(fetch("sums"), fetch("group_sizes"), fields["n_collisions"], *extras)
     dims = {field: dim for dim, (field, *_) in labelled.COORDINATES.items()}
     for field in dataclasses.fields(kind):
-        name = dims.get(field.name, field.name)
+        name = field.name if field.name in dataset else dims.get(field.name, field.name)
         if field.name not in fields:
             is_optional = name not in dataset and "None" in str(field.type)
             fields[field.name] = None if is_optional else fetch(name)[()]

@@ -42,7 +42,7 @@ _MEANS = (
     "phonons",
     "energy",
 )
-_FEW_SURVIVE = (
+FEW_SURVIVE = (
     "{names}: fewer than 20 of the {count} trajectories survive from t = {first}, so averages over "
     "them mean little. Use more trajectories, or earlier times"
 )
@@ -62,7 +62,7 @@ _FEW_TO_COUNT = (
 )
 # It warns if the samples make an error this much larger than the trajectories would.
 _COARSE = 100
-_ESCAPED = (
+ESCAPED = (
     "{names}: from t = {first}, some trajectories have heated beyond the speeds that the run can "
     "follow. They count as lost, and the means that they would carry have infinite error "
     "bars. "
@@ -254,7 +254,7 @@ class OverSurvivors(Binned, Ensemble):
             shares = {name: pair[1] for name, pair in found if pair[1] is not None}
             is_random["survival"] &= experiment.may_be_lost
             is_random["populations"] = experiment.model.has_random_levels(times)
-        initial, few_survive = setup["initial"], _FEW_SURVIVE
+        initial, few_survive = setup["initial"], FEW_SURVIVE
         n_samples = len(initial.level) if isinstance(initial, Survivors) else math.inf
         if n_samples < sums.count:
             few_survive = few_survive.replace("more trajectories", "more samples and trajectories")
@@ -299,7 +299,7 @@ class OverSurvivors(Binned, Ensemble):
         depth = max(
             each.depth for each in experiment.flights if each.is_driven or not experiment.is_driven
         )
-        escaped = _ESCAPED + tails.cure_by_depth(depth).capitalize()
+        escaped = ESCAPED + tails.cure_by_depth(depth).capitalize()
         yield from (Risk(name, escaped, doubted=has_escaped[:, 0]) for name in shares)
         for name in forecast.sizes:
             where = has_escaped[:, 0] if name == "energy" else has_escaped

@@ -34,7 +34,9 @@ Variables = dict[str, Variable]
 COORDINATES = {
     "time": ("times", "time", "1/Gamma_0"),
     "detuning": ("detunings", "detuning", "Gamma_0"),
+    "other_position": ("positions", "position of the second index", "v_mp/Gamma_0"),
     "position": ("positions", "position", "v_mp/Gamma_0"),
+    "momentum": ("momenta", "momentum", "M v_mp"),
     "separation": ("separations", "separation", "v_mp/Gamma_0"),
     "wavenumber": ("wavenumbers", "wavenumber", "Gamma_0/v_mp"),
 }

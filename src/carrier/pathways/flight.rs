@@ -239,7 +239,7 @@ impl Process for Flying<'_, '_, '_> {
         let pairs = self.weights.kind.is_blended().then_some(&self.pairs);
         let arms = self.weights.arms.as_ref();
         match self.weights.method {
-            Method::None | Method::Steady => return Demands { longest: None, pairs, arms },
+            Method::None | Method::Steady => return Demands { pairs, arms, ..Demands::default() },
             Method::Panels => {
                 linear.strides(N, (step, clock, arms), &self.weights.clouds, &mut self.longest)
             }
@@ -255,7 +255,7 @@ impl Process for Flying<'_, '_, '_> {
                 }
             }
         }
-        Demands { longest: Some(&self.longest), pairs, arms }
+        Demands { longest: Some(&self.longest), pairs, arms, is_quiet: false }
     }
 
     #[inline(always)]

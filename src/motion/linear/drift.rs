@@ -95,6 +95,19 @@ impl Drift {
         }
     }
 
+    /// [`Self::noise`] over those powers of the time that leave numbers: ⅓, ½ and 1 on a free axis.
+    #[inline(always)]
+    fn noise_numbers(self, time: f64) -> [f64; 3] {
+        let [cosine, sine, rise, rest] = stumpff(-self.stiffness * time * time);
+        [(rise + rest * cosine) / 2.0, sine * sine / 2.0, (1.0 + cosine * sine) / 2.0]
+    }
+
+    /// What a unit diffusion of U adds in this time to the moments [XX, XU, UU].
+    pub fn noise(self, time: f64) -> [f64; 3] {
+        let [xx, xu, uu] = self.noise_numbers(time);
+        [xx * time * time * time, xu * time * time, uu * time]
+    }
+
     /// Adds the white noise of these flights. `normals` have the variance ½.
     #[inline(always)]
     pub fn heat<const N: usize>(
@@ -104,13 +117,9 @@ impl Drift {
         normals: [&[f32; N]; 2],
         orbit: &mut Orbit,
     ) {
-        // The variances of U and X and their covariance, over those powers of the duration that
-        // leave numbers: 1, ⅓ and ½ on a free axis.
         let [mut of_u, mut of_x, mut both] = [[1.0; N], [1.0 / 3.0; N], [0.5; N]];
         for i in 0..if self.stiffness == 0.0 { 0 } else { N } {
-            let [cosine, sine, rise, rest] = stumpff(-self.stiffness * duration[i] * duration[i]);
-            (of_u[i], both[i]) = ((1.0 + cosine * sine) / 2.0, sine * sine / 2.0);
-            of_x[i] = (rise + rest * cosine) / 2.0;
+            [of_x[i], both[i], of_u[i]] = self.noise_numbers(duration[i]);
         }
         let size: [f64; N] = stage!(|i| (2.0 * diffusion * duration[i] * of_u[i]).sqrt());
         for i in 0..N {

@@ -64,6 +64,17 @@ impl Series {
         (0..self.order()).map(|n| libm::hypot(factor(0, n), factor(1, n))).sum()
     }
 
+    /// At one phase.
+    pub fn value(&self, phase: f64) -> f64 {
+        if self.order() == 0 {
+            return self.mean;
+        }
+        let turn = cis(phase);
+        let horner =
+            |factors: &[f64]| factors.iter().rfold(Complex64::ZERO, |sum, c| (sum + c) * turn);
+        self.mean + horner(&self.factors[0]).re + horner(&self.factors[1]).im
+    }
+
     #[inline(always)]
     pub fn at<const N: usize>(&self, harmonics: &Harmonics) -> [f64; N] {
         let mut sum = [self.mean; N];

@@ -7,12 +7,14 @@ mod cloud;
 mod drift;
 mod fourier;
 mod oscillation;
+mod passage;
 mod reach;
 mod sources;
 
 pub use along::{Arms, Points};
 pub use axis::Forces;
 pub use cloud::Cloud;
+pub use passage::Displacements;
 pub use sources::{Event, Pairs, Source, TopRates};
 
 use super::orbit::{Matrix, Orbit};
@@ -58,6 +60,8 @@ pub struct Demands<'a> {
     pub longest: Option<&'a Lane<f64>>,
     pub pairs: Option<&'a Pairs>,
     pub arms: Option<&'a Arms>,
+    /// The lanes draw the white noise as usual, and do not feel it.
+    pub is_quiet: bool,
 }
 
 pub struct Linear {
@@ -256,8 +260,9 @@ impl Linear {
         let times: [f64; N] = stage!(|i| clock[i] + step.duration[i]);
         find_harmonics::<N>(&mut step.harmonics, |i| self.phase + self.drive * times[i]);
         for k in 0..3 {
-            let normals =
+            let drawn =
                 [variates.normals[k][0].window(first), variates.normals[k][1].window(first)];
+            let normals = if demands.is_quiet { [&[0.0; N]; 2] } else { drawn };
             self.axes[k].fly(
                 (&times, &step.duration, step.live),
                 &step.harmonics,

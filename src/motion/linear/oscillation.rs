@@ -8,9 +8,10 @@
 //! White noise in U adds f* dW to b + iωa. Over a flight that is a complex Gaussian, whose second
 //! moments are the integrals of |f|² and of f*².
 
+use super::drift::Drift;
 use super::fourier::{Harmonics, Series};
 use crate::motion::orbit::{Matrix, Orbit};
-use crate::simd::math::{at_least, turned, turns};
+use crate::simd::math::{at_least, cis, turned, turns};
 use crate::simd::{Lane, Mask};
 use num_complex::Complex64;
 
@@ -80,6 +81,39 @@ impl Oscillation {
     #[inline(always)]
     pub fn energy(&self, a: f64, b: f64) -> f64 {
         b * b + (self.frequency * a).powi(2)
+    }
+
+    /// [`Self::find_matrix`] at one time, with the drive's phase then.
+    pub fn matrix_at(&self, time: f64, phase: f64) -> Matrix<f64> {
+        let parts =
+            self.periodic.as_ref().map(|parts| parts.each_ref().map(|own| own.value(phase)));
+        let ([x, y, u, v], turn) =
+            (parts.unwrap_or([1.0, 0.0, self.frequency, 0.0]), cis(self.frequency * time));
+        let (f, slope) = (turn * Complex64::new(x, y), turn * Complex64::new(-v, u));
+        [f.re, f.im / self.frequency, slope.re, slope.im / self.frequency]
+    }
+
+    /// What a unit diffusion of U adds to the moments [aa, ab, bb] between two times, each with the
+    /// drive's phase.
+    pub fn noise(&self, [first, last]: [(f64, f64); 2]) -> [f64; 3] {
+        let integrals = |(time, phase): (f64, f64)| {
+            let [modulus, x, y] = self.integrals.each_ref().map(|own| own.value(phase));
+            (modulus, cis(2.0 * self.frequency * time) * Complex64::new(y, -x))
+        };
+        let (before, after, frequency) = (integrals(first), integrals(last), self.frequency);
+        let (whole, square) =
+            (self.mean_square * (last.0 - first.0) + (after.0 - before.0), after.1 - before.1);
+        let of_a = (whole - square.re) / (frequency * frequency);
+        [of_a, -square.im / frequency, whole + square.re].map(|twice| twice / 2.0)
+    }
+
+    /// A drift with the same noise, for a time in which the integrals of [`Self::noise`] would cancel.
+    pub fn as_drift(&self, time: f64) -> Option<Drift> {
+        let (stiffness, longest) = match self.periodic {
+            None => (self.frequency * self.frequency, self.frequency.recip()),
+            Some(_) => (0.0, self.brief),
+        };
+        (time < longest).then_some(Drift { stiffness, force: 0.0 })
     }
 
     /// exp(iωt)

@@ -1,0 +1,90 @@
+//! The kernel that draws a point: K(ξ) = sin(2πξ)/(πξ) × exp(-ξ²/2) on each axis.
+//!
+//! Its spectrum is flat where that of a standard Gaussian counts, so it changes the height of one by
+//! 10⁻⁵, and that of anything wider by less. It also interpolates a lattice with the spacing ½.
+
+use crate::simd::math::{exp, turned};
+use std::f64::consts::{PI, TAU};
+use std::sync::LazyLock;
+
+/// The kernel is 0 beyond this.
+pub const REACH: f64 = 4.0;
+/// A Gaussian is under 10⁻¹⁵ beyond this.
+pub const GAUSSIAN_REACH: f64 = 8.5;
+/// A spectrum is taken as 0 beyond this, where a standard Gaussian's is 3·10⁻⁷.
+pub const BAND: f64 = 5.5;
+
+pub const SPACING: f64 = 0.5;
+pub const TAPS: usize = (2.0 * REACH / SPACING) as usize;
+const OFFSETS: usize = 128;
+
+#[inline(always)]
+pub fn kernel(xi: f64) -> f64 {
+    let size = xi.abs() + 1e-100;
+    let value = turned(size - size.round_ties_even()).im / (PI * size) * exp(-size * size / 2.0);
+    if size < REACH { value } else { 0.0 }
+}
+
+/// The standard normal density.
+#[inline(always)]
+pub fn gaussian(xi: f64) -> f64 {
+    exp(-xi * xi / 2.0) * TAU.sqrt().recip()
+}
+
+/// The kernel at the nodes round a place, for each of some offsets from the node below it.
+pub struct Taps([[f64; TAPS]; OFFSETS + 1]);
+
+pub static TABLE: LazyLock<Box<Taps>> = LazyLock::new(|| {
+    let at = |offset: usize, tap: usize| {
+        kernel(SPACING * (offset as f64 / OFFSETS as f64 + (TAPS / 2 - 1) as f64 - tap as f64))
+    };
+    Box::new(Taps(std::array::from_fn(|offset| std::array::from_fn(|tap| at(offset, tap)))))
+});
+
+impl Taps {
+    /// The first node that the kernel reaches from a place that is given in nodes, and its values.
+    #[inline(always)]
+    pub fn round(&self, place: f64) -> (usize, [f64; TAPS]) {
+        let fine = place * OFFSETS as f64;
+        let whole = fine as u32 as usize;
+        let (below, above, share) =
+            (&self.0[whole % OFFSETS], &self.0[whole % OFFSETS + 1], fine - whole as f64);
+        let mut values = [0.0; TAPS];
+        for tap in 0..TAPS {
+            values[tap] = below[tap] + share * (above[tap] - below[tap]);
+        }
+        (whole / OFFSETS + 1 - TAPS / 2, values)
+    }
+}
+
+/// Σ first × second, in an order that all instruction sets share. The length is a multiple of 4.
+#[inline(always)]
+pub fn inner(first: &[f64], second: &[f64]) -> f64 {
+    let mut sums = [0.0; 4];
+    for (a, b) in first.as_chunks::<4>().0.iter().zip(second.as_chunks::<4>().0) {
+        (0..4).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn the_kernel_leaves_a_standard_gaussian_as_it_is(xi in -5.0..5.0f64) {
+            let terms = (-400..=400).map(|i| f64::from(i) / 100.0);
+            let smoothed: f64 = terms.map(|x| kernel(x) * gaussian(xi - x) / 100.0).sum();
+            assert!((smoothed - gaussian(xi)).abs() < 2e-5 * gaussian(0.0));
+        }
+
+        #[test]
+        fn the_taps_interpolate_a_standard_gaussian(xi in -5.0..5.0f64) {
+            let (first, taps) = TABLE.round(40.0 + xi / SPACING);
+            let nodes: [_; TAPS] =
+                std::array::from_fn(|tap| gaussian(((first + tap) as f64 - 40.0) * SPACING));
+            assert!((SPACING * inner(&taps, &nodes) - gaussian(xi)).abs() < 3e-5 * gaussian(0.0));
+        }
+    }
+}
