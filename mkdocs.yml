@@ -21,6 +21,7 @@ nav:
   - traps.md
   - experiments.md
   - pulses.md
+  - state.md
   - theory-and-plots.md
   - error-bars.md
   - fitting.md

@@ -22,6 +22,8 @@ const MOST_SIGHTS: usize = 1 << 17;
 const MOST_WAITING: usize = 1 << 19;
 /// The pairs of terms that the purity may take for one trajectory at one time.
 const MOST_PRODUCTS: usize = 2000;
+/// It takes enough pairs that they add this much to the relative variance of one trajectory.
+const PAIR_NOISE: f64 = 2.5;
 
 /// All about a run that does not depend on its grid or its seed.
 pub struct StatePlan {
@@ -143,13 +145,12 @@ impl StatePlan {
             let free_overlap = overlap(&whole, &whole);
             let mut moment = Moment { free, plans, free_overlap, partners: 1 };
 
-            // Enough pairs that their own noise is about that of the trajectories.
             let (mut sum, mut squares, tried) = (0.0, 0.0, most.clamp(1, 8).min(pilots / 2));
             moment.find((&paths, output), (0, &keys), &mut spots, |_, _| Ok(()))?;
             moment.pair(&spots, tried, watch, &mut |value| {
                 (sum, squares) = (sum + value, squares + value * value);
             })?;
-            let wanted = squares * (tried * pilots) as f64 / (sum * sum);
+            let wanted = squares * (tried * pilots) as f64 / (PAIR_NOISE * sum * sum);
             let is_known = sum > 2.0 * squares.sqrt();
             moment.partners =
                 if is_known { wanted.round() as usize } else { block }.min(most).max(1);

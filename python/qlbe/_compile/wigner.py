@@ -53,6 +53,12 @@ def _gaussian_like(packets: WavePackets, frame: PacketFrame) -> TrapState:
     return TrapState(position, momentum, width, np.minimum(spread, MAX_SPEED / 10))
 
 
+def _one_term(state: TrapState, axis: int) -> _core.Terms:
+    centre = [state.position.tolist(), state.momentum.tolist()]
+    widths = [state.position_std.tolist(), state.momentum_std.tolist()]
+    return _core.Terms.gaussian(centre, widths, axis)
+
+
 class CompiledState:
     """Along one axis, at sorted, distinct `times`."""
 
@@ -67,9 +73,7 @@ class CompiledState:
         assert model.hbar
         self.hbar, self.axis = model.hbar, axis
         if isinstance(initial, TrapState):
-            centre = [initial.position.tolist(), initial.momentum.tolist()]
-            widths = [initial.position_std.tolist(), initial.momentum_std.tolist()]
-            self.terms, rough = _core.Terms.gaussian(centre, widths, axis), initial
+            self.terms, rough = _one_term(initial, axis), initial
         else:
             frame = PacketFrame(initial, model.hbar, np.eye(3)[axis], None)
             origin = initial.centres.mean(axis=0).tolist()
@@ -92,7 +96,7 @@ class CompiledState:
             for flight, rows in zip(experiment.flights, self.stops, strict=True)
             for row in rows[: flight.outputs]
         ]
-        self._sights = sights
+        self._rough, self._sights = rough, sights
 
     def plan(self) -> tuple[float, float]:
         """The collisions of one trajectory, and its work. Raises if it could not end."""
@@ -117,14 +121,23 @@ class CompiledState:
         sizes = self.block, pilots
         return self.experiment.run(lambda core: _core.StatePlan(core, self.terms, friction, sizes))
 
+    def _shapes_of(self, terms: _core.Terms) -> FreeShapes:
+        numbers = self.experiment.run(terms.free_shapes)
+        table = numbers.reshape(-1, len(terms), len(FreeShapes._fields))
+        return FreeShapes(*np.moveaxis(table, 2, 0))
+
     @functools.cached_property
     def shapes(self) -> FreeShapes:
-        numbers = self.experiment.run(self.terms.free_shapes)
-        return FreeShapes(*np.moveaxis(numbers.reshape(-1, len(self.terms), 8), 2, 0))
+        return self._shapes_of(self.terms)
+
+    @functools.cached_property
+    def rough_shapes(self) -> list[FreeShapes]:
+        """Those of one Gaussian that stands for the state, on each axis."""
+        return [self._shapes_of(_one_term(self._rough, axis)) for axis in range(3)]
 
     @functools.cached_property
     def rounding(self) -> Real:
-        """For each row of `shapes`, the share of the state that the rounding of X and U has blurred."""
+        """For each row of `shapes`, the share of the state that rounding may have changed."""
         own, turns = self.shapes, np.ones(len(self.shapes.x))
         for flight, rows in zip(self.experiment.flights, self.stops, strict=True):
             frequency = flight.axes[self.axis].frequency + flight.drive
@@ -133,7 +146,7 @@ class CompiledState:
         second = (np.abs(own.momentum) + np.abs(own.shear) * first) / own.u
         fringes = 1 + np.hypot(own.first_fringes, own.second_fringes)
         worst = ((first + second) * fringes * own.weight.clip(0, 1)).max(axis=1)
-        return np.maximum.accumulate(worst * math.ulp(1)) * np.sqrt(turns) + math.ulp(1) * turns
+        return np.asarray(math.ulp(1) * (np.maximum.accumulate(worst) * np.sqrt(turns) + turns))
 
     def _check_rounding(self) -> None:
         for flight, rows in zip(self.experiment.flights, self.stops, strict=True):

@@ -1,8 +1,8 @@
 """Whether a quantum state would notice the blur of its collisions, which its run leaves out.
 
 A collision tells the gas a little of the tracer's momentum, and so shifts its position at random,
-by about `hbar`. That dims a wave exp(ikX) in the Wigner function. The kick dims a wave exp(isU), and
-the blur matters only for the waves that the kicks have left.
+by about `hbar`. That dims a wave exp(ikX) in the Wigner function. The kick dims a wave exp(isU),
+and the blur matters only for the waves that the kicks have left.
 """
 
 from __future__ import annotations
@@ -67,8 +67,8 @@ def warn_of_blur(model: AnyModel, initial: TrapState | WavePackets, state: Compi
         warn(
             f"the state has details in position that are not far wider than hbar/(M v_mp) = "
             f"{say(state.hbar, 'm', '.2g')}, because it is coherent across momenta that the gas "
-            "can tell apart. Each collision blurs the position by about that length. The run leaves "
-            f"that out, so from t = {say(time, 's', 'g')} it keeps up to "
+            "can tell apart. Each collision blurs the position by about that length. The run "
+            f"leaves that out, so from t = {say(time, 's', 'g')} it keeps up to "
             f"{100 * effects.max():.2g}% too much coherence. In free flight, "
             "simulate_wave_packets includes the blur"
         )

@@ -50,8 +50,8 @@ class StateResult(Ensemble):
     """The state of the motion along `axis` against time, over the share `survival` that is left.
 
     `wigner` is shaped (T, positions, momenta), and its integral over X and U is 1.
-    `density_matrix`[t, i, j] is ⟨Xᵢ|ρ|Xⱼ⟩, and the integral of its diagonal over X is 1. `purity` is
-    Tr ρ², shaped (T,), and does not depend on the points.
+    `density_matrix`[t, i, j] is ⟨Xᵢ|ρ|Xⱼ⟩, and the integral of its diagonal over X is 1. `purity`
+    is Tr ρ², shaped (T,), and does not depend on the points.
     """
 
     times: Real = given()

@@ -11,6 +11,7 @@ from .._base.checks import Real
 from .._running import doubt, tails
 from .._running.doubt import Estimates, Risk
 from .._running.sums import over
+from .edge import edge_of
 from .state_sums import StateSums
 from .survivors import ESCAPED, FEW_SURVIVE
 
@@ -27,6 +28,12 @@ _SPARSE = (
     "of the free state, and too few of the {count} trajectories reach any one point. The error bar "
     "is that of one more. Use more trajectories"
 )
+_EDGE = (
+    "{names}: from t = {first}, a trap's depth has cut a sharp edge into the state, which the run "
+    "smooths over about a tenth of the state's width. The error bars are those at that edge, and "
+    "too large elsewhere"
+)
+_TOLERATED = 0.02
 _OVER_SURVIVORS = ("wigner", "density_matrix", "purity")
 
 
@@ -47,6 +54,10 @@ class StateForecast:
         self._rare_misses = np.minimum(one, chance)
         rounding = state.rounding[state.outputs]
         self._rounding = rounding * (rounding > _VISIBLE)
+        height, missed = edge_of(state)
+        lost = 1 - np.minimum(self._survivors / self._count, 1)
+        #: The height of a depth's edge, and what a kernel may be off by there, each over the peak.
+        self._edge, self._at_edge = height * lost, height * lost * missed
 
     def _spots(self, first: str, second: str) -> tuple[Real, Real]:
         """The height of the spots that carry the noise, and their share of the trajectories."""
@@ -63,10 +74,18 @@ class StateForecast:
         self, name: str, peak: Real, spots: tuple[Real, Real], free: Real
     ) -> Iterator[Risk]:
         (height, share), is_random = spots, self._sums.is_random
-        unseen = np.minimum(_EMPTY * height / self._survivors, np.where(share < 0.1, 3 * share * peak, np.inf))
+        unseen = np.minimum(
+            _EMPTY * height / self._survivors, np.where(share < 0.1, 3 * share * peak, np.inf)
+        )
         even = self._relative() * peak + unseen * is_random
         floor = even[:, None, None] + (self._rare_misses * is_random)[:, None, None] * free
         yield Risk(name, _SPARSE, floor, doubted=is_random & (unseen > 0.5 * peak))
+
+    def _of_edge(self, name: str, share: Real, peak: Real) -> Risk:
+        error = self._estimates[name][1]
+        floor, largest = share * peak, error.reshape(len(error), -1).max(axis=1)
+        is_doubted = (share > _TOLERATED) & (floor > 2 * largest)
+        return Risk(name, _EDGE, floor.reshape(-1, *[1] * (error.ndim - 1)), doubted=is_doubted)
 
     def risks(self) -> Iterator[Risk]:
         sums, state, hbar = self._sums, self._state, self._state.hbar
@@ -75,13 +94,20 @@ class StateForecast:
         density = weights.sum(axis=1) / (math.sqrt(math.tau) * x[:, 0])
         height = np.minimum(density / (math.sqrt(math.tau) * u[:, 0]), 1 / (math.pi * hbar))
         unkicked = np.where(sums.is_random, self._unkicked, 1)
-        purity, spots = self._estimates["purity"][0].clip(0, 1), self._spots("heights", "height_squares")
+        purity, spots = (
+            self._estimates["purity"][0].clip(0, 1),
+            self._spots("heights", "height_squares"),
+        )
 
         # A Gaussian's peak is its purity over πħ.
         peak = np.maximum(purity / (math.pi * hbar), unkicked * height)
+        yield self._of_edge("wigner", self._at_edge, peak)
         yield from self._on_grid("wigner", peak, spots, np.abs(sums.plane(sums.free["wigner"][0])))
         diagonal = self._estimates["density_matrix"][0].real.diagonal(0, 1, 2).max(axis=1)
         peak = np.maximum(diagonal, np.maximum(unkicked, purity / sums.free_purity) * density)
+        # An integral across the edge evens out most of that.
+        yield self._of_edge("density_matrix", self._at_edge / 3, peak)
+        yield self._of_edge("purity", self._at_edge * self._edge / 3, purity)
         free = sums.matrix(np.hypot(sums.free["real"][0], sums.free["imaginary"][0])).real
         yield from self._on_grid(
             "density_matrix", peak, self._spots("densities", "density_squares"), free
@@ -94,7 +120,9 @@ class StateForecast:
             _EMPTY * math.tau * hbar * tallest / pairs, share * (share * whole + 2 * purity)
         )
         missed = np.minimum(_EMPTY / pairs, (self._unkicked + self._rare_misses) ** 2) * whole
-        floor = 2 * self._relative() * purity + (meetings + missed * (unkicked < 0.5)) * sums.is_random
+        floor = (
+            2 * self._relative() * purity + (meetings + missed * (unkicked < 0.5)) * sums.is_random
+        )
         yield Risk("purity", _SPARSE, floor, doubted=sums.is_random & (meetings > 0.5 * purity))
 
         yield Risk("survival", floor=sums.may_be_lost * _EMPTY / self._count)

@@ -101,7 +101,7 @@ class StateSums:
 
         def purity(means: Real) -> Real:
             survival = np.where(means[:, 2] > 0, means[:, 2], np.inf)
-            return over(means[:, 0], means[:, 1]) / survival**2
+            return np.asarray(over(means[:, 0], means[:, 1]) / survival**2)
 
         value, error = self.sums.jackknife(table, purity)
         is_known = np.minimum(*(np.count_nonzero(a, axis=0) for a in (paired, self.alive))) > 1

@@ -17,6 +17,7 @@ from ._position import (
     scattering_function,
     spatial_coherence,
 )
+from ._state import density_matrix, purity, wigner
 
 __all__ = [
     "coherence",
@@ -24,6 +25,7 @@ __all__ = [
     "cumulants",
     "decoherence_rates",
     "density",
+    "density_matrix",
     "distribution",
     "energy_density",
     "fringes",
@@ -33,6 +35,7 @@ __all__ = [
     "phonons",
     "populations",
     "position_variance",
+    "purity",
     "ramsey",
     "relaxation",
     "scattering_function",
@@ -43,4 +46,5 @@ __all__ = [
     "transport",
     "trap_energy",
     "visibility",
+    "wigner",
 ]

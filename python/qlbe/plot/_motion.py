@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import checks
 from .._simulations.experiment import ExperimentResult
+from .._simulations.state import StateResult
 from .._simulations.survivors import experiment_of
 from .._simulations.transport import TransportResult, velocities_of
 from .._simulations.trapped import TrapResult
@@ -90,10 +91,10 @@ def phonons(
 
 
 def survival(
-    result: TrapResult | ExperimentResult, *, ax: Axes | None = None, si: bool = False
+    result: TrapResult | ExperimentResult | StateResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
     """The share of the tracers that have not been lost, against time."""
-    (result, units), ax = check_result(result, _KINDS, si), axes_for(ax)
+    (result, units), ax = check_result(result, (*_KINDS, StateResult), si), axes_for(ax)
     x, label = time_axis(ax, result, units), None
     depths = {flight.trap.depth for flight in flights_of(result) if flight.trap} - {None}
     if len(depths) == 1 and (depth := depths.pop()) is not None:

@@ -247,7 +247,8 @@ impl Linear {
         } else {
             stage!(|i| until(stops.at(step.next_output(i)), clock[i]))
         };
-        let mut reach = self.reach::<N>(&step.orbits, (&energies, &whole), longest);
+        let mut reach =
+            self.reach::<N>(&step.orbits, (&energies, &whole), (longest, demands.is_quiet));
         for i in 0..N {
             reach.horizon[i] = at_least(reach.horizon[i], until(clock[i], clock[i]) / 4.0);
         }

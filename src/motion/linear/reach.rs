@@ -19,6 +19,8 @@ const DEVIATIONS: f64 = 6.0;
 /// until they are this share of it. The depth then acts as if it were up to 2·10⁻⁴ larger.
 const DEVIATIONS_TO_DEPTH: f64 = 5.0;
 const FINEST: f64 = 1e-4;
+/// A lane that does not feel the noise would stay near the depth, in such short flights, for good.
+const FINEST_IF_QUIET: f64 = 0.05;
 
 /// What holds in each lane up to its `horizon`.
 pub struct Reach<const N: usize> {
@@ -33,7 +35,7 @@ impl Linear {
         &self,
         orbits: &[Orbit],
         (energies, whole): (&[[f64; N]; 3], &[f64; N]),
-        longest: [f64; N],
+        (longest, is_quiet): ([f64; N], bool),
     ) -> Reach<N> {
         let (mut horizon, mut square, mut acceleration) = (longest, [0.0; N], [0.0; N]);
         for (k, (axis, Orbit { a, b, .. })) in self.axes.iter().zip(orbits).enumerate() {
@@ -67,9 +69,10 @@ impl Linear {
         let mut speed: [f32; N] = stage!(|i| (square[i] as f32).sqrt() + self.ripple);
         if self.diffusion > 0.0 && self.depth < f64::INFINITY {
             let (edge, per_diffusion) = (self.depth.sqrt(), self.energy_diffusion.recip());
+            let finest = edge * if is_quiet { FINEST_IF_QUIET } else { FINEST };
             for i in 0..N {
                 let gap = edge - whole[i].sqrt();
-                let deviation = at_least(gap / DEVIATIONS_TO_DEPTH, FINEST * edge);
+                let deviation = at_least(gap / DEVIATIONS_TO_DEPTH, finest);
                 horizon[i] = at_most(deviation * deviation * per_diffusion, horizon[i]);
             }
         }

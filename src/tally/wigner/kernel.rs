@@ -42,6 +42,16 @@ pub static TABLE: LazyLock<Box<Taps>> = LazyLock::new(|| {
 });
 
 impl Taps {
+    /// The kernel at a ξ within its reach. One value alone is quicker from the table.
+    #[inline(always)]
+    pub fn at(&self, xi: f64) -> f64 {
+        let fine = xi.abs() * (OFFSETS as f64 / SPACING);
+        let whole = fine as u32 as usize;
+        let (offset, tap) = (whole % OFFSETS, (TAPS / 2 - 1).saturating_sub(whole / OFFSETS));
+        let (below, above) = (self.0[offset][tap], self.0[offset + 1][tap]);
+        below + (fine - whole as f64) * (above - below)
+    }
+
     /// The first node that the kernel reaches from a place that is given in nodes, and its values.
     #[inline(always)]
     pub fn round(&self, place: f64) -> (usize, [f64; TAPS]) {
@@ -77,6 +87,11 @@ mod tests {
             let terms = (-400..=400).map(|i| f64::from(i) / 100.0);
             let smoothed: f64 = terms.map(|x| kernel(x) * gaussian(xi - x) / 100.0).sum();
             assert!((smoothed - gaussian(xi)).abs() < 2e-5 * gaussian(0.0));
+        }
+
+        #[test]
+        fn the_table_holds_the_kernel(xi in -REACH..REACH) {
+            assert!((TABLE.at(xi) - kernel(xi)).abs() < 3e-5 * kernel(0.0));
         }
 
         #[test]

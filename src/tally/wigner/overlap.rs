@@ -1,6 +1,6 @@
 //! ∫W² dX dU, as the integral of the product of two different trajectories' spots. It needs no grid.
 
-use super::kernel::{REACH, kernel};
+use super::kernel::{GAUSSIAN_REACH, REACH, TABLE};
 use crate::carrier::wigner::Spot;
 use crate::simd::math::{cis, exp};
 use crate::state::shape::{dot, minus, plus};
@@ -37,11 +37,12 @@ fn of_gaussians(first: &Spot, second: &Spot) -> f64 {
 #[inline(always)]
 fn with_point(spot: &Spot, point: &Spot) -> f64 {
     let own = spot.shape.coordinates(minus(point.centre, spot.centre));
+    let reach = if spot.is_point() { REACH } else { GAUSSIAN_REACH };
+    if !(own[0].abs() < reach && own[1].abs() < reach) {
+        return 0.0;
+    }
     let height = if spot.is_point() {
-        if own[0].abs() >= REACH || own[1].abs() >= REACH {
-            return 0.0;
-        }
-        kernel(own[0]) * kernel(own[1])
+        TABLE.at(own[0]) * TABLE.at(own[1])
     } else {
         exp(-dot(own, own) / 2.0) / TAU
     };
