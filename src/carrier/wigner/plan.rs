@@ -14,6 +14,8 @@ const BLEND: f64 = 16.0;
 const POINT_NOISE: f64 = 20.0;
 /// A frame serves a grain well if that has at most this many times its area.
 const WASTE: f64 = 2.5;
+/// With more than this, the point is better off by itself.
+const MOST_WASTE: f64 = 10.0;
 const MOST_ADDED: usize = 4;
 const CANDIDATES: usize = 12;
 /// Where a depth has cut the state off, kernels are narrower by this factor.
@@ -46,6 +48,11 @@ impl Frame {
         let Shape { x, shear, u, .. } = self.shape;
         Self { centre: plus(self.centre, [x * first, shear * first + u * second]), ..self }
     }
+}
+
+#[inline(always)]
+fn suits(frame: &Shape, grain: &Shape) -> bool {
+    MOST_WASTE * frame.area() > grain.area() && fits(frame, grain)
 }
 
 pub struct Plan {
@@ -111,7 +118,7 @@ impl Plan {
         if is_followed && fits(&self.frames[self.twins].shape, grain) {
             return Some(self.twins);
         }
-        let fitting = self.frames.iter().enumerate().filter(|(_, own)| fits(&own.shape, grain));
+        let fitting = self.frames.iter().enumerate().filter(|(_, own)| suits(&own.shape, grain));
         fitting.max_by(|a, b| a.1.shape.area().total_cmp(&b.1.shape.area())).map(|(index, _)| index)
     }
 
@@ -151,14 +158,11 @@ impl Plan {
             self.frames.extend(best.map(|shape| Frame { shape, centre }));
         }
         // Points without any frame are drawn one by one, which is slow if their kernels are wide.
-        grains.retain(|grain| !self.frames.iter().any(|own| fits(&own.shape, grain)));
+        grains.retain(|grain| !self.frames.iter().any(|own| suits(&own.shape, grain)));
         if grains.len() > few {
-            let fits_most = |shape: &Shape| {
-                grains.iter().filter(|grain| !fits(shape, grain)).count()
-                    <= few.max(grains.len() / 10)
-            };
-            let narrower = [0.7, 0.5, 0.35].into_iter().flat_map(|by| candidates(&grains, by));
-            let best = narrower.filter(fits_most).max_by(|a, b| a.area().total_cmp(&b.area()));
+            let count = |shape: &Shape| grains.iter().filter(|grain| suits(shape, grain)).count();
+            let narrower = [0.35, 0.5, 0.7].into_iter().flat_map(|by| candidates(&grains, by));
+            let best = narrower.max_by_key(count);
             self.frames.extend(best.map(|shape| Frame { shape, centre }));
         }
     }
