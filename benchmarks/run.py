@@ -9,7 +9,7 @@ import numba
 import qlbe
 
 SPEED = ("collisions", "relaxation", "coherence", "scans", "models", "packets", "exact")
-SPEED += ("levels", "interactions", "motions", "experiments", "pulses", "resources")
+SPEED += ("levels", "interactions", "motions", "experiments", "pulses", "states", "resources")
 TOPICS = (*SPEED, "precision", "error_bars")
 
 

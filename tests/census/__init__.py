@@ -22,6 +22,7 @@ from . import (
     rare_speeds,
     sequences,
     spin_exchange,
+    states,
 )
 
 # In these, an error bar must cover the truth even if it comes with a warning.
@@ -31,13 +32,14 @@ FAMILIES = {
     for module in (exact, heavy, levels, interactions, motions, experiments, sequences)
     for name, family in module.FAMILIES.items()
 }
-FAMILIES |= broadening.FAMILIES | collisions.FAMILIES | spin_exchange.FAMILIES | RARE
+FAMILIES |= broadening.FAMILIES | collisions.FAMILIES | spin_exchange.FAMILIES
+FAMILIES |= states.FAMILIES | RARE
 # The solver takes seconds for each case of these. Values are the whole census's (cases, runs).
 COSTLY = {"relaxation": (40, 12), "correlation": (40, 25), "coherence": (24, 25)}
 COSTLY |= dict.fromkeys(["channels", "ramsey", "line", "interactions"], (40, 20))
 COSTLY |= dict.fromkeys(["force", "transport"], (40, 25))
 COSTLY |= dict.fromkeys(["broadening with collisions", *spin_exchange.FAMILIES], (40, 10))
-COSTLY |= dict.fromkeys(collisions.FAMILIES, (40, 10))
+COSTLY |= dict.fromkeys([*collisions.FAMILIES, *states.FAMILIES], (40, 10))
 SIZES = dict.fromkeys(FAMILIES, (200, 6)) | COSTLY | dict.fromkeys(RARE, (100, 4))
 SIZES |= dict.fromkeys(["force with levels", "paul with levels", "rare speeds"], (60, 4))
 SIZES |= {"transport with levels": (40, 4), "fit": (30, 4)}

@@ -24,6 +24,7 @@ SIZES |= {"stray fields": (16, 3), "small clouds": (50, 3), "rare survivors": (1
 POOLED = dict.fromkeys(census.broadening.FAMILIES, (6, 2)) | {"spin exchange": (4, 3)}
 POOLED |= {"broadening with collisions": (2, 3), "transport with spin exchange": (2, 2)}
 POOLED |= dict.fromkeys(census.collisions.FAMILIES, (2, 8))
+SIZES |= dict.fromkeys(census.states.FAMILIES, (10, 8))
 SIZES = {
     name: size for name, size in SIZES.items() if name not in census.sequences.FAMILIES | POOLED
 }

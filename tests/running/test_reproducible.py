@@ -38,6 +38,11 @@ def every_simulation(**options):
         yield qlbe.simulate_wave_packets(model, CAT, TIMES, [-1, 0, 1], [2], **few)
         slit, far = qlbe.WavePackets((0, 0, 0), 1e-6), model_of(kind, 1e-3, 1e-9)
         yield qlbe.simulate_wave_packets(far, slit, TIMES, [0, 1e-4], **few)
+    steps = [qlbe.Flight(0.5, qlbe.Trap(1), heating=1e-5), qlbe.Flight(0.5, loss=0.1)]
+    for ratio, width in (1e-5, 1e-5), (1e-3, 1e-5):
+        cat = qlbe.WavePackets([(0, 0, -2 * width), (0, 0, 2 * width)], width, amplitudes=[1, 1j])
+        points = [-width, 0, 0.3 * width]
+        yield qlbe.simulate_state(qlbe.Model(ratio, hbar=2e-10), cat, steps, points, points, **few)
     waves = [qlbe.Model(0.5, qlbe.SWave(size), hbar=0.002) for size in (0.5, -1.2)]
     levels = qlbe.Levels(waves, (0, 1), [qlbe.Transition(1, 0, 0.7)])
     mixture = qlbe.Mixture([model_of("potential"), model_of("rough sphere", 0.3)], (1, 0.5))

@@ -154,6 +154,7 @@ def test_memory_levels_off_over_many_models_and_dropped_tables_come_back_the_sam
         "qlbe.simulate_trap(model, trap, trap.thermal(model), times, **options)",
         "qlbe.simulate_wave_packets(model, packet, times[::20], None, times[:150], **options)",
         "qlbe.simulate_wave_packets(model, packet, times[::20], times[:300], **options)",
+        "qlbe.simulate_state(model, packet, [qlbe.Flight(1)], times[:350], times[:350], **options)",
     ],
 )
 def test_memory_stays_near_the_sums(call):

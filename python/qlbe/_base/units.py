@@ -102,7 +102,7 @@ SI_OF = {
     "M v_mp": "kg*m/s",
     **{f"(M v_mp)^{n}": f"kg**{n}*m**{n}/s**{n}" for n in (2, 3, 4)},
     "M v_mp^2/Gamma_0": "kg*m**2/s",
-    "Gamma_0/(M v_mp^2)": "s/kg/m**2",
+    "Gamma_0/(M v_mp^2)": "1/(J*s)",
     "k_BT": "J",
     "1/k_BT": "1/J",
 }
@@ -127,7 +127,7 @@ def size_in(si_unit: str, units: Units) -> float:
         "kg*m/s": units.momentum,
         **{f"kg**{n}*m**{n}/s**{n}": units.momentum**n for n in (2, 3, 4)},
         "kg*m**2/s": units.momentum * units.length,
-        "s/kg/m**2": 1 / (units.momentum * units.length),
+        "1/(J*s)": 1 / (units.momentum * units.length),
         "J": units.energy,
         "1/J": 1 / units.energy,
         "K": units.energy / BOLTZMANN,
