@@ -38,7 +38,7 @@ def wave_function(packets, hbar, x):
 
 def _of_packets(packets, hbar, axis):
     def element(a, b, k, s, i):
-        """⟨ψ_b|exp[-i(kX + sU)]|ψₐ⟩ on the axis i, which is ∫ψₐ(X - ħs/2) ψ_b*(X + ħs/2) exp(-ikX)."""
+        """⟨ψ_b|exp[-i(kX + sU)]|ψₐ⟩ = ∫ψₐ(X - ħs/2) ψ_b*(X + ħs/2) exp(-ikX) dX on the axis i."""
         first, second = packets.centres[a, i] + hbar * s / 2, packets.centres[b, i] - hbar * s / 2
         speeds, width = packets.momenta[[a, b], i], packets.width
         beat = (speeds[0] - speeds[1]) / hbar - k
@@ -122,7 +122,7 @@ class Heavy:
 
     def _spectrum(self):
         if not hasattr(self, "_known"):
-            # Unlike counts keep the nodes off the diagonal, where an inverted trap leaves a thin line.
+            # Unlike counts keep the nodes off the thin diagonal that an inverted trap leaves.
             sides = zip(self.reach, (self.nodes, self.nodes + 7), strict=True)
             (k, dk), (s, ds) = (_gauss(-top, top, count) for top, count in sides)
             self._known = k, dk, s, ds, self.chi(k[:, None], s)

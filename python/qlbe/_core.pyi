@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import TypeAlias, final
+from typing import Final, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -249,6 +249,7 @@ class StatePlan:
 
 @final
 class Grid:
+    UNIT_BIN: Final[int]
     def __new__(cls, positions: _Real, momenta: _Real, hbar: float) -> Grid: ...
     @property
     def columns(self) -> list[tuple[str, int]]: ...

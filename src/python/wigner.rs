@@ -67,7 +67,7 @@ impl PyTerms {
             for (spots, sums) in times.iter().zip(all.chunks_mut(width)) {
                 for spot in spots {
                     canvas.draw(spot, sums, watch)?;
-                    wigner::count(spot, sums);
+                    wigner::count(spot, &spot.shape, sums);
                 }
                 sums[Column::Overlap as usize] = overlap(spots, spots);
             }
@@ -111,6 +111,9 @@ impl PyGrid {
         let (positions, momenta) = (positions.values().to_vec(), momenta.values().to_vec());
         Self(py.detach(|| Grid::new(positions, momenta, hbar)))
     }
+
+    #[classattr]
+    const UNIT_BIN: i64 = wigner::UNIT_BIN;
 
     #[getter]
     fn columns(&self) -> Vec<(&'static str, usize)> {

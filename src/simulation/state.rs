@@ -21,7 +21,7 @@ const PATHS: usize = 1024;
 const MOST_SIGHTS: usize = 1 << 17;
 const MOST_WAITING: usize = 1 << 19;
 /// The pairs of terms that the purity may take for one trajectory at one time.
-const MOST_PRODUCTS: usize = 2000;
+const MOST_PRODUCTS: usize = 600;
 /// It takes enough pairs that they add this much to the relative variance of one trajectory.
 const PAIR_NOISE: f64 = 2.5;
 
@@ -197,7 +197,7 @@ impl Drawing<'_> {
                     }
                     (_, None) => self.canvas.draw(spot, sums, self.watch)?,
                 }
-                wigner::count(spot, sums);
+                wigner::count(spot, &moment.free[term].shape, sums);
                 Ok(())
             })?;
             let has_escaped = |&trajectory: &usize| {
@@ -227,7 +227,7 @@ impl Drawing<'_> {
                 if count > 0.0 {
                     spot.weight *= count;
                     self.canvas.draw(&spot, sums, self.watch)?;
-                    wigner::count(&spot, sums);
+                    wigner::count(&spot, &spot.shape, sums);
                     sums[Column::Unkicked as usize] += count / moment.free.len() as f64;
                 }
                 for own in frames.iter_mut().zip(&moment.plans[term].frames) {

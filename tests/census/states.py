@@ -1,4 +1,4 @@
-"""Quantum states: against the characteristic function of a heavy tracer, and against equilibrium."""
+"""Quantum states: against the characteristic function of a heavy tracer, and equilibrium."""
 
 from functools import partial
 

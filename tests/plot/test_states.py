@@ -42,7 +42,7 @@ def test_one_time_goes_on_given_axes(figures):
     per_picometre = abs(result.to_xarray(si=True).density_matrix[1]).values[::-1, ::-1] * 1e-12
     np.testing.assert_allclose(left.collections[0].get_array().reshape(21, 21), per_picometre)
     assert qlbe.plot.wigner(result, ax=right, si=True).get_title() == "$t$ = 24 µs"
-    with pytest.raises(ValueError, match="time must be one of the result's times.* 3 us"):
+    with pytest.raises(ValueError, match=r"time must be one of the result's times.* 3 us"):
         qlbe.plot.wigner(result, 4 * u.us)
 
 

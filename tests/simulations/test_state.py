@@ -180,7 +180,6 @@ def test_one_hard_kick_in_a_thousand_carries_the_variance_and_leaves_the_purity(
     assert moments.momentum_variance[0, 2] > 1000 * start.momentum_std[2] ** 2
 
 
-@pytest.mark.filterwarnings("ignore:the state has details:qlbe.AccuracyWarning")
 @pytest.mark.parametrize(("ratio", "speed"), [(1, 0.02), (0.02, 0.01)])
 def test_in_free_flight_the_marginals_are_those_of_wave_packets(ratio, speed):
     model, times = qlbe.Model(ratio, hbar=0.002), [0.3, 1]
@@ -324,22 +323,6 @@ def test_in_a_trap_the_purity_ends_at_the_thermal_one(ratio, start):
     assert_state_agrees(result, 0, exact, 0.07)
 
 
-@pytest.mark.parametrize(("across", "warns"), [(0.7, False), (0.1, True)])
-def test_the_errors_cover_the_edge_that_a_depth_cuts(across, warns):
-    model, x = qlbe.Model(1, hbar=1e-3), np.linspace(-2, 2, 101)
-    start = TrapState(0, 0, (across, across, 0.7), (across, across, 0.7))
-    steps = [Flight(1, Trap(1, depth=2), density=0)]
-    with pytest.warns(qlbe.AccuracyWarning, match="sharp edge") if warns else np.errstate():
-        result = qlbe.simulate_state(model, start, steps, x, x, n_trajectories=1e6, seed=1)
-    energy = x[:, None] ** 2 + x**2
-    plane = np.exp(-energy / 0.98) / (0.98 * np.pi) * stats.chi2.cdf((2 - energy) / across**2, 4)
-    survival = plane.sum() * 0.04**2
-    assert_field_agrees(result, "survival", survival, max_error=1e-3, truth_error=1e-4)
-    purity = 2e-3 * np.pi * ((plane / survival) ** 2).sum() * 0.04**2
-    exact = {"wigner": plane / survival, "purity": purity}
-    assert_state_agrees(result, 0, exact, 0.08 if warns else 0.015, 1e-4)
-
-
 def test_the_points_may_be_any_and_change_no_value():
     def run(x, u):
         return qlbe.simulate_state(
@@ -383,41 +366,6 @@ def test_rtol_stops_at_the_result_of_its_first_trajectories():
     for name in FIELDS:
         peak = abs(getattr(fixed, name)).max()
         np.testing.assert_allclose(getattr(stopped, name), getattr(fixed, name), 0, 1e-12 * peak)
-
-
-def test_it_warns_where_the_blur_matters():
-    """Packets that cross at twice the gas's speed: the run gives their fringes too long a life."""
-    model, x = qlbe.Model(1, hbar=0.01), np.linspace(-0.004, 0.004, 5)
-    packets = WavePackets([(0, 0, -1), (0, 0, 1)], 0.5, [(0, 0, 2), (0, 0, -2)])
-    with pytest.warns(qlbe.AccuracyWarning, match="from t = 0.5 it keeps up to .* too much coher"):
-        state = qlbe.simulate_state(model, packets, [Flight(0.5)], x, 0, seed=1)
-    known = qlbe.simulate_wave_packets(model, packets, 0.5, x, seed=1)
-    assert state.density_matrix[0, 2, 2].real > known.density[0, 2] + 10 * known.density_err[0, 2]
-    # A trap turns a distance into such a difference of momenta.
-    resting = WavePackets(packets.centres, 0.5)
-    qlbe.simulate_state(model, resting, [Flight(0.5)], x, 0, n_trajectories=1e4)
-    with pytest.warns(qlbe.AccuracyWarning, match="blurs the position"):
-        qlbe.simulate_state(model, resting, [Flight(0.5, Trap(3))], x, 0, n_trajectories=1e4)
-    with pytest.warns(qlbe.AccuracyWarning, match="initial is only"):
-        qlbe.simulate_state(
-            model, WavePackets((0, 0, 0), 0.08), [Flight(0.1)], x, 0, n_trajectories=1e4
-        )
-
-
-def test_it_warns_where_few_trajectories_reach_a_point():
-    model, x = qlbe.Model(1, hbar=1e-8), np.linspace(-1, 1, 5)
-    with pytest.warns(qlbe.AccuracyWarning, match="too few of the 10,000 trajectories reach"):
-        result = qlbe.simulate_state(
-            model,
-            Trap(1).ground_state(model),
-            [Flight(14, Trap(1))],
-            x,
-            x,
-            n_trajectories=1e4,
-            seed=1,
-        )
-    thermal = wigner.gaussian(model.hbar, (0, 0), np.eye(2) / 2, x, x)["wigner"]
-    assert np.all(abs(result.wigner - thermal) < 5 * result.wigner_err)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from .._describe.packet_state import WavePackets
 from .._describe.steps import AnyStep
 from .._describe.trap import TrapState
 from .experiment import compile_experiment
+from .friction import friction
 from .packets import PacketFrame
 
 MAX_PACKETS = 32
@@ -26,6 +27,8 @@ MAX_SIGHTS = 2**17
 _SIGHT_WORK, _BLOCK_WORK, _PILOT_WORK = 100, 8e7, 1e8
 # The share of the state's finest detail that rounding may take.
 _COARSEST = 0.01
+# The relative error of one term.
+_TERM_ERROR = 1e-13
 
 
 class FreeShapes(NamedTuple):
@@ -116,10 +119,10 @@ class CompiledState:
         model = self.experiment.model
         thermal = model.coldest / 2
         recoil = min(each.law.recoil for each in model.channels)
-        friction = thermal, min(thermal, model.gas_speed**2 / 2), recoil
+        slowing = thermal, min(thermal, model.gas_speed**2 / 2), recoil
         pilots = int(np.clip(min(_PILOT_WORK / self.plan()[1], MAX_SIGHTS / self._sights), 8, 512))
         sizes = self.block, pilots
-        return self.experiment.run(lambda core: _core.StatePlan(core, self.terms, friction, sizes))
+        return self.experiment.run(lambda core: _core.StatePlan(core, self.terms, slowing, sizes))
 
     def _shapes_of(self, terms: _core.Terms) -> FreeShapes:
         numbers = self.experiment.run(terms.free_shapes)
@@ -146,9 +149,21 @@ class CompiledState:
         second = (np.abs(own.momentum) + np.abs(own.shear) * first) / own.u
         fringes = 1 + np.hypot(own.first_fringes, own.second_fringes)
         worst = ((first + second) * fringes * own.weight.clip(0, 1)).max(axis=1)
-        return np.asarray(math.ulp(1) * (np.maximum.accumulate(worst) * np.sqrt(turns) + turns))
+        of_motion = math.ulp(1) * (np.maximum.accumulate(worst) * np.sqrt(turns) + turns)
+        return np.asarray(of_motion + self._of_cancelling)
+
+    @property
+    def _of_cancelling(self) -> float:
+        """Packets that nearly cancel have large terms, and the purity holds their products."""
+        return _TERM_ERROR * float(self.shapes.weight[0].sum()) ** 2
 
     def _check_rounding(self) -> None:
+        if self._of_cancelling > _COARSEST / 2:
+            raise ValueError(
+                "the packets of initial must not cancel each other so nearly, or doubles cannot "
+                f"hold the purity, got the norm {1 / self.shapes.weight[0].sum():.0e}: move them "
+                "apart"
+            )
         for flight, rows in zip(self.experiment.flights, self.stops, strict=True):
             if not self.rounding[rows[-1]] < _COARSEST:
                 row = next(row for row in (0, *rows) if not self.rounding[row] < _COARSEST)
@@ -170,6 +185,19 @@ class CompiledState:
             shares = np.array(flight.stops) / (flight.stops[-1] or 1)
             counts[rows] = counts[rows[0] - 1] + rate * stay.exposure * shares
         return counts
+
+    @functools.cached_property
+    def fewest_collisions(self) -> Real:
+        """The same at the speed that collides least. A tracer may miss a cloud altogether."""
+        experiment, counts = self.experiment, np.diff(self.collisions, prepend=0)
+        for flight, rows, stay in zip(
+            experiment.flights, self.stops, experiment.outline.stays, strict=True
+        ):
+            if stay.exposure:
+                rates = [friction(experiment.model, by * stay.speed).collisions for by in (1, 0, 2)]
+                is_uniform = not any(gas.cloud for gas in flight.gases)
+                counts[rows] *= is_uniform * min(rates) / (rates[0] or 1)
+        return np.cumsum(counts)
 
 
 def _key(*parts: object) -> tuple[object, ...]:

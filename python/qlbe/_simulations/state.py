@@ -29,7 +29,7 @@ from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given
-from .blur import warn_of_blur
+from .approximations import warn_of_approximations
 from .samples import steps_in_words
 from .state_forecast import StateForecast
 from .state_sums import StateSums, grid_of, state_of
@@ -106,7 +106,9 @@ class _StateJob(ensemble.Job[StateResult]):
         self.block = _core.GROUPS * state.block
         self.columns = len(self.times) * sum(count for _, count in grid_of(setup).columns)
         self.round_work = _core.GROUPS * self.columns * math.sqrt(len(state.terms))
-        warn_of_blur(self.model, setup["initial"], state)
+        if isinstance(initial := setup["initial"], WavePackets):
+            initial = TrapState(0, 0, initial.width, state.hbar / (2 * initial.width))
+        warn_of_approximations(self.model, initial, state.experiment)
 
     @property
     def compiled(self) -> CompiledModel:

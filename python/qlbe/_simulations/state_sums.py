@@ -116,5 +116,5 @@ class StateSums:
             "wigner": (self.plane(wigner[0]), self.plane(wigner[1])),
             "density_matrix": (self.matrix(real[0], imaginary[0]), matrix_error),
             "purity": self._purity(),
-            "survival": (survival, np.where(self.may_be_lost, error, 0)),
+            "survival": (survival.clip(0, 1), np.where(self.may_be_lost, error, 0)),
         }

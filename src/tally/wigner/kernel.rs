@@ -7,7 +7,8 @@ use crate::simd::math::{exp, turned};
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
 
-/// The kernel is 0 beyond this.
+/// The kernel at 0. It is 0 beyond its reach.
+pub const PEAK: f64 = 2.0;
 pub const REACH: f64 = 4.0;
 /// A Gaussian is under 10⁻¹⁵ beyond this.
 pub const GAUSSIAN_REACH: f64 = 8.5;
@@ -91,7 +92,7 @@ mod tests {
 
         #[test]
         fn the_table_holds_the_kernel(xi in -REACH..REACH) {
-            assert!((TABLE.at(xi) - kernel(xi)).abs() < 3e-5 * kernel(0.0));
+            assert!((TABLE.at(xi) - kernel(xi)).abs() < 3e-5 * PEAK);
         }
 
         #[test]

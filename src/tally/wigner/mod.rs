@@ -12,11 +12,13 @@ use crate::Stop;
 use crate::carrier::wigner::{Frame, Kind, Spot};
 use crate::ensemble::Watch;
 use crate::simd::vectorised;
+use crate::state::shape::Shape;
 use grid::{Values, Waves};
-use kernel::{gaussian, kernel};
+use kernel::PEAK;
 use lattice::{Dot, Lattice};
+use std::f64::consts::TAU;
 
-/// The sums at one time that need no grid. Those of the grid follow them.
+/// The first sums at one time.
 #[derive(Clone, Copy)]
 pub enum Column {
     /// ∫W dX dU
@@ -29,40 +31,31 @@ pub enum Column {
     Overlap,
     Paired,
     Pairs,
-    /// The peaks of the spots that collisions have made, and their squares: in W, and in ρ.
-    Heights,
-    HeightSquares,
-    Densities,
-    DensitySquares,
 }
 
-const SCALARS: [&str; 10] = [
-    "alive",
-    "escaped",
-    "unkicked",
-    "overlap",
-    "paired",
-    "pairs",
-    "heights",
-    "height_squares",
-    "densities",
-    "density_squares",
-];
+const SCALARS: [&str; 6] = ["alive", "escaped", "unkicked", "overlap", "paired", "pairs"];
+
+/// Two histograms follow them, of the spots that collisions have made: by their peak in W, times the
+/// free state's x u, and by their peak in ρ, times its x. Bin i ends at 4 to the power i - `UNIT_BIN`.
+const BINS: usize = 32;
+pub const UNIT_BIN: i64 = 24;
+const BEFORE_GRID: usize = SCALARS.len() + 2 * BINS;
 
 impl Grid {
     /// The name and the number of each kind of column at an output time.
     pub fn columns(&self) -> Vec<(&'static str, usize)> {
         let on_grid = ["wigner", "real", "imaginary"].into_iter().zip(self.sizes());
-        SCALARS.map(|name| (name, 1)).into_iter().chain(on_grid).collect()
+        let histograms = [("heights", BINS), ("densities", BINS)];
+        SCALARS.map(|name| (name, 1)).into_iter().chain(histograms).chain(on_grid).collect()
     }
 
     /// Their number.
     pub fn width(&self) -> usize {
-        SCALARS.len() + self.sizes().iter().sum::<usize>()
+        BEFORE_GRID + self.sizes().iter().sum::<usize>()
     }
 
     fn values<'a>(&self, sums: &'a mut [f64]) -> Values<'a> {
-        let (wigner, matrix) = sums[SCALARS.len()..].split_at_mut(self.sizes()[0]);
+        let (wigner, matrix) = sums[BEFORE_GRID..].split_at_mut(self.sizes()[0]);
         let (real, imaginary) = matrix.split_at_mut(self.sizes()[1]);
         Values { wigner, real, imaginary }
     }
@@ -88,19 +81,22 @@ impl Waiting {
 
 /// Adds all of a spot that needs no grid to the sums of its time.
 #[inline(always)]
-pub fn count(spot: &Spot, sums: &mut [f64]) {
+pub fn count(spot: &Spot, free: &Shape, sums: &mut [f64]) {
     sums[Column::Alive as usize] += spot.mass();
     let peak = match spot.kind {
-        Kind::Displaced => gaussian(0.0),
-        Kind::Point => kernel(0.0),
+        Kind::Displaced => TAU.sqrt().recip(),
+        Kind::Point => PEAK,
         Kind::Unkicked(_) | Kind::CloseTwin => return,
     };
-    let density = spot.weight.norm_sqr().sqrt() * peak / spot.shape.x;
-    let height = density * peak / spot.shape.u;
-    sums[Column::Heights as usize] += height;
-    sums[Column::HeightSquares as usize] += height * height;
-    sums[Column::Densities as usize] += density;
-    sums[Column::DensitySquares as usize] += density * density;
+    let size = spot.weight.norm_sqr().sqrt();
+    let density = size * peak * (free.x / spot.shape.x);
+    for (which, height) in
+        [density * peak * (free.u / spot.shape.u), density].into_iter().enumerate()
+    {
+        let octave = (height.to_bits() >> 52) as i64 - 1023;
+        let bin = (octave.div_euclid(2) + 1 + UNIT_BIN).clamp(0, BINS as i64 - 1) as usize;
+        sums[SCALARS.len() + which * BINS + bin] += size;
+    }
 }
 
 impl<'a> Canvas<'a> {
