@@ -40,16 +40,18 @@ impl Batch {
         (0..GROUPS).map(|group| self.members(group).1).collect()
     }
 
-    /// Runs `work` on each chunk, with the rows of `sums` that belong to the chunk's groups.
+    /// Runs `work` on each chunk, with the rows of `sums` that belong to the chunk's groups. It has
+    /// at least `fewest` of them.
     pub fn for_each_chunk(
         self,
         watch: &Watch,
-        sums: &mut [f64],
+        (sums, fewest): (&mut [f64], usize),
         work: impl Fn(&Chunk, &mut [f64]) -> Result<(), Stop> + Sync,
     ) -> Result<(), Stop> {
         // Small groups share a chunk, to fill its lanes.
         let lanes = (self.count / 8).clamp(LANES as u64, 2 * LANES as u64);
-        let groups = (lanes * GROUPS as u64 / self.count.max(1)).clamp(1, GROUPS as u64);
+        let groups =
+            (lanes * GROUPS as u64 / self.count.max(1)).clamp(fewest as u64, GROUPS as u64);
         let groups = 1 << groups.ilog2();
         watch.share_out(sums, sums.len() / GROUPS * groups, |i, rows| {
             let chunk = Chunk { batch: self, first_group: i * groups, groups, watch };
@@ -218,7 +220,7 @@ mod tests {
                 seen.lock().unwrap().extend(chunk.members().map(|member| member.index));
                 Ok(())
             };
-            batch.for_each_chunk(&Watch::default(), &mut sizes, note).unwrap();
+            batch.for_each_chunk(&Watch::default(), (&mut sizes, 1), note).unwrap();
             let mut seen = seen.into_inner().unwrap();
             seen.sort_unstable();
             assert!(seen.into_iter().eq(first..first + count));

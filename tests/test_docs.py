@@ -5,10 +5,12 @@ import importlib
 import pkgutil
 import re
 import runpy
+from importlib import metadata
 from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 
 import qlbe
@@ -86,6 +88,18 @@ def test_an_ion_in_its_parent_gas_stands_alone_in_ten_lines():
     exec(example, names)
     assert names["reduced"] == pytest.approx(0.450, abs=0.002)
     assert names["across"] == pytest.approx(0.1308, abs=0.0015)
+
+
+def test_one_line_makes_a_qutip_object():
+    example = EXAMPLE.findall((ROOT / "docs" / "state.md").read_text("utf8"))[1]
+    names = {"np": np, "qlbe": qlbe}
+    exec(example, names)
+    rho, result = names["rho"], names["result"]
+    assert len([line for line in example.splitlines() if "qutip." in line]) == 1
+    assert rho.isherm and rho.shape == (101, 101) and rho.tr() == pytest.approx(1, abs=1e-3)
+    assert rho.purity() == pytest.approx(0.47142, abs=5 * result.purity_err[0])
+    needs = [need for need in metadata.requires("qlbe") or [] if "qutip" in need]
+    assert needs and all(re.search("extra == .test.", need) for need in needs)
 
 
 def test_the_reference_is_that_of_the_docstrings():

@@ -114,7 +114,8 @@ impl PyBatch {
         let ((), collisions) = self.supervise(py, |watch| {
             rates.map_or(Ok(()), |model| model.tabulate_rates(watch))?;
             simulation.prepare(watch)?;
-            self.batch.for_each_chunk(watch, sums, |chunk, rows| simulation.run(chunk, rows))
+            let rows = (&mut *sums, simulation.groups_together(self.batch));
+            self.batch.for_each_chunk(watch, rows, |chunk, rows| simulation.run(chunk, rows))
         })?;
         Ok((array, PyArray1::from_vec(py, self.batch.group_sizes()), collisions))
     }
@@ -203,15 +204,21 @@ impl PyBatch {
         self.sums(py, &Packets { model, flight, state, drift, falls, separations, density }, rates)
     }
 
-    /// The sums of a quantum state on a grid.
+    /// The sums of a quantum state on a grid. `free` holds those of one trajectory that nothing hits.
     fn state<'py>(
         &self,
         py: Python<'py>,
         experiment: &PyExperiment,
         plan: &PyStatePlan,
         grid: &PyGrid,
+        free: Array,
     ) -> PyResult<Sums<'py>> {
-        let run = QuantumState { experiment: experiment.get(), plan: &plan.0, grid: &grid.0 };
+        let run = QuantumState {
+            experiment: experiment.get(),
+            plan: &plan.0,
+            grid: &grid.0,
+            free: free.values(),
+        };
         self.sums(py, &run, None)
     }
 

@@ -12,7 +12,7 @@ pub mod state;
 pub mod transport;
 
 use crate::Stop;
-use crate::ensemble::{Chunk, Watch};
+use crate::ensemble::{Batch, Chunk, Watch};
 
 /// A run whose result is a row of sums for each group of trajectories.
 pub trait Simulation: Sync {
@@ -22,6 +22,11 @@ pub trait Simulation: Sync {
     /// Builds the tables that all chunks share.
     fn prepare(&self, _watch: &Watch) -> Result<(), Stop> {
         Ok(())
+    }
+
+    /// The least number of groups in a chunk: a power of 2.
+    fn groups_together(&self, _batch: Batch) -> usize {
+        1
     }
 
     /// Fills the rows of the chunk's groups.

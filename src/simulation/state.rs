@@ -7,11 +7,11 @@ use super::Simulation;
 use crate::Stop;
 use crate::carrier::wigner::{Free, Friction, Kind, Paths, Plan, Spot, free_terms};
 use crate::engine::experiment::{Experiment, Field, Stage};
-use crate::ensemble::{Chunk, GROUPS, Member, Watch};
+use crate::ensemble::{Batch, Chunk, GROUPS, Member, Watch};
 use crate::simd::random::Key;
 use crate::simd::vectorised;
 use crate::state::terms::Terms;
-use crate::tally::wigner::{self, Canvas, Column, Grid, Waiting, overlap};
+use crate::tally::wigner::{self, Canvas, Column, Grid, TOGETHER, Waiting, overlap};
 use std::sync::Arc;
 
 /// The pilots have random numbers of their own, so a plan depends on the physics alone.
@@ -164,22 +164,29 @@ pub struct QuantumState<'a> {
     pub experiment: Experiment<'a>,
     pub plan: &'a StatePlan,
     pub grid: &'a Grid,
+    /// The sums of one trajectory that nothing hits.
+    pub free: &'a [f64],
 }
 
-/// The sums of one group, with the spots that have yet to be drawn.
+/// The spots of a few groups that have yet to be drawn.
 struct Drawing<'a> {
     run: &'a QuantumState<'a>,
     watch: &'a Watch,
     canvas: Canvas<'a>,
     spots: Spots,
     /// For each output and term: how often it was unkicked, and the spots of each frame.
-    waiting: Vec<(f64, Vec<Waiting>)>,
+    waiting: Vec<([f64; TOGETHER], Vec<Waiting>)>,
     held: usize,
 }
 
 impl Drawing<'_> {
-    /// For the block of the trajectories from `first` on.
-    fn add(&mut self, paths: &Paths, block: (usize, &[Key]), row: &mut [f64]) -> Result<(), Stop> {
+    /// For a block, as the index of its first trajectory and the keys of all, in one of the groups.
+    fn add(
+        &mut self,
+        paths: &Paths,
+        block: (usize, &[Key]),
+        (group, row): (usize, &mut [f64]),
+    ) -> Result<(), Stop> {
         let (QuantumState { plan, grid, .. }, count) = (self.run, block.1.len());
         let each_time = self.waiting.chunks_mut(plan.terms.each.len()).zip(&plan.moments);
         for (output, ((waiting, moment), sums)) in
@@ -188,11 +195,11 @@ impl Drawing<'_> {
             moment.find((paths, output), block, &mut self.spots, |term, spot| {
                 match (spot.kind, spot.frame) {
                     (Kind::Unkicked(_), _) => {
-                        waiting[term].0 += 1.0;
+                        waiting[term].0[group] += 1.0;
                         return Ok(());
                     }
                     (_, Some(frame)) => {
-                        waiting[term].1[frame].add(spot, &moment.plans[term].frames[frame]);
+                        waiting[term].1[frame].add(group, spot, &moment.plans[term].frames[frame]);
                         self.held += 1;
                     }
                     (_, None) => self.canvas.draw(spot, sums, self.watch)?,
@@ -214,24 +221,37 @@ impl Drawing<'_> {
                 sums[Column::Pairs as usize] += (count * partners) as f64;
             }
         }
-        if self.held > MOST_WAITING { self.draw(row) } else { Ok(()) }
+        Ok(())
     }
 
-    /// Leaves nothing waiting.
-    fn draw(&mut self, row: &mut [f64]) -> Result<(), Stop> {
-        let QuantumState { plan, grid, .. } = self.run;
+    /// Leaves nothing waiting. `rows` are those of the groups.
+    fn draw(&mut self, rows: &mut [f64]) -> Result<(), Stop> {
+        let (QuantumState { plan, free, .. }, width) = (self.run, self.run.grid.width());
         let each_time = self.waiting.chunks_mut(plan.terms.each.len()).zip(&plan.moments);
-        for ((waiting, moment), sums) in each_time.zip(row.chunks_mut(grid.width())) {
-            for (term, (unkicked, frames)) in waiting.iter_mut().enumerate() {
-                let (mut spot, count) = (moment.free[term].spot(term), std::mem::take(unkicked));
-                if count > 0.0 {
-                    spot.weight *= count;
-                    self.canvas.draw(&spot, sums, self.watch)?;
-                    wigner::count(&spot, &spot.shape, sums);
+        for (output, (waiting, moment)) in each_time.enumerate() {
+            let own = output * width..(output + 1) * width;
+            let mut sums: Vec<_> =
+                rows.chunks_mut(free.len()).map(|row| &mut row[own.clone()]).collect();
+            for (group, sums) in sums.iter_mut().enumerate() {
+                // Most trajectories leave all terms unkicked or none, and that state is known.
+                let whole = waiting.iter().map(|term| term.0[group]).fold(f64::INFINITY, f64::min);
+                if whole > 0.0 {
+                    wigner::add_values(whole, &free[own.clone()], sums);
+                }
+                for (term, (unkicked, _)) in waiting.iter_mut().enumerate() {
+                    let (spot, count) =
+                        (moment.free[term].spot(term), std::mem::take(&mut unkicked[group]));
+                    if count > whole {
+                        let rest = Spot { weight: spot.weight * (count - whole), ..spot };
+                        self.canvas.draw(&rest, sums, self.watch)?;
+                    }
+                    sums[Column::Alive as usize] += count * spot.mass();
                     sums[Column::Unkicked as usize] += count / moment.free.len() as f64;
                 }
-                for own in frames.iter_mut().zip(&moment.plans[term].frames) {
-                    self.canvas.draw_all(own, sums, self.watch)?;
+            }
+            for ((_, frames), plan) in waiting.iter_mut().zip(&moment.plans) {
+                for own in frames.iter_mut().zip(&plan.frames) {
+                    self.canvas.draw_all(own, &mut sums, self.watch)?;
                 }
             }
         }
@@ -245,6 +265,11 @@ impl Simulation for QuantumState<'_> {
         self.plan.moments.len() * self.grid.width()
     }
 
+    /// That leaves fewer chunks for the threads, so it is worth it only if the grid takes the time.
+    fn groups_together(&self, batch: Batch) -> usize {
+        if self.grid.width() as u64 * GROUPS as u64 > batch.count { TOGETHER } else { 1 }
+    }
+
     fn run(&self, chunk: &Chunk, rows: &mut [f64]) -> Result<(), Stop> {
         rows.fill(0.0);
         let StatePlan { terms, friction, block, moments } = self.plan;
@@ -254,7 +279,9 @@ impl Simulation for QuantumState<'_> {
             watch: chunk.watch,
             canvas: Canvas::new(self.grid),
             spots: Spots::default(),
-            waiting: plans.map(|own| (0.0, vec![Waiting::default(); own.frames.len()])).collect(),
+            waiting: plans
+                .map(|own| ([0.0; TOGETHER], vec![Waiting::default(); own.frames.len()]))
+                .collect(),
             held: 0,
         };
         let at_once = PATHS.min(MOST_SIGHTS / moments.len()) / terms.each.len();
@@ -268,11 +295,14 @@ impl Simulation for QuantumState<'_> {
             let paths = Paths::follow(self.experiment, (terms, *friction), &keys, chunk.watch)?;
             let mut first = 0;
             for own in some.chunk_by(|a, b| block_of(a) == block_of(b)) {
-                let (slot, row) = (own[0].slot, &mut rows[own[0].slot * columns..][..columns]);
-                drawing.add(&paths, (first, &keys[first..][..own.len()]), row)?;
+                let (team, group) = (own[0].slot / TOGETHER, own[0].slot % TOGETHER);
+                let rows = rows.chunks_mut(TOGETHER * columns).nth(team).expect("it has a row");
+                let row = &mut rows[group * columns..][..columns];
+                drawing.add(&paths, (first, &keys[first..][..own.len()]), (group, row))?;
                 first += own.len();
-                if some.get(first).or(members.peek()).is_none_or(|next| next.slot != slot) {
-                    drawing.draw(row)?;
+                let next = some.get(first).or(members.peek()).map(|next| next.slot / TOGETHER);
+                if next != Some(team) || drawing.held > MOST_WAITING {
+                    drawing.draw(rows)?;
                 }
             }
         }

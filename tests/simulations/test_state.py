@@ -394,3 +394,40 @@ def test_bad_input_is_named(change, error, words):
     given = {"model": HEAVY, "initial": CAT, "steps": [Flight(1)], "positions": X, "momenta": U}
     with pytest.raises(error, match=words):
         qlbe.simulate_state(**given | change)
+
+
+@pytest.mark.slow_except("0")
+@pytest.mark.filterwarnings("ignore::qlbe.AccuracyWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_random_input_gives_numbers(seed):
+    random = np.random.default_rng([seed, 2])
+    for _ in range(15):
+        ratio, count = 10 ** random.uniform(-10, 1.5), random.integers(1, 4)
+        speed = np.sqrt(ratio) * 10 ** random.uniform(-5, 0.5)
+        model = qlbe.Model(ratio, hbar=2 * speed**2 * 10 ** random.uniform(-3, 0))
+        spreads = np.array([[speed], [model.hbar / (2 * speed)]])[:, None]
+        centres, momenta = spreads * random.normal(size=(2, count, 3)) * 10 ** random.uniform(0, 2)
+        initial = WavePackets(centres, speed, momenta)
+        if random.random() < 0.4:
+            initial = TrapState(centres[0], momenta[0], speed, speed)
+        steps = []
+        for _ in range(random.integers(1, 4)):
+            depth = (
+                speed**2 / ratio * 10 ** random.uniform(-1, 3) if random.random() < 0.3 else None
+            )
+            own = {
+                "trap": random_steps.trap(random, speed, depth=depth),
+                "loss": random.integers(2),
+            }
+            own["cloud"] = random_steps.cloud(random, speed) if random.random() < 0.3 else None
+            own |= {"heating": 0} if depth else {}
+            steps.append(random_steps.flight(random, ratio, speed, **own))
+        times = sum(step.duration for step in steps) * np.append(random.random(2), [0, 1])
+        x, u = speed * 3 * random.normal(size=(2, 6))
+        size = random.choice([1, 70, 600])
+        result = qlbe.simulate_state(
+            model, initial, steps, x, u, times, n_trajectories=size, seed=1
+        )
+        for name in (*FIELDS, "survival"):
+            assert np.isfinite(getattr(result, name)).all()
+            assert np.all(getattr(result, f"{name}_err") >= 0)

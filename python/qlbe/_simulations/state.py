@@ -32,7 +32,7 @@ from .._storage.fields import described, given
 from .approximations import warn_of_approximations
 from .samples import steps_in_words
 from .state_forecast import StateForecast
-from .state_sums import StateSums, grid_of, state_of
+from .state_sums import StateSums, free_sums, grid_of, state_of
 from .survivors import TOO_FAST
 
 if TYPE_CHECKING:
@@ -119,8 +119,8 @@ class _StateJob(ensemble.Job[StateResult]):
 
     def run(self, batch: _core.Batch) -> Sums:
         state, grid = state_of(self.setup), grid_of(self.setup)
-        plan = state.core_plan
-        return Sums.from_core(state.experiment.run(lambda core: batch.state(core, plan, grid)))
+        parts = state.core_plan, grid, free_sums(state, grid)
+        return Sums.from_core(state.experiment.run(lambda core: batch.state(core, *parts)))
 
 
 def _check_initial(model: AnyModel, initial: object) -> TrapState | WavePackets:

@@ -29,7 +29,7 @@ def grid_of(setup: dict[str, Any]) -> _core.Grid:
 
 
 @cached
-def _free_sums(state: CompiledState, grid: _core.Grid) -> Real:
+def free_sums(state: CompiledState, grid: _core.Grid) -> Real:
     return state.experiment.run(lambda core: state.terms.free_sums(core, grid))
 
 
@@ -41,7 +41,7 @@ class StateSums:
         experiment = self.state.experiment
         #: Each is shaped (group, time, column). The free ones are those of one unkicked trajectory.
         self.parts = columns.split(sums.values, [grid])
-        self.free = columns.split(_free_sums(self.state, grid)[None], [grid])
+        self.free = columns.split(free_sums(self.state, grid)[None], [grid])
         self._rows, self._columns = (
             np.unique(setup[name], return_inverse=True)[1] for name in ("positions", "momenta")
         )

@@ -68,16 +68,6 @@ impl Taps {
     }
 }
 
-/// Σ first × second, in an order that all instruction sets share. The length is a multiple of 4.
-#[inline(always)]
-pub fn inner(first: &[f64], second: &[f64]) -> f64 {
-    let mut sums = [0.0; 4];
-    for (a, b) in first.as_chunks::<4>().0.iter().zip(second.as_chunks::<4>().0) {
-        (0..4).for_each(|k| sums[k] += a[k] * b[k]);
-    }
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -98,9 +88,9 @@ mod tests {
         #[test]
         fn the_taps_interpolate_a_standard_gaussian(xi in -5.0..5.0f64) {
             let (first, taps) = TABLE.round(40.0 + xi / SPACING);
-            let nodes: [_; TAPS] =
-                std::array::from_fn(|tap| gaussian(((first + tap) as f64 - 40.0) * SPACING));
-            assert!((SPACING * inner(&taps, &nodes) - gaussian(xi)).abs() < 3e-5 * gaussian(0.0));
+            let node = |tap: usize| gaussian(((first + tap) as f64 - 40.0) * SPACING);
+            let found: f64 = (0..TAPS).map(|tap| SPACING * taps[tap] * node(tap)).sum();
+            assert!((found - gaussian(xi)).abs() < 3e-5 * gaussian(0.0));
         }
     }
 }

@@ -6,6 +6,7 @@ mod lattice;
 mod overlap;
 
 pub use grid::Grid;
+pub use lattice::TOGETHER;
 pub use overlap::overlap;
 
 use crate::Stop;
@@ -68,15 +69,21 @@ pub struct Canvas<'a> {
     waves: Waves,
 }
 
-/// The spots of one frame that wait to be drawn together.
+/// The spots of one frame that wait to be drawn together, for each of a few groups.
 #[derive(Clone, Default)]
-pub struct Waiting(Vec<Dot>);
+pub struct Waiting([Vec<Dot>; TOGETHER]);
 
 impl Waiting {
     #[inline(always)]
-    pub fn add(&mut self, spot: &Spot, frame: &Frame) {
-        self.0.push(Dot::of(spot, frame));
+    pub fn add(&mut self, group: usize, spot: &Spot, frame: &Frame) {
+        self.0[group].push(Dot::of(spot, frame));
     }
+}
+
+/// Adds a multiple of other sums' values on the grid.
+pub fn add_values(factor: f64, other: &[f64], sums: &mut [f64]) {
+    let pairs = sums[BEFORE_GRID..].iter_mut().zip(&other[BEFORE_GRID..]);
+    vectorised!(pairs.for_each(|(sum, value)| *sum += factor * value));
 }
 
 /// Adds all of a spot that needs no grid to the sums of its time.
@@ -110,18 +117,18 @@ impl<'a> Canvas<'a> {
         watch.check()
     }
 
-    /// Leaves none waiting.
+    /// With the sums of each group. It leaves none waiting.
     #[inline(never)]
     pub fn draw_all(
         &mut self,
         (waiting, frame): (&mut Waiting, &Frame),
-        sums: &mut [f64],
+        sums: &mut [&mut [f64]],
         watch: &Watch,
     ) -> Result<(), Stop> {
         let dots = std::mem::take(&mut waiting.0);
-        if !dots.is_empty() {
-            let (on, out) = ((self.grid, &mut self.waves), &mut self.grid.values(sums));
-            vectorised!(self.lattice.draw((&dots, frame), on, out));
+        if dots.iter().any(|own| !own.is_empty()) {
+            let mut out: Vec<_> = sums.iter_mut().map(|own| self.grid.values(own)).collect();
+            vectorised!(self.lattice.draw((&dots, frame), (self.grid, &mut self.waves), &mut out));
         }
         watch.check()
     }
