@@ -1,12 +1,11 @@
 """The time to a Wigner function, and its memory."""
 
-import subprocess
-import sys
 from functools import partial
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+from resources import alone
 from timing import race, row, times_as
 
 import qlbe
@@ -78,17 +77,15 @@ def thermalising() -> None:
 
 
 def memory() -> None:
-    script = (
-        "import resource, sys, states; states.simulate_cat(n_trajectories=float(sys.argv[1]));"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    )
-    for count in 1e6, 4e6:
-        command = [sys.executable, "-c", script, str(count)]
-        done = subprocess.run(command, cwd=sys.path[0], capture_output=True, check=True)
-        row(
-            f"peak memory of the cat, {count:,.0f} trajectories",
-            f"{int(done.stdout) / 1024:.0f} MiB",
-        )
+    for count in 1e5, 1e6, 4e6:
+        peak = alone(f"""
+            cat, model = qlbe.{CAT!r}, qlbe.Model(1e-5, hbar=1e-10)
+            x, u = np.linspace(-5e-5, 5e-5, 200), np.linspace(-4e-5, 4e-5, 200)
+            times = {TIMES.tolist()}
+            qlbe.simulate_state(model, cat, [qlbe.Flight(1)], x, u, times, n_trajectories={count})
+            found = megabytes("VmHWM")
+        """)
+        row(f"peak memory of the cat, {count:,.0f} trajectories", f"{peak:.0f} MB")
 
 
 HEADINGS = ("run", "measured")

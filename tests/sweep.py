@@ -144,6 +144,21 @@ def _clock(s):
     return qlbe.simulate_experiment(s.model, state, steps, time * np.arange(3), **OPTIONS)
 
 
+def _state(s):
+    """A cat whose packets are a few kicks wide in momentum, in a trap that turns it a little."""
+    spread, time = s.ratio / (1 + s.ratio) * (1 + s.speed), 1 / s.rate
+    model = model_of(s.kind, s.ratio, 1e-5 * s.ratio * time)
+    width = max(model.hbar / (2 * spread), 1e3 * model.hbar)
+    cat = qlbe.WavePackets([(-2 * width, 0, 0), (2 * width, 0, 0)], width, s.initial)
+    steps, points = (
+        [qlbe.Flight(time, qlbe.Trap((min(min(spread, 0.01) / width, s.rate), 0, 0)))],
+        np.arange(-2, 3),
+    )
+    return qlbe.simulate_state(
+        model, cat, steps, points * width, points * spread, None, "x", **OPTIONS
+    )
+
+
 CALLS = {
     "theory.relaxation": _solve,
     "theory.diffusion": lambda s: theory.diffusion(s.model),
@@ -181,6 +196,7 @@ CALLS = {
     "sample_experiment": lambda s: _experiment(s, qlbe.sample_experiment),
     "simulate_experiment(interferometer)": _interferometer,
     "simulate_experiment(clock)": _clock,
+    "simulate_state": _state,
     "simulate_transport": lambda s: qlbe.simulate_transport(s.model, s.force, **_FEWER),
 }
 # These refine grids, and take most of the time: seconds each for a light tracer.
@@ -202,6 +218,7 @@ _REFUSED = {
         "theory.decoherence_rate",
         "theory.position_decoherence_rate",
         "simulate_wave_packets",
+        "simulate_state",
     },
     "rough sphere": {"theory.decoherence_rate"},
 }
