@@ -5,7 +5,6 @@ import importlib
 import pkgutil
 import re
 import runpy
-from importlib import metadata
 from pathlib import Path
 
 import nbclient
@@ -98,8 +97,8 @@ def test_one_line_makes_a_qutip_object():
     assert len([line for line in example.splitlines() if "qutip." in line]) == 1
     assert rho.isherm and rho.shape == (101, 101) and rho.tr() == pytest.approx(1, abs=1e-3)
     assert rho.purity() == pytest.approx(0.47142, abs=5 * result.purity_err[0])
-    needs = [need for need in metadata.requires("qlbe") or [] if "qutip" in need]
-    assert needs and all(re.search("extra == .test.", need) for need in needs)
+    for_users, for_tests = (ROOT / "pyproject.toml").read_text("utf8").split("\ntest = [")
+    assert "qutip" not in for_users and "qutip" in for_tests
 
 
 def test_the_reference_is_that_of_the_docstrings():

@@ -45,10 +45,6 @@ CTRL_C = """
         "qlbe.WavePackets((0, 0, 0), 1), 1e6, [0])",
         "qlbe.simulate_wave_packets(qlbe.Model(1e-12, hbar=1e-3), qlbe.WavePackets("
         "np.arange(90).reshape(30, 3), 1), np.arange(1e3, 1e5, 1e3), np.arange(1e4))",
-        "qlbe.simulate_state(qlbe.Model(1, hbar=1e-3), qlbe.TrapState(0, 0, 1, 1), "
-        "[qlbe.Flight(1e7)], 0, 0)",
-        "qlbe.simulate_state(qlbe.Model(1e-5, hbar=1e-10), qlbe.WavePackets(np.arange(90).reshape"
-        "(30, 3) * (0, 0, 1e-6), 7e-6), [qlbe.Flight(1)], *np.sin([range(400)] * 2) / 1e4)",
         "qlbe.sample_momenta(model, (4, 0, 0), 1e10, n_trajectories=1)",
         "qlbe.simulate_trajectory(qlbe.Model(1, qlbe.SWave(0.1)), (4, 0, 0), 2e7)",
         "qlbe.simulate_relaxation(model, (0, 0, 0), 1e10, force=(0, 0, 1), n_trajectories=1)",
@@ -73,6 +69,11 @@ CTRL_C = """
         "qubit = qlbe.Levels([qlbe.Model(1, qlbe.SWave(size)) for size in (0.5, 0.6)]); "
         "qlbe.simulate_experiment(qubit, (1, 0, 0), [qlbe.Pulse(1), qlbe.Flight(1e8, "
         "qlbe.Trap(1), cloud=qlbe.Cloud(1))], n_trajectories=1)",
+        # A state is long with its collisions, or with its terms and its points.
+        "qlbe.simulate_state(qlbe.Model(1, hbar=1e-3), qlbe.TrapState(0, 0, 1, 1), "
+        "[qlbe.Flight(1e7)], 0, 0)",
+        "qlbe.simulate_state(qlbe.Model(1e-5, hbar=1e-10), qlbe.WavePackets(np.arange(90).reshape"
+        "(30, 3) * (0, 0, 1e-6), 7e-6), [qlbe.Flight(1)], *np.sin([range(400)] * 2) / 1e4)",
     ],
 )
 def test_ctrl_c_stops_one_long_trajectory(call):

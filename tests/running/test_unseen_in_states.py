@@ -152,6 +152,6 @@ def test_packets_that_nearly_cancel():
 
 
 def test_a_timeout_names_a_large_grid():
-    x, cat = np.linspace(-5e-5, 5e-5, 500), WavePackets([(0, 0, -2e-5), (0, 0, 2e-5)], WIDTH)
+    x, cat = 5e-5 * np.sin(np.arange(700)), WavePackets([(0, 0, -2e-5), (0, 0, 2e-5)], WIDTH)
     with pytest.raises(TimeoutError, match=r"outputs\. Ask for fewer points"):
         qlbe.simulate_state(HEAVY, cat, [Flight(1)], x, x, timeout=1e-3)

@@ -386,6 +386,7 @@ def test_rtol_stops_at_the_result_of_its_first_trajectories():
         ({"positions": []}, ValueError, "positions must be one-dimensional and not empty"),
         ({"momenta": [0, np.nan]}, ValueError, "momenta"),
         ({"axis": (0, 0, 1)}, ValueError, 'axis must be "x", "y" or "z"'),
+        ({"steps": [Flight(1)] * 50_000}, ValueError, "at most 43,690 steps, got 50,000"),
         ({"times": 2}, ValueError, "times must not exceed 1"),
         ({"steps": [Flight(20, Trap(1, inverted=True), density=0)]}, ValueError, "too thin"),
     ],

@@ -21,7 +21,7 @@ from .friction import friction
 from .packets import PacketFrame
 
 MAX_PACKETS = 32
-# The terms of the state times the output times.
+# The terms of the state times the output times, or the steps.
 MAX_SIGHTS = 2**17
 # In the units of a round's work: one term at one time, one block, and the pilot.
 _SIGHT_WORK, _BLOCK_WORK, _PILOT_WORK = 100, 8e7, 1e8
@@ -82,11 +82,9 @@ class CompiledState:
             origin = initial.centres.mean(axis=0).tolist()
             self.terms = _core.Terms.packets(frame.compiled(), origin, axis)
             rough = _gaussian_like(initial, frame)
-        if (sights := len(self.terms) * len(times)) > MAX_SIGHTS:
-            raise ValueError(
-                f"times must hold at most {MAX_SIGHTS // len(self.terms):,} distinct times for "
-                f"this state, got {len(times):,}"
-            )
+        for name, count in ("times", len(times)), ("steps", len(steps)):
+            if count > (most := MAX_SIGHTS // len(self.terms)):
+                raise ValueError(f"this state takes at most {most:,} {name}, got {count:,}")
         self.experiment = experiment = compile_experiment(model, None, rough, steps, times)
         #: For each flight, the rows of its stops in `shapes`. Row 0 is the initial state.
         ends = 1 + np.cumsum([len(flight.stops) for flight in experiment.flights])
@@ -99,7 +97,7 @@ class CompiledState:
             for flight, rows in zip(experiment.flights, self.stops, strict=True)
             for row in rows[: flight.outputs]
         ]
-        self._rough, self._sights = rough, sights
+        self._rough, self._sights = rough, len(self.terms) * len(times)
 
     def plan(self) -> tuple[float, float]:
         """The collisions of one trajectory, and its work. Raises if it could not end."""

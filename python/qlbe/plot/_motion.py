@@ -94,7 +94,7 @@ def survival(
     result: TrapResult | ExperimentResult | StateResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
     """The share of the tracers that have not been lost, against time."""
-    (result, units), ax = check_result(result, (*_KINDS, StateResult), si), axes_for(ax)
+    (result, units), ax = check_result(result, (StateResult, *_KINDS), si), axes_for(ax)
     x, label = time_axis(ax, result, units), None
     depths = {flight.trap.depth for flight in flights_of(result) if flight.trap} - {None}
     if len(depths) == 1 and (depth := depths.pop()) is not None:
