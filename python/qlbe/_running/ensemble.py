@@ -251,7 +251,7 @@ def run(job: Job[E], options: Options) -> E:
         stop_reason = "timeout"
     if total is None:
         cause = f"each needs about {job.collisions:.1e} collisions"
-        if job.round_work > max(_FEWEST, job.block) * job.work:
+        if min(job.round_work, _core.GROUPS * job.columns) > max(_FEWEST, job.block) * job.work:
             cause = f"even a few take long to add to {job.columns:,} outputs. Ask for fewer points"
         raise TimeoutError(
             f"timeout = {options.timeout:g} s passed before the first trajectories finished: "
