@@ -10,6 +10,12 @@ pub fn mapped(m: Matrix<f64>, (a, b): (f64, f64)) -> (f64, f64) {
     (a * m[0] + b * m[1], a * m[2] + b * m[3])
 }
 
+/// That of a linear map.
+pub fn matrix_of(map: impl Fn((f64, f64)) -> (f64, f64)) -> Matrix<f64> {
+    let [(xx, ux), (xu, uu)] = [(1.0, 0.0), (0.0, 1.0)].map(map);
+    [xx, xu, ux, uu]
+}
+
 /// The inverse of [`mapped`].
 #[inline(always)]
 pub fn unmapped(m: Matrix<f64>, (x, u): (f64, f64)) -> (f64, f64) {

@@ -34,8 +34,8 @@ impl PyTerms {
         self.0.each.len()
     }
 
-    /// For each term at time 0 and at each stop, if nothing collides: X and U at its centre, its shape's x, shear and
-    /// u, its two fringes, and the size of its weight.
+    /// For each term at time 0 and at each stop, if nothing collides: X and U at its centre, its
+    /// shape's x, shear and u, its two fringes, and the size of its weight.
     fn free_shapes<'py>(&self, py: Python<'py>, experiment: &PyExperiment) -> Flat<'py> {
         let mut numbers = Vec::new();
         let mut note = |terms: &[Free]| {
@@ -51,7 +51,7 @@ impl PyTerms {
         PyArray1::from_vec(py, numbers)
     }
 
-    /// The sums of one trajectory that nothing hits, paired with its like.
+    /// The values on the grid of one trajectory that nothing hits, and its overlap with its like.
     fn free_sums<'py>(
         &self,
         py: Python<'py>,
@@ -67,7 +67,6 @@ impl PyTerms {
             for (spots, sums) in times.iter().zip(all.chunks_mut(width)) {
                 for spot in spots {
                     canvas.draw(spot, sums, watch)?;
-                    wigner::count(spot, &spot.shape, sums);
                 }
                 sums[Column::Overlap as usize] = overlap(spots, spots);
             }

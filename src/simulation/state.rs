@@ -5,8 +5,8 @@
 
 use super::Simulation;
 use crate::Stop;
-use crate::carrier::wigner::{Free, Friction, Kind, Paths, Plan, Spot, free_terms};
-use crate::engine::experiment::{Experiment, Field, Stage};
+use crate::carrier::wigner::{Free, Friction, Kind, Paths, Plan, Spot, flights_of, free_terms};
+use crate::engine::experiment::Experiment;
 use crate::ensemble::{Batch, Chunk, GROUPS, Member, Watch};
 use crate::simd::random::Key;
 use crate::simd::vectorised;
@@ -59,7 +59,7 @@ impl Spots {
 }
 
 pub fn free_spots(free: &[Free]) -> Vec<Spot> {
-    free.iter().enumerate().map(|(term, own)| own.spot(term)).collect()
+    free.iter().map(Free::spot).collect()
 }
 
 impl Moment {
@@ -79,12 +79,12 @@ impl Moment {
             let (opening, key) = (spots.all.len(), key.child(u64::MAX - 2).child(output as u64));
             for (term, (plan, free)) in self.plans.iter().zip(&self.free).enumerate() {
                 let (before, sights) = (spots.all.len(), paths.at(output, trajectory, term));
-                plan.add_spots((term, free), sights, key.child(term as u64), &mut spots.all);
+                plan.add_spots(free, sights, key.child(term as u64), &mut spots.all);
                 spots.all[before..].iter().try_for_each(|spot| see(term, spot))?;
             }
             let own = &spots.all[opening..];
-            let is_free = own.len() == self.free.len()
-                && own.iter().all(|spot| matches!(spot.kind, Kind::Unkicked(_)));
+            let is_free =
+                own.len() == self.free.len() && own.iter().all(|spot| spot.kind == Kind::Unkicked);
             spots.ends.push((spots.all.len(), is_free));
         }
         Ok(())
@@ -126,13 +126,9 @@ impl StatePlan {
         free_terms(experiment, &terms, |each, is_output| {
             free.extend(is_output.then(|| each.to_vec()))
         });
-        let first_with_depth = experiment.stages.iter().find_map(|stage| match stage {
-            Stage::Flight(flight) => match &flight.field {
-                Field::Linear(own) if own.depth < f64::INFINITY => Some(flight.outputs.start),
-                _ => None,
-            },
-            _ => None,
-        });
+        let first_with_depth = flights_of(experiment)
+            .find(|(_, linear)| linear.depth < f64::INFINITY)
+            .map(|(flight, _)| flight.outputs.start);
         let (mut moments, mut spots) = (Vec::new(), Spots::default());
         for (output, free) in free.into_iter().enumerate() {
             let has_depth = first_with_depth.is_some_and(|first| first <= output);
@@ -194,7 +190,7 @@ impl Drawing<'_> {
         {
             moment.find((paths, output), block, &mut self.spots, |term, spot| {
                 match (spot.kind, spot.frame) {
-                    (Kind::Unkicked(_), _) => {
+                    (Kind::Unkicked, _) => {
                         waiting[term].0[group] += 1.0;
                         return Ok(());
                     }
@@ -240,7 +236,7 @@ impl Drawing<'_> {
                 }
                 for (term, (unkicked, _)) in waiting.iter_mut().enumerate() {
                     let (spot, count) =
-                        (moment.free[term].spot(term), std::mem::take(&mut unkicked[group]));
+                        (moment.free[term].spot(), std::mem::take(&mut unkicked[group]));
                     if count > whole {
                         let rest = Spot { weight: spot.weight * (count - whole), ..spot };
                         self.canvas.draw(&rest, sums, self.watch)?;

@@ -77,6 +77,11 @@ def _size_of(value: Any) -> int:
     return 512 + _size_of([*vars(value).values()]) if isinstance(value, Value) else 32
 
 
+def by_content(*parts: Any) -> Hashable:
+    """A `key` for arguments among which are arrays."""
+    return tuple((p.shape, p.tobytes()) if isinstance(p, np.ndarray) else p for p in parts)
+
+
 def cached(function: F, key: Callable[..., Hashable] | None = None) -> F:
     """Keeps what a function gives for each tuple of positional arguments, or each `key` of them."""
     table: dict[Any, _Entry] = {}

@@ -208,6 +208,12 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def axis(value: Any) -> str:
+    if not isinstance(value, str) or value not in ("x", "y", "z"):
+        raise ValueError(f'axis must be "x", "y" or "z", got {show(value)}')
+    return value
+
+
 def series(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, limit: int = MAX_TIMES
 ) -> Real:

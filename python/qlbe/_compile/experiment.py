@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import _core
-from .._base.cache import cached
+from .._base.cache import by_content, cached
 from .._base.checks import Real
 from .._base.wording import say
 from .._describe.levels import length_of
@@ -277,8 +277,4 @@ def _visited(model: AnyModel, level: Real | None, steps: tuple[AnyStep, ...]) ->
     )
 
 
-def _key(model: AnyModel, *parts: Any) -> tuple[Any, ...]:
-    return model, *((p.shape, p.tobytes()) if isinstance(p, np.ndarray) else p for p in parts)
-
-
-compile_experiment = cached(CompiledExperiment, _key)
+compile_experiment = cached(CompiledExperiment, by_content)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.cache import cached
+from .._base.cache import by_content, cached
 from .._base.checks import MAX_SPEED, Real
 from .._base.wording import say
 from .._describe.model import AnyModel
@@ -198,8 +198,4 @@ class CompiledState:
         return np.cumsum(counts)
 
 
-def _key(*parts: object) -> tuple[object, ...]:
-    return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in parts)
-
-
-compile_state = cached(CompiledState, _key)
+compile_state = cached(CompiledState, by_content)

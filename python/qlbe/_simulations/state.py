@@ -23,7 +23,7 @@ from .._describe.model import AnyModel, check_model, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
 from .._describe.steps import check_experiment_times, check_steps
 from .._describe.trap import TrapState, check_trap_state
-from .._running import ensemble
+from .._running import columns, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
 from .._running.result import Ensemble
@@ -104,7 +104,7 @@ class _StateJob(ensemble.Job[StateResult]):
         self.setup, self.model, state = setup, setup["model"], state_of(setup)
         self.times, (self.collisions, self.work) = state.experiment.times, state.plan()
         self.block = _core.GROUPS * state.block
-        self.columns = len(self.times) * sum(count for _, count in grid_of(setup).columns)
+        self.columns = len(self.times) * columns.count([grid_of(setup)])
         self.round_work = _core.GROUPS * self.columns * math.sqrt(len(state.terms))
         if isinstance(initial := setup["initial"], WavePackets):
             initial = TrapState(0, 0, initial.width, state.hbar / (2 * initial.width))
@@ -192,8 +192,7 @@ def simulate_state(
     model = check_model(model)
     refuse_levels(model, "simulate_state")
     hbar_of(model, "simulate_state")
-    if not isinstance(axis, str) or axis not in ("x", "y", "z"):
-        raise ValueError(f'axis must be "x", "y" or "z", got {checks.show(axis)}')
+    axis = checks.axis(axis)
     flights = _check_flights(model, steps)
     setup: dict[str, Any] = {"model": model, "initial": _check_initial(model, initial)}
     setup |= {"steps": flights, "times": check_experiment_times(model, flights, times)}

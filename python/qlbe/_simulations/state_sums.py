@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base.cache import cached
+from .._base.cache import by_content, cached
 from .._base.checks import Complex, Real
 from .._compile.wigner import CompiledState, compile_state
 from .._running import columns
@@ -21,7 +21,7 @@ def state_of(setup: dict[str, Any]) -> CompiledState:
     return compile_state(setup["model"], setup["initial"], setup["steps"], times, axis)
 
 
-_grid = cached(_core.Grid, lambda x, u, hbar: (x.tobytes(), u.tobytes(), hbar))
+_grid = cached(_core.Grid, by_content)
 
 
 def grid_of(setup: dict[str, Any]) -> _core.Grid:

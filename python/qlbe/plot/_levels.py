@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import checks, dimensions
-from .._base.quantities import scaled
+from .._base import checks
 from .._base.wording import quoting, say
 from .._describe.steps import ROUNDING
 from .._simulations.experiment import ExperimentResult
@@ -19,7 +18,7 @@ from .._simulations.trapped import TrapResult
 from . import _exact
 from ._readout import fringe_of_added, fringe_of_own, pulses_of, signal_before_readout, splits_at
 from ._scales import TIME, Measure, density_label
-from ._steps import of_survivors, time_axis
+from ._steps import index_of, of_survivors, time_axis
 from ._style import axes_for, band, check_result, estimate, finish
 
 if TYPE_CHECKING:
@@ -115,7 +114,7 @@ def fringes(
     """
     result, units = check_result(result, ExperimentResult, si)
     estimate(result, "signal", "a Pulse")
-    index = _index_of(result, time)
+    index = index_of(result, time)
     now, pulses = float(result.times[index]), pulses_of(result)
     if not (seen := [each for each in pulses if each[0] <= now * (1 + ROUNDING)]):
         raise ValueError(
@@ -143,19 +142,6 @@ def fringes(
     ax.autoscale_view()
     name = "phase of the last pulse" if is_own else r"phase of a further $\pi/2$ pulse"
     return finish(ax, name, f"population of level {pulse.levels[1]}")
-
-
-def _index_of(result: ExperimentResult, time: Any) -> int:
-    if time is None:
-        return int(np.argmax(result.times))
-    wanted = checks.real("time", scaled("time", time, dimensions.TIME, result.model.units))
-    index = int(np.argmin(np.abs(result.times - wanted)))
-    if not math.isclose(nearest := float(result.times[index]), wanted, rel_tol=1e-9):
-        raise ValueError(
-            f"time must be one of the result's times, of which the nearest is "
-            f"{say(nearest, 's', '.10g')}, got {checks.show(time)}"
-        )
-    return index
 
 
 def line_shape(

@@ -89,8 +89,7 @@ def phase_space(
     Each dot is a survivor, and each time shows the first 3,000 of them.
     """
     samples, units = check_result(samples, Samples, si, "samples")
-    if not isinstance(axis, str) or axis not in ("x", "y", "z"):
-        raise ValueError(f'axis must be "x", "y" or "z", got {checks.show(axis)}')
+    axis = checks.axis(axis)
     ax, time, i = axes_for(ax), TIME.scale(units, samples.times), "xyz".index(axis)
     shown = {t: np.flatnonzero(samples.alive[:, t])[:_MOST_POINTS] for t in a_few(samples.times)}
     places, momenta = (

@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._base import checks
 from .._base.checks import Real
-from .._base.dimensions import TIME as TIME_DIMENSION
-from .._base.quantities import scaled
 from .._base.units import Units
-from .._base.wording import quoting, say
+from .._base.wording import quoting
 from .._simulations.state import StateResult
 from ._scales import TIME, Measure, density_label, momentum, position
-from ._steps import of_survivors, time_axis
+from ._steps import index_of, of_survivors, time_axis
 from ._style import a_few, axes_for, band, check_result, finish, spans_decades
 
 if TYPE_CHECKING:
@@ -36,16 +33,7 @@ class _Side(NamedTuple):
 @quoting
 def _rows(result: StateResult, time: Any, ax: Axes | None) -> list[int]:
     """The times to draw, as indices."""
-    if time is None:
-        return a_few(result.times) if ax is None else [int(result.times.argmax())]
-    wanted = checks.real("time", scaled("time", time, TIME_DIMENSION, result.model.units))
-    nearest = int(np.abs(result.times - wanted).argmin())
-    if not math.isclose(result.times[nearest], wanted, rel_tol=1e-3):
-        raise ValueError(
-            f"time must be one of the result's times, of which the nearest is "
-            f"{say(result.times[nearest], 's')}, got {say(wanted, 's')}"
-        )
-    return [nearest]
+    return a_few(result.times) if time is None and ax is None else [index_of(result, time, 1e-3)]
 
 
 def _panels(ax: Axes | None, count: int) -> list[Axes]:

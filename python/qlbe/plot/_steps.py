@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base import checks, dimensions
 from .._base.checks import Real
+from .._base.quantities import scaled
+from .._base.wording import say
 from .._describe.flight import Flight
 from .._describe.model import has_equilibrium
 from .._describe.steps import ROUNDING, AnyStep, Pulse, ends_of, gas_of, n_species_of
@@ -87,6 +91,20 @@ def time_axis(ax: Axes, result: Any, units: Units | None) -> Scale:
         marks.set_transform(ax.get_xaxis_transform())
         ax.add_collection(marks, autolim=False)
     return x
+
+
+def index_of(result: Any, time: Any, tolerance: float = 1e-9) -> int:
+    """That of one of the result's times, by default the latest."""
+    if time is None:
+        return int(np.argmax(result.times))
+    wanted = checks.real("time", scaled("time", time, dimensions.TIME, result.model.units))
+    index = int(np.argmin(np.abs(result.times - wanted)))
+    if not math.isclose(nearest := float(result.times[index]), wanted, rel_tol=tolerance):
+        raise ValueError(
+            f"time must be one of the result's times, of which the nearest is "
+            f"{say(nearest, 's', '.10g')}, got {checks.show(time)}"
+        )
+    return index
 
 
 def of_survivors(result: Any, values: NDArray[Any]) -> NDArray[Any]:

@@ -14,7 +14,7 @@ mod plan;
 
 pub use free::{Free, free_terms};
 pub use grain::Friction;
-pub use paths::{Paths, Sight};
+pub use paths::{Paths, Sight, flights_of};
 pub use plan::{Frame, NEAR, Plan};
 
 use crate::simd::math::exp;
@@ -43,8 +43,8 @@ pub struct Spot {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
-    /// The term with this index, where the motion alone has taken it.
-    Unkicked(usize),
+    /// A term where the motion alone has taken it.
+    Unkicked,
     /// A term that kicks have displaced.
     Displaced,
     Point,
@@ -72,8 +72,8 @@ fn mismatch(shape: &Shape, point: &Sight, anchor: &Sight) -> f64 {
 }
 
 impl Free {
-    pub fn spot(&self, term: usize) -> Spot {
-        let (centre, shape, kind) = (self.centre, self.shape, Kind::Unkicked(term));
+    pub fn spot(&self) -> Spot {
+        let (centre, shape, kind) = (self.centre, self.shape, Kind::Unkicked);
         Spot { centre, weight: self.weight, shape, kind, frame: None }
     }
 }
@@ -82,7 +82,7 @@ impl Plan {
     /// Adds the spots of one term of a trajectory at one time. `key` is theirs alone.
     pub fn add_spots(
         &self,
-        (term, free): (usize, &Free),
+        free: &Free,
         [point, anchor]: [&Sight; 2],
         key: Key,
         spots: &mut Vec<Spot>,
@@ -98,7 +98,7 @@ impl Plan {
             let centre = plus(free.centre, anchor.displacement);
             spots.push(spot(centre, free.weight, Self::FREE, Kind::Displaced));
         } else if is_anchored {
-            spots.push(free.spot(term));
+            spots.push(free.spot());
         }
         let are_unkicked = is_anchored && point.is_alive && !point.is_kicked && !anchor.is_kicked;
         if are_unkicked || free.shape.dimming > DEAD {

@@ -31,7 +31,7 @@ pub struct Sight {
     pub grain: Shape,
 }
 
-pub(super) fn flights_of(experiment: Experiment<'_>) -> impl Iterator<Item = (&Flight, &Linear)> {
+pub fn flights_of(experiment: Experiment<'_>) -> impl Iterator<Item = (&Flight, &Linear)> {
     experiment.stages.iter().map(|stage| match stage {
         Stage::Flight(flight @ Flight { field: Field::Linear(linear), .. }) => (flight, &**linear),
         _ => unreachable!("a state goes through linear flights alone"),

@@ -5,7 +5,7 @@
 use super::drift::{Drift, LONGEST};
 use super::fourier::{Harmonics, Series};
 use super::oscillation::Oscillation;
-use crate::motion::orbit::{Matrix, Orbit, mapped, unmapped};
+use crate::motion::orbit::{Matrix, Orbit, mapped, matrix_of, unmapped};
 use crate::simd::{Lane, Mask, stage};
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -145,11 +145,10 @@ impl Axis {
 
     /// What a time does to a small change of X and U, from the matrices at 0 and at that time.
     pub fn carried(&self, time: f64, [first, last]: [Matrix<f64>; 2]) -> Matrix<f64> {
-        let [(xx, ux), (xu, uu)] = [(1.0, 0.0), (0.0, 1.0)].map(|(x, u)| match self.free {
+        matrix_of(|(x, u)| match self.free {
             Free::Oscillating(_) => mapped(last, unmapped(first, (x, u))),
             Free::Drifting(own) => Drift { force: 0.0, ..own }.after(x, u, time),
-        });
-        [xx, xu, ux, uu]
+        })
     }
 
     /// The drift, if a and b change within a flight. Noise ends a flight at each output time.

@@ -5,7 +5,7 @@ use super::axis::Free;
 use super::drift::Drift;
 use super::oscillation::Oscillation;
 use super::{Beyond, Event, Linear};
-use crate::motion::orbit::{Matrix, mapped, unmapped};
+use crate::motion::orbit::{Matrix, mapped, matrix_of, unmapped};
 use crate::motion::step::Step;
 use crate::simd::Lane;
 use crate::simd::math::at_least;
@@ -38,11 +38,6 @@ fn steps_of([xx, xu, uu]: [f64; 3]) -> [Plane; 2] {
     }
     let shared = xu / uu.sqrt();
     [[shared, uu.sqrt()], [at_least(xx - shared * shared, 0.0).sqrt(), 0.0]]
-}
-
-fn matrix_of(map: impl Fn((f64, f64)) -> (f64, f64)) -> Matrix<f64> {
-    let [(xx, ux), (xu, uu)] = [(1.0, 0.0), (0.0, 1.0)].map(map);
-    [xx, xu, ux, uu]
 }
 
 impl Linear {

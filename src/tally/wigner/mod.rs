@@ -93,7 +93,7 @@ pub fn count(spot: &Spot, free: &Shape, sums: &mut [f64]) {
     let peak = match spot.kind {
         Kind::Displaced => TAU.sqrt().recip(),
         Kind::Point => PEAK,
-        Kind::Unkicked(_) | Kind::CloseTwin => return,
+        Kind::Unkicked | Kind::CloseTwin => return,
     };
     let size = spot.weight.norm_sqr().sqrt();
     let density = size * peak * (free.x / spot.shape.x);
