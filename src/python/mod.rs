@@ -175,7 +175,8 @@ fn draw_words(count: u64) -> u32 {
     checksum.iter().fold(0, |all, word| all ^ word)
 }
 
-#[pymodule]
+// Nothing is tested without the GIL, so a free-threaded Python must turn it on.
+#[pymodule(gil_used = true)]
 mod _core {
     use pyo3::prelude::*;
 
