@@ -5,6 +5,7 @@ A comparison allows five standard errors. One in 1.7 million sound ones fails by
 """
 
 import dataclasses
+import multiprocessing
 import os
 import pickle
 import subprocess
@@ -21,6 +22,17 @@ MOMENTS = ("mean", "squared_mean", "mean_square", "kappa2", "kappa3", "kappa4")
 ROUNDING = 1e-12
 # With no collision in the whole run, error bars rightly rest on the forecast alone.
 no_collisions = pytest.mark.filterwarnings("ignore:.*only a handful:qlbe.AccuracyWarning")
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc or its limits")
+on_unix = pytest.mark.skipif(os.name != "posix", reason="needs Unix's terminals, modes or limits")
+
+
+def start_methods(*names):
+    """Cases for these ways to start a process. Windows can only spawn."""
+    offered = multiprocessing.get_all_start_methods()
+    return [
+        pytest.param(name, marks=pytest.mark.skipif(name not in offered, reason=f"no {name} here"))
+        for name in names
+    ]
 
 
 def assert_agrees(value, error, truth, *, max_error, truth_error=0.0):
@@ -106,9 +118,9 @@ def run_python(script, **environment):
     path = os.pathsep.join(filter(None, [os.path.dirname(__file__), os.getenv("PYTHONPATH")]))
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(script)],
-        env=os.environ | {"PYTHONPATH": path} | environment,
+        env=os.environ | {"PYTHONPATH": path, "PYTHONIOENCODING": "utf8"} | environment,
         capture_output=True,
-        text=True,
+        encoding="utf8",
         timeout=200,
     )
     assert done.returncode == 0, done.stderr

@@ -1,16 +1,20 @@
 """Labelled results, files and merging."""
 
-import fcntl
+import errno
 import json
+import os
+import threading
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
-from support import along_z, opposite, run_python
+from support import along_z, on_unix, opposite, run_python
 
 import qlbe
+from qlbe._storage import files
 
 MODEL, TIMES = qlbe.Model(1 / 3, qlbe.GaussianCrossSection(0.1)), [1, 0, 0.3, 1]
 QUANTUM = qlbe.Model(0.5, hbar=0.4)
@@ -76,6 +80,7 @@ def test_labels_record_the_run():
 
 
 @pytest.mark.slow
+@on_unix
 def test_a_failed_write_leaves_the_old_file_and_a_healthy_process(tmp_path):
     path = tmp_path / "result.nc"
     relax().save(path)
@@ -100,7 +105,43 @@ def test_a_failed_write_leaves_the_old_file_and_a_healthy_process(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.fixture
+def held(tmp_path, monkeypatch):
+    """A saved result that is open. Elsewhere than on Windows, its rule is imitated."""
+    relax().save(path := tmp_path / "result.nc")
+    replace = Path.replace
+
+    def replace_unless_open(scratch, target):
+        if not file.closed:
+            error = PermissionError(errno.EACCES, "Access is denied")
+            error.winerror = 5
+            raise error
+        return replace(scratch, target)
+
+    if os.name != "nt":
+        monkeypatch.setattr(Path, "replace", replace_unless_open)
+    with path.open("rb") as file:
+        yield file
+
+
+def test_saving_waits_for_a_file_that_is_open_for_a_moment(held):
+    second = relax(seed=2)
+    threading.Timer(0.5, held.close).start()
+    second.save(held.name)
+    assert held.closed and qlbe.load(held.name) == second
+
+
+def test_a_file_that_stays_open_is_named_and_left_whole(held, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_PATIENCE_SECONDS", 0.1)
+    with pytest.raises(PermissionError, match=r"is open in some program.*result\.nc"):
+        relax(seed=2).save(held.name)
+    assert qlbe.load(held.name) == relax() and len(list(tmp_path.iterdir())) == 1
+
+
+@on_unix
 def test_a_file_keeps_its_mode_and_needs_no_lock(tmp_path):
+    import fcntl
+
     path, link = tmp_path / "result.nc", tmp_path / "link.nc"
     relax().save(path)
     path.chmod(0o640)

@@ -6,9 +6,11 @@ import contextlib
 import io
 import os
 import stat
-from collections.abc import Iterator
+import sys
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -17,14 +19,37 @@ from .._base import checks
 if TYPE_CHECKING:
     import xarray
 
+T = TypeVar("T")
+
 FORMAT = 4
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# Windows's codes for a file that is open elsewhere: access denied, sharing and lock violations.
+_HELD = (5, 32, 33)
+_PATIENCE_SECONDS = 3.0
 
 
 def check_path(name: str, path: Any) -> Path:
     if not isinstance(path, (str, os.PathLike)):
         raise TypeError(f"{name} must be a string or a Path, got {checks.show(path)}")
     return Path(path).expanduser()
+
+
+def _once_released(change: Callable[[], T]) -> T:
+    """Windows cannot replace or delete an open file, and a virus scanner opens each new one."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            return change()
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _HELD:
+                raise
+            if time.monotonic() > deadline:
+                raise PermissionError(
+                    error.errno,
+                    "The file is read-only, or is open in some program, perhaps this one through "
+                    "xarray or h5py. It is unchanged. Close it, or use another name",
+                ) from None
+        time.sleep(0.02)
 
 
 @contextlib.contextmanager
@@ -38,17 +63,17 @@ def _staged(path: Path, content: bytes | memoryview) -> Iterator[Path]:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if old:
+        if sys.platform != "win32" and old:
             # Some disks have no owners or modes, and only root may give a file away.
             for owner in (-1, old.st_uid):
-                with contextlib.suppress(OSError, AttributeError):
+                with contextlib.suppress(OSError):
                     os.chown(scratch, owner, old.st_gid)
             with contextlib.suppress(OSError):
                 scratch.chmod(stat.S_IMODE(old.st_mode))
         yield scratch
     finally:
         with contextlib.suppress(OSError):
-            scratch.unlink()
+            _once_released(scratch.unlink)
 
 
 @contextlib.contextmanager
@@ -66,7 +91,7 @@ def replace(path: Path, content: bytes | memoryview) -> None:
             target.write_bytes(content)  # a device or a pipe must not be renamed over
             return
         with _staged(target, content) as scratch:
-            scratch.replace(target)
+            _once_released(lambda: scratch.replace(target))
 
 
 def create(path: Path, content: bytes) -> None:
@@ -78,7 +103,7 @@ def create(path: Path, content: bytes) -> None:
             raise
         except OSError:  # without hard links, others may see it empty for a moment
             path.touch(exist_ok=False)
-            scratch.replace(path)
+            _once_released(lambda: scratch.replace(path))
 
 
 def probe(folder: Path) -> None:
