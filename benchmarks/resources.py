@@ -9,7 +9,7 @@ from typing import Any
 from timing import row
 
 PRELUDE = """
-import itertools, json, os, signal, threading, time, warnings
+import itertools, json, signal, threading, time, warnings
 import numpy as np, qlbe, scipy.interpolate
 warnings.simplefilter("ignore")
 relax = qlbe.simulate_relaxation
@@ -69,7 +69,7 @@ def ctrl_c() -> None:
         script = f"""
             signal.signal(signal.SIGINT, signal.default_int_handler)
             model, start = {model}, time.perf_counter()
-            threading.Timer(DELAY, os.kill, (os.getpid(), signal.SIGINT)).start()
+            threading.Timer(DELAY, signal.raise_signal, [signal.SIGINT]).start()
             try:
                 relax(model, (20, 0, 0), [1, 3], n_trajectories=1e10)
             except KeyboardInterrupt:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import qlbe
 
+# On Windows, which has no SIGKILL, `os.kill` with SIGTERM ends a process just as abruptly.
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+
 
 def relax(mass_ratio, initial=(2, 0, 0), *, seed):
     model = qlbe.Model(mass_ratio)
@@ -27,5 +30,5 @@ def relax_or_die(mass_ratio, seed, *, folder):
         print(mass_ratio, file=log)
     if mass_ratio == 3 and not Path(folder, "died").exists():
         Path(folder, "died").touch()
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), KILL)
     return relax(mass_ratio, seed=seed)

@@ -4,7 +4,6 @@ import concurrent.futures
 import functools
 import multiprocessing
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -16,8 +15,8 @@ import pint
 import pytest
 import xarray as xr
 from dask.distributed import Client, LocalCluster, get_client
-from scan_points import relax, relax_or_die, threads_used, too_few
-from support import opposite, run_python
+from scan_points import KILL, relax, relax_or_die, threads_used, too_few
+from support import opposite, run_python, start_methods
 
 import qlbe
 
@@ -48,7 +47,7 @@ def client():
         yield client
 
 
-@pytest.fixture(params=["threads", "fork", "spawn", "forkserver", "dask"])
+@pytest.fixture(params=["threads", *start_methods("fork", "spawn", "forkserver"), "dask"])
 def executor(request):
     if request.param == "dask":
         yield request.getfixturevalue("client")
@@ -66,7 +65,7 @@ def assert_equal_to_rounding(spread, local):
     xr.testing.assert_allclose(spread.to_xarray(), local.to_xarray(), rtol=1e-8, atol=1e-12)
 
 
-@pytest.mark.slow_except("forkserver", "dask")
+@pytest.mark.slow_except("spawn", "dask")
 def test_every_executor_gives_the_local_numbers(executor):
     grid = {"mass_ratio": [0.5, 1, 2], "initial": [(1, 0, 0), (0, 0, 3)]}
     spread = qlbe.scan(relax, grid, seed=1, executor=executor)
@@ -141,7 +140,7 @@ def test_a_killed_dask_worker_changes_no_scan(client, tmp_path):
 def test_a_killed_dask_worker_changes_no_ensemble(client):
     client.wait_for_workers(2)
     victim = min(client.run(os.getpid).values())
-    killer = threading.Timer(0.2, os.kill, (victim, signal.SIGKILL))
+    killer = threading.Timer(0.2, os.kill, (victim, KILL))
     run = functools.partial(qlbe.simulate_relaxation, MODEL, (4, 0, 0), TIMES, seed=1)
     killer.start()
     spread = run(n_trajectories=1e7, executor=client)
@@ -184,7 +183,7 @@ def test_a_cluster_that_starts_empty_has_all_its_threads_at_work(tmp_path):
 @pytest.mark.slow
 def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
     script = f"""
-        import os, signal, threading, time, numpy as np, psutil, qlbe
+        import signal, threading, time, numpy as np, psutil, qlbe
         from dask.distributed import Client, LocalCluster
         table, process, peak = np.random.default_rng(1).random(10**6), psutil.Process(), [0]
         def run(x, seed):
@@ -197,7 +196,7 @@ def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
         def press():
             global pressed
             pressed = time.monotonic()
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         options = dict(n_workers=2, threads_per_worker=1, **{LOOPBACK})
         with LocalCluster(**options) as c, Client(c) as client:
@@ -218,7 +217,7 @@ def test_a_large_run_is_sent_once_and_ctrl_c_is_prompt():
     assert (is_right, has_points, is_left) == ("True", "True", "False")
 
 
-@pytest.fixture(params=["fork", "spawn", "dask"])
+@pytest.fixture(params=[*start_methods("fork", "spawn"), "dask"])
 def processes(request):
     """Workers that have started, and so know nothing of what a test defines."""
     if request.param == "dask":
@@ -244,7 +243,7 @@ def with_extra(x, seed, extra):
     return {"y": x}
 
 
-@pytest.mark.slow_except("fork")
+@pytest.mark.slow_except("spawn")
 def test_work_that_cannot_reach_the_workers_says_why_and_loses_nothing(
     processes, notebook, tmp_path
 ):

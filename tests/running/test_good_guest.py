@@ -1,12 +1,11 @@
 """Signals, threads, forks, memory and output. Each runs in an interpreter of its own."""
 
 import os
-import pty
 import subprocess
 import sys
 
 import pytest
-from support import run_python
+from support import on_linux, on_unix, run_python, start_methods
 
 PRELUDE = """
         import multiprocessing, os, signal, sys, threading, time
@@ -18,7 +17,7 @@ CTRL_C = """
         def press():
             global pressed
             pressed = time.monotonic()
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         threading.Timer({delay}, press).start()
         try:
             {call}
@@ -135,7 +134,7 @@ def test_ctrl_c_stops_the_points_that_a_thread_pool_is_running():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+@on_linux
 def test_running_out_of_memory_raises():
     script = """
         import resource
@@ -176,7 +175,7 @@ def test_other_threads_run_while_rust_works():
 
 
 @pytest.mark.slow_except("fork")
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", start_methods("fork", "spawn"))
 def test_a_child_can_simulate_after_its_parent(method):
     script = f"""
         arguments = (model, (4, 0, 0), [1])
@@ -201,7 +200,7 @@ def test_import_is_light_and_leaves_signals_alone():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@on_linux
 def test_memory_does_not_grow_with_the_ensemble():
     script = """
         for count in (1e4, 3e7):
@@ -213,7 +212,7 @@ def test_memory_does_not_grow_with_the_ensemble():
     assert large - small < 25_000  # kB; one number for each trajectory would be 240,000
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="sets the affinity")
+@on_linux
 def test_the_default_threads_honour_the_affinity_and_the_environment():
     script = """
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
@@ -227,9 +226,9 @@ def test_the_default_threads_honour_the_affinity_and_the_environment():
 @pytest.mark.parametrize(
     ("terminal", "progress", "seconds", "shown"),
     [
-        (True, None, 1.5, True),
-        (True, None, 0.2, False),
-        (True, False, 1.5, False),
+        pytest.param(True, None, 1.5, True, marks=on_unix),
+        pytest.param(True, None, 0.2, False, marks=on_unix),
+        pytest.param(True, False, 1.5, False, marks=on_unix),
         (False, None, 1.5, False),
         (False, True, 0.2, True),
     ],
@@ -239,7 +238,7 @@ def test_the_progress_bar_shows_when_someone_waits(terminal, progress, seconds, 
         "import qlbe; qlbe.simulate_relaxation(qlbe.Model(1), (4, 0, 0), 1, n_trajectories=1e12, "
         f"timeout={seconds}, progress={progress})"
     )
-    reader, writer = pty.openpty() if terminal else os.pipe()
+    reader, writer = os.openpty() if terminal else os.pipe()
     environment = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
     subprocess.run([sys.executable, "-c", script], stderr=writer, env=environment, check=True)
     os.write(writer, b".")

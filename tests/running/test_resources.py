@@ -1,18 +1,17 @@
 """Deadlines hold while tables are built, tables are built once, and memory is bounded."""
 
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import run_python
+from support import on_linux, run_python
 
 import qlbe
 from qlbe._compile import interactions
 
 PRELUDE = """
-        import itertools, os, signal, threading, time, warnings
+        import itertools, signal, threading, time, warnings
         import numpy as np, qlbe, scipy.interpolate
         relax = qlbe.simulate_relaxation
         def megabytes(name):
@@ -25,7 +24,6 @@ PRELUDE = """
             models = [qlbe.Model(1, qlbe.HardSphere(2 + i + more)) for i in range(count)]
             return qlbe.Mixture(models, np.ones(count))
 """
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
 @pytest.fixture
@@ -65,7 +63,7 @@ def test_ctrl_c_stops_a_model_of_many_parts(model, delay):
         def press():
             global pressed
             pressed = time.monotonic()
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         model = {model}
         threading.Timer({delay}, press).start()
         try:

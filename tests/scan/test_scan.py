@@ -11,7 +11,7 @@ import numpy as np
 import pint
 import pytest
 import xarray as xr
-from scan_points import relax, relax_or_die
+from scan_points import KILL, relax, relax_or_die
 from support import opposite
 
 import qlbe
@@ -120,7 +120,7 @@ def test_a_killed_scan_resumes_to_the_same_dataset(tmp_path):
         f"run = functools.partial(scan_points.relax_or_die, folder={str(tmp_path)!r})\n"
         f"qlbe.scan(run, {grid}, checkpoint={str(tmp_path / 'points')!r})"
     )
-    assert subprocess.run([sys.executable, "-c", script], cwd=HERE).returncode == -9
+    assert abs(subprocess.run([sys.executable, "-c", script], cwd=HERE).returncode) == KILL
     run = functools.partial(relax_or_die, folder=str(tmp_path))
     resumed = qlbe.scan(run, grid, checkpoint=tmp_path / "points")
     assert (tmp_path / "calls").read_text().split() in (list("123134"), list("123234"))
