@@ -25,11 +25,14 @@ deadline = contextvars.ContextVar[tuple[float, str]]("deadline", default=(math.i
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run.
+    """The `KeyboardInterrupt` of a run that Ctrl-C stopped. It holds what was finished.
 
-    `partial` is the result of the first `partial.n_trajectories` trajectories, or `None` if no
-    round of trajectories had finished. From `scan`, it is the Dataset of the finished points, and
-    from `sample_momenta` the finished paths. In a notebook, it is `sys.last_value.partial`.
+    In a notebook, get that with `import sys; partial = sys.last_value.partial`.
+
+    Args:
+        partial: The result so far, which the field of that name then gives. [-]
+        find: A function without arguments that gives `partial` once it is asked for, so that Ctrl-C
+            need not wait for it. [-]
     """
 
     def __init__(self, partial: Any = None, *, find: Callable[[], Any] | None = None) -> None:
@@ -41,6 +44,11 @@ class Interrupted(KeyboardInterrupt):
 
     @functools.cached_property
     def partial(self) -> Any:
+        """The result of the first `partial.n_trajectories` trajectories.
+
+        It is `None` if no round of trajectories had finished. From `scan`, it is the Dataset of the
+        finished points, and from `sample_momenta` the finished paths.
+        """
         return self._find() if self._find else None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -80,9 +88,13 @@ _core.set_stop_check(check_stop)
 
 
 class ScanError(RuntimeError):
-    """Some points of a scan failed.
+    """The `RuntimeError` of a scan in which some points failed. It holds the others.
 
-    `partial` is the Dataset of the others. `failures` lists each failed point with its exception.
+    Args:
+        message: The text of the error, which names the first failures. [-]
+        partial: The Dataset of the finished points, with NaN in place of the others, or `None` if
+            there is none. [-]
+        failures: A pair for each failed point: a dict of its parameters, and its exception. [-]
     """
 
     def __init__(
@@ -107,7 +119,11 @@ class UnitsError(ScanError, ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """A number is less accurate than its error bar, or the documentation, suggests."""
+    """A number is less accurate than its error bar, or the documentation, suggests.
+
+    Every warning about accuracy or about a doubtful unit has this class, and its message names the
+    cause. To stop at one, use `warnings.simplefilter("error", qlbe.AccuracyWarning)`.
+    """
 
 
 def unheard(function: Callable[..., T], **arguments: Any) -> T:

@@ -15,9 +15,14 @@ HBAR = PLANCK / (2 * math.pi)
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Units(Value):
-    """The scaled units of a model in SI: `time` in s, `velocity` in m/s and `momentum` in kg m/s.
+    """The sizes of a model's scaled units in SI. A model from a `Lab` has them as its `units`.
 
-    Multiply a scaled number by its unit to get SI, and divide to get back.
+    Multiply a scaled number by its unit to get SI, and divide to get back. All are plain numbers.
+
+    Args:
+        time: The unit of time, 1/Γ₀. It is infinite for a model without collisions. [s]
+        velocity: The unit of velocity, which is the gas's most probable speed v_mp. [m/s]
+        momentum: The unit of momentum, M v_mp, where M is the tracer's mass. [kg m/s]
     """
 
     time: float  # 1/Γ₀, in s
@@ -32,27 +37,27 @@ class Units(Value):
 
     @property
     def length(self) -> float:
-        """v_mp/Γ₀, in m."""
+        """The unit of length, v_mp/Γ₀, in m."""
         return self.velocity * self.time
 
     @property
     def rate(self) -> float:
-        """Γ₀, in 1/s."""
+        """The unit of rates and of angular frequencies, Γ₀, in 1/s."""
         return 1 / self.time
 
     @property
     def acceleration(self) -> float:
-        """v_mp Γ₀, in m/s²."""
+        """The unit of acceleration, v_mp Γ₀, in m/s²."""
         return self.velocity / self.time
 
     @property
     def force(self) -> float:
-        """M v_mp Γ₀, in N."""
+        """The unit of force, M v_mp Γ₀, in N."""
         return self.momentum / self.time
 
     @property
     def energy(self) -> float:
-        """k_BT, in J."""
+        """The unit of energy, k_BT, in J. Only the `units` of a model know it."""
         if "mass_ratio" not in vars(self):
             raise AttributeError("energy needs the gas's mass: take it from a model's units")
         return float(vars(self)["mass_ratio"] * self.momentum * self.velocity / 2)

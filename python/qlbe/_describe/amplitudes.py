@@ -30,10 +30,17 @@ class FullAmplitude(Scattering):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class SWave(FullAmplitude):
-    """f = −1/(1 − s e g²/2 + i s g), for a scattering length a and an effective range rₑ.
+    """Scattering in the s-wave alone, as between ultracold atoms.
 
-    s = `size` = k_th a, e = `effective_range` = k_th rₑ, and σ = a². Both may have either sign, up
-    to 10⁴. The gas may be a `MaxwellGas`, a `BoseGas` or a `FermiGas`.
+    The reference cross section is σ = a², for the scattering length a. At the relative speed g, in
+    v_mp, the amplitude over √σ is f = −1/(1 − s e g²/2 + i s g). The gas may be a `MaxwellGas`, a
+    `BoseGas` or a `FermiGas`. `Lab.s_wave` takes the lengths in SI.
+
+    Args:
+        size: s = k_th a, where k_th = m* v_mp/ħ is the thermal wavenumber. It may have either sign,
+            up to 10⁴. [1/k_th]
+        effective_range: e = k_th rₑ, for the effective range in k cot δ₀ = −1/a + rₑk²/2. It may
+            have either sign, up to 10⁴. [1/k_th]
     """
 
     size: float
@@ -48,7 +55,14 @@ class SWave(FullAmplitude):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class HardSphere(FullAmplitude):
-    """A quantum hard sphere of radius R: `size` = k_th R, up to 100, and σ = R²/4."""
+    """A quantum hard sphere, with all its partial waves.
+
+    The reference cross section is σ = R²/4, for the distance R of closest approach. It needs a
+    `MaxwellGas`. `Lab.hard_sphere` takes R in SI.
+
+    Args:
+        size: k_th R, from 10⁻⁸ to 100, where k_th = m* v_mp/ħ is the thermal wavenumber. [1/k_th]
+    """
 
     size: float
 
@@ -58,10 +72,15 @@ class HardSphere(FullAmplitude):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class VanDerWaals(FullAmplitude):
-    """The potential −C₆/r⁶ in the eikonal approximation, which needs `size` ≫ 1.
+    """Scattering by the potential −C₆/r⁶, in the eikonal approximation.
 
-    `size` = k_th b₀(v_mp), up to 10⁵, where b₀⁵ = 3πC₆/8ħv; σ = σ_total(v_mp)/4π. The closest
-    collisions, which the approximation would deflect by more than 180°, scatter isotropically.
+    The reference 4πσ is the total cross section at the relative speed v_mp. The closest collisions,
+    which the approximation would deflect by more than 180°, scatter isotropically. So for friction
+    and diffusion, use a `Potential`. It needs a `MaxwellGas`. `Lab.van_der_waals` takes C₆ in SI.
+
+    Args:
+        size: k_th b₀, from 1 to 10⁵, where b₀⁵ = 3πC₆/(8ħ v_mp) and k_th = m* v_mp/ħ. The
+            approximation needs `size` ≫ 1. [1/k_th]
     """
 
     size: float
@@ -119,11 +138,17 @@ def warn_of_unwrapping(
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class PartialWaves(FullAmplitude):
-    """f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), with σ = 1/k_th².
+    """Scattering from a table of phase shifts against the relative speed g.
 
-    `phase_shifts`, in radians, is shaped (speeds, l), or (speeds,) for an s-wave. Jumps of π do
-    no harm. A collision faster than the last of `speeds` is an error. Below the first, f keeps
-    its value, as an s-wave does at threshold.
+    The reference cross section is σ = 1/k_th², where k_th = m* v_mp/ħ. The amplitude over √σ is
+    f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ). It needs a `MaxwellGas`. `Lab.partial_waves`
+    takes the table against energies in SI.
+
+    Args:
+        speeds: The relative speeds g, ascending or descending. A collision faster than the highest
+            is an error. Below the lowest, f keeps its value, as an s-wave does at threshold. [v_mp]
+        phase_shifts: The shifts δₗ, shaped (speeds, l) for up to 5,000 waves from l = 0, or
+            (speeds,) for an s-wave. Jumps of π do no harm. [rad]
     """
 
     speeds: Real
@@ -180,9 +205,21 @@ def scatters_backward(scattering: Scattering) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Amplitude(FullAmplitude):
-    """Your own `f(g, theta)`, which takes arrays. It is tabulated here, once, and not kept.
+    """Scattering with an amplitude of your own, against the relative speed and the angle.
 
-    A collision at a relative speed above `max_speed` is an error.
+    The function is tabulated here, once, and is not kept. It needs a `MaxwellGas`.
+
+    Args:
+        f: A function `f(g, theta)` that gives the complex amplitude, so that the differential cross
+            section is σ|f|². It takes two arrays of one shape: the relative speed in v_mp, and the
+            scattering angle in the centre of mass, in radians. [√σ]
+        max_speed: The highest relative speed of the table, from 1 to 10⁵. A faster collision is an
+            error, so make it at least 6 more than the tracer's highest speed. [v_mp]
+
+    Attributes:
+        speeds: The relative speeds of the table. [v_mp]
+        sines: The values of sin(θ/2) of the table. [1]
+        values: The complex amplitude, shaped (speeds, sines). [√σ]
 
     >>> model = qlbe.Model(1.0, Amplitude(lambda g, theta: g**-0.5))
     >>> model.total_rate([0, 3]).round(4)

@@ -40,10 +40,16 @@ def _repr(value: Value, **defaults: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Cloud(Value):
-    """A Gaussian cloud of gas, with the model's density at its `centre`.
+    """A Gaussian cloud of gas, for a `Flight`. The model's density is that at its centre.
 
-    `widths` are its standard deviations, and may be infinite. Each argument is one number or one
-    for each axis, and may be a quantity. The gas must be a `MaxwellGas`.
+    The cloud sets the rate of collisions at each place. The force of its mean field is left out.
+    The gas must be a `MaxwellGas`.
+
+    Args:
+        widths: The standard deviations of the density's profile, as one number or one for each of
+            x, y and z. Along an infinite one, the gas is uniform. [v_mp/Γ₀, or a length]
+        centre: The position of the peak, as one number or one for each axis. A trap's centre is at
+            0. [v_mp/Γ₀, or a length]
 
     >>> Cloud((0.5, 0.5, float("inf")))
     Cloud(widths=[0.5, 0.5, inf])
@@ -77,14 +83,23 @@ class Step(Value):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Flight(Step):
-    """A stretch of an experiment, in a `trap` or none, and under a uniform `force`.
+    """A step of an experiment: a stretch of time in which the tracer moves and collides.
 
-    `heating` is white noise: the energy in k_BT that each axis gains in unit time, as one number or
-    three. `density` multiplies the gas's, so 0 is a vacuum. It and the `cloud` may be lists, with
-    an entry for each species. `loss` is a rate at the model's density, one or one for each level,
-    and follows the local density of the first species.
-
-    All but `density` may be quantities; `heating` is then in W or K/s.
+    Args:
+        duration: How long it lasts, which may be 0. [1/Γ₀, or a time]
+        trap: The `Trap` that acts meanwhile, or `None` for none. [-]
+        force: A uniform force, as the 3-vector of the acceleration dU/dt that it gives.
+            [v_mp Γ₀, or a force or an acceleration]
+        heating: White noise, such as the recoil of scattered photons. It is the energy that each
+            axis gains in unit time, as one number or one for each axis.
+            [k_BT Γ₀, or a power or a temperature per time]
+        cloud: The `Cloud` that shapes the gas, or `None` for a uniform gas. For a `Mixture`, it may
+            be a list with one of these for each species. [-]
+        density: A factor on the model's density, so that 0 is a vacuum. For a `Mixture`, it may be
+            a list with one for each species. [1]
+        loss: The rate at which tracers are lost at the model's density, as one number or one for
+            each level. It follows the local density of the first species, so it is 0 in a vacuum.
+            [Γ₀, or a rate in 1/s]
 
     >>> Flight(2.0, force=(0, 0, -1), density=0)
     Flight(duration=2.0, force=[0.0, 0.0, -1.0], density=0.0)
@@ -153,9 +168,16 @@ def _clouds(cloud: Any) -> Cloud | tuple[Cloud | None, ...] | None:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Aperture(Step):
-    """A step that takes no time. Whatever lies outside its ranges at that moment is lost.
+    """A step of an experiment that takes no time, and loses the tracers outside its ranges.
 
-    Each range is (low, high), and may be a quantity. Either end may be infinite.
+    Each range is a pair (low, high), of which either end may be infinite. `None` sets no limit, and
+    at least one range is needed.
+
+    Args:
+        x: The range of the position along x that passes. [v_mp/Γ₀, or a length]
+        y: The range of the position along y that passes. [v_mp/Γ₀, or a length]
+        z: The range of the position along z that passes. [v_mp/Γ₀, or a length]
+        speed: The range of the speed |U| that passes. [v_mp, or a velocity or a momentum]
 
     >>> Aperture(z=(-1, 1), speed=(2, float("inf")))
     Aperture(z=[-1.0, 1.0], speed=[2.0, inf])

@@ -23,7 +23,11 @@ class Gas(Value):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaxwellGas(Gas):
-    """A classical ideal gas, with G = exp[−(K/2 + U·n)²]."""
+    """A classical ideal gas, whose velocities have the Maxwell-Boltzmann distribution.
+
+    Its structure factor gives a kick of the size K in the direction n the weight
+    G = exp[−(K/2 + U·n)²], for a tracer with the momentum U.
+    """
 
 
 class QuantumGas(Gas):
@@ -76,7 +80,14 @@ _CONDENSATE = "the gas would hold a condensate, which this equation does not des
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class BoseGas(QuantumGas):
-    """An ideal Bose gas above its critical temperature, with a fugacity up to 1 − 10⁻⁶.
+    """An ideal Bose gas above its critical temperature, so without a condensate.
+
+    Args:
+        fugacity: z = exp(chemical potential/k_BT), from 10⁻⁵⁰ to 1 − 10⁻⁶. A state with the kinetic
+            energy E has the occupation 1/(exp(E/k_BT)/z − 1). [1]
+
+    Attributes:
+        statistics: The sign +1, which marks bosons. [1]
 
     >>> round(BoseGas.from_reduced_temperature(1.5).fugacity, 4)
     0.8512
@@ -92,7 +103,14 @@ class BoseGas(QuantumGas):
 
     @classmethod
     def from_reduced_temperature(cls, t: float) -> BoseGas:
-        """The gas at T/T_c = `t`, from 1.001 up."""
+        """The uniform Bose gas at a given multiple of its critical temperature.
+
+        Args:
+            t: T/T_c, from 1.001 up. [1]
+
+        Returns:
+            A `BoseGas` with the fugacity that belongs to it.
+        """
         if checks.real("t", t) <= 1:
             raise ValueError(f"t = T/T_c must be above 1, got {t}: {_CONDENSATE}")
         critical = 2.612375348685488  # ζ(3/2)
@@ -105,7 +123,15 @@ class BoseGas(QuantumGas):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class FermiGas(QuantumGas):
-    """An ideal Fermi gas, with a fugacity up to 10⁴⁴."""
+    """An ideal Fermi gas, in which Pauli's principle blocks collisions.
+
+    Args:
+        fugacity: z = exp(chemical potential/k_BT), from 10⁻⁵⁰ to 10⁴⁴. A state with the kinetic
+            energy E has the occupation 1/(exp(E/k_BT)/z + 1). [1]
+
+    Attributes:
+        statistics: The sign −1, which marks fermions. [1]
+    """
 
     fugacity: float
     statistics = -1
@@ -115,18 +141,32 @@ class FermiGas(QuantumGas):
 
     @classmethod
     def from_reduced_temperature(cls, t: float) -> FermiGas:
-        """The gas at T/T_F = `t`, from 0.01 up."""
+        """The uniform Fermi gas at a given multiple of its Fermi temperature.
+
+        Args:
+            t: T/T_F, from 0.01 up. [1]
+
+        Returns:
+            A `FermiGas` with the fugacity that belongs to it.
+        """
         degeneracy = 4 / (3 * math.sqrt(math.pi)) * checks.real("t", t, 0.01, 1e20) ** -1.5
         return cls(_fugacity_for(cls.statistics, degeneracy, 1e44))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class TabulatedGas(Gas):
-    """Any gas, by its dynamic structure factor Ŝ = S k_B T.
+    """Any gas, from a table of its dynamic structure factor S.
 
-    `q` is the momentum transfer over m v_mp, and `energy` ≥ 0 is what the gas gains, over k_B T.
-    `values` is shaped (q, energy); detailed balance supplies the negative energies. Ŝ is 0 beyond
-    the end of each axis, and keeps its first value below the start.
+    Detailed balance supplies the negative energies. S is 0 beyond the end of each axis, and keeps
+    its first value below the start. Each axis may ascend or descend. `Lab.tabulated_gas` takes the
+    same table in SI.
+
+    Args:
+        q: The momentum transfers. Their unit holds the mass m of a gas particle, and not the
+            reduced mass. [m v_mp]
+        energy: The energies ε ≥ 0 that the gas gains. [k_BT]
+        values: S, shaped (q, energy). The ideal gas has exp(−(ε − q²)²/4q²)/(2√π q). Negative
+            entries become 0, with a warning. [1/k_BT]
     """
 
     q: Real

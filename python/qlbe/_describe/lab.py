@@ -67,10 +67,28 @@ _FEWEST_WAVELENGTHS, _MOLECULE = 10, 4.3e-19
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Lab(Value):
-    """A tracer and a gas in SI units, from which models follow. Quantities are converted.
+    """A particle and a gas in SI units, from which models follow.
 
-    Give the gas's `pressure` or its number `density`. Each model has `hbar` and `units`. With
-    the density 0, or a scatterer of the size 0, it can be a member of a `Mixture` or of `Levels`.
+    The tracer is the particle that you follow through the gas. Each method adds the way in which
+    the two scatter, and gives a `Model` that has `hbar` and `units`. Calls with such a model take
+    quantities of Pint, Astropy and unyt.
+
+    Only `Lab` and its methods read plain numbers in SI, and they refuse those that look like other
+    units, such as a mass in daltons. Everywhere else, a plain number is in the scaled units. The
+    arguments are kept as fields, as plain numbers in SI.
+
+    With the density 0, or a scatterer of the size 0, a model has no collisions. It can then only be
+    a member of a `Mixture` or of `Levels`.
+
+    Args:
+        tracer_mass: The mass M of the tracer. [kg, or a mass, a molar mass or an energy mc²]
+        gas_mass: The mass m of one gas particle, from 10⁻¹⁸ to 10⁶ times the tracer's.
+            [kg, or a mass, a molar mass or an energy mc²]
+        temperature: The absolute temperature T of the gas. [K, or a temperature or an energy]
+        pressure: The pressure of the gas. Give either this or `density`; the other field stays
+            `None`. [Pa, or a pressure]
+        density: The number n of gas particles in unit volume.
+            [1/m³, or a number density or a molar one]
 
     >>> lab = Lab(tracer_mass=1.396e-24, gas_mass=6.634e-26, temperature=300, pressure=1e-4)
     >>> print(f"{lab.model(2e-17).units.time:.2e} s between collisions")
@@ -109,9 +127,23 @@ class Lab(Value):
     def model(
         self, cross_section: Any, scattering: Scattering = CONSTANT, gas: Gas = MAXWELL
     ) -> Model:
-        """The model whose reference cross section is `cross_section` = 4πσ, in m².
+        """A model with any scatterer and any gas, from the size of its cross section.
 
-        For a Bose or Fermi gas, a pressure becomes a density by that gas's equation of state.
+        For a Bose or Fermi gas, a pressure becomes a density by that gas's equation of state. Such
+        a gas keeps the fugacity that you give it, and the call warns if that does not fit the
+        density.
+
+        Args:
+            cross_section: The reference cross section 4πσ, which sets the unit of rates
+                Γ₀ = 4πσ n v_mp. With the default `scattering`, it is the total cross section.
+                [m², or an area]
+            scattering: How the cross section varies from one collision to another, relative to the
+                reference, such as `GaussianCrossSection(a)`. Its own arguments are scaled, not SI.
+                [-]
+            gas: A `MaxwellGas`, a `BoseGas`, a `FermiGas` or a `TabulatedGas`. [-]
+
+        Returns:
+            A `Model` with `hbar` and `units`.
         """
         area = read_quantity("cross_section", cross_section, or_zero=True)
         return self._model(area, scattering, gas)
@@ -178,9 +210,19 @@ class Lab(Value):
         )
 
     def s_wave(self, scattering_length: Any, effective_range: Any = 0, gas: Gas = MAXWELL) -> Model:
-        """An `SWave` with k cot δ₀ = −1/`scattering_length` + `effective_range` k²/2.
+        """A model for ultracold collisions, which have only an s-wave.
 
-        Both are in m, and of either sign. The gas may also be a `BoseGas` or a `FermiGas`.
+        The phase shift at the relative wavenumber k obeys k cot δ₀ = −1/a + rₑk²/2.
+
+        Args:
+            scattering_length: The length a, of either sign. With 0, the tracer does not collide.
+                [m, or a length]
+            effective_range: The length rₑ, of either sign. A narrow Feshbach resonance with the
+                range parameter R* has rₑ = −2R*. [m, or a length]
+            gas: A `MaxwellGas`, a `BoseGas` or a `FermiGas`. [-]
+
+        Returns:
+            A `Model` with an `SWave`. Its reference cross section 4πσ is 4πa².
         """
         given = {"scattering_length": scattering_length, "effective_range": effective_range}
         lengths = [read_quantity(*each, signed=True, or_zero=True) for each in given.items()]
@@ -191,14 +233,35 @@ class Lab(Value):
         return self._model(4 * math.pi * lengths[0] ** 2, SWave(*sizes), gas)
 
     def hard_sphere(self, radius: Any) -> Model:
-        """A `HardSphere`; `radius` is the distance of closest approach, in m."""
+        """A model of quantum hard spheres, with all their partial waves.
+
+        Args:
+            radius: The distance R of closest approach, which is the sum of the two particles'
+                radii. It may be up to 100/k_th, where k_th = m* v_mp/ħ is the thermal wavenumber.
+                For a larger body, use `sphere`. [m, or a length]
+
+        Returns:
+            A `Model` with a `HardSphere`. Its reference cross section 4πσ is πR².
+        """
         if not (length := read_quantity("radius", radius, or_zero=True)):
             return self.s_wave(0)
         size = self._size("radius", radius, self._wavenumber * length, 1e-8, 100)
         return self._model(math.pi * length**2, HardSphere(size))
 
     def van_der_waals(self, c6: Any) -> Model:
-        """`VanDerWaals` scattering by the potential −`c6`/r⁶, in J m⁶."""
+        """A model for the potential −C₆/r⁶, in the eikonal approximation.
+
+        It suits the rate of collisions, the loss of coherence and the loss from a shallow trap, in
+        a heavy gas. For friction and diffusion, or in helium, use `potential` or `lennard_jones`.
+
+        Args:
+            c6: The coefficient C₆, which is positive. A quantity may hold any form of energy, as in
+                GHz µm⁶ or cm⁻¹ Å⁶. [J m⁶, or an energy times the sixth power of a length]
+
+        Returns:
+            A `Model` with `VanDerWaals`. Its reference cross section 4πσ is the total one at the
+            relative speed v_mp.
+        """
         if not (strength := read_quantity("c6", c6, or_zero=True)):
             return self.s_wave(0)
         reach = (3 * math.pi * strength / (8 * HBAR * self._most_probable_speed)) ** 0.2
@@ -215,19 +278,44 @@ class Lab(Value):
         *,
         v: Any = None,
     ) -> Model:
-        """A `Potential`, from a function V(r) or from points, with V in J and r in m.
+        """A model with the full quantum scattering of a central potential V(r).
 
-        Write `potential(v)` or `potential(distances, energies)`. The function takes an array of
-        plain metres. Beyond the last of the points, V nears the energy `asymptote` as r^−`tail`.
-        Left out, each is read from the outer points, with a warning if it is not 0 or 6, or if
-        they cannot tell.
+        Write `potential(v)` for a function, or `potential(distances, energies)` for points. Points
+        may go in as they are published, but must start at r = 0 or high on the repulsive wall.
+        Where `tail` or `asymptote` is left out, it is read from the outer points. The call then
+        warns if the tail is not 6 or the asymptote not 0, or if the points cannot tell.
+
+        Args:
+            distances: The distances r of at least 4 points, in any order. A function in this place
+                is taken for `v`. [m, or a length]
+            energies: The potential at each of the `distances`. [J, or an energy or a temperature]
+            tail: The power n, from 4 to 50, for which V nears its asymptote as r⁻ⁿ beyond the last
+                point. It is not used with a function. [1]
+            asymptote: The value of V at infinite distance, which is subtracted from the points or
+                the function. For a function, `None` means 0. [J, or an energy or a temperature]
+            v: A function that takes an array of plain distances in m, and gives V at each. It must
+                near its asymptote as r⁻⁴ or faster, and may be infinite in a core.
+                [J, or an energy or a temperature]
+
+        Returns:
+            A `Model` with a `Potential`. Its reference cross section 4πσ is 4π/k_th², where
+            k_th = m* v_mp/ħ, so its Γ₀ is only a unit and not the rate of collisions.
         """
         scales = self._wavenumber, self._unit_energy
         scatterer = read_potential(distances, energies, tail, asymptote, v, *scales)
         return self._model(4 * math.pi / self._wavenumber**2, scatterer, energies=energies)
 
     def lennard_jones(self, depth: Any, diameter: Any) -> Model:
-        """The `Potential` 4 `depth` [(`diameter`/r)¹² − (`diameter`/r)⁶], in J and m."""
+        """A model with the full quantum scattering of the potential 4ε [(d/r)¹² − (d/r)⁶].
+
+        Args:
+            depth: The depth ε of the well, which is positive. [J, or an energy or a temperature]
+            diameter: The distance d at which the potential is 0. The minimum lies further out.
+                [m, or a length]
+
+        Returns:
+            A `Model` with a `Potential`, as from `potential`.
+        """
         well, size = read_quantity("depth", depth), read_quantity("diameter", diameter)
         scatterer = read_lennard_jones(well, size, self._wavenumber, self._unit_energy)
         return self._model(4 * math.pi / self._wavenumber**2, scatterer)
@@ -235,7 +323,22 @@ class Lab(Value):
     def sphere(
         self, radius: Any, accommodation: float = 1, surface_temperature: Any = None
     ) -> Model:
-        """A `RoughSphere` of this radius in m, by default at the gas's temperature."""
+        """A model of a classical sphere with a rough surface, such as a nanoparticle.
+
+        The sphere must be far larger than the gas's wavelength, and far smaller than its mean free
+        path. The call warns if it is not, and takes the mean free path to be that of a gas like
+        air.
+
+        Args:
+            radius: The radius R of the sphere. [m, or a length]
+            accommodation: The share of the gas particles that leave the surface diffusely, from 0
+                to 1. The others are reflected as by a mirror. [1]
+            surface_temperature: The temperature at which they leave. `None` is that of the gas.
+                [K, or a temperature or an energy]
+
+        Returns:
+            A `Model` with a `RoughSphere`. Its reference cross section 4πσ is πR².
+        """
         length, heat = read_quantity("radius", radius), self.temperature
         if surface_temperature is not None:
             heat = read_quantity("surface_temperature", surface_temperature)
@@ -260,10 +363,21 @@ class Lab(Value):
 
     @quoting
     def partial_waves(self, energies: Any, phase_shifts: Any, degrees: bool = False) -> Model:
-        """`PartialWaves` from phase shifts shaped (energies, l), or (energies,) for an s-wave.
+        """A model from a table of phase shifts against the energy.
 
-        `energies` are collision energies in the centre of mass, in J. The shifts are in radians
-        unless they carry a unit or `degrees` is set.
+        A collision above the highest energy is an error. Below the lowest, the amplitude keeps its
+        value.
+
+        Args:
+            energies: The energies of collision in the centre of mass, ascending or descending.
+                [J, or an energy or a temperature]
+            phase_shifts: The shifts δₗ, shaped (energies, l) with l from 0, or (energies,) for an
+                s-wave. Jumps of π do no harm. [rad, or an angle]
+            degrees: Whether plain `phase_shifts` are in degrees. A quantity keeps its own unit. [-]
+
+        Returns:
+            A `Model` with `PartialWaves`. Its reference cross section 4πσ is 4π/k_th², where
+            k_th = m* v_mp/ħ, so its Γ₀ is only a unit and not the rate of collisions.
         """
         speeds, rows = self._relative_speeds(energies)
         given = ordered_shifts("energies", energies, phase_shifts)
@@ -279,14 +393,25 @@ class Lab(Value):
 
     @quoting
     def isotropic(self, energies: Any, cross_sections: Any, backward: Any = None) -> Model:
-        """Scattering that is the same at all angles, from total cross sections in m².
+        """A model that scatters equally in all directions, from cross sections against the energy.
 
-        `energies` are collision energies in the centre of mass, in J. A table of momentum-transfer
-        cross sections gives the right friction this way, but not the right diffusion under a force.
+        A table of momentum-transfer cross sections gives the right friction this way, but not the
+        right diffusion under a force. A collision above the highest energy is an error. Below the
+        lowest, the cross sections keep their values.
 
-        `backward` is a second cross section, for scattering by 180°, as when an ion takes an
-        electron from its parent gas. The momentum-transfer cross section is then
-        `cross_sections` + 2 `backward`.
+        Args:
+            energies: The energies of collision in the centre of mass, ascending or descending.
+                [J, or an energy or a temperature]
+            cross_sections: The total cross section of isotropic scattering at each energy.
+                [m², or an area]
+            backward: A second cross section at each energy, for scattering by 180°, as when an ion
+                takes an electron from its parent gas. The momentum-transfer cross section is then
+                `cross_sections` + 2 `backward`. It has no amplitude, so calls that follow a
+                coherence between two momenta refuse it. [m², or an area]
+
+        Returns:
+            A `Model`. Its reference cross section 4πσ is the sum of the two at the relative speed
+            v_mp, unless that is next to 0.
         """
         speeds, rows = self._relative_speeds(energies)
 
@@ -322,7 +447,22 @@ class Lab(Value):
 
     @quoting
     def tabulated_gas(self, wavenumbers: Any, energies: Any, values: Any) -> TabulatedGas:
-        """A gas for `model(..., gas=)`, from S(k, E) in 1/J, against k in 1/m and E ≥ 0 in J."""
+        """A gas from a table of its dynamic structure factor S(k, E).
+
+        Detailed balance supplies the negative energies. S is 0 beyond the end of each axis, and
+        keeps its first value below the start.
+
+        Args:
+            wavenumbers: The values of k, which is the momentum transfer over ħ.
+                [rad/m, or a wavenumber or a wavelength]
+            energies: The values of E ≥ 0, which is the energy that the gas gains.
+                [J, or an energy or a temperature]
+            values: S, shaped (wavenumbers, energies). Its integral over all energies, of both
+                signs, is the static structure factor. [1/J, or an inverse energy]
+
+        Returns:
+            A `TabulatedGas`, to pass to this lab's `model` as its `gas`.
+        """
         values = labels.along("values", values, {"wavenumbers": wavenumbers, "energies": energies})
         axes = {
             "wavenumbers": read_axis(

@@ -41,14 +41,25 @@ MAX_TRANSITIONS = MAX_LEVELS * (MAX_LEVELS - 1) // 2
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Levels(Composite):
-    """A tracer with 2 to 64 internal levels: one `Model` for each, all in one gas.
+    """A tracer with internal levels, each of which scatters in its own way.
 
-    The first model sets the units. `rates` is each level's Γ₀ over the first's. It follows from
-    the models' units, or from the sizes of their scatterers, and is otherwise 1. A level whose
-    scatterer has a size is shifted by its forward scattering.
+    Levels are numbered from 0. The first model that collides sets the scaled units. The gas also
+    shifts a level, by forward scattering, if its scatterer is an `SWave`, a `HardSphere`,
+    `VanDerWaals`, `PartialWaves` or a `Potential`.
 
-    `transitions` need the levels' `energies`, in k_BT or as quantities, and a `MaxwellGas`.
-    `degeneracies` are 1 unless given.
+    Args:
+        models: A `Model` for each of 2 to 64 levels, all for one tracer in one gas. None may have a
+            `RoughSphere`. [-]
+        energies: The energy of each level. `transitions` and `equilibrium_populations` need them.
+            Phases leave them out, as in a rotating frame.
+            [k_BT, or an energy, a temperature or a wavelength]
+        transitions: A `Transition` for each inelastic collision between two levels. They need a
+            `MaxwellGas`. [-]
+        degeneracies: The statistical weight of each level, from 10⁻⁶ to 10⁶, for detailed balance.
+            `None` gives each the weight 1. [1]
+        rates: Each level's own Γ₀ over the first's. With `None`, it follows from the models' units
+            or from the sizes of their scatterers, and is otherwise 1. Values that contradict those
+            are an error. [1]
 
     >>> Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.0))]).rates
     array([1., 4.])
@@ -137,7 +148,11 @@ class Levels(Composite):
     def equilibrium_populations(self) -> Real:
         """Boltzmann's populations of the levels, to pass as `level`.
 
-        There are none if a transition has an `upward` other than 1.
+        It needs the `energies`. There is no equilibrium if a transition has an `upward` other than
+        1, and it then raises a `ValueError`.
+
+        Returns:
+            The probability of each of the L levels, shaped (L,).
         """
         if polarised := [each for each in self._transitions() if each.upward != 1]:
             raise ValueError(

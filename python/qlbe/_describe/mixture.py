@@ -26,13 +26,21 @@ MAX_SPECIES = 16
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Mixture(Composite):
-    """One tracer in up to 16 gases at once. It goes wherever a `Model` goes.
+    """One tracer in several gases at once. It goes wherever a `Model` goes.
 
-    The first model sets the units. `rates` and `temperatures` are each model's Γ₀ and T over the
-    first's. They follow from the units if all models come from a `Lab`. Otherwise `rates` is
-    needed, and the temperatures are equal unless given.
+    The first model sets the scaled units, or the first that collides if its `Lab` has the density
+    0. If all models come from a `Lab`, `rates` and `temperatures` follow from their units, and
+    other values are an error.
 
-    Members may be `Levels` with the same energies. A `Model` among them scatters all levels alike.
+    Args:
+        models: A `Model` or `Levels` for each of 1 to 16 species of gas, all for the same tracer.
+            All `Levels` must have the same energies and degeneracies. A `Model` among them scatters
+            all levels alike. [-]
+        rates: Each model's own Γ₀ = 4πσ n v_mp over the first's, so the first entry is 1. It is
+            needed for two or more models, unless all come from a `Lab`. [1]
+        temperatures: Each gas's temperature over the first's, so the first entry is 1. `None` makes
+            them equal, unless all models come from a `Lab`. A mixture with different temperatures
+            has a steady state, but no equilibrium. [1]
 
     >>> Mixture([Model(0.5), Model(4.0)], rates=(1, 0.3)).total_rate(0).round(4)
     np.float64(1.4669)

@@ -44,7 +44,7 @@ class AnyModel(Value):
 
     @property
     def n_levels(self) -> int:
-        """The number of internal levels."""
+        """The number of internal levels, which is 1 for a `Model`."""
         return 1
 
     def _temperatures(self) -> list[float]:
@@ -57,7 +57,16 @@ class AnyModel(Value):
 
     @public
     def total_rate(self, speed: ArrayLike, level: ArrayLike = 0) -> Real:
-        """Γ(U), the rate of collisions at the speed |U|, in units of Γ₀. Transitions count too."""
+        """Γ(U), the rate at which a tracer with a given speed collides. Transitions count too.
+
+        Args:
+            speed: The tracer's speed |U|, as one number or an array.
+                [v_mp, or a velocity or a momentum]
+            level: The tracer's internal level, or the probability of each level. [-]
+
+        Returns:
+            The rate in Γ₀, shaped like `speed`.
+        """
         from .._compile.rates import total_rate
         from .levels import check_level
 
@@ -65,9 +74,21 @@ class AnyModel(Value):
 
     @public
     def jump_density(self, k: ArrayLike, xi: ArrayLike, speed: ArrayLike) -> Real:
-        """R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
+        """R(K, ξ), the probability density of the size and the direction of a kick.
 
-        The arguments broadcast. R integrates to 1 over K ≥ 0 and −1 ≤ ξ ≤ 1.
+        A kick is the momentum Q that one collision gives the tracer. The arguments broadcast. A
+        model with levels is refused.
+
+        Args:
+            k: The size of the kick, K = Q/(m* v_mp), where m* is the reduced mass.
+                [m* v_mp, or a momentum]
+            xi: The cosine ξ of the angle between the kick and the tracer's momentum, from −1 to 1.
+                [1]
+            speed: The tracer's speed |U| before the kick. [v_mp, or a velocity or a momentum]
+
+        Returns:
+            The density per unit of the scaled K and of ξ, also where `k` is a quantity. It
+            integrates to 1 over K ≥ 0 and −1 ≤ ξ ≤ 1.
         """
         from .._compile.rates import jump_density
         from .levels import refuse_levels
@@ -83,10 +104,14 @@ class AnyModel(Value):
 
     @quoting
     def equilibrium(self) -> GaussianState:
-        """The thermal state: each component of U has the variance m/2M.
+        """The thermal state of the tracer's momentum, to pass as `initial`.
 
         There is none if species, or a surface and its gas, have different temperatures, or if a
-        polarised gas drives the tracer round a loop of transitions.
+        polarised gas drives the tracer round a loop of transitions. It then raises a `ValueError`.
+
+        Returns:
+            A `GaussianState` at rest, in which each component of U has the variance m/2M, in
+            (M v_mp)².
         """
         speak_in(self.units)
         if obstacle := obstacle_to_equilibrium(self):
@@ -99,10 +124,28 @@ class AnyModel(Value):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model(AnyModel):
-    """A tracer of mass M in a gas of particles of mass m.
+    """A particle of mass M, the tracer, in a gas of particles of mass m.
 
-    `mass_ratio` is m/M, from 10⁻¹⁸ to 10⁶. `hbar` is ħΓ₀/(M v_mp²); only phases need it.
-    A model from `Lab` has `units`. Calls with such a model also take Pint and Astropy quantities.
+    A model is in the scaled units. Velocities are in the gas's most probable speed
+    v_mp = √(2k_BT/m), and the tracer's momentum P is given as U = P/(M v_mp). Rates are in
+    Γ₀ = 4πσ n v_mp, where n is the gas's number density and σ is the scatterer's reference
+    differential cross section. Times are in 1/Γ₀, lengths in v_mp/Γ₀, and energies in k_BT.
+
+    To start from SI, get the model from a `Lab`. Calls with such a model also take quantities of
+    Pint, Astropy and unyt.
+
+    Args:
+        mass_ratio: m/M, the mass of a gas particle over the tracer's, from 10⁻¹⁸ to 10⁶. [1]
+        scattering: How the tracer and one gas particle scatter. `ConstantCrossSection`,
+            `GaussianCrossSection` and `TabulatedCrossSection` suit any gas. `HardSphere`,
+            `VanDerWaals`, `PartialWaves`, `Amplitude`, `Potential` and `RoughSphere` need a
+            `MaxwellGas`. An `SWave` may also be in a Bose or Fermi gas. [-]
+        gas: A `MaxwellGas`, a `BoseGas`, a `FermiGas` or a `TabulatedGas`. [-]
+        hbar: Planck's constant in the scaled units, ħΓ₀/(M v_mp²), from 10⁻⁶⁰ to 10²⁰. Only what
+            rests on a quantum phase needs it, such as fringes, wave packets, phonons and the recoil
+            of light. [M v_mp²/Γ₀]
+        units: The `Units` that give the size of the scaled units in SI, as a `Lab` supplies them.
+            With `None`, the model takes no quantities and gives no SI. [-]
 
     >>> round(float(Model(mass_ratio=1.0).total_rate(0)), 4)
     1.1284
@@ -158,17 +201,17 @@ class Composite(AnyModel):
 
     @property
     def mass_ratio(self) -> float:
-        """m/M of the first model."""
+        """The ratio m/M of the first model that collides, which is a pure number."""
         return self._first.mass_ratio
 
     @property
     def hbar(self) -> float | None:
-        """That of the first model."""
+        """Planck's constant in M v_mp²/Γ₀, or `None`, as in the first model that collides."""
         return self._first.hbar
 
     @property
     def units(self) -> Units | None:
-        """Those of the first model."""
+        """The `Units` of the first model that collides, or `None` if it has none."""
         return self._first.units
 
 

@@ -24,10 +24,19 @@ MAX_LENGTH = 1e30
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class WavePackets(Value):
-    """Σ cₐψₐ, with ψₐ ∝ exp(−(X − Xₐ)²/4width² + iUₐ·X/hbar).
+    """A coherent superposition Σ cₐψₐ of Gaussian wave packets.
 
-    `centres` and `momenta` are shaped (N, 3), and one vector serves for all packets. The packets
-    are at rest and have equal `amplitudes` by default. The state is normalised for you.
+    Each packet is ψₐ ∝ exp(−(X − Xₐ)²/(4 width²) + iUₐ·X/hbar), and there may be 1 to 200. The
+    state is normalised for you.
+
+    Args:
+        centres: The positions Xₐ, shaped (N, 3), or one 3-vector for all packets.
+            [v_mp/Γ₀, or a length]
+        width: The standard deviation of the position in one packet, on each axis. It is one number
+            for all. [v_mp/Γ₀, or a length]
+        momenta: The mean momenta Uₐ, shaped (N, 3), or one 3-vector for all packets. With `None`,
+            they are at rest. [M v_mp, or a velocity or a momentum]
+        amplitudes: The complex cₐ, shaped (N,). `None` makes them equal. [1]
 
     >>> cat = WavePackets([(0, 0, -2), (0, 0, 2)], width=0.5)
     """

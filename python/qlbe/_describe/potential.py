@@ -44,11 +44,25 @@ _MANY_WAVES = 500
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Potential(FullAmplitude):
-    """The full quantum amplitude of the potential `v(x)`, which takes arrays. σ = 1/k_th².
+    """The full quantum scattering of a central potential.
 
-    x is the distance in 1/k_th, and v is in m* v_mp²/2, so that the radial equation is
-    u'' = [l(l + 1)/x² + v − g²] u. It must fall to 0 as x⁻⁴ or faster, and may be infinite in a
-    core. It is tabulated here, once, and not kept. Thermal rates are good to 10⁻⁴, or it warns.
+    Distances x are in 1/k_th, where k_th = m* v_mp/ħ and m* is the reduced mass. The potential v is
+    in m* v_mp²/2, which is k_BT/(1 + m/M). At the relative speed g, the radial equation is then
+    u'' = [l(l + 1)/x² + v − g²] u. The reference cross section is σ = 1/k_th².
+
+    The function is tabulated here, once, and is not kept. Thermal rates are good to 10⁻⁴, or it
+    warns. It needs a `MaxwellGas`. `Lab.potential` takes a potential in SI.
+
+    Args:
+        v: A function that takes an array of distances x, and gives the potential at each. It must
+            fall to 0 as x⁻⁴ or faster, and may be infinite in a core. [m* v_mp²/2]
+
+    Attributes:
+        x: The distances of the table, in ascending order. [1/k_th]
+        values: The potential at each of them. [m* v_mp²/2]
+        tail: The power n for which the potential falls as x⁻ⁿ beyond the table. [1]
+        highest_point: For points that start on a wall, the potential at the innermost one, above
+            which the wall is extrapolated. Otherwise it is `None`. [m* v_mp²/2]
 
     >>> well = Potential(lambda x: 4 * ((5 / x) ** 12 - (5 / x) ** 6))
     >>> round(float(Model(1e-3, well).total_rate(0)), 1)
@@ -88,11 +102,23 @@ class Potential(FullAmplitude):
     def from_table(
         cls, x: ArrayLike, v: ArrayLike, tail: float | None = None, asymptote: float | None = None
     ) -> Potential:
-        """A smooth curve through a few points. Beyond the last, it nears `asymptote` as x^−`tail`.
+        """The potential of a smooth curve through a few points.
 
-        Left out, each is read from the outer points, with a warning if it is not 0 or 6, or if
-        they cannot tell. The points must start at x = 0, or high on the repulsive wall. From there
-        the wall goes on as an exponential, and a run warns if many collisions get that far.
+        The points must start at x = 0, or high on the repulsive wall. From there the wall goes on
+        as an exponential, and a run warns if many collisions get that far.
+
+        Where `tail` or `asymptote` is left out, it is read from the outer points. The call then
+        warns if the tail is not 6 or the asymptote not 0, or if the points cannot tell.
+
+        Args:
+            x: The distances of at least 4 points, in any order. [1/k_th]
+            v: The potential at each distance. [m* v_mp²/2]
+            tail: The power n, from 4 to 50, for which the potential nears its asymptote as x⁻ⁿ
+                beyond the last point. [1]
+            asymptote: The value of `v` at infinite distance, which is subtracted. [m* v_mp²/2]
+
+        Returns:
+            A `Potential`.
         """
         zero = None if asymptote is None else checks.real("asymptote", asymptote)
         return from_points(x, labels.along("v", v, {"x": x}), tail, zero)
@@ -107,9 +133,14 @@ class Potential(FullAmplitude):
 
     @public
     def phase_shifts(self, g: ArrayLike) -> Real:
-        """δₗ at each relative speed, shaped (g, l), between −π/2 and π/2.
+        """The phase shifts δₗ of the partial waves, at each relative speed.
 
-        The waves go on until they fall below 10⁻⁶ at every speed, or are 100,000.
+        Args:
+            g: One relative speed or a list of them, from 10⁻⁹ up, as plain numbers. [v_mp]
+
+        Returns:
+            The shifts in radians, between −π/2 and π/2, shaped (g, l). The waves go on from l = 0
+            until their shifts fall below 10⁻⁶ at every speed, or until there are 100,000.
         """
         speeds, curve = checks.series("g", g, 1e-9, top_speed_of(self)), curve_of(self)
         check_waves(self, float(speeds.max()))

@@ -24,14 +24,20 @@ _DEFAULTS = {"phase": 0.0, "wavenumber": 0.0, "levels": (0, 1)}
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Pulse(Step):
-    """A pulse of light or microwaves that couples two `levels`, and takes no time.
+    """A step of an experiment: a pulse of light or microwaves that couples two levels in no time.
 
-    For the `area` θ and the `phase` φ it is cos(θ/2) - i sin(θ/2) [exp(i(kZ + φ)) |second⟩⟨first|
-    + its adjoint], so π/2 splits and π swaps. Both are in radians, or are angles with a unit.
+    It acts as cos(θ/2) − i sin(θ/2) [exp(i(kZ + φ)) |second⟩⟨first| + its adjoint], where Z is the
+    tracer's position along z.
 
-    The `wavenumber` k points along z and has a sign. It may be a quantity, and a length is then the
-    wavelength. The second level gains the recoil `hbar` k. A model without levels has the levels 0
-    and 1, which scatter alike.
+    Args:
+        area: The angle θ, so that π/2 splits and π swaps the levels. [rad, or an angle]
+        phase: The phase φ of the light at Z = 0, in the frame of the bare levels.
+            [rad, or an angle]
+        wavenumber: k = 2π/λ along z, with a sign. For a Raman pulse, it is the difference of the
+            two beams'. If the model has `hbar`, the second level gains the recoil ħk.
+            [Γ₀/v_mp, or a wavenumber, a wavelength, a frequency or a photon's energy]
+        levels: The numbers of the first and the second level. A model without levels has the levels
+            0 and 1, which scatter alike. [-]
 
     >>> Pulse(1.5, wavenumber=2)
     Pulse(area=1.5, wavenumber=2.0)

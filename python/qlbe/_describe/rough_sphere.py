@@ -10,11 +10,17 @@ from .amplitudes import FullAmplitude
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class RoughSphere(FullAmplitude):
-    """A sphere of radius R, far larger than the gas's wavelength, such as a nanoparticle. σ = R²/4.
+    """A classical sphere with a rough surface, such as a nanoparticle.
 
-    The share `accommodation` of the gas particles that hit it leave diffusely, at the surface's
-    `temperature` over the gas's. The others are reflected. The branches of a superposition must
-    differ by less than a tenth of the gas's speed.
+    Its radius R must be far larger than the gas's wavelength. The reference cross section is
+    σ = R²/4, so R enters only through the units. The branches of a superposition must differ by
+    less than a tenth of the gas's speed. It needs a `MaxwellGas`. `Lab.sphere` builds it in SI.
+
+    Args:
+        accommodation: The share of the gas particles that leave the surface diffusely, from 0 to 1.
+            The others are reflected as by a mirror. [1]
+        temperature: The temperature at which they leave, which is the surface's, over that of the
+            gas. It is from 10⁻⁴ to 10⁴. [1]
 
     >>> smooth, rough = (qlbe.theory.relaxation_rate(Model(1e-9, RoughSphere(a))) for a in (0, 1))
     >>> round(rough / smooth, 4)

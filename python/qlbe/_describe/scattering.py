@@ -19,12 +19,22 @@ class Scattering(Value):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConstantCrossSection(Scattering):
-    """σ(K) = σ: classical hard spheres."""
+    """The same differential cross section σ in every collision, as for classical hard spheres.
+
+    The total cross section is 4πσ. It suits any gas.
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class GaussianCrossSection(Scattering):
-    """σ(K) = σ exp(−aK²/4), for `a` from 0 to 10⁸."""
+    """The differential cross section σ exp(−aK²/4), which favours soft kicks.
+
+    K = Q/(m* v_mp) is the momentum transfer Q in the scaled units, where m* is the reduced mass. It
+    suits any gas.
+
+    Args:
+        a: How fast the cross section falls with K, from 0 to 10⁸. With 0 it is constant. [1]
+    """
 
     a: float
 
@@ -34,9 +44,16 @@ class GaussianCrossSection(Scattering):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class TabulatedCrossSection(Scattering):
-    """σ(K)/σ on any grid `k`, even or logarithmic.
+    """A differential cross section from a table against the momentum transfer.
 
-    It is 0 beyond the last point, and keeps its first value below the first.
+    It is 0 beyond the largest transfer, and keeps its first value below the smallest. It suits any
+    gas.
+
+    Args:
+        k: The momentum transfers K = Q/(m* v_mp), where m* is the reduced mass. The grid may be
+            any, such as an even or a logarithmic one, and may ascend or descend. [m* v_mp]
+        values: The differential cross section at each, over the reference one. Negative entries
+            become 0, with a warning. [σ]
     """
 
     k: Real

@@ -23,9 +23,14 @@ MAX_BRANCHES = 10_000
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class GaussianState(Value):
-    """A Gaussian mixture of momenta. `std` is one number, or one for each axis.
+    """An incoherent mixture of momenta with a Gaussian distribution, such as a thermal beam.
 
-    Like every state, it may be given quantities, which each call scales by its model's units.
+    Like every state, it keeps its quantities until a call scales them by the units of its model.
+
+    Args:
+        mean: The mean momentum, as a 3-vector. [M v_mp, or a velocity or a momentum]
+        std: The standard deviation of each component, as one number or one for each axis. In
+            equilibrium it is √(m/2M). [M v_mp, or a velocity or a momentum]
     """
 
     mean: Real
@@ -75,11 +80,18 @@ def normalised(amplitudes: Complex) -> Complex:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Superposition(Value):
-    """Σ αᵢ|Uᵢ⟩, for `momenta` shaped (N, 3) and complex `amplitudes` shaped (N,).
+    """A coherent superposition Σ αᵢ|Uᵢ⟩ of plane waves, which are called its branches.
 
-    The amplitudes are equal by default, and are normalised for you. A leading axis on either
-    argument gives a mixture of such states, each as likely. For a model with levels, `levels` gives
-    the level of each branch, which is otherwise 0.
+    A leading axis of the length n, on `momenta` or on `amplitudes`, gives an incoherent mixture of
+    n such states, each as likely.
+
+    Args:
+        momenta: The momenta Uᵢ of 2 to 10,000 branches, shaped (N, 3) or (n, N, 3).
+            [M v_mp, or a velocity or a momentum]
+        amplitudes: The complex αᵢ, shaped (N,) or (n, N). They are normalised for you, and `None`
+            makes them equal. [1]
+        levels: The internal level of each branch, shaped (N,), for a model with levels. `None` puts
+            all in level 0. [-]
 
     >>> Superposition([(0, 0, 1), (0, 0, -1)], [3, 4j]).amplitudes
     array([0.6+0.j , 0. +0.8j])
@@ -137,7 +149,15 @@ class Superposition(Value):
     @classmethod
     @quoting
     def opposite(cls, u0: ArrayLike) -> Superposition:
-        """(|U₀⟩ + |−U₀⟩)/√2. An (n, 3) array gives a mixture of n such states."""
+        """The superposition (|U₀⟩ + |−U₀⟩)/√2 of two opposite momenta.
+
+        Args:
+            u0: The momentum U₀, as a 3-vector. An array shaped (n, 3) gives a mixture of n such
+                states. [M v_mp, or a velocity or a momentum]
+
+        Returns:
+            A `Superposition` with two branches.
+        """
         given = measure("u0", labels.vectors(u0), MOMENTUM)
         plain = given.signs() if isinstance(given, Measured) else given
         momentum = checks.reals("u0", plain, -MAX_SPEED, MAX_SPEED)

@@ -74,18 +74,24 @@ def _tabulated(rate: Callable[[Real], ArrayLike], max_speed: float) -> RateTable
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Transition(Value):
-    """Collisions that take the tracer from the level `upper` to `lower`, and back.
+    """Collisions that take the tracer from one internal level down to another, and back.
 
-    `rate` is the downward rate, n g σ↓, in the Γ₀ of the first level. It is a number, or a function
-    of the relative speed g in the upper level, which takes plain arrays. With models from `Lab`,
-    the number or the function's value may be a quantity in 1/s, or a rate coefficient in m³/s.
-    The upward rate is that of detailed balance times `upward`, and both scatter isotropically.
+    Pass it to `Levels`, which holds the energies. Detailed balance gives the upward rate, and both
+    directions scatter isotropically.
 
-    `upward`, from 0 to 10⁶, is for spin exchange with a polarised gas. Unless it is 1, the
-    populations have no equilibrium. If the factors round a loop of transitions do not cancel, the
-    momenta have none either.
-
-    A function is tabulated here, up to `max_speed`, and a faster collision is an error.
+    Args:
+        upper: The number of the level with the higher energy. [-]
+        lower: The number of the level with the lower energy. [-]
+        rate: The rate of the downward collisions, which is the gas's density times the relative
+            speed times their cross section. It is a number, or a function of the relative speed g
+            in the upper level, which takes a plain array in v_mp. The Γ₀ is that of the `Levels`.
+            With models from a `Lab`, the number or the function's value may be a quantity.
+            [Γ₀, or a rate in 1/s or a rate coefficient in m³/s]
+        upward: A factor on the upward rate, from 0 to 10⁶, for spin exchange with a polarised gas.
+            Unless it is 1, the populations have no equilibrium. If the factors round a loop of
+            transitions do not cancel, the momenta have none either. [1]
+        max_speed: The relative speed up to which a function is tabulated, from 1 to 10⁵. A faster
+            collision is then an error. [v_mp]
     """
 
     upper: int

@@ -50,10 +50,17 @@ def _inverted(flags: Any, frequencies: Real) -> tuple[bool, ...] | None:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class TrapState(Value):
-    """A Gaussian in phase space at time 0. Each argument is one number, or one for each axis.
+    """A Gaussian state of the tracer's position and momentum at time 0.
 
-    Positions are from the trap's centre. With a model that has `hbar`, the product of the two
-    spreads must be at least hbar/2 on each axis.
+    Each argument is one number for all axes, or one for each of x, y and z. With a model that has
+    `hbar`, the product of the two spreads must be at least hbar/2 on each axis. `Trap.thermal` and
+    `Trap.ground_state` give the usual states.
+
+    Args:
+        position: The mean position, from the trap's centre. [v_mp/Γ₀, or a length]
+        momentum: The mean momentum. [M v_mp, or a velocity or a momentum]
+        position_std: The standard deviation of the position. [v_mp/Γ₀, or a length]
+        momentum_std: The standard deviation of the momentum. [M v_mp, or a velocity or a momentum]
     """
 
     position: Real
@@ -84,11 +91,27 @@ class TrapState(Value):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Trap(Value):
-    """A harmonic trap, dU/dt = −ω²X, with one angular frequency or one for each axis.
+    """A harmonic trap, in which the tracer has the acceleration dU/dt = −ω²X.
 
-    A tracer whose energy exceeds `depth`, in k_BT, is lost. An axis with the frequency 0 is free.
-    Both may be quantities, which each call scales by its model's units. `inverted` is one flag or
-    three: such an axis repels, with dU/dt = +ω²X.
+    Its centre is at X = 0, and the gas does not feel it. `Trap.paul` gives a radio-frequency trap.
+    A trap keeps its quantities until a call scales them by the units of its model.
+
+    Args:
+        frequencies: The angular frequency ω, as one number or one for each of x, y and z. An axis
+            with the frequency 0 is free. A quantity in plain Hz is read as rad/s, with a warning.
+            [Γ₀, or an angular frequency]
+        depth: The energy above which a tracer is lost. With `None`, none is lost.
+            [k_BT, or an energy or a temperature]
+        inverted: One flag, or one for each axis. Such an axis repels, with dU/dt = +ω²X. The field
+            holds three flags, or `None` if no axis repels. [-]
+
+    Attributes:
+        a: Mathieu's parameter a on each axis of a Paul trap, or else `None`. [1]
+        q: Mathieu's parameter q on each axis of a Paul trap, or else `None`. [1]
+        drive: The angular frequency of a Paul trap's drive, or else `None`.
+            [Γ₀, or an angular frequency]
+        rf_force: The complex amplitude of a Paul trap's uniform force at the frequency of the
+            drive, or `None` if there is none. [v_mp Γ₀, or a force or an acceleration]
     """
 
     frequencies: Real
@@ -124,11 +147,23 @@ class Trap(Value):
         depth: float | None = None,
         rf_force: ArrayLike = 0,
     ) -> Trap:
-        """A radio-frequency trap, dU/dt = −(Ω²/4)(a − 2q cos Ωt) X, with Ω the `drive`.
+        """A radio-frequency trap, with dU/dt = −(Ω²/4)(a − 2q cos Ωt) X on each axis.
 
-        `a` and `q` are one number or three each. The trap's `frequencies` are the secular ones,
-        and `depth` applies to the secular energy. The complex vector `rf_force` adds
-        Re[rf_force exp(iΩt)] to dU/dt, and may be a force or an acceleration.
+        Parameters that give unstable motion are an error.
+
+        Args:
+            a: Mathieu's parameter of the static field, as one number or one for each axis. [1]
+            q: Mathieu's parameter of the oscillating field, as one number or one for each axis. [1]
+            drive: The angular frequency Ω of that field. A quantity in plain Hz is read as rad/s,
+                with a warning. [Γ₀, or an angular frequency]
+            depth: The secular energy above which a tracer is lost. With `None`, none is lost.
+                [k_BT, or an energy or a temperature]
+            rf_force: A complex 3-vector that adds Re(`rf_force` exp(iΩt)) to dU/dt, and so drives
+                excess micromotion. A real one is in phase with the drive.
+                [v_mp Γ₀, or a force or an acceleration]
+
+        Returns:
+            A `Trap`, whose `frequencies` are the secular ones.
 
         >>> Trap.paul((0, 0, 0.01), (0.3, -0.3, 0), drive=20).frequencies.round(3)
         array([2.161, 2.161, 1.   ])
@@ -158,10 +193,18 @@ class Trap(Value):
 
     @quoting
     def thermal(self, model: AnyModel, temperature: float = 1) -> TrapState:
-        """The state in which the secular motion has this temperature, over the gas's.
+        """The thermal state of a tracer in this trap, which must hold on every axis.
 
-        With `hbar`, it includes the zero-point motion. With an `rf_force`, it is centred on the
-        forced orbit at time 0, as `ground_state` is.
+        If the model has `hbar`, it includes the zero-point motion. With an `rf_force`, it is
+        centred on the forced orbit at time 0, as `ground_state` is.
+
+        Args:
+            model: The model that the state is for. [-]
+            temperature: The temperature of the secular motion. A plain number is a multiple of the
+                gas's. [k_BT, or an energy or a temperature]
+
+        Returns:
+            A `TrapState`, in the scaled units of this model.
         """
         model = check_model(model)
         heat = checks.real(
@@ -171,7 +214,14 @@ class Trap(Value):
 
     @quoting
     def ground_state(self, model: AnyModel) -> TrapState:
-        """The state with no phonon. The model needs `hbar`."""
+        """The state with no phonon in this trap, which must hold on every axis.
+
+        Args:
+            model: The model that the state is for. It needs `hbar`. [-]
+
+        Returns:
+            A `TrapState`, in the scaled units of this model.
+        """
         hbar_of(check_model(model), "ground_state")
         return self._state(model, 0, "ground")
 
