@@ -29,10 +29,22 @@ _DILUTE = 0.02
 def width_and_shift(
     model: AnyModel, speed: ArrayLike, levels: tuple[int, int] = (0, 1)
 ) -> tuple[Real, Real]:
-    """The first rate of decay of the coherence between two levels, and its shift, at each speed.
+    """The collisional width and shift of the line between two levels, for a tracer at each speed.
 
-    The width is the half width of the line, from elastic collisions and transitions together. The
-    shift is the angular frequency by which the second level rises against the first.
+    The coherence between the levels first falls as exp[−(width + i shift) t]. In a `Mixture`, the
+    species add. Both numbers are good to 10⁻⁵, the shift beside the width, or it warns.
+
+    Args:
+        model: `Levels`, or a `Mixture` that holds some. A model without levels has two that scatter
+            alike, and gives 0. [-]
+        speed: The tracer's speed |U|, as one number or an array.
+            [v_mp, or a velocity or a momentum]
+        levels: The numbers of the first and the second level. [-]
+
+    Returns:
+        The pair (width, shift), each in Γ₀ and shaped like `speed`. The width is the half width of
+        the line, from elastic collisions and transitions together. The shift is the angular
+        frequency by which the second level rises against the first.
 
     >>> atom = qlbe.Levels([Model(1.0, qlbe.SWave(0.1)), Model(1.0, qlbe.SWave(0.2))])
     >>> width, shift = width_and_shift(atom, [0, 2])
@@ -53,10 +65,21 @@ def width_and_shift(
 
 @public
 def refractive_index(model: AnyModel, speed: ArrayLike, *, level: int = 0) -> Complex:
-    """n − 1 = `hbar` (iΓ/2 − δ)/U², for a beam in this level with the speed U.
+    """The gas's complex index of refraction for a beam of tracers, less 1.
 
-    Γ is its rate of collisions, transitions included, and δ its shift. It needs a scatterer that
-    fixes the phase of its amplitude.
+    It is n − 1 = `hbar` (iΓ/2 − δ)/U², where Γ is the rate of collisions, transitions included, and
+    δ is the shift of the beam's level. That is of first order in the density, and the call warns if
+    |n − 1| exceeds 0.02.
+
+    Args:
+        model: A model with `hbar`. Its scatterers must fix the phase of their amplitude, as
+            `SWave`, `HardSphere`, `VanDerWaals`, `PartialWaves` and `Potential` do. [-]
+        speed: The beam's speed U, above 0, as one number or an array.
+            [v_mp, or a velocity or a momentum]
+        level: The number of the beam's internal level. [-]
+
+    Returns:
+        n − 1, which is a complex pure number, shaped like `speed`.
 
     >>> index = refractive_index(Model(1.0, qlbe.VanDerWaals(50), hbar=1e-9), 2)
     >>> round(float(index.real / index.imag), 4)

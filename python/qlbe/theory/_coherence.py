@@ -39,7 +39,15 @@ _SHARP = "its coherence changes so sharply with the tracer's velocity"
 
 @dataclass(frozen=True, eq=False)
 class ExactCoherence:
-    """What `theory.coherence` gives. The fields are those of a `CoherenceResult`."""
+    """What `theory.coherence` gives. The fields are those of a `CoherenceResult`.
+
+    Attributes:
+        times: The times that were asked for, shaped (T,). [1/Γ₀]
+        coherence: C(t), the sum of the mean |αᵢαⱼ| over all pairs of branches, over its first
+            value, shaped (T,). [1]
+        visibility: The same sum of the complex mean αᵢαⱼ*, whose modulus is the contrast of
+            fringes, shaped (T,). It is `None` unless the model has `hbar`. [1]
+    """
 
     times: Real
     coherence: Real
@@ -154,10 +162,27 @@ def _curves(
 
 @public
 def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactCoherence:
-    """The `coherence` and the `visibility` of `simulate_coherence`, without noise.
+    """The decay of a superposition of momenta, as in `simulate_coherence` but without noise.
 
-    It takes any cross section of the kick alone, in any gas, and refuses full amplitudes. Both
-    curves are good to 10⁻⁵ of the coherence at that time, or it warns.
+    Both curves are good to 10⁻⁵ of the coherence at that time, or it warns.
+
+    Args:
+        model: A model whose cross sections depend on the kick alone, in any gas. Full amplitudes
+            and a `RoughSphere` are refused. So is a tracer that gets over about 20 times as fast as
+            the gas, as one with m/M above about 50 does. [-]
+        state: The `Superposition` at time 0. It may have 100,000 pairs of branches, with 32
+            different distances between them. Two branches may not share a level that a `Transition`
+            joins to another. [-]
+        times: One time or a list of them, from 0 up, in any order. [1/Γ₀, or a time]
+
+    Returns:
+        An object with these fields.
+
+        - `times`: The times that were asked for, shaped (T,). [1/Γ₀]
+        - `coherence`: C(t), the sum of the mean |αᵢαⱼ| over all pairs of branches, over its first
+          value, shaped (T,). [1]
+        - `visibility`: The same sum of the complex mean αᵢαⱼ*, whose modulus is the contrast of
+          fringes, shaped (T,). It is `None` unless the model has `hbar`. [1]
 
     >>> exact = coherence(Model(1.0), Superposition.opposite((0, 0, 4)), [7])
     >>> print(f"{exact.coherence[0]:.3e}")

@@ -36,9 +36,19 @@ _RARE = 0.02
 
 @public
 def cross_sections(model: AnyModel, g: ArrayLike, *, level: int = 0) -> tuple[Real, Real]:
-    """The total and the momentum-transfer cross section, over 4πσ, at each relative speed.
+    """The total and the momentum-transfer cross section, at each relative speed.
 
-    They are those of the elastic collisions in this level, and do not depend on the gas.
+    They are those of the elastic collisions, and do not depend on the gas. The momentum-transfer
+    one has the weight 1 − cos θ.
+
+    Args:
+        model: A `Model` or `Levels`. Of a `Mixture`, pass one of its `models`. [-]
+        g: The relative speed of the two particles, as one number or an array. [v_mp, or a velocity]
+        level: The number of the tracer's internal level. [-]
+
+    Returns:
+        The pair (total, transfer), each shaped like `g`. They are in the model's reference cross
+        section 4πσ, which is Γ₀/(n v_mp). With `Levels`, that is the first level's.
 
     >>> total, transfer = cross_sections(Model(1.0, qlbe.SWave(2)), [0, 1])
     >>> total.round(4)

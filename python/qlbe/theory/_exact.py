@@ -35,7 +35,17 @@ _CANCELS = 0.1
 
 @dataclass(frozen=True, eq=False)
 class ExactRelaxation:
-    """What `theory.relaxation` gives. The fields are those of a `RelaxationResult`."""
+    """What `theory.relaxation` gives. The fields are those of a `RelaxationResult`.
+
+    Attributes:
+        times: The times that were asked for, shaped (T,). [1/Γ₀]
+        mean: The mean momentum ⟨U⟩, shaped (T, 3). [M v_mp]
+        squared_mean: Its square ⟨U⟩², shaped (T,). [(M v_mp)²]
+        mean_square: The mean square momentum ⟨U²⟩, shaped (T,). [(M v_mp)²]
+        kappa2: The variance ⟨U²⟩ − ⟨U⟩², shaped (T,). [(M v_mp)²]
+        energy: The mean kinetic energy, shaped (T,). [k_BT]
+        populations: The share in each level, shaped (T, L), or `None` without levels. [1]
+    """
 
     times: Real
     mean: Real
@@ -66,13 +76,29 @@ def _refined(
 def relaxation(
     model: AnyModel, initial: ArrayLike | GaussianState, times: ArrayLike, *, level: ArrayLike = 0
 ) -> ExactRelaxation:
-    """⟨U⟩ and ⟨U²⟩ from the equation itself, for any model and mass ratio, without noise.
+    """The moments of the momentum against time, as in `simulate_relaxation` but without noise.
 
-    The arguments are those of `simulate_relaxation`. It gives `mean`, shaped (T, 3), and
-    `squared_mean`, `mean_square`, `kappa2` and `energy`, shaped (T,). Its grids are refined until
-    these are good to 10⁻⁵, or it warns. For `mean`, that is relative to the root of `mean_square`.
-    With `Levels`, it gives `populations` too, shaped (T, L). Those are good to 10⁻⁵ of 1, so take
-    a far rarer level's steady share from `equilibrium_populations`.
+    It solves the equation itself, and refines its grids until each moment is good to 10⁻⁵, or it
+    warns. For `mean`, that is relative to the root of `mean_square`. Populations are good to 10⁻⁵
+    of 1, so take a far rarer level's steady share from `Levels.equilibrium_populations`.
+
+    Args:
+        model: Any model, at any mass ratio. Transitions may join at most 16 levels. [-]
+        initial: The momentum at time 0. It is a 3-vector, an array of equally likely ones shaped
+            (n, 3), or a `GaussianState`. [M v_mp, or a velocity or a momentum]
+        times: One time or a list of them, from 0 up, in any order. [1/Γ₀, or a time]
+        level: The internal level at time 0, or the probability of each level. [-]
+
+    Returns:
+        An object with these fields.
+
+        - `times`: The times that were asked for, shaped (T,). [1/Γ₀]
+        - `mean`: The mean momentum ⟨U⟩, shaped (T, 3). [M v_mp]
+        - `squared_mean`: Its square ⟨U⟩², shaped (T,). [(M v_mp)²]
+        - `mean_square`: The mean square momentum ⟨U²⟩, shaped (T,). [(M v_mp)²]
+        - `kappa2`: The variance ⟨U²⟩ − ⟨U⟩², shaped (T,). [(M v_mp)²]
+        - `energy`: The mean kinetic energy, shaped (T,). [k_BT]
+        - `populations`: The share in each level, shaped (T, L), or `None` without levels. [1]
 
     >>> relaxation(qlbe.Model(1.0), (4, 0, 0), [0, 1]).mean_square.round(5)
     array([16.     ,  3.93275])
@@ -180,11 +206,19 @@ def steady_mean_square(model: CompiledModel) -> float:
 
 @public
 def diffusion(model: AnyModel, *, level: ArrayLike = 0) -> float:
-    """The diffusion constant D = ∫ ⟨U(τ)·U(0)⟩ dτ/3 in equilibrium, in v_mp²/Γ₀, without noise.
+    """The tracer's diffusion constant in equilibrium, without noise.
 
-    It is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included. Where
-    there is no equilibrium, it is that of the steady state. `level` matters only among levels that
-    no transitions join.
+    It is D = ∫ ⟨U(τ)·U(0)⟩ dτ/3, so that the variance of the position grows as 2Dt on each axis. It
+    is good to 10⁻⁵, or it warns. Quantum diffusion, of order hbar², is not included.
+
+    Args:
+        model: Any model. If it has no equilibrium, D is that of its steady state. Transitions may
+            join at most 16 levels. [-]
+        level: The internal level at time 0, or the probability of each level. It matters only among
+            levels that no transitions join. [-]
+
+    Returns:
+        D, in v_mp²/Γ₀.
 
     >>> round(diffusion(qlbe.Model(1.0)), 5)
     0.4789

@@ -44,11 +44,24 @@ _FASTEST = 1000
 def loss_rate(
     model: AnyModel, depth: ArrayLike, temperature: ArrayLike = 0, *, level: ArrayLike = 0
 ) -> Real:
-    """The rate of the kicks that throw a tracer out of a harmonic trap of this depth.
+    """The rate of the kicks that throw a tracer out of a harmonic trap.
 
-    The cloud has Boltzmann's distribution at this `temperature`, cut off where its energy reaches
-    the depth. So this is the first rate at which the survivors of `simulate_trap` fall. Both
-    arguments are in the gas's k_BT, and broadcast. The trap's frequencies do not matter.
+    The cloud of tracers has Boltzmann's distribution, cut off where its energy reaches the depth.
+    So this is the first rate at which the survivors of `simulate_trap` fall. The trap must hold on
+    all three axes, and its frequencies then do not matter. It does not hold for a Paul trap.
+
+    Args:
+        model: Any model. A `RoughSphere` that accommodates, an `SWave` in a Bose or Fermi gas, and
+            backward scattering are taken only at the temperature 0. [-]
+        depth: The depth of the trap, as one number or an array.
+            [k_BT, or an energy or a temperature]
+        temperature: That of the trapped tracers, which broadcasts with `depth`. A plain number is a
+            multiple of the gas's. At 0, the tracer rests at the centre.
+            [k_BT, or an energy or a temperature]
+        level: The tracer's internal level, or the probability of each level. [-]
+
+    Returns:
+        The rate for one tracer, in Γ₀, with the shape to which `depth` and `temperature` broadcast.
 
     >>> loss_rate(Model(1.0), [0, 1]).round(4)  # (2/√π) exp(−depth)
     array([1.1284, 0.4151])

@@ -49,10 +49,19 @@ def _at_each(rate: Callable[[CompiledLaw, float], float], law: CompiledLaw, poin
 
 @public
 def relaxation_rate(model: AnyModel, reduced_mass: bool = False) -> float:
-    """γ_R = (16/3√π) (m/M)/(1 + a)², the rate at which a slow, heavy tracer's energy relaxes.
+    """γ_R, the rate at which the energy of a slow, heavy tracer relaxes.
 
-    It holds for m/M ≪ 1. `reduced_mass=True` puts m/(m + M) in place of m/M, which keeps ⟨U⟩²
-    roughly right for a light tracer too.
+    For `GaussianCrossSection(a)` in a `MaxwellGas`, γ_R = 16/(3√π) × (m/M)/(1 + a)², and a = 0 is
+    the constant cross section. Other models get the same limit by quadrature. It holds for m/M ≪ 1,
+    and the mean momentum then decays at half this rate. `relaxation` is exact at any mass ratio.
+
+    Args:
+        model: A `Model` or a `Mixture`, without levels. [-]
+        reduced_mass: Whether to put m/(m + M) in place of m/M. That keeps ⟨U⟩² roughly right for a
+            light tracer too. [-]
+
+    Returns:
+        The rate, in Γ₀.
 
     >>> round(relaxation_rate(Model(0.01)), 5)
     0.03009
@@ -84,9 +93,14 @@ def _heating(law: CompiledLaw) -> float:
 
 @public
 def equilibrium_mean_square(model: AnyModel) -> float:
-    """⟨U²⟩ = 3m/2M, exact in every gas.
+    """The mean square momentum in equilibrium, ⟨U²⟩ = 3m/2M, which is exact in every gas.
 
-    A model with different temperatures has no equilibrium, and gets the ⟨U²⟩ of its steady state.
+    Args:
+        model: Any model. One with different temperatures has no equilibrium, and gets the ⟨U²⟩ of
+            its steady state. It may then have no levels. [-]
+
+    Returns:
+        ⟨U²⟩, in (M v_mp)².
     """
     compiled = compile_model(check_model(model))
     if compiled.coldest < compiled.hottest:
@@ -112,7 +126,20 @@ def _exponent(model: AnyModel, times: ArrayLike, reduced_mass: bool) -> Real:
 def squared_mean(
     model: AnyModel, u0: ArrayLike | GaussianState, times: ArrayLike, reduced_mass: bool = False
 ) -> Real:
-    """⟨U⟩² ≈ ⟨U₀⟩² exp(−γ_R t). `u0` is a speed or any initial state."""
+    """The squared mean momentum of a slow, heavy tracer, ⟨U⟩² ≈ ⟨U₀⟩² exp(−γ_R t).
+
+    γ_R is the `relaxation_rate`. The formula holds for m/M ≪ 1, while `relaxation` is exact.
+
+    Args:
+        model: A `Model` or a `Mixture`, without levels. [-]
+        u0: The momentum U₀ at time 0. It is a speed, a 3-vector, an array of equally likely ones
+            shaped (n, 3), or a `GaussianState`. [M v_mp, or a velocity or a momentum]
+        times: One time or an array of them, from 0 up. [1/Γ₀, or a time]
+        reduced_mass: Whether γ_R has m/(m + M) in place of m/M. [-]
+
+    Returns:
+        ⟨U⟩², in (M v_mp)², shaped like `times`.
+    """
     mean = _start(model, u0).mean
     return float(mean @ mean) * np.exp(_exponent(model, times, reduced_mass))
 
@@ -121,7 +148,22 @@ def squared_mean(
 def mean_square(
     model: AnyModel, u0: ArrayLike | GaussianState, times: ArrayLike, reduced_mass: bool = False
 ) -> Real:
-    """⟨U²⟩ ≈ 3m/2M + (⟨U₀²⟩ − 3m/2M) exp(−γ_R t). `u0` is a speed or any initial state."""
+    """The mean square momentum of a slow, heavy tracer against time.
+
+    It is ⟨U²⟩ ≈ 3m/2M + (⟨U₀²⟩ − 3m/2M) exp(−γ_R t), where γ_R is the `relaxation_rate`. Without an
+    equilibrium, the steady ⟨U²⟩ takes the place of 3m/2M. The formula holds for m/M ≪ 1, while
+    `relaxation` is exact.
+
+    Args:
+        model: A `Model` or a `Mixture`, without levels. [-]
+        u0: The momentum U₀ at time 0. It is a speed, a 3-vector, an array of equally likely ones
+            shaped (n, 3), or a `GaussianState`. [M v_mp, or a velocity or a momentum]
+        times: One time or an array of them, from 0 up. [1/Γ₀, or a time]
+        reduced_mass: Whether γ_R has m/(m + M) in place of m/M. [-]
+
+    Returns:
+        ⟨U²⟩, in (M v_mp)², shaped like `times`.
+    """
     exponent = _exponent(model, times, reduced_mass)
     remembered = _start(model, u0).mean_square * np.exp(exponent)
     return remembered - equilibrium_mean_square(model) * np.expm1(exponent)
@@ -129,9 +171,22 @@ def mean_square(
 
 @public
 def decoherence_rate(model: AnyModel, speed: ArrayLike) -> Real:
-    """γ_D = Γ(U₀) − erf(U₀)/((1 + a)U₀), for the opposite momenta ±U₀.
+    """γ_D, the first rate at which a superposition of the opposite momenta ±U₀ loses coherence.
 
-    This is the exact initial slope of C(t). A rate fitted over a finite time differs from it.
+    For `GaussianCrossSection(a)` in a `MaxwellGas`, γ_D = Γ(U₀) − erf(U₀)/((1 + a)U₀), where Γ is
+    the rate of collisions and a = 0 is the constant cross section. Other models get it by
+    quadrature, which for a full amplitude is good to 10⁻³ or warns.
+
+    This is the exact initial slope of the `coherence` C(t). A rate fitted over a finite time
+    differs from it.
+
+    Args:
+        model: A `Model` or a `Mixture`, without levels, a `RoughSphere` or backward scattering. [-]
+        speed: The size U₀ of each of the two momenta, as one number or an array.
+            [M v_mp, or a velocity or a momentum]
+
+    Returns:
+        The rate in Γ₀, shaped like `speed`.
 
     >>> round(float(decoherence_rate(Model(1.0), 1.0)), 4)
     0.6289
@@ -163,11 +218,20 @@ def decoherence_of(law: CompiledLaw, speeds: Real) -> Real:
 
 @public
 def position_decoherence_rate(model: AnyModel, separation: ArrayLike = math.inf) -> Real:
-    """The rate at which a slow, heavy tracer loses coherence over a distance.
+    """The rate at which a slow, heavy tracer loses coherence between two places.
 
-    For a constant cross section it is (2/√π)(1 − D(d)/d), with D Dawson's integral and
-    d = separation × m/((m + M) hbar). It saturates at η_D = 2/√π, the rate of collisions. A finite
-    `separation` needs a model with `hbar`.
+    For a constant cross section in a `MaxwellGas`, it is (2/√π)(1 − F(d)/d), where F is Dawson's
+    integral and d = separation × m/((m + M) hbar). At large separations it saturates at the rate of
+    collisions, which for that model is η_D = 2/√π.
+
+    Args:
+        model: A `Model` or a `Mixture`, without levels or backward scattering. It needs `hbar` if a
+            separation is finite. [-]
+        separation: The distance between the two places, as one number or an array.
+            [v_mp/Γ₀, or a length]
+
+    Returns:
+        The rate in Γ₀, shaped like `separation`.
 
     >>> round(float(position_decoherence_rate(Model(0.01))), 4)
     1.1284

@@ -32,7 +32,13 @@ _MOST_WINDING, _FAINT = 6, 1e-3
 
 @dataclass(frozen=True, eq=False)
 class ExactRamsey:
-    """What `theory.ramsey` gives. The fields are those of a `RamseyResult`."""
+    """What `theory.ramsey` gives. The fields are those of a `RamseyResult`.
+
+    Attributes:
+        times: The times that were asked for, shaped (T,). [1/Γ₀]
+        signal: The complex coherence between the two levels over its first value, shaped (T,). Its
+            modulus is the contrast of the fringes, and a shift δ turns it as exp(−iδt). [1]
+    """
 
     times: Real
     signal: Complex
@@ -40,7 +46,13 @@ class ExactRamsey:
 
 @dataclass(frozen=True, eq=False)
 class ExactLineShape:
-    """What `theory.line_shape` gives. The fields are those of a `LineShapeResult`."""
+    """What `theory.line_shape` gives. The fields are those of a `LineShapeResult`.
+
+    Attributes:
+        detunings: The detunings that were asked for, shaped (D,). [Γ₀]
+        profile: The complex line, shaped (D,). Its real part is the absorption, with the area 1,
+            and its imaginary part is the dispersion. [1/Γ₀]
+    """
 
     detunings: Real
     profile: Complex
@@ -96,12 +108,34 @@ def ramsey(
     width: Any = 0,
     shift: Any = 0,
 ) -> ExactRamsey:
-    """The `signal` of `simulate_ramsey` for a tracer in equilibrium, without noise.
+    """The Ramsey signal of a tracer in equilibrium, as in `simulate_ramsey` but without noise.
 
-    It is good to 10⁻⁵ of its first value, or it warns. It also warns where the gas would notice
-    the recoil of the light. An `initial` other than the equilibrium is refused, and so is an echo
-    whose Doppler phases wind too far. `width` and `shift` add to those of the scattering, as in the
-    simulation.
+    It is good to 10⁻⁵ of its first value, or it warns. It also warns where the gas would notice the
+    recoil of the light.
+
+    Args:
+        model: A model that has an equilibrium. One without levels has two that scatter alike. [-]
+        times: One time or a list of them, from 0 up, in any order. Each is the whole time between
+            the first pulse and the last. [1/Γ₀, or a time]
+        levels: The numbers of the first and the second level. [-]
+        wavenumber: 2π/λ of the light, along z. It adds the Doppler effect, and the photon's recoil
+            if the model has `hbar`.
+            [Γ₀/v_mp, or a wavenumber, a wavelength, a frequency or a photon's energy]
+        initial: `None` or `model.equilibrium()`, which mean the same. Any other is refused. [-]
+        echo: Whether a π pulse swaps the two levels at half of each time. An echo whose Doppler
+            phases wind too far is refused. [-]
+        width: A rate of decay of the coherence, which adds to that of the scattering. It is the
+            half width at half maximum. It is a number, or a function that takes an array of the
+            tracer's speeds, as plain numbers in v_mp. [Γ₀, or an angular frequency]
+        shift: A rise of the line's frequency, which adds to that of the scattering. It is a number
+            or a function, as `width` is. [Γ₀, or an angular frequency]
+
+    Returns:
+        An object with these fields.
+
+        - `times`: The times that were asked for, shaped (T,). [1/Γ₀]
+        - `signal`: The complex coherence between the two levels over its first value, shaped (T,).
+          Its modulus is the contrast of the fringes, and a shift δ turns it as exp(−iδt). [1]
 
     >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
     >>> ramsey(qubit, [0, 0.5]).signal.real.round(4)
@@ -130,10 +164,33 @@ def line_shape(
     width: Any = 0,
     shift: Any = 0,
 ) -> ExactLineShape:
-    """The `profile` of `simulate_line_shape`, without noise.
+    """The spectral line between two levels, as in `simulate_line_shape` but without noise.
 
-    It is good to 10⁻⁵ of the line's peak, or it warns. It also warns where the gas would notice the
-    recoil of the light. `width` and `shift` add to those of the scattering, as in the simulation.
+    It is (1/π) ∫ signal(t) exp(i detuning t) dt, for the signal of `ramsey`. It is good to 10⁻⁵ of
+    the line's peak, or it warns. It also warns where the gas would notice the recoil of the light.
+    A line that never decays is refused.
+
+    Args:
+        model: A model that has an equilibrium. One without levels has two that scatter alike. [-]
+        detunings: The light's angular frequency less that of the bare transition, as one number or
+            a list. A quantity in plain Hz is read as rad/s, with a warning.
+            [Γ₀, or an angular frequency]
+        levels: The numbers of the first and the second level. [-]
+        wavenumber: 2π/λ of the light, along z. It adds the Doppler effect, and the photon's recoil
+            if the model has `hbar`.
+            [Γ₀/v_mp, or a wavenumber, a wavelength, a frequency or a photon's energy]
+        width: A half width at half maximum, which adds to that of the scattering. It is a number,
+            or a function that takes an array of the tracer's speeds, as plain numbers in v_mp.
+            [Γ₀, or an angular frequency]
+        shift: A rise of the line's frequency, which adds to that of the scattering. It is a number
+            or a function, as `width` is. [Γ₀, or an angular frequency]
+
+    Returns:
+        An object with these fields.
+
+        - `detunings`: The detunings that were asked for, shaped (D,). [Γ₀]
+        - `profile`: The complex line, shaped (D,). Its real part is the absorption, with the area
+          1, and its imaginary part is the dispersion. [1/Γ₀]
 
     >>> line_shape(Model(1.0), [0], wavenumber=2).profile.real.round(4)
     array([0.3637])

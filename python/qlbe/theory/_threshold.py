@@ -36,9 +36,19 @@ def one_pair(model: AnyModel, level: object, call: str) -> tuple[Model, float]:
 
 @public
 def scattering_length(model: AnyModel, *, level: int = 0) -> float:
-    """a k_th, the limit of −tan δ₀/g at rest. It is positive for a hard sphere.
+    """The s-wave scattering length, which is the limit of −tan δ₀/k in slow collisions.
 
-    It takes `SWave`, `HardSphere`, `PartialWaves` and `Potential`.
+    It is positive for a hard sphere. The call warns if the scatterer does not fix it well, as near
+    a pole or a zero.
+
+    Args:
+        model: A `Model` or `Levels`, whose scatterer is an `SWave`, a `HardSphere`, `PartialWaves`
+            or a `Potential`. Of a `Mixture`, pass one of its `models`. [-]
+        level: The number of the tracer's internal level. [-]
+
+    Returns:
+        The length in 1/k_th, where k_th = m* v_mp/ħ and m* is the reduced mass. That is not the
+        unit `units.length`.
 
     >>> well = qlbe.Potential(lambda x: -1.0 * (x < 1))
     >>> round(scattering_length(Model(1.0, well)), 5)  # 1 − tan 1

@@ -56,7 +56,16 @@ _SHARP = "its steady state changes so sharply with the velocity"
 
 @dataclass(frozen=True, eq=False)
 class ExactTransport:
-    """What `theory.transport` gives. The fields are those of a `TransportResult`."""
+    """What `theory.transport` gives. The fields are those of a `TransportResult`.
+
+    Attributes:
+        force: The size of the acceleration dU/dt. [v_mp Γ₀]
+        drift: The mean velocity along the force. [v_mp]
+        mean_square: The mean square momentum ⟨U²⟩. [(M v_mp)²]
+        diffusion_along: The D for which a cloud's variance grows as 2Dt along the force. [v_mp²/Γ₀]
+        diffusion_across: The same on each axis across the force. [v_mp²/Γ₀]
+        energy: The mean kinetic energy, with that of the drift. [k_BT]
+    """
 
     force: float
     drift: float
@@ -167,10 +176,29 @@ def _rarities(model: CompiledModel, steady: Steady) -> tuple[tuple[float, ...], 
 
 @public
 def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> ExactTransport:
-    """The steady state of `simulate_transport`, without noise.
+    """The steady state under a uniform force, as in `simulate_transport` but without noise.
 
-    It gives `drift`, `mean_square`, `energy`, `diffusion_along` and `diffusion_across`. Each is
-    good to 10⁻⁵, or it warns. If the friction cannot hold the force, it raises a `ValueError`.
+    Each number is good to 10⁻⁵, or it warns. If the friction cannot hold the force, or barely holds
+    it, the call raises a `ValueError`.
+
+    Args:
+        model: A model whose temperatures differ by a factor of at most 100. Transitions may join at
+            most 16 levels. [-]
+        force: The acceleration dU/dt that the force gives, as one number or a 3-vector. Only its
+            size counts. [v_mp Γ₀, or a force or an acceleration]
+        level: The internal level at time 0, or the probability of each level. It matters only among
+            levels that no transitions join. [-]
+
+    Returns:
+        An object with these fields, each of which is one number.
+
+        - `force`: The size of the acceleration dU/dt. [v_mp Γ₀]
+        - `drift`: The mean velocity along the force. [v_mp]
+        - `mean_square`: The mean square momentum ⟨U²⟩. [(M v_mp)²]
+        - `diffusion_along`: The D for which a cloud's variance grows as 2Dt along the force.
+          [v_mp²/Γ₀]
+        - `diffusion_across`: The same on each axis across the force. [v_mp²/Γ₀]
+        - `energy`: The mean kinetic energy, with that of the drift. [k_BT]
 
     >>> round(transport(qlbe.Model(1.0), 0.33004887).drift, 5)
     0.30512
