@@ -55,10 +55,21 @@ def coherence(
     exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """C(t), and the contrast of fringes if the model has `hbar`.
+    """Draws the coherence C(t), and the contrast of fringes if the model has `hbar`.
 
-    The axis is logarithmic unless little is lost. Opposite momenta get exp(−γ_D t) too.
-    `exact=True` draws `theory.coherence` in its place.
+    The contrast is shown while it stands above its noise. The vertical axis is logarithmic unless
+    little is lost. `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_coherence`. [-]
+        theory: Whether to add exp(−γ_D t), the initial slope of `theory.decoherence_rate`. It is
+            drawn only for two opposite momenta, and a model that this call takes. [-]
+        label: The name of C(t) in the legend. [-]
+        exact: Whether to draw the curves of `theory.coherence` in place of that slope. A run with a
+            force is then refused, and so is a scatterer with an amplitude. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, CoherenceResult, si)
     solved = _exact.coherence(result) if checks.flag("exact", exact) else None
@@ -104,7 +115,19 @@ def decoherence_rates(
     floor: float = 0.01,
     si: bool = False,
 ) -> Axes:
-    """The fitted rates of runs from `Superposition.opposite` against U₀, with γ_D."""
+    """Draws the fitted rates of decoherence of several runs against their momentum U₀.
+
+    Each model gets its own points, and the initial slope γ_D if `theory.decoherence_rate` takes it.
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        results: Results of `simulate_coherence`, each from a `Superposition.opposite`. [-]
+        floor: Each fit takes the times before the coherence first falls below this, as in
+            `CoherenceResult.fit_rate`. [1]
+
+    Returns:
+        The Matplotlib axes.
+    """
     points: dict[AnyModel, list[tuple[float, float, float]]] = {}
     for result in [results] if isinstance(results, CoherenceResult) else results:
         speed = _opposite_speed(check_result(result, CoherenceResult, si)[0])
@@ -133,9 +156,17 @@ def decoherence_rates(
 def visibility(
     result: CoherenceResult, *, ax: Axes | None = None, exact: bool = False, si: bool = False
 ) -> Axes:
-    """The contrast of fringes against time, beside C(t), which bounds it.
+    """Draws the contrast of fringes against time, beside the coherence C(t), which bounds it.
 
-    `exact=True` adds `theory.coherence`.
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_coherence`, for a model with `hbar`. [-]
+        exact: Whether to add the curves of `theory.coherence`. A run with a force is then refused,
+            and so is a scatterer with an amplitude. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, CoherenceResult, si)
     value, error = estimate(result, "visibility", "a model with hbar")

@@ -58,9 +58,17 @@ def distribution(
     theory: bool = True,
     si: bool = False,
 ) -> Axes:
-    """The histograms at up to six times, beside that of equilibrium if the tracer tends to it.
+    """Draws a result's histograms at up to six times.
 
-    Geometric bins get logarithmic axes.
+    Geometric bins get logarithmic axes. `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_distribution`, or one of `simulate_trap` or
+            `simulate_experiment` with `bins`. [-]
+        theory: Whether to add the distribution of equilibrium, if the tracer tends to it. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, (DistributionResult, TrapResult, ExperimentResult), si)
     name = "energy_density" if isinstance(result, TrapResult) else "density"
@@ -92,7 +100,17 @@ def distribution(
 def energy_density(
     result: TrapResult | ExperimentResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The distribution of the energy at up to six times. Geometric bins get logarithmic axes."""
+    """Draws the distribution of the energy at up to six times.
+
+    That of equilibrium is added if the tracer tends to it. Geometric bins get logarithmic axes.
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_trap` or `simulate_experiment`, with `bins` of the energy. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     check_result(result, (TrapResult, ExperimentResult), si)
     if (of := getattr(result, "of", "energy")) != "energy":
         raise ValueError(

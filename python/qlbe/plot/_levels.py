@@ -37,9 +37,18 @@ def populations(
     exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """The populations against time, of the ten levels that hold most.
+    """Draws the populations against time, of the ten levels that hold most.
 
-    For a relaxation, `exact=True` adds `theory.relaxation`.
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_relaxation`, `simulate_trap` or `simulate_experiment`, with
+            `Levels` or a `Pulse`. [-]
+        exact: Whether to add the curves of `theory.relaxation`. That needs a result of
+            `simulate_relaxation` with no force. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, (RelaxationResult, TrapResult, ExperimentResult), si)
     needs = "Levels" + " or a Pulse" * isinstance(result, ExperimentResult)
@@ -65,10 +74,20 @@ def ramsey(
     exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """The contrast against time, and thinly the fringe if the times resolve it.
+    """Draws the Ramsey contrast against time, and thinly the fringe if the times resolve it.
 
-    If a splitting pulse closes an experiment, the end shows the signal just before that pulse.
-    For a result of `simulate_ramsey`, `exact=True` adds `theory.ramsey`.
+    If a splitting pulse closes an experiment, the end shows the signal just before that pulse. `ax`
+    and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_ramsey`, or one of `simulate_experiment` with a `Pulse`. [-]
+        label: The name of the contrast in the legend. With `None`, the contrast and the fringe are
+            named for what they are. [-]
+        exact: Whether to add the curves of `theory.ramsey`. That needs a result of
+            `simulate_ramsey` that starts in equilibrium. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, (RamseyResult, ExperimentResult), si)
     solved = _exact.ramsey(result) if checks.flag("exact", exact) else None
@@ -105,12 +124,21 @@ def fringes(
     label: str | None = None,
     si: bool = False,
 ) -> Axes:
-    """The population of the last pulse's second level against its phase, from a single run.
+    """Draws the population of the last pulse's second level against its phase, from a single run.
 
-    `time` is one of the result's times, by default the latest. If a splitting pulse falls on it,
-    the axis is that pulse's phase, and a dot marks the one that was run, less its whole turns.
-    Otherwise the curve is what a further π/2 pulse would give, against its lead in phase over the
-    latest pulse. The band is at least one standard error.
+    If a splitting pulse falls on the time that is shown, the axis is that pulse's phase, and a dot
+    marks the one that was run, less its whole turns. Otherwise the curve is what a further π/2
+    pulse would give, against its lead in phase over the latest pulse. The band is at least one
+    standard error. `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_experiment` with a `Pulse`. [-]
+        time: One of the result's times, not before the first pulse. `None` is the latest.
+            [1/Γ₀, or a time]
+        label: The name of the curve in the legend. `None` names it by its time. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, ExperimentResult, si)
     estimate(result, "signal", "a Pulse")
@@ -153,9 +181,20 @@ def line_shape(
     exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """The absorption against the detuning and, dotted, the dispersion. In SI both are per Hz.
+    """Draws the absorption of a spectral line against the detuning.
 
-    `exact=True` adds `theory.line_shape`.
+    `ax` and `si` are as in `plot.relaxation`. In SI, the detuning is in Hz and not in rad/s, and
+    the line is per Hz.
+
+    Args:
+        result: A result of `simulate_line_shape`. [-]
+        dispersion: Whether to add the dispersion, which is dotted. [-]
+        label: The name of the absorption in the legend. With `None`, the absorption and the
+            dispersion are named for what they are. [-]
+        exact: Whether to add the curves of `theory.line_shape`. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, LineShapeResult, si)
     solved = _exact.line_shape(result) if checks.flag("exact", exact) else None

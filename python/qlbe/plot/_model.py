@@ -27,7 +27,20 @@ def total_rate(
     label: str | None = None,
     si: bool = False,
 ) -> Axes:
-    """Γ(U) against the speed, by default from 0 to 5."""
+    """Draws the rate of collisions Γ(U) against the tracer's speed.
+
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        model: Any model. With levels, the rate is that of level 0. [-]
+        speeds: The speeds at which to draw it. `None` gives 201 of them, from 0 to 5.
+            [v_mp, or a velocity or a momentum]
+        label: The name of the curve in the legend. `None` names it by its scatterer, or by its
+            class if it is a `Mixture` or `Levels`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     units, grid = for_si(check_model(model).units, si), np.linspace(0, 5, 201)
     if speeds is not None:
         grid = np.sort(checks.series("speeds", check_speeds(model, speeds, np.inf, "speeds")))
@@ -45,7 +58,19 @@ def total_rate(
 def jump_density(
     model: AnyModel, speed: float = 1.0, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """R(K, ξ), the probability density of a kick's size and its cosine to the momentum."""
+    """Draws R(K, ξ), the probability density of a kick's size and its cosine to the momentum.
+
+    `ax` and `si` are as in `plot.relaxation`. In SI, a kick is shown as the change of the tracer's
+    velocity.
+
+    Args:
+        model: A `Model` or a `Mixture`, without levels. [-]
+        speed: The tracer's speed |U| before the kick, as one number.
+            [v_mp, or a velocity or a momentum]
+
+    Returns:
+        The Matplotlib axes.
+    """
     units = for_si(check_model(model).units, si)
     speed, cosines = checks.real("speed", check_speeds(model, speed)), np.linspace(-1, 1, 81)
     probes = np.geomspace(1e-6, 2 * speed + 20, 300)

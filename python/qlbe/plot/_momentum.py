@@ -51,11 +51,24 @@ def relaxation(
     exact: bool = False,
     si: bool = False,
 ) -> Axes:
-    """⟨U²⟩ and ⟨U⟩² against time, or with `si` the kinetic energies that they stand for.
+    """Draws ⟨U²⟩ and ⟨U⟩² against time, or in SI the kinetic energies that they stand for.
 
-    The broken lines are the exponentials that hold for a slow, heavy tracer, and the legend says so
-    if they are far off. `exact=True` draws `theory.relaxation` in their place. Under a force
-    there are none. The axis is logarithmic if ⟨U²⟩ spans decades.
+    Bands are one standard error, and broken lines are theory. The vertical axis is logarithmic if
+    ⟨U²⟩ spans over a factor of 30.
+
+    Args:
+        result: A result of `simulate_relaxation`. [-]
+        ax: The Matplotlib axes to draw on. `None` makes a new figure. [-]
+        theory: Whether to add the exponentials that hold for a slow, heavy tracer. The legend says
+            so if they are far off. There are none under a force, or with levels. [-]
+        reduced_mass: Whether those exponentials have m/(m + M) in place of m/M. [-]
+        exact: Whether to draw the curves of `theory.relaxation` in their place. A run with a force
+            is then refused. [-]
+        si: Whether the axes are in SI, with a fitting prefix. Momenta are then drawn as velocities,
+            and energies as temperatures. It needs a model from a `Lab`. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, RelaxationResult, si)
     solved = _exact.relaxation(result) if checks.flag("exact", exact) else None
@@ -96,9 +109,18 @@ def relaxation(
 def cumulants(
     result: RelaxationResult, *, ax: Axes | None = None, exact: bool = False, si: bool = False
 ) -> Axes:
-    """κ₂, κ₃ and κ₄ against time, with the equilibrium value of κ₂.
+    """Draws the cumulants κ₂, κ₃ and κ₄ of the momentum against time.
 
-    `exact=True` draws the κ₂ of `theory.relaxation` in place of that value.
+    Without a force, a broken line marks the value that κ₂ tends to. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_relaxation`. [-]
+        exact: Whether to draw the κ₂ of `theory.relaxation` in place of that line. A run with a
+            force is then refused. [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, RelaxationResult, si)
     solved = _exact.relaxation(result) if checks.flag("exact", exact) else None
@@ -125,7 +147,18 @@ def cumulants(
 
 
 def trajectory(result: Trajectory, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """The path in momentum space; on two-dimensional axes, its components against time."""
+    """Draws the path of one trajectory in momentum space, or its components against time.
+
+    `si` is as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_trajectory`. [-]
+        ax: The Matplotlib axes to draw on. Three-dimensional ones show the path, and flat ones its
+            components against time. `None` makes a new figure with the former. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     (result, units), ax = check_result(result, Trajectory, si), axes_for(ax, "3d")
     y = VELOCITY.scale(units, result.momenta, ax.get_ylabel())
     names = [f"$v_{axis}$" if units else f"$U_{axis}$" for axis in "xyz"]
@@ -159,7 +192,17 @@ def trajectory(result: Trajectory, *, ax: Axes | None = None, si: bool = False) 
 
 
 def correlation(result: CorrelationResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """The autocorrelations of momentum and energy, each over its value in equilibrium at τ = 0."""
+    """Draws the autocorrelations of the momentum and of the energy against the lag.
+
+    Each is divided by the value that it has in equilibrium at the lag 0. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_correlation`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     (result, units), ax = check_result(result, CorrelationResult, si), axes_for(ax)
     x = LAG.scale(units, result.times, ax.get_xlabel())
     thermal = _steady(result) or 1.5 * result.model.mass_ratio

@@ -28,9 +28,17 @@ _KINDS = TrapResult, ExperimentResult
 def transport(
     result: TransportResult, *, ax: Axes | None = None, exact: bool = False, si: bool = False
 ) -> Axes:
-    """The mean velocity along the force against time, and the drift that is taken from it.
+    """Draws the mean velocity along the force against time, and the drift that is taken from it.
 
-    `exact=True` adds the drift of `theory.transport`, which is then the only broken line.
+    The time that was given to settle is shaded. `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_transport`. [-]
+        exact: Whether to add the drift of `theory.transport`, which is then the only broken line.
+            [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     result, units = check_result(result, TransportResult, si)
     solved = _exact.transport(result) if checks.flag("exact", exact) else None
@@ -54,7 +62,17 @@ def transport(
 def trap_energy(
     result: TrapResult | ExperimentResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The mean energy against time. It is dotted where its error bar is infinite."""
+    """Draws the mean energy of the survivors against time.
+
+    In a Paul trap, it is the secular energy. It is dotted where its error bar is infinite. A broken
+    line marks equipartition, if the tracer tends to it. `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_trap` or `simulate_experiment`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     (result, units), ax = check_result(result, _KINDS, si), axes_for(ax)
     x, y = time_axis(ax, result, units), WHOLE_ENERGY.scale(units, result.energy, ax.get_ylabel())
     times, value = result.times * x.factor, of_survivors(result, result.energy) * y.factor
@@ -79,7 +97,16 @@ def trap_energy(
 def phonons(
     result: TrapResult | ExperimentResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The mean number of phonons on each axis against time, while a trap holds that axis."""
+    """Draws the mean number of phonons on each axis against time, while a trap holds that axis.
+
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_trap` or `simulate_experiment`, for a model with `hbar`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     result, units = check_result(result, _KINDS, si)
     value, error = estimate(result, "phonons", "a model with hbar")
     experiment, ax = experiment_of(setup_of(result)), axes_for(ax)
@@ -93,7 +120,16 @@ def phonons(
 def survival(
     result: TrapResult | ExperimentResult | StateResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The share of the tracers that have not been lost, against time."""
+    """Draws the share of the tracers that have not been lost, against time.
+
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_trap`, `simulate_experiment` or `simulate_state`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     (result, units), ax = check_result(result, (StateResult, *_KINDS), si), axes_for(ax)
     x, label = time_axis(ax, result, units), None
     depths = {flight.trap.depth for flight in flights_of(result) if flight.trap} - {None}

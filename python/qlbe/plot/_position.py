@@ -25,7 +25,17 @@ _MOST_POINTS = 3000
 
 
 def density(result: WavePacketResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """The density against position: a curve for each of a few times, or an image for many."""
+    """Draws the probability density of wave packets against the position.
+
+    Up to six times get a curve each, and more give an image. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_wave_packets` with `positions`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     result, units = check_result(result, WavePacketResult, si)
     value, error = estimate(result, "density", "positions")
     assert result.positions is not None
@@ -49,7 +59,16 @@ def density(result: WavePacketResult, *, ax: Axes | None = None, si: bool = Fals
 def spatial_coherence(
     result: WavePacketResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The modulus of the spatial coherence against the separation, at up to six times."""
+    """Draws the modulus of the spatial coherence against the separation, at up to six times.
+
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_wave_packets` with `separations`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     result, units = check_result(result, WavePacketResult, si)
     value, error = estimate(result, "spatial_coherence", "separations")
     assert result.separations is not None
@@ -64,7 +83,16 @@ def spatial_coherence(
 def position_variance(
     result: WavePacketResult | ExperimentResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The variance of position against time, on each axis that the result has."""
+    """Draws the variance of the position against time, on each axis that the result has.
+
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_wave_packets` or `simulate_experiment`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     result, units = check_result(result, (WavePacketResult, ExperimentResult), si)
     value, error = (
         each.reshape(len(result.times), -1)
@@ -84,9 +112,17 @@ def position_variance(
 def phase_space(
     samples: Samples, axis: str = "z", *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The momentum against the position along "x", "y" or "z", at up to six times.
+    """Draws the momentum against the position along one axis, at up to six times.
 
-    Each dot is a survivor, and each time shows the first 3,000 of them.
+    Each dot is a survivor, and each time shows the first 3,000 of them. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        samples: The `Samples` of `sample_experiment`. [-]
+        axis: The axis of space, which is "x", "y" or "z". [-]
+
+    Returns:
+        The Matplotlib axes.
     """
     samples, units = check_result(samples, Samples, si, "samples")
     axis = checks.axis(axis)
@@ -111,7 +147,17 @@ def phase_space(
 def scattering_function(
     result: CorrelationResult, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The real and, dotted, the imaginary part against the lag, at up to six wavenumbers."""
+    """Draws the intermediate scattering function against the lag, at up to six wavenumbers.
+
+    The real part is solid, and the imaginary part is dotted. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_correlation` with `wavenumbers`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     result, units = check_result(result, CorrelationResult, si)
     value, error = estimate(result, "scattering_function", "wavenumbers")
     assert result.wavenumbers is not None

@@ -101,10 +101,18 @@ def _by_title(
 def wigner(
     result: StateResult, time: Any = None, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """πħW, which lies between −1 and 1. It is red where it is positive, and blue where negative.
+    """Draws the Wigner function as πħW, which lies between −1 and 1.
 
-    A new figure has a panel for each of up to six times, and the lower left one is returned. `time`
-    picks one of the result's times. On a given `ax`, that is by default the latest.
+    It is red where it is positive, and blue where it is negative. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_state`, with at least two positions and two momenta. [-]
+        time: One of the result's times, to within 0.1%. With `None`, a new figure has a panel for
+            each of up to six times, and a given `ax` shows the latest. [1/Γ₀, or a time]
+
+    Returns:
+        The Matplotlib axes. Of several panels, they are the lower left one.
     """
     result, units = check_result(result, StateResult, si)
     assert result.model.hbar
@@ -118,7 +126,18 @@ def wigner(
 def density_matrix(
     result: StateResult, time: Any = None, *, ax: Axes | None = None, si: bool = False
 ) -> Axes:
-    """The modulus of the density matrix against its two positions, at the times of `wigner`."""
+    """Draws the modulus of the density matrix against its two positions.
+
+    `ax` and `si` are as in `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_state`, with at least two positions. [-]
+        time: One of the result's times, to within 0.1%. With `None`, a new figure has a panel for
+            each of up to six times, and a given `ax` shows the latest. [1/Γ₀, or a time]
+
+    Returns:
+        The Matplotlib axes. Of several panels, they are the lower left one.
+    """
     result, units = check_result(result, StateResult, si)
     sides = [
         _Side("positions", result.positions, position(result.axis + prime)) for prime in ("", "'")
@@ -131,7 +150,17 @@ def density_matrix(
 
 
 def purity(result: StateResult, *, ax: Axes | None = None, si: bool = False) -> Axes:
-    """The purity against time."""
+    """Draws the purity Tr ρ² against time.
+
+    The vertical axis is logarithmic if it spans over a factor of 30. `ax` and `si` are as in
+    `plot.relaxation`.
+
+    Args:
+        result: A result of `simulate_state`. [-]
+
+    Returns:
+        The Matplotlib axes.
+    """
     (result, units), ax = check_result(result, StateResult, si), axes_for(ax)
     x, value = time_axis(ax, result, units), of_survivors(result, result.purity)
     band(ax, result.times * x.factor, value, result.purity_err, None, floor=0)
