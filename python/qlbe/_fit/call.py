@@ -109,17 +109,32 @@ def fit(
 ) -> Fit:
     """The parameters for which `run(**parameters, seed=...)` fits `data` best, by least squares.
 
-    `run` gives values shaped like `data`, or `(values, errors)` from a simulation, to which it must
-    pass the seed. An exact curve needs no `seed`. `errors` are the data's own independent standard
-    errors. For complex data, they are those of the real and of the imaginary part, each.
-
-    `start` is a dict of numbers or quantities, and `bounds` has `(low, high)` for any of its names,
-    with `None` for no limit. `executor` is a `concurrent.futures.Executor` or a Dask client.
-
     A simulation's noise is measured with other seeds, and goes into the errors. It warns if that
     dominates, if the data do not fix a parameter, or if chi-square is implausible. If it does not
     converge, it raises a `RuntimeError` whose `partial` is the best point, as is that of
     `Interrupted` after Ctrl-C.
+
+    Args:
+        run: A function that takes the names of `start` as keywords. It gives values shaped like
+            `data`, or `(values, errors)` from a simulation, to which it must pass its keyword
+            `seed`. An exact curve needs no `seed`. [the unit of `data`]
+        data: The measured values, real or complex, as numbers or a quantity. [any unit]
+        errors: The data's own independent standard errors, as one number or shaped like `data`. For
+            complex data, they are those of the real and of the imaginary part, each.
+            [the unit of `data`]
+        start: A dict with a first guess for each parameter, as a number or a quantity.
+            [as `run` takes them]
+        bounds: A dict with `(low, high)` for any of the parameters. `None` at an end is no limit.
+            [the units of `start`]
+        seed: The seed from which those of `run` are made: an integer, a `SeedSequence` or a
+            `Generator`. `None` takes a new one. [-]
+        executor: A `concurrent.futures.Executor` or a Dask client, over whose workers the calls of
+            `run` are spread. [-]
+        progress: Whether to show a progress bar. `None` shows one after a second, in a terminal or
+            a notebook. [-]
+
+    Returns:
+        A `Fit`.
 
     >>> def cooled(speed):
     ...     return qlbe.theory.relaxation(qlbe.Model(1.0), (speed, 0, 0), [1]).mean_square

@@ -33,13 +33,25 @@ def _with_error(value: Any, error: Any) -> str:
 class Fit:
     """The parameters that fit the data best.
 
-    `values` and `errors` are dicts, and hold quantities where `start` did. `covariance` is a plain
-    matrix, in the order and the units of `start`. The errors include a simulation's noise, and
-    `noise_errors` is that part alone. A parameter that the data do not fix has an infinite error.
-    `chi_square` should be near `degrees_of_freedom`. `curve` is the fitted one, shaped like `data`.
-
-    `warnings` holds what the fit warned of, and `seed` replays it. `converged` is false only in the
-    `partial` of an exception, whose errors are infinite.
+    Attributes:
+        values: A dict of the best parameters. It holds quantities where `start` did.
+            [the units of `start`]
+        errors: A dict of their standard errors, which include a simulation's noise. A parameter
+            that the data do not fix has an infinite error. [the units of `start`]
+        noise_errors: A dict of the part of each error that is a simulation's noise.
+            [the units of `start`]
+        covariance: The covariance of the parameters, as a plain matrix in the order of `start`.
+            [products of the units of `start`]
+        chi_square: χ² at the best parameters. It should be near `degrees_of_freedom`. [1]
+        degrees_of_freedom: The number of data, less that of the parameters that they fix. A complex
+            value counts twice. [1]
+        curve: The fitted curve, shaped like `data`. [the unit of `data`]
+        data: The data that were fitted. [any unit]
+        data_errors: Their standard errors, shaped like `data`. [the unit of `data`]
+        converged: It is false only in the `partial` of an exception, whose errors are infinite. [-]
+        warnings: The text of each warning of the fit. [-]
+        n_runs: How often `run` was called. [1]
+        seed: The integer that replays the fit. [-]
     """
 
     values: dict[str, Any]
@@ -58,10 +70,13 @@ class Fit:
     _axis: Any = None
 
     def plot(self, ax: Axes | None = None, x: ArrayLike | None = None) -> Axes:
-        """Draw the data and the curve against `x`, and return the axes.
+        """Draw the data and the curve, and return the axes.
 
-        `x` runs along the last axis of the data, or else the first. On a new figure, the residuals
-        are drawn below.
+        Args:
+            ax: The Matplotlib axes to draw on. `None` makes a new figure, which also has the
+                residuals below. [-]
+            x: The values to draw against, along the last axis of the data, or else the first.
+                `None` takes the data's own labels, or else counts the points. [any unit]
         """
         from ..plot._fit import draw
 

@@ -37,7 +37,23 @@ E = TypeVar("E", bound="Ensemble")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(abc.ABC):
-    """The outcome of a simulation. `seed` replays it."""
+    """What every simulation gives, apart from `sample_momenta`.
+
+    A result is in the scaled units, also if its call was given quantities. Each estimate `x` has
+    its standard error in `x_err`, with the same shape and unit. `to_xarray()` labels each array
+    with its dimensions and its unit.
+
+    Attributes:
+        model: The model that was simulated. [-]
+        initial: The state at time 0, in the scaled units. Plain momenta are an array. [M v_mp]
+        seeds: The seed of each run in the result. There are several only after `merge`. [-]
+        n_trajectories: The number of trajectories that were run. [1]
+        n_collisions: The number of collisions that were simulated, in all trajectories together.
+            [1]
+        stop_reason: What ended the run: "n_trajectories", "rtol", "timeout" or "interrupted". A
+            merged result lists those of its runs, with commas between. [-]
+        version: The release of qlbe that made the result. [-]
+    """
 
     #: The field that the first axis of its arrays runs along, or `None` if they are numbers.
     _axis: ClassVar[str | None] = "times"
@@ -57,30 +73,50 @@ class Result(abc.ABC):
 
     @abc.abstractmethod
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the result, and return the axes. `si=True` needs a model from `Lab`."""
+        """Draw the result, and return the axes.
+
+        Args:
+            ax: The Matplotlib axes to draw on. `None` makes a new figure. [-]
+            si: Whether the axes are in SI, with a fitting prefix. That needs a model from `Lab`.
+                [-]
+        """
 
     def to_xarray(self, si: bool = False) -> xarray.Dataset:
         """The arrays with named dimensions and units, and the setup as attributes.
 
-        `si=True` converts the arrays and their coordinates to SI, and needs a model from `Lab`.
+        Args:
+            si: Whether to convert the arrays and their coordinates to SI. That needs a model from
+                `Lab`. [-]
+
+        Returns:
+            An `xarray.Dataset`.
         """
         return labelled.to_xarray(self, si)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file for `load`. An existing file is replaced only by a whole one."""
+        """Write a NetCDF file for `load`.
+
+        Args:
+            path: The file to write. An existing file is replaced only by a whole one. [-]
+        """
         from .saving import save
 
         save(self, path)
 
     @public
     def derive(self, function: Callable[[Any], Any]) -> tuple[Any, Any]:
-        """`(value, error)` of `function(result)`, by the jackknife over the run's groups.
+        """Any function of the result with its standard error, by the jackknife over its groups.
 
         The error allows for the correlation between times, and for the floors under the result's
-        own errors. `function` gives numbers, arrays or quantities, or a tuple or a dict of them,
-        and the error has the same form. It is called 130 to 200 times, on copies of the result
-        whose `_err` arrays stay as they are. It warns if the function leans on a value in doubt,
-        or is far from smooth.
+        own errors. It warns if the function leans on a value in doubt, or is far from smooth.
+
+        Args:
+            function: It takes a result, and gives numbers, arrays or quantities, or a tuple or a
+                dict of them. It is called 130 to 200 times, on copies of the result whose `_err`
+                arrays stay as they are. [-]
+
+        Returns:
+            `(value, error)`, both in the form and the unit of `function(result)`.
 
         >>> relaxed = qlbe.simulate_relaxation(qlbe.Model(1.0), (4, 0, 0), [1, 2], seed=1)
         >>> ratio, error = relaxed.derive(lambda r: r.energy[1] / r.energy[0])

@@ -32,7 +32,11 @@ E = TypeVar("E", bound=Ensemble)
 def save(data: Result | xarray.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result, or the Dataset of a scan, to a NetCDF file for `load`.
 
-    An existing file is replaced only by a whole one. If the write fails, it raises `OSError`.
+    If the write fails, it raises `OSError`.
+
+    Args:
+        data: A `Result`, or the Dataset that `scan` gave. [-]
+        path: The file to write. An existing file is replaced only by a whole one. [-]
     """
     import xarray
 
@@ -87,6 +91,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     """The result or the Dataset that `save` wrote. Loading runs no code from the file.
 
     A truncated, a foreign and a newer file each raise a `ValueError` that says which it is.
+
+    Args:
+        path: The file to read. [-]
     """
     source = files.check_path("path", path)
     dataset = files.read(source)
@@ -128,6 +135,14 @@ def _difference(name: str, first: Any, second: Any) -> str | None:
 @public
 def merge(results: Iterable[E]) -> E:
     """Pool runs of one simulation, made with different seeds, into the result of all of them.
+
+    Args:
+        results: One or more results of the same call, with the same model, state, times and other
+            physics, in any order. No two may share a seed. A `Trajectory` and `Samples` hold no
+            averages, and are refused. [-]
+
+    Returns:
+        A result of the same class.
 
     >>> run = lambda seed: qlbe.simulate_relaxation(qlbe.Model(1.0), (4, 0, 0), [1], seed=seed)
     >>> merge([run(1), run(2)]).n_trajectories

@@ -232,19 +232,32 @@ def scan(
     recheck: bool = True,
     si: bool = False,
 ) -> xarray.Dataset:
-    """Call `run(**point, seed=...)` at each point of the product of `grid`, and label the outcome.
-
-    `run` returns a result, or a dict of numbers and arrays. A point's seed comes from `seed` and
-    the point's own values, so adding a point changes no other. `executor` is a
-    `concurrent.futures.Executor` or a Dask client. With a `checkpoint` folder, each finished point
-    is on disk at once, and a rerun computes only what is missing. It first runs the quickest
-    finished point again, and refuses the folder if its numbers or what its simulations are given
-    have changed; `recheck=False` skips that.
-
-    `si=True` gives results in SI, and the grid's quantities as numbers. Points that asked for the
-    same times in seconds then share one time axis, whatever their pressure.
+    """Call `run(**point, seed=...)` at each point of a grid, and label the outcome.
 
     If points fail, the others still run. `ScanError` then names the failures and holds the rest.
+
+    Args:
+        run: A function that takes the names of `grid` and `seed` as keywords. It returns a result,
+            or a dict of numbers and arrays. [-]
+        grid: A dict with a list of values for each name. The points are all their combinations.
+            Values may be numbers, strings, vectors, quantities, models, their parts or states.
+            [as `run` takes them]
+        seed: The seed of the scan: an integer, a `SeedSequence` or a `Generator`. A point's seed
+            comes from it and the point's own values, so adding a point changes no other. `None`
+            takes the checkpoint's seed, or else a new one. [-]
+        executor: A `concurrent.futures.Executor` or a Dask client, over whose workers the points
+            are spread. [-]
+        checkpoint: A folder to which each finished point is written at once. A rerun computes only
+            what is missing there. [-]
+        progress: Whether to show a progress bar. `None` shows one after a second, in a terminal or
+            a notebook. [-]
+        recheck: Whether a rerun first runs the quickest finished point again, and refuses the
+            folder if its numbers or what its simulations are given have changed. [-]
+        si: Whether to give results in SI, and the grid's quantities as numbers. Points that asked
+            for the same times in seconds then share one time axis, whatever their pressure. [-]
+
+    Returns:
+        An `xarray.Dataset`, with a dimension for each name of `grid`.
 
     >>> def run(mass_ratio, seed):
     ...     return qlbe.simulate_relaxation(qlbe.Model(mass_ratio), (4, 0, 0), [0, 1], seed=seed)

@@ -43,12 +43,18 @@ if TYPE_CHECKING:
 class CoherenceResult(Ensemble):
     """The coherence of a superposition against time.
 
-    `coherence` is C(t), the sum over i < j of E|αᵢαⱼ| over its initial value. It has no phase.
-    `visibility` is the same sum of E[αᵢαⱼ*], kinetic phase included, and its modulus is the
-    contrast of fringes. It is `None` unless the model has `hbar`. `method` is the estimator used.
+    Both curves count every tracer, also one that a collision has thrown out of the beam or the
+    trap. A detector that misses those sees fewer tracers, with a higher contrast.
 
-    Both count every tracer, also one that a collision has thrown out of the beam or the trap. A
-    detector that misses those sees fewer tracers, with a higher contrast.
+    Attributes:
+        coherence: C(t), the sum over i < j of E|αᵢαⱼ| over its initial value, where the αᵢ are the
+            amplitudes of the branches and E is the mean over trajectories. It has no phase.
+        visibility: The sum over i < j of E[αᵢαⱼ*], over the same initial value. It is complex, with
+            the kinetic phase, and its modulus is the contrast of fringes. It is `None` unless the
+            model has `hbar`.
+        times: The times of the output, in the order given. [1/Γ₀]
+        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        method: The estimator that ran, "pairs" or "jumps". [-]
     """
 
     times: Real = given()
@@ -62,7 +68,10 @@ class CoherenceResult(Ensemble):
     def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
         """Draw C(t), and the contrast of fringes if the model has `hbar`.
 
-        `exact=True` draws `theory.coherence` too.
+        `ax` and `si` are as in `Result.plot`.
+
+        Args:
+            exact: Whether to draw `theory.coherence` too. [-]
         """
         from .. import plot
 
@@ -74,12 +83,18 @@ class CoherenceResult(Ensemble):
     ) -> tuple[float, float]:
         """The rate γ and its standard error, from a least-squares fit of ln C = −γt.
 
-        C is not what an interferometer measures: for close momenta it stays near 1 while the
-        fringes fade. `of="visibility"` fits their contrast, over its value at time 0.
+        The error accounts for the correlation between the times. If the decay is not exponential,
+        the rate depends on the times.
 
-        The fit takes the distinct times before the curve first falls below `floor`, or the
-        contrast into its noise. Its error accounts for the correlation between them. If the decay
-        is not exponential, the rate depends on the times.
+        Args:
+            floor: The fit takes the distinct times before the curve first falls below this, or the
+                contrast into its noise. It lies between 0 and 1. [1]
+            of: "coherence" fits C, and "visibility" the contrast of fringes over its value at time
+                0. C is not what an interferometer measures: for close momenta it stays near 1 while
+                the fringes fade. [-]
+
+        Returns:
+            `(rate, error)`, in Γ₀.
         """
         if not isinstance(of, str) or of not in ("coherence", "visibility"):
             raise ValueError(f'of must be "coherence" or "visibility", got {checks.show(of)}')
@@ -284,14 +299,24 @@ def simulate_coherence(
     timeout: float | None = None,
     executor: Any = None,
 ) -> CoherenceResult:
-    """C(t), the sum over i < j of E|αᵢαⱼ| over its initial value, and the visibility if the model
-    has `hbar`.
+    """How a superposition of momenta loses its coherence, and its fringes their contrast.
 
-    `method="jumps"` averages normalised state vectors, as Breuer and Vacchini do. It runs out of
-    samples near C = 50/n_trajectories. `"pairs"` follows each element of the density matrix as a
-    weighted path, and keeps its relative accuracy far below that. `"auto"` takes `"pairs"`.
+    The contrast needs a model with `hbar`. `n_trajectories`, `seed`, `threads`, `progress`,
+    `timeout` and `executor` are as in `simulate_relaxation`.
 
-    `force` and the options are those of `simulate_relaxation`; `rtol` applies to `coherence`.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        state: The `Superposition` at time 0. [-]
+        times: The times of the output, from 0 up and in any order. [1/Γ₀, or a time]
+        method: "jumps" averages normalised state vectors, as Breuer and Vacchini do. It runs out of
+            samples where the coherence nears 50/`n_trajectories`. "pairs" follows each element of
+            the density matrix as a weighted path, and keeps its relative accuracy far below that.
+            "auto" takes "pairs". [-]
+        force: A uniform dU/dt, as a 3-vector. [v_mp Γ₀, or a force or an acceleration]
+        rtol: The run stops once `coherence` has this relative standard error at every time. [1]
+
+    Returns:
+        A `CoherenceResult`.
 
     >>> result = simulate_coherence(Model(1.0), Superposition.opposite((0, 0, 4)), [7], seed=1)
     >>> print(f"{result.coherence[0]:.1e}")

@@ -51,11 +51,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CorrelationResult(Ensemble):
-    """Correlations between the time `start` and each lag τ after it. `times` holds the lags.
+    """Correlations between the time `start` and each lag τ after it.
 
-    `momentum` is ⟨U(start + τ)·U(start)⟩ and `energy` is the covariance of U², both shaped (T,).
-    `scattering_function` is ⟨exp(ikZ(τ)) exp(−ikZ(0))⟩, complex and shaped (T, wavenumbers), or
-    `None` if no wavenumbers were given.
+    Attributes:
+        momentum: ⟨U(start + τ)·U(start)⟩.
+        energy: The covariance of U² at the two times.
+        scattering_function: The complex ⟨exp(ikZ(τ)) exp(−ikZ(0))⟩, for the position Z along z and
+            each wavenumber k. It is `None` if no wavenumbers were given.
+        times: The lags, in the order given. [1/Γ₀]
+        level: The probability of each level at time 0, or `None` without levels. [1]
+        start: The time from which the lags count. [1/Γ₀]
+        wavenumbers: The wavenumbers that were given, or `None`. [Γ₀/v_mp]
     """
 
     times: Real = given()
@@ -73,10 +79,14 @@ class CorrelationResult(Ensemble):
 
     @property
     def lags(self) -> Real:
+        """Another name for `times`, in 1/Γ₀."""
         return self.times
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the autocorrelations of momentum and energy."""
+        """Draw the autocorrelations of momentum and energy.
+
+        `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         return plot.correlation(self, ax=ax, si=si)
@@ -89,6 +99,9 @@ class CorrelationResult(Ensemble):
         It warns if the correlation has not died out by then, or if the tracer was not in
         equilibrium, and the error then includes what that may cost. Quantum diffusion, of order
         hbar², is not included.
+
+        Returns:
+            `(value, error)`, in v_mp²/Γ₀.
         """
         sums, last = self._sums, int(self.times.argmax())
         integral, spread = sums.mean(sums.values[:, 1:2], sums.values[:, 2:3])
@@ -374,12 +387,25 @@ def simulate_correlation(
 ) -> CorrelationResult:
     """Correlations between the time `start` and each of `lags` after it.
 
-    The tracer is in equilibrium unless `initial`, its state at time 0, is given. `wavenumbers`
-    along z ask for the intermediate scattering function, and need a model with `hbar`. With
-    `Levels`, the tracer starts in `level`, whatever its momentum does.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    The options are those of `simulate_relaxation`. `rtol` applies to `momentum`, relative to its
-    largest value.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        lags: The times after `start`, from 0 up and in any order. [1/Γ₀, or a time]
+        initial: The momentum at time 0: a 3-vector, an (n, 3) array of equally likely momenta, or a
+            `GaussianState`. `None` is equilibrium. [M v_mp, or a velocity or a momentum]
+        start: The time from which the lags count. [1/Γ₀, or a time]
+        wavenumbers: The wavenumbers along z at which to find the intermediate scattering function.
+            They need a model with `hbar` and without levels.
+            [Γ₀/v_mp, or a wavenumber or a wavelength]
+        level: With `Levels`, the level at time 0, or the probability of each level. It holds even
+            if the momentum starts in equilibrium. [-]
+        rtol: The run stops once each standard error of `momentum` is within this share of its
+            largest modulus. [1]
+
+    Returns:
+        A `CorrelationResult`.
 
     >>> value, error = simulate_correlation(Model(1.0), [0, 10], seed=1).diffusion()
     >>> round(value, 1)

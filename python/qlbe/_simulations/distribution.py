@@ -44,8 +44,17 @@ def _shares(setup: dict[str, Any], sums: Sums, added: int = 0) -> tuple[Real, Re
 class DistributionResult(Binned, Ensemble):
     """A histogram at each time.
 
-    `density` is the probability density between the edges `bins`, shaped (T, B). `outside` is the
-    share of the trajectories beyond them, shaped (T,). `of` names what was counted.
+    Attributes:
+        density: The probability density in each bin. [1/v_mp, or 1/k_BT for the energy]
+        outside: The share of the trajectories beyond the first or the last edge.
+        bin: The centre of each bin. [v_mp, or k_BT for the energy]
+        bin_width: The width of each bin. [v_mp, or k_BT for the energy]
+        times: The times of the output, in the order given. [1/Γ₀]
+        level: The probability of each level at time 0, or `None` without levels. [1]
+        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        of: What was counted: "speed", "energy", "x", "y" or "z". [-]
+        bins: The edges of the bins, which are one more than the bins.
+            [v_mp, or k_BT for the energy]
     """
 
     times: Real = given()
@@ -59,7 +68,10 @@ class DistributionResult(Binned, Ensemble):
     outside_err: Real
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the histograms at up to six times, beside Maxwell's distribution."""
+        """Draw the histograms at up to six times, beside Maxwell's distribution.
+
+        `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         return plot.distribution(self, ax=ax, si=si)
@@ -116,13 +128,27 @@ def simulate_distribution(
     timeout: float | None = None,
     executor: Any = None,
 ) -> DistributionResult:
-    """The distribution of the speed, the kinetic energy in k_BT, or one component of U.
+    """The distribution of the speed, the kinetic energy or one component of U at the given times.
 
-    `bins` are the edges, in ascending order. As in `numpy.histogram`, a bin holds its lower edge,
-    and the last one its upper edge too.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    The other arguments are those of `simulate_relaxation`. `rtol` applies to the share of each
-    bin, relative to the largest share at that time.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        initial: The momentum at time 0: a 3-vector, an (n, 3) array of equally likely momenta, or a
+            `GaussianState`. [M v_mp, or a velocity or a momentum]
+        times: The times of the output, from 0 up and in any order. [1/Γ₀, or a time]
+        bins: Two or more edges, in ascending order. As in `numpy.histogram`, a bin holds its lower
+            edge, and the last one its upper edge too. [v_mp, or a velocity or a momentum; for the
+            energy k_BT, or an energy or a temperature]
+        of: What to count: "speed", "energy", or the component "x", "y" or "z" of U. [-]
+        level: With `Levels`, the level at time 0, or the probability of each level. [-]
+        force: A uniform dU/dt, as a 3-vector. [v_mp Γ₀, or a force or an acceleration]
+        rtol: The run stops once the standard error of each bin's share is within this fraction of
+            the largest share at that time. [1]
+
+    Returns:
+        A `DistributionResult`.
 
     >>> result = simulate_distribution(Model(1.0), (4, 0, 0), [20], [0, 1, 2], seed=1)
     >>> result.density.round(1)

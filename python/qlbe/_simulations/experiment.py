@@ -32,18 +32,35 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExperimentResult(OverSurvivors):
-    """An experiment against time. `survival` is the share that has not been lost, shaped (T,).
+    """An experiment against time. All estimates but `survival` are over the survivors.
 
-    All else is over the survivors. `mean_position`, `mean_momentum`, `position_variance`,
-    `momentum_variance` and their `covariance` are shaped (T, 3). `energy` is in k_BT, shaped (T,).
-    It is that of the motion about the forced orbit, and on a free or an inverted axis it is the
-    kinetic energy. `phonons` is shaped (T, 3), and is `None` without `hbar`. `populations` is
-    shaped (T, L), and is `None` without levels or pulses. With `bins`, `density` is the probability
-    density of `of`, shaped (T, B), and `outside` is the share beyond the bins.
-
-    `signal` is the complex coherence between the levels of the latest pulse, shaped (T,). A last
-    π/2 pulse that is ahead of that one in phase by ψ would leave (1 + Re[signal exp(−iψ)])/2 in the
-    second level. It is 0 before the first pulse, and `None` without one.
+    Attributes:
+        survival: The share that has not been lost to a trap's depth, a `loss` or an aperture.
+        mean_position: ⟨X⟩.
+        mean_momentum: ⟨U⟩.
+        position_variance: The variance of X on each axis.
+        momentum_variance: The variance of U on each axis.
+        covariance: The covariance of X and U on each axis.
+        energy: The mean energy of the motion about the trap's minimum or the forced orbit. In a
+            Paul trap it is the secular energy. A free or an inverted axis counts only its kinetic
+            energy.
+        phonons: The energy of each axis over ħω, less ½. It is 0 on a free or an inverted axis, and
+            `None` without `hbar`.
+        populations: The share in each level, or `None` without levels or pulses.
+        signal: The complex coherence between the levels of the latest pulse. A last π/2 pulse that
+            is ahead of that one in phase by ψ would leave (1 + Re[signal exp(−iψ)])/2 in the second
+            level. It is 0 before the first pulse, and `None` without one.
+        density: The probability density of `of` in each bin, or `None` without `bins`.
+            [1 over the unit of `bin`]
+        outside: The share beyond the first or the last edge, or `None` without `bins`.
+        bin: The centre of each bin, or `None` without `bins`. [k_BT for the energy, v_mp for a
+            speed or a component of U, v_mp/Γ₀ for a position]
+        bin_width: The width of each bin, or `None` without `bins`. [the unit of `bin`]
+        times: The times of the output, in the order given. [1/Γ₀]
+        steps: The steps, in the scaled units. [-]
+        level: The probability of each level at time 0, or `None` without levels or pulses. [1]
+        of: What the histogram counts. [-]
+        bins: The edges of the bins, or `None`. [the unit of `bin`]
     """
 
     steps: tuple[AnyStep, ...] = given()
@@ -70,8 +87,11 @@ class ExperimentResult(OverSurvivors):
     signal_err: Real | None = None
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the first that there is of the histogram, the contrast or the fringes, a survival
-        that falls, and the energy."""
+        """Draw the histogram, if there is one.
+
+        Otherwise it draws the contrast or the fringes if there are pulses, or else the survival if
+        it falls, or else the energy. `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         if self.bins is not None:
@@ -113,14 +133,28 @@ def simulate_experiment(
 ) -> ExperimentResult:
     """The survival, the moments, the populations and the coherence of a tracer after these steps.
 
-    `initial` is a `TrapState`, the `Samples` of an earlier experiment, or any initial momenta,
-    which start at X = 0. `times` count from the start, and are by default the end alone. A time
-    sees the steps that take no time and fall on it. `bins` are ascending edges for the `density`
-    of `of`, which is "energy", "speed", a component "x", "y" or "z" of U, or one of X, such as
-    "position_x".
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    The options are those of `simulate_relaxation`; `rtol` applies to `energy`, `survival` and
-    `signal`, the last relative to the largest contrast.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        initial: The state at time 0. It is a `TrapState`, the `Samples` of an earlier experiment,
+            or momenta that start at X = 0: a 3-vector, an (n, 3) array of equally likely momenta,
+            or a `GaussianState`. [M v_mp, or a velocity or a momentum]
+        steps: The `Flight`, `Pulse` and `Aperture` steps, in order. At least one is a flight. [-]
+        times: The times of the output, from the start of the first step to the end of the last.
+            `None` is the end alone. A time sees the steps that take no time and fall on it.
+            [1/Γ₀, or a time]
+        bins: Ascending edges for a histogram of `of`. `None` makes no histogram. [k_BT, v_mp or
+            v_mp/Γ₀, as `of` says, or a quantity of that kind]
+        of: What the histogram counts: "energy", "speed", a component "x", "y" or "z" of U, or a
+            component "position_x", "position_y" or "position_z" of X. [-]
+        level: The level at time 0, or the probability of each level. `Samples` bring their own. [-]
+        rtol: The run stops once `energy`, `survival` and `signal` have this relative standard error
+            at every time. That of `signal` is relative to the largest contrast. [1]
+
+    Returns:
+        An `ExperimentResult`.
 
     >>> steps = [Flight(30, Trap(2.0)), Flight(1, density=0), Aperture(x=(-0.8, 0.8))]
     >>> simulate_experiment(Model(1.0), TrapState(), steps, seed=1).survival.round(1)

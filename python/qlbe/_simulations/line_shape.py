@@ -95,10 +95,15 @@ class _Tail:
 class LineShapeResult(Ensemble):
     """A spectral line against the detuning from the bare transition.
 
-    `profile` is (1/π) ∫ signal(t) exp(i detuning t) dt, complex and shaped (D,). Its real part is
-    the absorption, of area 1, and its imaginary part the dispersion.
-
-    `width` and `shift` are the added ones: a scaled number, the table of a function, or `None`.
+    Attributes:
+        profile: The complex (1/π) ∫ signal(t) exp(i detuning t) dt. Its real part is the
+            absorption, of area 1, and its imaginary part the dispersion.
+        detunings: The angular frequencies from the bare transition, in the order given. [Γ₀]
+        levels: The two levels that the light couples. [-]
+        wavenumber: The wavenumber of the light along z. [Γ₀/v_mp]
+        width: The added width: a number, the table of a function of the speed, or `None` for 0.
+            [Γ₀]
+        shift: The added shift, in the same forms as `width`. [Γ₀]
     """
 
     _axis = "detunings"
@@ -114,7 +119,10 @@ class LineShapeResult(Ensemble):
     def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
         """Draw the absorption and the dispersion.
 
-        `exact=True` draws `theory.line_shape` too.
+        `ax` and `si` are as in `Result.plot`.
+
+        Args:
+            exact: Whether to draw `theory.line_shape` too. [-]
         """
         from .. import plot
 
@@ -232,18 +240,34 @@ def simulate_line_shape(
     timeout: float | None = None,
     executor: Any = None,
 ) -> LineShapeResult:
-    """The line between two `levels` of a tracer in equilibrium, for light of this `wavenumber`.
+    """The spectral line between two levels of a tracer in equilibrium.
 
-    `detunings` are angular frequencies from the bare transition. Doppler broadening, Dicke
-    narrowing, and the width and shift with their dependence on the speed all follow from the
-    model. One without levels has two that scatter alike. The call chooses how long its paths run,
-    and refuses a line that never decays.
+    Doppler broadening, Dicke narrowing, and the width and shift with their dependence on the speed
+    all follow from the model. The call chooses how long its paths run, and refuses a line that
+    never decays.
 
-    `width`, the half width at half maximum, and `shift` add to those of the scattering. Each is an
-    angular frequency, or a function that gives them for an array of the tracer's scaled speeds.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    The options are those of `simulate_relaxation`. `rtol` applies to `profile`, relative to its
-    largest modulus.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        detunings: The angular frequencies of the light, counted from the bare transition.
+            [Γ₀, or an angular frequency]
+        levels: The two levels that the light couples. A model without levels has the levels 0 and
+            1, which scatter alike. [-]
+        wavenumber: The wavenumber 2π/λ of the light along z. It adds the Doppler effect, and the
+            recoil if the model has `hbar`. [Γ₀/v_mp, or a wavenumber, a wavelength, a frequency or
+            a photon's energy]
+        width: A half width at half maximum, added to that of the scattering. It is a number, or a
+            function that gives one for each of an array of the tracer's scaled speeds.
+            [Γ₀, or an angular frequency]
+        shift: A rise of the line's frequency, added to that of the scattering. It takes the same
+            forms as `width`. [Γ₀, or an angular frequency]
+        rtol: The run stops once each standard error of `profile` is within this share of its
+            largest modulus. [1]
+
+    Returns:
+        A `LineShapeResult`.
 
     >>> simulate_line_shape(Model(1.0), [0], wavenumber=2, seed=1).profile.real.round(2)
     array([0.36])

@@ -76,12 +76,20 @@ def _about(sums: Sums, centres: Real | None) -> Sums:
 class WavePacketResult(Ensemble):
     """Wave packets against time, along `axis`.
 
-    `density` is shaped (T, positions). `spatial_coherence`, ∫ρ(X + s/2, X − s/2) dX, is complex and
-    shaped (T, separations). Each is `None` unless its points were given. `mean_position` and
-    `position_variance` are shaped (T,).
-
     The width of `spatial_coherence` is not the coherence length. It is the Fourier transform of the
     distribution of momenta, and does not grow as a free packet spreads.
+
+    Attributes:
+        density: The probability density at each position, or `None` without `positions`.
+        spatial_coherence: The complex ∫ρ(X + s/2, X − s/2) dX at each separation s, or `None`
+            without `separations`.
+        mean_position: ⟨X⟩.
+        position_variance: The variance of X.
+        times: The times of the output, in the order given. [1/Γ₀]
+        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        axis: The unit vector along which X is measured. [1]
+        positions: The points of `density`, or `None`. [v_mp/Γ₀]
+        separations: The points of `spatial_coherence`, or `None`. [v_mp/Γ₀]
     """
 
     times: Real = given()
@@ -101,7 +109,10 @@ class WavePacketResult(Ensemble):
     position_variance_err: Real
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the density, or else the spatial coherence, or else the variance of position."""
+        """Draw the density, or else the spatial coherence, or else the variance of position.
+
+        `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         if self.density is not None:
@@ -271,13 +282,26 @@ def simulate_wave_packets(
     timeout: float | None = None,
     executor: Any = None,
 ) -> WavePacketResult:
-    """The density at `positions`, the coherence over `separations`, and the moments of position.
+    """The density, the spatial coherence and the moments of position of wave packets on one axis.
 
-    All are along `axis`, and the model needs `hbar`. The positions may be any points: there is no
-    spatial grid, and a packet that leaves them does not come back on the other side.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    `force` and the options are those of `simulate_relaxation`. `rtol` applies to the density,
-    relative to its peak at each time, or without `positions` to `position_variance`.
+    Args:
+        model: A `Model` or a `Mixture`, with `hbar` and without levels. [-]
+        packets: The `WavePackets` at time 0. [-]
+        times: The times of the output, from 0 up and in any order. [1/Γ₀, or a time]
+        positions: The points at which to find the density. They may be any points: there is no
+            spatial grid, and a packet that leaves them does not come back on the other side.
+            [v_mp/Γ₀, or a length]
+        separations: The distances over which to find the spatial coherence. [v_mp/Γ₀, or a length]
+        axis: The direction along which all is measured, as a 3-vector of any length but 0. [1]
+        force: A uniform dU/dt, as a 3-vector. [v_mp Γ₀, or a force or an acceleration]
+        rtol: The run stops once each standard error of `density` is within this share of its peak
+            at that time. Without `positions`, it is the relative error of `position_variance`. [1]
+
+    Returns:
+        A `WavePacketResult`.
 
     >>> packet = WavePackets([(0, 0, 0)], width=0.5)
     >>> result = simulate_wave_packets(Model(0.1, hbar=0.2), packet, [0], [0], n_trajectories=1e4)

@@ -37,10 +37,19 @@ _MAX_STORED_JUMPS = 5e7
 class Trajectory(Result):
     """One realisation: the state at time 0 and just after each jump.
 
-    `momenta` is shaped (J + 1, 3), or (J + 1, N, 3) for a superposition, whose `amplitudes` are
-    shaped (J + 1, N). They carry the kinetic phase if the model has `hbar`. `levels` is shaped
-    (J + 1,) or (J + 1, N), or is `None` for a model without levels. Under a `force`, the momenta
-    change by `force` × t between the jumps.
+    Only a superposition has the dimension `branch`. Under a `force`, the momenta change by `force`
+    × t between the jumps.
+
+    Attributes:
+        momenta: The momentum U, or that of each branch.
+        amplitudes: The complex amplitude of each branch, or `None` without a superposition. They
+            carry the kinetic phase if the model has `hbar`.
+        levels: The level, or that of each branch. It is `None` for a model without levels.
+        times: 0, and then the time of each jump. [1/Γ₀]
+        level: The probability of each level at time 0, or `None` without levels and for a
+            superposition. [1]
+        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        duration: The time at which the trajectory ends. [1/Γ₀]
     """
 
     times: Real = given()
@@ -52,7 +61,10 @@ class Trajectory(Result):
     levels: NDArray[np.int64] | None = described("time", "branch", name="level", optional=True)
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the path in momentum space."""
+        """Draw the path in momentum space.
+
+        `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         return plot.trajectory(self, ax=ax, si=si)
@@ -70,8 +82,20 @@ def simulate_trajectory(
 ) -> Trajectory:
     """One quantum-jump trajectory from time 0 to `duration`.
 
-    From a mixture of momenta, it is the first of those that `simulate_relaxation` averages with
-    the same seed.
+    From a mixture of momenta, it is the first of those that `simulate_relaxation` averages with the
+    same seed. `seed` is as in that call.
+
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        initial: The state at time 0: a 3-vector, an (n, 3) array of equally likely momenta, a
+            `GaussianState` or a `Superposition`. [M v_mp, or a velocity or a momentum]
+        duration: The time at which the trajectory ends. [1/Γ₀, or a time]
+        level: With `Levels`, the level at time 0, or the probability of each level. A
+            `Superposition` has its own levels. [-]
+        force: A uniform dU/dt, as a 3-vector. [v_mp Γ₀, or a force or an acceleration]
+
+    Returns:
+        A `Trajectory`.
 
     >>> simulate_trajectory(Model(1.0), (4, 0, 0), 5.0, seed=1).momenta[0]
     array([4., 0., 0.])
@@ -136,9 +160,21 @@ def sample_momenta(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Real:
-    """The momentum of each trajectory at each time, shaped (n_trajectories, T, 3).
+    """The momentum of each trajectory at each time.
 
     These are the very paths that `simulate_relaxation` averages with the same seed.
+    `n_trajectories`, `seed`, `threads` and `progress` are as in that call.
+
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        initial: The momentum at time 0: a 3-vector, an (n, 3) array of equally likely momenta, or a
+            `GaussianState`. [M v_mp, or a velocity or a momentum]
+        times: The times of the output, from 0 up and in any order. [1/Γ₀, or a time]
+        level: With `Levels`, the level at time 0, or the probability of each level. [-]
+        force: A uniform dU/dt, as a 3-vector. [v_mp Γ₀, or a force or an acceleration]
+
+    Returns:
+        An array shaped (trajectory, time, 3), in M v_mp.
 
     >>> sample_momenta(Model(1.0), (4, 0, 0), [0, 1], n_trajectories=10).shape
     (10, 2, 3)

@@ -51,13 +51,20 @@ _SPARED = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RamseyResult(Ensemble):
-    """The coherence between two levels over its first value, in the frame of the bare levels.
+    """The coherence between two levels against time, in the frame of the bare levels.
 
-    `signal` is complex and shaped (T,). Its modulus is the contrast of the fringes. A gas that
-    raises the frequency of the transition by δ turns it as exp(−iδt). It counts every tracer, also
-    one that a collision has thrown out of the beam or the trap.
+    It counts every tracer, also one that a collision has thrown out of the beam or the trap.
 
-    `width` and `shift` are the added ones: a scaled number, the table of a function, or `None`.
+    Attributes:
+        signal: The complex coherence over its first value. Its modulus is the contrast of the
+            fringes. A gas that raises the frequency of the transition by δ turns it as exp(−iδt).
+        times: The times of the output, in the order given. [1/Γ₀]
+        levels: The two levels that the light couples. [-]
+        wavenumber: The wavenumber of the light along z. [Γ₀/v_mp]
+        echo: Whether the levels were swapped at half of each time. [-]
+        width: The added width: a number, the table of a function of the speed, or `None` for 0.
+            [Γ₀]
+        shift: The added shift, in the same forms as `width`. [Γ₀]
     """
 
     times: Real = given()
@@ -72,7 +79,10 @@ class RamseyResult(Ensemble):
     def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
         """Draw the contrast and the fringe.
 
-        `exact=True` draws `theory.ramsey` too.
+        `ax` and `si` are as in `Result.plot`.
+
+        Args:
+            exact: Whether to draw `theory.ramsey` too. [-]
         """
         from .. import plot
 
@@ -80,11 +90,17 @@ class RamseyResult(Ensemble):
 
     @public
     def fit(self, floor: float = 0.05) -> tuple[tuple[float, float], tuple[float, float]]:
-        """((rate, error), (shift, error)), by least squares from ln signal = −(rate + i shift)t.
+        """The rate and the shift, from a least-squares fit of ln signal = −(rate + i shift)t.
 
-        The fit takes the distinct times before the contrast first falls below `floor`, or into its
-        noise. Its errors account for the correlation between them. Both numbers are angular
-        frequencies in Γ₀. If the decay is not exponential, they depend on the times.
+        The errors account for the correlation between the times. If the decay is not exponential,
+        both numbers depend on the times.
+
+        Args:
+            floor: The fit takes the distinct times before the contrast first falls below this, or
+                into its noise. It lies between 0 and 1. [1]
+
+        Returns:
+            `((rate, error), (shift, error))`, as angular frequencies in Γ₀.
         """
         contrast = np.abs(self.signal)
         decay = Decay(self, "signal", np.where(contrast > 4 * self.signal_err, contrast, 0), floor)
@@ -254,17 +270,32 @@ def simulate_ramsey(
     timeout: float | None = None,
     executor: Any = None,
 ) -> RamseyResult:
-    """The coherence between two `levels`, at each time after a pulse has made it.
+    """The coherence between two levels, at each time after a pulse has made it.
 
-    A model without levels has two that scatter alike. `wavenumber` is that of the light along z,
-    which adds the Doppler effect, and the recoil if the model has `hbar`. The tracer is in
-    equilibrium unless `initial` is given. `echo=True` swaps the levels at half of each time.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    `width`, the rate of decay, and `shift` add to those of the scattering. Each is an angular
-    frequency, or a function that gives them for an array of the tracer's scaled speeds.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        times: The times after the pulse, from 0 up and in any order. [1/Γ₀, or a time]
+        levels: The two levels that the light couples. A model without levels has the levels 0 and
+            1, which scatter alike. [-]
+        wavenumber: The wavenumber 2π/λ of the light along z. It adds the Doppler effect, and the
+            recoil if the model has `hbar`. [Γ₀/v_mp, or a wavenumber, a wavelength, a frequency or
+            a photon's energy]
+        initial: The momentum at time 0: a 3-vector, an (n, 3) array of equally likely momenta, or a
+            `GaussianState`. `None` is equilibrium. [M v_mp, or a velocity or a momentum]
+        echo: Whether to swap the levels at half of each time. [-]
+        width: A rate of decay, added to that of the scattering. It is a number, or a function that
+            gives one for each of an array of the tracer's scaled speeds.
+            [Γ₀, or an angular frequency]
+        shift: A rise of the line's frequency, added to that of the scattering. It takes the same
+            forms as `width`. [Γ₀, or an angular frequency]
+        rtol: The run stops once each standard error of `signal` is within this share of its largest
+            modulus. [1]
 
-    The options are those of `simulate_relaxation`. `rtol` applies to `signal`, relative to its
-    largest modulus.
+    Returns:
+        A `RamseyResult`.
 
     >>> qubit = Levels([Model(1.0, SWave(0.5)), Model(1.0, SWave(-1.2))])
     >>> simulate_ramsey(qubit, [0, 0.5], seed=1).signal.real.round(1)

@@ -44,9 +44,17 @@ _REACH = 30
 class RelaxationResult(Ensemble):
     """Moments of U against time, free of small-sample bias.
 
-    `mean` is ⟨U⟩, shaped (T, 3). `squared_mean` is ⟨U⟩², `mean_square` is ⟨U²⟩, and `kappa2` to
-    `kappa4` are the cumulants summed over the axes, each shaped (T,). `populations` is shaped
-    (T, L), or is `None` for a model without levels.
+    Attributes:
+        mean: The mean momentum ⟨U⟩.
+        squared_mean: ⟨U⟩², the square of the mean.
+        mean_square: ⟨U²⟩, the mean of the square.
+        kappa2: The variance of U, summed over the axes.
+        kappa3: The third cumulant of U, summed over the axes. It is 0 for a Gaussian.
+        kappa4: The fourth cumulant of U, summed over the axes. It is 0 for a Gaussian.
+        populations: The share in each level, or `None` for a model without levels.
+        times: The times of the output, in the order given. [1/Γ₀]
+        level: The probability of each level at time 0, or `None` without levels. [1]
+        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
     """
 
     times: Real = given()
@@ -79,7 +87,11 @@ class RelaxationResult(Ensemble):
     def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
         """Draw ⟨U⟩² and ⟨U²⟩ beside the theory.
 
-        With `exact=True`, that is `theory.relaxation`.
+        `ax` and `si` are as in `Result.plot`.
+
+        Args:
+            exact: Whether to draw `theory.relaxation`, in place of the exponentials that hold for a
+                slow, heavy tracer. [-]
         """
         from .. import plot
 
@@ -249,16 +261,29 @@ def simulate_relaxation(
 ) -> RelaxationResult:
     """The moments and cumulants of the momentum U at the given times.
 
-    `initial` is a 3-vector, an (n, 3) array of equally likely momenta, or a `GaussianState`. It is
-    the state at time 0, whatever `times` holds. With a model from `Lab`, both may be quantities.
-    With `Levels`, `level` is the first level, or the probability of each. `force` is a uniform
-    dU/dt, as a 3-vector; with a model from `Lab` it may be a force or an acceleration.
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        initial: The momentum at time 0, whatever `times` holds: a 3-vector, an (n, 3) array of
+            equally likely momenta, or a `GaussianState`. [M v_mp, or a velocity or a momentum]
+        times: The times of the output, from 0 up and in any order. [1/Γ₀, or a time]
+        level: With `Levels`, the level at time 0, or the probability of each level. [-]
+        force: A uniform dU/dt, as a 3-vector. [v_mp Γ₀, or a force or an acceleration]
+        n_trajectories: The number of trajectories, as any whole number such as `1e6`. With `rtol`
+            or `timeout` it is the most that are run. [1]
+        seed: The seed of the random numbers: an integer, a `SeedSequence` or a `Generator`. `None`
+            takes a new one. A result's `seed` replays its run. [-]
+        threads: The number of threads, which never changes the result. `None` takes all cores, or
+            `RAYON_NUM_THREADS` if that is set, or one for each task of an `executor`. [1]
+        progress: Whether to show a progress bar. `None` shows one after a second, in a terminal or
+            a notebook. [-]
+        rtol: The run stops once `mean_square` has this relative standard error at every time. [1]
+        timeout: The run stops after this time on the clock, which includes the building of tables.
+            It raises `TimeoutError` if no trajectories have finished by then. [s, or a time]
+        executor: A `concurrent.futures.Executor` or a Dask client, over whose workers the
+            trajectories are spread. [-]
 
-    The run has `n_trajectories` trajectories. It stops sooner once `mean_square` has the relative
-    standard error `rtol` at every time, or after `timeout` seconds. `seed` is an integer, a
-    `SeedSequence` or a `Generator`. `threads` defaults to all cores, and never changes the result.
-    `progress` forces the progress bar on or off. `executor`, a `concurrent.futures.Executor` or a
-    Dask client, spreads the trajectories over its workers.
+    Returns:
+        A `RelaxationResult`.
 
     >>> result = simulate_relaxation(Model(1.0), (4, 0, 0), [1.0], seed=1)
     >>> bool(abs(result.mean_square[0] - 3.93275) < 5 * result.mean_square_err[0] < 0.06)

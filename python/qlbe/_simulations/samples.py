@@ -43,9 +43,17 @@ if TYPE_CHECKING:
 class Samples(Result):
     """Each trajectory of an experiment at each time.
 
-    `position` and `momentum` are shaped (N, T, 3), and `level` and `alive` (N, T). All are 0 where
-    the trajectory is not `alive`. `initial_level` holds the first probabilities of the levels. As
-    the `initial` of another experiment, the samples stand for their survivors at the latest time.
+    As the `initial` of another experiment, the samples stand for their survivors at the latest
+    time.
+
+    Attributes:
+        position: The position X, or 0 where the trajectory is not `alive`.
+        momentum: The momentum U, or 0 where the trajectory is not `alive`.
+        level: The level, or 0 where the trajectory is not `alive`.
+        alive: True as long as the trajectory has not been lost.
+        times: The times of the output, in the order given. [1/Γ₀]
+        steps: The steps, in the scaled units. [-]
+        initial_level: The probability of each level at time 0, or `None` without levels. [1]
     """
 
     times: Real = given()
@@ -57,7 +65,10 @@ class Samples(Result):
     alive: NDArray[np.bool_] = described("trajectory", "time", name="alive")
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the survivors in the phase space of the z axis."""
+        """Draw the survivors in the phase space of the z axis.
+
+        `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         return plot.phase_space(self, ax=ax, si=si)
@@ -162,6 +173,21 @@ def sample_experiment(
     """The position, the momentum and the level of each trajectory of an experiment.
 
     These are the very paths that `simulate_experiment` averages with the same seed and times.
+    `n_trajectories`, `seed`, `threads` and `progress` are as in `simulate_relaxation`.
+
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        initial: The state at time 0. It is a `TrapState`, the `Samples` of an earlier experiment,
+            or momenta that start at X = 0: a 3-vector, an (n, 3) array of equally likely momenta,
+            or a `GaussianState`. [M v_mp, or a velocity or a momentum]
+        steps: The `Flight` and `Aperture` steps, in order. At least one is a flight, and none may
+            be a `Pulse`. [-]
+        times: The times of the output, from the start of the first step to the end of the last.
+            `None` is the end alone. [1/Γ₀, or a time]
+        level: The level at time 0, or the probability of each level. `Samples` bring their own. [-]
+
+    Returns:
+        `Samples`.
 
     >>> sample_experiment(Model(1.0), (4, 0, 0), [Flight(1)], n_trajectories=10).position.shape
     (10, 1, 3)

@@ -49,9 +49,17 @@ MAX_VALUES = 2_000_000
 class StateResult(Ensemble):
     """The state of the motion along `axis` against time, over the share `survival` that is left.
 
-    `wigner` is shaped (T, positions, momenta), and its integral over X and U is 1.
-    `density_matrix`[t, i, j] is ⟨Xᵢ|ρ|Xⱼ⟩, and the integral of its diagonal over X is 1. `purity`
-    is Tr ρ², shaped (T,), and does not depend on the points.
+    Attributes:
+        wigner: The Wigner function. Its integral over X and U is 1.
+        density_matrix: The complex ⟨Xᵢ|ρ|Xⱼ⟩, for each pair of `positions`. The integral of its
+            diagonal over X is 1.
+        purity: Tr ρ², which does not depend on the points.
+        survival: The share that has not been lost.
+        times: The times of the output, in the order given. [1/Γ₀]
+        steps: The flights, in the scaled units. [-]
+        axis: The axis of the motion: "x", "y" or "z". [-]
+        positions: The values of X in `wigner` and `density_matrix`. [v_mp/Γ₀]
+        momenta: The values of U in `wigner`. [M v_mp]
     """
 
     times: Real = given()
@@ -73,7 +81,10 @@ class StateResult(Ensemble):
     survival_err: Real
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the Wigner function, or the purity if there is only one position or one momentum."""
+        """Draw the Wigner function, or the purity if there is only one position or one momentum.
+
+        `ax` and `si` are as in `Result.plot`.
+        """
         from .. import plot
 
         has_plane = np.ptp(self.positions) and np.ptp(self.momenta)
@@ -174,14 +185,28 @@ def simulate_state(
     timeout: float | None = None,
     executor: Any = None,
 ) -> StateResult:
-    """The Wigner function, the density matrix and the purity of the motion along "x", "y" or "z".
+    """The Wigner function, the density matrix and the purity of the motion along one axis.
 
-    The model needs `hbar`, and the steps are flights. `positions` and `momenta` may be any points:
-    each value is that at the point itself. `times` count from the start, and are by default the end
-    alone. What nothing has hit is in closed form, so a vacuum has no noise, even with `heating`.
+    What nothing has hit is in closed form, so a vacuum has no noise, even with `heating`.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
 
-    The options are those of `simulate_relaxation`; `rtol` applies to `purity`, `survival` and
-    `wigner`, the last relative to its largest value at each time.
+    Args:
+        model: A `Model` or a `Mixture`, with `hbar` and without levels. [-]
+        initial: The state at time 0, as a `TrapState` or `WavePackets`. [-]
+        steps: One or more `Flight` steps, in order. [-]
+        positions: The values of X for the Wigner function and the density matrix. They may be any
+            points: each value is that at the point itself. [v_mp/Γ₀, or a length]
+        momenta: The values of U for the Wigner function, which may be any points too.
+            [M v_mp, or a velocity or a momentum]
+        times: The times of the output, from the start of the first step to the end of the last.
+            `None` is the end alone. [1/Γ₀, or a time]
+        axis: The axis of the motion: "x", "y" or "z". [-]
+        rtol: The run stops once `purity`, `survival` and `wigner` have this relative standard error
+            at every time. That of `wigner` is relative to its largest modulus at that time. [1]
+
+    Returns:
+        A `StateResult`.
 
     >>> cat = WavePackets([(0, 0, -2e-5), (0, 0, 2e-5)], width=7e-6)
     >>> state = simulate_state(Model(1e-5, hbar=1e-10), cat, [Flight(0.6)], [0], [0], [0, 0.6])

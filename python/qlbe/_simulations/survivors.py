@@ -95,8 +95,11 @@ class OverSurvivors(Binned, Ensemble):
     def tail_exponent(self) -> tuple[float, float]:
         """The ν of P(energy > E) ∝ E^−ν and its error, at the last collisions in a Paul trap.
 
-        It warns if the sample shows no such power law, or if the tail differs from that after
-        about half of those collisions. What the result does not hold of the two is simulated first.
+        It warns if the sample shows no such power law, or if the tail differs from that after about
+        half of those collisions. What the result does not hold of the two is simulated first.
+
+        Returns:
+            `(exponent, error)`, which are pure numbers.
         """
         setup = setup_of(self)
         experiment = experiment_of(setup)

@@ -96,9 +96,17 @@ def _with_errors(setup: dict[str, Any], sums: Sums) -> tuple[Real, Real]:
 class TransportResult(Ensemble):
     """The steady state under a force. Each estimate is one number.
 
-    `drift` is the mean velocity along the force, and `mean_square` is ⟨U²⟩. A cloud's variance
-    grows as 2Dt, with D = `diffusion_along` along the force and `diffusion_across` on each axis
-    across it. `force` is |dU/dt|, and `settling_time` is what each trajectory was given to settle.
+    A cloud's variance on an axis grows as 2Dt, where D is the diffusion constant of that axis.
+
+    Attributes:
+        drift: The mean velocity along the force.
+        mean_square: ⟨U²⟩.
+        diffusion_along: D along the force.
+        diffusion_across: D on each axis across the force.
+        initial: `None`, because the steady state has forgotten its start. [-]
+        level: The probability of each level at time 0, or `None` without levels. [1]
+        force: The size of dU/dt. [v_mp Γ₀]
+        settling_time: The time that each trajectory was given to settle. [1/Γ₀]
     """
 
     _axis: ClassVar[None] = None
@@ -127,7 +135,10 @@ class TransportResult(Ensemble):
     def plot(self, ax: Axes | None = None, si: bool = False, *, exact: bool = False) -> Axes:
         """Draw the mean velocity against time, beside the drift, to show that it is steady.
 
-        `exact=True` draws `theory.transport` too.
+        `ax` and `si` are as in `Result.plot`.
+
+        Args:
+            exact: Whether to draw `theory.transport` too. [-]
         """
         from .. import plot
 
@@ -248,12 +259,23 @@ def simulate_transport(
 ) -> TransportResult:
     """The drift, ⟨U²⟩ and both diffusion constants in the steady state under a uniform force.
 
-    `force` is dU/dt, as one number or a vector; with a model from `Lab` it may be a force or an
-    acceleration. Each trajectory settles, and is then measured for about 100 relaxation times. If
-    the friction cannot hold the force, the call raises a `ValueError`.
+    Each trajectory settles, and is then measured for about 100 relaxation times. If the friction
+    cannot hold the force, the call raises a `ValueError`.
 
-    The options are those of `simulate_relaxation`. `rtol` applies to `drift`, or with no force to
-    `diffusion_across`.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
+
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        force: The uniform dU/dt, as one number or a 3-vector. Only its size counts.
+            [v_mp Γ₀, or a force or an acceleration]
+        level: With `Levels`, the level at time 0, or the probability of each level. Transitions
+            must join all the levels that it populates. [-]
+        rtol: The run stops once `drift` has this relative standard error, or with no force
+            `diffusion_across`. [1]
+
+    Returns:
+        A `TransportResult`.
 
     >>> result = simulate_transport(Model(1.0), 0.33, seed=1)
     >>> bool(abs(result.drift - 0.30507) < 5 * result.drift_err < 0.002)

@@ -31,16 +31,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TrapResult(OverSurvivors):
-    """A trapped tracer against time. `survival` is the share that has not been lost, shaped (T,).
-
-    All else is over the survivors. `mean_position`, `mean_momentum`, `position_square` and
-    `momentum_square` are shaped (T, 3). `energy` is the kinetic and potential energy in k_BT,
-    shaped (T,); in a Paul trap it is the secular energy. `phonons` is shaped (T, 3), and is `None`
-    without `hbar`. `energy_density` is shaped (T, B), and is `None` without `bins`.
-    `populations` is shaped (T, L), and is `None` for a model without levels.
+    """A trapped tracer against time. All estimates but `survival` are over the survivors.
 
     Collisions bring each axis to the classical k_BT, so `phonons` ends below 0 if ħω exceeds 2k_BT,
     where the equation does not hold.
+
+    Attributes:
+        survival: The share that has not been lost.
+        mean_position: ⟨X⟩.
+        mean_momentum: ⟨U⟩.
+        position_square: ⟨X²⟩ on each axis, with any micromotion.
+        momentum_square: ⟨U²⟩ on each axis, with any micromotion.
+        energy: The mean kinetic and potential energy. In a Paul trap it is the secular energy. An
+            inverted axis counts only its kinetic energy.
+        phonons: The energy of each axis over ħω, less ½. It is 0 on a free or an inverted axis, and
+            `None` without `hbar`.
+        populations: The share in each level, or `None` for a model without levels.
+        energy_density: The probability density of the energy in each bin, or `None` without `bins`.
+        bin: The centre of each bin, or `None` without `bins`. [k_BT]
+        bin_width: The width of each bin, or `None` without `bins`. [k_BT]
+        times: The times of the output, in the order given. [1/Γ₀]
+        trap: The trap, in the scaled units. [-]
+        level: The probability of each level at time 0, or `None` without levels. [1]
+        bins: The edges of the bins, or `None`. [k_BT]
     """
 
     trap: Trap = given()
@@ -58,8 +71,11 @@ class TrapResult(OverSurvivors):
     energy_density_err: Real | None
 
     def plot(self, ax: Axes | None = None, si: bool = False) -> Axes:
-        """Draw the energy's distribution with `bins`, or else the survival with a depth, or else
-        the energy."""
+        """Draw the distribution of the energy, if there are `bins`.
+
+        Otherwise it draws the survival if the trap has a depth, or else the energy. `ax` and `si`
+        are as in `Result.plot`.
+        """
         from .. import plot
 
         if self.bins is not None:
@@ -106,8 +122,22 @@ def simulate_trap(
 ) -> TrapResult:
     """The moments, the energy and the survival of a tracer in a harmonic or a Paul trap.
 
-    `bins` are ascending edges of the energy in k_BT, for `energy_density`. The options are those
-    of `simulate_relaxation`; `rtol` applies to `energy` and `survival`.
+    `n_trajectories`, `seed`, `threads`, `progress`, `timeout` and `executor` are as in
+    `simulate_relaxation`.
+
+    Args:
+        model: A `Model`, a `Mixture` or `Levels`. [-]
+        trap: The `Trap`. [-]
+        initial: The `TrapState` at time 0, such as `trap.thermal(model)`. [-]
+        times: The times of the output, from 0 up and in any order. [1/Γ₀, or a time]
+        bins: Ascending edges of the energy, for `energy_density`. `None` makes no histogram.
+            [k_BT, or an energy or a temperature]
+        level: With `Levels`, the level at time 0, or the probability of each level. [-]
+        rtol: The run stops once `energy` and `survival` have this relative standard error at every
+            time. [1]
+
+    Returns:
+        A `TrapResult`.
 
     >>> result = simulate_trap(Model(1.0), Trap(2.0), TrapState(position=1), [0, 30], seed=1)
     >>> result.energy.round(1)
