@@ -28,11 +28,6 @@ class Interrupted(KeyboardInterrupt):
     """The `KeyboardInterrupt` of a run that Ctrl-C stopped. It holds what was finished.
 
     In a notebook, get that with `import sys; partial = sys.last_value.partial`.
-
-    Args:
-        partial: The result so far, which the field of that name then gives. [-]
-        find: A function without arguments that gives `partial` once it is asked for, so that Ctrl-C
-            need not wait for it. [-]
     """
 
     def __init__(self, partial: Any = None, *, find: Callable[[], Any] | None = None) -> None:
@@ -90,8 +85,7 @@ _core.set_stop_check(check_stop)
 class ScanError(RuntimeError):
     """The `RuntimeError` of a scan in which some points failed. It holds the others.
 
-    Args:
-        message: The text of the error, which names the first failures. [-]
+    Attributes:
         partial: The Dataset of the finished points, with NaN in place of the others, or `None` if
             there is none. [-]
         failures: A pair for each failed point: a dict of its parameters, and its exception. [-]

@@ -53,7 +53,7 @@ class DistributionResult(Binned, Ensemble):
         level: The probability of each level at time 0, or `None` without levels. [1]
         force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
         of: What was counted: "speed", "energy", "x", "y" or "z". [-]
-        bins: The edges of the bins, which are one more than the bins.
+        bins: The edges of the bins, in ascending order.
             [v_mp, or k_BT for the energy]
     """
 
