@@ -11,7 +11,7 @@ import numpy as np
 import pint
 import pytest
 import xarray as xr
-from scan_points import KILL, relax, relax_or_die
+from scan_points import KILL, relax, relax_or_die, too_few
 from support import opposite
 
 import qlbe
@@ -111,6 +111,25 @@ def test_ctrl_c_keeps_the_finished_points():
     with pytest.raises(qlbe.Interrupted) as caught:
         qlbe.scan(run, {"x": range(4)})
     np.testing.assert_array_equal(caught.value.partial.y, [0, 1, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("cause", "ending"), [(KeyboardInterrupt, qlbe.Interrupted), (OSError, qlbe.ScanError)]
+)
+def test_a_scan_that_ends_early_still_warns_of_its_finished_points(cause, ending):
+    def run(count, seed):
+        if not count:
+            raise cause
+        return too_few(count, seed)
+
+    with (
+        pytest.warns(qlbe.AccuracyWarning, match="at count=5: error bars mean little"),
+        pytest.raises(ending),
+    ):
+        qlbe.scan(run, {"count": [5, 0]})
+    with pytest.raises(ending) as caught:  # here the warning is an error
+        qlbe.scan(run, {"count": [5, 0]})
+    assert list(caught.value.partial.energy.notnull()) == [True, False]
 
 
 def test_a_killed_scan_resumes_to_the_same_dataset(tmp_path):

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from .._base import checks
 from .._base.call import interruptible
-from .._base.errors import CheckpointError, Interrupted, ScanError, UnitsError, warn
+from .._base.errors import (
+    AccuracyWarning,
+    CheckpointError,
+    Interrupted,
+    ScanError,
+    UnitsError,
+    warn,
+)
 from .._running.executor import Pool
 from .._running.options import check_progress, check_seed
 from .._running.parcel import ParcelError
@@ -146,7 +153,7 @@ class _Scan:
                     failures=[(point.values, error)],
                 ) from error
 
-    def finish(self, bar: Progress) -> list[tuple[Point, Exception]]:
+    def _run_missing(self, bar: Progress) -> list[tuple[Point, Exception]]:
         """Run the missing points, and return those that fail."""
         failures, points = [], enumerate(self.grid.points)
         missing = [(row, p.seed(self.seed)) for row, p in points if p.key not in self.outcomes]
@@ -161,6 +168,22 @@ class _Scan:
                     self._check_units(point)
                 bar.update(len(self.outcomes))
         return failures
+
+    def complete(self, show: bool | None) -> None:
+        """Runs the missing points, and raises unless all of them succeed."""
+        try:
+            with Progress(len(self.grid.points), " points", show) as bar:
+                bar.update(len(self.outcomes))
+                failures = self._run_missing(bar)
+        except KeyboardInterrupt:
+            raise Interrupted(self.dataset() if self.outcomes else None) from None
+        if failures:
+            raise ScanError(
+                f"{len(failures)} of {len(self.grid.points)} points failed; this exception's "
+                f".partial holds the others\n{_first_few(_described(failures))}",
+                self.dataset(),
+                [(point.values, error) for point, error in failures],
+            ) from failures[0][1]
 
     def _check_units(self, point: Point) -> None:
         """Stop at the first point that cannot be given in SI, and not after the last."""
@@ -273,18 +296,11 @@ def scan(
     if checkpoint is not None:
         work.resume(Checkpoint(checkpoint), seed is not None, should_recheck)
     try:
-        with Progress(len(points.points), " points", show) as bar:
-            bar.update(len(work.outcomes))
-            failures = work.finish(bar)
-    except KeyboardInterrupt:
-        raise Interrupted(work.dataset() if work.outcomes else None) from None
-    if failures:
-        lines = _first_few(_described(failures))
-        raise ScanError(
-            f"{len(failures)} of {len(points.points)} points failed; this exception's .partial "
-            f"holds the others\n{lines}",
-            work.dataset(),
-            [(point.values, error) for point, error in failures],
-        ) from failures[0][1]
+        work.complete(show)
+    except (ScanError, Interrupted):
+        # Where warnings are errors, this one must not replace what holds the finished points.
+        with contextlib.suppress(AccuracyWarning):
+            work.pass_on_warnings()
+        raise
     work.pass_on_warnings()
     return work.dataset()
