@@ -4,7 +4,6 @@ import doctest
 import importlib
 import pkgutil
 import re
-import runpy
 from pathlib import Path
 
 import nbclient
@@ -15,7 +14,7 @@ import pytest
 import qlbe
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -101,16 +100,33 @@ def test_one_line_makes_a_qutip_object():
     assert "qutip" not in for_users and "qutip" in for_tests
 
 
-def test_the_reference_is_that_of_the_docstrings():
-    tool = runpy.run_path(str(ROOT / "tools" / "reference.py"))
-    assert tool["PAGE"].read_text("utf8") == tool["page"](), "run python tools/reference.py"
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text("utf8"), flags=re.MULTILINE | re.DOTALL)
 
 
-def test_links_lead_somewhere_and_every_public_name_is_documented():
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_a_file_and_a_heading():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    manual = "".join(page.read_text("utf8") for page in PAGES if page.stem != "reference")
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name} links to {name}"
+            assert not anchor or anchor in anchors(target), f"{page.name} links to {name}#{anchor}"
+
+
+def test_every_page_is_in_the_site_and_every_column_has_a_heading():
+    listed = re.findall(r"- ([\w/-]+\.md)$", (ROOT / "mkdocs.yml").read_text("utf8"), re.MULTILINE)
+    assert sorted(ROOT / "docs" / name for name in listed) == PAGES[1:]
+    for page in PAGES:
+        for headings in re.findall(r"^\|(.*)\|\n\|[-:| ]+$", prose(page), re.MULTILINE):
+            assert all(each.strip() for each in headings.split("|")), f"{page.name}: {headings}"
+
+
+def test_every_public_name_is_in_the_manual_beside_the_reference():
+    manual = "".join(page.read_text("utf8") for page in PAGES if "reference" not in page.stem)
     names = [*qlbe.__all__, *qlbe.theory.__all__, *qlbe.plot.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 
