@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +34,7 @@ T = TypeVar("T")
 _KNOTS = 32
 # In the rounding of its clock, the fastest tracer may cross this share of a cloud's width.
 _COARSEST = 0.03
+_TOO_FAST = "which is as far as the run can follow it: shorten the flight, or weaken its forces"
 
 
 class CompiledExperiment:
@@ -246,6 +248,10 @@ class CompiledExperiment:
     def _inner_top(self) -> float:
         """The speed whose `reach` is that of the tables."""
         return math.sqrt(max(self._top**2 - self.model.reach(0) ** 2, 0))
+
+    def explaining(self) -> AbstractContextManager[None]:
+        """Says in the user's terms why the core ran out of its tables."""
+        return self.model.explaining(_TOO_FAST)
 
     def run(self, work: Callable[[_core.Experiment], T]) -> T:
         """Without micromotion, a tracer that outruns the tables has them built further."""

@@ -55,6 +55,10 @@ RUNAWAYS = (
     "trajectories far beyond the rest, or would if there were more. The error bar is a forecast "
     "from the model. Use a weaker force"
 )
+FEW_SURVIVE = (
+    "{names}: fewer than 20 of the {count} trajectories survive from t = {first}, so averages over "
+    "them mean little. Use more trajectories, or earlier times"
+)
 _OUTLIER = (
     "{names}: one of the {count} trajectories outweighs all others. {span} the error bar may be "
     "too small. Use more trajectories"

@@ -30,6 +30,11 @@ _HEAVY = (
     "trajectories carry the mean. It may be far off, and an energy or a spread is probably too "
     "low. Use bins for the energy's distribution, or "
 )
+_ESCAPED = (
+    "{names}: from t = {first}, some trajectories have heated beyond the speeds that the run can "
+    "follow. They count as lost, and the means that they would carry have infinite error "
+    "bars. "
+)
 _DIVERGES = (
     "{names}: the energy's tail is so heavy that its mean diverges or nearly so, as above the "
     "critical mass ratio. {span} the error bar is infinite. Use bins for the energy's "
@@ -37,8 +42,12 @@ _DIVERGES = (
 )
 
 
-def cure_by_depth(depth: float) -> str:
+def _cure_by_depth(depth: float) -> str:
     return "give the trap a depth" if depth == math.inf else "give the trap a smaller depth"
+
+
+def escape_message(depth: float) -> str:
+    return _ESCAPED + _cure_by_depth(depth).capitalize()
 
 
 class EnergyTail(NamedTuple):
@@ -60,10 +69,10 @@ class EnergyTail(NamedTuple):
         # The mean of all that lies beyond the hottest trajectory.
         floor = beyond * exponent / np.maximum(exponent - 1, _DIVERGENT - 1) * (exponent < 4)
         return [
-            Risk(name, _HEAVY + cure_by_depth(depth), floor=floor, doubted=is_heavy),
+            Risk(name, _HEAVY + _cure_by_depth(depth), floor=floor, doubted=is_heavy),
             Risk(
                 name,
-                _DIVERGES + cure_by_depth(depth),
+                _DIVERGES + _cure_by_depth(depth),
                 floor=np.where(diverges, np.inf, 0),
                 doubted=diverges,
             ),

@@ -12,7 +12,7 @@ from .._compile.model import CompiledModel
 from .._running import columns, ensemble
 from .._running.sums import Sums, over
 from .approximations import warn_of_approximations
-from .survivors import TOO_FAST, OverSurvivors, experiment_of, tallies_of
+from .survivors import OverSurvivors, experiment_of, tallies_of
 from .weighted import NOTHING
 
 R = TypeVar("R", bound=OverSurvivors)
@@ -37,7 +37,7 @@ class ExperimentJob(ensemble.Job[R]):
         return experiment_of(self.setup).model
 
     def explaining(self) -> Any:
-        return self.compiled.explaining(TOO_FAST)
+        return experiment_of(self.setup).explaining()
 
     def prepare(self, pilot: Callable[[int], _core.Batch]) -> None:
         """The centres are the medians of a few trajectories. If all are lost, they are 0."""

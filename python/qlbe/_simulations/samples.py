@@ -30,7 +30,6 @@ from .._running.result import Result
 from .._storage.fields import described, given
 from .approximations import warn_of_approximations
 from .experiment_forecast import unseen_by
-from .survivors import TOO_FAST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -240,7 +239,7 @@ def sample_experiment(
             stop_reason="n_trajectories" if done == count else "interrupted",
         )
 
-    with experiment.model.explaining(TOO_FAST):
+    with experiment.explaining():
         sampling.run(options, work, 8 * row, fill, first)
     if totals[1]:
         warn(

@@ -33,7 +33,6 @@ from .approximations import warn_of_approximations
 from .samples import steps_in_words
 from .state_forecast import StateForecast
 from .state_sums import StateSums, free_sums, grid_of, state_of
-from .survivors import TOO_FAST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,7 +125,7 @@ class _StateJob(ensemble.Job[StateResult]):
         return state_of(self.setup).experiment.model
 
     def explaining(self) -> Any:
-        return self.compiled.explaining(TOO_FAST)
+        return state_of(self.setup).experiment.explaining()
 
     def run(self, batch: _core.Batch) -> Sums:
         state, grid = state_of(self.setup), grid_of(self.setup)

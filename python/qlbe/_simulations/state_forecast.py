@@ -15,7 +15,6 @@ from .._running.doubt import Estimates, Risk
 from .classical import left_out
 from .edge import edge_of
 from .state_sums import StateSums
-from .survivors import ESCAPED, FEW_SURVIVE
 
 # An empty bin has the error of this many trajectories.
 _EMPTY = math.sqrt(2)
@@ -181,7 +180,7 @@ class StateForecast:
 
         yield Risk("survival", floor=sums.may_be_lost * _EMPTY / self._count)
         depth = max(flight.depth for flight in sums.state.experiment.flights)
-        escaped = ESCAPED + tails.cure_by_depth(depth).capitalize()
+        escaped = tails.escape_message(depth)
         yield Risk("survival", escaped, doubted=sums.has_escaped)
         for name in self._peaks:
-            yield Risk(name, FEW_SURVIVE, doubted=self._survivors < doubt.HANDFUL)
+            yield Risk(name, doubt.FEW_SURVIVE, doubted=self._survivors < doubt.HANDFUL)

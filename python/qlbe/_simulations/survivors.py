@@ -42,10 +42,6 @@ _MEANS = (
     "phonons",
     "energy",
 )
-FEW_SURVIVE = (
-    "{names}: fewer than 20 of the {count} trajectories survive from t = {first}, so averages over "
-    "them mean little. Use more trajectories, or earlier times"
-)
 # A variance from few tracers is skewed: where it comes out low, so does its error.
 _SPREADS, _FEWEST_FOR_SPREADS = ("position_variance", "momentum_variance", "covariance"), 100
 _FEW_SPREAD = (
@@ -62,12 +58,6 @@ _FEW_TO_COUNT = (
 )
 # It warns if the samples make an error this much larger than the trajectories would.
 _COARSE = 100
-ESCAPED = (
-    "{names}: from t = {first}, some trajectories have heated beyond the speeds that the run can "
-    "follow. They count as lost, and the means that they would carry have infinite error "
-    "bars. "
-)
-TOO_FAST = "which is as far as the run can follow it: shorten the flight, or weaken its forces"
 _flight_of = cached(Flight)
 
 
@@ -132,7 +122,7 @@ class OverSurvivors(Binned, Ensemble):
         experiment = experiment_of(setup_of(self) | {"times": np.array([time])})
         tally, count = _core.Tally.tail(tails.EDGES, experiment.model.hottest), self.n_trajectories
         batch = _core.Batch(key_of(self.seeds[0]), 0, min(count, 10**6), all_threads(), None)
-        with experiment.model.explaining(TOO_FAST):
+        with experiment.explaining():
             raw = experiment.run(lambda core: batch.points(core, experiment.start.points, [tally]))
         return np.asarray(Sums.from_core(raw).values.sum(axis=0))
 
@@ -257,7 +247,7 @@ class OverSurvivors(Binned, Ensemble):
             shares = {name: pair[1] for name, pair in found if pair[1] is not None}
             is_random["survival"] &= experiment.may_be_lost
             is_random["populations"] = experiment.model.has_random_levels(times)
-        initial, few_survive = setup["initial"], FEW_SURVIVE
+        initial, few_survive = setup["initial"], doubt.FEW_SURVIVE
         n_samples = len(initial.level) if isinstance(initial, Survivors) else math.inf
         if n_samples < sums.count:
             few_survive = few_survive.replace("more trajectories", "more samples and trajectories")
@@ -302,7 +292,7 @@ class OverSurvivors(Binned, Ensemble):
         depth = max(
             each.depth for each in experiment.flights if each.is_driven or not experiment.is_driven
         )
-        escaped = ESCAPED + tails.cure_by_depth(depth).capitalize()
+        escaped = tails.escape_message(depth)
         yield from (Risk(name, escaped, doubted=has_escaped[:, 0]) for name in shares)
         for name in forecast.sizes:
             where = has_escaped[:, 0] if name == "energy" else has_escaped
