@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .._base.checks import Real
 
 _STRIP_BYTES = 2**23
+# A smaller survival counts as none, because its square would leave the range of doubles.
+NOTHING = 1e-150
 
 
 def over(sums: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
@@ -88,13 +90,16 @@ class Sums:
     def _weights(self) -> Real:
         return self.sizes.astype(float) if self.weights is None else self.weights
 
+    def _jackknife_weight(self, groups: Any) -> Any:
+        """For groups of unequal size (Busing, Meijer and van der Leeden 1999)."""
+        return (self.count / self.sizes[groups] - 1) / np.count_nonzero(self.sizes)
+
     def jackknife(
         self, sums: NDArray[Any], function: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
     ) -> tuple[NDArray[Any], Real]:
         """A function of the means of `sums`, shaped (group, ...), and its standard error.
 
-        `function` must accept a leading axis. The weights are those for groups of unequal size
-        (Busing, Meijer and van der Leeden 1999).
+        `function` must accept a leading axis.
         """
         count, filled = self.count, self.sizes > 0
         total = sums.sum(axis=0)
@@ -109,7 +114,7 @@ class Sums:
             change = np.abs(function((total - sums[some]) / others) - value)
             # Squares of very small coherences would underflow.
             scale = np.maximum(change.max(axis=0, initial=0), np.finfo(float).tiny)
-            weights = (count / sizes - 1) / len(groups)
+            weights = self._jackknife_weight(some)
             squares = np.einsum("g,g...->...", weights, (change / scale) ** 2)
             error = np.hypot(error, scale * np.sqrt(squares))
         return value, error
@@ -120,6 +125,39 @@ class Sums:
         """The jackknife of a function of weighted means, for `sums` shaped (group, column)."""
         both = np.column_stack([sums, self._weights])
         return self.jackknife(both, lambda means: function(over(means[:, :-1], means[:, -1:])))
+
+    def is_left(self, alive: Real) -> Any:
+        """Whether there are survivors to divide by, also without any one group."""
+        whole = alive.sum(axis=0)
+        # The weights of pathways have both signs, and may cancel.
+        return (whole > NOTHING * self.count) & (whole - alive.max(axis=0) >= 0)
+
+    def ratio(self, sums: NDArray[Any], alive: Real) -> tuple[NDArray[Any], Real]:
+        """A mean over the survivors and its error. It is 0 where none is left.
+
+        `sums` is shaped (group, time, column), and `alive` (group, time, 1).
+        """
+        is_left = self.is_left(alive)
+        both = np.dstack([sums, alive])
+        both *= is_left
+        value, error = self.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
+        return value, np.where(is_left & (np.count_nonzero(alive, axis=0) > 1), error, np.inf)
+
+    def large_ratio(self, sums: Real, alive: Real) -> tuple[Real, Real]:
+        """The same for sums that are too large to copy, with `alive` shaped (group, time).
+
+        Its survivors must weigh about 1 each, and may not be faint, as those of `ratio` may.
+        """
+        left = alive.sum(axis=0)[:, None]
+        value = sums.sum(axis=0) / np.where(left > 0, left, np.inf)
+        variance, change = np.zeros(value.shape), np.empty(value.shape)
+        for group in np.flatnonzero(self.sizes):
+            own = alive[group][:, None]
+            np.subtract(sums[group], np.multiply(value, own, out=change), out=change)
+            change *= np.sqrt(self._jackknife_weight(group)) / np.maximum(left - own, 0.1)
+            variance += np.square(change, out=change)
+        is_known = (left > 0) & (np.count_nonzero(alive, axis=0) > 1)[:, None]
+        return value, np.where(is_known, np.sqrt(variance), np.inf)
 
     def shares_of(self, counts: Real, added: int = 0) -> tuple[Real, Real]:
         """`binomial`, for counts shaped (group, ...)."""

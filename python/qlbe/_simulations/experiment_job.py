@@ -10,10 +10,9 @@ import numpy as np
 from .. import _core
 from .._compile.model import CompiledModel
 from .._running import columns, ensemble
-from .._running.sums import Sums, over
+from .._running.sums import NOTHING, Sums, over
 from .approximations import warn_of_approximations
 from .survivors import OverSurvivors, experiment_of, tallies_of
-from .weighted import NOTHING
 
 R = TypeVar("R", bound=OverSurvivors)
 _PILOTS = 16

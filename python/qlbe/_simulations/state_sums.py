@@ -72,20 +72,8 @@ class StateSums:
         return np.asarray(real[:, places] + 1j * np.sign(rows - others) * imaginary[:, places])
 
     def _over_survivors(self, name: str) -> tuple[Real, Real]:
-        """The jackknife of a ratio, one group at a time, because the sums may be large."""
-        values, sizes, left = self.parts[name], self.sums.sizes, self.alive.sum(axis=0)
-        is_left, groups = (left > 0)[:, None], np.flatnonzero(sizes)
-        value = values.sum(axis=0) / np.where(is_left, left[:, None], np.inf)
-        variance, change = np.zeros(value.shape), np.empty(value.shape)
-        for group in groups:
-            own = self.alive[group][:, None]
-            np.subtract(values[group], np.multiply(value, own, out=change), out=change)
-            others = np.maximum(left[:, None] - own, 0.1)
-            change *= math.sqrt((self.sums.count / sizes[group] - 1) / len(groups)) / others
-            variance += np.square(change, out=change)
-        is_known = is_left & (np.count_nonzero(self.alive, axis=0) > 1)[:, None]
-        error = np.where(is_known, np.sqrt(variance), np.inf)
-        return self._or_free((value, error), self.free[name][0])
+        found = self.sums.large_ratio(self.parts[name], self.alive)
+        return self._or_free(found, self.free[name][0])
 
     def _or_free(self, found: tuple[Real, Real], free: Real) -> tuple[Real, Real]:
         is_random = self.is_random.reshape(-1, *[1] * (free.ndim - 1))

@@ -28,7 +28,7 @@ from .._storage.fields import described, given, setup_of
 from .bins import Binned
 from .experiment_forecast import ExperimentForecast
 from .interference import Interference
-from .weighted import NOTHING, Sample
+from .weighted import Sample
 
 _MOMENTS = ("x", "u", "xx", "uu", "xu", "energies")
 _MEANS = (
@@ -148,10 +148,10 @@ class OverSurvivors(Binned, Ensemble):
 
         def shares(counts: Real, among: Any) -> tuple[Real, Real]:
             if is_weighted:
-                return _ratio(sums, counts, among)
+                return sums.ratio(counts, among)
             value, error = binomial(counts.sum(axis=0), among.sum(axis=0), added)
             if is_sampled:  # trajectories that start from the same point are not independent
-                error = np.maximum(error, _ratio(sums, counts, among)[1])
+                error = np.maximum(error, sums.ratio(counts, among)[1])
             return value, error
 
         found: Estimates = {"survival": tuple(each[:, 0] for each in shares(alive, all_of_them))}
@@ -161,7 +161,7 @@ class OverSurvivors(Binned, Ensemble):
             value, error = found["survival"]
             found["survival"] = np.where(is_whole, 1, value), np.where(is_whole, 0, error)
             signal = parts["signal"][..., :1] + 1j * parts["signal"][..., 1:]
-            value, error = _ratio(sums, signal, alive)
+            value, error = sums.ratio(signal, alive)
             found["signal"] = value[:, 0], error[:, 0]
         found |= dict.fromkeys(
             ("populations", "density", "energy_density", "outside"), (None, None)
@@ -208,7 +208,7 @@ class OverSurvivors(Binned, Ensemble):
             return np.stack([found[name] for name in names], axis=1)
 
         table = np.dstack([parts[name] for name in (*_MOMENTS, "alive")])
-        is_left = _is_left(sums, parts["alive"])
+        is_left = sums.is_left(parts["alive"])
         table *= is_left
         means, errors = sums.jackknife(table, over_survivors)
         errors = np.where(is_left & (np.count_nonzero(parts["alive"], axis=0) > 1), errors, np.inf)
@@ -321,21 +321,6 @@ class OverSurvivors(Binned, Ensemble):
     def _meets(self, rtol: float) -> bool:
         pairs = (self.energy_err, self.energy), (self.survival_err, self.survival)
         return all(np.all(error <= rtol * value) for error, value in pairs)
-
-
-def _is_left(sums: Sums, among: Real) -> Any:
-    """Whether there is something to divide by, also without any one group. Pathways may cancel."""
-    whole = among.sum(axis=0)
-    return (whole > NOTHING * sums.count) & (whole - among.max(axis=0) >= 0)
-
-
-def _ratio(sums: Sums, counts: Any, among: Real) -> tuple[Any, Real]:
-    """With the error that the scatter between groups gives. It is 0 where nothing is left."""
-    is_left = _is_left(sums, among)
-    both = np.dstack([counts, among])
-    both *= is_left
-    value, error = sums.jackknife(both, lambda means: over(means[..., :-1], means[..., -1:]))
-    return value, np.where(is_left & (np.count_nonzero(among, axis=0) > 1), error, np.inf)
 
 
 def _of_few_samples(count: int, alive: Real, estimates: Estimates) -> Iterator[Risk]:

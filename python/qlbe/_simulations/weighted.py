@@ -8,10 +8,7 @@ import numpy as np
 
 from .._base.checks import Real
 from .._compile.experiment import CompiledExperiment
-from .._running.sums import over
-
-# A smaller survival counts as none, because its square would leave the range of doubles.
-NOTHING = 1e-150
+from .._running.sums import NOTHING, over
 
 
 class Sample:
