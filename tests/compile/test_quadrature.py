@@ -13,7 +13,7 @@ from qlbe._compile.flow import course_of, flow_of
 from qlbe._compile.friction import transition_rates
 from qlbe._compile.kicks import kicks_of
 from qlbe._compile.model import compile_model, compile_pair
-from qlbe._running.mismatch import Mismatch
+from qlbe._forecast.mismatch import Mismatch
 
 
 def moments(rate, square, along):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import qlbe
 from qlbe._base import errors
-from qlbe._running.tails import EDGES, earlier_of, fit_exponent
+from qlbe._forecast.tails import EDGES, earlier_of, fit_exponent
 
 PAUL = (-0.002, -0.002, 0.004), (0.3, -0.3, 0), 20
 # For Maxwell molecules with m/M = 1 in that trap. A separate program followed a population of

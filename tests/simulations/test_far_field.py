@@ -13,12 +13,14 @@ from scipy import integrate, special
 from support import assert_covers, assert_field_agrees
 
 import qlbe
-from qlbe._simulations import density as _density
+from qlbe._simulations import density_plan
 
 
 def anchor_at(monkeypatch, momentum):
     """Takes the far field's method where the pairs have much to correct."""
-    monkeypatch.setattr(_density, "_far_field", lambda *_: _density._FarField(momentum, 20, 1))
+    monkeypatch.setattr(
+        density_plan, "_far_field", lambda *_: density_plan._FarField(momentum, 20, 1)
+    )
 
 
 def test_free_packets_follow_the_schroedinger_equation_to_a_thousand_widths():

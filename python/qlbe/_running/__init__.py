@@ -1,1 +1,1 @@
-"""Options, rounds, executors, sums, doubts and the base of results."""
+"""Options, rounds, executors, sums, the doubts about error bars, and the base of results."""

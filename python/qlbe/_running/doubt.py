@@ -17,7 +17,6 @@ from .._base.errors import OutOfTime, check_stop
 from .._base.wording import say
 from .events import Unseen
 from .sums import Sums
-from .weights import WeightSpread
 
 Estimates = dict[str, tuple[Any, Any]]
 
@@ -96,13 +95,6 @@ def exhaustion(estimate: str, doubted: NDArray[np.bool_], cure: str) -> Risk:
         "{count} trajectories, and may be wrong by far more than its error bar. Use " + cure
     )
     return Risk(estimate, message, doubted=doubted)
-
-
-def from_weights(estimate: str, size: Real, weights: WeightSpread, count: int) -> Risk:
-    """For a mean of the weights of pairs, whose modulus is `size`."""
-    doubted = weights.log_spread > np.log1p(count * EXHAUSTED**2)
-    risk = exhaustion(estimate, doubted, "more trajectories, or earlier times")
-    return risk._replace(floor=size * np.minimum(weights.relative_floor(count), 1))
 
 
 def phase_rounding(phase: Real) -> Real:

@@ -1,1 +1,1 @@
-"""One file for each kind of simulation: its call, its job and its result."""
+"""Each kind of simulation, with its call, its job and its result, and what they share."""

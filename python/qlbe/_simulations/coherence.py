@@ -20,17 +20,18 @@ from .._describe.force import check_force
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
-from .._running import doubt, ensemble, forecast
+from .._forecast.kicks import RareKicks, dephasing, lost_overlap
+from .._forecast.mismatch import Mismatch, mismatch_of
+from .._forecast.pair_weights import risk_of_weights, weights_of
+from .._forecast.strays import SPAN, Deviation, detours_of
+from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen, few_of
-from .._running.mismatch import Mismatch, mismatch_of
 from .._running.options import Options
 from .._running.result import Ensemble
-from .._running.strays import SPAN, Deviation, detours_of
 from .._running.sums import Sums
-from .._running.weights import weights_of
 from .._storage.fields import described, given, setup_of
-from .fitting import Decay
+from .decay import Decay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,7 +137,7 @@ class CoherenceResult(Ensemble):
         if setup["method"] == "pairs":
             weights = weights_of(_compiled(model, state), state, times, setup["force"])
             cure, kicked = "more trajectories, or earlier times", weights.kicked
-            yield from (doubt.from_weights(*size, weights, count) for size in sizes.items())
+            yield from (risk_of_weights(*size, weights, count) for size in sizes.items())
         yield doubt.exhaustion("coherence", error >= doubt.EXHAUSTED * coherence, cure)
 
         largest = np.transpose(list(sizes.values()))
@@ -224,13 +225,13 @@ def _rare_kicks(
     """What they do to C and to the visibility of some pairs, relative to those."""
     model, times = setup["model"], np.unique(setup["times"])
     square, half_squared = float(pairs.momentum @ pairs.momentum), float(pairs.half @ pairs.half)
-    kicks = forecast.RareKicks(flow, times, followed, forgets=False)
+    kicks = RareKicks(flow, times, followed, forgets=False)
     both = square * half_squared
     alignment = float(pairs.momentum @ pairs.half) ** 2 / both if both else 1 / 3
-    changes = [np.sqrt(kicked) * forecast.lost_overlap(kicks, half_squared, alignment)]
+    changes = [np.sqrt(kicked) * lost_overlap(kicks, half_squared, alignment)]
     if model.hbar:
         turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
-        phases = forecast.dephasing(4 * half_squared / model.hbar**2 * turned)
+        phases = dephasing(4 * half_squared / model.hbar**2 * turned)
         changes.append(np.hypot(changes[0], phases))
     return kicks.unseen(np.array(changes))
 
@@ -255,7 +256,7 @@ def _detours(
         lost = [np.clip(deviation.collisions * min(half_squared, 1), 0, 1)]
         if hbar := setup["model"].hbar:
             moved = deviation.scatter + np.square(deviation.displacement).sum(axis=0) / 3
-            lost.append(np.hypot(lost[0], forecast.dephasing(4 * half_squared / hbar**2 * moved)))
+            lost.append(np.hypot(lost[0], dephasing(4 * half_squared / hbar**2 * moved)))
         return np.asarray(np.maximum(kept, left * lost))
 
     return detours.unseen(few, followed, changes, forgets=False).between(few, times)

@@ -31,14 +31,15 @@ from .._compile.states import Momenta, Recoiling
 from .._describe.levels import check_level, refuse_levels
 from .._describe.model import AnyModel, check_model, check_time, check_times, hbar_of
 from .._describe.states import GaussianState, check_initial
-from .._running import doubt, ensemble, forecast
+from .._forecast.kicks import RareKicks, recoil_changes, rounded_down
+from .._forecast.pair_weights import WeightSpread, risk_of_weights, weights_of
+from .._forecast.strays import Deviation, Stragglers, detours_of
+from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
 from .._running.options import Options
 from .._running.result import Ensemble
-from .._running.strays import Deviation, Stragglers, detours_of
 from .._running.sums import Sums
-from .._running.weights import WeightSpread, weights_of
 from .._storage.fields import described, given, setup_of
 from ..theory._exact import steady_mean_square
 
@@ -177,9 +178,7 @@ class CorrelationResult(Ensemble):
         lags, count = np.unique(setup["times"]), sums.count
         flow = _flow(setup)
         later = flow_of(flow.course_from(start[0]), 2 * lags[-1])
-        before, after = (
-            forecast.RareKicks(*each, count) for each in ((flow, start), (later, lags))
-        )
+        before, after = (RareKicks(*each, count) for each in ((flow, start), (later, lags)))
         speed = math.sqrt(flow.at(start)[0][0])
 
         # A kick before the start changes both factors, for as long as it is remembered.
@@ -265,7 +264,7 @@ def _scattering_risks(
     name, model, lags = "scattering_function", flow.model, np.unique(setup["times"])
     (value, error), begin = estimates[name], Momenta(setup["initial"])
     # Forecasts are made for a ladder of wavenumbers, and each takes that of the rung below it.
-    rungs, rung_of = np.unique(forecast.rounded_down(setup["wavenumbers"]), return_inverse=True)
+    rungs, rung_of = np.unique(rounded_down(setup["wavenumbers"]), return_inverse=True)
     (square,), (squared_mean,) = flow.at(np.zeros(1))
     mean = begin.mean * math.sqrt(squared_mean / max(float(begin.mean @ begin.mean), 1e-300))
     spread = min(math.sqrt(max(square - squared_mean, 0) / 3), MAX_SPEED / 10)
@@ -278,11 +277,11 @@ def _scattering_risks(
         for recoil in recoils.tolist()
     ]
     spreads = np.transpose([weights.log_spread for weights in forecasts])[:, rung_of]
-    yield doubt.from_weights(name, abs(value), WeightSpread(spreads, 1.0), count)
+    yield risk_of_weights(name, abs(value), WeightSpread(spreads, 1.0), count)
 
-    kicks, alignment = forecast.RareKicks(flow, lags, count, forgets=False), begin.alignments[2]
+    kicks, alignment = RareKicks(flow, lags, count, forgets=False), begin.alignments[2]
     changes = [
-        forecast.recoil_changes(kicks, k, recoil, alignment, weights.kicked)
+        recoil_changes(kicks, k, recoil, alignment, weights.kicked)
         for k, recoil, weights in zip(rungs, recoils, forecasts, strict=True)
     ]
     unseen = kicks.unseen(np.array(changes)).of(rung_of)

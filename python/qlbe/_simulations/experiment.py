@@ -14,12 +14,12 @@ from .._describe.model import AnyModel
 from .._describe.states import GaussianState
 from .._describe.steps import AnyStep
 from .._describe.trap import TrapState
+from .._forecast.interference import Interference
 from .._running import ensemble
 from .._running.options import Options
 from .._storage.fields import described, given, setup_of
 from .bins import OF_MOMENTUM, OF_POSITION, check_bins, check_observable, per_unit_of_bins
 from .experiment_job import ExperimentJob
-from .interference import Interference
 from .samples import Samples, check_experiment, steps_in_words
 from .survivors import OverSurvivors, experiment_of
 

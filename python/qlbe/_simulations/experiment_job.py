@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import _core
 from .._compile.model import CompiledModel
+from .._forecast.approximations import warn_of_approximations
 from .._running import columns, ensemble
 from .._running.sums import NOTHING, Sums, over
-from .approximations import warn_of_approximations
 from .survivors import OverSurvivors, experiment_of, tallies_of
 
 R = TypeVar("R", bound=OverSurvivors)

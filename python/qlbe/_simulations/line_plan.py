@@ -17,11 +17,11 @@ from .._compile import cost, motion
 from .._compile.friction import friction
 from .._compile.model import CompiledModel
 from .._describe.probe import NEVER_DECAYS
+from .._forecast.line_tail import SlowTail
+from .._forecast.probe import Probe
 from .._running.ensemble import threads_for
 from .._running.options import Options
 from .._running.sums import Sums
-from .line_tail import SlowTail
-from .probe import Probe
 from .ramsey import unwrapped
 
 # The share of the line's area that may be left to the tail, or of the first momentum's memory.

@@ -17,6 +17,8 @@ from .._compile.model import CompiledModel
 from .._describe.broadening import Added
 from .._describe.model import AnyModel, check_model
 from .._describe.probe import check_detunings, check_probe
+from .._forecast.line_tail import SlowTail
+from .._forecast.probe import Probe, summary_of
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -26,8 +28,6 @@ from .._running.sums import Sums
 from .._storage.fields import described, given
 from .line_nodes import ERROR, Nodes
 from .line_plan import LinePlan, plan_line
-from .line_tail import SlowTail
-from .probe import Probe, summary_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

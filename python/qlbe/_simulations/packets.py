@@ -23,13 +23,14 @@ from .._describe.force import check_force
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, check_times, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
-from .._running import doubt, ensemble, forecast
+from .._forecast.kicks import RareKicks, dephasing, rounded_down
+from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums, over
 from .._storage.fields import described, given
-from .density import DensityPlan, choose_plan, least_error
+from .density_plan import DensityPlan, choose_plan, least_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -155,7 +156,7 @@ class WavePacketResult(Ensemble):
         )
         flow = flow_of(course, 2 * times[-1])
         alignment = float(momentum @ frame.axis) ** 2 / square if square else 1 / 3
-        kicks = forecast.RareKicks(flow, times, sums.count, forgets=False)
+        kicks = RareKicks(flow, times, sums.count, forgets=False)
         moved = np.sqrt(kicks.square * kicks.projected(alignment)) * kicks.lever
         blurred = (frame.hbar * kicks.gas) ** 2 * kicks.projected(alignment)
         unseen = kicks.unseen(np.array([moved, moved**2 + blurred]))
@@ -165,10 +166,10 @@ class WavePacketResult(Ensemble):
         yield doubt.from_outliers("mean_position", sums, displacements, unseen.floor[:, 0])
 
         if (separations := setup["separations"]) is not None:
-            rungs, rung_of = np.unique(forecast.rounded_down(separations), return_inverse=True)
-            kicks = forecast.RareKicks(flow, times, sums.count)
+            rungs, rung_of = np.unique(rounded_down(separations), return_inverse=True)
+            kicks = RareKicks(flow, times, sums.count)
             turned = kicks.square * kicks.projected(alignment) / frame.hbar**2
-            unseen = kicks.unseen(np.array([forecast.dephasing(s**2 * turned) for s in rungs]))
+            unseen = kicks.unseen(np.array([dephasing(s**2 * turned) for s in rungs]))
             size = np.abs(estimates["spatial_coherence"][0])
             yield doubt.from_events("spatial_coherence", unseen.of(rung_of).times(size))
             phase = np.outer(frame.fastest(times), np.abs(separations)) / frame.hbar

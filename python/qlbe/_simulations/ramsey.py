@@ -22,6 +22,8 @@ from .._describe.broadening import Added
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.probe import check_probe
 from .._describe.states import GaussianState, check_initial
+from .._forecast.pair_weights import risk_of_weights
+from .._forecast.probe import Probe, summary_of
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -29,8 +31,7 @@ from .._running.options import Options, key_of
 from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given, setup_of
-from .fitting import Decay
-from .probe import Probe, summary_of
+from .decay import Decay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -185,7 +186,7 @@ class RamseyResult(Ensemble):
             yield doubt.from_events(
                 "signal", lingering.spared(times, sums.count).times(dimmed), _SPARED
             )
-        yield doubt.from_weights("signal", abs(value), weights, sums.count)
+        yield risk_of_weights("signal", abs(value), weights, sums.count)
         # An echo undoes half of the way that a kick sends the tracer.
         unseen = probe.rare_kicks(times, sums.count, lever=0.5 if setup["echo"] else 1)
         yield doubt.from_events("signal", unseen.times(abs(value)))

@@ -20,13 +20,13 @@ from .._describe.force import check_force
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
+from .._forecast.kicks import RareKicks
+from .._forecast.strays import Deviation, Runaways, Stragglers, detours_of
 from .._running import columns, doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
-from .._running.forecast import RareKicks
 from .._running.options import Options
 from .._running.result import Ensemble
-from .._running.strays import Deviation, Runaways, Stragglers, detours_of
 from .._running.sums import Sums
 from .._storage.fields import derived, described, given
 

@@ -22,14 +22,14 @@ from .._describe.states import GaussianState, check_initial
 from .._describe.steps import AnyStep, Pulse, check_experiment_times, check_steps, n_levels_of
 from .._describe.survivors import Survivors
 from .._describe.trap import TrapState, check_trap_state
+from .._forecast.approximations import warn_of_approximations
+from .._forecast.experiment import unseen_by
 from .._running import columns, sampling
 from .._running.derive import Replicas
 from .._running.options import Options
 from .._running.replicas import OfPaths
 from .._running.result import Result
 from .._storage.fields import described, given
-from .approximations import warn_of_approximations
-from .experiment_forecast import unseen_by
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

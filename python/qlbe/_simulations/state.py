@@ -23,15 +23,15 @@ from .._describe.model import AnyModel, check_model, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
 from .._describe.steps import check_experiment_times, check_steps
 from .._describe.trap import TrapState, check_trap_state
+from .._forecast.approximations import warn_of_approximations
+from .._forecast.state import StateForecast
 from .._running import columns, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
 from .._running.result import Ensemble
 from .._running.sums import Sums
 from .._storage.fields import described, given
-from .approximations import warn_of_approximations
 from .samples import steps_in_words
-from .state_forecast import StateForecast
 from .state_sums import StateSums, free_sums, grid_of, state_of
 
 if TYPE_CHECKING:

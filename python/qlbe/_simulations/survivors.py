@@ -19,16 +19,17 @@ from .._base.threads import all_threads
 from .._compile.experiment import CompiledExperiment, compile_experiment
 from .._describe.flight import Flight
 from .._describe.survivors import Survivors
-from .._running import columns, doubt, tails
+from .._forecast import tails
+from .._forecast.experiment import ExperimentForecast
+from .._forecast.interference import Interference
+from .._forecast.pathway_weights import Sample
+from .._running import columns, doubt
 from .._running.doubt import Estimates, Risk
 from .._running.options import key_of
 from .._running.result import Ensemble
 from .._running.sums import Sums, binomial, over
 from .._storage.fields import described, given, setup_of
 from .bins import Binned
-from .experiment_forecast import ExperimentForecast
-from .interference import Interference
-from .weighted import Sample
 
 _MOMENTS = ("x", "u", "xx", "uu", "xu", "energies")
 _MEANS = (

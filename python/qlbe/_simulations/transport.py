@@ -24,13 +24,13 @@ from .._compile.steady import BARELY_HELD, Steady, check_steady, steady_under
 from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
+from .._forecast.kicks import RareKicks
+from .._forecast.strays import Deviation, detours_of
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import unseen_events
-from .._running.forecast import RareKicks
 from .._running.options import Options
 from .._running.result import Ensemble, sums_of
-from .._running.strays import Deviation, detours_of
 from .._running.sums import Sums
 from .._storage.fields import derived, described, given
 

@@ -10,7 +10,7 @@ from .._base.checks import Real
 from .._compile.flow import Flow
 from .._compile.friction import friction
 from .._compile.kicks import DIRECTIONS, shells_of
-from .events import Unseen, by_band, from_bands
+from .._running.events import Unseen, by_band, from_bands
 
 
 class RareKicks:

@@ -15,8 +15,8 @@ from .._base.checks import Complex, Real
 from .._compile.dephasing import Dephasing
 from .._compile.friction import friction
 from .._running.events import COMMON, Unseen, unseen_events
-from .._running.lingering import mean_exponential
-from .._running.mismatch import speed_density
+from .lingering import mean_exponential
+from .mismatch import speed_density
 from .probe import Probe
 
 # In most probable speeds.

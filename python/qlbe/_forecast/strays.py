@@ -18,7 +18,7 @@ from .._compile.kicks import rounded, slowest, survey
 from .._compile.model import CompiledModel
 from .._compile.states import Momenta
 from .._compile.steady import tail_from, weakest
-from .events import COMMON, ENOUGH, Unseen, few_of, unseen_events
+from .._running.events import COMMON, ENOUGH, Unseen, few_of, unseen_events
 
 # A tracer with this many times the thermal ⟨U²⟩ is fast.
 _FAST = 16

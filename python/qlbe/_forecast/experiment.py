@@ -21,8 +21,8 @@ from .._compile.states import Momenta
 from .._running import doubt
 from .._running.doubt import Estimates, Risk
 from .._running.events import COMMON, Unseen, unseen_events
-from .._running.strays import Deviation, Stragglers, detours_of
-from .._running.tails import EnergyTail
+from .strays import Deviation, Stragglers, detours_of
+from .tails import EnergyTail
 
 # A kick in any direction has a third of its square on one axis. The root mean square of that part
 # is 1.34 thirds, and an oscillating lever raises that to 1.64.

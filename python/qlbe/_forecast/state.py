@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._base.checks import Real
-from .._running import doubt, tails
+from .._running import doubt
 from .._running.doubt import Estimates, Risk
+from . import tails
 from .classical import left_out
 from .edge import edge_of
-from .state_sums import StateSums
+
+if TYPE_CHECKING:
+    from .._simulations.state_sums import StateSums
 
 # An empty bin has the error of this many trajectories.
 _EMPTY = math.sqrt(2)

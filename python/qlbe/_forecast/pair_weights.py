@@ -14,7 +14,8 @@ from .._compile import motion
 from .._compile.model import CompiledModel
 from .._compile.states import ProbeArguments, Recoiling, branches_of
 from .._describe.states import Superposition
-from .events import ENOUGH
+from .._running.doubt import EXHAUSTED, Risk, exhaustion
+from .._running.events import ENOUGH
 
 
 class WeightSpread(NamedTuple):
@@ -62,3 +63,10 @@ def weights_of(
     return WeightSpread(
         np.interp(times, tried, spreads) + slope * (times - tried[-1]).clip(0), kicked
     )
+
+
+def risk_of_weights(estimate: str, size: Real, weights: WeightSpread, count: int) -> Risk:
+    """For a mean of the weights of pairs, whose modulus is `size`."""
+    doubted = weights.log_spread > np.log1p(count * EXHAUSTED**2)
+    risk = exhaustion(estimate, doubted, "more trajectories, or earlier times")
+    return risk._replace(floor=size * np.minimum(weights.relative_floor(count), 1))

@@ -12,8 +12,8 @@ from .._compile.broadening import Broadening
 from .._compile.flow import Flow
 from .._compile.friction import friction
 from .._compile.states import Momenta
-from .events import Unseen, few_of, unseen_events
-from .forecast import RareKicks
+from .._running.events import Unseen, few_of, unseen_events
+from .kicks import RareKicks
 from .mismatch import of_stays, relative_sizes, speed_density
 
 _MOST_EPOCHS = 6

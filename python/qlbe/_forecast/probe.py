@@ -16,11 +16,11 @@ from .._compile.states import Momenta, ProbeArguments, Recoiling
 from .._describe.broadening import Added, SpeedTable
 from .._describe.model import AnyModel
 from .._describe.states import GaussianState
-from .._running import forecast
 from .._running.events import Unseen
-from .._running.lingering import Lingering
-from .._running.mismatch import Mismatch, mismatch_of
-from .._running.weights import WeightSpread, weights_of
+from .kicks import RareKicks, recoil_changes
+from .lingering import Lingering
+from .mismatch import Mismatch, mismatch_of
+from .pair_weights import WeightSpread, weights_of
 
 
 class Probe:
@@ -99,11 +99,9 @@ class Probe:
         if not self.wavenumber:
             return Unseen(*np.zeros((2, len(times))))
         alignment = self.start.alignments[2]
-        kicks = forecast.RareKicks(self._flow(times[-1]), times, count, forgets=False)
+        kicks = RareKicks(self._flow(times[-1]), times, count, forgets=False)
         kicked = self.weights(times).kicked
-        change = forecast.recoil_changes(
-            kicks, lever * self.wavenumber, self.recoil, alignment, kicked
-        )
+        change = recoil_changes(kicks, lever * self.wavenumber, self.recoil, alignment, kicked)
         return kicks.unseen(change[None] ** order / order).of(0)
 
 

@@ -14,8 +14,8 @@ from .._compile.dephasing import Dephasing
 from .._compile.flow import Flow
 from .._compile.friction import friction
 from .._compile.states import Momenta
-from .events import Unseen, few_of, unseen_events
-from .forecast import dephasing
+from .._running.events import Unseen, few_of, unseen_events
+from .kicks import dephasing
 
 _MOST_EPOCHS = 6
 # Speeds are followed to this many standard deviations.

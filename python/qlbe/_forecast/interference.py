@@ -20,11 +20,11 @@ from .._describe.states import GaussianState
 from .._running import doubt
 from .._running.doubt import Estimates, Risk
 from .._running.events import ENOUGH, Unseen, unseen_events
-from .._running.forecast import dephasing
-from .._running.weights import WeightSpread
 from .arms import of_arms
+from .kicks import dephasing
+from .pair_weights import WeightSpread, risk_of_weights
+from .pathway_weights import Sample
 from .probe import Probe
-from .weighted import Sample
 
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
@@ -174,7 +174,7 @@ class Interference:
             probe = self._probe(model, levels, bool(uniform))
             if not shares_paths:
                 spread, kicked = probe.weights(times, force)
-                yield doubt.from_weights("signal", own, WeightSpread(spread[order], kicked), count)
+                yield risk_of_weights("signal", own, WeightSpread(spread[order], kicked), count)
             if model.n_levels == 1:
                 continue
             mismatch, draws_transitions = (

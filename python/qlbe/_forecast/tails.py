@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from .._base.checks import Real
 from .._base.errors import warn
+from .._running.doubt import HANDFUL, Risk
 from . import pareto
-from .doubt import HANDFUL, Risk
 
 _STEP = math.log(2) / 3
 #: The edges of a histogram of the energy, over k_BT. They are even in ln(1 + E).
