@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -265,6 +265,15 @@ def existing_level(model: AnyModel, name: str, level: Any, n_levels: int | None 
         there += ", so pulses couple the levels 0 and 1" * (count > model.n_levels)
         raise ValueError(f"{name} = {index} does not exist: the model has {there}")
     return index
+
+
+def check_pair(levels: Any, check_one: Callable[[str, Any], int]) -> tuple[int, int]:
+    """Two different levels. `check_one` gets the name and the value of each."""
+    given = members.sequence("levels", levels, "levels", 2, 2)
+    first, second = (check_one(f"levels[{i}]", each) for i, each in enumerate(given))
+    if first == second:
+        raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
+    return first, second
 
 
 def refuse_levels(model: AnyModel, call: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from .._base import checks
@@ -9,9 +10,8 @@ from .._base.checks import Real
 from .._base.dimensions import FREQUENCY, LIGHT_WAVENUMBER
 from .._base.errors import warn
 from .._base.quantities import scaled
-from . import members
 from .gas import MaxwellGas
-from .levels import Levels, existing_level, length_of
+from .levels import Levels, check_pair, existing_level, length_of
 from .mixture import Mixture
 from .model import AnyModel
 from .pulse import check_recoil
@@ -47,13 +47,10 @@ def warn_of_missing_shift(model: AnyModel, pair: tuple[int, ...]) -> None:
 
 def check_probe(model: AnyModel, levels: Any, wavenumber: Any) -> dict[str, Any]:
     """A model without levels has two that scatter alike."""
-    given = members.sequence("levels", levels, "levels", 2, 2)
     if model.n_levels == 1:
-        pair = tuple(checks.index(f"levels[{i}]", each, 2) for i, each in enumerate(given))
+        pair = check_pair(levels, partial(checks.index, count=2))
     else:
-        pair = tuple(existing_level(model, f"levels[{i}]", each) for i, each in enumerate(given))
-    if pair[0] == pair[1]:
-        raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
+        pair = check_pair(levels, partial(existing_level, model))
     plain = scaled("wavenumber", wavenumber, LIGHT_WAVENUMBER, model.units)
     k = checks.real("wavenumber", plain, -1e30, 1e30)
     check_recoil(model, k)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .._base import checks
@@ -12,8 +13,8 @@ from .._base.dimensions import ANGLE, LIGHT_WAVENUMBER
 from .._base.quantities import in_si, kept, measure, stand_in
 from .._base.value import fields_of
 from .._base.wording import quoting, say
-from . import members
 from .flight import Step
+from .levels import check_pair
 from .model import AnyModel
 
 # Beyond this a double no longer resolves a fringe.
@@ -58,7 +59,7 @@ class Pulse(Step):
             area=_angle("area", area),
             phase=_angle("phase", phase),
             wavenumber=kept(k, plain),
-            levels=_pair(levels),
+            levels=check_pair(levels, partial(checks.index, count=2**53)),
         )
 
     def __repr__(self) -> str:
@@ -68,14 +69,6 @@ class Pulse(Step):
 
 def _angle(name: str, value: Any) -> float:
     return checks.real(name, in_si(name, value, ANGLE), -_LARGEST_ANGLE, _LARGEST_ANGLE)
-
-
-def _pair(levels: Any) -> tuple[int, int]:
-    given = members.sequence("levels", levels, "levels", 2, 2)
-    first, second = (checks.index(f"levels[{i}]", each, 2**53) for i, each in enumerate(given))
-    if first == second:
-        raise ValueError(f"levels must be two different levels, got {checks.show(levels)}")
-    return first, second
 
 
 def check_recoil(model: AnyModel, wavenumber: float) -> None:

@@ -24,7 +24,7 @@ from .arms import of_arms
 from .kicks import dephasing
 from .pair_weights import WeightSpread, risk_of_weights
 from .pathway_weights import Sample
-from .probe import Probe
+from .probe import ProbeForecast
 
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
@@ -146,13 +146,13 @@ class Interference:
             found = found.plus(own.between(experiment.times[knots], experiment.times))
         return found.of(0)
 
-    def _probe(self, model: AnyModel, levels: tuple[int, int], is_apart: bool) -> Probe:
+    def _probe(self, model: AnyModel, levels: tuple[int, int], is_apart: bool) -> ProbeForecast:
         """A Ramsey signal at the typical speed. Its arms differ by the recoil if it `is_apart`."""
         experiment, square = self._experiment, self._speed**2
         spread = min(2 * experiment.start.covariances[2].sum() + experiment.model.hottest, square)
         initial = GaussianState((math.sqrt(square - spread), 0, 0), math.sqrt(spread / 3))
         wavenumber = is_apart * experiment.separation / (model.hbar or 1)
-        return Probe(
+        return ProbeForecast(
             {"model": model, "initial": initial, "wavenumber": wavenumber, "levels": levels}
         )
 

@@ -17,7 +17,7 @@ from .._compile.friction import friction
 from .._running.events import COMMON, Unseen, unseen_events
 from .lingering import mean_exponential
 from .mismatch import speed_density
-from .probe import Probe
+from .probe import ProbeForecast
 
 # In most probable speeds.
 _EDGES = np.concatenate([[0], np.geomspace(1e-5, 0.1, 120), np.linspace(0.1, 5, 500)[1:]])
@@ -31,7 +31,7 @@ _AMPLE = 1e6
 class SlowTail:
     """For a tracer in equilibrium."""
 
-    def __init__(self, probe: Probe) -> None:
+    def __init__(self, probe: ProbeForecast) -> None:
         model, thermal = probe.compiled, math.sqrt(probe.compiled.hottest)
         edges = probe.added.resolving(thermal * _EDGES)
         speeds, steps, some = (edges[1:] + edges[:-1]) / 2, np.diff(edges), thermal * _SURVEYED

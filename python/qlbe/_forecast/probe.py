@@ -1,20 +1,16 @@
-"""Light that couples two levels: what Ramsey signals and line shapes share."""
+"""What the sample of a Ramsey signal or a line shape may have missed."""
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from .._base.checks import MAX_SPEED, Real
-from .._compile.broadening import Broadening
 from .._compile.flow import Flow, course_of, flow_of
-from .._compile.model import CompiledModel, compile_pair
-from .._compile.states import Momenta, ProbeArguments, Recoiling
-from .._describe.broadening import Added, SpeedTable
-from .._describe.model import AnyModel
+from .._compile.probe import Probe
+from .._compile.states import Recoiling
 from .._describe.states import GaussianState
 from .._running.events import Unseen
 from .kicks import RareKicks, recoil_changes
@@ -23,25 +19,8 @@ from .mismatch import Mismatch, mismatch_of
 from .pair_weights import WeightSpread, weights_of
 
 
-class Probe:
-    """The element between (second level, U + hbar k ẑ) and (first level, U)."""
-
-    def __init__(self, setup: dict[str, Any]) -> None:
-        self.model: AnyModel = setup["model"]
-        self.start, self.wavenumber = Momenta(setup["initial"]), float(setup["wavenumber"])
-        self.levels: tuple[int, int] = setup["levels"] if self.model.n_levels > 1 else (0, 0)
-        self.added = Broadening(setup.get("width"), setup.get("shift"))
-        self.recoil = (self.model.hbar or 0) * self.wavenumber
-        self.speeds = self.start.speeds.recoiling(abs(self.recoil))
-        #: The frequency of the Doppler shift and the recoil.
-        self.doppler_shift = self.wavenumber * (float(self.start.mean[2]) + self.recoil / 2)
-
-    @property
-    def compiled(self) -> CompiledModel:
-        return compile_pair(self.model, self.levels)
-
-    def for_core(self) -> ProbeArguments:
-        return self.start.compiled(), self.levels, self.wavenumber, self.model.hbar or 0.0
+class ProbeForecast(Probe):
+    """Rough rates of its signal, and the rare events that change it."""
 
     @functools.cached_property
     def _typical(self) -> Recoiling:
@@ -103,12 +82,3 @@ class Probe:
         kicked = self.weights(times).kicked
         change = recoil_changes(kicks, lever * self.wavenumber, self.recoil, alignment, kicked)
         return kicks.unseen(change[None] ** order / order).of(0)
-
-
-def summary_of(width: Added, shift: Added) -> dict[str, str]:
-    """The rows of a result's summary for those that were given."""
-    return {
-        name: "a function of the speed" if isinstance(each, SpeedTable) else f"{each:g}"
-        for name, each in (("width", width), ("shift", shift))
-        if each is not None
-    }

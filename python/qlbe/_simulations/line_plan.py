@@ -18,7 +18,7 @@ from .._compile.friction import friction
 from .._compile.model import CompiledModel
 from .._describe.probe import NEVER_DECAYS
 from .._forecast.line_tail import SlowTail
-from .._forecast.probe import Probe
+from .._forecast.probe import ProbeForecast
 from .._running.ensemble import threads_for
 from .._running.options import Options
 from .._running.sums import Sums
@@ -70,7 +70,7 @@ class _BySpeed:
         return _time_when(exponents, _CHANCES / self.pace, times[:, 0])
 
 
-def _pilot(probe: Probe, times: Real, options: Options) -> tuple[Complex, float]:
+def _pilot(probe: ProbeForecast, times: Real, options: Options) -> tuple[Complex, float]:
     """The signal from fixed random numbers, so that all seeds get one plan; and its noise."""
     model = probe.compiled
     collisions = model.rate(probe.speeds.typical) * times[-1]
@@ -100,7 +100,7 @@ def _crossing(times: Real, signal: Complex, level: float) -> float:
     return float(np.exp(np.interp(-math.log(level), -sizes, np.log(times[last : last + 2]))))
 
 
-def plan_line(probe: Probe, options: Options) -> LinePlan:
+def plan_line(probe: ProbeForecast, options: Options) -> LinePlan:
     slope, fastest = probe.slope() + 1j * probe.doppler_shift, probe.fastest
     if fastest < 1e-100:
         raise ValueError(NEVER_DECAYS)

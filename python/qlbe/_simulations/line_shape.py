@@ -14,11 +14,12 @@ from .._base.call import simulation
 from .._base.checks import Complex, Real
 from .._compile.broadening import check_broadening
 from .._compile.model import CompiledModel
+from .._compile.probe import Probe
 from .._describe.broadening import Added
 from .._describe.model import AnyModel, check_model
 from .._describe.probe import check_detunings, check_probe
 from .._forecast.line_tail import SlowTail
-from .._forecast.probe import Probe, summary_of
+from .._forecast.probe import ProbeForecast
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -28,6 +29,7 @@ from .._running.sums import Sums
 from .._storage.fields import described, given
 from .line_nodes import ERROR, Nodes
 from .line_plan import LinePlan, plan_line
+from .ramsey import summary_of_probe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,7 +137,11 @@ class LineShapeResult(Ensemble):
 
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
-        tail, probe, (profile, error) = _Tail(setup, sums), Probe(setup), estimates["profile"]
+        tail, probe, (profile, error) = (
+            _Tail(setup, sums),
+            ProbeForecast(setup),
+            estimates["profile"],
+        )
         duration, signals = tail.plan.duration, tail.sums[:, : len(_CHECKS)]
         rate, rate_err = sums.jackknife(signals, tail.rate)
         distance = np.abs(rate - 1j * tail.detunings)
@@ -191,9 +197,7 @@ class LineShapeResult(Ensemble):
         return bool(self.profile_err.max() <= rtol * np.abs(self.profile).max())
 
     def _summary(self) -> dict[str, str]:
-        levels = f"{self.levels[0]} and {self.levels[1]}"
-        light = {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
-        return super()._summary() | light | summary_of(self.width, self.shift)
+        return super()._summary() | summary_of_probe(self)
 
 
 class _LineShape(ensemble.Job[LineShapeResult]):
@@ -201,7 +205,7 @@ class _LineShape(ensemble.Job[LineShapeResult]):
 
     def __init__(self, options: Options, **setup: Any) -> None:
         self.probe = Probe(setup)
-        self.plan = plan_line(self.probe, options)
+        self.plan = plan_line(ProbeForecast(setup), options)
         super().__init__(setup, self.probe.speeds, self.plan.duration)
         detunings = np.unique(setup["detunings"])
         self.nodes = Nodes(detunings, self.plan.duration)

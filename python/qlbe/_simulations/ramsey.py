@@ -18,12 +18,13 @@ from .._base.errors import warn
 from .._base.threads import all_threads
 from .._compile.broadening import check_broadening
 from .._compile.model import CompiledModel
-from .._describe.broadening import Added
+from .._compile.probe import Probe
+from .._describe.broadening import Added, SpeedTable
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.probe import check_probe
 from .._describe.states import GaussianState, check_initial
 from .._forecast.pair_weights import risk_of_weights
-from .._forecast.probe import Probe, summary_of
+from .._forecast.probe import ProbeForecast
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.events import Unseen
@@ -105,7 +106,7 @@ class RamseyResult(Ensemble):
         """
         contrast = np.abs(self.signal)
         decay = Decay(self, "signal", np.where(contrast > 4 * self.signal_err, contrast, 0), floor)
-        times, signal, probe = decay.times, decay.pick(self.signal), Probe(setup_of(self))
+        times, signal, probe = decay.times, decay.pick(self.signal), ProbeForecast(setup_of(self))
         phases, is_sure = self._phases(probe, times, signal)
         if not is_sure:
             warn(
@@ -135,7 +136,7 @@ class RamseyResult(Ensemble):
         rate_err, shift_err = errors.tolist()
         return (float(rate) + 0.0, rate_err), (float(shift) + 0.0, shift_err)
 
-    def _rare_events(self, probe: Probe, times: Real) -> Unseen:
+    def _rare_events(self, probe: ProbeForecast, times: Real) -> Unseen:
         """What they do to the logarithm of the contrast, and to the phase, shaped (T, 2).
 
         The noise of one may hide those of the other in the error of the complex signal.
@@ -145,7 +146,7 @@ class RamseyResult(Ensemble):
         mismatch = probe.unseen(times, count, self.times.max(), self.echo)
         return mismatch.of(slice(2, 0, -1)).plus(Unseen(*np.transpose(kicks, (1, 2, 0))))
 
-    def _phases(self, probe: Probe, times: Real, signal: Complex) -> tuple[Real, bool]:
+    def _phases(self, probe: ProbeForecast, times: Real, signal: Complex) -> tuple[Real, bool]:
         """The phases with their whole turns, and whether those could be counted.
 
         Where the signal may turn far between two times, the run's first trajectories are followed
@@ -176,7 +177,11 @@ class RamseyResult(Ensemble):
 
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
-        probe, times, (value, error) = Probe(setup), np.unique(setup["times"]), estimates["signal"]
+        probe, times, (value, error) = (
+            ProbeForecast(setup),
+            np.unique(setup["times"]),
+            estimates["signal"],
+        )
         weights, mismatch = probe.weights(times), probe.mismatch(times[-1])
         if probe.added.tables:
             lingering = probe.lingering(times[-1])
@@ -202,9 +207,17 @@ class RamseyResult(Ensemble):
         return bool(np.all(self.signal_err <= rtol * np.abs(self.signal).max()))
 
     def _summary(self) -> dict[str, str]:
-        levels = f"{self.levels[0]} and {self.levels[1]}" + ", with an echo" * self.echo
-        light = {"levels": levels, "wavenumber": f"{self.wavenumber:g}"}
-        return super()._summary() | light | summary_of(self.width, self.shift)
+        return super()._summary() | summary_of_probe(self, self.echo)
+
+
+def summary_of_probe(result: Any, echo: bool = False) -> dict[str, str]:
+    """The rows of a result's summary for its light, and for a width or a shift that was given."""
+    levels = f"{result.levels[0]} and {result.levels[1]}" + ", with an echo" * echo
+    return {"levels": levels, "wavenumber": f"{result.wavenumber:g}"} | {
+        name: "a function of the speed" if isinstance(each, SpeedTable) else f"{each:g}"
+        for name, each in (("width", result.width), ("shift", result.shift))
+        if each is not None
+    }
 
 
 def _planes(sums: Sums) -> Real:

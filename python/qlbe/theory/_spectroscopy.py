@@ -19,7 +19,7 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.probe import NEVER_DECAYS, check_detunings
 from .._describe.states import GaussianState, check_initial
 from ._levels import Coherence
-from ._light import Light
+from ._probe import ExactProbe
 from ._reduced import in_parts
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class ExactLineShape:
     profile: Complex
 
 
-def _signal(light: Light, times: Real) -> Complex:
+def _signal(light: ExactProbe, times: Real) -> Complex:
     def curve(coherence: Coherence) -> tuple[Complex, float]:
         modes = coherence.modes()
         signal = modes.curve(times, modes.shapes @ coherence.maxwell(light.centre))
@@ -67,7 +67,7 @@ def _signal(light: Light, times: Real) -> Complex:
     return light.refined("signal", curve)[0]
 
 
-def _echo(light: Light, times: Real) -> Complex:
+def _echo(light: ExactProbe, times: Real) -> Complex:
     """By detailed balance, the distribution at half the time obeys the same equation as ψ.
 
     So the echo is the mean of |ψ|², which can only fall.
@@ -143,7 +143,7 @@ def ramsey(
     """
     model = check_model(model)
     asked, has_echo = check_times(model, times), checks.flag("echo", echo)
-    light = Light(model, levels, wavenumber, (width, shift), "ramsey")
+    light = ExactProbe(model, levels, wavenumber, (width, shift), "ramsey")
     if initial is not None and not same(check_initial(initial, model.units), model.equilibrium()):
         raise ValueError(
             "theory.ramsey takes only a tracer in equilibrium, so initial must be None, got "
@@ -197,7 +197,7 @@ def line_shape(
     """
     model = check_model(model)
     asked = check_detunings(model, detunings)
-    light = Light(model, levels, wavenumber, (width, shift), "line_shape")
+    light = ExactProbe(model, levels, wavenumber, (width, shift), "line_shape")
 
     def profile(coherence: Coherence) -> tuple[Complex, float]:
         if coherence.pace < 1e-100:

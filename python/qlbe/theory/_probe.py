@@ -12,7 +12,7 @@ from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._compile.accuracy import PROMISED, warn_if_poor
 from .._compile.broadening import check_broadening
-from .._compile.model import compile_pair
+from .._compile.probe import Probe
 from .._describe.gas import FermiGas, Gas
 from .._describe.model import AnyModel, obstacle_to_equilibrium
 from .._describe.probe import check_probe
@@ -30,8 +30,8 @@ def _finest_speed(gas: Gas) -> float:
     return 1 / math.sqrt(1 + math.log(max(gas.fugacity, 1))) if isinstance(gas, FermiGas) else 1
 
 
-class Light:
-    """The element between (second level, U + hbar k ẑ) and (first level, U), from equilibrium.
+class ExactProbe(Probe):
+    """The element that the light couples, for a tracer in equilibrium.
 
     The recoil starts its midpoint off centre, which shifts the line until friction undoes it. That
     is kept. What is left out is that the gas tells the two momenta apart.
@@ -46,12 +46,12 @@ class Light:
                 f"theory.{call} needs a tracer in equilibrium, and this model has none, because "
                 f"{obstacle}: use simulate_ramsey with an initial state"
             )
-        self.added = check_broadening(model, probe, model.equilibrium(), *added)
-        self._call, self.wavenumber = call, float(probe["wavenumber"])
-        self.levels = probe["levels"] if model.n_levels > 1 else (0, 0)
-        self.compiled, self.thermal = compile_pair(model, self.levels), math.sqrt(model.mass_ratio)
+        start = model.equilibrium()
+        probe |= check_broadening(model, probe, start, *added)._asdict()
+        super().__init__({"model": model, "initial": start, **probe})
+        self._call, self.thermal = call, math.sqrt(model.mass_ratio)
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
-        self.half = (model.hbar or 0) * self.wavenumber / 2
+        self.half = self.recoil / 2
         if self.half:
             self.compiled.refuse_backward(f"theory.{call} with a recoil")
         # The grid holds no distribution further off than this. The rest only shifts the line.
