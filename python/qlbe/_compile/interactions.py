@@ -17,7 +17,7 @@ from .._describe.potential import (
     top_speed_of,
 )
 from .._describe.potential_grid import how_good
-from .._describe.rough_sphere import RoughSphere
+from .._describe.rough_sphere import RoughSphere, emission_speed
 from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 
 # Tables reach this factor beyond the tracer's speed, and collisions this much further.
@@ -78,7 +78,7 @@ def _rough_sphere(sphere: RoughSphere) -> CompiledScatterer:
     share, heat = sphere.accommodation, sphere.temperature
 
     def build(order: Order) -> Tables:
-        emission = math.sqrt((1 + order.mass_ratio) * heat)
+        emission = emission_speed(sphere, order.mass_ratio)
         return Tables(_core.Model.rough(order.mass_ratio, share, emission))
 
     # A heavy sphere's friction and heating, over those of a smooth one (Epstein 1924).

@@ -11,7 +11,7 @@ from .._base.cache import building, cached
 from .._base.checks import Real
 from .._describe.amplitudes import FullAmplitude, scatters_backward
 from .._describe.gas import Gas, MaxwellGas, QuantumGas
-from .._describe.rough_sphere import RoughSphere
+from .._describe.rough_sphere import RoughSphere, emission_speed
 from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
 from . import interactions  # noqa: F401 (it registers its scatterers)
 from .gases import compile_gas
@@ -68,7 +68,7 @@ class CompiledLaw:
 
     def largest_kick(self, speed: float) -> float:
         if isinstance(self.scattering, RoughSphere):
-            emission = math.sqrt((1 + self.mass_ratio) * self.scattering.temperature)
+            emission = emission_speed(self.scattering, self.mass_ratio)
             return 2 * speed + 8 * math.hypot(1, emission)
         return min(self.gas.largest_kick(self.mass_ratio, speed), self.scatterer.largest_kick)
 

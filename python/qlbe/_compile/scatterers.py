@@ -172,11 +172,16 @@ def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
     )
 
 
+def shifts_of(waves: PartialWaves) -> Callable[[Real], Real]:
+    """The phase shifts at any relative speeds, shaped (speed, l)."""
+    return tables.spline(waves.speeds, np.unwrap(waves.phase_shifts, period=np.pi, axis=0))
+
+
 def _sum_of_waves(waves: PartialWaves, top: float) -> tuple[Real, Real, Complex]:
     """f = (1/g) Σ (2l + 1) exp(iδₗ) sin δₗ Pₗ(cos θ), as a table."""
     from numpy.polynomial.legendre import legvander
 
-    shifts = tables.spline(waves.speeds, np.unwrap(waves.phase_shifts, period=np.pi, axis=0))
+    shifts = shifts_of(waves)
     orders = np.arange(waves.phase_shifts.shape[1])
 
     def amplitude(speeds: Real, sines: Real) -> Complex:

@@ -71,6 +71,13 @@ def _angle(name: str, value: Any) -> float:
     return checks.real(name, in_si(name, value, ANGLE), -_LARGEST_ANGLE, _LARGEST_ANGLE)
 
 
+def signal_before(
+    cosine: float, sine: float, signal: complex, first: float, second: float
+) -> complex:
+    """Undoes a pulse whose area has this cosine and sine, from the signal and the populations."""
+    return complex(cosine * signal.real - sine * (first - second), signal.imag)
+
+
 def check_recoil(model: AnyModel, wavenumber: float) -> None:
     """For a wavenumber in the scaled units."""
     if abs(wavenumber) * (model.hbar or 0) > MAX_SPEED:

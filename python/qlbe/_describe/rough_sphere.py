@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from .._base import checks
@@ -35,3 +36,8 @@ class RoughSphere(FullAmplitude):
             accommodation=checks.real("accommodation", accommodation, 0, 1),
             temperature=checks.real("temperature", temperature, 1e-4, 1e4),
         )
+
+
+def emission_speed(sphere: RoughSphere, mass_ratio: float) -> float:
+    """The most probable speed of the re-emitted gas. The factor 1 + m/M keeps detailed balance."""
+    return math.sqrt((1 + mass_ratio) * sphere.temperature)

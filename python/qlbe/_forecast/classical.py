@@ -60,12 +60,9 @@ def _blur_of(model: CompiledModel, half: float) -> float:
     variance = _BLUR / model.gas_speed**2
     if half < _CLOSEST * model.gas_speed or model.surfaces or model.scatters_backward:
         return variance
-    own = np.array([min(half, model.gas_speed)])
-    rates = (each.rate * decoherence_of(law, own / each.speed)[0] for law, each in model.elastic)
-    return max(
-        variance,
-        float(sum(rates) / (friction(model, 0).collisions or math.inf) / (2 * own[0] ** 2)),
-    )
+    half = min(half, model.gas_speed)
+    share = decoherence_of(model, np.array([half]))[0] / (friction(model, 0).collisions or math.inf)
+    return max(variance, float(share / (2 * half**2)))
 
 
 class _Waves:

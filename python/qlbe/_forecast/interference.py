@@ -16,6 +16,7 @@ from .._compile.langevin import passage
 from .._compile.stages import FlightStage, PulseStage
 from .._compile.transits import is_local
 from .._describe.model import AnyModel
+from .._describe.pulse import signal_before
 from .._describe.states import GaussianState
 from .._running import doubt
 from .._running.doubt import Estimates, Risk
@@ -78,7 +79,7 @@ class Interference:
             assert pulse
             cosine, sine = pulse.cosine**2 - pulse.sine**2, 2 * pulse.cosine * pulse.sine
             first, second = populations[i, list(pulse.levels)]
-            before = math.hypot(cosine * signal[i].real - sine * (first - second), signal[i].imag)
+            before = abs(signal_before(cosine, sine, signal[i], first, second))
             if len(populations[i]) == 2:
                 fringe[i] = min(before + abs(cosine) * size[i], size[i])
         return fringe

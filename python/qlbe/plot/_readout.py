@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.checks import Complex, Real
+from .._describe.pulse import signal_before
 from .._describe.steps import ROUNDING, Pulse, ends_of
 from ._style import estimate
 
@@ -32,8 +33,7 @@ def _undone(result: ExperimentResult, index: int, pulse: Pulse) -> complex:
     """The signal just before the pulse, with that pulse's own wavenumber and phase."""
     signal = estimate(result, "signal", "a Pulse")[0][index]
     first, second = estimate(result, "populations", "a Pulse")[0][index, list(pulse.levels)]
-    real = math.cos(pulse.area) * signal.real - math.sin(pulse.area) * (first - second)
-    return complex(real, signal.imag)
+    return signal_before(math.cos(pulse.area), math.sin(pulse.area), signal, first, second)
 
 
 def _values(result: ExperimentResult, index: int, name: str) -> tuple[Real, Real]:

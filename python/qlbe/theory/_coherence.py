@@ -115,8 +115,7 @@ def _check_collisions(model: CompiledModel, levels: tuple[int, int]) -> None:
 @cached
 def _first_rate(model: CompiledModel, half: float) -> float:
     """That of the momenta ±Δ in one level, by an adaptive quadrature that misses no narrow peak."""
-    rates = (c.rate * decoherence_of(law, np.array(half / c.speed)) for law, c in model.elastic)
-    return float(sum(rates))
+    return float(decoherence_of(model, np.array(half)))
 
 
 def _missed(model: CompiledModel, pairs: _Pairs, collisions: Collisions) -> float:

@@ -17,11 +17,12 @@ from .._base.wording import say
 from .._compile.accuracy import tolerance_of, warn_if_poor
 from .._compile.channels import Channel
 from .._compile.law import CompiledLaw, compile_law
+from .._compile.scatterers import shifts_of
 from .._describe.amplitude_grid import cubic_miss
 from .._describe.amplitudes import Amplitude, Isotropic, PartialWaves, VanDerWaals
 from .._describe.model import MAXWELL, AnyModel, check_model
 from .._describe.potential import Potential, check_waves, curve_of, top_speed_of
-from .._describe.rough_sphere import RoughSphere
+from .._describe.rough_sphere import RoughSphere, emission_speed
 from .._describe.scattering import TabulatedCrossSection
 from ._threshold import length_of_potential, one_pair
 
@@ -80,7 +81,7 @@ def _both(law: CompiledLaw, speeds: Real) -> Real:
         return _of_potential(scattering, speeds)
     if isinstance(scattering, RoughSphere):
         # An emitted particle leaves along the normal at √π/2 of the surface's speed, on average.
-        emission = math.sqrt(math.pi * (1 + law.mass_ratio) * scattering.temperature)
+        emission = math.sqrt(math.pi) * emission_speed(scattering, law.mass_ratio)
         recoil = scattering.accommodation * emission / (3 * np.maximum(speeds, _SLOWEST))
         return np.array([np.ones_like(speeds), 1 + recoil])
     if isinstance(scattering, (PartialWaves, Isotropic)):
@@ -136,7 +137,7 @@ def _of_points(table: PartialWaves | Isotropic, speeds: Real) -> Real:
         if table.backward is not None:  # each such collision transfers twice the mean momentum
             both += np.outer([1, 2], tables.power_law_spline(table.speeds, table.backward)(held))
         return both
-    shifts = tables.spline(table.speeds, np.unwrap(table.phase_shifts, period=np.pi, axis=0))
+    shifts = shifts_of(table)
     parts = np.array_split(held, 1 + held.size * table.phase_shifts.shape[1] // 10**6)
     return np.hstack([_of_shifts(shifts(some), some) for some in parts])
 

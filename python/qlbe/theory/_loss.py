@@ -25,7 +25,7 @@ from .._describe.gas import TabulatedGas
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
 from .._describe.potential import Potential
-from .._describe.rough_sphere import RoughSphere
+from .._describe.rough_sphere import RoughSphere, emission_speed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -142,7 +142,7 @@ def _rates(channel: Channel, clouds: Real) -> Real:
         return _at_each(law.tables_to(0), clouds, law.recoil, 1e-7)
     tolerance, sphere = tolerance_of(law), law.scattering
     if isinstance(sphere, RoughSphere):
-        surface = sphere.accommodation, math.sqrt((1 + law.mass_ratio) * sphere.temperature)
+        surface = sphere.accommodation, emission_speed(sphere, law.mass_ratio)
         smooth = _core.Model.constant(law.mass_ratio)
         return _at_each(smooth, clouds, law.recoil, tolerance, surface if surface[0] else None)
     # Tables reach 6.5 beyond the tracer's speed.

@@ -17,7 +17,7 @@ from .._compile.channels import Channel
 from .._compile.held import warn_of_held_values
 from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw, compile_law
-from .._compile.model import compile_model
+from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
 from .._describe.gas import MaxwellGas
 from .._describe.levels import refuse_levels
@@ -191,16 +191,22 @@ def decoherence_rate(model: AnyModel, speed: ArrayLike) -> Real:
     >>> round(float(decoherence_rate(Model(1.0), 1.0)), 4)
     0.6289
     """
-    species, speeds = _species(model, "decoherence_rate"), check_speeds(model, speed)
+    _species(model, "decoherence_rate")
+    speeds = check_speeds(model, speed)
     if compile_model(model).surfaces:
         raise TypeError("theory.decoherence_rate cannot take a RoughSphere, which has no amplitude")
     compile_model(model).refuse_backward("theory.decoherence_rate")
     model.total_rate(speeds)  # which refuses speeds beyond a table
-    rates = [each.rate * decoherence_of(law, speeds / each.speed) for law, each in species]
+    return decoherence_of(compile_model(model), speeds)
+
+
+def decoherence_of(model: CompiledModel, speeds: Real) -> Real:
+    """γ_D without the checks: the sum over the elastic channels."""
+    rates = [each.rate * _opposite_rate(law, speeds / each.speed) for law, each in model.elastic]
     return np.asarray(np.sum(rates, axis=0))[()]
 
 
-def decoherence_of(law: CompiledLaw, speeds: Real) -> Real:
+def _opposite_rate(law: CompiledLaw, speeds: Real) -> Real:
     from scipy import special
 
     if law.has_amplitude:
