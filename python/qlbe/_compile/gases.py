@@ -14,6 +14,10 @@ from .._describe.gas import Gas, QuantumGas, TabulatedGas, degeneracy_of
 
 # A tabulated gas is refined up to this size.
 _ENTRIES = 1_200_000
+# Beyond this speed, a particle of a Maxwell-Boltzmann gas is rarer than 10⁻⁵.
+GAS_BULK = 3.4
+# The core leaves out those beyond this speed, as in `src/collision/approach.rs`.
+GAS_REACH = 6.5
 
 
 class CompiledGas(abc.ABC):
@@ -39,7 +43,7 @@ class CompiledGas(abc.ABC):
         """The edges of a quadrature's panels in |w|. A table may have a long, faint tail, and a
         cross section that rises by this factor brings out more of it."""
         bulk, tail = self.reach(1e-5), self.reach(1e-11 / rise)
-        inner = min(bulk, 3.4) if self.starts else bulk
+        inner = min(bulk, GAS_BULK) if self.starts else bulk
         count = 2 + int(math.log(tail / inner + 1, 3))
         return [float(edge) for edge in np.geomspace(inner, max(tail, 1.2 * inner), count)]
 

@@ -18,17 +18,18 @@ from .._describe.potential import (
 )
 from .._describe.potential_grid import how_good
 from .._describe.rough_sphere import RoughSphere, emission_speed
+from .gases import GAS_REACH
 from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
 
-# Tables reach this factor beyond the tracer's speed, and collisions this much further.
-_SLACK, _GAS_REACH = 1.05, 6.5
+# Tables reach this factor beyond the tracer's speed.
+_SLACK = 1.05
 # The speeds up to which tables are made: the least, and the factor from each to the next.
 _LEAST_TOP, _RUNG = 2.5, 1.25
 
 
 @compile_scatterer.register
 def _potential(potential: Potential) -> CompiledScatterer:
-    highest_top = fastest_collision_of(potential) - _GAS_REACH
+    highest_top = fastest_collision_of(potential) - GAS_REACH
 
     def rung(speed: float) -> float:
         """Near the limit of the wall or of the waves, no more than is needed."""
@@ -43,13 +44,13 @@ def _potential(potential: Potential) -> CompiledScatterer:
 
     @functools.cache
     def tables_to(mass_ratio: float, top: float) -> Tables:
-        if top + _GAS_REACH > (known := top_speed_of(potential)):
+        if top + GAS_REACH > (known := top_speed_of(potential)):
             raise ValueError(
-                f"collisions may reach {top + _GAS_REACH:.3g} times the gas's most probable speed, "
+                f"collisions may reach {top + GAS_REACH:.3g} times the gas's most probable speed, "
                 f"and the potential's wall is tabulated up to {known:.3g} times: start from a "
                 "slower state"
             )
-        check_waves(potential, top + _GAS_REACH)
+        check_waves(potential, top + GAS_REACH)
         core, error = parts_for(mass_ratio).model(top, all_threads())
         cause = "the potential's resonances are too many or too narrow for its table"
         return Tables(core, top, f"{cause}, so {how_good(error)}" if error > 2 * ACCURACY else "")

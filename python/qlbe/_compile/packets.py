@@ -8,6 +8,7 @@ from .. import _core
 from .._base.checks import MAX_PHASE, MAX_SPEED, Complex, Real
 from .._base.wording import say
 from .._describe.packet_state import WavePackets
+from .states import DEVIATIONS
 
 
 class PacketFrame:
@@ -21,7 +22,9 @@ class PacketFrame:
         self.pull = 0.0 if force is None else float(force @ axis)
         self.centres, self.momenta = packets.centres - origin, packets.momenta
         self.spread = hbar / (2 * self.width)
-        self.top_speed = float(np.linalg.norm(self.momenta, axis=1).max()) + 7 * self.spread
+        self.top_speed = (
+            float(np.linalg.norm(self.momenta, axis=1).max()) + DEVIATIONS * self.spread
+        )
         if self.spread > MAX_SPEED / 10:
             raise ValueError(
                 f"width = {say(self.width, 'm', 'g')} spreads the momentum by "

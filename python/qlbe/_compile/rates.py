@@ -7,6 +7,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Real
 from .._describe.model import AnyModel
+from .gases import GAS_BULK
 from .held import warn_of_held_values
 from .model import compile_model
 
@@ -16,11 +17,10 @@ def total_rate(model: AnyModel, speeds: Real, level: Real | None = None) -> Real
     fastest = float(speeds.max(initial=0))
     for each in compiled.channels:
         law, own = each.law, fastest / each.speed
-        # Beyond 3.4, a gas particle is rarer than 10⁻⁵.
-        if own + 3.4 > (known := law.top_speed):
+        if own + GAS_BULK > (known := law.top_speed):
             raise ValueError(
-                f"speed must be at most {each.say_speed(known - 3.4)}, got {each.say_speed(own)}, "
-                f"because {each.beyond_table(own + 6)}"
+                f"speed must be at most {each.say_speed(known - GAS_BULK)}, got "
+                f"{each.say_speed(own)}, because {each.beyond_table(own + 6)}"
             )
         rates = law.tables_to(own).total_rate(speeds.ravel() / each.speed)
         total += compiled.populations[each.source] * each.rate * rates

@@ -29,7 +29,7 @@ from .._describe.scattering import (
     TabulatedCrossSection,
 )
 from . import eikonal
-from .gases import MAXWELL, CompiledGas, IdealGas
+from .gases import GAS_REACH, MAXWELL, CompiledGas, IdealGas
 
 _LARGEST_KR = 10_000
 
@@ -123,7 +123,7 @@ def _s_wave(wave: SWave) -> CompiledScatterer:
 
 @compile_scatterer.register
 def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
-    limit = _LARGEST_KR / sphere.size - 6.5
+    limit = _LARGEST_KR / sphere.size - GAS_REACH
 
     def build(order: Order) -> Tables:
         if order.speed > limit:
@@ -133,7 +133,7 @@ def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
                 "tracer scatters classically: use a constant cross section"
             )
         # Some slack saves building it again for each slightly faster tracer.
-        top = min(max(1.1 * order.speed + 2, 1000 / sphere.size - 6.5), 1e6)
+        top = min(max(1.1 * order.speed + 2, 1000 / sphere.size - GAS_REACH), 1e6)
         return Tables(_core.Model.hard_sphere(order.mass_ratio, sphere.size, top), top)
 
     return CompiledScatterer(build, fastest=limit)

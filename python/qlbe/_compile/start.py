@@ -11,11 +11,9 @@ from .._base.checks import Real
 from .._describe.states import GaussianState
 from .._describe.survivors import Survivors
 from .._describe.trap import TrapState
-from .states import Momenta
+from .states import DEVIATIONS, Momenta
 
 Initial = TrapState | Survivors | GaussianState | Real
-# A Gaussian gives no value beyond this many standard deviations.
-DEVIATIONS = 7
 
 
 class Start:

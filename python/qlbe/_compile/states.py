@@ -13,6 +13,9 @@ from .._base.checks import Real
 from .._describe.states import GaussianState, Superposition
 from .._describe.transition import MAX_LEVELS
 
+# A Gaussian gives no value beyond this many standard deviations.
+DEVIATIONS = 7
+
 
 class Speeds(NamedTuple):
     """How fast a state is, and how far apart its branches are at most."""
@@ -52,7 +55,7 @@ class Momenta:
         squares = np.einsum("ij,ij->i", self.centres, self.centres)
         self.mean: Real = self.centres.mean(axis=0)
         self.mean_square = float(squares.mean() + self.spread @ self.spread)
-        self.top_speed = float(np.sqrt(squares.max()) + 7 * self.spread.max())
+        self.top_speed = float(np.sqrt(squares.max()) + DEVIATIONS * self.spread.max())
         self.speeds = Speeds(float(np.sqrt(self.mean_square)), self.top_speed)
         if (self.centres == self.centres[0]).all():  # the mean of equal numbers may round
             self.mean = self.centres[0]

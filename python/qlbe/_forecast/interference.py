@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import Complex, Real
+from .._base.checks import MAX_PHASE, Complex, Real
 from .._compile.experiment import CompiledExperiment
 from .._compile.friction import shares_after
 from .._compile.kicks import shells_of
@@ -29,7 +29,6 @@ from .probe import ProbeForecast
 
 # What one stage may round away of a weight.
 _ROUNDING = 3e-13
-_LARGEST_PHASE = 1e14
 # So few splitting pulses make broad fringes, and no narrow resonance.
 _FEW_SPLITS = 4
 _FEW_PATHWAYS = (
@@ -38,7 +37,7 @@ _FEW_PATHWAYS = (
     "pulses that split the tracer"
 )
 _LOST_PHASE = (
-    f"{{names}}: the phase of the light nears {_LARGEST_PHASE:.0e} radians, more than doubles "
+    f"{{names}}: the phase of the light nears {MAX_PHASE:.0e} radians, more than doubles "
     "hold. {span} the phase of the fringes means nothing"
 )
 
@@ -199,7 +198,7 @@ class Interference:
         way = position + first[0] + is_free * (speed + first[1]) * experiment.times
         wavenumbers = [abs(each.wavenumber) if each else 0 for each in self._latest]
         phase = 4 * np.maximum.accumulate(wavenumbers) * np.maximum.accumulate(way)
-        is_lost = (phase > _LARGEST_PHASE) & (size > 3 * estimates["signal"][1])
+        is_lost = (phase > MAX_PHASE) & (size > 3 * estimates["signal"][1])
         return Risk("signal", _LOST_PHASE, doubt.phase_rounding(phase), doubted=is_lost)
 
     def _of_signal(self, model: AnyModel, exposures: Real, sample: Sample) -> Iterator[Risk]:

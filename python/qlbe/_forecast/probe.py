@@ -10,7 +10,7 @@ import numpy as np
 from .._base.checks import MAX_SPEED, Real
 from .._compile.flow import Flow, course_of, flow_of
 from .._compile.probe import Probe
-from .._compile.states import Recoiling
+from .._compile.states import DEVIATIONS, Recoiling
 from .._describe.states import GaussianState
 from .._running.events import Unseen
 from .kicks import RareKicks, recoil_changes
@@ -27,7 +27,9 @@ class ProbeForecast(Probe):
         mean = self.start.mean
         spread = math.sqrt(max(self.start.mean_square - float(mean @ mean), 0) / 3)
         # A Gaussian in place of a list of momenta must not reach beyond them.
-        spread = min(spread, max(self.start.top_speed - float(np.linalg.norm(mean)), 0) / 7 + 1)
+        spread = min(
+            spread, max(self.start.top_speed - float(np.linalg.norm(mean)), 0) / DEVIATIONS + 1
+        )
         return Recoiling(GaussianState(mean, min(spread, MAX_SPEED / 10)), self.recoil, self.levels)
 
     def _flow(self, end: float) -> Flow:

@@ -86,7 +86,7 @@ def _both(law: CompiledLaw, speeds: Real) -> Real:
         return np.array([np.ones_like(speeds), 1 + recoil])
     if isinstance(scattering, (PartialWaves, Isotropic)):
         return _of_points(scattering, speeds)
-    # Tables reach 6.5 beyond the tracer's speed.
+    # Tables reach `GAS_REACH` beyond the tracer's speed.
     core = law.tables_to(max(float(speeds.max()) - 6, 0))
     rows = core.cross_sections(speeds, tolerance_of(law)).reshape(-1, 4).T
     warn_if_poor("the cross section", rows[2:], rows[:2])

@@ -13,14 +13,11 @@ from .._compile.accuracy import warn_if_poor
 from .._compile.channels import Channel
 from .._compile.dephasing import Dephasing
 from .._compile.friction import TINY, frictions, steady_shares, transition_rates
+from .._compile.gases import GAS_BULK, GAS_REACH
 from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel
 from .._compile.transition import CompiledTransition
 
-# Beyond this speed, a gas particle is rarer than 10⁻⁵.
-_GAS_REACH = 3.4
-# The core leaves out those beyond this speed.
-_GAS_END = 6.5
 # In k_BT. Collisions that climb a higher gap lie near the ends of the quadratures.
 HIGH_GAP = 14
 
@@ -30,12 +27,13 @@ def check_reach(
 ) -> None:
     """Refuses a tracer whose collisions pass the end of a table, or warns if they only may."""
     for each in compiled.channels:
-        own, margin = speed / each.speed, _GAS_REACH * math.hypot(1, 2**0.5 * spread / each.speed)
+        own, margin = speed / each.speed, GAS_BULK * math.hypot(1, 2**0.5 * spread / each.speed)
         if each.rate and own + margin > each.law.top_speed:
             message = (
                 f"at the speed {say(math.hypot(speed, 3**0.5 * spread), 'm/s')}, collisions "
                 f"{'reach' if is_certain else 'may reach'} the relative speed "
-                f"{each.say_speed(own + margin)}, and {each.beyond_table(own + 6 / 3.4 * margin)}"
+                f"{each.say_speed(own + margin)}, and "
+                + each.beyond_table(own + 6 / GAS_BULK * margin)
             )
             if is_certain:
                 raise ValueError(message)
@@ -54,7 +52,7 @@ def warn_of_steep_rates(compiled: CompiledModel, speed: float, spread: float = 0
                 np.exp(-(((relative - own) / width) ** 2)) / (width**2 + 4 * relative * own) / width
             )
             rates = each.rate * law.table.values * gas * upper**2 * np.gradient(upper)
-            end = max(own + _GAS_END * width, math.sqrt(cost + (4 * width) ** 2))
+            end = max(own + GAS_REACH * width, math.sqrt(cost + (4 * width) ** 2))
             missed, total = missed + rates @ (relative > end), total + rates.sum()
     cause = "it rises so steeply that gas particles beyond the end of the quadrature carry it"
     warn_if_poor("the rate of a transition", missed, total, cause)

@@ -17,6 +17,7 @@ from .._base.quantities import scaled
 from .._base.wording import say
 from .._compile.accuracy import SHARP, gas_of, tolerance_of, warn_if_poor
 from .._compile.channels import Channel
+from .._compile.gases import GAS_REACH
 from .._compile.held import warn_of_held_values
 from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
@@ -145,8 +146,7 @@ def _rates(channel: Channel, clouds: Real) -> Real:
         surface = sphere.accommodation, emission_speed(sphere, law.mass_ratio)
         smooth = _core.Model.constant(law.mass_ratio)
         return _at_each(smooth, clouds, law.recoil, tolerance, surface if surface[0] else None)
-    # Tables reach 6.5 beyond the tracer's speed.
-    core, gas = law.tables_to(max(wanted - 6.5, 0)), gas_of(law)
+    core, gas = law.tables_to(max(wanted - GAS_REACH, 0)), gas_of(law)
     rates = _at_each(core, clouds, law.recoil, tolerance, gas=gas)
     if isinstance(law.law_key[1], TabulatedGas) and (total := law.rate(0.0)):
         # A narrow ridge may hide between the points, but not from the law's own rate.
