@@ -11,8 +11,7 @@ from . import checks, libraries
 
 
 def _quantity(name: str, value: Any) -> libraries.Quantity | None:
-    is_quantity = libraries.has_units(libraries.unwrapped(value))
-    return libraries.quantity(name, value) if is_quantity else None
+    return libraries.quantity(name, value) if libraries.is_quantity(value) else None
 
 
 def _plain(name: str, value: Any) -> NDArray[Any]:

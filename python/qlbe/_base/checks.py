@@ -76,7 +76,7 @@ def _pure(name: str, value: Any, depth: int = 0) -> Any:
     if isinstance(value, (list, tuple)):
         is_plain = depth >= 8 or all(type(item) in (float, int) for item in value)
         return value if is_plain else [_pure(name, item, depth + 1) for item in value]
-    if has_units(libraries.unwrapped(value)):
+    if libraries.is_quantity(value):
         numbers = libraries.quantity(name, value).reduced_to("1")
         return value if numbers is None else numbers
     if not _SCALED.search(label := libraries.label_of(value)):

@@ -40,6 +40,11 @@ def unwrapped(value: Any) -> Any:
     return getattr(value, "quantity", value) if is_column else value
 
 
+def is_quantity(value: Any) -> bool:
+    """Whether it has units, itself or inside its container."""
+    return has_units(unwrapped(value))
+
+
 def columns(value: Any) -> list[Any] | None:
     """Those of a DataFrame in which some have units."""
     if hasattr(type(value), "iloc") and value.ndim == 2 and any(map(has_units, value.dtypes)):

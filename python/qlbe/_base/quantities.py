@@ -73,16 +73,12 @@ def _items(value: Any) -> list[Any] | tuple[Any, ...] | None:
     if (columns := libraries.columns(value)) is not None:
         return list(zip(*columns, strict=True))
     is_mixed = getattr(getattr(value, "dtype", None), "kind", "") == "O" and np.ndim(value)
-    return np.asarray(value).tolist() if is_mixed and not _is_quantity(value) else None
-
-
-def _is_quantity(value: Any) -> bool:
-    return libraries.has_units(libraries.unwrapped(value))
+    return np.asarray(value).tolist() if is_mixed and not libraries.is_quantity(value) else None
 
 
 def _first_quantity(value: Any, depth: int = 0) -> Any:
     if (items := _items(value)) is None:
-        return value if _is_quantity(value) else None
+        return value if libraries.is_quantity(value) else None
     others = (item for item in items if type(item) not in (float, int) and depth < 8)
     return next((q for item in others if (q := _first_quantity(item, depth + 1)) is not None), None)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextvars
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -75,6 +76,12 @@ def rescale(**sizes: float) -> None:
         for name, size in sizes.items():
             given = known.arguments.get(name) or Argument("", Written(), None, True)
             known.arguments[name] = given._replace(written=given.written.over(size))
+
+
+def rounded_up(error: float) -> str:
+    """To one digit, so that a warning never understates it."""
+    digit = 10.0 ** math.floor(math.log10(error))
+    return f"{math.ceil(error / digit) * digit:.0e}"
 
 
 def printable(text: str) -> str:

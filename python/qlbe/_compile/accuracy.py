@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.wording import rounded_up
 from .._describe.amplitudes import HardSphere, SWave, VanDerWaals
 from .._describe.gas import TabulatedGas
 from .._describe.potential import Potential
@@ -48,5 +47,4 @@ def warn_if_poor(name: str, errors: Real | float, sizes: Real | float, cause: st
     if not worst < 0.3:
         warn(f"{name} may be far off: {cause}")
     elif worst > PROMISED:
-        digit = 10.0 ** math.floor(math.log10(worst))
-        warn(f"{name} is good to about {math.ceil(worst / digit) * digit:.0e} only: {cause}")
+        warn(f"{name} is good to about {rounded_up(worst)} only: {cause}")

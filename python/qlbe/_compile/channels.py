@@ -65,6 +65,10 @@ class Channel(NamedTuple):
         scales = self.law.recoil, self.speed, self.rate, self.length
         return law, scales, (self.species, self.source, self.target)
 
+    def for_core_to(self, top: float) -> Part:
+        """With the tables for tracers no faster than `top`."""
+        return self.for_core(self.law.tables_to(top / self.speed))
+
 
 class Scheme(NamedTuple):
     channels: tuple[Channel, ...]

@@ -22,9 +22,8 @@ _CORE_MATTERS = 0.05
 def core_of(
     first: Channel, second: Channel, transitions: tuple[Channel, ...], top: float
 ) -> _core.Mismatch:
-    one, other = (each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
-    changes = tuple(each.for_core(each.law.tables_to(0)) for each in transitions)
-    return _cached_core(one, other, changes)
+    one, other = first.for_core_to(top), second.for_core_to(top)
+    return _cached_core(one, other, tuple(each.for_core_to(0) for each in transitions))
 
 
 def refined(core: _core.Mismatch, channels: list[Channel], speeds: Real) -> Real:

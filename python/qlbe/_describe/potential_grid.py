@@ -13,7 +13,7 @@ from .. import _core
 from .._base import checks, tables
 from .._base.checks import Real
 from .._base.errors import warn
-from .._base.wording import Written
+from .._base.wording import Written, rounded_up
 from .amplitude_grid import cubic_miss
 
 Function = Callable[[Real], Real]
@@ -163,9 +163,7 @@ def how_good(error: float) -> str:
     """The end of a warning. A large estimate of an error is no guide to its size."""
     if not error < 0.2:
         return "thermal rates may be far off"
-    digit = 10 ** math.floor(math.log10(error))
-    figure = math.ceil(error / digit) * digit
-    return f"thermal rates are good to about {figure:.0e} only"
+    return f"thermal rates are good to about {rounded_up(error)} only"
 
 
 def tabulate(v: Function, words: Wording = SCALED) -> Table:

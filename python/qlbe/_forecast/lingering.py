@@ -14,11 +14,10 @@ from .._compile.friction import friction
 from .._compile.states import Momenta
 from .._running.events import Unseen, few_of, unseen_events
 from .kicks import RareKicks
-from .mismatch import of_stays, relative_sizes, speed_density
+from .mismatch import REACH, Timeline, of_stays, relative_sizes, speed_density
 
-_MOST_EPOCHS = 6
-# Speeds are followed to this many standard deviations, in at least so many cells.
-_REACH, _CELLS = 8, 160
+# Speeds are followed in at least so many cells.
+_CELLS = 160
 # The members of a list of momenta that stand for it.
 _MOST_MEMBERS = 2000
 
@@ -50,14 +49,13 @@ class Lingering:
     def __init__(
         self, added: Broadening, flow: Flow, start: Momenta, half: float, end: float
     ) -> None:
-        self._added, self._flow, self._edges = added, flow, flow.epochs(end, _MOST_EPOCHS)
+        self._added, self._flow, self._timeline = added, flow, Timeline(flow, end)
         centres = np.sort(np.linalg.norm(start.centres + np.array([0, 0, half]), axis=1))
         if len(centres) > 1:
             first = self._listed(centres)
         else:
             first = self._gaussian(float(centres[0]), math.sqrt(start.spread @ start.spread / 3))
-        # The first epoch stands for the start, and each other one for its middle.
-        later = zip(*flow.at((self._edges[1:-1] + self._edges[2:]) / 2), strict=True)
+        later = zip(*flow.at(self._timeline.middles), strict=True)
         self._epochs = [first] + [
             self._gaussian(math.sqrt(mean), math.sqrt(max(square - mean, 0) / 3))
             for square, mean in later
@@ -73,7 +71,7 @@ class Lingering:
     def _gaussian(self, speed: float, spread: float) -> _Speeds:
         speeds, chances = np.array([speed]), np.ones(1)
         if spread > 1e-9 * speed + 1e-100:
-            ends = max(speed - _REACH * spread, 0), speed + _REACH * spread
+            ends = max(speed - REACH * spread, 0), speed + REACH * spread
             edges = self._added.resolving(np.linspace(*ends, _CELLS))
             speeds = (edges[1:] + edges[:-1]) / 2
             chances = speed_density(speeds, speed, spread) * np.diff(edges)
@@ -96,19 +94,13 @@ class Lingering:
         common = (e.rates.imag[e.chances >= 1e-5 * e.chances.max()] for e in self._epochs)
         return max(float(np.abs(shifts).max()) for shifts in common)
 
-    def _spans(self, times: Real) -> Real:
-        """The time spent in each epoch, shaped (epoch, T)."""
-        return np.asarray(
-            np.diff(np.minimum(np.append(self._edges[:-1], np.inf), times[:, None])).T
-        )
-
     def _usual(self, epoch: _Speeds) -> float:
         return math.sqrt(epoch.chances @ epoch.speeds**2)
 
     def unseen(self, times: Real, count: float, echo: bool = False) -> Unseen:
         """The stays at an unusual speed, as in `Mismatch.unseen`."""
         few, chances, changes = few_of(times), [], []
-        for epoch, span in zip(self._epochs, self._spans(few)[..., None], strict=True):
+        for epoch, span in zip(self._epochs, self._timeline.spans(few)[..., None], strict=True):
             cooling = friction(self._flow.model, self._usual(epoch)).cooling
             dwell = np.minimum(1 / cooling, span) + 0 * epoch.speeds
             excess = epoch.rates - epoch.mean
@@ -128,7 +120,7 @@ class Lingering:
         It grows as if each tracer kept its speed for a while, and then drew another.
         """
         total = np.zeros(len(few := few_of(times)))
-        for epoch, spans in zip(self._epochs, self._spans(few), strict=True):
+        for epoch, spans in zip(self._epochs, self._timeline.spans(few), strict=True):
             whiles = np.minimum(spans, self._while(epoch))
             first, second = (_log_mean(epoch, power * whiles) for power in (1, 2))
             total += np.maximum(second - 2 * first, 0) * spans / np.maximum(whiles, 1e-300)
@@ -169,7 +161,7 @@ class Lingering:
         )
         kept, changed = (np.asarray((z - 1j * before.imag) * lasting) for z in (before, after))
         widths = np.array([epoch.mean.real for epoch in self._epochs])
-        earlier = (widths @ self._spans(kicks.ages))[:, None, None] * (1 - lasting / ages)
+        earlier = (widths @ self._timeline.spans(kicks.ages))[:, None, None] * (1 - lasting / ages)
         changes = np.abs(mean_exponential(kept, changed) - np.exp(-kept)) * np.exp(-earlier)
         return kicks.unseen(changes[None]).of(0)
 

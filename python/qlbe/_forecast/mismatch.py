@@ -19,7 +19,21 @@ from .kicks import dephasing
 
 _MOST_EPOCHS = 6
 # Speeds are followed to this many standard deviations.
-_REACH = 8
+REACH = 8
+
+
+class Timeline:
+    """A flow up to `end`, cut into a few spans of time in each of which it changes little."""
+
+    def __init__(self, flow: Flow, end: float) -> None:
+        self._edges = flow.epochs(end, _MOST_EPOCHS)
+        #: The first epoch stands for the start, and each later one for these times.
+        self.middles: Real = (self._edges[1:-1] + self._edges[2:]) / 2
+
+    def spans(self, times: Real) -> Real:
+        """The time spent in each epoch by each of these times, shaped (epoch, T)."""
+        edges = np.append(self._edges[:-1], np.inf)
+        return np.asarray(np.diff(np.minimum(edges, times[:, None])).T)
 
 
 class _BySpeed(NamedTuple):
@@ -49,7 +63,7 @@ def _speeds(square: float, squared_mean: float, gas: float) -> tuple[Real, Real,
         return np.array([speed]), np.ones(1), spread
     own = min(spread / 4, max(gas / 3, spread / 30))
     rest = math.sqrt(spread**2 - own**2)
-    speeds = np.arange(max(speed - _REACH * rest, 0) + 0.75 * own, speed + _REACH * rest, 1.5 * own)
+    speeds = np.arange(max(speed - REACH * rest, 0) + 0.75 * own, speed + REACH * rest, 1.5 * own)
     chances = speed_density(speeds, speed, rest)
     return speeds, chances / chances.sum(), own
 
@@ -60,9 +74,8 @@ class Mismatch:
     def __init__(self, flow: Flow, levels: tuple[int, int], end: float, top: float) -> None:
         model, self._flow, self._top = flow.model, flow, top
         self._dephasing = Dephasing(model, levels, top)
-        self._edges = flow.epochs(end, _MOST_EPOCHS)
-        # The first epoch stands for the start, and each other one for its middle.
-        times = np.append(0, (self._edges[1:-1] + self._edges[2:]) / 2)
+        self._timeline = Timeline(flow, end)
+        times = np.append(0, self._timeline.middles)
         self._epochs = [self._at(*each) for each in zip(*flow.at(times), strict=True)]
 
     def _at(self, square: float, squared_mean: float) -> _BySpeed:
@@ -111,7 +124,7 @@ class Mismatch:
         path that is `shared` with the populations, a collision shifts those in first order.
         """
         few, chances, changes = few_of(times), [], []
-        spans = np.diff(np.minimum(np.append(self._edges[:-1], np.inf), few[:, None])).T[..., None]
+        spans = self._timeline.spans(few)[..., None]
         for epoch, span in zip(self._epochs, spans, strict=True):
             rates, *sums = epoch.collisions.T
             rates = np.append(rates, by_jumps * epoch.chances @ epoch.quenching)

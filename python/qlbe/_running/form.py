@@ -42,7 +42,7 @@ def _like(model: Any, leaves: list[Any]) -> Any:
 def _labelled(model: Any, numbers: NDArray[Any], unit: Unit) -> Any:
     if hasattr(model, "dims"):
         return model.copy(data=unit.attach(numbers))
-    if hasattr(type(model), "iloc") and not libraries.has_units(libraries.unwrapped(model)):
+    if hasattr(type(model), "iloc") and not libraries.is_quantity(model):
         return type(model)(numbers, *model.axes)
     return unit.attach(numbers if numbers.ndim else numbers.item())
 

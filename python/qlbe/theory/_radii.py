@@ -134,8 +134,7 @@ _kept_gain, _kept_radii = cached(_core.Gain), cached(Radii)
 
 def gain_of(first: Channel, second: Channel, top: float) -> _core.Gain:
     """For tracers no faster than `top`."""
-    one, other = (each.for_core(each.law.tables_to(top / each.speed)) for each in (first, second))
-    return _kept_gain(one, other)
+    return _kept_gain(first.for_core_to(top), second.for_core_to(top))
 
 
 class Orders(NamedTuple):
