@@ -13,7 +13,7 @@ from qlbe._compile.flow import course_of, flow_of
 from qlbe._compile.friction import transition_rates
 from qlbe._compile.kicks import kicks_of
 from qlbe._compile.model import compile_model, compile_pair
-from qlbe._forecast.mismatch import Mismatch
+from qlbe._forecast.mismatch import MismatchForecast
 
 
 def moments(rate, square, along):
@@ -72,7 +72,7 @@ def test_upward_transitions_keep_detailed_balance_however_rare(gap):
 def test_the_dephasing_of_two_s_waves_is_baranger_s(sizes, speed):
     model = compile_pair(qlbe.Levels([qlbe.Model(1, qlbe.SWave(s)) for s in sizes]), (0, 1))
     flow = flow_of(course_of(model, speed**2, np.array([0, 0, speed])), 0)
-    slope = Mismatch(flow, (0, 1), 0, speed).slope
+    slope = MismatchForecast(flow, (0, 1), 0, speed).slope
 
     def turn(g):
         """2(δ₁ − δ₀), in a form that keeps its digits."""

@@ -23,13 +23,13 @@ _NAMES = {
 }
 
 
-class _Dimension(NamedTuple):
+class _LabelledAxis(NamedTuple):
     name: str
     size: int
     labels: NDArray[Any] | None  # None if it has none, or only counts from 0
 
 
-def _dimensions(value: Any) -> list[_Dimension]:
+def _dimensions(value: Any) -> list[_LabelledAxis]:
     """Those of a DataArray, DataFrame or Series, and none for anything else."""
     if hasattr(type(value), "coords") and hasattr(value, "dims"):
         found = [(dim, value.indexes.get(dim)) for dim in value.dims]
@@ -38,7 +38,7 @@ def _dimensions(value: Any) -> list[_Dimension]:
     else:
         return []
     return [
-        _Dimension(str(name).lower(), size, None if labels is None else np.asarray(labels))
+        _LabelledAxis(str(name).lower(), size, None if labels is None else np.asarray(labels))
         for (name, labels), size in zip(found, value.shape, strict=True)
     ]
 
@@ -69,7 +69,7 @@ def _places(labels: Any, wanted: Any, in_any_unit: bool = False) -> NDArray[np.i
     return np.argsort(first, kind="stable")[ranks] if are_same else None
 
 
-def _match(dimension: _Dimension, name: str, axis: Any) -> tuple[int, NDArray[np.intp] | None]:
+def _match(dimension: _LabelledAxis, name: str, axis: Any) -> tuple[int, NDArray[np.intp] | None]:
     """How surely a dimension is the given axis, and where its labels put that axis's points."""
     by_name = 2 * (dimension.name in _NAMES.get(name, ()))
     if axis is None:  # it counts from 0

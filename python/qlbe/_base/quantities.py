@@ -60,7 +60,7 @@ class Measured(Value):
         return f"{brief(self.numbers)} {self.unit}" + (f" + {self.plus!r}" if self.plus else "")
 
 
-class _Reading(NamedTuple):
+class _Converted(NamedTuple):
     numbers: Any
     unit: str
     doubt: str
@@ -87,7 +87,7 @@ def has_quantity(value: Any) -> bool:
     return isinstance(value, Measured) or _first_quantity(value) is not None
 
 
-def _read(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> _Reading:
+def _read(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> _Converted:
     """One quantity, in the one of these `units` that it has, or else in the first."""
     quantity = libraries.quantity(name, value)
     for convert in (quantity.to, quantity.reduced_to):
@@ -95,15 +95,15 @@ def _read(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -
             if (numbers := convert(form)) is None:
                 continue
             if form.startswith(("rad", "deg")):
-                return _Reading(numbers, form, "")
+                return _Converted(numbers, form, "")
             is_kept = form in units[1:] or form not in dimension.rules
             numbers, doubt = (as_it_is if is_kept else dimension.rules[form])(numbers, quantity)
-            return _Reading(numbers, form if is_kept else units[0], doubt)
+            return _Converted(numbers, form if is_kept else units[0], doubt)
     raise ValueError(f"{name} must be {dimension.name}, got {checks.show(value)}")
 
 
 def _read_all(name: str, value: Any, dimension: Dimension, units: tuple[str, ...]) -> Any:
-    """`value` with a `_Reading` for each of its quantities. Each doubt is told once."""
+    """`value` with a `_Converted` for each of its quantities. Each doubt is told once."""
     doubts: dict[str, None] = {}
 
     def walk(part: Any) -> Any:
@@ -124,7 +124,7 @@ def _read_all(name: str, value: Any, dimension: Dimension, units: tuple[str, ...
 
 def _entries_in(readings: Any, unit: str, plain: Any) -> Any:
     """With 0 for the entries that have another unit. `plain` gets those that have none."""
-    if isinstance(readings, _Reading):
+    if isinstance(readings, _Converted):
         return readings.numbers if readings.unit == unit else np.zeros(np.shape(readings.numbers))
     if isinstance(readings, list):
         return [_entries_in(item, unit, plain) for item in readings]

@@ -66,7 +66,7 @@ def course_of(model: CompiledModel, square: float, mean: Real, force: Real | Non
     return course if force is None else course._replace(force=tuple(force.tolist()))
 
 
-class State(NamedTuple):
+class FlowState(NamedTuple):
     """Numbers, or arrays over times."""
 
     square: Any
@@ -81,7 +81,7 @@ class State(NamedTuple):
     hazard: Any = 0.0
 
 
-class _Levels(NamedTuple):
+class _LevelKinetics(NamedTuple):
     """At the beginning of a stage."""
 
     shares: Real
@@ -111,20 +111,20 @@ class Flow:
             self._force @ self._force,
         )
         self._starts: list[float] = []
-        self._levels: list[_Levels] = []
+        self._levels: list[_LevelKinetics] = []
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            # A row for each stage: its first `State`, its `Friction`, and the rate of its hazard.
+            # A row for each stage: its first `FlowState`, its `Friction` and its hazard's rate.
             self._stages = np.array(self._integrate())
         self._first = np.array(self._starts)
 
     def _integrate(self) -> list[Vector]:
         model, least, stages = self.model, slowest(self.model) ** 2, list[Vector]()
         shares = np.array(self.course.shares)
-        time, state, stayed, wait = 0.0, State(self.course.square), 0 * shares, 0.0
+        time, state, stayed, wait = 0.0, FlowState(self.course.square), 0 * shares, 0.0
         speed = math.sqrt(state.square)
         while True:
             check_stop()
-            levels = _Levels(shares, stayed, *self._transitions(state, speed))
+            levels = _LevelKinetics(shares, stayed, *self._transitions(state, speed))
             size, left = max(state.square, least), self.end - time
             if not wait:
                 rates, hard = self._friction(speed, shares)
@@ -135,7 +135,7 @@ class Flow:
                 populations = levels.after(wait := min(wait, left))
                 rates, hard = self._friction(speed, populations.mean)
                 leaving = hard + populations.hazard / (wait or 1)
-                after = State(*map(float, self._advance(state, rates, leaving, wait)))
+                after = FlowState(*map(float, self._advance(state, rates, leaving, wait)))
                 change = abs(np.log(max(after.square, least) / size))
                 if populations.last is not shares:  # so the friction changes within the stage
                     last = friction(model, speed, populations.last, self.course.within).drag
@@ -158,7 +158,7 @@ class Flow:
             stayed = stayed + wait * populations.mean
             wait *= 1e3 if change < 1e-3 else 3 if is_long else min(max(_STEP / change, 0.7), 3)
 
-    def _transitions(self, state: State, speed: float) -> tuple[Real, Real]:
+    def _transitions(self, state: FlowState, speed: float) -> tuple[Real, Real]:
         """The rates between the levels that it keeps to, and those at which it loses weight."""
         count, within, power = len(self.course.shares), self.course.within, self.course.power
         rates, losses = np.zeros((count, count)), np.zeros(count)
@@ -195,7 +195,7 @@ class Flow:
             cooling, hard = max(1 / (2 / cooling + drag / (2 * frequency**2)), TINY), hard / 2
         return Friction(cooling / 2, cooling, cooling * rates.steady_square, rates.collisions), hard
 
-    def _advance(self, state: State, rates: Friction, leaving: Any, wait: Any) -> State:
+    def _advance(self, state: FlowState, rates: Friction, leaving: Any, wait: Any) -> FlowState:
         drag, cooling, heating, collisions = rates
         left, moving, cooled = np.exp(-state.dragged), _kept(drag, wait), _kept(cooling, wait)
         square = state.square * np.exp(-cooling * wait) + heating * cooled
@@ -209,7 +209,7 @@ class Flow:
             gained = state.gained * np.exp(-drag * wait) + moving
             fall = np.where(is_brief, short**2 / 2, (wait - moving) / drag)
             fall = fall + state.fall + state.gained * moving
-        return State(
+        return FlowState(
             np.maximum(square, 0),
             state.dragged + drag * wait,
             gained,
@@ -227,18 +227,18 @@ class Flow:
         return stages, times - self._first[stages]
 
     @np.errstate(over="ignore", invalid="ignore")
-    def state(self, times: Real) -> State:
+    def state(self, times: Real) -> FlowState:
         stages, waits = self._place(times)
         *row, leaving = np.moveaxis(self._stages[stages], -1, 0)
-        count = len(State._fields)
-        state = self._advance(State(*row[:count]), Friction(*row[count:]), leaving, waits)
+        count = len(FlowState._fields)
+        state = self._advance(FlowState(*row[:count]), Friction(*row[count:]), leaving, waits)
         return state._replace(square=np.fmin(state.square, MAX_SPEED**2))
 
     def friction(self, times: Real) -> Friction:
         """Its fields are arrays."""
-        return Friction(*self._stages[self._place(times)[0], len(State._fields) : -1].T)
+        return Friction(*self._stages[self._place(times)[0], len(FlowState._fields) : -1].T)
 
-    def _squared_mean(self, state: State) -> Any:
+    def _squared_mean(self, state: FlowState) -> Any:
         left, (first, both, force) = np.exp(-state.dragged), self._products
         gained = np.minimum(state.gained, _LONGEST)
         return np.clip(
@@ -251,12 +251,12 @@ class Flow:
         state = self.state(times)
         return state.square, self._squared_mean(state)
 
-    def mean(self, state: State) -> Real:
+    def mean(self, state: FlowState) -> Real:
         """⟨U⟩, along one more axis."""
         kept, gained = np.exp(-state.dragged)[..., None], state.gained[..., None]
         return np.asarray(kept * self._mean + gained * self._force).clip(-MAX_SPEED, MAX_SPEED)
 
-    def displacement(self, state: State) -> Real:
+    def displacement(self, state: FlowState) -> Real:
         """Its mean, likewise. It is exact if nothing hits the tracer."""
         return np.asarray(state.lever[..., None] * self._mean + state.fall[..., None] * self._force)
 
@@ -277,7 +277,7 @@ class Flow:
         return np.array(last), np.array(means)
 
     def time_when(self, name: str, value: float) -> float:
-        """Roughly when a field of `State` that only grows reaches a value; or else the end."""
+        """Roughly when a field of `FlowState` that only grows reaches a value; or else the end."""
         times = np.append(self._first, self.end)
         return float(np.interp(value, np.minimum(getattr(self.state(times), name), 1e300), times))
 

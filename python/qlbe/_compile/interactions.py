@@ -19,7 +19,7 @@ from .._describe.potential import (
 from .._describe.potential_grid import how_good
 from .._describe.rough_sphere import RoughSphere, emission_speed
 from .gases import GAS_REACH
-from .scatterers import CompiledScatterer, Order, Tables, compile_scatterer
+from .scatterers import CompiledScatterer, Request, Tables, compile_scatterer
 
 # Tables reach this factor beyond the tracer's speed.
 _SLACK = 1.05
@@ -55,10 +55,10 @@ def _potential(potential: Potential) -> CompiledScatterer:
         cause = "the potential's resonances are too many or too narrow for its table"
         return Tables(core, top, f"{cause}, so {how_good(error)}" if error > 2 * ACCURACY else "")
 
-    def build(order: Order) -> Tables:
+    def build(request: Request) -> Tables:
         # Enough for a thermal tracer and a little more, so that one table serves most calls.
-        thermal = math.sqrt(46 * order.mass_ratio) / _SLACK
-        return tables_to(order.mass_ratio, rung(max(order.speed, thermal)))
+        thermal = math.sqrt(46 * request.mass_ratio) / _SLACK
+        return tables_to(request.mass_ratio, rung(max(request.speed, thermal)))
 
     def doubt(mass_ratio: float, speed: float, as_energy: Callable[[float], str]) -> str:
         """The hard collisions, which carry the friction, have about this energy."""
@@ -78,9 +78,9 @@ def _potential(potential: Potential) -> CompiledScatterer:
 def _rough_sphere(sphere: RoughSphere) -> CompiledScatterer:
     share, heat = sphere.accommodation, sphere.temperature
 
-    def build(order: Order) -> Tables:
-        emission = emission_speed(sphere, order.mass_ratio)
-        return Tables(_core.Model.rough(order.mass_ratio, share, emission))
+    def build(request: Request) -> Tables:
+        emission = emission_speed(sphere, request.mass_ratio)
+        return Tables(_core.Model.rough(request.mass_ratio, share, emission))
 
     # A heavy sphere's friction and heating, over those of a smooth one (Epstein 1924).
     friction = 1 + share * math.pi * math.sqrt(heat) / 8

@@ -15,7 +15,7 @@ from .._describe.rough_sphere import RoughSphere, emission_speed
 from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
 from . import interactions  # noqa: F401 (it registers its scatterers)
 from .gases import compile_gas
-from .scatterers import Order, Tables, compile_scatterer
+from .scatterers import Request, Tables, compile_scatterer
 
 
 class CompiledLaw:
@@ -54,8 +54,8 @@ class CompiledLaw:
         if tables is None or tables.speed < speed:
             with building(self):
                 if self._tables.get(rung) is tables:
-                    order = Order(self.mass_ratio, self.gas, speed)
-                    self._tables[rung] = self.scatterer.build(order)
+                    request = Request(self.mass_ratio, self.gas, speed)
+                    self._tables[rung] = self.scatterer.build(request)
             return self.tables(speed) if self._tables[rung].speed < speed else self._tables[rung]
         return tables
 

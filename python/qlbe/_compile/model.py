@@ -37,9 +37,9 @@ class CompiledModel:
     def __init__(self, scheme: Scheme, populations: tuple[float, ...], held: bool) -> None:
         self.populations, self._scheme = np.array(populations), scheme
         first = np.flatnonzero(self.populations).tolist()
-        self._steps = {(each.source, each.target) for each in scheme.channels if not held}
+        self._links = {(each.source, each.target) for each in scheme.channels if not held}
         #: The sets of levels that transitions join.
-        self.groups = balance.groups_from(self._steps, first)
+        self.groups = balance.groups_from(self._links, first)
         reached = {level for group in self.groups for level in group}
         self.channels = [each for each in scheme.channels if each.source in reached]
         self.elastic = [(c.law, c) for c in self.channels if isinstance(c.law, CompiledLaw)]
@@ -98,7 +98,7 @@ class CompiledModel:
     def _ends(self) -> list[list[balance.Group]]:
         """For each group, the sets of its levels that a tracer never leaves."""
         return [
-            [c for c in balance.circles(self._steps, group) if balance.is_final(self._steps, c)]
+            [c for c in balance.circles(self._links, group) if balance.is_final(self._links, c)]
             for group in self.groups
         ]
 

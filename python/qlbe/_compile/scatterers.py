@@ -34,7 +34,7 @@ from .gases import GAS_REACH, MAXWELL, CompiledGas, IdealGas
 _LARGEST_KR = 10_000
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     """What tables are built for."""
 
     mass_ratio: float
@@ -49,7 +49,7 @@ class Tables(NamedTuple):
 
 
 class CompiledScatterer(NamedTuple):
-    build: Callable[[Order], Tables]
+    build: Callable[[Request], Tables]
     largest_kick: float = math.inf
     # The relative speed up to which it is known, and what the user can do to reach another.
     top_speed: float = math.inf
@@ -73,38 +73,40 @@ def compile_scatterer(scattering: Scattering) -> CompiledScatterer:
     raise TypeError(f"scattering must be one of qlbe's scatterers, got a {type(scattering)}")
 
 
-def _born(order: Order, cross_section: float | tuple[Real, Real], rise: float = 1) -> Tables:
+def _born(request: Request, cross_section: float | tuple[Real, Real], rise: float = 1) -> Tables:
     """Large kicks have up to `rise` times the cross section of the thermal ones."""
-    panels = order.gas.panels(rise)
-    return Tables(_core.Model.born(order.mass_ratio, cross_section, order.gas.for_core(), panels))
+    panels = request.gas.panels(rise)
+    return Tables(
+        _core.Model.born(request.mass_ratio, cross_section, request.gas.for_core(), panels)
+    )
 
 
 @compile_scatterer.register
 def _constant(_: ConstantCrossSection) -> CompiledScatterer:
-    def build(order: Order) -> Tables:
-        if order.gas is MAXWELL:
-            return Tables(_core.Model.constant(order.mass_ratio))
-        return _born(order, 0.0)
+    def build(request: Request) -> Tables:
+        if request.gas is MAXWELL:
+            return Tables(_core.Model.constant(request.mass_ratio))
+        return _born(request, 0.0)
 
     return CompiledScatterer(build)
 
 
 @compile_scatterer.register
 def _gaussian(gaussian: GaussianCrossSection) -> CompiledScatterer:
-    def build(order: Order) -> Tables:
-        if order.gas is MAXWELL:
-            return Tables(_core.Model.gaussian(order.mass_ratio, gaussian.a))
-        return _born(order, gaussian.a)
+    def build(request: Request) -> Tables:
+        if request.gas is MAXWELL:
+            return Tables(_core.Model.gaussian(request.mass_ratio, gaussian.a))
+        return _born(request, gaussian.a)
 
     return CompiledScatterer(build, math.sqrt(200 / gaussian.a) if gaussian.a else math.inf)
 
 
 @compile_scatterer.register
 def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
-    def build(order: Order) -> Tables:
+    def build(request: Request) -> Tables:
         fine = tables.refine(table.k, table.values, min(20_000 // len(table.k), 256))
         largest, thermal = table.values.max(), table.values[: 1 + table.k.searchsorted(3)].max()
-        return _born(order, fine, float(largest / max(thermal, 1e-8 * largest)))
+        return _born(request, fine, float(largest / max(thermal, 1e-8 * largest)))
 
     return CompiledScatterer(
         build, float(table.k[-1]), starts=(("k", float(table.k[0])),), sizes=table.k
@@ -113,10 +115,10 @@ def _tabulated(table: TabulatedCrossSection) -> CompiledScatterer:
 
 @compile_scatterer.register
 def _s_wave(wave: SWave) -> CompiledScatterer:
-    def build(order: Order) -> Tables:
-        assert isinstance(order.gas, IdealGas)
-        sizes, gas = (wave.size, wave.effective_range), order.gas.for_core()
-        return Tables(_core.Model.s_wave(order.mass_ratio, *sizes, gas))
+    def build(request: Request) -> Tables:
+        assert isinstance(request.gas, IdealGas)
+        sizes, gas = (wave.size, wave.effective_range), request.gas.for_core()
+        return Tables(_core.Model.s_wave(request.mass_ratio, *sizes, gas))
 
     return CompiledScatterer(build)
 
@@ -125,25 +127,25 @@ def _s_wave(wave: SWave) -> CompiledScatterer:
 def _hard_sphere(sphere: HardSphere) -> CompiledScatterer:
     limit = _LARGEST_KR / sphere.size - GAS_REACH
 
-    def build(order: Order) -> Tables:
-        if order.speed > limit:
+    def build(request: Request) -> Tables:
+        if request.speed > limit:
             raise ValueError(
                 f"this hard sphere is tabulated for speeds up to {limit:.4g} "
-                f"(kR = {_LARGEST_KR:,}), but the tracer may reach {order.speed:.4g}. So fast a "
+                f"(kR = {_LARGEST_KR:,}), but the tracer may reach {request.speed:.4g}. So fast a "
                 "tracer scatters classically: use a constant cross section"
             )
         # Some slack saves building it again for each slightly faster tracer.
-        top = min(max(1.1 * order.speed + 2, 1000 / sphere.size - GAS_REACH), 1e6)
-        return Tables(_core.Model.hard_sphere(order.mass_ratio, sphere.size, top), top)
+        top = min(max(1.1 * request.speed + 2, 1000 / sphere.size - GAS_REACH), 1e6)
+        return Tables(_core.Model.hard_sphere(request.mass_ratio, sphere.size, top), top)
 
     return CompiledScatterer(build, fastest=limit)
 
 
 @compile_scatterer.register
 def _van_der_waals(potential: VanDerWaals) -> CompiledScatterer:
-    def build(order: Order) -> Tables:
+    def build(request: Request) -> Tables:
         return Tables(
-            _core.Model.van_der_waals(order.mass_ratio, potential.size, *eikonal.tables())
+            _core.Model.van_der_waals(request.mass_ratio, potential.size, *eikonal.tables())
         )
 
     return CompiledScatterer(build)
@@ -159,9 +161,9 @@ def _needed_of(speeds: Real, speed: float) -> float:
 def _partial_waves(waves: PartialWaves) -> CompiledScatterer:
     rung = functools.partial(_needed_of, waves.speeds)
 
-    def build(order: Order) -> Tables:
-        table = _sum_of_waves(waves, rung(order.speed))
-        return Tables(_core.Model.amplitude(order.mass_ratio, *table))
+    def build(request: Request) -> Tables:
+        table = _sum_of_waves(waves, rung(request.speed))
+        return Tables(_core.Model.amplitude(request.mass_ratio, *table))
 
     return CompiledScatterer(
         build,
@@ -204,8 +206,8 @@ def _sum_of_waves(waves: PartialWaves, top: float) -> tuple[Real, Real, Complex]
 def _isotropic(table: Isotropic) -> CompiledScatterer:
     rung = functools.partial(_needed_of, table.speeds)
 
-    def build(order: Order) -> Tables:
-        top, columns = rung(order.speed), [table.values, table.backward]
+    def build(request: Request) -> Tables:
+        top, columns = rung(request.speed), [table.values, table.backward]
         curves = [tables.power_law_spline(table.speeds, c) for c in columns if c is not None]
         extra = table.speeds[(table.speeds > 1e-6) & (table.speeds <= top)]
 
@@ -216,11 +218,11 @@ def _isotropic(table: Isotropic) -> CompiledScatterer:
             return tabulate(amplitude, table.speeds[0], top, extra, np.linspace(0, 1, 4))
 
         if table.backward is None:
-            return Tables(_core.Model.amplitude(order.mass_ratio, *grid(curves[0])))
+            return Tables(_core.Model.amplitude(request.mass_ratio, *grid(curves[0])))
         # Each has its own accuracy: the rarer kind alone may scatter an ion sideways.
         speeds = np.union1d(*(grid(curve)[0] for curve in curves))
         isotropic, backward = (np.sqrt(curve(speeds)) for curve in curves)
-        return Tables(_core.Model.backward(order.mass_ratio, speeds, isotropic + 1j * backward))
+        return Tables(_core.Model.backward(request.mass_ratio, speeds, isotropic + 1j * backward))
 
     return CompiledScatterer(
         build,
@@ -234,7 +236,9 @@ def _isotropic(table: Isotropic) -> CompiledScatterer:
 @compile_scatterer.register
 def _amplitude(f: Amplitude) -> CompiledScatterer:
     return CompiledScatterer(
-        lambda order: Tables(_core.Model.amplitude(order.mass_ratio, f.speeds, f.sines, f.values)),
+        lambda request: Tables(
+            _core.Model.amplitude(request.mass_ratio, f.speeds, f.sines, f.values)
+        ),
         top_speed=float(f.speeds[-1]),
         how_to_reach=lambda speed: f"pass max_speed={math.ceil(1.1 * speed)} or more to Amplitude",
     )

@@ -42,7 +42,7 @@ def _dimming(model: AnyModel, levels: tuple[int, int], speed: float) -> float:
     return Dephasing(pair, levels, pair.reach(speed)).dimming(speed)
 
 
-class Slopes(NamedTuple):
+class CoherenceRates(NamedTuple):
     """What the model's gas does to the logarithm of a coherence in unit time, at most."""
 
     size: float
@@ -66,7 +66,7 @@ class Transits:
         self._pairs = {each.levels for each in pathways.pulses if each.sine}
         self._levels = sorted({level for pair in self._pairs for level in pair}) or [0]
         self._has_levels = len(self._model.populations) > 1
-        self._rates: dict[tuple[float, int | None], Slopes] = {}
+        self._rates: dict[tuple[float, int | None], CoherenceRates] = {}
         flights = [each for each in pathways.stages if isinstance(each, FlightStage)]
         #: For each flight: the pulses that have split the tracer before it.
         self.splits = _splits_before(pathways.stages)
@@ -138,7 +138,7 @@ class Transits:
             rate += self._model.rate(speed) * min(half**2 / 3, 1)
         return rate * stay.exposure
 
-    def slopes(self, speed: float, species: int | None) -> Slopes:
+    def slopes(self, speed: float, species: int | None) -> CoherenceRates:
         """In one species, or in all."""
         key = rounded(speed, slowest(self._model)), species
         if key not in self._rates:
@@ -152,7 +152,7 @@ class Transits:
             if not self.shares_paths:  # a proposal may leave most of the collisions to the slope
                 parts[0], change = elastic.max(axis=0), change + np.ptp(elastic, axis=1).max()
             alone = (elastic + inelastic).max(), np.abs(shift).max()
-            self._rates[key] = Slopes(parts.sum(axis=0).max(), change / 2, *alone)
+            self._rates[key] = CoherenceRates(parts.sum(axis=0).max(), change / 2, *alone)
         return self._rates[key]
 
     def gap(self, flight: FlightStage) -> float:

@@ -13,47 +13,47 @@ from collections.abc import Collection, Iterable, Sequence
 from .transition import Transition
 
 # From one level to another.
-Step = tuple[int, int]
+Link = tuple[int, int]
 Group = tuple[int, ...]
 
 
-def steps_of(transitions: Sequence[Transition]) -> set[Step]:
+def links_of(transitions: Sequence[Transition]) -> set[Link]:
     """For transitions that have a rate."""
     down = {(each.upper, each.lower) for each in transitions}
     return down | {(each.lower, each.upper) for each in transitions if each.upward}
 
 
-def reachable(steps: Collection[Step], level: int) -> Group:
+def reachable(links: Collection[Link], level: int) -> Group:
     """The levels that a tracer may get to from this one."""
     found = {level}
-    while more := {target for source, target in steps if source in found} - found:
+    while more := {target for source, target in links if source in found} - found:
         found |= more
     return tuple(sorted(found))
 
 
-def groups_from(steps: Collection[Step], first: Iterable[int]) -> list[Group]:
+def groups_from(links: Collection[Link], first: Iterable[int]) -> list[Group]:
     """The levels that are reachable from the `first`, in groups between which no tracer passes."""
     groups: list[set[int]] = []
     for level in first:
         if not any(level in group for group in groups):
-            own = set(reachable(steps, level))
+            own = set(reachable(links, level))
             met = [group for group in groups if group & own]
             groups = [group for group in groups if group not in met] + [own.union(*met)]
     return sorted(tuple(sorted(group)) for group in groups)
 
 
-def circles(steps: Collection[Step], levels: Iterable[int]) -> list[Group]:
+def circles(links: Collection[Link], levels: Iterable[int]) -> list[Group]:
     """The largest sets in which each level leads to each other, for these levels."""
-    back, found = {(target, source) for source, target in steps}, list[Group]()
+    back, found = {(target, source) for source, target in links}, list[Group]()
     for level in levels:
         if not any(level in circle for circle in found):
-            found.append(tuple(sorted({*reachable(steps, level)} & {*reachable(back, level)})))
+            found.append(tuple(sorted({*reachable(links, level)} & {*reachable(back, level)})))
     return found
 
 
-def is_final(steps: Collection[Step], circle: Group) -> bool:
+def is_final(links: Collection[Link], circle: Group) -> bool:
     """Whether no tracer leaves it."""
-    return reachable(steps, circle[0]) == circle
+    return reachable(links, circle[0]) == circle
 
 
 def is_polarised(transitions: Iterable[Transition]) -> bool:
@@ -64,7 +64,7 @@ def pumped(transitions: Sequence[Transition]) -> list[Group]:
     """The circles that hold a loop whose factors do not cancel."""
     if not is_polarised(transitions):
         return []
-    found = circles(steps_of(transitions), sorted({each.upper for each in transitions}))
+    found = circles(links_of(transitions), sorted({each.upper for each in transitions}))
     return [circle for circle in found if not _is_balanced(transitions, circle)]
 
 

@@ -236,7 +236,7 @@ def obstacle_to_equilibrium(model: AnyModel) -> str | None:
     if any(abs(temperature - 1) >= 1e-12 for temperature in temperatures):
         return f"it has the different temperatures {', '.join(say(t, 'K') for t in temperatures)}"
     for circle in balance.pumped(transitions):
-        if balance.is_final(balance.steps_of(transitions), circle):
+        if balance.is_final(balance.links_of(transitions), circle):
             return (
                 "the factors upward do not cancel round a loop of the transitions among the levels "
                 f"{checks.show(list(circle))}, which therefore pumps energy"

@@ -15,7 +15,7 @@ from .potential_tail import (
     LOWEST_START,
     SLOWEST,
     USUAL,
-    Fit,
+    TailFit,
     best_fit,
     find_power,
     find_zero,
@@ -227,14 +227,14 @@ def _read_cut_off(
     points = Points(x, values - (values[-1] if zero is None else zero), tail or USUAL)
     if values[-1] == (zero or 0):
         return Reading(points, [], [], [])
-    fit = Fit(values[-1], zero_doubt=0)
+    fit = TailFit(values[-1], zero_doubt=0)
     if zero is not None:
         return _against(points, zero, fit, words)
     return Reading(points, [f"{_levels_off(fit, words)}, {_TAKEN}"], [], [])
 
 
 def _measured(
-    x: Real, values: Real, fit: Fit, tail: float, is_shifted: bool, is_rough: bool
+    x: Real, values: Real, fit: TailFit, tail: float, is_shifted: bool, is_rough: bool
 ) -> tuple[Reading, float]:
     """From the fit's asymptote, with the fit in place of the points that are lost in the noise.
 
@@ -253,11 +253,11 @@ def _measured(
     return Reading(points, [], [], rivals), float(x[is_lost.argmax()] * is_lost.any())
 
 
-def _levels_off(fit: Fit, words: Wording) -> str:
+def _levels_off(fit: TailFit, words: Wording) -> str:
     return f"the outer points level off at {words.energy(fit.zero, 10 * fit.zero_doubt)}"
 
 
-def _against(points: Points, zero: float, fit: Fit, words: Wording) -> Reading:
+def _against(points: Points, zero: float, fit: TailFit, words: Wording) -> Reading:
     """The user's asymptote stands, although the points show another."""
     doubt = f"{_levels_off(fit, words)}, and not at asymptote = {words.energy(zero)}"
     return Reading(points, [], [doubt], [points._replace(values=points.values + zero - fit.zero)])
@@ -344,7 +344,7 @@ def _read_tail(
     return reading
 
 
-def _continued(reading: Reading, fit: Fit, is_used: bool) -> Reading:
+def _continued(reading: Reading, fit: TailFit, is_used: bool) -> Reading:
     """The fit's higher terms go on beyond the last point, in the curve or only in a rival."""
     x, values, tail, _ = reading.points
     further = x[-1] * np.geomspace(1.1, 20, 20)

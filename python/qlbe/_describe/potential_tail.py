@@ -16,7 +16,7 @@ LOWEST_START = 2.5
 USUAL, SLOWEST = 6.0, 4.0
 
 
-class Fit(NamedTuple):
+class TailFit(NamedTuple):
     """`zero` + Σ `terms`[k] (`start`/x)^(`power` + 2k), for the points from `start` on."""
 
     zero: float = 0
@@ -50,7 +50,7 @@ def _basis(ratio: Real, power: float, count: int) -> Real:
 
 def _window_fits(
     x: Real, values: Real, zero: float | None, power: float | None, floor: float
-) -> Iterator[Fit]:
+) -> Iterator[TailFit]:
     """Least squares with ever more terms. The doubts are those that the scatter alone gives."""
     from scipy import special
 
@@ -82,7 +82,7 @@ def _window_fits(
         spread = spread * float(special.stdtrit(spare, 0.999)) if spare else math.inf
         end = float(np.linalg.norm(columns[-1, :count] @ inverse[:count]))
         doubts = [spread * float(each) for each in (*np.linalg.norm(inverse[count:], axis=1), end)]
-        yield Fit(
+        yield TailFit(
             level + solved[count:].sum(),
             n,
             solved[:count],
@@ -109,9 +109,9 @@ def outer_count(values: Real) -> int:
     return max(int((heights < max(LOWEST_START, 100 * scatter)).sum()) - 1, 3)
 
 
-def _fits(x: Real, values: Real, zero: float | None, power: float | None) -> list[Fit]:
+def _fits(x: Real, values: Real, zero: float | None, power: float | None) -> list[TailFit]:
     """Those of all windows of outer points. Each doubt also holds what one more term changes."""
-    fits, quantum, most = [Fit()], quantum_of(values), min(outer_count(values), len(x) - 1)
+    fits, quantum, most = [TailFit()], quantum_of(values), min(outer_count(values), len(x) - 1)
     for count in np.unique(np.geomspace(min(3, most), most, 18).round().astype(int)):
         window, own = x[-count:], values[-count:]
         floor = max(quantum / math.sqrt(12), 4e-16 * np.abs(own).max(), 1e-100)
@@ -132,7 +132,9 @@ def _fits(x: Real, values: Real, zero: float | None, power: float | None) -> lis
     return fits
 
 
-def _surest(fits: list[Fit], estimate: Callable[[Fit], tuple[float, float]]) -> tuple[Fit, float]:
+def _surest(
+    fits: list[TailFit], estimate: Callable[[TailFit], tuple[float, float]]
+) -> tuple[TailFit, float]:
     """The fit whose estimate has the least doubt, and a doubt that covers those nearly as good."""
     found, doubts = np.array([estimate(fit) for fit in fits]).T
     best = int(doubts.argmin())
@@ -140,7 +142,7 @@ def _surest(fits: list[Fit], estimate: Callable[[Fit], tuple[float, float]]) -> 
     return fits[best], float(max(doubts[best], spread))
 
 
-def _surest_zero(fits: list[Fit]) -> Fit:
+def _surest_zero(fits: list[TailFit]) -> TailFit:
     fit, doubt = _surest(fits, lambda fit: (fit.zero, fit.zero_doubt))
     return fit._replace(zero_doubt=doubt)
 
@@ -148,7 +150,7 @@ def _surest_zero(fits: list[Fit]) -> Fit:
 def outliers(x: Real, values: Real) -> list[int]:
     """Up to three of the last points, without which the others follow a tail far better."""
 
-    def without(rows: list[int]) -> Fit:
+    def without(rows: list[int]) -> TailFit:
         rest = np.delete(x, rows), np.delete(values, rows)
         return _surest_zero(_fits(*rest, None, USUAL) + _fits(*rest, None, SLOWEST))
 
@@ -177,13 +179,13 @@ def last_power(x: Real, heights: Real) -> float:
     return float(powers[-1]) if is_steady.all() else math.nan
 
 
-def find_zero(x: Real, values: Real, expected: float) -> tuple[Fit, bool]:
+def find_zero(x: Real, values: Real, expected: float) -> tuple[TailFit, bool]:
     """The best fit of any power, and whether its asymptote is surely not the one `expected`."""
     fit = _surest_zero(_fits(x, values, None, None))
     # Too few points for a fit may still level off.
     rest = abs(values[-1] - values[-2]) / ((x[-1] / x[-2]) ** SLOWEST - 1)
     if (outer_count(values) < 8 and fit.zero_doubt > 3 * rest > 0) or math.isinf(fit.zero_doubt):
-        fit = Fit(values[-1], zero_doubt=3 * rest)
+        fit = TailFit(values[-1], zero_doubt=3 * rest)
     miss, size = abs(fit.zero - expected), abs(values[-1] - fit.zero)
     # What is left of the exchange energy mimics an offset of a part of the last value.
     is_slight = (miss < size / 2 or not size) and last_power(x, values - expected) > 3
@@ -221,12 +223,12 @@ def find_power(x: Real, values: Real, zero: float | None, last: float) -> tuple[
 
 
 def best_fit(
-    x: Real, values: Real, zero: float | None, power: float, free: Fit | None
-) -> Fit | None:
+    x: Real, values: Real, zero: float | None, power: float, free: TailFit | None
+) -> TailFit | None:
     """With this power, or with any if a `free` fit is given."""
     fits = _fits(x, values, zero, power) + (_fits(x, values, zero, None) if free else [])
     if zero is None:
-        fit = _surest_zero([*fits, free or Fit()])
+        fit = _surest_zero([*fits, free or TailFit()])
         return fit if math.isfinite(fit.zero_doubt) else None
     fit, doubt = _surest(fits, lambda fit: (fit.tail_at(x[-1:])[0], fit.end_doubt))
     return fit._replace(zero=zero, zero_doubt=0, end_doubt=doubt)

@@ -48,7 +48,7 @@ _OF_DEPTH = (
 )
 
 #: What a flight does to each wave in one collision, from the flight, k² and s².
-Effect = Callable[[FlightStage, Stay, Real, Real], Real]
+_WaveEffect = Callable[[FlightStage, Stay, Real, Real], Real]
 
 
 @cached
@@ -73,7 +73,7 @@ class _Waves:
         self._state, self._k, self._s = state, k, s
         self.kicks = self._summed(self._of_kick)
 
-    def _summed(self, effect: Effect) -> Real:
+    def _summed(self, effect: _WaveEffect) -> Real:
         state, exponents = self._state, np.zeros(self._k.shape)
         flights, stays = state.experiment.flights, state.experiment.outline.stays
         for flight, rows, stay in zip(flights, state.stops, stays, strict=True):

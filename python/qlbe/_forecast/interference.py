@@ -24,7 +24,7 @@ from .._running.events import ENOUGH, Unseen, unseen_events
 from .arms import of_arms
 from .kicks import dephasing
 from .pair_weights import WeightSpread, risk_of_weights
-from .pathway_weights import Sample
+from .pathway_weights import WeightedSample
 from .probe import ProbeForecast
 
 # What one stage may round away of a weight.
@@ -201,7 +201,9 @@ class Interference:
         is_lost = (phase > MAX_PHASE) & (size > 3 * estimates["signal"][1])
         return Risk("signal", _LOST_PHASE, doubt.phase_rounding(phase), doubted=is_lost)
 
-    def _of_signal(self, model: AnyModel, exposures: Real, sample: Sample) -> Iterator[Risk]:
+    def _of_signal(
+        self, model: AnyModel, exposures: Real, sample: WeightedSample
+    ) -> Iterator[Risk]:
         """For the size 1."""
         experiment, count = self._experiment, sample.count
         # A mean over few survivors weighs each of them more.
@@ -218,7 +220,12 @@ class Interference:
             yield Risk("signal", floor=np.minimum(turned, sample.one_more))
 
     def _sizes(
-        self, model: AnyModel, estimates: Estimates, contrast: Real, exposures: Real, sample: Sample
+        self,
+        model: AnyModel,
+        estimates: Estimates,
+        contrast: Real,
+        exposures: Real,
+        sample: WeightedSample,
     ) -> tuple[Real, Real]:
         """What a rare event may change of one trajectory's signal, and of its populations."""
         signal, populations, splits = (
@@ -238,7 +245,9 @@ class Interference:
         fringe = self._fringe(signal, populations, contrast) * ((splits > 1) | collide_apart)
         return np.maximum(contrast, least), np.maximum(fringe, least) / 2
 
-    def _of_selection(self, estimates: Estimates, sample: Sample, is_rare: Any) -> Iterator[Risk]:
+    def _of_selection(
+        self, estimates: Estimates, sample: WeightedSample, is_rare: Any
+    ) -> Iterator[Risk]:
         """A sequence acts as a filter, and may answer to rare speeds or places alone."""
         pulses = [each for each in self._experiment.stages if isinstance(each, PulseStage)]
         areas = np.cumsum([0] + [abs(2 * p.cosine * p.sine) for p in pulses if p.splits])
@@ -251,7 +260,9 @@ class Interference:
         is_filter = (self._splits > _FEW_SPLITS)[:, None] | (is_rare & (self._splits > 1)[:, None])
         yield Risk("populations", floor=np.c_[floor * amplitude] * is_filter)
 
-    def risks(self, model: AnyModel, estimates: Estimates, sample: Sample) -> Iterator[Risk]:
+    def risks(
+        self, model: AnyModel, estimates: Estimates, sample: WeightedSample
+    ) -> Iterator[Risk]:
         experiment, transits, populations = (
             self._experiment,
             self._transits,

@@ -22,7 +22,7 @@ _CELLS = 160
 _MOST_MEMBERS = 2000
 
 
-class _Speeds(NamedTuple):
+class _Epoch(NamedTuple):
     """Those of the tracers at some time."""
 
     speeds: Real
@@ -61,21 +61,21 @@ class Lingering:
             for square, mean in later
         ]
 
-    def _listed(self, speeds: Real) -> _Speeds:
+    def _listed(self, speeds: Real) -> _Epoch:
         """The slowest and the fastest of the sorted speeds each stand for themselves."""
         ranks = np.geomspace(1, len(speeds) / 2 + 1, _MOST_MEMBERS // 2).astype(int) - 1
         edges = np.union1d(ranks, len(speeds) - ranks)
         speeds = speeds[(edges[1:] + edges[:-1]) // 2]
-        return _Speeds(speeds, np.diff(edges) / edges[-1], self._added.at(speeds))
+        return _Epoch(speeds, np.diff(edges) / edges[-1], self._added.at(speeds))
 
-    def _gaussian(self, speed: float, spread: float) -> _Speeds:
+    def _gaussian(self, speed: float, spread: float) -> _Epoch:
         speeds, chances = np.array([speed]), np.ones(1)
         if spread > 1e-9 * speed + 1e-100:
             ends = max(speed - REACH * spread, 0), speed + REACH * spread
             edges = self._added.resolving(np.linspace(*ends, _CELLS))
             speeds = (edges[1:] + edges[:-1]) / 2
             chances = speed_density(speeds, speed, spread) * np.diff(edges)
-        return _Speeds(speeds, chances / chances.sum(), self._added.at(speeds))
+        return _Epoch(speeds, chances / chances.sum(), self._added.at(speeds))
 
     @property
     def slope(self) -> complex:
@@ -94,11 +94,11 @@ class Lingering:
         common = (e.rates.imag[e.chances >= 1e-5 * e.chances.max()] for e in self._epochs)
         return max(float(np.abs(shifts).max()) for shifts in common)
 
-    def _usual(self, epoch: _Speeds) -> float:
+    def _usual(self, epoch: _Epoch) -> float:
         return math.sqrt(epoch.chances @ epoch.speeds**2)
 
     def unseen(self, times: Real, count: float, echo: bool = False) -> Unseen:
-        """The stays at an unusual speed, as in `Mismatch.unseen`."""
+        """The stays at an unusual speed, as in `MismatchForecast.unseen`."""
         few, chances, changes = few_of(times), [], []
         for epoch, span in zip(self._epochs, self._timeline.spans(few)[..., None], strict=True):
             cooling = friction(self._flow.model, self._usual(epoch)).cooling
@@ -126,7 +126,7 @@ class Lingering:
             total += np.maximum(second - 2 * first, 0) * spans / np.maximum(whiles, 1e-300)
         return np.asarray(np.interp(times, few, total))
 
-    def _while(self, epoch: _Speeds) -> float:
+    def _while(self, epoch: _Epoch) -> float:
         """Soft kicks soon take a tracer out of the narrow range of speeds that a width spares."""
         rates = friction(self._flow.model, self._usual(epoch))
         longest = min(2 / rates.cooling, 1e100)
@@ -166,11 +166,11 @@ class Lingering:
         return kicks.unseen(changes[None]).of(0)
 
 
-def _weights(epoch: _Speeds, times: Real) -> Real:
+def _weights(epoch: _Epoch, times: Real) -> Real:
     """The chances, times what the width leaves of each over the most: shaped (T, speed)."""
     excess = epoch.rates.real - epoch.rates.real.min()
     return np.asarray(epoch.chances * np.exp(-np.minimum(np.outer(times, excess), 1e3)))
 
 
-def _log_mean(epoch: _Speeds, times: Real) -> Real:
+def _log_mean(epoch: _Epoch, times: Real) -> Real:
     return np.asarray(np.log(_weights(epoch, times).sum(axis=1)))

@@ -36,7 +36,7 @@ class Timeline:
         return np.asarray(np.diff(np.minimum(edges, times[:, None])).T)
 
 
-class _BySpeed(NamedTuple):
+class _DephasingBySpeed(NamedTuple):
     """The speeds of the tracers at some time, and what happens at each."""
 
     chances: Real
@@ -68,7 +68,7 @@ def _speeds(square: float, squared_mean: float, gas: float) -> tuple[Real, Real,
     return speeds, chances / chances.sum(), own
 
 
-class Mismatch:
+class MismatchForecast:
     """For pairs of these levels that follow a flow up to `end`, and are no faster than `top`."""
 
     def __init__(self, flow: Flow, levels: tuple[int, int], end: float, top: float) -> None:
@@ -78,16 +78,18 @@ class Mismatch:
         times = np.append(0, self._timeline.middles)
         self._epochs = [self._at(*each) for each in zip(*flow.at(times), strict=True)]
 
-    def _at(self, square: float, squared_mean: float) -> _BySpeed:
+    def _at(self, square: float, squared_mean: float) -> _DephasingBySpeed:
         speeds, chances, spread = _speeds(square, squared_mean, self._flow.model.gas_speed)
         return self._by_speed(speeds, chances, spread, math.sqrt(square))
 
-    def _by_speed(self, speeds: Real, chances: Real, spread: float, usual: float) -> _BySpeed:
+    def _by_speed(
+        self, speeds: Real, chances: Real, spread: float, usual: float
+    ) -> _DephasingBySpeed:
         table, model = self._dephasing.survey(speeds, spread), self._flow.model
         (elastic, shift, quenching), some = table[:, 0].T, np.minimum([usual, 3 * usual], self._top)
         cooling = np.interp(speeds, some, [friction(model, each).cooling for each in some])
         collisions = np.maximum(np.tensordot(chances, table[:, 1:], 1), 0)
-        return _BySpeed(
+        return _DephasingBySpeed(
             chances, elastic + quenching + 1j * shift, quenching, 1 / cooling, collisions
         )
 
@@ -146,7 +148,7 @@ class Mismatch:
         return unseen.between(few, times)
 
 
-mismatch_of = cached(Mismatch)
+mismatch_of = cached(MismatchForecast)
 
 
 def relative_sizes(changes: Real) -> Real:

@@ -11,7 +11,7 @@ from .._compile.experiment import CompiledExperiment
 from .._running.sums import NOTHING, over
 
 
-class Sample:
+class WeightedSample:
     """From the sums of `count` trajectories, by their columns. Arrays have a row for each time."""
 
     def __init__(self, experiment: CompiledExperiment, parts: dict[str, Real], count: int) -> None:

@@ -15,7 +15,7 @@ from .._describe.states import GaussianState
 from .._running.events import Unseen
 from .kicks import RareKicks, recoil_changes
 from .lingering import Lingering
-from .mismatch import Mismatch, mismatch_of
+from .mismatch import MismatchForecast, mismatch_of
 from .pair_weights import WeightSpread, weights_of
 
 
@@ -35,7 +35,7 @@ class ProbeForecast(Probe):
     def _flow(self, end: float) -> Flow:
         return flow_of(course_of(self.compiled, self.start.mean_square, self.start.mean), 2 * end)
 
-    def mismatch(self, end: float = 0) -> Mismatch:
+    def mismatch(self, end: float = 0) -> MismatchForecast:
         """Up to this time."""
         return mismatch_of(self._flow(end), self.levels, end, self.compiled.reach(self.speeds.top))
 
@@ -60,7 +60,7 @@ class ProbeForecast(Probe):
         return self.mismatch(end).largest_shift + added + abs(self.doppler_shift)
 
     def unseen(self, times: Real, count: int, end: float = 0, echo: bool = False) -> Unseen:
-        """`Mismatch.unseen`, with the stays at which the added width or shift is unusual."""
+        """`MismatchForecast.unseen`, with the stays at an unusual added width or shift."""
         unseen = self.mismatch(end).unseen(times, count, start=self.start)
         if self.added.tables:
             return unseen.plus(self.lingering(end).unseen(times, count, echo))

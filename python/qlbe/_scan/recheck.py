@@ -33,7 +33,7 @@ _OTHER_SEEDS, _MOST_SCATTERS = 4, 30
 _MACHINES, _RELEASES = 1e-9, 1e-3
 
 
-class Verdict(NamedTuple):
+class Comparison(NamedTuple):
     change: str | None = None  # what shows that the physics is not the same
     excuse: str | None = None  # or why the numbers differ all the same
     is_unsure: bool = False  # the setup may have changed in a way that only other points show
@@ -93,13 +93,13 @@ def _differing(first: Outcome, second: Outcome) -> list[str]:
     return [name for name in names if not _agree(name, first, second)]
 
 
-def _change(name: str, stored: Outcome, fresh: Outcome) -> Verdict:
+def _change(name: str, stored: Outcome, fresh: Outcome) -> Comparison:
     old, new = _data(stored, name), _data(fresh, name)
     if _are_numbers(old, new):
         where = np.nan_to_num(np.abs(old * 1.0 - new), nan=0).argmax()
         old, new = old.flat[where], new.flat[where]
     old, new = ("absent" if value is None else str(value)[:120] for value in (old, new))
-    return Verdict(change=f"{name} was {old}, and is now {new}")
+    return Comparison(change=f"{name} was {old}, and is now {new}")
 
 
 def _joint_error(name: str, stored: Outcome, fresh: Outcome) -> Any:
@@ -119,12 +119,12 @@ def _in_words(name: str, text: str, outcome: Outcome) -> str:
     return _NUMBER.sub(lambda number: in_words(name, float(number[0]), ".9g"), text)
 
 
-def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) -> Verdict:
+def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) -> Comparison:
     """What changes from one run to the next, such as an unseeded sample, tells nothing."""
     if stored.setups is None or stored.setups == fresh.setups:
-        return Verdict()
+        return Comparison()
     if stored.fields is None:  # only the digest of the exact bits, which a machine may change
-        return Verdict(is_unsure=fresh.setups == again().setups)
+        return Comparison(is_unsure=fresh.setups == again().setups)
     old, new, is_unsure = stored.fields, fresh.fields or {}, False
     # A user of `Lab` knows its units better than the `hbar` that follows from them.
     for name in sorted(old | new, key=lambda name: name.endswith("hbar")):
@@ -138,11 +138,11 @@ def _of_setups(stored: Outcome, fresh: Outcome, again: Callable[[], Outcome]) ->
             if _read_alike(was, now, _RELEASES):
                 continue
         was, now = _in_words(name, was, stored), _in_words(name, now, fresh)
-        return Verdict(change=f"{name} was {was}, and is now {now}")
-    return Verdict(is_unsure=is_unsure)
+        return Comparison(change=f"{name} was {was}, and is now {now}")
+    return Comparison(is_unsure=is_unsure)
 
 
-def judge(stored: Outcome, rerun: Callable[[int], Outcome]) -> Verdict:
+def judge(stored: Outcome, rerun: Callable[[int], Outcome]) -> Comparison:
     """`rerun(seed)` runs the stored point again."""
     fresh, again = rerun(stored.seed), functools.cache(lambda: rerun(stored.seed))
     setups = _of_setups(stored, fresh, again)
@@ -151,7 +151,7 @@ def judge(stored: Outcome, rerun: Callable[[int], Outcome]) -> Verdict:
     numbers = _of_numbers(differing, stored, fresh, again(), rerun)
     if setups.change:
         is_news = numbers.change and not numbers.change.startswith(_REPRS)
-        return Verdict(change=f"{setups.change}; {numbers.change}" if is_news else setups.change)
+        return Comparison(change=f"{setups.change}; {numbers.change}" if is_news else setups.change)
     return numbers._replace(is_unsure=setups.is_unsure)
 
 
@@ -161,7 +161,7 @@ def _of_numbers(
     fresh: Outcome,
     second: Outcome,
     rerun: Callable[[int], Outcome],
-) -> Verdict:
+) -> Comparison:
     # The model and the state say the most, so they are named first.
     differing.sort(key=lambda name: name not in _REPRS)
     is_older = stored.version != fresh.version
@@ -189,7 +189,7 @@ def _of_numbers(
         if not is_sound:
             return _change(name, stored, fresh)
     if is_older:
-        return Verdict(
+        return Comparison(
             excuse=f"they come from qlbe {stored.version}, whose seeds gave other numbers"
         )
-    return Verdict(excuse=f"run does not repeat itself in {', '.join(differing[:3])}")
+    return Comparison(excuse=f"run does not repeat itself in {', '.join(differing[:3])}")

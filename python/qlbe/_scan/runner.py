@@ -27,7 +27,7 @@ from .checkpoint import Checkpoint, new_generation
 from .dataset import assemble, warm_up
 from .grid import Grid, Point
 from .outcome import Outcome, evaluate, in_si
-from .recheck import Verdict, judge
+from .recheck import Comparison, judge
 
 if TYPE_CHECKING:
     import xarray
@@ -89,7 +89,7 @@ class _Scan:
     def _recheck(self, checkpoint: Checkpoint, stored: dict[str, Outcome], row: int) -> None:
         """Judge a generation by this point, and by more if its setup may have changed."""
 
-        def verdict_at(row: int) -> Verdict:
+        def verdict_at(row: int) -> Comparison:
             point = self.grid.points[row]
             verdict = judge(stored[point.key], functools.partial(self._rerun, row))
             if verdict.change:

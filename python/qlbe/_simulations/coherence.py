@@ -21,7 +21,7 @@ from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
 from .._forecast.kicks import RareKicks, dephasing, lost_overlap
-from .._forecast.mismatch import Mismatch, mismatch_of
+from .._forecast.mismatch import MismatchForecast, mismatch_of
 from .._forecast.pair_weights import risk_of_weights, weights_of
 from .._forecast.strays import SPAN, Deviation, detours_of
 from .._running import doubt, ensemble
@@ -211,7 +211,7 @@ def _flow(setup: dict[str, Any], pairs: PairClass) -> Flow:
     return flow_of(course, 2 * setup["times"].max())
 
 
-def _mismatch(setup: dict[str, Any], flow: Flow, pairs: PairClass) -> Mismatch:
+def _mismatch(setup: dict[str, Any], flow: Flow, pairs: PairClass) -> MismatchForecast:
     end = setup["times"].max()
     speeds = motion.speeds_under(
         setup["force"], flow.model, branches_of(setup["initial"]).speeds, end
@@ -262,7 +262,7 @@ def _detours(
     return detours.unseen(few, followed, changes, forgets=False).between(few, times)
 
 
-class _Coherence(ensemble.Job[CoherenceResult]):
+class _CoherenceJob(ensemble.Job[CoherenceResult]):
     result_type = CoherenceResult
 
     def __init__(self, **setup: Any) -> None:
@@ -327,7 +327,7 @@ def simulate_coherence(
     if not isinstance(method, str) or method not in ("auto", "pairs", "jumps"):
         raise ValueError(f'method must be "auto", "pairs" or "jumps", got {checks.show(method)}')
     model = check_model(model)
-    job = _Coherence(
+    job = _CoherenceJob(
         model=model,
         initial=scaled_superposition(model, check_coherent(state)),
         times=check_times(model, times),

@@ -334,7 +334,7 @@ def _about(setup: dict[str, Any], sums: Sums, centres: Real) -> Sums:
     return replace(sums, values=values, centres=centres)
 
 
-class _Correlation(ensemble.Job[CorrelationResult]):
+class _CorrelationJob(ensemble.Job[CorrelationResult]):
     result_type = CorrelationResult
 
     def __init__(self, **setup: Any) -> None:
@@ -413,7 +413,7 @@ def simulate_correlation(
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
     wavenumbers = scaled("wavenumbers", wavenumbers, WAVENUMBER, model.units)
-    job = _Correlation(
+    job = _CorrelationJob(
         model=model,
         initial=model.equilibrium() if initial is None else check_initial(initial, model.units),
         times=check_times(model, lags, "lags"),

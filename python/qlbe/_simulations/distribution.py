@@ -96,7 +96,7 @@ class DistributionResult(Binned, Ensemble):
         return super()._summary() | {"bins": f"{edges}, of {self.of}"}
 
 
-class _Distribution(ensemble.Job[DistributionResult]):
+class _DistributionJob(ensemble.Job[DistributionResult]):
     result_type = DistributionResult
 
     def __init__(self, **setup: Any) -> None:
@@ -157,7 +157,7 @@ def simulate_distribution(
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     observable = check_observable(of, OF_MOMENTUM)
     model = check_model(model)
-    job = _Distribution(
+    job = _DistributionJob(
         model=model,
         initial=check_initial(initial, model.units),
         times=check_times(model, times),

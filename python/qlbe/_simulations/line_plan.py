@@ -46,7 +46,7 @@ def _time_when(exponents: Real, weights: Real, times: Real) -> float:
     return float(times[min(before, len(times) - 1)])
 
 
-class _BySpeed:
+class _FrictionBySpeed:
     """Slow and fast tracers may collide seldom, and keep their signal long after the rest."""
 
     def __init__(self, model: CompiledModel) -> None:
@@ -104,7 +104,7 @@ def plan_line(probe: ProbeForecast, options: Options) -> LinePlan:
     slope, fastest = probe.slope() + 1j * probe.doppler_shift, probe.fastest
     if fastest < 1e-100:
         raise ValueError(NEVER_DECAYS)
-    by_speed = _BySpeed(probe.compiled)
+    by_speed = _FrictionBySpeed(probe.compiled)
     longest = _rounded(2 * by_speed.memory())
     end = min(4 / fastest, longest)
     while True:

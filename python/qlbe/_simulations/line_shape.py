@@ -56,7 +56,7 @@ _RARE = (
 )
 
 
-class _Tail:
+class _ExponentialTail:
     """The signal beyond the run, S(T) exp[−λ(t − T)], with λ from the run's second half."""
 
     def __init__(self, setup: dict[str, Any], sums: Sums) -> None:
@@ -132,13 +132,13 @@ class LineShapeResult(Ensemble):
 
     @classmethod
     def _estimate(cls, setup: dict[str, Any], sums: Sums) -> Estimates:
-        tail = _Tail(setup, sums)
+        tail = _ExponentialTail(setup, sums)
         return {"profile": sums.jackknife(tail.sums, tail.profile)}
 
     @classmethod
     def _risks(cls, setup: dict[str, Any], sums: Sums, estimates: Estimates) -> Iterator[Risk]:
         tail, probe, (profile, error) = (
-            _Tail(setup, sums),
+            _ExponentialTail(setup, sums),
             ProbeForecast(setup),
             estimates["profile"],
         )
@@ -200,7 +200,7 @@ class LineShapeResult(Ensemble):
         return super()._summary() | summary_of_probe(self)
 
 
-class _LineShape(ensemble.Job[LineShapeResult]):
+class _LineShapeJob(ensemble.Job[LineShapeResult]):
     result_type = LineShapeResult
 
     def __init__(self, options: Options, **setup: Any) -> None:
@@ -282,4 +282,4 @@ def simulate_line_shape(
     setup |= check_probe(model, levels, wavenumber)
     start = model.equilibrium()
     setup |= check_broadening(model, setup, start, width, shift)._asdict()
-    return ensemble.run(_LineShape(options, model=model, initial=start, **setup), options)
+    return ensemble.run(_LineShapeJob(options, model=model, initial=start, **setup), options)

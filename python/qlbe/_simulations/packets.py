@@ -192,7 +192,7 @@ class WavePacketResult(Ensemble):
         return bool(np.all(self.density_err.max(axis=1) <= rtol * self.density.max(axis=1)))
 
 
-class _Packets(ensemble.Job[WavePacketResult]):
+class _PacketsJob(ensemble.Job[WavePacketResult]):
     result_type = WavePacketResult
 
     def __init__(self, **setup: Any) -> None:
@@ -316,7 +316,7 @@ def simulate_wave_packets(
     model = check_model(model)
     refuse_levels(model, "simulate_wave_packets")
     packets = checks.instance("packets", packets, WavePackets, "WavePackets")
-    job = _Packets(
+    job = _PacketsJob(
         model=model,
         initial=scaled_state(packets, model.units),
         times=check_times(model, times),

@@ -160,7 +160,7 @@ class RamseyResult(Ensemble):
         octaves = math.log2(max(4 * fastest * times[-1], 2))
         per_octave = min(8 + 2 * math.sqrt(fastest * times[-1]), _MOST_BETWEEN / octaves)
         between = times[-1] * 2 ** (-np.arange(int(octaves * per_octave)) / per_octave)
-        job = _Ramsey(**setup_of(self) | {"times": np.union1d(times, between)})
+        job = _RamseyJob(**setup_of(self) | {"times": np.union1d(times, between)})
         count = min(self.n_trajectories, _FOLLOWED)
         batch = _core.Batch(key_of(self.seeds[0]), 0, count, all_threads(), None)
         with job.explaining():
@@ -241,7 +241,7 @@ def unwrapped(times: Real, signal: Complex, shift: float) -> tuple[Real, float]:
     return np.array(phases), surprise
 
 
-class _Ramsey(ensemble.Job[RamseyResult]):
+class _RamseyJob(ensemble.Job[RamseyResult]):
     result_type = RamseyResult
 
     def __init__(self, **setup: Any) -> None:
@@ -321,4 +321,4 @@ def simulate_ramsey(
     setup = {"times": check_times(model, times), "echo": checks.flag("echo", echo)}
     setup |= check_probe(model, levels, wavenumber)
     setup |= check_broadening(model, setup, start, width, shift)._asdict()
-    return ensemble.run(_Ramsey(model=model, initial=start, **setup), options)
+    return ensemble.run(_RamseyJob(model=model, initial=start, **setup), options)

@@ -223,7 +223,7 @@ def _centres_from(paths: Real) -> Real:
     return centres
 
 
-class _Relaxation(ensemble.Job[RelaxationResult]):
+class _RelaxationJob(ensemble.Job[RelaxationResult]):
     result_type = RelaxationResult
 
     def __init__(self, **setup: Any) -> None:
@@ -291,7 +291,7 @@ def simulate_relaxation(
     """
     options = Options(n_trajectories, seed, threads, progress, rtol, timeout, executor)
     model = check_model(model)
-    job = _Relaxation(
+    job = _RelaxationJob(
         model=model,
         initial=check_initial(initial, model.units),
         times=check_times(model, times),

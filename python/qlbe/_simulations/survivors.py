@@ -22,7 +22,7 @@ from .._describe.survivors import Survivors
 from .._forecast import tails
 from .._forecast.experiment import ExperimentForecast
 from .._forecast.interference import Interference
-from .._forecast.pathway_weights import Sample
+from .._forecast.pathway_weights import WeightedSample
 from .._running import columns, doubt
 from .._running.doubt import Estimates, Risk
 from .._running.options import key_of
@@ -239,7 +239,7 @@ class OverSurvivors(Binned, Ensemble):
         times, survivors = experiment.times, parts["alive"].sum(axis=0)
         is_random = {"survival": (times > 0) | experiment.start.covariances.any()}
         if experiment.pathways:
-            sample = Sample(experiment, parts, sums.count)
+            sample = WeightedSample(experiment, parts, sums.count)
             survivors = sample.survivors[:, None]
             shares, is_random["survival"] = sample.floors(setup["bins"]), sample.is_random
             yield from Interference(experiment).risks(setup["model"], estimates, sample)

@@ -205,7 +205,7 @@ def velocities_of(result: TransportResult) -> tuple[Real, Real, Real]:
     return (np.arange(BLOCKS) + 0.5) * block, *sums.jackknife(sums.values[:, :BLOCKS] / block)
 
 
-class _Transport(ensemble.Job[TransportResult]):
+class _TransportJob(ensemble.Job[TransportResult]):
     result_type = TransportResult
 
     def __init__(self, steady: Steady, **setup: Any) -> None:
@@ -288,7 +288,7 @@ def simulate_transport(
     # Two digits, so that runs on different machines can be merged.
     settling = float(f"{steady.tail.memory * SETTLING / _LAGS:.1e}")
     setup = {"initial": None, "level": chances, "force": strength, "settling_time": settling}
-    result = ensemble.run(_Transport(steady, model=model, **setup), options)
+    result = ensemble.run(_TransportJob(steady, model=model, **setup), options)
     if steady.is_barely_held:
         warn(f"{BARELY_HELD}, and the error bars may be too small. Use a weaker force")
     return result

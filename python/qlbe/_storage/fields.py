@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 T = TypeVar("T")
 # A scaled unit of `SI_OF`, or a function that gives it for one result.
-Unit: TypeAlias = str | Callable[[Any], str]
+ScaledUnit: TypeAlias = str | Callable[[Any], str]
 
 
-class Quantity(NamedTuple):
+class ResultQuantity(NamedTuple):
     """How an array of a result is labelled."""
 
     dims: tuple[str, ...]
     long_name: str
-    units: Unit = "1"
+    units: ScaledUnit = "1"
 
 
 def _field(metadata: dict[str, Any], optional: bool) -> Any:
@@ -25,21 +25,21 @@ def _field(metadata: dict[str, Any], optional: bool) -> Any:
     return dataclasses.field(default=default, metadata=metadata)
 
 
-def described(*dims: str, name: str, units: Unit = "1", optional: bool = False) -> Any:
+def described(*dims: str, name: str, units: ScaledUnit = "1", optional: bool = False) -> Any:
     """A dataclass field that holds an array with these labels."""
-    return _field({"quantity": Quantity(dims, name, units)}, optional)
+    return _field({"quantity": ResultQuantity(dims, name, units)}, optional)
 
 
 class _Derived(property):
-    quantity: Quantity
+    quantity: ResultQuantity
 
 
-def derived(*dims: str, name: str, units: Unit = "1") -> Callable[[Callable[[Any], T]], T]:
+def derived(*dims: str, name: str, units: ScaledUnit = "1") -> Callable[[Callable[[Any], T]], T]:
     """A property that is labelled like a field. It follows from the fields, so none is loaded."""
 
     def describe(method: Callable[[Any], T]) -> T:
         attribute = _Derived(method)
-        attribute.quantity, attribute.__doc__ = Quantity(dims, name, units), method.__doc__
+        attribute.quantity, attribute.__doc__ = ResultQuantity(dims, name, units), method.__doc__
         return cast(T, attribute)
 
     return describe
@@ -50,7 +50,7 @@ def given(optional: bool = False) -> Any:
     return _field({"given": True}, optional)
 
 
-def quantities_of(result: Any) -> dict[str, Quantity]:
+def quantities_of(result: Any) -> dict[str, ResultQuantity]:
     fields = dataclasses.fields(result)
     stored = {f.name: f.metadata["quantity"] for f in fields if "quantity" in f.metadata}
     members = (item for kind in type(result).__mro__ for item in vars(kind).items())

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._base.units import SI_OF, Units, for_si, size_in
 from .._base.value import Value
 from . import codec
-from .fields import Quantity, given_names, quantities_of, without_defaults
+from .fields import ResultQuantity, given_names, quantities_of, without_defaults
 
 if TYPE_CHECKING:
     import xarray
@@ -50,7 +50,7 @@ _SETUP_UNITS = {
 }
 
 
-def _unit_of(quantity: Quantity, result: Result) -> str:
+def _unit_of(quantity: ResultQuantity, result: Result) -> str:
     return quantity.units if isinstance(quantity.units, str) else quantity.units(result)
 
 

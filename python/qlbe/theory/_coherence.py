@@ -18,10 +18,10 @@ from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
 from ._doubts import check_tables
-from ._midpoints import Grid
+from ._midpoints import MidpointGrid
 from ._pair import Collisions
 from ._paper import decoherence_of
-from ._refine import Fineness, Trial, refined, warn_of_grids
+from ._refine import Approximation, Fineness, refined, warn_of_grids
 from ._winding import Element, Starts
 
 if TYPE_CHECKING:
@@ -133,8 +133,8 @@ def _curves(
     """These pairs' part of the coherence and of the visibility, with errors, shaped (2, T)."""
     missed = dict[tuple[int, int], float]()
 
-    def solve(fine: Fineness) -> Trial:
-        grid = Grid(model, pairs.half, pairs.starts, fine.speeds)
+    def solve(fine: Fineness) -> Approximation:
+        grid = MidpointGrid(model, pairs.half, pairs.starts, fine.speeds)
         collisions = Collisions(model, pairs.levels, pairs.half, grid, fine)
         starts = Starts(pairs.starts[:, 0], *grid.at(pairs.starts), pairs.products)
         sizes = np.abs(pairs.products)
@@ -149,7 +149,7 @@ def _curves(
             work += phased.work
         missed[grid.shape] = _missed(model, pairs, collisions)
         finest = ["speeds"] * (1.6 * math.prod(grid.shape) > _MOST_NODES)
-        return Trial(np.array([moduli, wound]), work + plain.work, 0, finest)
+        return Approximation(np.array([moduli, wound]), work + plain.work, 0, finest)
 
     grids, whole = ["sizes", "directions", "speeds"], np.abs(pairs.products).sum()
     curves, errors = refined(solve, grids, lambda both: np.abs(both[0]) + _FAINTEST, _SHARP)

@@ -20,8 +20,8 @@ from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
 from ._doubts import check_reach, warn_of_high_levels
 from ._generator import Block, Generators, SpeedGrid, evolve
-from ._refine import Fineness, Trial, count_joined, grids_of_kicks, refined, warn_of_grids
-from ._start import Start
+from ._refine import Approximation, Fineness, count_joined, grids_of_kicks, refined, warn_of_grids
+from ._start import StartOnGrid
 from ._variance import variance_of
 
 if TYPE_CHECKING:
@@ -64,10 +64,10 @@ def _refined(
 ) -> tuple[Real, Real]:
     most = min(_MOST_NODES, _MOST_ROWS / count_joined(model))
 
-    def trial(fine: Fineness) -> Trial:
+    def trial(fine: Fineness) -> Approximation:
         generators = Generators(model, speed, fine)
         finest = ["speeds"] * (2 * generators.grid.count > most)
-        return Trial(solve(generators), generators.work, generators.missed, finest)
+        return Approximation(solve(generators), generators.work, generators.missed, finest)
 
     return refined(trial, ["speeds", *grids_of_kicks(model.has_amplitude)], sizes)
 
@@ -108,14 +108,14 @@ def relaxation(
     distinct, order = np.unique(asked, return_inverse=True)
     check_reach(compiled, start.top_speed - 2 * start.spread.max())
     first_variance = float(start.centres.var(axis=0).sum() + start.spread @ start.spread)
-    starts: dict[int, Start] = {}
+    starts: dict[int, StartOnGrid] = {}
     cancels: NDArray[np.bool_] | None = None  # at which times, as the first grid finds them
 
     def solve(generators: Generators) -> Real:
         """Columns for ⟨U⟩, ⟨U²⟩, κ₂ and the populations."""
         nonlocal cancels
         grid = generators.grid
-        on_grid = starts.setdefault(grid.count, Start(start, grid))
+        on_grid = starts.setdefault(grid.count, StartOnGrid(start, grid))
         means, squares = np.zeros((2, len(distinct), 3)), np.zeros((2, len(distinct), 1))
         populations = np.tile(compiled.populations, (len(distinct), 1))
         for levels, of_square, of_mean, _ in generators.blocks:

@@ -37,7 +37,7 @@ def _kept_rows(model: CompiledModel, levels: tuple[int, int], radii: Radii) -> R
     return Dephasing(model, levels, radii.top).rows(radii.speeds)
 
 
-class Coherence:
+class LevelCoherence:
     """On one set of grids. The frame turns with the mean `shift`."""
 
     def __init__(

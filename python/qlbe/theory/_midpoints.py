@@ -18,7 +18,7 @@ _REACH = 4.5
 _SOFT = 1.2
 
 
-class Grid:
+class MidpointGrid:
     """Midpoints (z, ρ) that hold these starts, and all places that the tracer reaches from them."""
 
     def __init__(self, model: CompiledModel, half: float, starts: Real, multiple: int) -> None:

@@ -21,7 +21,7 @@ from .._compile.friction import friction
 from .._compile.kicks import survey
 from .._compile.law import CompiledLaw
 from .._compile.model import CompiledModel
-from ._midpoints import Grid
+from ._midpoints import MidpointGrid
 from ._radii import gain_of
 from ._refine import Fineness, grown
 from ._steep import SteepRule
@@ -37,7 +37,7 @@ class _Species(NamedTuple):
     """The quadrature's weights are in `across` and `gains`."""
 
     panels: SteepRule
-    along: Real  # `Grid.changes`
+    along: Real  # `MidpointGrid.changes`
     across: Real  # shaped (z, ρ, step, node in ρ)
     gains: Real  # shaped (z, ρ, step)
 
@@ -46,7 +46,12 @@ class Collisions:
     """For a model from `compile_pair` with these levels. The first has the momentum U + Δ."""
 
     def __init__(
-        self, model: CompiledModel, levels: tuple[int, int], half: float, grid: Grid, fine: Fineness
+        self,
+        model: CompiledModel,
+        levels: tuple[int, int],
+        half: float,
+        grid: MidpointGrid,
+        fine: Fineness,
     ) -> None:
         self.grid, self.work, self._species = grid, 0.0, list[_Species]()
         #: The rate at which friction unwinds a phase.

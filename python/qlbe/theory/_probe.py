@@ -17,8 +17,8 @@ from .._describe.gas import FermiGas, Gas
 from .._describe.model import AnyModel, obstacle_to_equilibrium
 from .._describe.probe import check_probe
 from ._doubts import warn_of_levels
-from ._levels import Coherence
-from ._refine import Fineness, Trial, grids_of_kicks, refined, warn_of_grids
+from ._levels import LevelCoherence
+from ._refine import Approximation, Fineness, grids_of_kicks, refined, warn_of_grids
 
 # In thermal speeds: the largest recoil that the grid holds.
 _OFF_CENTRE = 0.3
@@ -60,15 +60,18 @@ class ExactProbe(Probe):
         self.recoil_shift = self.wavenumber * (self.half - self.centre)
 
     def refined(
-        self, name: str, curve: Callable[[Coherence], tuple[Complex, float]], absorbs: bool = True
+        self,
+        name: str,
+        curve: Callable[[LevelCoherence], tuple[Complex, float]],
+        absorbs: bool = True,
     ) -> tuple[Complex, float]:
         """`curve` gives the values, and the size that their error is relative to."""
 
-        def solve(fine: Fineness) -> Trial:
+        def solve(fine: Fineness) -> Approximation:
             light = self.levels, self.wavenumber, self.added
-            self.last = own = Coherence(self.compiled, *light, fine, absorbs)
+            self.last = own = LevelCoherence(self.compiled, *light, fine, absorbs)
             values, self._size = curve(own)
-            return Trial(values, own.work, own.missed, ["speeds"] * own.is_finest)
+            return Approximation(values, own.work, own.missed, ["speeds"] * own.is_finest)
 
         grids = ["speeds", *grids_of_kicks(self.compiled.has_amplitude)]
         answer, error = refined(solve, grids, lambda _: np.array(self._size), _SHARP)

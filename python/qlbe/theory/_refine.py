@@ -49,7 +49,7 @@ def grids_of_kicks(has_deflections: bool) -> list[str]:
     return ["sizes", "directions", *["deflections"] * has_deflections]
 
 
-class Trial(NamedTuple):
+class Approximation(NamedTuple):
     """The answer on one set of grids."""
 
     answer: NDArray[Any]
@@ -62,7 +62,7 @@ class Trial(NamedTuple):
 
 @np.errstate(over="ignore", invalid="ignore")
 def refined(
-    solve: Callable[[Fineness], Trial],
+    solve: Callable[[Fineness], Approximation],
     grids: Sequence[str],
     sizes: Callable[[NDArray[Any]], Real],
     cause: str = "its collisions change so sharply with the speed",

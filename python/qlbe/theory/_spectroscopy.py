@@ -18,7 +18,7 @@ from .._compile.friction import friction
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.probe import NEVER_DECAYS, check_detunings
 from .._describe.states import GaussianState, check_initial
-from ._levels import Coherence
+from ._levels import LevelCoherence
 from ._probe import ExactProbe
 from ._reduced import in_parts
 
@@ -59,7 +59,7 @@ class ExactLineShape:
 
 
 def _signal(light: ExactProbe, times: Real) -> Complex:
-    def curve(coherence: Coherence) -> tuple[Complex, float]:
+    def curve(coherence: LevelCoherence) -> tuple[Complex, float]:
         modes = coherence.modes()
         signal = modes.curve(times, modes.shapes @ coherence.maxwell(light.centre))
         return signal * np.exp(-1j * (coherence.shift + light.recoil_shift) * times), 1
@@ -77,7 +77,7 @@ def _echo(light: ExactProbe, times: Real) -> Complex:
     is_narrowed = doppler <= 1.5 * friction(light.compiled, 1.2 * light.thermal).drag
     last = math.inf if is_narrowed else 2 * _MOST_WINDING / doppler
 
-    def curve(coherence: Coherence) -> tuple[Complex, float]:
+    def curve(coherence: LevelCoherence) -> tuple[Complex, float]:
         later = coherence.modes()
         earlier = coherence.modes(light.centre) if light.centre else later
         overlaps, parts = earlier.shapes @ later.shapes.conj().T, in_parts(times.clip(0, last) / 2)
@@ -199,7 +199,7 @@ def line_shape(
     asked = check_detunings(model, detunings)
     light = ExactProbe(model, levels, wavenumber, (width, shift), "line_shape")
 
-    def profile(coherence: Coherence) -> tuple[Complex, float]:
+    def profile(coherence: LevelCoherence) -> tuple[Complex, float]:
         if coherence.pace < 1e-100:
             raise ValueError(NEVER_DECAYS)
         modes = coherence.modes()

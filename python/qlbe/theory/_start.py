@@ -16,7 +16,7 @@ from ._generator import SpeedGrid
 _STARTS_AT_ONCE = 500_000
 
 
-class Start:
+class StartOnGrid:
     def __init__(self, momenta: Momenta, grid: SpeedGrid) -> None:
         self._momenta, self._grid = momenta, grid
 

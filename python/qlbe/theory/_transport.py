@@ -29,8 +29,8 @@ from ._chain import Chain
 from ._doubts import check_reach, gap_of, warn_of_high_levels
 from ._radii import Radii, orders_of, scale_of
 from ._refine import (
+    Approximation,
     Fineness,
-    Trial,
     count_joined,
     grids_of_kicks,
     grown,
@@ -75,7 +75,7 @@ class ExactTransport:
     energy: float
 
 
-class _Generator:
+class _ForcedGenerator:
     """On the functions ψₗ(level, u) Pₗᵐ(cos θ), for m = 0 along the force and m = 1 across it."""
 
     def __init__(
@@ -237,17 +237,17 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
     # Only the fastest tracers reach a high level.
     rarest = _RAREST + min(max(map(gap_of, compiled.transitions), default=0) / 2, 6)
 
-    def solve(fine: Fineness) -> Trial:
+    def solve(fine: Fineness) -> Approximation:
         # The rarities are rough, so the top moves out too.
         top = min(float(np.interp(rarest + 2 * math.log2(fine.speeds), rarities, speeds)), end)
         radii = Radii(
             grown(_NODES * coarser, fine.speeds), scale_of(compiled), top, (speeds, rarities)
         )
         count = grown(_ORDERS, fine.orders) if strength else 3
-        generator = _Generator(compiled, strength, radii, count, fine)
+        generator = _ForcedGenerator(compiled, strength, radii, count, fine)
         limits = {"speeds": 1.5 * radii.count > most, "orders": 1.5 * count > _MOST_ORDERS}
         finest = [name for name, is_met in limits.items() if is_met]
-        return Trial(generator.steady(), generator.work, generator.missed, finest)
+        return Approximation(generator.steady(), generator.work, generator.missed, finest)
 
     has_deflections = compiled.has_amplitude or bool(compiled.transitions or compiled.surfaces)
     grids = ["speeds", *["orders"] * bool(strength), *grids_of_kicks(has_deflections)]

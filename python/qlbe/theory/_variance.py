@@ -17,14 +17,14 @@ import numpy as np
 from .._base.checks import Real
 from .._base.quadrature import gauss
 from ._generator import Block, Generators, SpeedGrid, evolve
-from ._start import Start
+from ._start import StartOnGrid
 
 # Between so many times in each factor of 2, a spline of the seventh degree is good to 10⁻⁷.
 _PER_OCTAVE = 5
 _TIMES_AT_ONCE = 64
 
 
-def variance_of(generators: Generators, start: Start, populations: Real, times: Real) -> Real:
+def variance_of(generators: Generators, start: StartOnGrid, populations: Real, times: Real) -> Real:
     """What the kicks, the first momentum and the first level add, at ascending times above 0."""
     total, shares, moved = np.zeros(len(times)), [], []
     for block in generators.blocks:
