@@ -21,7 +21,7 @@ SHARP = "the cross section or the gas has more fringes or narrow peaks than the 
 
 def tolerance_of(law: CompiledLaw) -> float:
     """For each panel. A finer one would chase the ripple of a table."""
-    if isinstance(law.scattering, Potential) or isinstance(law.law_key[1], TabulatedGas):
+    if isinstance(law.scattering, Potential) or isinstance(law.given_gas, TabulatedGas):
         return 3e-7
     if isinstance(law.scattering, VanDerWaals):  # two large ones beat in countless faint fringes
         return 1e-8 * min(max(law.scattering.size / 100, 1), 100)
@@ -36,7 +36,7 @@ def noise_of(law: CompiledLaw) -> float:
     return 1e-15 if isinstance(law.scattering, (*_SMOOTH, HardSphere, VanDerWaals)) else 3e-8
 
 
-def gas_of(law: CompiledLaw) -> tuple[float, list[float]]:
+def gas_features_of(law: CompiledLaw) -> tuple[float, list[float]]:
     """The speed that its gas reaches, and the K at the nodes of that gas's table."""
     return law.gas.reach(), law.gas.sizes_at_rest(law.mass_ratio).tolist()
 

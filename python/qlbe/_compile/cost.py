@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base.wording import say
 from .flow import course_of, flow_of
-from .held import warn_of_held_values
 from .model import CompiledModel
 from .states import Speeds
+from .table_doubts import warn_of_tables
 
 MAX_COLLISIONS_EACH = 2e11
 MAX_POINTS_EACH = 1e10
@@ -28,7 +28,7 @@ def check_each(model: CompiledModel, count: float, duration: float, cure: str = 
     return count
 
 
-def check_steps(count: float) -> None:
+def check_orbit_points(count: float) -> None:
     """For the points at which one path takes the shifts and the losses along its orbit."""
     if count > MAX_POINTS_EACH:
         raise ValueError(
@@ -63,7 +63,7 @@ def plan_collisions(model: CompiledModel, speeds: Speeds, duration: float) -> fl
     if any(law.starts or law.scatterer.doubt for law, _ in model.elastic):
         flow = flow_of(course_of(model, speeds.typical**2, np.zeros(3)), duration)
         last = math.sqrt(flow.at(np.array(duration))[0])
-    warn_of_held_values(model, (speeds.typical, last))
+    warn_of_tables(model, (speeds.typical, last))
     return count
 
 

@@ -8,7 +8,7 @@ from .. import _core
 from .._base.cache import cached
 from .._base.checks import Real
 from .._describe.amplitudes import VanDerWaals
-from .accuracy import SHARP, gas_of, noise_of, tolerance_of, warn_if_poor
+from .accuracy import SHARP, gas_features_of, noise_of, tolerance_of, warn_if_poor
 from .channels import Channel
 from .law import CompiledLaw
 from .model import CompiledModel
@@ -26,15 +26,15 @@ def core_of(
     return _cached_core(one, other, tuple(each.for_core_to(0) for each in transitions))
 
 
-def refined(core: _core.Mismatch, channels: list[Channel], speeds: Real) -> Real:
+def refined_rates(core: _core.Mismatch, channels: list[Channel], speeds: Real) -> Real:
     """Shaped (speed, 5): the elastic width, the shift, the quenching, then two errors."""
     laws = [each.law for each in channels if isinstance(each.law, CompiledLaw)]
     accuracy = max(map(tolerance_of, laws)), max(map(noise_of, laws))
-    return core.refined(speeds, accuracy, *gas_of(laws[0])).reshape(-1, 5)
+    return core.refined(speeds, accuracy, *gas_features_of(laws[0])).reshape(-1, 5)
 
 
 def warn_of_errors(rows: Real) -> None:
-    """For a sum of `refined` rows. A shift may pass through 0, so it counts beside the width."""
+    """For summed `refined_rates`. A shift may pass through 0, so it counts beside the width."""
     width = rows[:, 0] + rows[:, 2]
     cause = f"the levels are too alike for their tables to tell apart, or {SHARP}"
     warn_if_poor("the width", rows[:, 3], width, cause)
@@ -58,9 +58,9 @@ class Dephasing:
         ]
 
     def rows(self, speeds: Real) -> Real:
-        """The sum of the species' `refined` rows."""
+        """The sum of the species' `refined_rates`."""
         both = zip(self.cores, self.elastic, strict=True)
-        return sum((refined(*each, speeds) for each in both), np.zeros((len(speeds), 5)))
+        return sum((refined_rates(*each, speeds) for each in both), np.zeros((len(speeds), 5)))
 
     def survey(self, speeds: Real, spread: float) -> Real:
         """For forecasts. Shaped (speed, row, 3), as in `src/python/mismatch.rs`."""

@@ -20,13 +20,13 @@ from .._describe.steps import AnyStep, Pulse, n_species_of
 from . import cost
 from .flow import course_of, flow_of
 from .friction import friction, known_speed
-from .held import warn_of_held_values
 from .model import compile_model, compile_two_alike
 from .outline import Outline
 from .pulses import Pathways
 from .stages import ApertureStage, FlightStage, stages_of
 from .start import Initial, Start
 from .states import Speeds, variance_of_square
+from .table_doubts import warn_of_tables
 from .transits import Transits
 
 T = TypeVar("T")
@@ -231,7 +231,7 @@ class CompiledExperiment:
             flow = flow_of(course_of(model, self.first_speed**2, np.zeros(3)), exposure)
             cost.check_each(model, flow.collisions(), float(self.times[-1]))
             cost.plan_collisions(model, Speeds(self.first_speed, self.first_speed), exposure)
-        warn_of_held_values(model, (outline.typical_speed,) * (exposure > 0) or (self.first_speed,))
+        warn_of_tables(model, (outline.typical_speed,) * (exposure > 0) or (self.first_speed,))
         # Near a cloud most attempts fail, but not as many as at its centre's density.
         attempts = max(outline.collisions, 0.2 * outline.attempts)
         cost.check_each(model, attempts, float(self.times[-1]))
@@ -239,7 +239,7 @@ class CompiledExperiment:
         work = flying * (model.effort * outline.collisions + 2 * attempts + 6 * len(self.flights))
         work += 2 * len(self.times)
         if transits := self.transits:
-            cost.check_steps(transits.steps)
+            cost.check_orbit_points(transits.steps)
             paths = min(3 * math.sqrt(transits.count), 64) if transits.count > 1 else 1
             work = paths * (work + 10 * transits.steps + 10 * len(self.stages))
         return outline.collisions, work

@@ -25,7 +25,7 @@ class CompiledLaw:
     stand_in = None
 
     def __init__(self, mass_ratio: float, scattering: Scattering, gas: Gas) -> None:
-        self.mass_ratio, self.scattering = mass_ratio, scattering
+        self.mass_ratio, self.scattering, self.given_gas = mass_ratio, scattering, gas
         self.scatterer, self.gas = compile_scatterer(scattering), compile_gas(gas)
         #: μ = m/(m + M): a kick sends U to U + μK.
         self.recoil = mass_ratio / (1 + mass_ratio)

@@ -14,10 +14,10 @@ from .._base.wording import say
 from . import cost
 from .flow import course_of, flow_of
 from .friction import known_speed, why_tables_end
-from .held import warn_of_held_values
 from .model import CompiledModel
 from .states import Speeds
 from .steady import tail_from, weakest
+from .table_doubts import warn_of_tables
 
 _force_of = cached(_core.Force)
 
@@ -81,7 +81,7 @@ def plan_flights(
             f"speed {say(MAX_SPEED, 'm/s', 'g')} by t = {say(duration, 's', 'g')}, because the "
             "friction cannot hold it: use a weaker force, or earlier times"
         )
-    warn_of_held_values(model, (speeds.typical, min(last, known_speed(model))))
+    warn_of_tables(model, (speeds.typical, min(last, known_speed(model))))
     count = cost.check_each(model, max(free, flow.collisions()), duration)
     return speeds_under(force, model, speeds, duration), count
 

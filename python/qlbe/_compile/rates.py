@@ -8,8 +8,8 @@ from .._base import checks
 from .._base.checks import Real
 from .._describe.model import AnyModel
 from .gases import GAS_BULK
-from .held import warn_of_held_values
 from .model import compile_model
+from .table_doubts import warn_of_tables
 
 
 def total_rate(model: AnyModel, speeds: Real, level: Real | None = None) -> Real:
@@ -24,7 +24,7 @@ def total_rate(model: AnyModel, speeds: Real, level: Real | None = None) -> Real
             )
         rates = law.tables_to(own).total_rate(speeds.ravel() / each.speed)
         total += compiled.populations[each.source] * each.rate * rates
-    warn_of_held_values(compiled, (float(speeds.min(initial=fastest)), fastest))
+    warn_of_tables(compiled, (float(speeds.min(initial=fastest)), fastest))
     return total.reshape(speeds.shape)[()]
 
 

@@ -20,7 +20,7 @@ from .experiment import compile_experiment
 from .friction import friction
 from .packets import PacketFrame
 
-MAX_PACKETS = 32
+MAX_STATE_PACKETS = 32
 # The terms of the state times the output times, or the steps.
 MAX_SIGHTS = 2**17
 # In the units of a round's work: one term at one time, one block, and the pilot.

@@ -22,7 +22,7 @@ from .._running import doubt
 from .._running.doubt import Estimates, Risk
 from .._running.events import ENOUGH, Unseen, unseen_events
 from .arms import of_arms
-from .kicks import dephasing
+from .kicks import phase_change
 from .pair_weights import WeightSpread, risk_of_weights
 from .pathway_weights import WeightedSample
 from .probe import ProbeForecast
@@ -141,7 +141,7 @@ class Interference:
                 overlap = np.sqrt(overlap) if self._transits.shares_paths else overlap
                 window = exposures[knot] * exposure / (longest[i] or 1)
                 chances.append(shells.rate * passes * window)
-                changes.append(np.hypot(dephasing(levers[i] * square / 3), overlap))
+                changes.append(np.hypot(phase_change(levers[i] * square / 3), overlap))
             own = unseen_events(np.array(chances), np.array([changes]), count)
             found = found.plus(own.between(experiment.times[knots], experiment.times))
         return found.of(0)

@@ -84,7 +84,7 @@ def rounded_down(points: Real) -> Real:
     return np.where(sizes > 0, sizes.max() * np.exp2(step * np.floor(steps / step)), 0)
 
 
-def dephasing(phase_squared: Real) -> Real:
+def phase_change(phase_squared: Real) -> Real:
     """|exp(iφ) − 1|, on average over phases with this mean square."""
     phase_squared = np.minimum(phase_squared, 1e100)
     return np.sqrt(phase_squared / (1 + phase_squared / 2))
@@ -103,4 +103,4 @@ def recoil_changes(
     """What a kick does to a pair that differs by `recoil`, with the phase of this wavenumber."""
     turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
     overlap = math.sqrt(kicked) * lost_overlap(kicks, recoil**2 / 4, alignment)
-    return np.asarray(np.hypot(overlap, dephasing(wavenumber**2 * turned)))
+    return np.asarray(np.hypot(overlap, phase_change(wavenumber**2 * turned)))

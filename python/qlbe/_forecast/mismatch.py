@@ -15,7 +15,7 @@ from .._compile.flow import Flow
 from .._compile.friction import friction
 from .._compile.states import Momenta
 from .._running.events import Unseen, few_of, unseen_events
-from .kicks import dephasing
+from .kicks import phase_change
 
 _MOST_EPOCHS = 6
 # Speeds are followed to this many standard deviations.
@@ -160,4 +160,4 @@ def relative_sizes(changes: Real) -> Real:
 def of_stays(excess: Complex, durations: Real) -> Real:
     """What a stay at this excess of the decay does to the modulus, and with the phase."""
     exponents = np.minimum(np.abs([excess.real, excess])[:, None] * durations, 1e10)
-    return np.array([-np.expm1(-exponents[0]), dephasing(exponents[1] ** 2)])
+    return np.array([-np.expm1(-exponents[0]), phase_change(exponents[1] ** 2)])

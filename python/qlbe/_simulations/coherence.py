@@ -20,7 +20,7 @@ from .._describe.force import check_force
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
-from .._forecast.kicks import RareKicks, dephasing, lost_overlap
+from .._forecast.kicks import RareKicks, lost_overlap, phase_change
 from .._forecast.mismatch import MismatchForecast, mismatch_of
 from .._forecast.pair_weights import risk_of_weights, weights_of
 from .._forecast.strays import SPAN, Deviation, detours_of
@@ -231,7 +231,7 @@ def _rare_kicks(
     changes = [np.sqrt(kicked) * lost_overlap(kicks, half_squared, alignment)]
     if model.hbar:
         turned = kicks.square * kicks.projected(alignment) * kicks.lever**2
-        phases = dephasing(4 * half_squared / model.hbar**2 * turned)
+        phases = phase_change(4 * half_squared / model.hbar**2 * turned)
         changes.append(np.hypot(changes[0], phases))
     return kicks.unseen(np.array(changes))
 
@@ -256,7 +256,7 @@ def _detours(
         lost = [np.clip(deviation.collisions * min(half_squared, 1), 0, 1)]
         if hbar := setup["model"].hbar:
             moved = deviation.scatter + np.square(deviation.displacement).sum(axis=0) / 3
-            lost.append(np.hypot(lost[0], dephasing(4 * half_squared / hbar**2 * moved)))
+            lost.append(np.hypot(lost[0], phase_change(4 * half_squared / hbar**2 * moved)))
         return np.asarray(np.maximum(kept, left * lost))
 
     return detours.unseen(few, followed, changes, forgets=False).between(few, times)

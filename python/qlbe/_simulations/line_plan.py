@@ -22,7 +22,7 @@ from .._forecast.probe import ProbeForecast
 from .._running.ensemble import threads_for
 from .._running.options import Options
 from .._running.sums import Sums
-from .ramsey import unwrapped
+from .ramsey import unwrapped_phases
 
 # The share of the line's area that may be left to the tail, or of the first momentum's memory.
 _LEFT = 3e-4
@@ -117,7 +117,7 @@ def plan_line(probe: ProbeForecast, options: Options) -> LinePlan:
         end = min(4 * end, longest)
     clear = np.logical_and.accumulate(np.abs(signal) >= faint)
     clear[0] = True
-    phases = unwrapped(times[clear], signal[clear], slope.imag)[0]
+    phases = unwrapped_phases(times[clear], signal[clear], slope.imag)[0]
     if has_died:
         late, early = (_crossing(times, signal, level) for level in (faint, faint**0.36))
         depth, power = -math.log(faint), math.log(1 / 0.36) / math.log(max(late / early, 1.01))

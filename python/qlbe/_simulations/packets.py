@@ -23,7 +23,7 @@ from .._describe.force import check_force
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, check_times, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
-from .._forecast.kicks import RareKicks, dephasing, rounded_down
+from .._forecast.kicks import RareKicks, phase_change, rounded_down
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
@@ -169,7 +169,7 @@ class WavePacketResult(Ensemble):
             rungs, rung_of = np.unique(rounded_down(separations), return_inverse=True)
             kicks = RareKicks(flow, times, sums.count)
             turned = kicks.square * kicks.projected(alignment) / frame.hbar**2
-            unseen = kicks.unseen(np.array([dephasing(s**2 * turned) for s in rungs]))
+            unseen = kicks.unseen(np.array([phase_change(s**2 * turned) for s in rungs]))
             size = np.abs(estimates["spatial_coherence"][0])
             yield doubt.from_events("spatial_coherence", unseen.of(rung_of).times(size))
             phase = np.outer(frame.fastest(times), np.abs(separations)) / frame.hbar

@@ -154,7 +154,7 @@ class RamseyResult(Ensemble):
         """
         fastest = probe.largest_shift(self.times.max())
         if fastest * np.diff(times, prepend=0).max() < _SAFE_TURN:
-            phases, surprise = unwrapped(times, signal, 0)
+            phases, surprise = unwrapped_phases(times, signal, 0)
             return phases, surprise < _SURPRISE
         # From one time to the next, the phase must bend by far less than a turn.
         octaves = math.log2(max(4 * fastest * times[-1], 2))
@@ -165,7 +165,7 @@ class RamseyResult(Ensemble):
         batch = _core.Batch(key_of(self.seeds[0]), 0, count, all_threads(), None)
         with job.explaining():
             real, imaginary, _ = _planes(job.run(batch)).sum(axis=1)
-        followed, surprise = unwrapped(job.times, real + 1j * imaginary, 0)
+        followed, surprise = unwrapped_phases(job.times, real + 1j * imaginary, 0)
         followed = followed[job.times.searchsorted(times)]
         misses = np.angle(signal * np.exp(-1j * followed))
         return followed + misses, max(surprise, np.abs(misses).max()) < _SURPRISE
@@ -224,7 +224,7 @@ def _planes(sums: Sums) -> Real:
     return sums.values.reshape(_core.GROUPS, 3, -1).swapaxes(0, 1)
 
 
-def unwrapped(times: Real, signal: Complex, shift: float) -> tuple[Real, float]:
+def unwrapped_phases(times: Real, signal: Complex, shift: float) -> tuple[Real, float]:
     """The phases at ascending times, each nearest to what those before it predict.
 
     `shift` is the first guess. Also gives the largest miss of those predictions.

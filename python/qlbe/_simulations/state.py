@@ -16,7 +16,7 @@ from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.dimensions import LENGTH, MOMENTUM
 from .._base.quantities import scaled, scaled_state
 from .._compile.model import CompiledModel
-from .._compile.wigner import MAX_PACKETS
+from .._compile.wigner import MAX_STATE_PACKETS
 from .._describe.flight import Flight
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, hbar_of
@@ -138,10 +138,10 @@ def _check_initial(model: AnyModel, initial: object) -> TrapState | WavePackets:
         return check_trap_state(model, initial)
     example = "a TrapState, such as trap.ground_state(model), or WavePackets"
     packets = scaled_state(checks.instance("initial", initial, WavePackets, example), model.units)
-    if len(packets.centres) > MAX_PACKETS:
+    if len(packets.centres) > MAX_STATE_PACKETS:
         raise ValueError(
-            f"initial must have at most {MAX_PACKETS} packets here, got {len(packets.centres)}. "
-            "simulate_wave_packets takes more"
+            f"initial must have at most {MAX_STATE_PACKETS} packets here, got "
+            f"{len(packets.centres)}. simulate_wave_packets takes more"
         )
     return packets
 

@@ -17,10 +17,10 @@ from .._base.errors import warn
 from .._compile import cost, motion
 from .._compile.flow import course_of, flow_of
 from .._compile.friction import friction, steady_shares
-from .._compile.held import warn_of_held_values
 from .._compile.model import compile_model
 from .._compile.states import Momenta, Speeds
 from .._compile.steady import BARELY_HELD, Steady, check_steady, steady_under
+from .._compile.table_doubts import warn_of_tables
 from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
@@ -217,7 +217,7 @@ class _TransportJob(ensemble.Job[TransportResult]):
         across = math.sqrt(max(steady.square - steady.drift**2, 0))
         self.start = Momenta(np.array([across, 0, steady.drift]), setup["level"])
         self.compiled.core(self.speeds.top)
-        warn_of_held_values(self.compiled, (self.speeds.typical,))
+        warn_of_tables(self.compiled, (self.speeds.typical,))
         count = friction(self.compiled, self.speeds.typical).collisions * self.times[-1]
         if count > cost.MAX_COLLISIONS_EACH:
             raise ValueError(

@@ -11,7 +11,7 @@ from .._base.call import public
 from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.wording import say
-from .._compile.dephasing import Dephasing, core_of, refined, warn_of_errors
+from .._compile.dephasing import Dephasing, core_of, refined_rates, warn_of_errors
 from .._compile.model import compile_model, compile_pair
 from .._describe.levels import existing_level, length_of
 from .._describe.model import AnyModel, check_model, check_speeds, hbar_of
@@ -105,7 +105,7 @@ def refractive_index(model: AnyModel, speed: ArrayLike, *, level: int = 0) -> Co
         beam = each._replace(length=length_of(law.scattering) or 0)
         transitions = tuple(c for c in compiled.transitions if c.species == each.species)
         core = core_of(beam._replace(rate=0.0), beam, transitions, float(speeds.max()))
-        rows += refined(core, [beam], speeds.ravel())
+        rows += refined_rates(core, [beam], speeds.ravel())
     warn_of_errors(rows)
     index = hbar * (1j * (rows[:, 0] + rows[:, 2]) - rows[:, 1]) / speeds.ravel() ** 2
     if abs(index[worst := np.abs(index).argmax()]) > _DILUTE:

@@ -14,8 +14,8 @@ from .._compile.channels import Channel
 from .._compile.dephasing import Dephasing
 from .._compile.friction import TINY, frictions, steady_shares, transition_rates
 from .._compile.gases import GAS_BULK, GAS_REACH
-from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel
+from .._compile.table_doubts import warn_of_tables
 from .._compile.transition import CompiledTransition
 
 # In k_BT. Collisions that climb a higher gap lie near the ends of the quadratures.
@@ -64,7 +64,7 @@ def check_tables(compiled: CompiledModel, speeds: ArrayLike, spread: float = 0) 
     check_reach(compiled, fastest, spread)
     warn_of_steep_rates(compiled, slowest, spread)
     typical = (math.sqrt(speed**2 + 3 * spread**2) for speed in (slowest, fastest))
-    warn_of_held_values(compiled, tuple(dict.fromkeys(typical)))
+    warn_of_tables(compiled, tuple(dict.fromkeys(typical)))
 
 
 def warn_of_levels(

@@ -12,9 +12,9 @@ import numpy as np
 from .._base.call import public
 from .._base.checks import Real
 from .._base.quadrature import gauss
-from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
+from .._compile.table_doubts import warn_of_tables
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import GaussianState, check_initial
@@ -157,7 +157,7 @@ def relaxation(
     check_reach(
         compiled, 2.9 * math.sqrt(min(variance.max(), 1.5 * compiled.hottest)), is_certain=False
     )
-    warn_of_held_values(compiled, (start.speeds.typical, math.sqrt(abs(answer[-1, 3]))))
+    warn_of_tables(compiled, (start.speeds.typical, math.sqrt(abs(answer[-1, 3]))))
     energy = square / model.mass_ratio
     populations = answer[order, 5:].clip(0, 1) if model.n_levels > 1 else None
     return ExactRelaxation(
@@ -189,7 +189,7 @@ def _steady_mean(model: CompiledModel, name: str, function: Callable[[Block, Rea
             total += model.populations[list(block.levels)].sum() * chances(grid, block) @ values
         return np.array([total])
 
-    warn_of_held_values(model, (1.2 * thermal,))
+    warn_of_tables(model, (1.2 * thermal,))
     (value,), (error,) = _refined(model, 2 * thermal, solve, np.abs)
     warn_of_grids(**{name: error / abs(value)})
     return float(value)

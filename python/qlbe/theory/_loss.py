@@ -15,12 +15,12 @@ from .._base.checks import Real
 from .._base.dimensions import ENERGY
 from .._base.quantities import scaled
 from .._base.wording import say
-from .._compile.accuracy import SHARP, gas_of, tolerance_of, warn_if_poor
+from .._compile.accuracy import SHARP, gas_features_of, tolerance_of, warn_if_poor
 from .._compile.channels import Channel
 from .._compile.gases import GAS_REACH
-from .._compile.held import warn_of_held_values
 from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
+from .._compile.table_doubts import warn_of_tables
 from .._compile.transition import CompiledTransition
 from .._describe.gas import TabulatedGas
 from .._describe.levels import check_level
@@ -96,7 +96,7 @@ def loss_rate(
         if each.rate and clouds.size:
             own = clouds / each.speed**2
             sums += compiled.populations[each.source] * each.rate * _rates(each, own)
-    warn_of_held_values(compiled, (0.0,))
+    warn_of_tables(compiled, (0.0,))
     cause = f"the kicks that matter are too faint for the scatterer's table, or {SHARP}"
     warn_if_poor("the rate of loss", sums[:, 1], sums[:, 0], cause)
     return np.maximum(sums[:, 0], 0).reshape(depths.shape)[()]
@@ -107,7 +107,7 @@ def _only_at_rest(law: CompiledLaw) -> str:
     if getattr(law.scattering, "accommodation", 0):
         return "a RoughSphere that accommodates"
     if law.is_quantum_wave:
-        return f"an SWave in a {type(law.law_key[1]).__name__}"
+        return f"an SWave in a {type(law.given_gas).__name__}"
     return "backward scattering" if law.scatters_backward else ""
 
 
@@ -146,9 +146,9 @@ def _rates(channel: Channel, clouds: Real) -> Real:
         surface = sphere.accommodation, emission_speed(sphere, law.mass_ratio)
         smooth = _core.Model.constant(law.mass_ratio)
         return _at_each(smooth, clouds, law.recoil, tolerance, surface if surface[0] else None)
-    core, gas = law.tables_to(max(wanted - GAS_REACH, 0)), gas_of(law)
+    core, gas = law.tables_to(max(wanted - GAS_REACH, 0)), gas_features_of(law)
     rates = _at_each(core, clouds, law.recoil, tolerance, gas=gas)
-    if isinstance(law.law_key[1], TabulatedGas) and (total := law.rate(0.0)):
+    if isinstance(law.given_gas, TabulatedGas) and (total := law.rate(0.0)):
         # A narrow ridge may hide between the points, but not from the law's own rate.
         found = _at_each(core, np.zeros((1, 2)), law.recoil, tolerance, gas=gas)[0, 0]
         rates[:, 1] += abs(found / total - 1) * rates[:, 0]

@@ -14,11 +14,11 @@ from .._base.checks import Real
 from .._base.dimensions import LENGTH, MOMENTUM, TIME
 from .._base.quantities import scaled
 from .._compile.channels import Channel
-from .._compile.held import warn_of_held_values
 from .._compile.kicks import kicks_of
 from .._compile.law import CompiledLaw, compile_law
 from .._compile.model import CompiledModel, compile_model
 from .._compile.states import Momenta
+from .._compile.table_doubts import warn_of_tables
 from .._describe.gas import MaxwellGas
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, check_speeds, hbar_of
@@ -68,7 +68,7 @@ def relaxation_rate(model: AnyModel, reduced_mass: bool = False) -> float:
     """
     species = _species(model, "relaxation_rate")
     is_reduced = checks.flag("reduced_mass", reduced_mass)
-    warn_of_held_values(compile_model(model), (0.0,))
+    warn_of_tables(compile_model(model), (0.0,))
     return sum(
         each.rate * (law.recoil if is_reduced else law.mass_ratio) * _heating(law)
         for law, each in species
@@ -85,7 +85,7 @@ def _heating(law: CompiledLaw) -> float:
     if law.has_closed_forms:
         return 8 / 3 * _RATE_AT_REST / (1 + _gaussian_a(law)) ** 2
     # The kicks of a Maxwell-Boltzmann gas do not depend on the mass ratio, so its tables serve.
-    scattering, gas, _ = law.law_key
+    scattering, gas = law.scattering, law.given_gas
     heavy = law if isinstance(gas, MaxwellGas) else compile_law(1e-12, scattering, gas)
     kicks = kicks_of(heavy.tables_to(0), 0, (16, 1, 1))
     return 2 / 3 * float(kicks.rate @ kicks.square)
@@ -248,7 +248,7 @@ def position_decoherence_rate(model: AnyModel, separation: ArrayLike = math.inf)
     distance = np.abs(checks.reals("separation", separation, finite=False))
     if np.isfinite(distance).any():
         distance = distance / hbar_of(model, "a finite separation")
-    warn_of_held_values(compile_model(model), (0.0,))
+    warn_of_tables(compile_model(model), (0.0,))
     rates = [each.rate * _position_rate(law, distance * each.step) for law, each in species]
     return np.asarray(np.sum(rates, axis=0))[()]
 

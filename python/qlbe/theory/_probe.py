@@ -90,7 +90,7 @@ class ExactProbe(Probe):
     def _warn_of_recoil(self, sizes: Real, times: Real | float) -> None:
         model, half = self.compiled, abs(self.half)
         rate = model.rate(1.2 * self.thermal)
-        unit = min(each.speed * _finest_speed(law.law_key[1]) for law, each in model.elastic)
+        unit = min(each.speed * _finest_speed(law.given_gas) for law, each in model.elastic)
         exponents = rate * times * (1 if self.recoil_shift else min(half / unit, 1) ** 2)
         kinds = {(law, each.rate, each.species) for law, each in model.elastic}
         differ = len(kinds) > len({species for *_, species in kinds}) or model.transitions

@@ -19,9 +19,9 @@ from .._base.checks import Real
 from .._base.errors import warn
 from .._base.wording import say
 from .._compile.friction import buildable_speed, known_speed, why_tables_end
-from .._compile.held import warn_of_held_values
 from .._compile.model import CompiledModel, compile_model
 from .._compile.steady import BARELY_HELD, Steady, check_steady
+from .._compile.table_doubts import warn_of_tables
 from .._describe.force import check_strength
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
@@ -259,6 +259,6 @@ def transport(model: AnyModel, force: ArrayLike, *, level: ArrayLike = 0) -> Exa
         )
     warn_of_grids(_SHARP, **dict(zip(_NAMES, error / (np.abs(answer) + 1e-300), strict=True)))
     warn_of_high_levels(compiled, steady.square, strength)
-    warn_of_held_values(compiled, (typical,))
+    warn_of_tables(compiled, (typical,))
     drift, square, along, across = answer.tolist()
     return ExactTransport(strength, drift + 0.0, square, along, across, square / model.mass_ratio)

@@ -20,10 +20,10 @@ _MOST_HELD = 0.01
 _WEAK_PHASE = 0.5
 
 
-def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None:
-    """A table keeps its first value below its start. Warn where that guess matters.
+def warn_of_tables(model: CompiledModel, speeds: tuple[float, ...]) -> None:
+    """Of a scatterer's own doubts, of a strong s-wave in a degenerate gas, and of guesses.
 
-    Other doubts about tables are told here too.
+    A table keeps its first value below its start, which is a guess where that range matters.
     """
     laws = {(law, each.speed): each for law, each in model.elastic if each.rate}
     for (law, unit), channel in laws.items():
@@ -37,7 +37,7 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
         if (sine := _phase_in_medium(law)) > _WEAK_PHASE:
             warn(
                 f"the s-wave is strong, with a phase shift whose sine is {sine:.2g} for many "
-                f"particles, and the {type(law.law_key[1]).__name__} is degenerate. The gas then "
+                f"particles, and the {type(law.given_gas).__name__} is degenerate. The gas then "
                 "changes the scattering amplitude itself, as in a polaron, and the model leaves "
                 "that out: take the rates and shifts as estimates"
             )
@@ -55,7 +55,7 @@ def warn_of_held_values(model: CompiledModel, speeds: tuple[float, ...]) -> None
 @cached
 def _phase_in_medium(law: CompiledLaw) -> float:
     """sin δ₀ for a thermal tracer, if it scatters as an s-wave in a degenerate gas."""
-    gas = law.law_key[1]
+    gas = law.given_gas
     if not (law.has_amplitude and isinstance(gas, QuantumGas) and degeneracy_of(gas) > DEGENERATE):
         return 0.0
     return law.tables_to(0).phase_in_medium(math.sqrt(1.5 * law.mass_ratio))
