@@ -24,7 +24,7 @@ def _plain(name: str, value: Any) -> NDArray[Any]:
 
 
 class Unit:
-    """That of an argument, which may have none. Others are read in it."""
+    """The unit of an argument, which may have none. Other values are read in it."""
 
     def __init__(self, name: str, value: Any) -> None:
         own = _quantity(name, value)

@@ -74,7 +74,7 @@ def parts(value: Any, as_displayed: bool = False) -> tuple[Any, str]:
 
 
 class Quantity:
-    """One of an unknown library, which may have a `to` like those of the others."""
+    """A quantity of any library. If that is unknown, it may have a `to` like the others."""
 
     def __init__(self, value: Any) -> None:
         self.value = value

@@ -26,7 +26,7 @@ class Written(NamedTuple):
 
 
 class Argument(NamedTuple):
-    """One that was a quantity."""
+    """An argument that the user gave as a quantity."""
 
     text: str
     #: Its `numbers` in the units that are checked, unless only their signs are known as yet.

@@ -57,7 +57,7 @@ def collisions_each(
 
 
 def plan_collisions(model: CompiledModel, speeds: Speeds, duration: float) -> float:
-    """The same, with a look at the user's tables at the typical speeds, first and last."""
+    """`collisions_each`, with the doubts about the tables at the first and the last speed."""
     count = collisions_each(model, speeds.top, duration, speeds.separation)
     last = speeds.typical
     if any(law.starts or law.scatterer.doubt for law, _ in model.elastic):

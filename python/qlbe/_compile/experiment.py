@@ -84,7 +84,7 @@ class CompiledExperiment:
 
     @property
     def flights_after_recoil(self) -> list[FlightStage]:
-        """Those with collisions."""
+        """The flights with collisions in which a pulse has given the arms different momenta."""
         is_after = self._after_stages(lambda stage: getattr(stage, "recoil", 0))
         return [
             f for f, flag in zip(self.flights, is_after, strict=True) if flag and f.has_collisions
@@ -180,7 +180,7 @@ class CompiledExperiment:
 
     @property
     def may_be_lost(self) -> Any:
-        """For each time."""
+        """For each time, whether an aperture, a depth or a `loss` has come."""
         has_loss = self.after(lambda stage: any(gas.loss for gas in getattr(stage, "gases", ())))
         return self.may_be_cut | has_loss
 

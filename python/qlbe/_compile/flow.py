@@ -61,7 +61,7 @@ class Course(NamedTuple):
 
 
 def course_of(model: CompiledModel, square: float, mean: Real, force: Real | None = None) -> Course:
-    """That of all the tracers of a run."""
+    """The course of all the tracers of a run, from their ⟨U²⟩ and ⟨U⟩."""
     course = Course(model, float(square), tuple(mean.tolist()), tuple(model.populations.tolist()))
     return course if force is None else course._replace(force=tuple(force.tolist()))
 
@@ -235,7 +235,7 @@ class Flow:
         return state._replace(square=np.fmin(state.square, MAX_SPEED**2))
 
     def friction(self, times: Real) -> Friction:
-        """Its fields are arrays."""
+        """The friction at these times, with an array in each field."""
         return Friction(*self._stages[self._place(times)[0], len(FlowState._fields) : -1].T)
 
     def _squared_mean(self, state: FlowState) -> Any:
@@ -261,7 +261,7 @@ class Flow:
         return np.asarray(state.lever[..., None] * self._mean + state.fall[..., None] * self._force)
 
     def collisions(self) -> float:
-        """Those of one trajectory."""
+        """The collisions of one trajectory up to the end."""
         return float(self.state(np.array(self.end)).collisions)
 
     def levels(self, times: Real) -> tuple[Real, Real]:
@@ -348,7 +348,7 @@ def _favoured_kicks(channel: Channel, speed: float, power: float, thermal: float
 def _hard_kicks(
     model: CompiledModel, speed: float, shares: Real, within: Within, thermal: float
 ) -> tuple[float, float]:
-    """Their rate, and the share of the friction that the other kicks carry."""
+    """The rate of hard kicks, and the share of the friction that the others carry."""
     shells, is_fast = shells_of(model, speed, shares, within), speed > slowest(model)
     (along, across, _), rates = shells.parts, shells.rate[:, None] / DIRECTIONS
     square = model.recoil**2 * (along**2 + across)

@@ -53,7 +53,7 @@ def _over_stand_in(kind: Kind, speed: float) -> Real:
 
 
 def kinds_of(channels: Iterable[Channel], levels: int) -> list[Kind]:
-    """Of the open channels."""
+    """The channels that have a rate, sorted into kinds."""
     members: dict[Channel, list[Channel]] = {}
     for each in (each for each in channels if each.rate):
         shared = Channel(each.law.stand_in or each.law, 1, each.speed, each.temperature)

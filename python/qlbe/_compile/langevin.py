@@ -36,7 +36,7 @@ def product(later: Matrix, earlier: Matrix) -> Matrix:
 
 
 def inverse(matrix: Matrix) -> Matrix:
-    """For the determinant 1."""
+    """The inverse of a matrix whose determinant is 1."""
     return matrix[3], -matrix[1], -matrix[2], matrix[0]
 
 
@@ -57,7 +57,7 @@ class Passage(NamedTuple):
 
 
 def passage(stiffness: float, drag: float, time: float) -> Passage:
-    """From a series for a short time, which is then doubled."""
+    """The passage over this time, from a series for a short one, which is then doubled."""
     doublings = max(math.frexp(64 * (math.sqrt(abs(stiffness)) + drag) * time)[1], 0)
     h = math.ldexp(time, -doublings)
     k, g = stiffness * h * h, drag * h

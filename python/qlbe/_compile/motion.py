@@ -69,7 +69,7 @@ def speeds_under(force: Real | None, model: CompiledModel, speeds: Speeds, end: 
 def plan_flights(
     model: CompiledModel, speeds: Speeds, force: Real | None, duration: float
 ) -> tuple[Speeds, float]:
-    """Those speeds, and a rough count of one trajectory's collisions."""
+    """The `speeds_under` the force, and a rough count of one trajectory's collisions."""
     if force is None:
         return speeds, cost.plan_collisions(model, speeds, duration)
     duration = float(duration)

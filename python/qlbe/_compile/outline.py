@@ -147,7 +147,7 @@ class Outline:
         return math.exp(min(rate * time, 100))
 
     def _recoil(self, change: float) -> None:
-        """Half of the tracers take it."""
+        """A pulse gives this change of U to half of the tracers."""
         x, u = self._means[2]
         self._means = [*self._means[:2], (x, u + change / 2)]
         self._spreads, self._unkicked = (

@@ -139,7 +139,7 @@ class Transits:
         return rate * stay.exposure
 
     def slopes(self, speed: float, species: int | None) -> CoherenceRates:
-        """In one species, or in all."""
+        """The rates at this speed, in one species or in all."""
         key = rounded(speed, slowest(self._model)), species
         if key not in self._rates:
             levels = self._levels if self._has_levels else [0]
@@ -188,7 +188,7 @@ class Transits:
         return doubt, peak
 
     def _panels(self, flight: FlightStage, stay: Stay) -> float:
-        """Roughly, those of `src/motion/linear/along.rs`."""
+        """Roughly, how many panels `src/motion/linear/along.rs` cuts the flight into."""
         turning = max(axis.frequency for axis in flight.axes) + flight.drive
         pull = turning * stay.speed + math.hypot(*(a.force for a in flight.axes if not a.frequency))
         speeding = pull / (2 * self._model.gas_speed + 0.1 * stay.speed)

@@ -204,7 +204,7 @@ class Interference:
     def _of_signal(
         self, model: AnyModel, exposures: Real, sample: WeightedSample
     ) -> Iterator[Risk]:
-        """For the size 1."""
+        """The risks of a signal whose size is 1."""
         experiment, count = self._experiment, sample.count
         # A mean over few survivors weighs each of them more.
         weight = np.sqrt(count / np.maximum(sample.survivors, 1))

@@ -29,7 +29,7 @@ _AMPLE = 1e6
 
 
 class SlowTail:
-    """For a tracer in equilibrium."""
+    """The late signal of a tracer in equilibrium, as a sum over the speeds that it may keep."""
 
     def __init__(self, probe: ProbeForecast) -> None:
         model, thermal = probe.compiled, math.sqrt(probe.compiled.hottest)

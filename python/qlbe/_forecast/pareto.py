@@ -20,7 +20,7 @@ _FULL = 5
 
 
 class Fits(NamedTuple):
-    """For each threshold."""
+    """The fit above each threshold."""
 
     shape: Real  # ξ
     error: Real  # its standard error

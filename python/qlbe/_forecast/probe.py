@@ -36,7 +36,7 @@ class ProbeForecast(Probe):
         return flow_of(course_of(self.compiled, self.start.mean_square, self.start.mean), 2 * end)
 
     def mismatch(self, end: float = 0) -> MismatchForecast:
-        """Up to this time."""
+        """What collisions do to the coherence, up to this time."""
         return mismatch_of(self._flow(end), self.levels, end, self.compiled.reach(self.speeds.top))
 
     def lingering(self, end: float = 0) -> Lingering:

@@ -66,7 +66,7 @@ def _lacking(one: Real, mean: Real) -> Real:
 
 
 class StateForecast:
-    """All arrays of its own are shaped (T,)."""
+    """The floors under the errors of a quantum state. Its own arrays are shaped (T,)."""
 
     def __init__(self, sums: StateSums, estimates: Estimates) -> None:
         self._sums, self._estimates = sums, estimates

@@ -51,7 +51,7 @@ def escape_message(depth: float) -> str:
 
 
 class EnergyTail(NamedTuple):
-    """For each time."""
+    """The tail at each time."""
 
     exponent: Real
     share: Real  # of one trajectory among the survivors

@@ -41,7 +41,7 @@ def _angles(count: int) -> Real:
 
 
 class Nodes:
-    """For ascending `detunings`."""
+    """The detunings at which the core finds the transform, for these ascending `detunings`."""
 
     def __init__(self, detunings: Real, duration: float) -> None:
         self._duration, self._panels, first = duration, list[_Panel](), 0

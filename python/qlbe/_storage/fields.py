@@ -12,7 +12,7 @@ ScaledUnit: TypeAlias = str | Callable[[Any], str]
 
 
 class ResultQuantity(NamedTuple):
-    """How an array of a result is labelled."""
+    """The dimensions, the name and the unit of an array of a result."""
 
     dims: tuple[str, ...]
     long_name: str

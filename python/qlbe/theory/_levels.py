@@ -38,7 +38,7 @@ def _kept_rows(model: CompiledModel, levels: tuple[int, int], radii: Radii) -> R
 
 
 class LevelCoherence:
-    """On one set of grids. The frame turns with the mean `shift`."""
+    """ψ on one set of grids, in a frame that turns with the mean `shift`."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The rates of `qlbe.theory` for models that have no closed form."""
+"""The rate of decoherence in position, for models that have no closed form."""
 
 from __future__ import annotations
 
