@@ -40,8 +40,8 @@ impl Batch {
         (0..GROUPS).map(|group| self.members(group).1).collect()
     }
 
-    /// Runs `work` on each chunk, with the rows of `sums` that belong to the chunk's groups. It has
-    /// at least `fewest` of them.
+    /// Runs `work` on each chunk, with the rows of `sums` that belong to the chunk's groups. A chunk
+    /// has at least `fewest` groups.
     pub fn for_each_chunk(
         self,
         watch: &Watch,
@@ -167,7 +167,7 @@ pub fn supervise<T: Send, E: From<Stop> + From<std::io::Error>>(
     Ok((value.expect("work that succeeds gives a value"), collisions))
 }
 
-/// The same for any work, so that the threads and channels are compiled once.
+/// [`supervise`] for work behind a pointer, so that the threads and channels are compiled once.
 fn watch_over<E: From<Stop> + From<std::io::Error>>(
     threads: usize,
     tick: &mut dyn FnMut(u64) -> Result<(), E>,

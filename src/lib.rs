@@ -59,7 +59,7 @@ pub fn filled<T: Clone>(value: T, length: usize) -> Result<Vec<T>, Stop> {
     filled_while(value, length, || Ok(()))
 }
 
-/// The same, until `check` fails. Touching hundreds of megabytes would hold up Ctrl-C.
+/// [`filled`], until `check` fails. Touching hundreds of megabytes would hold up Ctrl-C.
 pub fn filled_while<T: Clone>(
     value: T,
     length: usize,

@@ -98,7 +98,7 @@ struct Flying<'a, 'o> {
     survivors: Option<&'a mut Vec<Point>>,
     slots: Lane<usize>,
     keys: Lane<Key>,
-    /// They are told of a few dozen at a time.
+    /// The observer is told of a few dozen at a time.
     sightings: [Sighting; LANES],
     count: usize,
 }

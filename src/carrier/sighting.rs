@@ -17,7 +17,7 @@ pub struct Sighting {
     pub momentum: Vec3,
     /// What rounding has left out of the momentum.
     pub residue: Vec3,
-    /// That of each axis, in units of M v_mp²/2.
+    /// The energy of each axis, in units of M v_mp²/2.
     pub energies: Vec3,
     /// It is 1 for a point. A pathway has its own, of either sign.
     pub weight: f64,

@@ -7,7 +7,7 @@ use crate::table::legendre::ORDER;
 use crate::table::octaves::Octaves;
 use num_complex::Complex64;
 
-/// That of the smallest deflection that counts is 2 to minus this.
+/// The least sin(θ/2) that a quadrature resolves is 2 to minus this.
 pub const OCTAVES_OF_SINES: i32 = 24;
 
 /// A cross section s(K) counts as the amplitude +√s, at K = 2g sin(θ/2).
@@ -25,7 +25,7 @@ pub trait Amplitude {
         &[]
     }
 
-    /// The same for the sine, at one speed.
+    /// Edges of panels in sin(θ/2) at one speed, where f has a structure of its own.
     fn sine_panels(&self, _speed: f64) -> Vec<f64> {
         vec![]
     }

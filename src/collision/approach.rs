@@ -1,6 +1,6 @@
 //! The particle of a Maxwell-Boltzmann gas that meets the tracer.
 //!
-//! Its velocity W has the weight exp(-W²) φ(g), where g = |W - U| and the flux φ is g σ_total(g)/4π.
+//! Its velocity W has the weight exp(-W²) φ(g), with g = |W - U| and the flux φ = g σ_total(g)/4π.
 //! The speed g is drawn by rejection, and the direction of W - U by inversion.
 
 use super::{Attempts, SPEEDS, azimuth};
@@ -163,7 +163,7 @@ impl Approaches {
         }
     }
 
-    /// Also sets the rate of the attempts.
+    /// Draws a relative speed in each lane, and sets the rate of the attempts.
     #[inline(always)]
     pub fn draw<const N: usize>(
         &self,

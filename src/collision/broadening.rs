@@ -18,7 +18,7 @@ use crate::table::store::Store;
 use crate::vector::Vec3;
 use num_complex::Complex64;
 
-/// That of a panel in g. Its eight nodes interpolate the density of g to 10⁻⁸.
+/// The width of a panel in g. Its eight nodes interpolate the density of g to 10⁻⁸.
 const WIDTH: f64 = 0.5;
 
 pub struct Broadening {

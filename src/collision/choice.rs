@@ -52,7 +52,7 @@ pub struct Choice {
     lends_gas: bool,
     /// Set if one level's law draws K of either sign, and another's takes it to be a length.
     turns_kicks: bool,
-    /// Two more words, for that gas velocity or that seed.
+    /// Two more words, for a gas velocity that is lent, or as the seed of a transition.
     has_spare_words: bool,
 }
 
@@ -290,7 +290,7 @@ impl Choice {
         Ok(())
     }
 
-    /// The level itself, whether or not its transitions are closed.
+    /// The level that an entry of [`Tracers::levels`] stands for, with its transitions open or not.
     #[inline(always)]
     pub fn level_of(&self, state: u32) -> usize {
         let state = state as usize;

@@ -16,7 +16,7 @@ use crate::table::gauss::{self, divided, edges, polynomials};
 use crate::table::legendre::ORDER;
 use crate::table::store::Store;
 
-/// That of a panel in g, before it is cut.
+/// The width of a panel in g, before it is cut.
 const WIDTH: f64 = 2.0;
 /// By this much the relative speeds that it asks about may exceed the tracer's.
 pub const FURTHEST: f64 = REACH + WIDTH;
@@ -28,7 +28,7 @@ const LEFT_OUT: f64 = 1e-3;
 /// A relative speed, with values of s² and the weight of g³|f|² dg d(s²) at each.
 type Row = (f64, Vec<(f64, f64)>);
 
-/// It keeps the moments of one [`Intensity`].
+/// The moments of one [`Intensity`], which are found when they are first needed.
 #[derive(Default)]
 pub struct Deflections {
     panels: Store<(Fineness, usize), Vec<Row>>,

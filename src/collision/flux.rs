@@ -67,7 +67,7 @@ impl Gas {
         (met.velocity(tracer), accepted)
     }
 
-    /// The same before the sign is known. The term weighted by |w| needs no `tracer` for this.
+    /// [`Self::settle`] before the sign is known. The term weighted by |w| needs no `tracer` for this.
     #[inline(always)]
     pub fn meet(self, picked: Picked, is_fast: bool, tracer: f32, if_slow: f32) -> (Met, bool) {
         let (drawn, by_gas, (part, whole)) = picked;
@@ -101,7 +101,7 @@ impl Met {
 /// An attempt, in the frame of the tracer's momentum.
 pub struct Proposal {
     pub rate: f32,
-    /// Of the angle between U and n.
+    /// The cosine of the angle between U and n.
     pub cosine: f32,
     /// The gas velocity w.
     pub gas: f32,

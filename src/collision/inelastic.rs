@@ -78,7 +78,7 @@ impl Transition {
         edges(low, high, divided(&[low, high], even).into_iter().chain(own))
     }
 
-    /// g at this gᵤ, and the flux for each unit of gᵤ, for a quadrature on those panels.
+    /// g at this gᵤ, and the flux for each unit of gᵤ, for a quadrature on the [`Self::panels`].
     fn at_upper(&self, upper: f64) -> (f64, f64) {
         let relative = (upper * upper + self.cost.max(0.0)).sqrt().max(1e-30);
         let opening = if self.cost > 0.0 { upper / relative } else { 1.0 };

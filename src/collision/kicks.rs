@@ -66,7 +66,7 @@ fn both_signs(energies: &[f64]) -> impl Iterator<Item = f64> {
 }
 
 impl Features {
-    /// Their K, ascending, for kicks with U·n = ±`magnitude`. There, ε = -rq² - 2q U·n.
+    /// The ascending K of the features, for kicks with U·n = ±`magnitude`. There, ε = -rq² - 2q U·n.
     pub fn sizes_at(&self, magnitude: f64) -> Cow<'_, [f64]> {
         if self.energies.is_empty() {
             return Cow::Borrowed(&self.sizes);
@@ -80,7 +80,7 @@ impl Features {
         Cow::Owned(edges(0.0, f64::INFINITY, roots.chain(self.sizes.iter().copied())))
     }
 
-    /// Their U·n, for kicks of one size.
+    /// The U·n of the features, for kicks of one size.
     fn projections(&self, size: f64) -> impl Iterator<Item = f64> {
         let transfer = size / (1.0 + self.mass_ratio);
         let along = move |energy: f64| -(energy / transfer + self.mass_ratio * transfer) / 2.0;

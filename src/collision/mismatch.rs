@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 /// Collisions are sorted into this many octaves of |1 - factor|, from 2 down.
 pub const OCTAVES: usize = 40;
-/// Of a panel in g, over that of the distribution of g.
+/// The width of a panel in g, over that of the distribution of g.
 const WIDTH: f64 = 0.25;
 const NODES: usize = 3;
 
@@ -69,7 +69,7 @@ impl Dephasing {
 }
 
 pub struct Mismatch {
-    /// Those of the first and the second level.
+    /// The elastic channels of the first and the second level.
     pub elastic: [Channel; 2],
     transitions: Vec<Channel>,
     /// Relative speeds with their weighted rates, for each power of 2 of a panel's width and place.
@@ -82,7 +82,7 @@ impl Mismatch {
         Self { elastic, transitions, panels: Store::default() }
     }
 
-    /// Those of the two levels, unless they scatter alike.
+    /// The amplitudes of the two levels, unless they scatter alike.
     pub fn amplitudes(&self) -> Option<[&dyn Amplitude; 2]> {
         let [first, second] = &self.elastic;
         let is_alike = Arc::ptr_eq(&first.law, &second.law)

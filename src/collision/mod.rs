@@ -134,7 +134,7 @@ fn maxwell_gain(size: f64, first: Vec3, second: Vec3) -> f64 {
     FLUX * size * (maxwell_exponent(size, first.0[2]) + maxwell_exponent(size, second.0[2])).exp()
 }
 
-/// The same for one momentum, with the part `along` the kick.
+/// [`maxwell_gain`] for one momentum, with the part `along` the kick.
 fn maxwell_density(size: f64, along: f64) -> f64 {
     FLUX * size * (2.0 * maxwell_exponent(size, along)).exp()
 }

@@ -20,7 +20,7 @@ pub struct Model {
     rates: OnceLock<Cubics>,
     /// The fields of [`Flights`] for each level, and a fourth that only fills a vector.
     by_level: OnceLock<Vec<Cubics<4>>>,
-    /// The same for each species alone, shaped (species, level).
+    /// Tables like `by_level` for each species alone, shaped (species, level).
     by_species: OnceLock<Vec<Cubics<4>>>,
 }
 
@@ -28,6 +28,7 @@ pub struct Model {
 #[derive(Clone, Copy)]
 pub struct Tracers<'a> {
     pub momenta: &'a Vectors,
+    /// A level, or what [`Model::without_transitions`] or [`Model::only_species`] makes of one to open only some channels.
     pub levels: &'a Lane<u32>,
 }
 
@@ -204,7 +205,7 @@ impl Model {
         table.at_each(&stage!(|i| momentum(i).norm()))
     }
 
-    /// The same for any model.
+    /// The rates and the shift at each of `N` momenta and levels, for use inside a trajectory.
     #[inline(always)]
     pub fn flights<const N: usize>(
         &self,
@@ -220,7 +221,7 @@ impl Model {
         if let Some(choice) = &self.choice { choice.level_of(state) } else { 0 }
     }
 
-    /// The same among the species that [`Self::only_species`] selects.
+    /// [`Self::flights`] among the species that [`Self::only_species`] selects.
     #[inline(always)]
     pub fn flights_among<const N: usize>(
         &self,
@@ -247,7 +248,7 @@ impl Model {
         Cubics::picked_at(tables, &speeds, |i| first.levels[i] as usize, Some(second.window(0)))
     }
 
-    /// One for each level, unless the model has one level and all species count.
+    /// A table for each level, unless the model has one level and all species count.
     #[inline(always)]
     fn tables_among(&self, only: u32) -> Option<&[Cubics<4>]> {
         match only as usize {
@@ -261,7 +262,7 @@ impl Model {
         Attempts { recoil: Lane([self.channels[0].recoil; LANES]), ..Attempts::default() }
     }
 
-    /// Room for their variates.
+    /// Room for the variates of attempts.
     pub fn variates(&self) -> Vec<Variates> {
         self.choice.as_ref().map_or(vec![Variates::default()], Choice::variates)
     }
@@ -339,7 +340,7 @@ impl Model {
     }
 }
 
-// The kernels of a choice are compiled here once, and not into every process.
+// The kernels of a choice are compiled here once, and not into every `Process` of the event loop.
 #[inline(never)]
 fn draw_for(choice: &Choice, streams: &mut Streams, variates: &mut [Variates]) {
     vectorised!(choice.draw_variates(streams, variates));

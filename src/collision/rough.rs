@@ -147,7 +147,7 @@ impl Rates for Rough {
 }
 
 impl Law for Rough {
-    /// Those of the smooth sphere, then a uniform for the accommodation, c'/s, and a Gaussian pair.
+    /// The variates of the smooth sphere, then a uniform for the accommodation, c'/s, and a Gaussian pair.
     #[inline(always)]
     fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
         Constant.variates(streams, variates);

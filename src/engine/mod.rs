@@ -1,4 +1,4 @@
-//! The event loop, and the steps of an experiment that it runs.
+//! The event loop, and the stages of an experiment that it runs.
 
 pub mod experiment;
 pub mod lanes;

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 /// cos(θ/2) - i sin(θ/2) [exp(i(kZ + φ)) |second⟩⟨first| + its adjoint]
 pub struct Pulse {
-    /// The first and the second.
+    /// The first level and the second.
     pub levels: [u32; 2],
     /// cos(θ/2), sin(θ/2) and exp(iφ)
     pub cosine: f64,

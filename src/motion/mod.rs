@@ -21,7 +21,7 @@ use crate::table::envelope;
 use crate::vector::Vec3;
 use step::Step;
 
-/// The first two are for a uniform gas, and follow the momentum alone.
+/// `Free` and `Forced` are for a uniform gas, and follow the momentum alone.
 #[derive(Clone, Copy)]
 pub enum Motion<'a> {
     /// The momentum stays as it is, and so does the rate.

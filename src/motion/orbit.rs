@@ -10,7 +10,7 @@ pub fn mapped(m: Matrix<f64>, (a, b): (f64, f64)) -> (f64, f64) {
     (a * m[0] + b * m[1], a * m[2] + b * m[3])
 }
 
-/// That of a linear map.
+/// The matrix of a linear map.
 pub fn matrix_of(map: impl Fn((f64, f64)) -> (f64, f64)) -> Matrix<f64> {
     let [(xx, ux), (xu, uu)] = [(1.0, 0.0), (0.0, 1.0)].map(map);
     [xx, xu, ux, uu]
@@ -27,7 +27,7 @@ pub fn unmapped(m: Matrix<f64>, (x, u): (f64, f64)) -> (f64, f64) {
 pub struct Orbit {
     pub a: Lane<f64>,
     pub b: Lane<f64>,
-    /// That at the lane's clock.
+    /// The matrix at the lane's clock.
     pub matrix: Matrix<Lane<f64>>,
     /// a and b when the flight began, on an axis where a flight changes them.
     pub departure: [Lane<f64>; 2],

@@ -10,7 +10,7 @@ const N: usize = LANES;
 
 pub struct Radii {
     pub nodes: Vec<f64>,
-    /// Those of the barycentric formula.
+    /// The weights of the barycentric formula.
     pub weights: Vec<f64>,
     pub scale: f64,
     /// Beyond this radius a function stays as it ends.

@@ -232,7 +232,7 @@ impl PyModel {
         at_each(py, speeds.len(), |i| self.0.channels[0].total_rate(speeds[i]))
     }
 
-    /// The first rate at which the momenta ±U lose their coherence, likewise.
+    /// The first rate at which the momenta ±U lose their coherence, for a model with one channel.
     fn decoherence_rate<'py>(&self, speeds: Array<'py>) -> PyResult<Flat<'py>> {
         let (py, speeds, law) = (speeds.py(), speeds.values(), &self.0.channels[0].law);
         let rates = supervised(py, 1, None, |watch| law.decoherence_rates(speeds, watch))?.0;

@@ -150,7 +150,7 @@ impl PyBatch {
         self.sums(py, &in_phase_space(experiment, initial, &tallies), None)
     }
 
-    /// The same with a row of `out` for each trajectory. Gives the number of collisions.
+    /// `points` with a row of `out` for each trajectory. Gives the number of collisions.
     fn samples(
         &self,
         py: Python,

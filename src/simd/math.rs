@@ -134,7 +134,7 @@ pub fn turns(phase: f64) -> f64 {
     if turns.abs() < HELD { turns - turns.round_ties_even() } else { scattered }
 }
 
-/// The same phase between -π and π, so that a small one can be added to it without loss.
+/// A phase, moved to between -π and π so that a small one can be added to it without loss.
 #[inline(always)]
 pub fn wrapped(phase: f64) -> f64 {
     turns(phase) * TAU

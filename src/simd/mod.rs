@@ -112,7 +112,7 @@ impl Mask {
         Self(bits)
     }
 
-    /// Whether that set has a member, which is quicker to find.
+    /// Whether [`Self::of`] would have a member, which is quicker to find.
     #[inline(always)]
     pub fn any<const N: usize>(holds: impl Fn(usize) -> bool) -> bool {
         let mut any = 0;
@@ -167,7 +167,7 @@ macro_rules! with_width {
 }
 pub(crate) use with_width;
 
-/// The same for a width that is known only at run time.
+/// `with_width!` for a width that is known only at run time.
 macro_rules! at_width {
     ($width:expr, $kernel:expr) => {
         match $width {
@@ -236,7 +236,7 @@ impl Level {
         }
     }
 
-    /// The same without a copy for AVX-512.
+    /// [`Self::run`] without a copy for AVX-512.
     #[inline(always)]
     pub fn run_few<R>(self, kernel: impl FnOnce() -> R) -> R {
         match self {

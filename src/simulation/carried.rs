@@ -144,7 +144,7 @@ struct Walk<'a> {
     /// The number of paths, by how many output times pass before their first collision.
     first_hit: Vec<f64>,
     is_hit: Lane<bool>,
-    /// Along the axis, and beyond those of an anchor that nothing hits.
+    /// The velocity and the displacement along the axis, beyond those of an anchor that nothing hits.
     velocities: Lane<f64>,
     displacements: Lane<f64>,
     turns: Lane<f64>,

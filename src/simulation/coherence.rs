@@ -21,7 +21,7 @@ pub struct Coherence<'a> {
     pub mixture: &'a Superposed,
     /// Without it there is no visibility.
     pub hbar: Option<f64>,
-    /// Without it, the method is that of quantum jumps.
+    /// `None` stands for the method of quantum jumps.
     pub pairs: Option<PairRunner<'a>>,
 }
 

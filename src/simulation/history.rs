@@ -47,7 +47,7 @@ pub fn history(
 struct Chronicler<'a> {
     model: &'a Model,
     hbar: Option<f64>,
-    /// With the phase of the guide, which the other amplitudes are relative to.
+    /// The branches and the phase of the guide, which the other amplitudes are relative to.
     superposed: Option<(Branches, Complex64)>,
     has_jumped: bool,
     history: History,

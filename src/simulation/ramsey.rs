@@ -15,7 +15,7 @@ use crate::state::pair::Pair;
 #[derive(Clone, Copy)]
 pub struct Probe<'a> {
     pub initial: &'a Momenta,
-    /// The first and the second.
+    /// The first level and the second.
     pub levels: [u32; 2],
     pub wavenumber: f64,
     /// 0 leaves the recoil out.

@@ -22,7 +22,7 @@ const MOST_SIGHTS: usize = 1 << 17;
 const MOST_WAITING: usize = 1 << 19;
 /// The pairs of terms that the purity may take for one trajectory at one time.
 const MOST_PRODUCTS: usize = 600;
-/// It takes enough pairs that they add this much to the relative variance of one trajectory.
+/// The purity takes so many pairs that they add this much to the relative variance of one trajectory.
 const PAIR_NOISE: f64 = 2.5;
 
 /// All about a run that does not depend on its grid or its seed.
@@ -176,7 +176,7 @@ struct Drawing<'a> {
 }
 
 impl Drawing<'_> {
-    /// For a block, as the index of its first trajectory and the keys of all, in one of the groups.
+    /// Adds a block of one group, given as the index of its first trajectory and the keys of all.
     fn add(
         &mut self,
         paths: &Paths,
@@ -220,7 +220,7 @@ impl Drawing<'_> {
         Ok(())
     }
 
-    /// Leaves nothing waiting. `rows` are those of the groups.
+    /// Draws all that is waiting. `rows` are those of the groups.
     fn draw(&mut self, rows: &mut [f64]) -> Result<(), Stop> {
         let (QuantumState { plan, free, .. }, width) = (self.run, self.run.grid.width());
         let each_time = self.waiting.chunks_mut(plan.terms.each.len()).zip(&plan.moments);
@@ -261,7 +261,7 @@ impl Simulation for QuantumState<'_> {
         self.plan.moments.len() * self.grid.width()
     }
 
-    /// That leaves fewer chunks for the threads, so it is worth it only if the grid takes the time.
+    /// Groups that share a chunk leave fewer chunks for the threads, which pays only if the grid takes the time.
     fn groups_together(&self, batch: Batch) -> usize {
         if self.grid.width() as u64 * GROUPS as u64 > batch.count { TOGETHER } else { 1 }
     }

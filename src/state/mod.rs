@@ -18,7 +18,7 @@ pub struct Launch {
     /// Only a linear motion reads it.
     pub position: Vec3,
     pub level: u32,
-    /// That of its stream.
+    /// The key of its random stream.
     pub key: Key,
 }
 

@@ -7,7 +7,7 @@ pub struct Pair {
     pub midpoint: Vec3,
     /// Δ
     pub half: Vec3,
-    /// Those of U + Δ and of U - Δ.
+    /// The levels of U + Δ and of U - Δ.
     pub levels: [u32; 2],
     /// 2Δ/ħ
     pub wavevector: Vec3,

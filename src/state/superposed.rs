@@ -69,7 +69,7 @@ struct Lottery {
     sizes: Vec<f64>,
     /// The sum of the sizes before each branch in its state.
     before: Vec<f64>,
-    /// Those sums times the sizes.
+    /// `before` times `sizes`: the weight of each branch as the second of a pair.
     seconds: Weights,
 }
 

@@ -24,7 +24,7 @@ pub struct Term {
     pub weight: Complex64,
 }
 
-/// They are seen along one axis.
+/// The terms of a state, seen along one axis.
 pub struct Terms {
     pub axis: usize,
     /// The standard deviations of X and U, which all terms share.

@@ -90,7 +90,7 @@ pub struct Adaptive {
     pub cuts: usize,
 }
 
-/// It takes many points at once.
+/// A function that takes many points at once.
 pub type Integrand<'a> = &'a mut dyn FnMut(&[f64]) -> Result<Vec<Estimate>, Stop>;
 
 impl Adaptive {
@@ -141,7 +141,7 @@ impl Adaptive {
         Ok(total(&self.pieces(ends, integrand)?))
     }
 
-    /// The same for an integrand that takes one point at a time.
+    /// [`Self::integral`] for an integrand that takes one point at a time.
     pub fn pointwise(
         self,
         ends: &[f64],

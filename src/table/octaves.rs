@@ -20,7 +20,7 @@ impl Octaves {
             as usize
     }
 
-    /// The same to single precision, which is twice as quick.
+    /// [`Self::cell`] to single precision, which is twice as quick.
     #[inline(always)]
     pub fn single_cell(self, x: f32) -> u32 {
         let offset = self.offset as f32;
@@ -182,7 +182,7 @@ impl Cubics {
         self.all(x)[0]
     }
 
-    /// The same at `N` points.
+    /// [`Self::at`] at `N` points.
     #[inline(always)]
     pub fn at_each<const N: usize>(&self, x: &[f64; N]) -> [f64; N] {
         let cells: [usize; N] = stage!(|i| self.grid.cell(x[i]).min(self.pieces.len() - 1));

@@ -5,7 +5,7 @@ use super::envelope::Interval;
 use super::maxima::Maxima;
 use crate::simd::stage;
 
-/// It is not negative, constant below the first node, and 0 beyond the last.
+/// The function is not negative, constant below the first node, and 0 beyond the last.
 pub struct Polyline {
     nodes: Axis,
     values: Vec<f64>,

@@ -45,7 +45,7 @@ pub fn adaptive(
     refined(panels, tolerance, integrand).iter().map(|(_, _, fine)| fine[0] + fine[1]).sum()
 }
 
-/// The pieces that this takes, in any order, each with the integrals over its halves.
+/// The pieces that [`adaptive`] takes, in any order, each with the integrals over its halves.
 pub fn refined(
     panels: impl Iterator<Item = (f64, Interval)>,
     tolerance: impl FnOnce(f64) -> f64,

@@ -7,7 +7,7 @@ use crate::Stop;
 use crate::simd::math::polynomial;
 
 const TOLERANCE: f64 = 3e-6;
-/// A noisy function would be cut without end.
+/// Without this limit, a noisy function would be cut without end.
 const MOST_CUTS: usize = 1500;
 const NARROWEST: f64 = 1e-10;
 

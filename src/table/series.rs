@@ -11,14 +11,15 @@ use super::polyline::Polyline;
 use super::quadrature::bisect_worst;
 use crate::Stop;
 
-/// A panel whose roughness is under the first is smooth. One above the second holds a feature.
+/// A panel with less roughness than this is smooth.
 const SMOOTH: f64 = 1e-5;
+/// A panel with more roughness than this holds a feature.
 const FEATURE: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
 struct Panel {
     range: Interval,
-    /// Of the Legendre polynomials.
+    /// The factors of the Legendre polynomials.
     coefficients: [f64; ORDER],
     /// The mean of the polynomial's relative miss, and the integral of its absolute one.
     roughness: f64,

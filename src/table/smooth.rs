@@ -8,7 +8,7 @@ use super::store::Store;
 use crate::Stop;
 
 const CELLS: Octaves = Octaves { offset: 0.25, bits: 0 };
-/// For the last two terms of a series, over its size. The error is tens of times less.
+/// The limit on the last two terms of a series, over its size. The error is tens of times less.
 const TOLERANCE: f64 = 2e-6;
 const MOST_HALVINGS: usize = 24;
 

@@ -46,7 +46,7 @@ pub fn gamma_below(shape: f64, x: f64) -> f64 {
     libm::pow(x, shape) * exp(-x) / libm::tgamma(shape + 1.0) * series(|k| x / (shape + k))
 }
 
-/// The chance that one of the shape 5/2 lies between `low` and `low + width`.
+/// The chance that a gamma variate of the shape 5/2 lies between `low` and `low + width`.
 pub fn gamma_between(low: f64, width: f64) -> f64 {
     let (high, part) = (low + width, |x: f64| FRAC_2_SQRT_PI * x.sqrt() * exp(-x));
     if low > 745.0 {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// It starts afresh once it holds this many parts.
+/// A store starts afresh once it holds this many parts.
 const CAPACITY: usize = 2048;
 
 pub struct Store<K, V>(Mutex<HashMap<K, Arc<V>>>);

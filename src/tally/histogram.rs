@@ -29,7 +29,7 @@ impl Observable {
     }
 }
 
-/// It has one more bin, for all that is outside.
+/// The bins between the edges, and one more for all that is outside.
 pub struct Histogram {
     pub name: &'static str,
     pub observable: Observable,

@@ -58,7 +58,7 @@ impl Sums<'_> {
         &mut self.values[slot * self.row + output * self.columns..][..self.columns]
     }
 
-    /// Those at all times, for each slot.
+    /// Its columns at all times, for each slot.
     #[inline(always)]
     pub fn slots(&mut self) -> impl Iterator<Item = &mut [f64]> {
         let length = self.outputs * self.columns;

@@ -42,7 +42,7 @@ impl Branch {
 }
 
 pub struct Branches {
-    /// In their order in the state.
+    /// The branches other than the guide, in their order in the state.
     pub others: Vec<Branch>,
     /// How many of them come before the guide.
     pub guides: Lane<usize>,

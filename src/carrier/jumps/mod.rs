@@ -20,7 +20,7 @@ struct Walker {
     slot: usize,
     /// Where its state's branches begin.
     first: usize,
-    /// Its weight over Σ_{i<j} |αᵢαⱼ| at time 0.
+    /// The trajectory's weight over Σ_{i<j} |αᵢαⱼ| at time 0.
     scale: f64,
 }
 

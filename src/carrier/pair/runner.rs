@@ -49,7 +49,7 @@ impl PairRunner<'_> {
         self.run_with(times, watch, pairs.map(choose), readout, &mut [])
     }
 
-    /// The same for given proposals. Each row that `ends` has gets its pair's last midpoint and level.
+    /// [`Self::run`] for given proposals. Each row that `ends` has gets its pair's last midpoint and level.
     pub fn run_with(
         self,
         times: &Times,

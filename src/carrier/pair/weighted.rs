@@ -29,7 +29,7 @@ pub const TILTED: usize = 3;
 pub struct Weighted<'a, 'r, const PROPOSAL: usize> {
     model: &'a Model,
     broadening: Option<&'a Broadening>,
-    /// Its shift at the start, which `phases` keeps apart so that an echo undoes it exactly.
+    /// The broadening's shift at the start, which `phases` keeps apart so that an echo undoes it exactly.
     first_shifts: Lane<f64>,
     factors: Factors,
     readout: &'a mut Readout<'r>,

@@ -75,7 +75,7 @@ struct Flying<'a, 'r, 'o> {
     legs: [Leg; LANES],
     /// X, in the free motion.
     positions: Vectors,
-    /// They are read out a few at a time, so that their exponentials fill a vector.
+    /// Arrivals are read out a few at a time, so that their exponentials fill a vector.
     arrivals: [Arrival; FEW],
     arrived: usize,
     pairs: Pairs,

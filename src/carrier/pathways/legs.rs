@@ -95,7 +95,7 @@ pub struct Legs {
     /// No branch leads more seldom, so that a faint one keeps its relative accuracy.
     least_chance: f64,
     pub plans: Vec<Plan>,
-    /// Those of each [`Kind`]. Their paths count as lost until they arrive.
+    /// The legs of each [`Kind`]. Their paths count as lost until they arrive.
     pub by_kind: [Vec<Leg>; Kind::ALL.len()],
 }
 

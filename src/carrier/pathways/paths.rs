@@ -29,7 +29,7 @@ pub struct Path {
     pub first: u32,
 }
 
-/// They are in the order of their trajectories.
+/// The paths of a block, in the order of their trajectories.
 pub struct Paths {
     pub paths: Vec<Path>,
     pub weights: Vec<Complex64>,

@@ -8,11 +8,11 @@ use num_complex::Complex64;
 /// Whose kicks a path takes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kicks {
-    /// Both branches have the same.
+    /// Both branches take the same kicks.
     Common,
-    /// Those of one branch, which is picked to lead.
+    /// The kicks of one branch, which is picked to lead.
     Led,
-    /// Those of a proposal for the coherence alone.
+    /// The kicks of a proposal for the coherence alone.
     Blended,
 }
 
@@ -45,7 +45,7 @@ impl Route {
         ((first.z + second.z) / 2.0, (first.u + second.u) / 2.0)
     }
 
-    /// Those of the leader from the midpoint.
+    /// The Z and the U of the leader, from the midpoint of the two branches.
     #[inline(always)]
     pub fn half(&self, leader: usize) -> (f64, f64) {
         let (first, second) = (&self.branches[leader], &self.branches[1 - leader]);

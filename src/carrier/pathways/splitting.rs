@@ -197,7 +197,7 @@ impl<'a> Splitter<'a> {
         watch: &Watch,
         out: &mut Paths,
     ) -> Result<(), Stop> {
-        // They are found apart from the rest, so that many are found at once.
+        // The waves are found apart from the rest, so that many are found at once.
         let (wavenumber, mut waves) =
             (self.pulse.wavenumber, vec![Complex64::ONE; block.paths.len()]);
         for (wave, path) in waves.iter_mut().zip(&block.paths).filter(|_| wavenumber != 0.0) {

@@ -13,9 +13,9 @@ use num_complex::Complex64;
 pub struct Free {
     pub centre: Plane,
     pub shape: Shape,
-    /// With the dimming in it.
+    /// The term's weight, with the dimming of its shape in it.
     pub weight: Complex64,
-    /// That of the tracers which nothing has hit. A cloud burns holes into them.
+    /// The grain of the tracers that nothing has hit. A cloud burns holes into them.
     pub(super) grain: Shape,
 }
 

@@ -53,7 +53,7 @@ struct Path {
 pub struct Paths {
     trajectories: usize,
     terms: usize,
-    /// Those of the points and of the anchors, each shaped (output, trajectory, term).
+    /// The sights of the points and of the anchors, each shaped (output, trajectory, term).
     sights: [Vec<Sight>; 2],
 }
 
@@ -109,7 +109,7 @@ impl Paths {
         [&self.sights[0][index], &self.sights[1][index]]
     }
 
-    /// Those of all trajectories.
+    /// The point and the anchor of each trajectory.
     pub fn of_term(&self, output: usize, term: usize) -> impl Iterator<Item = [&Sight; 2]> {
         (0..self.trajectories).map(move |trajectory| self.at(output, trajectory, term))
     }
@@ -120,7 +120,7 @@ struct Walk<'a> {
     flight: &'a Flight,
     along: (&'a Linear, usize),
     stage: usize,
-    /// Anchors need none, because they have no grain.
+    /// `None` for anchors, because they have no grain.
     friction: Option<Friction>,
     paths: &'a mut [Path],
     sights: &'a mut [Sight],

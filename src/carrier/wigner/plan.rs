@@ -14,7 +14,7 @@ const BLEND: f64 = 16.0;
 const POINT_NOISE: f64 = 20.0;
 /// A frame serves a grain well if that has at most this many times its area.
 const WASTE: f64 = 2.5;
-/// With more than this, the point is better off by itself.
+/// A point whose grain has more than this many times a frame's area is better drawn by itself.
 const MOST_WASTE: f64 = 10.0;
 const MOST_ADDED: usize = 4;
 const CANDIDATES: usize = 12;

@@ -89,7 +89,7 @@ impl<G: Gas> Density<G> {
         FLUX * size * self.series.as_ref().map_or_else(plain, |series| series.at(size))
     }
 
-    /// ρ for such a quadrature, with [`Gas::smoothed`].
+    /// ρ for a quadrature whose panels end at the [`Features`], with [`Gas::smoothed`].
     pub fn smoothed(&self, size: f64, along: f64) -> f64 {
         self.flux(size) * self.gas.smoothed(size * self.transfer, size / 2.0 + along)
     }

@@ -40,7 +40,7 @@ pub struct Born<G> {
     rows: Vec<List>,
     /// For each row, the volume under the envelope below it, and its own area.
     extents: Vec<[f64; 2]>,
-    /// Those volumes again, then the whole, to search.
+    /// The volume below each row and then the whole one, to draw a row from.
     volumes: Axis,
     /// Γ(U), the mean over |p| ≤ U of ∫ [ρ(K, p) + ρ(K, -p)] dK.
     rate: RunningMean,

@@ -62,7 +62,7 @@ impl SWave {
         }
     }
 
-    /// The edges of panels in g round that pole.
+    /// The edges of panels in g round the [`Self::pole`].
     pub fn panels(self) -> Vec<f64> {
         let (centre, width) = self.pole();
         let widest = if centre > 0.0 { centre.max(4.0) } else { 4.0 };

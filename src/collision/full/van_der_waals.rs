@@ -77,7 +77,7 @@ impl Scatterer for VanDerWaals {
         self.parts(speed, sine)[3]
     }
 
-    /// That of the eikonal formula, which the optical theorem holds for.
+    /// Re f(g, 0) of the eikonal formula, which the optical theorem holds for.
     fn forward(&self, speed: f64) -> f64 {
         let ([[range], _], [[real], [imaginary], [phase], _]) =
             (self.by_speed.all_at(&[speed.max(SLOWEST)]), self.parts(&[speed], &[0.0]));

@@ -19,7 +19,7 @@ use std::f64::consts::FRAC_2_SQRT_PI;
 const MOST_BOXES: usize = 320;
 /// The share of an envelope that may lie above the rate.
 const WASTE: f64 = 0.12;
-/// Above this share, boxes in W - U are tried too.
+/// If the boxes in W waste more than this share, boxes in W - U are tried too.
 const MUCH_WASTE: f64 = 0.4;
 
 #[derive(Clone, Copy, Default)]
@@ -39,7 +39,7 @@ impl Block {
 #[derive(Clone, Copy)]
 pub struct Row {
     pub blocks: List,
-    /// That of the attempts.
+    /// The rate of attempts.
     pub rate: f64,
     /// 1 if the boxes are in W - U, and 0 if they are in W.
     pub origin: f64,
@@ -55,7 +55,7 @@ fn sum_of(a: f64, b: f64, cosine: f64) -> f64 {
     ((a - b).powi(2) + 2.0 * a * b * (1.0 + cosine)).sqrt()
 }
 
-/// Its range. It is convex in the two lengths, and grows when both do.
+/// The range of [`sum_of`]. It is convex in the two lengths, and grows when both do.
 fn range_of_sum(a: Interval, b: Interval, cosines: Interval) -> Interval {
     let nearest = |x: f64, other: Interval| {
         sum_of(x, (-x * cosines.low).clamp(other.low, other.high), cosines.low)

@@ -65,7 +65,7 @@ impl Linear {
         (a[lane], b[lane]) = unmapped(self.opening.along(2), offset);
     }
 
-    /// The a and b of that offset at these times. Only those of a drift change.
+    /// The a and b of the first arm's offset at these times. Only those of a drift change.
     #[inline(always)]
     fn offsets<const N: usize>(&self, Arms(first): &Arms, times: &[f64; N]) -> [Lane<f64>; 2] {
         let [mut a, mut b] = *first;
@@ -75,7 +75,7 @@ impl Linear {
         [a, b]
     }
 
-    /// Its Z, where the z axis has this matrix.
+    /// Half of the distance along z between the arms, where the z axis has this matrix.
     #[inline(always)]
     pub(super) fn half_gaps<const N: usize>(
         &self,

@@ -14,10 +14,10 @@ use crate::simd::math::{at_most, exp};
 use crate::simd::random::uniform;
 use crate::simd::{Lane, Mask, stage};
 
-/// Those of the sources whose attempts crowd into crossings, by their index.
+/// The crossings of the sources whose attempts crowd into them, by the index of the source.
 pub type Crowded<const N: usize> = Vec<(usize, Box<Crossings<N>>)>;
 
-/// Those, and half of the distance along z between the arms of each lane, if it has two.
+/// The crossings, and half of the distance along z between the arms of each lane, if it has two.
 type Thinning<const N: usize> = (Crowded<N>, Option<[f64; N]>);
 
 impl Linear {

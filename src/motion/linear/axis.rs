@@ -134,7 +134,7 @@ impl Axis {
         }
     }
 
-    /// That of the motion about the forced orbit, in units of M v_mp²/2.
+    /// The energy of the motion about the forced orbit, in units of M v_mp²/2.
     #[inline(always)]
     pub fn energy(&self, (a, b): (f64, f64)) -> f64 {
         match &self.free {

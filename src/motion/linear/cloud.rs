@@ -17,7 +17,7 @@ use num_complex::Complex64;
 const HEIGHT: f64 = 1.213_062;
 /// Attempts crowd into the crossings where that spares all but one in this many.
 const WORTHWHILE: f64 = 4.0;
-/// And where the orbit turns this far in a wait, so that rounding its phase costs no digit.
+/// Crowding needs the orbit to turn this far in a wait, so that rounding its phase costs no digit.
 const LEAST_TURN: f64 = 1e-5;
 
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ impl Cloud {
         stage!(|i| exp(-exponents[i]))
     }
 
-    /// The same for the two arms that lie `half_gaps` above and below them along z.
+    /// n/n₀ at the two arms that lie `half_gaps` above and below these positions along z.
     #[inline(always)]
     pub fn arm_densities<const N: usize>(
         &self,
@@ -70,7 +70,7 @@ impl Cloud {
         exponents
     }
 
-    /// The least that an axis adds to that, within `reach` of the positions.
+    /// The least that an axis adds to -ln n/n₀, within `reach` of the positions.
     #[inline(always)]
     pub fn add_least_exponents<const N: usize>(
         &self,

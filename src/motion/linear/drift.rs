@@ -95,7 +95,7 @@ impl Drift {
         }
     }
 
-    /// [`Self::noise`] over those powers of the time that leave numbers: ⅓, ½ and 1 on a free axis.
+    /// [`Self::noise`] over t³, t² and t, which leaves numbers: ⅓, ½ and 1 on a free axis.
     #[inline(always)]
     fn noise_numbers(self, time: f64) -> [f64; 3] {
         let [cosine, sine, rise, rest] = stumpff(-self.stiffness * time * time);

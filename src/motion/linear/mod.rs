@@ -36,7 +36,7 @@ pub struct Fields {
     /// The drive's angular frequency, and its phase when the flight begins.
     pub drive: f64,
     pub phase: f64,
-    /// That of the whole flight, which may go on after its last stop.
+    /// The duration of the whole flight, which may go on after its last stop.
     pub duration: f64,
     /// A tracer with more energy is lost.
     pub depth: f64,
@@ -278,7 +278,7 @@ impl Linear {
         self.attempt::<N>(step, (crowded, apart), variates.thinning.window(first))
     }
 
-    /// That of each axis, in each lane.
+    /// The energy of each axis, in each lane.
     #[inline(always)]
     fn energies<const N: usize>(&self, step: &Step) -> [[f64; N]; 3] {
         let ([x, y, z], orbits) = (&self.axes, &step.orbits[..3]);

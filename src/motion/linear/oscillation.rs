@@ -25,7 +25,7 @@ pub struct Oscillation {
     /// The mean of |f|², the rest of its integral, and the parts of i exp(-2iωt) ∫f² dt.
     mean_square: f64,
     integrals: [Series; 3],
-    /// The duration up to which a flight is that brief.
+    /// The duration up to which kτ² is below [`BRIEF`].
     brief: f64,
     /// No less than the largest |ḟ/ω|² and the largest |f|.
     pub gain: f64,

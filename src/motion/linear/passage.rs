@@ -41,7 +41,7 @@ fn steps_of([xx, xu, uu]: [f64; 3]) -> [Plane; 2] {
 }
 
 impl Linear {
-    /// Those that lead from one time to a later one, in turn.
+    /// The passages that lead from one time to a later one, in turn.
     pub fn passages(&self, axis: usize, from: f64, to: f64) -> impl Iterator<Item = Passage> {
         let duration = at_least(to - from, 0.0);
         let growth = match self.axes[axis].free {

@@ -11,7 +11,7 @@ use num_complex::Complex64;
 use std::ops::Range;
 
 pub struct Grid {
-    /// Both ascend.
+    /// The positions and the momenta both ascend.
     pub positions: Vec<f64>,
     pub momenta: Vec<f64>,
     pub hbar: f64,

@@ -36,7 +36,7 @@ pub enum Column {
 
 const SCALARS: [&str; 6] = ["alive", "escaped", "unkicked", "overlap", "paired", "pairs"];
 
-/// Two histograms follow them, of the spots that collisions have made: by their peak in W, times the
+/// Two histograms follow the scalars, of the spots that collisions have made: by their peak in W, times the
 /// free state's x u, and by their peak in ρ, times its x. Bin i ends at 4 to the power i - `UNIT_BIN`.
 const BINS: usize = 32;
 pub const UNIT_BIN: i64 = 24;
@@ -50,7 +50,7 @@ impl Grid {
         SCALARS.map(|name| (name, 1)).into_iter().chain(histograms).chain(on_grid).collect()
     }
 
-    /// Their number.
+    /// The number of columns at an output time.
     pub fn width(&self) -> usize {
         BEFORE_GRID + self.sizes().iter().sum::<usize>()
     }
@@ -117,7 +117,7 @@ impl<'a> Canvas<'a> {
         watch.check()
     }
 
-    /// With the sums of each group. It leaves none waiting.
+    /// Draws the waiting spots of a frame into the sums of each group, and leaves none waiting.
     #[inline(never)]
     pub fn draw_all(
         &mut self,

@@ -9,7 +9,7 @@ use std::f64::consts::{PI, TAU};
 /// An exponent beyond which nothing is left.
 const VANISHES: f64 = 36.0;
 
-/// For spots that are not points. All terms have the same envelope.
+/// The overlap of two spots that are not points. All terms have the same envelope.
 #[inline(always)]
 fn of_gaussians(first: &Spot, second: &Spot) -> f64 {
     let apart = first.shape.coordinates(minus(second.centre, first.centre));

@@ -29,7 +29,7 @@ type Exponents<T> = [T; 4];
 pub enum Method {
     /// Nothing weighs the path.
     None,
-    /// They change only at kicks.
+    /// The rates change only at kicks.
     Steady,
     Panels,
     Probes,
@@ -78,7 +78,7 @@ pub struct Weights<'a> {
     pub arms: Option<Arms>,
     /// It holds Δ and the difference of the levels, for any kind.
     blender: Blender,
-    /// Those of the tilted proposal, and its rate.
+    /// The lattices of the tilted proposal, and its rate.
     lattices: Lattices,
     gains: Lane<f64>,
     /// The levels of the branches at first, also in a model whose collisions know none.

@@ -92,7 +92,7 @@ impl Curve {
         stage!(|i| -(first[i] + second[i] / (4.0 * speeds[i] * speeds[i])) / (2.0 * speeds[i]))
     }
 
-    /// The wave from which on that is good to 10⁻⁵, and under `largest`.
+    /// The wave from which on [`Self::eikonal`] is good to 10⁻⁵, and under `largest`.
     pub fn first_far_wave(&self, speed: f64, largest: f64) -> f64 {
         // A wave that passes a sharp edge still tunnels into it, as in Airy's function.
         let grazing = speed * self.reach;

@@ -16,7 +16,7 @@ use num_complex::Complex64;
 use std::sync::Arc;
 
 const N: usize = ORDER;
-/// Of the last coefficients of a tile, over the size of f. The error is about a tenth of it.
+/// The limit on the last coefficients of a tile, over the size of f. The error is about a tenth of it.
 const TOLERANCE: f64 = 1e-3;
 /// A tile that is twice as wide has about this many times the last coefficients.
 const SPARE: f64 = 64.0;
@@ -28,7 +28,7 @@ const MOST_TILES: usize = 1 << 14;
 #[repr(align(64))]
 pub struct Tile(pub [[f32; 2 * N]; N]);
 
-/// Its copies share their tiles.
+/// The amplitude over one interval of g. Its copies share their tiles.
 #[derive(Clone)]
 pub struct Panel {
     pub speeds: Interval,
@@ -36,7 +36,7 @@ pub struct Panel {
     pub wall: f64,
     /// The tiles are relative to this size of f, to fit single precision.
     pub scale: f64,
-    /// Those of the tiles in s, from 0 to 1.
+    /// The edges of the tiles in s, from 0 to 1.
     pub edges: Arc<[f64]>,
     pub tiles: Arc<[Tile]>,
     pub share: Share,

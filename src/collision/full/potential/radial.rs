@@ -230,7 +230,7 @@ impl Block<'_> {
     }
 }
 
-/// The same phase shift, between -π/2 and π/2.
+/// A phase shift, moved by a multiple of π to between -π/2 and π/2.
 #[inline(always)]
 pub fn principal(shift: f64) -> f64 {
     shift - PI * (shift / PI).round_ties_even()
@@ -259,7 +259,7 @@ impl<'a> Solver<'a> {
         self.shifts::<false>(speed).map(principal)
     }
 
-    /// The same with their multiples of π, so that each resonance below `speed` adds one.
+    /// δₗ with its multiple of π, so that each resonance below `speed` adds one.
     pub fn whole_shifts(&mut self, speed: f64) -> [f64; N] {
         self.shifts::<true>(speed)
     }

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 /// A resonance stays unresolved if it changes the thermal friction by less than this.
 const NEGLIGIBLE: f64 = 1e-5;
-/// The share of that which one wave may hide, and still count as resolved.
+/// The share of [`NEGLIGIBLE`] that one wave may hide, and still count as resolved.
 const OVERLOOKED: f64 = 1e-3;
 /// Halving ends once there are this many intervals.
 pub const MOST_INTERVALS: usize = 3000;
@@ -25,7 +25,7 @@ const SHAKE: f64 = 0.15;
 /// An interval to try.
 struct Trial {
     speeds: Interval,
-    /// Those of the interval that it is a half of.
+    /// The phase shifts of the interval that this one is a half of.
     whole: Option<Arc<Shifts>>,
     /// g² σ_transport/4π away from resonances, in the gas that meets these speeds.
     background: Option<f64>,
@@ -36,9 +36,9 @@ struct Trial {
 pub struct Share {
     pub speeds: Interval,
     pub friction: f64,
-    /// An estimate of what it gets wrong of that.
+    /// An estimate of the error of `friction`.
     pub miss: f64,
-    /// What rounding adds to that, by shaking a resonance. No halving cures it.
+    /// What rounding adds to the error, by shaking a resonance. No halving cures it.
     rounding: f64,
     background: f64,
     /// It may not be halved.
@@ -61,7 +61,7 @@ pub enum Outcome<T> {
 pub struct Resolved {
     pub waves: Waves,
     pub share: Share,
-    /// See [`Waves::transport`]. It is that in the middle.
+    /// [`Waves::transport`] in the middle of the interval.
     pub transport: f64,
     /// See [`Waves::roughness`]. `None` above all barriers.
     pub roughness: Option<[f64; 2]>,
@@ -74,7 +74,7 @@ pub struct Search<'a> {
     highest_barrier: f64,
 }
 
-/// That of an interval in the friction.
+/// The weight of an interval in the friction.
 fn weight(speeds: Interval) -> f64 {
     speeds.width() * speeds.at(0.5).min(1.0)
 }

@@ -15,13 +15,12 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
 
 const N: usize = ORDER;
-/// Of the last coefficients of a polynomial in g or in l, in radians. If all phase shifts are
-/// under one radian, it is a share of the largest.
+/// The limit on the last coefficients of a polynomial in g or in l, in radians. If all phase shifts are under one radian, it is a share of the largest.
 const TOLERANCE: [f64; 2] = [3e-6, 1e-6];
 /// All waves of a run take the steps of its last, so that lies at most this factor beyond its first.
 const LONGEST_RUN: usize = 8;
 
-/// Those of the waves that the radial equation must give.
+/// The phase shifts of the waves that the radial equation must give.
 pub struct Shifts {
     pub speeds: Interval,
     /// Shaped (wave, speed), and continuous in the speed as far as the points show.
@@ -104,7 +103,7 @@ impl Source<'_> {
         Ok(rows)
     }
 
-    /// Adds their rows. A run is halved until its samples hold it, or are all of it.
+    /// Adds the rows of blocks in which no barrier holds a wave. A run is halved until its samples hold it, or are all of it.
     fn free_blocks(
         self,
         Range { start, end }: Range<usize>,

@@ -26,7 +26,7 @@ fn window(x: f64, centre: f64) -> f64 {
     libm::erfc(10.0 * libm::log(x / centre)) / 2.0
 }
 
-/// J₀ under that second window.
+/// J₀, under a window that is centred at [`KERNEL_END`].
 pub fn kernel() -> Cubics {
     let grid = Octaves { offset: 256.0, bits: 12 };
     Cubics::continuous(grid, KERNEL_END * WINDOW, |z| [libm::j0(z) * window(z, KERNEL_END)])
@@ -54,7 +54,7 @@ pub struct Waves {
     /// l/(l + 1), for the recurrence of Pₗ.
     falls: Vec<f64>,
     integrated: Vec<Terms>,
-    /// The λ of each of those.
+    /// The λ of each of the `integrated` terms.
     places: Vec<f64>,
 }
 
