@@ -1,8 +1,8 @@
 //! An elastic law as an amplitude f(g, θ), with the panels on which a Gauss rule resolves it.
 
 use super::quantum::encounters::Encounters;
-use crate::table::envelope::Interval;
 use crate::table::gauss::{self, edges};
+use crate::table::interval::Interval;
 use crate::table::legendre::ORDER;
 use crate::table::octaves::Octaves;
 use num_complex::Complex64;

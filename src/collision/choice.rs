@@ -12,7 +12,8 @@ use crate::ensemble::Watch;
 use crate::simd::random::{Streams, exponential, uniform};
 use crate::simd::{Lane, Mask, stage};
 use crate::table::alias::{Aliases, List};
-use crate::table::envelope::{self, Interval};
+use crate::table::envelope;
+use crate::table::interval::Interval;
 use std::collections::HashMap;
 use std::sync::Arc;
 

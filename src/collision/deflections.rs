@@ -11,8 +11,8 @@ use super::kicks::{Fineness, Kick, REACH, approaches, turns};
 use super::tiles::Tiles;
 use crate::Stop;
 use crate::ensemble::Watch;
-use crate::table::envelope::Interval;
 use crate::table::gauss::{self, divided, edges, polynomials};
+use crate::table::interval::Interval;
 use crate::table::legendre::ORDER;
 use crate::table::store::Store;
 

@@ -3,8 +3,8 @@
 //! Forecasts, plans and the noise-free solver all take their collisions from it. This file has what
 //! the laws share, and the quadrature of any law that has a density of kicks.
 
-use crate::table::envelope::Interval;
 use crate::table::gauss::{self, divided, edges};
+use crate::table::interval::Interval;
 use crate::table::legendre::ORDER;
 use crate::table::quadrature::{integrate, refined};
 use std::borrow::Cow;

@@ -9,7 +9,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::random::Streams;
 use crate::simd::{LANES, Lane, Mask, Vectors, at_width, vectorised};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
 

@@ -7,7 +7,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::random::Streams;
 use crate::simd::{LANES, Lane, Mask, Vectors, at_width, stage, vectorised};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::octaves::{Cubics, Octaves};
 use crate::vector::Vec3;
 use std::sync::OnceLock;

@@ -7,7 +7,7 @@ use crate::ensemble::Watch;
 use crate::motion::times::Times;
 use crate::motion::{Force, Linear, Motion};
 use crate::simd::random::Key;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::vector::Vec3;
 use std::ops::Range;
 use std::sync::Arc;

@@ -9,7 +9,7 @@ use crate::engine::pulse::{Loss, Pulse, Resolution, Transit};
 use crate::motion::linear::{Beyond, Cloud, Event, Fields, Forces, Source, TopRates};
 use crate::motion::times::Times;
 use crate::motion::{Force, Linear};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::vector::Vec3;
 use num_complex::Complex64;
 use pyo3::prelude::*;

@@ -12,7 +12,7 @@ use crate::simd::random::Key;
 use crate::simd::{Lane, Mask, vectorised};
 use crate::state::Launch;
 use crate::state::wave_packets::{FreeTerm, Term, WavePackets};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::weights::Weights;
 use crate::vector::Vec3;
 use crate::{Stop, filled};

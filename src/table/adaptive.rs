@@ -1,7 +1,7 @@
 //! Adaptive Gauss quadrature of two functions at once, which carries its error through nested
 //! integrals.
 
-use super::envelope::Interval;
+use super::interval::Interval;
 use super::legendre::{ORDER, Rule};
 use crate::Stop;
 use std::array::from_fn;

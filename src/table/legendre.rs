@@ -1,7 +1,7 @@
 //! Legendre series through the points of the eight-point Gauss rule.
 
 use super::axis::Linear;
-use super::envelope::Interval;
+use super::interval::Interval;
 use num_traits::Float;
 
 pub const ORDER: usize = 8;

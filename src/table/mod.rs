@@ -6,6 +6,7 @@ pub mod axis;
 pub mod cell_moments;
 pub mod envelope;
 pub mod gauss;
+pub mod interval;
 pub mod legendre;
 pub mod maxima;
 pub mod octaves;

@@ -1,7 +1,7 @@
 //! A function that is linear between its nodes, with exact upper bounds.
 
 use super::axis::Axis;
-use super::envelope::Interval;
+use super::interval::Interval;
 use super::maxima::Maxima;
 use crate::simd::stage;
 

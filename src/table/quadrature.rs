@@ -1,6 +1,6 @@
 //! Gauss-Legendre quadrature, for tables that are built without Python.
 
-use super::envelope::Interval;
+use super::interval::Interval;
 
 /// The nodes and weights of the four-point rule on [low, high], exact up to degree 7.
 #[inline]

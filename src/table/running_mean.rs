@@ -1,6 +1,6 @@
 //! The mean of a function from 0 up to any point, from cubics that close in on its sharp changes.
 
-use super::envelope::Interval;
+use super::interval::Interval;
 use super::octaves::{Cubics, Octaves, cubics_on};
 use super::quadrature::integrate;
 use crate::Stop;

@@ -4,8 +4,8 @@
 //! the panel it therefore gives the table's integral, however rough the table is. Where that is
 //! rough, the polynomial may be negative.
 
-use super::envelope::Interval;
 use super::gauss::{self, polynomials};
+use super::interval::Interval;
 use super::legendre::ORDER;
 use super::polyline::Polyline;
 use super::quadrature::bisect_worst;

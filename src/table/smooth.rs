@@ -1,7 +1,7 @@
 //! Two smooth but costly functions on [0, ∞), as Legendre series that are found when first needed.
 
-use super::envelope::Interval;
 use super::gauss::polynomials;
+use super::interval::Interval;
 use super::legendre::{ORDER, Rule};
 use super::octaves::Octaves;
 use super::store::Store;

@@ -2,7 +2,7 @@
 
 use crate::simd::math::exp;
 use crate::simd::stage;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::polyline::Polyline;
 
 pub enum CrossSection {

@@ -8,8 +8,9 @@ use crate::collision::kicks::Features;
 use crate::ensemble::Watch;
 use crate::simd::math::at_least;
 use crate::simd::stage;
-use crate::table::envelope::{self, Interval, Stair};
+use crate::table::envelope::{self, Stair};
 use crate::table::gauss::edges;
+use crate::table::interval::Interval;
 use crate::table::quadrature::adaptive;
 use crate::table::series::Series;
 

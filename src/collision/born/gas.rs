@@ -4,7 +4,7 @@
 //! and it gains the energy ε = q(q - 2w), in units of k_B T.
 
 use crate::collision::kicks::Features;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 
 /// The ranges of q, w, w - q and ε over a set of collisions.
 pub struct Region {

@@ -9,7 +9,7 @@ use crate::collision::kicks::Features;
 use crate::simd::math::{at_most, exp};
 use crate::simd::stage;
 use crate::table::axis::Axis;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::maxima::Maxima;
 use crate::table::polyline::Polyline;
 use crate::table::series::{cuts_by_bend, narrow_features};

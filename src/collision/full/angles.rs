@@ -12,7 +12,7 @@ use crate::simd::random::uniform_double;
 use crate::simd::{LANES, stage, vectorised};
 use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::octaves::Octaves;
 use std::collections::BTreeMap;
 use std::sync::Arc;

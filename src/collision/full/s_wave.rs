@@ -6,8 +6,8 @@ use super::Scatterer;
 use crate::collision::SPEEDS;
 use crate::simd::stage;
 use crate::table::adaptive::ladder;
-use crate::table::envelope::Interval;
 use crate::table::gauss::edges;
+use crate::table::interval::Interval;
 use crate::table::octaves::Octaves;
 use num_complex::Complex64;
 

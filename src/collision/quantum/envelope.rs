@@ -11,7 +11,7 @@ use crate::collision::born::gas::Gas;
 use crate::collision::full::s_wave::SWave;
 use crate::simd::math::{at_least, at_most};
 use crate::table::alias::{Aliases, List};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::quadrature::bisect_worst;
 use libm::acos;
 use std::f64::consts::FRAC_2_SQRT_PI;

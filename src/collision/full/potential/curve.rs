@@ -2,7 +2,7 @@
 
 use super::pieces::Pieces;
 use crate::simd::stage;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::octaves::{Cubics, Octaves};
 use crate::table::quadrature::integrate;
 use std::f64::consts::FRAC_PI_2;

@@ -9,7 +9,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::cis;
 use crate::simd::{stage, vectorised};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::legendre::{ORDER, Rule};
 use crate::table::octaves::Cubics;
 use num_complex::Complex64;

@@ -13,7 +13,7 @@ use super::waves;
 use crate::Stop;
 use crate::collision::deflections::{Deflections, FURTHEST};
 use crate::ensemble::Watch;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::legendre::Rule;
 use crate::table::octaves::Cubics;
 use crate::table::store::Store;

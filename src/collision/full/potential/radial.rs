@@ -13,7 +13,7 @@ use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{arg, polynomial};
 use crate::simd::{stage, vectorised};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::octaves::Octaves;
 use crate::table::quadrature::gauss;
 use std::f64::consts::{FRAC_PI_4, PI};

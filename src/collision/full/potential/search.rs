@@ -8,7 +8,7 @@ use super::waves::Waves;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::vectorised;
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::legendre::{ORDER, Rule};
 use std::sync::Arc;
 

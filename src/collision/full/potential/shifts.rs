@@ -9,7 +9,7 @@ use super::samples::Samples;
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::{stage, vectorised};
-use crate::table::envelope::Interval;
+use crate::table::interval::Interval;
 use crate::table::legendre::{self, ORDER, Rule};
 use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
