@@ -7,7 +7,7 @@
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
 use super::full::Full;
 use super::full::tabulated::TabulatedAmplitude;
-use super::kicks::{Fineness, Kick, approaches};
+use super::kicks::{Fineness, Kick, approach_cosines};
 use super::{Amplitudes, Attempts, Draws, FLUX, Factors, Law, Rates, Variates, azimuth};
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -129,7 +129,7 @@ impl Rates for Backward {
                 let kick = |(cosine, density): (f64, f64)| {
                     Kick::elastic(flux * density, 2.0 * g, cosine, speed)
                 };
-                kicks.extend(approaches(g, speed, fine).into_iter().map(kick));
+                kicks.extend(approach_cosines(g, speed, fine).into_iter().map(kick));
             }
         }
         Ok(kicks)

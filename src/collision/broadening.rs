@@ -21,7 +21,7 @@ use num_complex::Complex64;
 /// The width of a panel in g. Its eight nodes interpolate the density of g to 10⁻⁸.
 const WIDTH: f64 = 0.5;
 
-pub struct Broadening {
+pub struct RefinedMismatch {
     tolerance: f64,
     /// The relative error of the amplitudes, which counts for much where they nearly cancel.
     noise: f64,
@@ -36,13 +36,13 @@ pub struct Broadening {
 
 /// The amplitudes of the two levels, and their channels.
 #[derive(Clone, Copy)]
-struct Pair<'a> {
+struct TwoLevels<'a> {
     laws: [&'a dyn Amplitude; 2],
     channels: &'a [Channel; 2],
     watch: &'a Watch,
 }
 
-impl Broadening {
+impl RefinedMismatch {
     pub fn new([tolerance, noise]: [f64; 2], reach: f64, sizes: Vec<f64>) -> Self {
         Self {
             tolerance,
@@ -55,29 +55,29 @@ impl Broadening {
     }
 
     /// The rate of decay by elastic collisions and the shift, in the model's units.
-    pub fn at(&self, levels: &Mismatch, speed: f64, watch: &Watch) -> Result<Estimate, Stop> {
-        let Some(laws) = levels.amplitudes() else { return Ok(Estimate::default()) };
-        let pair = Pair { laws, channels: &levels.elastic, watch };
-        let own = speed / pair.channels[0].speed;
+    pub fn at(&self, mismatch: &Mismatch, speed: f64, watch: &Watch) -> Result<Estimate, Stop> {
+        let Some(laws) = mismatch.amplitudes() else { return Ok(Estimate::default()) };
+        let levels = TwoLevels { laws, channels: &mismatch.elastic, watch };
+        let own = speed / levels.channels[0].speed;
         match laws[0].medium() {
-            Medium::Maxwell => self.in_maxwell_gas(pair, own),
-            Medium::Quantum(gas) => Ok(self.in_quantum_gas(pair, gas, own)),
-            Medium::Structured => self.in_any(pair, own),
+            Medium::Maxwell => self.in_maxwell_gas(levels, own),
+            Medium::Quantum(gas) => Ok(self.in_quantum_gas(levels, gas, own)),
+            Medium::Structured => self.in_any(levels, own),
         }
     }
 
     /// Collisions need room in the gas, and forward scattering does not.
-    fn in_quantum_gas(&self, pair: Pair, gas: &Encounters, speed: f64) -> Estimate {
-        let Pair { laws, channels, .. } = pair;
+    fn in_quantum_gas(&self, levels: TwoLevels, gas: &Encounters, speed: f64) -> Estimate {
+        let TwoLevels { laws, channels, .. } = levels;
         let own = laws.iter().flat_map(|law| law.speed_panels()).copied();
         gas.integral(speed, (own, self.tolerance), |g, [colliding, all]| {
             let amplitudes = [0, 1].map(|i| laws[i].at(&[g], &[0.0])[0] * channels[i].strength());
-            self.lost(amplitudes).times(g * colliding).plus(self.shift(pair, g).times(all))
+            self.lost(amplitudes).times(g * colliding).plus(self.shift(levels, g).times(all))
         })
     }
 
     /// The difference of the levels' shifts by particles at the relative speed g.
-    fn shift(&self, Pair { laws, channels, .. }: Pair, g: f64) -> Estimate {
+    fn shift(&self, TwoLevels { laws, channels, .. }: TwoLevels, g: f64) -> Estimate {
         let [one, other] = [0, 1].map(|i| channels[i].shift_by(laws[i].forward(g)));
         Estimate { value: [0.0, other - one], error: [0.0, self.noise * libm::hypot(one, other)] }
     }
@@ -90,12 +90,12 @@ impl Broadening {
         Estimate { value: [lost.re, lost.im], error }
     }
 
-    fn in_maxwell_gas(&self, pair: Pair, speed: f64) -> Result<Estimate, Stop> {
+    fn in_maxwell_gas(&self, levels: TwoLevels, speed: f64) -> Result<Estimate, Stop> {
         let (velocities, mut sum) = (Velocities::sharp(speed), Estimate::default());
         let window = velocities.window();
         for index in (window.low / WIDTH) as usize..=(window.high / WIDTH) as usize {
             let range = Interval { low: index as f64 * WIDTH, high: (index + 1) as f64 * WIDTH };
-            for &(g, rates) in self.by_speed.get(index, || self.panel(pair, range))?.iter() {
+            for &(g, rates) in self.by_speed.get(index, || self.panel(levels, range))?.iter() {
                 sum = sum.plus(rates.times(velocities.density(g) / (g * g)));
             }
         }
@@ -103,15 +103,15 @@ impl Broadening {
     }
 
     /// The density of g over g² is smooth, and is interpolated between the nodes.
-    fn panel(&self, pair: Pair, range: Interval) -> Result<Vec<(f64, Estimate)>, Stop> {
-        let Pair { laws, channels, watch } = pair;
+    fn panel(&self, levels: TwoLevels, range: Interval) -> Result<Vec<(f64, Estimate)>, Stop> {
+        let TwoLevels { laws, channels, watch } = levels;
         let [first, second] = channels.each_ref().map(Channel::strength);
         let rates = |&g: &f64| {
             watch.check()?;
             let lost = over_angles(laws, g, self.tolerance, |_, [a, b]| {
                 self.lost([a * first, b * second])
             })?;
-            Ok(lost.times(g).plus(self.shift(pair, g)).times(g * g))
+            Ok(lost.times(g).plus(self.shift(levels, g)).times(g * g))
         };
         let own = laws.iter().flat_map(|law| law.speed_panels().iter().copied());
         let ends = edges(range.low, range.high, own.chain(ladder(0.0, 3e-5, WIDTH / 2.0)));
@@ -132,10 +132,10 @@ impl Broadening {
     }
 
     /// The mean over |U·n| ≤ U. The amplitudes are real, so there is no shift.
-    fn in_any(&self, pair: Pair, speed: f64) -> Result<Estimate, Stop> {
+    fn in_any(&self, levels: TwoLevels, speed: f64) -> Result<Estimate, Stop> {
         let (speed, rule) = (speed.max(1e-100), Adaptive { tolerance: self.tolerance, cuts: 64 });
         let over = |low: f64, high: f64| {
-            let both = |p: f64| Ok(self.over_sizes(pair, p)?.plus(self.over_sizes(pair, -p)?));
+            let both = |p: f64| Ok(self.over_sizes(levels, p)?.plus(self.over_sizes(levels, -p)?));
             rule.pointwise(&[low, high], both)
         };
         let edge = |index: usize| (libm::exp2(index as f64 / 2.0) - 1.0) / 2.0;
@@ -148,27 +148,27 @@ impl Broadening {
             sum.plus(over(edge(index), speed)?).times(1.0 / speed);
         // A narrow ridge of a gas may hide between the points, but not from the laws' own rates.
         let known: f64 =
-            pair.channels.iter().map(|each| each.rate * each.law.total_rate(speed)).sum();
+            levels.channels.iter().map(|each| each.rate * each.law.total_rate(speed)).sum();
         let missed = if known > 0.0 { (rate / known - 1.0).abs() } else { 0.0 };
         Ok(Estimate { value: [width, 0.0], error: [error[0].max(missed * width), 0.0] })
     }
 
     /// The loss of coherence and the sum of the levels' rates, by all kicks with this U·n.
-    fn over_sizes(&self, pair: Pair, along: f64) -> Result<Estimate, Stop> {
-        pair.watch.check()?;
+    fn over_sizes(&self, levels: TwoLevels, along: f64) -> Result<Estimate, Stop> {
+        levels.watch.check()?;
         let (momentum, top) = (Vec3([0.0, 0.0, along]), 2.0 * (self.reach - along));
         if top <= 0.0 {
             return Ok(Estimate::default());
         }
         // With g = ½, a sine is K.
-        let own = pair.laws.iter().flat_map(|law| law.sine_panels(0.5));
+        let own = levels.laws.iter().flat_map(|law| law.sine_panels(0.5));
         let usual = ladder(0.0, 1e-5, top).chain(ladder(-2.0 * along, 1.0, top));
         let low = (-2.0 * (self.reach + along)).max(0.0);
         let ends = edges(low, top, own.chain(usual).chain(self.sizes.iter().copied()));
         Adaptive { tolerance: self.tolerance, cuts: 1024 }.pointwise(&ends, |size| {
             let root =
                 |each: &Channel| (each.rate * each.law.gain(size, momentum, momentum)).sqrt();
-            let [a, b] = pair.channels.each_ref().map(root);
+            let [a, b] = levels.channels.each_ref().map(root);
             Ok(Estimate::exact([loss([a.into(), b.into()]).re, a * a + b * b]))
         })
     }

@@ -23,7 +23,7 @@ const NONE: u32 = u32::MAX;
 
 /// What the lanes need of a channel.
 #[derive(Clone, Copy, Default)]
-struct Route {
+struct ChannelSummary {
     law: u32,
     rise: u32,
     per_speed: f64,
@@ -41,7 +41,7 @@ pub struct Choice {
     /// transitions need plain words, they get none: their few lanes make them from a seed.
     makers: Vec<usize>,
     recipes: Vec<Option<usize>>,
-    routes: Vec<Route>,
+    summaries: Vec<ChannelSummary>,
     /// A channel, and its ceiling in its own unit of rate.
     ceilings: Aliases<(u32, f64)>,
     /// Shaped (level, cell): with all channels, with the elastic ones, and with those of each species.
@@ -72,7 +72,7 @@ impl Choice {
         watch: &Watch,
     ) -> Result<Self, Stop> {
         let (mut laws, mut makers, mut places) = (vec![], vec![], HashMap::new());
-        let route = |channel: &Channel| Route {
+        let summary = |channel: &Channel| ChannelSummary {
             law: *places.entry(Arc::as_ptr(&channel.law).addr()).or_insert_with(|| {
                 laws.push(channel.law.clone());
                 laws.len() as u32 - 1
@@ -82,7 +82,7 @@ impl Choice {
             recoil: channel.speed * channel.recoil,
             strength: channel.strength(),
         };
-        let routes = channels.iter().map(route).collect();
+        let summaries = channels.iter().map(summary).collect();
         let is_same = |&a: &usize, &b: &usize| laws[a].recipe() == laws[b].recipe();
         let elastic_laws = || channels.iter().filter(|own| own.is_elastic()).map(|own| &own.law);
         let takes_words =
@@ -140,7 +140,7 @@ impl Choice {
             laws,
             makers,
             recipes,
-            routes,
+            summaries,
             ceilings,
             rows,
             cells,
@@ -214,9 +214,9 @@ impl Choice {
         }
         for i in 0..N {
             (attempts.channel[i], ceiling[i]) = self.ceilings.at(drawn[i]);
-            let route = &self.routes[attempts.channel[i] as usize];
-            (scratch.laws[i], attempts.rise[i]) = (route.law, route.rise);
-            (per_speed[i], attempts.recoil[i]) = (route.per_speed, route.recoil);
+            let summary = &self.summaries[attempts.channel[i] as usize];
+            (scratch.laws[i], attempts.rise[i]) = (summary.law, summary.rise);
+            (per_speed[i], attempts.recoil[i]) = (summary.per_speed, summary.recoil);
         }
         for i in 0..N {
             scratch.seen.set(i, tracers.momenta.get(i) * per_speed[i]);
@@ -271,9 +271,9 @@ impl Choice {
             } else {
                 NONE
             };
-            if let Some(route) = self.routes.get(own as usize) {
+            if let Some(summary) = self.summaries.get(own as usize) {
                 (scratch.laws[i], per_speed[i], strength[i]) =
-                    (route.law, route.per_speed, route.strength);
+                    (summary.law, summary.per_speed, summary.strength);
                 acted_on.0 |= 1 << i;
             }
         }

@@ -9,7 +9,7 @@
 //! waits for no square root or division.
 
 use super::amplitude::Amplitude;
-use super::flux::{self, Gas, Met};
+use super::flux::{self, GasVariates, Met};
 use super::gaussian::Gaussian;
 use super::kicks::{Fineness, Kick, Support};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
@@ -41,7 +41,7 @@ fn speed_and_rate(momentum: Vec3<f32>) -> (f32, f32) {
     (speed, at_most(slow_rate(momentum.dot(momentum)), speed))
 }
 
-struct Proposal {
+struct Candidate {
     /// Whether the term is the first one.
     by_gas: bool,
     cosine: f32,
@@ -51,7 +51,11 @@ struct Proposal {
 
 /// (n, w) and (-n, -w) are the same kick, so the cosine c is drawn on (0, 1] alone.
 #[inline(always)]
-fn propose((speed, rate): (f32, f32), variates: Gas, [word, angles]: [u32; 2]) -> Proposal {
+fn propose(
+    (speed, rate): (f32, f32),
+    variates: GasVariates,
+    [word, angles]: [u32; 2],
+) -> Candidate {
     // The larger of two uniforms has the density 2c. The largest and the least of three have the
     // density 6(c - v), which is a slow tracer's bound for |w| = v|U|.
     let (first, second, third) = (word >> 16, word & 0xFFFF, angles >> 16);
@@ -60,7 +64,7 @@ fn propose((speed, rate): (f32, f32), variates: Gas, [word, angles]: [u32; 2]) -
     let largest = coarse_uniform(first.max(second).max(either(is_fast, 0, third)));
     let if_slow = speed * coarse_uniform(first.min(second).min(third));
     let (met, accepted) = variates.meet(picked, is_fast, speed * largest, if_slow);
-    Proposal { by_gas, cosine: either(by_gas, uniform(word), largest), met, accepted }
+    Candidate { by_gas, cosine: either(by_gas, uniform(word), largest), met, accepted }
 }
 
 #[inline(always)]
@@ -112,10 +116,11 @@ fn attempt_lanes<const N: usize>(draws: Draws, momenta: &Vectors, attempts: &mut
     let [mut x, mut y, mut z, mut gas, mut part, mut whole, mut kept] = [[0.0; N]; 7];
     let mut by_gas = [0; N];
     for i in 0..N {
-        let proposal = propose((speed[i], rate[i]), Gas::of(&rows, i), [rows[5][i], rows[6][i]]);
-        Met { gas: gas[i], part: part[i], whole: whole[i] } = proposal.met;
-        (z[i], kept[i]) = (proposal.cosine, if proposal.accepted { 1.0f32 } else { 0.0 });
-        by_gas[i] = -i32::from(proposal.by_gas);
+        let candidate =
+            propose((speed[i], rate[i]), GasVariates::of(&rows, i), [rows[5][i], rows[6][i]]);
+        Met { gas: gas[i], part: part[i], whole: whole[i] } = candidate.met;
+        (z[i], kept[i]) = (candidate.cosine, if candidate.accepted { 1.0f32 } else { 0.0 });
+        by_gas[i] = -i32::from(candidate.by_gas);
         [x[i], y[i], _] = about_z((sine(z[i]), z[i]), &rows, i).0;
     }
     for i in 0..N {
@@ -136,7 +141,7 @@ fn attempt_lanes<const N: usize>(draws: Draws, momenta: &Vectors, attempts: &mut
 #[inline(always)]
 fn attempt_alone(draws: Draws, momenta: &Vectors, attempts: &mut Attempts) {
     let rows = draws.words::<1, 8>();
-    let (momentum, variates) = (momenta.get(0).single(), Gas::of(&rows, 0));
+    let (momentum, variates) = (momenta.get(0).single(), GasVariates::of(&rows, 0));
     let mut kick = |gas: f32, normal: Vec3<f32>| {
         let direction = normal.double_unit();
         attempts.direction.set(0, direction);
@@ -159,11 +164,11 @@ fn attempt_alone(draws: Draws, momenta: &Vectors, attempts: &mut Attempts) {
         let normal = isotropic();
         return kick(Met { gas, part, whole }.velocity(momentum.dot(normal)), normal);
     }
-    let proposal = propose((speed, rate), variates, [rows[5][0], rows[6][0]]);
-    if proposal.accepted {
-        let drawn = about_z((sine(proposal.cosine), proposal.cosine), &rows, 0);
+    let candidate = propose((speed, rate), variates, [rows[5][0], rows[6][0]]);
+    if candidate.accepted {
+        let drawn = about_z((sine(candidate.cosine), candidate.cosine), &rows, 0);
         let (normal, along) = aimed(drawn, momentum, speed, false);
-        kick(proposal.met.velocity(along), normal);
+        kick(candidate.met.velocity(along), normal);
     } else {
         attempts.size[0] = 0.0;
     }

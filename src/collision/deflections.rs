@@ -7,7 +7,7 @@
 //! is fast.
 
 use super::amplitude::{Intensity, OCTAVES_OF_SINES, sines_for, speeds_for};
-use super::kicks::{Fineness, Kick, REACH, approaches, turns};
+use super::kicks::{Fineness, Kick, REACH, approach_cosines, turn_cosines};
 use super::tiles::Tiles;
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -47,7 +47,7 @@ impl Deflections {
             return self.tiles.kicks(intensity, speed, fine, watch);
         }
         let width = WIDTH / fine.sizes as f64;
-        let turns = turns(if fine.is_survey { 2 } else { 4 * fine.deflections });
+        let turns = turn_cosines(if fine.is_survey { 2 } else { 4 * fine.deflections });
         let [first, last] = [-REACH, REACH].map(|side| ((speed + side) / width) as usize);
         let mut kicks = vec![];
         for index in first..=last {
@@ -55,7 +55,7 @@ impl Deflections {
             let key = (Fineness { directions: 1, ..fine }, index);
             let rows = self.panels.get(key, || panel(intensity, recoil, range, fine, watch))?;
             for (relative, weights) in rows.iter() {
-                for (x, density) in approaches(*relative, speed, fine) {
+                for (x, density) in approach_cosines(*relative, speed, fine) {
                     for &(square, weight) in weights {
                         // K = 2gs, at the cosine s to the direction of approach.
                         let (sine, rate) = (square.sqrt(), density * weight / turns.len() as f64);

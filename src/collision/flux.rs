@@ -16,7 +16,7 @@ use std::hint::select_unpredictable as either;
 
 /// The variates that give the gas's velocity.
 #[derive(Clone, Copy)]
-pub struct Gas {
+pub struct GasVariates {
     /// Has the density |w| exp(-w²): a gas velocity weighted by |w|.
     pub rayleigh: f32,
     /// The cosine of a uniform angle. Times `rayleigh`, it is normal with variance ½.
@@ -29,7 +29,7 @@ pub struct Gas {
 /// term, as (part, whole).
 pub type Picked = (f32, bool, (f32, f32));
 
-impl Gas {
+impl GasVariates {
     /// Fills the first three rows. Gives words whose low halves are still unused, and fresh ones.
     #[inline(always)]
     pub fn draw(streams: &mut Streams, variates: &mut Variates) -> [Lane<u32>; 2] {
@@ -99,7 +99,7 @@ impl Met {
 }
 
 /// An attempt, in the frame of the tracer's momentum.
-pub struct Proposal {
+pub struct Candidate {
     pub rate: f32,
     /// The cosine of the angle between U and n.
     pub cosine: f32,
@@ -122,7 +122,7 @@ pub fn variates(
     variates: &mut Variates,
     polar: impl Fn([u32; 2]) -> [u32; 2],
 ) {
-    let [angles, words] = Gas::draw(streams, variates);
+    let [angles, words] = GasVariates::draw(streams, variates);
     for lane in 0..LANES {
         let (sine, cosine) = angle(angles[lane]);
         (variates[3][lane], variates[4][lane]) = (sine.to_bits(), cosine.to_bits());
@@ -143,7 +143,7 @@ pub fn attempt<const N: usize>(
     draws: Draws,
     momenta: &Vectors,
     attempts: &mut Attempts,
-    propose: impl Fn(f32, Gas, [u32; 2]) -> Proposal,
+    propose: impl Fn(f32, GasVariates, [u32; 2]) -> Candidate,
     size: impl Fn(f64, f64) -> f64,
 ) {
     // Short loops of one precision each: a long one waits on its own chain of results.
@@ -159,9 +159,9 @@ pub fn attempt<const N: usize>(
     }
     let [mut rate, mut cosine, mut gas, mut kept] = [[0.0; N]; 4];
     for i in 0..N {
-        let proposal = propose(speed[i], Gas::of(&rows, i), [rows[5][i], rows[6][i]]);
-        (rate[i], cosine[i], gas[i]) = (proposal.rate, proposal.cosine, proposal.gas);
-        kept[i] = if proposal.accepted { 1.0f32 } else { 0.0 };
+        let candidate = propose(speed[i], GasVariates::of(&rows, i), [rows[5][i], rows[6][i]]);
+        (rate[i], cosine[i], gas[i]) = (candidate.rate, candidate.cosine, candidate.gas);
+        kept[i] = if candidate.accepted { 1.0f32 } else { 0.0 };
     }
     let wide: [f64; N] = stage!(|i| rate[i].into());
     attempts.rate[..N].copy_from_slice(&wide);

@@ -4,7 +4,7 @@
 //! (2/b) |w - p/√b| exp(-ap²/b), for n uniform on the sphere and w normal with variance ½.
 
 use super::amplitude::Amplitude;
-use super::flux::{self, Gas, Proposal, accepts};
+use super::flux::{self, Candidate, GasVariates, accepts};
 use super::kicks::{Fineness, Kick, Support};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates, maxwell_gain};
 use super::{gaussian_densities, maxwell_density};
@@ -58,7 +58,12 @@ impl Gaussian {
     }
 
     #[inline(always)]
-    fn propose(self, speed: f32, variates: Gas, [flat, exponential]: [f32; 2]) -> Proposal {
+    fn propose(
+        self,
+        speed: f32,
+        variates: GasVariates,
+        [flat, exponential]: [f32; 2],
+    ) -> Candidate {
         let (slow, gas_rate, tracer_rate) = self.terms(speed);
         let (gas, by_gas, fell) = variates.pick(gas_rate, tracer_rate);
         let (root, ratio) = (if slow { flat } else { exponential }.sqrt(), gas_rate);
@@ -70,7 +75,7 @@ impl Gaussian {
         };
         let along = speed * cosine;
         let thinning = if slow { decay((self.narrowness * along).powi(2)) } else { 1.0 };
-        Proposal {
+        Candidate {
             rate: self.rate(gas_rate + tracer_rate),
             cosine: at_most(cosine, 1.0),
             gas,
@@ -96,7 +101,7 @@ impl Gaussian {
 
     /// The gas velocity of an attempt at the bound of [`Self::rates_along`], and whether it is accepted.
     #[inline(always)]
-    pub fn gas_along(self, along: f32, variates: Gas, word: u32) -> (f32, bool) {
+    pub fn gas_along(self, along: f32, variates: GasVariates, word: u32) -> (f32, bool) {
         let tracer = self.shrink as f32 * along.abs();
         let (rate, least) = (overtaking(tracer), coarse_uniform((word >> 16).min(word & 0xFFFF)));
         let picked = variates.pick(MEAN_GAS_SPEED, rate);

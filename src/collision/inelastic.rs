@@ -10,7 +10,7 @@
 
 use super::amplitude::Amplitude;
 use super::approach::{self, Approaches, GAS_REACH, Velocities};
-use super::kicks::{Fineness, Kick, approaches, turns};
+use super::kicks::{Fineness, Kick, approach_cosines, turn_cosines};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -235,11 +235,11 @@ impl Rates for Inelastic {
         let ends = edges(low, high, inner.into_iter().chain([0.02, 0.3]));
         let (leaving, mut kicks) = (rule.on(&divided(&[-1.0, 1.0], fine.directions)), vec![]);
         // The speed after it does not depend on the turn, so one serves for the means of U and U².
-        let turns = turns(2 * fine.deflections - 1);
+        let turns = turn_cosines(2 * fine.deflections - 1);
         for (upper, by_speed) in rule.on(&divided(&ends, fine.sizes)) {
             let (g, flux) = self.transition.at_upper(upper);
             let after = self.transition.after(g);
-            for (x, density) in approaches(g, speed, fine) {
+            for (x, density) in approach_cosines(g, speed, fine) {
                 let rate = g * g * density * flux * by_speed / 2.0;
                 let centre = (speed * speed + recoil * g * (2.0 * speed * x + recoil * g)).sqrt();
                 let (leaves, aslant) = (after / (centre + 1e-300), g * (1.0 - x * x).sqrt());

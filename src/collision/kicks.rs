@@ -154,7 +154,7 @@ impl Support {
 /// The cosines x between W - U and U in a Maxwell-Boltzmann gas, at the relative speed g.
 ///
 /// The weights are those of (2/√π) exp[-(g - U)² - 2gU(1 + x)], the density of g and x over g².
-pub fn approaches(relative: f64, speed: f64, fine: Fineness) -> Vec<(f64, f64)> {
+pub fn approach_cosines(relative: f64, speed: f64, fine: Fineness) -> Vec<(f64, f64)> {
     let (rule, fall) =
         (gauss::rule(if fine.is_survey { 4 } else { ORDER }), 2.0 * relative * speed);
     let reach = (28.0 / fall).min(2.0);
@@ -167,6 +167,6 @@ pub fn approaches(relative: f64, speed: f64, fine: Fineness) -> Vec<(f64, f64)> 
 }
 
 /// The cosines of evenly spaced angles.
-pub fn turns(count: usize) -> Vec<f64> {
+pub fn turn_cosines(count: usize) -> Vec<f64> {
     (0..count).map(|i| libm::cos(PI * (i as f64 + 0.5) / count as f64)).collect()
 }

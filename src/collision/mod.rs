@@ -31,7 +31,7 @@ mod tiles;
 
 pub use channel::Channel;
 pub use law::{Collision, Draws, Law, Rates, Recipe, Variates};
-pub use model::{Flights, Model, Tracers};
+pub use model::{LevelRates, Model, Tracers};
 
 use crate::simd::math::exp;
 use crate::simd::random::angle;

@@ -18,7 +18,7 @@ pub struct Model {
     choice: Option<Choice>,
     /// Γ, for a model with one level.
     rates: OnceLock<Cubics>,
-    /// The fields of [`Flights`] for each level, and a fourth that only fills a vector.
+    /// The fields of [`LevelRates`] for each level, and a fourth that only fills a vector.
     by_level: OnceLock<Vec<Cubics<4>>>,
     /// Tables like `by_level` for each species alone, shaped (species, level).
     by_species: OnceLock<Vec<Cubics<4>>>,
@@ -33,13 +33,13 @@ pub struct Tracers<'a> {
 }
 
 /// The rates of collisions in each lane, and the shift of its level.
-pub struct Flights<const N: usize> {
+pub struct LevelRates<const N: usize> {
     pub elastic: [f64; N],
     pub inelastic: [f64; N],
     pub shift: [f64; N],
 }
 
-impl<const N: usize> Flights<N> {
+impl<const N: usize> LevelRates<N> {
     #[inline(always)]
     fn from_tables(
         tables: &[Cubics<4>],
@@ -141,7 +141,7 @@ impl Model {
     }
 
     /// The elastic rate, the inelastic rate and the shift of a level, from one species or from all.
-    pub fn flight(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
+    pub fn summed_rates(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
         let mut sums = [0.0; 3];
         let counts = |own: &&Channel| {
             own.source as usize == level && species.is_none_or(|only| own.species as usize == only)
@@ -157,13 +157,13 @@ impl Model {
         self.channels.iter().map(|own| own.law.rate_grid()).fold(SPEEDS, Octaves::finer)
     }
 
-    /// A table of [`Self::flight`] for each of these species and each level.
+    /// A table of [`Self::summed_rates`] for each of these species and each level.
     fn tables(&self, species: &[Option<usize>], watch: &Watch) -> Result<Vec<Cubics<4>>, Stop> {
         let mut tables: Vec<_> = (0..species.len() * self.levels).map(|_| None).collect();
         watch.share_out(&mut tables, 1, |place, table| {
             let (species, level) = (species[place / self.levels], place % self.levels);
             table[0] = Some(Cubics::several(self.rate_grid(), self.top_speed(), |speed| {
-                let [elastic, inelastic, shift] = self.flight(level, species, speed);
+                let [elastic, inelastic, shift] = self.summed_rates(level, species, speed);
                 watch.check().map(|()| [elastic, inelastic, shift, 0.0])
             })?);
             Ok(())
@@ -171,7 +171,7 @@ impl Model {
         Ok(tables.into_iter().flatten().collect())
     }
 
-    /// Builds the tables for [`Self::rates`] or [`Self::flights`], once.
+    /// Builds the tables for [`Self::rates`] or [`Self::level_rates`], once.
     pub fn tabulate_rates(&self, watch: &Watch) -> Result<(), Stop> {
         if self.rates.get().is_some() || self.by_level.get().is_some() {
             return Ok(());
@@ -179,13 +179,13 @@ impl Model {
         if self.has_levels() {
             _ = self.by_level.set(self.tables(&[None], watch)?);
         } else {
-            let rate = |speed| watch.check().map(|()| self.flight(0, None, speed)[0]);
+            let rate = |speed| watch.check().map(|()| self.summed_rates(0, None, speed)[0]);
             _ = self.rates.set(Cubics::new(self.rate_grid(), self.top_speed(), rate)?);
         }
         Ok(())
     }
 
-    /// Builds the tables for [`Self::flights_among`] with this selection, once.
+    /// Builds the tables for [`Self::level_rates_among`] with this selection, once.
     pub fn tabulate_among(&self, only: u32, watch: &Watch) -> Result<(), Stop> {
         if only == 0 {
             return self.tabulate_rates(watch);
@@ -207,12 +207,12 @@ impl Model {
 
     /// The rates and the shift at each of `N` momenta and levels, for use inside a trajectory.
     #[inline(always)]
-    pub fn flights<const N: usize>(
+    pub fn level_rates<const N: usize>(
         &self,
         momentum: impl Fn(usize) -> Vec3,
         level: impl Fn(usize) -> u32,
-    ) -> Flights<N> {
-        self.flights_among(0, momentum, level)
+    ) -> LevelRates<N> {
+        self.level_rates_among(0, momentum, level)
     }
 
     /// The level itself, whether or not its transitions are closed.
@@ -221,21 +221,23 @@ impl Model {
         if let Some(choice) = &self.choice { choice.level_of(state) } else { 0 }
     }
 
-    /// [`Self::flights`] among the species that [`Self::only_species`] selects.
+    /// [`Self::level_rates`] among the species that [`Self::only_species`] selects.
     #[inline(always)]
-    pub fn flights_among<const N: usize>(
+    pub fn level_rates_among<const N: usize>(
         &self,
         only: u32,
         momentum: impl Fn(usize) -> Vec3,
         level: impl Fn(usize) -> u32,
-    ) -> Flights<N> {
+    ) -> LevelRates<N> {
         match self.tables_among(only) {
-            Some(tables) => Flights::from_tables(tables, momentum, |i| self.level_of(level(i))),
-            None => Flights { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] },
+            Some(tables) => LevelRates::from_tables(tables, momentum, |i| self.level_of(level(i))),
+            None => {
+                LevelRates { elastic: self.rates(momentum), inelastic: [0.0; N], shift: [0.0; N] }
+            }
         }
     }
 
-    /// In each lane, [`Self::flight`] of the `first` level less that of the `second`, at one momentum.
+    /// In each lane, [`Self::summed_rates`] of the `first` level less that of the `second`, at one momentum.
     #[inline(always)]
     pub fn differences_among<const N: usize>(
         &self,

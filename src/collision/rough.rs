@@ -9,7 +9,7 @@
 //! The surface has no amplitude of its own. A jump's is the root of that density of n, c and K.
 
 use super::constant::Constant;
-use super::kicks::{Fineness, Kick, REACH, turns};
+use super::kicks::{Fineness, Kick, REACH, turn_cosines};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, Recipe, Variates};
 use super::{maxwell_exponent, maxwell_gain};
 use crate::Stop;
@@ -83,7 +83,7 @@ impl Rates for Rough {
 
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
         let (speed, emission, mut kicks) = (speed.max(1e-100), self.emission, vec![]);
-        let (spread, turns) = (libm::hypot(1.0, emission), turns(2 + fine.deflections));
+        let (spread, turns) = (libm::hypot(1.0, emission), turn_cosines(2 + fine.deflections));
         let slidings = slidings(spread, 2 + 2 * fine.deflections);
         let rule = gauss::rule(if fine.is_survey { 4 } else { ORDER });
         // x is the cosine between U and the normal.

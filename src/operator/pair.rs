@@ -10,7 +10,7 @@ use super::radii::Radii;
 use super::{Block, dot};
 use crate::Stop;
 use crate::collision::Channel;
-use crate::collision::kicks::turns;
+use crate::collision::kicks::turn_cosines;
 use crate::ensemble::Watch;
 use crate::simd::{LANES, stage, vectorised};
 use crate::table::gauss;
@@ -20,7 +20,7 @@ use rayon::prelude::*;
 const N: usize = LANES;
 
 /// Speeds are in the model's units, and kicks in those of the species.
-pub struct Pair<'a> {
+pub struct PairOperator<'a> {
     pub channels: &'a [Channel; 2],
     /// Δ
     pub half: f64,
@@ -46,7 +46,7 @@ struct Disc {
     change: Vec<f64>,
 }
 
-impl Pair<'_> {
+impl PairOperator<'_> {
     fn disc(&self, node: usize, along: f64) -> Disc {
         let (least, [in_rapidity, in_size, in_angle]) = (along.abs(), self.widths);
         let end = libm::acosh(self.largest[node].iter().fold(1.0, |end, k| (k / least).max(end)));
@@ -58,7 +58,7 @@ impl Pair<'_> {
             (eta < end).then(|| end.min(eta + width(eta).min(width(eta + width(eta) / 2.0))))
         };
         let edges: Vec<_> = std::iter::successors(Some(0.0), next).collect();
-        let (turns, mut disc) = (turns(self.turns[node]), Disc::default());
+        let (turns, mut disc) = (turn_cosines(self.turns[node]), Disc::default());
         let step = self.channels[0].speed * self.channels[0].recoil;
         for (eta, weight) in gauss::rule(ORDER).on(&edges) {
             let (size, sine) = (least * libm::cosh(eta), libm::tanh(eta));

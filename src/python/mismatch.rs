@@ -3,7 +3,7 @@
 use super::model::{Part, channel};
 use super::{Array, Flat, supervised};
 use crate::collision::approach::Velocities;
-use crate::collision::broadening::Broadening;
+use crate::collision::broadening::RefinedMismatch;
 use crate::collision::mismatch::Mismatch;
 use crate::ensemble::Watch;
 use numpy::PyArray1;
@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use std::sync::OnceLock;
 
 #[pyclass(frozen, name = "Mismatch", module = "qlbe._core")]
-pub struct PyMismatch(Mismatch, OnceLock<Broadening>);
+pub struct PyMismatch(Mismatch, OnceLock<RefinedMismatch>);
 
 #[pymethods]
 impl PyMismatch {
@@ -22,7 +22,7 @@ impl PyMismatch {
     }
 
     /// The first row of `at` for sharp velocities, refined, and then the errors of its first two
-    /// numbers. The other arguments are those of [`Broadening`], and must not change between calls.
+    /// numbers. The other arguments are those of [`RefinedMismatch`], and must not change between calls.
     fn refined<'py>(
         &self,
         speeds: Array<'py>,
@@ -31,12 +31,12 @@ impl PyMismatch {
         sizes: Vec<f64>,
     ) -> PyResult<Flat<'py>> {
         let (py, speeds) = (speeds.py(), speeds.values());
-        let broadening = self.1.get_or_init(|| Broadening::new(accuracy, reach, sizes));
+        let refined = self.1.get_or_init(|| RefinedMismatch::new(accuracy, reach, sizes));
         let rows = |watch: &Watch| {
             let mut rows = vec![];
             for &speed in speeds {
                 watch.check()?;
-                let elastic = broadening.at(&self.0, speed, watch)?;
+                let elastic = refined.at(&self.0, speed, watch)?;
                 rows.extend(elastic.value);
                 rows.push(self.0.quenching(Velocities::sharp(speed)));
                 rows.extend(elastic.error);

@@ -253,7 +253,7 @@ impl PyModel {
 
     /// The elastic rate, the inelastic rate and the shift of a level, from one species or from all.
     fn flight(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
-        self.0.flight(level, species, speed)
+        self.0.summed_rates(level, species, speed)
     }
 
     /// The mean over the gas of Re f(g, 0), for a model with one channel.

@@ -5,7 +5,7 @@ use super::{Array, Flat, supervised};
 use crate::collision::gain::Gain;
 use crate::collision::kicks::Fineness;
 use crate::operator::orders::orders;
-use crate::operator::pair::Pair;
+use crate::operator::pair::PairOperator;
 use crate::operator::radii::Radii;
 use num_complex::Complex64;
 use numpy::PyArray1;
@@ -43,7 +43,7 @@ impl PyGain {
         Ok((changes, totals, found.kicks))
     }
 
-    /// [`Pair::table`]
+    /// [`PairOperator::table`]
     fn pair<'py>(
         &self,
         half: f64,
@@ -55,7 +55,7 @@ impl PyGain {
         let ((heights, nodes), (largest, widths, turns)) = (grid, discs);
         let (py, along, radii) = (kicks_along.py(), kicks_along.values(), &radii(nodes));
         let (channels, heights, largest, turns) = (&self.0.channels, &heights, &largest, &turns);
-        let pair = Pair { channels, half, heights, radii, largest, widths, turns };
+        let pair = PairOperator { channels, half, heights, radii, largest, widths, turns };
         let (table, work) =
             supervised(py, threads.max(1), None, |watch| pair.table(along, watch))?.0;
         Ok((PyArray1::from_vec(py, table), work))

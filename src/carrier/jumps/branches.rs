@@ -96,7 +96,7 @@ impl Branches {
         let mut shifts = [0.0; N];
         for (node, &(share, weight)) in step.nodes().iter().enumerate() {
             let Tracers { momenta, levels } = step.tracers_at::<N>(share, &mut self.momenta);
-            let guide = model.flights::<N>(
+            let guide = model.level_rates::<N>(
                 #[inline(always)]
                 |i| momenta.get(i),
                 |i| levels[i],
@@ -104,7 +104,7 @@ impl Branches {
             let mean =
                 |so_far: f64, value: f64| weight * value + if node > 0 { so_far } else { 0.0 };
             for branch in &mut self.others {
-                let own = model.flights::<N>(
+                let own = model.level_rates::<N>(
                     #[inline(always)]
                     |i| momenta.get(i) + branch.offset.get(i),
                     |i| branch.levels[i],

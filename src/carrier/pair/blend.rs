@@ -5,7 +5,7 @@
 //! of the branches' law always stays in, which bounds the weight of a jump by 1/`branches`.
 
 use crate::Stop;
-use crate::collision::{Amplitudes, Attempts, Flights, Model, Tracers, Variates};
+use crate::collision::{Amplitudes, Attempts, LevelRates, Model, Tracers, Variates};
 use crate::motion::{Ceilings, Force};
 use crate::simd::math::{at_least, at_most, exp};
 use crate::simd::random::{Streams, uniform_double};
@@ -177,24 +177,24 @@ impl Blender {
         with_midpoint: bool,
     ) -> [[f64; N]; 2] {
         let apart = &self.apart;
-        let first = model.flights_among::<N>(
+        let first = model.level_rates_among::<N>(
             only,
             #[inline(always)]
             |i| momenta.get(i) + apart.halves.get(i),
             |i| levels[i],
         );
-        let second = model.flights_among::<N>(
+        let second = model.level_rates_among::<N>(
             only,
             #[inline(always)]
             |i| momenta.get(i) - apart.halves.get(i),
             |i| levels[i].wrapping_add(apart.levels[i]),
         );
-        let proposed = |own: &Flights<N>, i: usize| {
+        let proposed = |own: &LevelRates<N>, i: usize| {
             own.elastic[i] + if apart.levels[i] == 0 { own.inelastic[i] } else { 0.0 }
         };
         let mut middle = [0.0; N];
         if with_midpoint {
-            let own = model.flights_among::<N>(
+            let own = model.level_rates_among::<N>(
                 only,
                 #[inline(always)]
                 |i| momenta.get(i),

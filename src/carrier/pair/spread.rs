@@ -108,8 +108,8 @@ pub fn forecast(
     for stage in 1..=MOST_STAGES {
         let loss = |pair: &Pair| {
             let momentum = |i| pair.midpoint + pair.half * [1.0, -1.0][i];
-            let flights = model.flights::<2>(momentum, |i| pair.levels[i]);
-            [0, 1].map(|i| flights.total(i))
+            let rates = model.level_rates::<2>(momentum, |i| pair.levels[i]);
+            [0, 1].map(|i| rates.total(i))
         };
         let losses = both[1].pairs.iter().flat_map(|(pair, _)| loss(pair).map(|rate| rate / 2.0));
         let duration = each_stage * TRIAL_PAIRS as f64 / losses.sum::<f64>();

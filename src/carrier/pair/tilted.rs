@@ -5,7 +5,7 @@
 //! its rate, and picks one direction in proportion to its term. The mean over shifts of that
 //! proposal is exactly the gain, so the quadrature error adds a little variance and no bias.
 
-use crate::collision::flux::Gas;
+use crate::collision::flux::GasVariates;
 use crate::collision::gaussian::Gaussian;
 use crate::collision::{Attempts, Draws, Variates};
 use crate::simd::math::{at_least, decay};
@@ -20,7 +20,7 @@ const AZIMUTH_STEP: u32 = 3 * (1 << 16) / POINTS as u32;
 #[inline(never)]
 pub fn draw_variates(streams: &mut Streams, variates: &mut Variates) {
     vectorised!({
-        [variates[3], variates[4]] = Gas::draw(streams, variates);
+        [variates[3], variates[4]] = GasVariates::draw(streams, variates);
         [variates[5], variates[6]] = [streams.draw(), streams.draw()];
     });
 }
@@ -146,7 +146,7 @@ pub fn attempt<const N: usize>(
             (midpoints.get(i).dot(direction), total[i].into(), gain[i].into());
     }
     for i in 0..N {
-        let (gas, accepted) = law.gas_along(along[i] as f32, Gas::of(&rows, i), spare[i]);
+        let (gas, accepted) = law.gas_along(along[i] as f32, GasVariates::of(&rows, i), spare[i]);
         attempts.size[i] = if accepted { law.size(gas.into(), along[i]) } else { 0.0 };
         kept[i] = if accepted { 0 } else { u32::MAX };
     }

@@ -14,7 +14,7 @@ use crate::table::interval::Interval;
 use crate::table::quadrature::adaptive;
 use crate::table::series::Series;
 
-pub struct Density<G> {
+pub struct KickDensity<G> {
     pub cross_section: CrossSection,
     pub gas: G,
     /// q/K = 1/(1 + m/M)
@@ -42,7 +42,7 @@ impl Chart {
     }
 }
 
-impl<G: Gas> Density<G> {
+impl<G: Gas> KickDensity<G> {
     pub fn new(
         mass_ratio: f64,
         cross_section: CrossSection,

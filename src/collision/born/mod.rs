@@ -29,12 +29,12 @@ use crate::table::octaves::Octaves;
 use crate::table::running_mean::RunningMean;
 use crate::vector::Vec3;
 use cross_section::CrossSection;
-use density::{Chart, Density};
+use density::{Chart, KickDensity};
 use gas::Gas;
 use num_complex::Complex64;
 
 pub struct Born<G> {
-    density: Density<G>,
+    density: KickDensity<G>,
     support: Support,
     /// The envelope's steps, in one list for each cell of |p| in `SPEEDS`.
     steps: Aliases<(Chart, Stair)>,
@@ -62,7 +62,7 @@ impl<G: Gas> Born<G> {
         gas_speeds: Vec<f64>,
         watch: &Watch,
     ) -> Result<Self, Stop> {
-        let density = Density::new(mass_ratio, cross_section, gas, watch)?;
+        let density = KickDensity::new(mass_ratio, cross_section, gas, watch)?;
         let (mut steps, mut rows, mut extents) = (Aliases::default(), vec![], vec![]);
         let (mut volumes, mut cuts) = (vec![0.0], vec![]);
         for (low, high) in SPEEDS.cells(TOP_SPEED) {

@@ -6,7 +6,7 @@
 use crate::Stop;
 use crate::collision::amplitude::Intensity;
 use crate::collision::born::ideal_gas::IdealGas;
-use crate::collision::kicks::{Fineness, Kick, REACH, turns};
+use crate::collision::kicks::{Fineness, Kick, REACH, turn_cosines};
 use crate::collision::{FLUX, recoil};
 use crate::ensemble::Watch;
 use crate::simd::{FEW, stage, with_width};
@@ -130,7 +130,7 @@ impl Encounters {
         let rule = gauss::rule(if fine.is_survey { 4 } else { ORDER });
         let own = intensity.amplitudes.iter().flat_map(|each| each.speed_panels()).copied();
         // The speed after it does not depend on the turn, so one serves for the means of U and U².
-        let turns = turns(if fine.is_survey { 2 } else { 2 * fine.deflections - 1 });
+        let turns = turn_cosines(if fine.is_survey { 2 } else { 2 * fine.deflections - 1 });
         let mut kicks = vec![];
         for (g, by_speed) in rule.on(&divided(&self.panels(speed, own), fine.sizes)) {
             watch.check()?;

@@ -42,13 +42,13 @@ impl Weights<'_> {
                 model.differences_among::<N>(only, Tracers { momenta, levels }, other_levels);
             return [stage!(|i| (apart[i][0] + apart[i][1]) / 2.0), stage!(|i| apart[i][2])];
         }
-        let first = model.flights_among::<N>(
+        let first = model.level_rates_among::<N>(
             only,
             #[inline(always)]
             |i| momenta.get(i),
             |i| levels[i],
         );
-        let second = model.flights_among::<N>(
+        let second = model.level_rates_among::<N>(
             only,
             #[inline(always)]
             |i| others.get(i),
@@ -123,13 +123,13 @@ impl Weights<'_> {
         [one, other]: [[f64; N]; 2],
     ) -> [[f64; N]; 2] {
         let apart = &self.blender.apart.levels;
-        let first = self.model.flights_among::<N>(
+        let first = self.model.level_rates_among::<N>(
             only,
             #[inline(always)]
             |i| momenta.get(i),
             |i| levels[i],
         );
-        let second = self.model.flights_among::<N>(
+        let second = self.model.level_rates_among::<N>(
             only,
             #[inline(always)]
             |i| momenta.get(i),

@@ -30,7 +30,7 @@ const BANDS: Octaves = Octaves { offset: 1.0 / (1u64 << 60) as f64, bits: 3 };
 /// A narrow resonance on the edge of a cell would be torn, so no edge is a round number.
 const SKEW: f64 = 1.037_128_459_3;
 
-struct Step {
+struct MagnusStep {
     width: f64,
     /// The [`differences`] of v and of 1/x².
     potential: [f64; 3],
@@ -49,15 +49,15 @@ fn squares(waves: [usize; N]) -> [f64; N] {
 }
 
 /// The steps of a block of waves, for a band of speeds.
-struct Path {
+struct Mesh {
     /// From the `end` inwards.
-    steps: Vec<Step>,
+    steps: Vec<MagnusStep>,
     start: f64,
     end: f64,
     starts_forbidden: bool,
 }
 
-impl Path {
+impl Mesh {
     fn new(curve: &Curve, speeds: Interval, waves: [usize; N]) -> Self {
         let (energies, [least, .., most]) = (speeds.squared(), squares(waves));
         let mut end = curve.reach.max((1.25 * (waves[N - 1] + 1) as f64 + 20.0) / speeds.low);
@@ -83,7 +83,7 @@ impl Path {
             let forbidden = least * barrier[1] + potential[1] - energies.high;
             depth = if forbidden > 0.0 { depth + width * forbidden.sqrt() } else { 0.0 };
             let [potential, barrier] = [potential, barrier].map(|each| differences(width, each));
-            steps.push(Step { width, potential, barrier });
+            steps.push(MagnusStep { width, potential, barrier });
         }
         Self { steps, start: x, end, starts_forbidden: depth >= deep }
     }
@@ -94,7 +94,7 @@ type Solution = [[f64; N]; 2];
 
 struct Block<'a> {
     curve: &'a Curve,
-    path: &'a Path,
+    mesh: &'a Mesh,
     speed: f64,
     waves: [usize; N],
     /// l(l + 1)
@@ -129,8 +129,8 @@ impl Block<'_> {
         const ODD: [f64; 7] =
             [1., 1. / 6., 1. / 120., 1. / 5040., 1. / 362880., 1. / 39916800., 1. / 6227020800.];
         let mut nodes = [0.0; N];
-        for some in self.path.steps.rchunks(32) {
-            for &Step { width, potential, barrier } in some.iter().rev() {
+        for some in self.mesh.steps.rchunks(32) {
+            for &MagnusStep { width, potential, barrier } in some.iter().rev() {
                 let (mut common, per_width) = (potential.map(|v| strength * v), width.recip());
                 common[0] -= (width * self.speed).powi(2);
                 for i in 0..N {
@@ -194,7 +194,7 @@ impl Block<'_> {
     /// With `COUNT`, the nodes of each wave fix its multiple of π.
     #[inline(always)]
     fn solve<const COUNT: bool>(&self) -> [f64; N] {
-        let Path { start, end, starts_forbidden, .. } = *self.path;
+        let Mesh { start, end, starts_forbidden, .. } = *self.mesh;
         let (free, inside) = (self.regular(start), self.curve.at(start));
         let excess = inside - self.speed * self.speed;
         let slopes = if starts_forbidden {
@@ -240,13 +240,13 @@ pub fn principal(shift: f64) -> f64 {
 pub struct Solver<'a> {
     curve: &'a Curve,
     waves: [usize; N],
-    path: Option<(usize, Path)>,
+    mesh: Option<(usize, Mesh)>,
 }
 
 impl<'a> Solver<'a> {
     /// The waves must ascend.
     pub fn new(curve: &'a Curve, waves: [usize; N]) -> Self {
-        Self { curve, waves, path: None }
+        Self { curve, waves, mesh: None }
     }
 
     /// For the waves from `N` times this index on.
@@ -267,9 +267,9 @@ impl<'a> Solver<'a> {
     fn shifts<const COUNT: bool>(&mut self, speed: f64) -> [f64; N] {
         let (curve, waves, band) = (self.curve, self.waves, BANDS.cell(speed / SKEW));
         let speeds = Interval { low: SKEW * BANDS.edge(band), high: SKEW * BANDS.edge(band + 1) };
-        self.path.take_if(|(own, _)| *own != band);
-        let (_, path) = self.path.get_or_insert_with(|| (band, Path::new(curve, speeds, waves)));
-        vectorised!(Block { curve, path, speed, waves, squares: squares(waves) }.solve::<COUNT>())
+        self.mesh.take_if(|(own, _)| *own != band);
+        let (_, mesh) = self.mesh.get_or_insert_with(|| (band, Mesh::new(curve, speeds, waves)));
+        vectorised!(Block { curve, mesh, speed, waves, squares: squares(waves) }.solve::<COUNT>())
     }
 }
 

@@ -3,7 +3,7 @@
 //! What an interval adds to the friction is measured by ∫ min(g, 1) g² σ_transport/4π dg.
 
 use super::curve::Curve;
-use super::shifts::{Shifts, Source};
+use super::shifts::{ShiftFinder, Shifts};
 use super::waves::Waves;
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -97,8 +97,8 @@ impl<'a> Search<'a> {
         Self { curve, rule: Rule::default(), watch, highest_barrier: curve.highest_barrier() }
     }
 
-    fn source(&self) -> Source<'_> {
-        Source { curve: self.curve, rule: &self.rule, watch: self.watch }
+    fn finder(&self) -> ShiftFinder<'_> {
+        ShiftFinder { curve: self.curve, rule: &self.rule, watch: self.watch }
     }
 
     fn waves(&self, shifts: &Shifts) -> Waves {
@@ -116,7 +116,7 @@ impl<'a> Search<'a> {
         let first = |speeds| Trial { speeds, whole: None, background: None };
         let (mut pending, mut kept): (Vec<_>, _) = (intervals.map(first).collect(), vec![]);
         if pending[0].speeds.low < 1.0 {
-            let thermal = self.source().shifts(Interval { low: 0.75, high: 1.25 }, None, 0.0)?;
+            let thermal = self.finder().shifts(Interval { low: 0.75, high: 1.25 }, None, 0.0)?;
             let thermal = median(self.waves(&thermal).transport());
             let slow = pending.iter_mut().filter(|trial| trial.speeds.low < 1.0);
             slow.for_each(|trial| trial.background = Some(thermal));
@@ -130,7 +130,7 @@ impl<'a> Search<'a> {
                 let negligible = OVERLOOKED * NEGLIGIBLE * trial.background.unwrap_or(0.0);
                 let (speeds, whole) = (trial.speeds, trial.whole.take());
                 let shifts =
-                    self.source().shifts(speeds, whole.as_deref(), negligible / weight(speeds))?;
+                    self.finder().shifts(speeds, whole.as_deref(), negligible / weight(speeds))?;
                 let outcome = match self.resolve(&shifts, trial.background, is_final)? {
                     Outcome::Kept(resolved) => finish(resolved)?,
                     Outcome::Halved(share) => Outcome::Halved(share),
@@ -187,7 +187,7 @@ impl<'a> Search<'a> {
             // A peak far above the background needs only the relative accuracy of any tile.
             let is_resolved = weight * squared < 1e-3 * (friction - 10.0 * weight * background);
             let smooth = if is_resolved { 0.0 } else { weight * squared };
-            if !share.should_halve(smooth) && !self.source().hides_a_turn(shifts)? {
+            if !share.should_halve(smooth) && !self.finder().hides_a_turn(shifts)? {
                 share.miss = smooth;
             }
         }

@@ -45,13 +45,13 @@ fn size_of(shifts: &[f64]) -> f64 {
 
 /// What the shifts of all intervals are found with.
 #[derive(Clone, Copy)]
-pub struct Source<'a> {
+pub struct ShiftFinder<'a> {
     pub curve: &'a Curve,
     pub rule: &'a Rule,
     pub watch: &'a Watch,
 }
 
-impl Source<'_> {
+impl ShiftFinder<'_> {
     /// `whole` is the interval that this one is a part of. The wings of a resonance may be
     /// overlooked in a wave if l + 1 times them is `negligible`.
     pub fn shifts(
