@@ -16,7 +16,7 @@ use crate::simd::random::Key;
 use crate::simulation::carried::Carried;
 use crate::simulation::coherence::{Coherence, draw_pair};
 use crate::simulation::correlation::Correlation;
-use crate::simulation::density::{Density, Method, Plan};
+use crate::simulation::density::{Density, Method, WavenumberGrid};
 use crate::simulation::packets::Packets;
 use crate::simulation::points::InPhaseSpace;
 use crate::simulation::ramsey::{LineShape, Probe, Ramsey};
@@ -191,7 +191,7 @@ impl PyBatch {
         let density = Density {
             state,
             positions: positions.values().to_vec(),
-            plan: Plan { spacing, crowding, paths },
+            grid: WavenumberGrid { spacing, crowding, paths },
             method: match anchor {
                 Some(anchor) => {
                     Method::FarField(Carried::new(model, flight.motion(), state, Vec3(anchor)))

@@ -3,7 +3,7 @@
 use super::experiment::PyExperiment;
 use super::states::PyWavePackets;
 use super::{Array, Flat, supervised};
-use crate::carrier::wigner::{Free, Friction, free_terms};
+use crate::carrier::wigner::{FreeTerm, Friction, free_terms};
 use crate::simulation::state::{StatePlan, free_spots};
 use crate::state::shape::Shape;
 use crate::state::terms::Terms;
@@ -38,14 +38,15 @@ impl PyTerms {
     /// shape's x, shear and u, its two fringes, and the size of its weight.
     fn free_shapes<'py>(&self, py: Python<'py>, experiment: &PyExperiment) -> Flat<'py> {
         let mut numbers = Vec::new();
-        let mut note = |terms: &[Free]| {
-            for &Free { centre, shape: Shape { x, shear, u, fringes, .. }, weight, .. } in terms {
+        let mut note = |terms: &[FreeTerm]| {
+            for &FreeTerm { centre, shape: Shape { x, shear, u, fringes, .. }, weight, .. } in terms
+            {
                 numbers.extend([centre[0], centre[1], x, shear, u]);
                 numbers.extend([fringes[0], fringes[1], weight.norm_sqr().sqrt()]);
             }
         };
         py.detach(|| {
-            note(&Free::at_first(&self.0));
+            note(&FreeTerm::at_first(&self.0));
             free_terms(experiment.get(), &self.0, |terms, _| note(terms));
         });
         PyArray1::from_vec(py, numbers)

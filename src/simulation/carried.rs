@@ -11,7 +11,7 @@ use crate::motion::times::Times;
 use crate::simd::random::Key;
 use crate::simd::{Lane, Mask, vectorised};
 use crate::state::Launch;
-use crate::state::wave_packets::{FreeTerm, Term, WavePackets};
+use crate::state::wave_packets::{DensityTerm, FreeDensity, WavePackets};
 use crate::table::interval::Interval;
 use crate::table::weights::Weights;
 use crate::vector::Vec3;
@@ -91,7 +91,7 @@ impl<'a> Carried<'a> {
             for output in 0..times.count() {
                 for term in &self.state.terms {
                     watch.check()?;
-                    let free = self.state.free_term(term, times.at(output));
+                    let free = self.state.density_of(term, times.at(output));
                     vectorised!(screen.add(output, &free, self.fall(times.at(output)), 1.0));
                 }
             }
@@ -108,7 +108,7 @@ impl<'a> Carried<'a> {
 
     /// One term for each packet, evenly spaced by weight from a random `turn`, with their factors.
     #[inline(always)]
-    fn draw_terms(&self, turn: f64) -> impl Iterator<Item = (&Term, f64)> {
+    fn draw_terms(&self, turn: f64) -> impl Iterator<Item = (&DensityTerm, f64)> {
         let count = self.state.packets.len();
         (0..count).map(move |draw| {
             let term =
@@ -126,7 +126,7 @@ struct Screen<'a> {
 
 impl Screen<'_> {
     #[inline(always)]
-    fn add(&mut self, output: usize, free: &FreeTerm, moved: f64, factor: f64) {
+    fn add(&mut self, output: usize, free: &FreeDensity, moved: f64, factor: f64) {
         if free.reaches(self.range.low - moved, self.range.high - moved) {
             let row = &mut self.out[output * self.positions.len()..];
             for (out, z) in row.iter_mut().zip(self.positions) {
@@ -170,7 +170,7 @@ impl Process for Walk<'_> {
                     let moved = run.fall(time)
                         + self.displacements[lane]
                         + self.velocities[lane] * (time - step.start[lane]);
-                    self.screen.add(output, &run.state.free_term(term, time), moved, factor);
+                    self.screen.add(output, &run.state.density_of(term, time), moved, factor);
                 }
             }
         }

@@ -38,7 +38,7 @@ const TOGETHER: usize = 4;
 
 /// The grid in k, and how it is sampled.
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct WavenumberGrid {
     pub spacing: f64,
     /// The spacing at k = 0, over `spacing`. It resolves what has spread far beyond the positions.
     pub crowding: f64,
@@ -46,7 +46,7 @@ pub struct Plan {
     pub paths: u64,
 }
 
-impl Plan {
+impl WavenumberGrid {
     /// k and dk/du for the map k = spacing × GROWTH × asinh(crowding × sinh(u/GROWTH)).
     fn node(self, u: f64) -> (f64, f64) {
         let v = u.abs() / GROWTH;
@@ -77,7 +77,7 @@ pub enum Method<'a> {
 pub struct Density<'a> {
     pub state: &'a WavePackets,
     pub positions: Vec<f64>,
-    pub plan: Plan,
+    pub grid: WavenumberGrid,
     pub method: Method<'a>,
 }
 
@@ -86,13 +86,13 @@ impl Density<'_> {
         let (reach, mut modes) = (WIDTHS / self.state.width, vec![]);
         for (index, term) in self.state.terms.iter().enumerate() {
             // A term that does not reach k = 0 has an even grid round its own centre.
-            let (origin, plan) = if term.fringes.abs() < reach {
-                (-term.fringes, self.plan)
+            let (origin, grid) = if term.fringes.abs() < reach {
+                (-term.fringes, self.grid)
             } else {
-                (0.0, Plan { crowding: 1.0, ..self.plan })
+                (0.0, WavenumberGrid { crowding: 1.0, ..self.grid })
             };
             for (first, step) in [(shift, 1.0), (shift - 1.0, -1.0)] {
-                let nodes = (0..).map(|i| plan.node(first + step * f64::from(i)));
+                let nodes = (0..).map(|i| grid.node(first + step * f64::from(i)));
                 let inside = nodes.take_while(|(k, _)| step * (origin + k) < reach);
                 modes.extend(inside.map(|(k, dk)| Mode {
                     term: index,
@@ -121,7 +121,7 @@ impl Density<'_> {
         let weights: Weights = modes.iter().map(|mode| mode.factor.norm()).collect();
 
         // Paths take the modes in proportion to their factors, evenly rather than at random.
-        let (modes, weights, count) = (&modes, &weights, self.plan.paths);
+        let (modes, weights, count) = (&modes, &weights, self.grid.paths);
         let paths_of = |member: Member| {
             (0..count).map(move |path| {
                 let turn = (member.index / GROUPS as u64).wrapping_mul(count).wrapping_add(path);

@@ -5,7 +5,7 @@
 
 use super::Simulation;
 use crate::Stop;
-use crate::carrier::wigner::{Free, Friction, Kind, Paths, Plan, Spot, flights_of, free_terms};
+use crate::carrier::wigner::{FreeTerm, Friction, Kind, Paths, Plan, Spot, flights_of, free_terms};
 use crate::engine::experiment::Experiment;
 use crate::ensemble::{Batch, Chunk, GROUPS, Member, Watch};
 use crate::simd::random::Key;
@@ -36,7 +36,7 @@ pub struct StatePlan {
 
 /// One output time.
 struct Moment {
-    free: Vec<Free>,
+    free: Vec<FreeTerm>,
     plans: Vec<Plan>,
     /// ∫W² of the free state, and the number of trajectories that each is paired with.
     free_overlap: f64,
@@ -58,8 +58,8 @@ impl Spots {
     }
 }
 
-pub fn free_spots(free: &[Free]) -> Vec<Spot> {
-    free.iter().map(Free::spot).collect()
+pub fn free_spots(free: &[FreeTerm]) -> Vec<Spot> {
+    free.iter().map(FreeTerm::spot).collect()
 }
 
 impl Moment {

@@ -27,7 +27,7 @@ pub struct WavePackets {
     pub hbar: f64,
     /// The unit vector along which positions are measured.
     pub axis: Vec3,
-    pub terms: Vec<Term>,
+    pub terms: Vec<DensityTerm>,
     /// What each packet's chance of being drawn is proportional to: its population, with a floor
     /// so that a faint packet that flies far is not missed.
     shares: Vec<f64>,
@@ -47,7 +47,7 @@ pub struct Sample {
 
 /// The term cₐc_b* φₐ(U + Δ) φ_b*(U - Δ) of the density matrix, where Δ = ħk/2 along the axis.
 #[derive(Clone, Copy)]
-pub struct Term {
+pub struct DensityTerm {
     midpoint: Vec3,
     /// (Xₐ - X_b)/ħ
     apart: Vec3,
@@ -60,14 +60,14 @@ pub struct Term {
 }
 
 /// What a term adds to the density if nothing hits it: a Gaussian with fringes.
-pub struct FreeTerm {
+pub struct FreeDensity {
     centre: f64,
     sharpness: f64,
     wavenumber: f64,
     height: Complex64,
 }
 
-impl FreeTerm {
+impl FreeDensity {
     #[inline(always)]
     pub fn at(&self, z: f64) -> f64 {
         let x = z - self.centre;
@@ -117,13 +117,13 @@ impl WavePackets {
     }
 
     /// The terms with a ≤ b that add more than 10⁻¹² of a packet to the density.
-    fn find_terms(&self) -> Vec<Term> {
+    fn find_terms(&self) -> Vec<DensityTerm> {
         let term = |a: &Packet, b: &Packet, count: f64| {
             let half = (a.momentum - b.momentum) * 0.5;
             let across = half - self.axis * half.dot(self.axis);
             let overlap = exp(-across.dot(across) / (2.0 * self.spread().powi(2)));
             let phase = cis(across.dot(a.centre + b.centre) / self.hbar);
-            Term {
+            DensityTerm {
                 midpoint: (a.momentum + b.momentum) * 0.5,
                 apart: (a.centre - b.centre) * self.hbar.recip(),
                 fringes: 2.0 * half.dot(self.axis) / self.hbar,
@@ -139,32 +139,32 @@ impl WavePackets {
     }
 
     /// The term's factor at k = `fringes` + `detuning`, apart from what depends on U.
-    pub fn envelope(&self, term: &Term, detuning: f64) -> Complex64 {
+    pub fn envelope(&self, term: &DensityTerm, detuning: f64) -> Complex64 {
         term.peak * cis(-detuning * term.centre) * exp(-(detuning * self.width).powi(2) / 2.0)
     }
 
     /// The most that a free term can hold, which it does once its packets have met along the axis.
     #[inline(always)]
-    pub fn free_weight(&self, term: &Term) -> f64 {
+    pub fn free_weight(&self, term: &DensityTerm) -> f64 {
         term.peak.norm_sqr().sqrt() * self.overlap_across(term)
     }
 
     #[inline(always)]
-    fn overlap_across(&self, term: &Term) -> f64 {
+    fn overlap_across(&self, term: &DensityTerm) -> f64 {
         let across = (term.apart - self.axis * term.apart.dot(self.axis)) * self.spread();
         exp(-across.dot(across) / 2.0)
     }
 
     /// A term after a free flight: its integrals over U and k, with V = exp(-ikU·axis t).
     #[inline(always)]
-    pub fn free_term(&self, term: &Term, time: f64) -> FreeTerm {
+    pub fn density_of(&self, term: &DensityTerm, time: f64) -> FreeDensity {
         let grown = self.spread() * time;
         let sharpness = (self.width * self.width + grown * grown).sqrt().recip();
         // The distance between the two packets, over twice their initial width.
         let gap = self.spread() * (term.apart.dot(self.axis) + term.fringes * time);
         let overlap =
             self.overlap_across(term) * exp(-(gap * self.width * sharpness).powi(2) / 2.0);
-        FreeTerm {
+        FreeDensity {
             centre: term.centre + term.midpoint.dot(self.axis) * time,
             sharpness,
             wavenumber: term.fringes - gap * grown * sharpness * sharpness,
@@ -176,7 +176,13 @@ impl WavePackets {
 
     /// Draws the midpoint U of one element of a term, with the phase that depends on it.
     #[inline]
-    pub fn draw_pair(&self, term: &Term, wavenumber: f64, row: usize, random: &mut Pcg32) -> Pair {
+    pub fn draw_pair(
+        &self,
+        term: &DensityTerm,
+        wavenumber: f64,
+        row: usize,
+        random: &mut Pcg32,
+    ) -> Pair {
         let jitter = gaussian(random, Vec3([self.spread(); 3]));
         Pair {
             midpoint: term.midpoint + jitter,

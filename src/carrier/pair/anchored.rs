@@ -56,7 +56,7 @@ struct Paths {
     odds: Lane<f64>,
     slope: Lane<f64>,
     /// Zeros: the slope of what a flight does not change.
-    level: Lane<f64>,
+    flat: Lane<f64>,
     phases: Phases,
     densities: Densities,
     momenta: Vectors,
@@ -152,8 +152,8 @@ impl Process for Excess<'_> {
                 paths.slope[i] += weight * (loss[i] - at_anchor[i]);
             }
         }
-        let Paths { real, imaginary, odds, slope, level, phases, .. } = &*paths;
-        let lines = [[real, level], [imaginary, level], [odds, slope], phases.line()];
+        let Paths { real, imaginary, odds, slope, flat, phases, .. } = &*paths;
+        let lines = [[real, flat], [imaginary, flat], [odds, slope], phases.line()];
         let scratch = &mut self.scratch.0;
         self.traces.note(
             step,

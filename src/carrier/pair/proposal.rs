@@ -25,7 +25,7 @@ const SHARED: Proposal = Proposal::Blend(Blend::SHARED);
 
 const HALVES: Octaves = Octaves { offset: 0.25, bits: 1 };
 const HALF_CELLS: usize = 42;
-const SPEEDS: Octaves = Octaves { offset: 0.5, bits: 0 };
+const MIDPOINT_SPEEDS: Octaves = Octaves { offset: 0.5, bits: 0 };
 const SPEED_CELLS: usize = 22;
 const ROUNDS: usize = 16;
 
@@ -49,9 +49,9 @@ impl Proposals {
             return SHARED;
         }
         let (speed, axis) = pair.midpoint.polar();
-        let speed = SPEEDS.cell(speed).min(SPEED_CELLS - 1);
+        let speed = MIDPOINT_SPEEDS.cell(speed).min(SPEED_CELLS - 1);
         // A slow midpoint soon turns, so its direction does not count.
-        let turns = SPEEDS.edge(speed) < 1.0 + model.thermal_speed();
+        let turns = MIDPOINT_SPEEDS.edge(speed) < 1.0 + model.thermal_speed();
         let along = if turns { half } else { pair.half.dot(axis).abs() };
         let (along, across) = (cell(along), cell((half * half - along * along).max(0.0).sqrt()));
         let find = || {
@@ -59,7 +59,8 @@ impl Proposals {
             let half = Vec3([centre(HALVES, across), 0.0, centre(HALVES, along)]);
             let is_close = along + across == 0 && first != second;
             let half = if is_close { Vec3::default() } else { half };
-            choose(model, Pair { half, ..*pair }, SPEEDS.edge(speed), turns).unwrap_or([SHARED; 2])
+            choose(model, Pair { half, ..*pair }, MIDPOINT_SPEEDS.edge(speed), turns)
+                .unwrap_or([SHARED; 2])
         };
         let levels = first as usize * model.levels + second as usize;
         let table = self.0[levels * SPEED_CELLS + speed]

@@ -1,16 +1,16 @@
 //! The legs of a block go through one flight in the event loop.
 
 use super::along_z;
-use super::legs::{Leg, Legs, Plan, Setting};
+use super::legs::{Itinerary, Leg, Legs, Setting};
 use super::paths::Paths;
-use super::readout::Readout;
-use super::weights::{Kind, Method, Weights};
+use super::readout::Reader;
+use super::weights::{Integration, Kind, PathWeights};
 use crate::Stop;
 use crate::carrier::sighting::{Observer, Sighting};
 use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::engine::experiment::Flight;
 use crate::engine::lanes::{self, Course, Process};
-use crate::motion::linear::{Demands, Pairs};
+use crate::motion::linear::{Demands, PairShares};
 use crate::motion::orbit::mapped;
 use crate::motion::step::Step;
 use crate::motion::{Linear, Motion};
@@ -27,7 +27,7 @@ pub fn fly(
     block: &mut Paths,
     observer: &mut dyn Observer,
 ) -> Result<(), Stop> {
-    let mut readout = Readout::new(observer, setting.linear, setting.latest);
+    let mut reader = Reader::new(observer, setting.linear, setting.latest);
     let mut course = setting.flight.course(setting.model, setting.watch);
     if setting.uniform.is_some() {
         course = Course { motion: Motion::Free, ..course };
@@ -38,10 +38,10 @@ pub fn fly(
         let (positions, pairs, longest, waits, changed) = Default::default();
         let mut flying = Flying {
             setting,
-            plans: &legs.plans,
+            itineraries: &legs.itineraries,
             block,
-            readout: &mut readout,
-            weights: Weights::new(setting, kind),
+            reader: &mut reader,
+            weights: PathWeights::new(setting, kind),
             legs: [own[0]; LANES],
             positions,
             arrivals: Default::default(),
@@ -53,7 +53,7 @@ pub fn fly(
         };
         lanes::run(course, &mut own.drain(..), &mut flying)?;
     }
-    readout.tell(true);
+    reader.tell(true);
     Ok(())
 }
 
@@ -68,17 +68,17 @@ struct Arrival {
 
 struct Flying<'a, 'r, 'o> {
     setting: &'a Setting<'a>,
-    plans: &'r [Plan],
+    itineraries: &'r [Itinerary],
     block: &'r mut Paths,
-    readout: &'r mut Readout<'a, 'o>,
-    weights: Weights<'a>,
+    reader: &'r mut Reader<'a, 'o>,
+    weights: PathWeights<'a>,
     legs: [Leg; LANES],
     /// X, in the free motion.
     positions: Vectors,
     /// Arrivals are read out a few at a time, so that their exponentials fill a vector.
     arrivals: [Arrival; FEW],
     arrived: usize,
-    pairs: Pairs,
+    pairs: PairShares,
     /// The stride of each lane or the time to its probe, and variates for that time.
     longest: Lane<f64>,
     waits: Lane<f32>,
@@ -112,8 +112,8 @@ impl Flying<'_, '_, '_> {
     ) {
         let (Setting { model, linear, flight: Flight { stops, outputs, .. }, .. }, leg) =
             (self.setting, &self.legs[lane]);
-        let (Plan { route, shape, readings }, index) =
-            (&self.plans[leg.plan as usize], leg.path as usize);
+        let (Itinerary { route, shape, readings }, index) =
+            (&self.itineraries[leg.itinerary as usize], leg.path as usize);
         let (path, orders) = (&mut self.block.paths[index], self.block.orders);
         if self.weights.arms.is_some()
             && !linear.holds_arms(stop, ([position, momentum], energies), route.half(0))
@@ -138,9 +138,9 @@ impl Flying<'_, '_, '_> {
                 (0..orders).for_each(|order| {
                     own[order] = weights[reading.place * orders + order] * factor
                 });
-                self.readout.add(reading, own, (&point, level), stop);
+                self.reader.add(reading, own, (&point, level), stop);
             }
-            self.readout.tell(false);
+            self.reader.tell(false);
         }
         if stop + 1 == stops.count() && self.setting.goes_on {
             for place in 0..route.riders.len() {
@@ -209,12 +209,12 @@ impl Process for Flying<'_, '_, '_> {
     #[inline(always)]
     fn launch(&mut self, lane: usize, leg: Leg) -> Launch {
         let (path, route) =
-            (&self.block.paths[leg.path as usize], &self.plans[leg.plan as usize].route);
+            (&self.block.paths[leg.path as usize], &self.itineraries[leg.itinerary as usize].route);
         let (pair, blend) = (self.setting.pair_of(route, leg.leader, path.momentum), leg.blend);
         let levels = [route.branches[leg.leader].level, route.branches[1 - leg.leader].level];
         self.weights.launch(lane, &pair, levels, blend);
         if self.weights.kind.is_blended() {
-            let Pairs { half, apart, shares } = &mut self.pairs;
+            let PairShares { half, apart, shares } = &mut self.pairs;
             (half[lane], apart[lane]) =
                 (pair.half.0[2].abs() as f32, pair.levels[1].wrapping_sub(pair.levels[0]));
             (shares[0][lane], shares[1][lane]) =
@@ -238,12 +238,14 @@ impl Process for Flying<'_, '_, '_> {
     ) -> Demands<'_> {
         let pairs = self.weights.kind.is_blended().then_some(&self.pairs);
         let arms = self.weights.arms.as_ref();
-        match self.weights.method {
-            Method::None | Method::Steady => return Demands { pairs, arms, ..Demands::default() },
-            Method::Panels => {
+        match self.weights.integration {
+            Integration::None | Integration::Steady => {
+                return Demands { pairs, arms, ..Demands::default() };
+            }
+            Integration::Panels => {
                 linear.strides(N, (step, clock, arms), &self.weights.clouds, &mut self.longest)
             }
-            Method::Probes => {
+            Integration::Probes => {
                 let (waits, per_rate) =
                     (self.waits.window::<N>(first), self.setting.flight.transit.probe_rate.recip());
                 for i in 0..N {
@@ -260,7 +262,7 @@ impl Process for Flying<'_, '_, '_> {
 
     #[inline(always)]
     fn draw_variates(&mut self, model: &Model, streams: &mut Streams, variates: &mut [Variates]) {
-        if self.weights.method == Method::Probes {
+        if self.weights.integration == Integration::Probes {
             self.waits = exponentials(&streams.draw());
         }
         if !self.setting.linear.sources.is_empty() {
@@ -291,10 +293,10 @@ impl Process for Flying<'_, '_, '_> {
                 &self.block.paths[self.legs[lane].path as usize],
                 self.setting.flight.outputs.start,
             );
-            self.readout.observer.escaped(path.slot as usize, first + step.next_output(lane));
+            self.reader.observer.escaped(path.slot as usize, first + step.next_output(lane));
         }
-        let Weights { method, kind, .. } = self.weights;
-        if method != Method::None {
+        let PathWeights { integration, kind, .. } = self.weights;
+        if integration != Integration::None {
             self.weights.find_slopes::<N>(step);
         }
         if step.seen.0 != 0 {
@@ -303,11 +305,11 @@ impl Process for Flying<'_, '_, '_> {
         for i in 0..if self.setting.uniform.is_some() { N } else { 0 } {
             self.positions.set(i, self.positions.get(i) + step.momenta.get(i) * step.duration[i]);
         }
-        if method == Method::None {
+        if integration == Integration::None {
             return Ok(());
         }
         self.weights.fly::<N>(step);
-        if method == Method::Probes {
+        if integration == Integration::Probes {
             // The duration has been rounded as this sum is.
             let is_probed: [bool; N] =
                 stage!(|i| step.duration[i] >= (step.start[i] + self.longest[i]) - step.start[i]);

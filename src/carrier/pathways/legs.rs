@@ -74,7 +74,7 @@ impl<'a> Setting<'a> {
 }
 
 /// A route, with the shape that its riders have after the flight, and what they add to the tallies.
-pub struct Plan {
+pub struct Itinerary {
     pub route: Route,
     pub shape: u32,
     pub readings: Vec<Reading>,
@@ -83,7 +83,7 @@ pub struct Plan {
 #[derive(Clone, Copy)]
 pub struct Leg {
     pub path: u32,
-    pub plan: u32,
+    pub itinerary: u32,
     /// The branch that leads, and the chance that it had.
     pub leader: usize,
     pub chance: f64,
@@ -94,14 +94,18 @@ pub struct Leg {
 pub struct Legs {
     /// No branch leads more seldom, so that a faint one keeps its relative accuracy.
     least_chance: f64,
-    pub plans: Vec<Plan>,
+    pub itineraries: Vec<Itinerary>,
     /// The legs of each [`Kind`]. Their paths count as lost until they arrive.
     pub by_kind: [Vec<Leg>; Kind::ALL.len()],
 }
 
 impl Legs {
     pub fn new(stages: usize) -> Self {
-        Self { least_chance: 1.0 / (8 + stages) as f64, plans: vec![], by_kind: Default::default() }
+        Self {
+            least_chance: 1.0 / (8 + stages) as f64,
+            itineraries: vec![],
+            by_kind: Default::default(),
+        }
     }
 
     #[cold]
@@ -116,7 +120,7 @@ impl Legs {
         let router =
             Router::new(model, &flight.transit, !linear.sources.is_empty(), &optics.resolution);
         let (elements, first, carried) =
-            (block.shape(shape), self.plans.len(), linear.carried(flight.stops.count() - 1));
+            (block.shape(shape), self.itineraries.len(), linear.carried(flight.stops.count() - 1));
         for route in router.routes_for(elements) {
             let own = route.riders.iter().map(|rider| elements[rider.from]);
             let read = own.clone().enumerate().filter(|_| !flight.outputs.is_empty());
@@ -126,9 +130,9 @@ impl Legs {
                 })
                 .collect();
             let shape = out.add_shape(own.map(|each| each.carried(carried)));
-            self.plans.push(Plan { route, shape, readings });
+            self.itineraries.push(Itinerary { route, shape, readings });
         }
-        first..self.plans.len()
+        first..self.itineraries.len()
     }
 
     #[inline(always)]
@@ -139,7 +143,7 @@ impl Legs {
         out: &mut Paths,
     ) -> Result<(), Stop> {
         let (mut known, orders) = (vec![None; block.shapes()], block.orders);
-        self.plans.clear();
+        self.itineraries.clear();
         for path in &block.paths {
             if known[path.shape as usize].is_none() {
                 setting.watch.check()?;
@@ -147,8 +151,8 @@ impl Legs {
             }
             let (key, old) =
                 (key_in_stage(path.key, setting.stage), &block.weights[path.first as usize..]);
-            for plan in known[path.shape as usize].clone().unwrap_or_default() {
-                let (route, first) = (&self.plans[plan].route, out.weights.len());
+            for itinerary in known[path.shape as usize].clone().unwrap_or_default() {
+                let (route, first) = (&self.itineraries[itinerary].route, out.weights.len());
                 for rider in &route.riders {
                     (0..orders)
                         .for_each(|order| out.weights.push(old[rider.from * orders + order]));
@@ -159,7 +163,7 @@ impl Legs {
                 }
                 let mut leg = Leg {
                     path: out.paths.len() as u32,
-                    plan: plan as u32,
+                    itinerary: itinerary as u32,
                     leader: 0,
                     chance: 1.0,
                     blend: Blend::SHARED,

@@ -48,7 +48,7 @@ impl Reading {
     }
 }
 
-pub struct Readout<'a, 'o> {
+pub struct Reader<'a, 'o> {
     pub observer: &'a mut (dyn Observer + 'o),
     linear: &'a Linear,
     latest: Option<&'a Pulse>,
@@ -56,7 +56,7 @@ pub struct Readout<'a, 'o> {
     fringes: Vec<Fringe>,
 }
 
-impl<'a, 'o> Readout<'a, 'o> {
+impl<'a, 'o> Reader<'a, 'o> {
     pub fn new(
         observer: &'a mut (dyn Observer + 'o),
         linear: &'a Linear,

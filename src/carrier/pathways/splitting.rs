@@ -22,7 +22,7 @@ struct Outcome {
 
 /// What one element's weight adds to another's.
 #[derive(Clone, Copy)]
-struct Term {
+struct Contribution {
     from: usize,
     to: usize,
     /// The factor, and 2 plus the power of exp(ikZ) at the path's point that goes with it.
@@ -69,7 +69,7 @@ impl Pulse {
         from: usize,
         mut element: Element,
         resolution: &Resolution,
-        out: &mut Vec<(Element, Term)>,
+        out: &mut Vec<(Element, Contribution)>,
     ) {
         let (mut shift, mut moved) = (0.0, Complex64::ONE);
         if self.ignores_position {
@@ -93,7 +93,7 @@ impl Pulse {
                     );
                     out.push((
                         new,
-                        Term {
+                        Contribution {
                             from,
                             to: 0,
                             factor,
@@ -114,8 +114,8 @@ pub struct Splitter<'a> {
     resolution: &'a Resolution,
     /// The new shape, and the places of its terms.
     plans: Vec<Option<(u32, Range<usize>)>>,
-    terms: Vec<Term>,
-    branched: Vec<(Element, Term)>,
+    terms: Vec<Contribution>,
+    branched: Vec<(Element, Contribution)>,
 }
 
 impl<'a> Splitter<'a> {
@@ -139,7 +139,7 @@ impl<'a> Splitter<'a> {
         let of_arm = |arm: Arm| {
             1e9 * f64::from(arm.level) + 0.754_877 * per_z * arm.z + 0.569_840 * per_u * arm.u
         };
-        let place = |(each, _): &(Element, Term)| {
+        let place = |(each, _): &(Element, Contribution)| {
             of_arm(each.arms[0])
                 + 0.381_966 * of_arm(each.arms[1])
                 + 0.682_328 * per_q * each.wavenumber
@@ -151,7 +151,7 @@ impl<'a> Splitter<'a> {
             if !merged.last().is_some_and(|last| last.is_same(&element, resolution)) {
                 merged.push(element);
             }
-            terms.push(Term { to: merged.len() - 1, ..term });
+            terms.push(Contribution { to: merged.len() - 1, ..term });
         }
         (out.add_shape(merged), first..terms.len())
     }

@@ -10,7 +10,7 @@ use crate::state::terms::Terms;
 use num_complex::Complex64;
 
 #[derive(Clone, Copy)]
-pub struct Free {
+pub struct FreeTerm {
     pub centre: Plane,
     pub shape: Shape,
     /// The term's weight, with the dimming of its shape in it.
@@ -19,7 +19,7 @@ pub struct Free {
     pub(super) grain: Shape,
 }
 
-impl Free {
+impl FreeTerm {
     pub fn at_first(terms: &Terms) -> Vec<Self> {
         let each = terms.each.iter().map(|term| {
             let shape = terms.shape(term);
@@ -37,8 +37,8 @@ pub(super) fn moved(shape: Shape, (linear, axis): (&Linear, usize), from: f64, t
 }
 
 /// Each term at each stop of each flight, and whether that stop is an output time.
-pub fn free_terms(experiment: Experiment, terms: &Terms, mut see: impl FnMut(&[Free], bool)) {
-    let mut opening = Free::at_first(terms);
+pub fn free_terms(experiment: Experiment, terms: &Terms, mut see: impl FnMut(&[FreeTerm], bool)) {
+    let mut opening = FreeTerm::at_first(terms);
     let mut latest = opening.clone();
     for (flight, linear) in flights_of(experiment) {
         let along = (linear, terms.axis);

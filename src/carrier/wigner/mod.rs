@@ -12,7 +12,7 @@ mod grain;
 mod paths;
 mod plan;
 
-pub use free::{Free, free_terms};
+pub use free::{FreeTerm, free_terms};
 pub use grain::Friction;
 pub use paths::{Paths, Sight, flights_of};
 pub use plan::{Frame, NEAR, Plan};
@@ -71,7 +71,7 @@ fn mismatch(shape: &Shape, point: &Sight, anchor: &Sight) -> f64 {
     dot(apart, apart).sqrt() + dot(apart, shape.fringes).abs()
 }
 
-impl Free {
+impl FreeTerm {
     pub fn spot(&self) -> Spot {
         let (centre, shape, kind) = (self.centre, self.shape, Kind::Unkicked);
         Spot { centre, weight: self.weight, shape, kind, frame: None }
@@ -82,7 +82,7 @@ impl Plan {
     /// Adds the spots of one term of a trajectory at one time. `key` is theirs alone.
     pub fn add_spots(
         &self,
-        free: &Free,
+        free: &FreeTerm,
         [point, anchor]: [&Sight; 2],
         key: Key,
         spots: &mut Vec<Spot>,

@@ -2,7 +2,7 @@
 //! mean. A good one has little noise, and few kernels.
 
 use super::grain::{DEAD, fits};
-use super::{Free, Sight, mismatch};
+use super::{FreeTerm, Sight, mismatch};
 use crate::simd::math::at_most;
 use crate::state::shape::{Plane, Shape, minus, plus};
 
@@ -69,7 +69,7 @@ impl Plan {
     pub(super) const FREE: usize = 0;
 
     /// `has_depth` says that a trap could have lost a tracer by now.
-    pub fn new(free: &Free, pilots: &[[&Sight; 2]], has_depth: bool) -> Self {
+    pub fn new(free: &FreeTerm, pilots: &[[&Sight; 2]], has_depth: bool) -> Self {
         let is_cut = has_depth && pilots.iter().any(|[point, _]| !point.is_alive);
         let narrowing = if is_cut { AT_AN_EDGE } else { 1.0 };
         let frame = |shape| Frame { shape, centre: free.centre };
@@ -123,7 +123,7 @@ impl Plan {
     }
 
     /// Compares the variances that the kicked anchors' trajectories would have with and without them.
-    fn gains_by_anchors(&self, free: &Free, pilots: &[[&Sight; 2]]) -> bool {
+    fn gains_by_anchors(&self, free: &FreeTerm, pilots: &[[&Sight; 2]]) -> bool {
         let (twins, mut with, mut without) = (self.frames[self.twins].shape, 0.0, 0.0);
         let kicked = pilots.iter().filter(|[_, anchor]| anchor.is_alive && anchor.is_kicked);
         for [point, anchor] in kicked {

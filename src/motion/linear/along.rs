@@ -1,6 +1,6 @@
 //! Points along a flight and beside it, for a carrier that integrates rates over its orbit.
 
-use super::axis::Free;
+use super::axis::Regime;
 use super::drift::{Drift, LONGEST};
 use super::fourier::find_harmonics;
 use super::{Cloud, Linear, room_for_harmonics};
@@ -26,7 +26,7 @@ const EDGE: f64 = 7.0;
 pub struct Arms([Lane<f64>; 2]);
 
 /// X and U in each lane, with the room to find them.
-pub struct Points {
+pub struct Waypoints {
     pub positions: Vectors,
     pub momenta: Vectors,
     /// Half of the distance between two arms.
@@ -36,14 +36,20 @@ pub struct Points {
 }
 
 impl Linear {
-    pub fn points(&self) -> Points {
+    pub fn waypoints(&self) -> Waypoints {
         let (positions, momenta, half_gaps, orbit) = Default::default();
-        Points { positions, momenta, half_gaps, orbit, harmonics: room_for_harmonics(&self.axes) }
+        Waypoints {
+            positions,
+            momenta,
+            half_gaps,
+            orbit,
+            harmonics: room_for_harmonics(&self.axes),
+        }
     }
 
     /// Whether only kicks change the momentum.
     pub fn keeps_momentum(&self) -> bool {
-        let drifts = self.axes.iter().all(|axis| matches!(axis.free, Free::Drifting(_)));
+        let drifts = self.axes.iter().all(|axis| matches!(axis.regime, Regime::Drifting(_)));
         drifts && !self.accelerates && self.ripple == 0.0 && self.is_bounded()
     }
 
@@ -56,7 +62,7 @@ impl Linear {
     /// The energy along z of a tracer with this Z and U at a stop.
     #[inline(always)]
     pub fn energy_along_z(&self, stop: usize, point: (f64, f64)) -> f64 {
-        self.axes[2].energy(self.frames[stop].orbit_through(2, point))
+        self.axes[2].energy(self.snapshots[stop].orbit_through(2, point))
     }
 
     /// The first arm of a lane starts this far from it in Z and in U.
@@ -69,7 +75,7 @@ impl Linear {
     #[inline(always)]
     fn offsets<const N: usize>(&self, Arms(first): &Arms, times: &[f64; N]) -> [Lane<f64>; 2] {
         let [mut a, mut b] = *first;
-        if let Free::Drifting(own) = self.axes[2].free {
+        if let Regime::Drifting(own) = self.axes[2].regime {
             Drift { force: 0.0, ..own }.move_all(first, times, [&mut a, &mut b]);
         }
         [a, b]
@@ -84,9 +90,9 @@ impl Linear {
         times: &[f64; N],
     ) -> [f64; N] {
         let [a, b] = self.offsets(arms, times);
-        match self.axes[2].free {
-            Free::Drifting(_) => *a.window(0),
-            Free::Oscillating(_) => stage!(|i| a[i] * matrix[0][i] + b[i] * matrix[1][i]),
+        match self.axes[2].regime {
+            Regime::Drifting(_) => *a.window(0),
+            Regime::Oscillating(_) => stage!(|i| a[i] * matrix[0][i] + b[i] * matrix[1][i]),
         }
     }
 
@@ -122,7 +128,13 @@ impl Linear {
 
     /// The lanes after this share of their flights. With noise, only the share 1 is known.
     #[inline(never)]
-    pub fn trace(&self, width: usize, lanes: (&Step, Option<&Arms>), share: f64, out: &mut Points) {
+    pub fn trace(
+        &self,
+        width: usize,
+        lanes: (&Step, Option<&Arms>),
+        share: f64,
+        out: &mut Waypoints,
+    ) {
         at_width!(width, self.trace_lanes::<N>(lanes, share, out));
     }
 
@@ -131,7 +143,7 @@ impl Linear {
         &self,
         (step, arms): (&Step, Option<&Arms>),
         share: f64,
-        out: &mut Points,
+        out: &mut Waypoints,
     ) {
         let elapsed: [f64; N] = stage!(|i| share * step.duration[i]);
         let times: [f64; N] = stage!(|i| step.start[i] + elapsed[i]);
@@ -140,12 +152,12 @@ impl Linear {
         let mut known = None;
         for (k, (axis, own)) in self.axes.iter().zip(&step.orbits).enumerate() {
             let (x, u) = (out.positions.along_mut(k), out.momenta.along_mut(k));
-            match (&axis.free, axis.drift_within_flights()) {
-                (Free::Oscillating(free), _) => {
+            match (&axis.regime, axis.drift_within_flights()) {
+                (Regime::Oscillating(free), _) => {
                     let m = &mut out.orbit.matrix;
                     let harmonic = free.is_harmonic().then_some(free.frequency);
                     if harmonic.is_none() || harmonic != known {
-                        free.find_matrix(&free.turns(&times), &out.harmonics, m);
+                        free.find_matrix(&free.rotors(&times), &out.harmonics, m);
                     }
                     known = harmonic;
                     for i in 0..N {
@@ -195,8 +207,8 @@ impl Linear {
         let (mut longest, mut speeds) = (DRIVE_TURN / drive, [[0.0; N]; 3]);
         let [mut pulls, mut squares] = [[0.0; N]; 2];
         for (k, (axis, Orbit { a, b, .. })) in self.axes.iter().zip(&step.orbits).enumerate() {
-            match &axis.free {
-                Free::Oscillating(own) => {
+            match &axis.regime {
+                Regime::Oscillating(own) => {
                     longest = longest.min(SECULAR_TURN / own.frequency);
                     let turning = own.frequency + if own.is_harmonic() { 0.0 } else { drive };
                     for i in 0..N {
@@ -204,7 +216,7 @@ impl Linear {
                         pulls[i] += speeds[k][i] * turning * turning;
                     }
                 }
-                Free::Drifting(own) => {
+                Regime::Drifting(own) => {
                     longest = longest.min(LONGEST / own.stiffness.abs().sqrt());
                     for i in 0..N {
                         speeds[k][i] = b[i] * b[i];
@@ -228,9 +240,11 @@ impl Linear {
             let [a, b] = self.offsets(arms, times);
             apart[2] = self.half_gaps(arms, &step.orbits[2].matrix, times);
             for i in 0..N {
-                let square = match &axis.free {
-                    Free::Oscillating(own) => own.gain * own.energy(a[i], b[i]),
-                    Free::Drifting(own) => 2.0 * (b[i] * b[i] + own.stiffness.abs() * a[i] * a[i]),
+                let square = match &axis.regime {
+                    Regime::Oscillating(own) => own.gain * own.energy(a[i], b[i]),
+                    Regime::Drifting(own) => {
+                        2.0 * (b[i] * b[i] + own.stiffness.abs() * a[i] * a[i])
+                    }
                 };
                 speeds[2][i] = (speeds[2][i].sqrt() + square.sqrt()).powi(2);
             }
@@ -247,7 +261,7 @@ impl Linear {
                     gaps[i] += (gap * scale).powi(2);
                     paces[i] += speeds[k][i] * scale * scale;
                 }
-                if let Free::Drifting(own) = axis.free {
+                if let Regime::Drifting(own) = axis.regime {
                     (0..N)
                         .for_each(|i| bends[i] += scale * own.acceleration(orbit.a[i], orbit.b[i]));
                 }

@@ -6,7 +6,7 @@
 
 use super::cloud::Crossings;
 use super::reach::Reach;
-use super::{Beyond, Event, Linear, Pairs, Source};
+use super::{Beyond, Event, Linear, PairShares, Source};
 use crate::Stop;
 use crate::motion::FlightVariates;
 use crate::motion::step::Step;
@@ -28,7 +28,7 @@ impl Linear {
         &self,
         step: &mut Step,
         energies: &[[f64; N]; 3],
-        (Reach { horizon, speed }, pairs): (&Reach<N>, Option<&Pairs>),
+        (Reach { horizon, speed }, pairs): (&Reach<N>, Option<&PairShares>),
         (variates, first): (&FlightVariates, usize),
     ) -> Result<Crowded<N>, Stop> {
         let Step { orbits, levels, duration, ceilings, sources, least_exponents, .. } = step;

@@ -3,7 +3,7 @@
 //! The motion is a periodic, forced orbit plus a free one, which oscillates or drifts.
 
 use super::drift::{Drift, LONGEST};
-use super::fourier::{Harmonics, Series};
+use super::fourier::{FourierSeries, Harmonics};
 use super::oscillation::Oscillation;
 use crate::motion::orbit::{Matrix, Orbit, mapped, matrix_of, unmapped};
 use crate::simd::{Lane, Mask, stage};
@@ -25,22 +25,22 @@ pub struct Forces {
     pub diffusion: f64,
 }
 
-pub enum Free {
+pub enum Regime {
     Oscillating(Box<Oscillation>),
     Drifting(Drift),
 }
 
 pub struct Axis {
-    pub free: Free,
+    pub regime: Regime,
     /// X and U on the forced orbit.
-    pub position: Series,
-    pub momentum: Series,
+    pub position: FourierSeries,
+    pub momentum: FourierSeries,
     pub diffusion: f64,
 }
 
 /// The three axes at one time.
 #[derive(Clone, Default)]
-pub struct Frame {
+pub struct Snapshot {
     matrix: Matrix<Vec3>,
     /// X and U on the forced orbit.
     forced: [Vec3; 2],
@@ -60,51 +60,53 @@ impl Axis {
             forced_orbit.resize(forced_orbit.len().max(1), Complex64::ZERO);
             forced_orbit[0] = if drifts { 0.0 } else { force / stiffness }.into();
         }
-        let free = if drifts {
-            Free::Drifting(Drift { stiffness, force })
+        let regime = if drifts {
+            Regime::Drifting(Drift { stiffness, force })
         } else {
             let oscillation = Oscillation::new(frequency, drive, &series, gain, diffusion > 0.0);
-            Free::Oscillating(Box::new(oscillation))
+            Regime::Oscillating(Box::new(oscillation))
         };
         let slopes =
             forced_orbit.iter().zip(0..).map(|(d, n)| d * Complex64::I * (f64::from(n) * drive));
-        let (position, momentum) =
-            (Series::real_part(forced_orbit.iter().copied()), Series::real_part(slopes));
-        Self { free, position, momentum, diffusion }
+        let (position, momentum) = (
+            FourierSeries::real_part(forced_orbit.iter().copied()),
+            FourierSeries::real_part(slopes),
+        );
+        Self { regime, position, momentum, diffusion }
     }
 
     /// The number of harmonics that it needs.
     pub fn order(&self) -> usize {
-        let own = if let Free::Oscillating(own) = &self.free { own.order() } else { 0 };
+        let own = if let Regime::Oscillating(own) = &self.regime { own.order() } else { 0 };
         own.max(self.position.order()).max(self.momentum.order())
     }
 
     /// No less than the factor by which a change of U can grow during a flight, and than the one
     /// by which it can change the root of the energy.
     pub fn levers(&self) -> (f64, f64) {
-        match &self.free {
-            Free::Oscillating(own) => (own.gain.sqrt() * own.stretch, own.stretch),
-            Free::Drifting(_) => (libm::cosh(LONGEST), libm::cosh(LONGEST)),
+        match &self.regime {
+            Regime::Oscillating(own) => (own.gain.sqrt() * own.stretch, own.stretch),
+            Regime::Drifting(_) => (libm::cosh(LONGEST), libm::cosh(LONGEST)),
         }
     }
 
     #[inline(always)]
     pub fn energies<const N: usize>(&self, Orbit { a, b, .. }: &Orbit) -> [f64; N] {
-        match &self.free {
-            Free::Oscillating(own) => stage!(|i| own.energy(a[i], b[i])),
-            Free::Drifting(own) => stage!(|i| own.energy(a[i], b[i])),
+        match &self.regime {
+            Regime::Oscillating(own) => stage!(|i| own.energy(a[i], b[i])),
+            Regime::Drifting(own) => stage!(|i| own.energy(a[i], b[i])),
         }
     }
 
     /// Sets the matrix and the integrals of the first lane to those of a time.
     pub fn set_time(&self, time: f64, harmonics: &Harmonics, orbit: &mut Orbit) {
-        let Free::Oscillating(own) = &self.free else {
+        let Regime::Oscillating(own) = &self.regime else {
             (0..4).for_each(|k| orbit.matrix[k][0] = [1.0, 0.0, 0.0, 1.0][k]);
             return;
         };
-        let turns = own.turns(&[time]);
-        own.find_matrix(&turns, harmonics, &mut orbit.matrix);
-        own.integrate(&turns, harmonics, &mut orbit.integrals);
+        let rotors = own.rotors(&[time]);
+        own.find_matrix(&rotors, harmonics, &mut orbit.matrix);
+        own.integrate(&rotors, harmonics, &mut orbit.integrals);
     }
 
     /// Takes the lanes through their flights, which end at these times.
@@ -116,16 +118,16 @@ impl Axis {
         normals: [&[f32; N]; 2],
         orbit: &mut Orbit,
     ) {
-        match &self.free {
-            Free::Oscillating(own) => {
-                let turns = own.turns(times);
-                own.find_matrix(&turns, harmonics, &mut orbit.matrix);
+        match &self.regime {
+            Regime::Oscillating(own) => {
+                let rotors = own.rotors(times);
+                own.find_matrix(&rotors, harmonics, &mut orbit.matrix);
                 if self.diffusion > 0.0 {
-                    let changes = own.integrate(&turns, harmonics, &mut orbit.integrals);
+                    let changes = own.integrate(&rotors, harmonics, &mut orbit.integrals);
                     own.heat(self.diffusion, (&changes, duration, live), normals, orbit);
                 }
             }
-            Free::Drifting(own) => {
+            Regime::Drifting(own) => {
                 own.fly::<N>(duration, orbit);
                 if self.diffusion > 0.0 {
                     own.heat(self.diffusion, duration, normals, orbit);
@@ -137,40 +139,40 @@ impl Axis {
     /// The energy of the motion about the forced orbit, in units of M v_mp²/2.
     #[inline(always)]
     pub fn energy(&self, (a, b): (f64, f64)) -> f64 {
-        match &self.free {
-            Free::Oscillating(own) => own.energy(a, b),
-            Free::Drifting(own) => own.energy(a, b),
+        match &self.regime {
+            Regime::Oscillating(own) => own.energy(a, b),
+            Regime::Drifting(own) => own.energy(a, b),
         }
     }
 
     /// What a time does to a small change of X and U, from the matrices at 0 and at that time.
     pub fn carried(&self, time: f64, [first, last]: [Matrix<f64>; 2]) -> Matrix<f64> {
-        matrix_of(|(x, u)| match self.free {
-            Free::Oscillating(_) => mapped(last, unmapped(first, (x, u))),
-            Free::Drifting(own) => Drift { force: 0.0, ..own }.after(x, u, time),
+        matrix_of(|(x, u)| match self.regime {
+            Regime::Oscillating(_) => mapped(last, unmapped(first, (x, u))),
+            Regime::Drifting(own) => Drift { force: 0.0, ..own }.after(x, u, time),
         })
     }
 
     /// The drift, if a and b change within a flight. Noise ends a flight at each output time.
     #[inline(always)]
     pub fn drift_within_flights(&self) -> Option<Drift> {
-        match self.free {
-            Free::Drifting(own) if self.diffusion == 0.0 => Some(own),
+        match self.regime {
+            Regime::Drifting(own) if self.diffusion == 0.0 => Some(own),
             _ => None,
         }
     }
 }
 
-impl Frame {
+impl Snapshot {
     /// From the first lane of `orbits` and `harmonics`, which have been set to the time.
     pub fn new(axes: &[Axis; 3], orbits: &[Orbit; 3], harmonics: &Harmonics) -> Self {
-        let mut frame = Self::default();
+        let mut snapshot = Self::default();
         for (k, axis) in axes.iter().enumerate() {
-            (0..4).for_each(|entry| frame.matrix[entry].0[k] = orbits[k].matrix[entry][0]);
-            frame.forced[0].0[k] = axis.position.at::<1>(harmonics)[0];
-            frame.forced[1].0[k] = axis.momentum.at::<1>(harmonics)[0];
+            (0..4).for_each(|entry| snapshot.matrix[entry].0[k] = orbits[k].matrix[entry][0]);
+            snapshot.forced[0].0[k] = axis.position.at::<1>(harmonics)[0];
+            snapshot.forced[1].0[k] = axis.momentum.at::<1>(harmonics)[0];
         }
-        frame
+        snapshot
     }
 
     /// The matrix of one axis.

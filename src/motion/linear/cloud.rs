@@ -6,7 +6,7 @@
 //! differ, more. With g² = 1 + R²/w² and tan ψ = g tan φ, the integral of that ceiling over a flight
 //! is K Δψ/gω. So attempts crowd into the crossings, and the wait still has a closed form.
 
-use super::axis::{Axis, Free};
+use super::axis::{Axis, Regime};
 use crate::motion::orbit::Orbit;
 use crate::simd::math::{arg, at_least, at_most, cis, exp};
 use crate::simd::{Lane, Mask, Vectors, stage};
@@ -104,7 +104,7 @@ impl Cloud {
         let (mut best, mut chosen) = ([WORTHWHILE * WORTHWHILE; N], [3.0; N]);
         let mut constants = [None; 3];
         for (k, axis) in axes.iter().enumerate() {
-            let Free::Oscillating(own) = &axis.free else { continue };
+            let Regime::Oscillating(own) = &axis.regime else { continue };
             if !own.is_harmonic() || axis.position.order() > 0 {
                 continue;
             }

@@ -27,13 +27,13 @@ pub fn find_harmonics<const N: usize>(harmonics: &mut Harmonics, phase: impl Fn(
 }
 
 #[derive(Default)]
-pub struct Series {
+pub struct FourierSeries {
     pub mean: f64,
     /// The factors of cos nθ and of sin nθ, for n = 1, 2, …
     factors: [Vec<f64>; 2],
 }
 
-impl Series {
+impl FourierSeries {
     /// Re Σ dₙ exp(inθ), for n = 0, 1, …
     pub fn real_part(terms: impl Iterator<Item = Complex64>) -> Self {
         let terms: Vec<_> = terms.collect();

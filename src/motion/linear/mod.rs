@@ -11,11 +11,11 @@ mod passage;
 mod reach;
 mod sources;
 
-pub use along::{Arms, Points};
+pub use along::{Arms, Waypoints};
 pub use axis::Forces;
 pub use cloud::Cloud;
 pub use passage::Displacements;
-pub use sources::{Event, Pairs, Source, TopRates};
+pub use sources::{Event, PairShares, Source, TopRates};
 
 use super::orbit::{Matrix, Orbit};
 use super::step::Step;
@@ -26,7 +26,7 @@ use crate::collision::Model;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Mask, at_width, stage};
 use crate::vector::Vec3;
-use axis::{Axis, Frame, Free};
+use axis::{Axis, Regime, Snapshot};
 use fourier::find_harmonics;
 use std::sync::Arc;
 
@@ -58,7 +58,7 @@ pub enum Beyond {
 pub struct Demands<'a> {
     /// If it is given, each flight lasts at most so long, and ends at the next stop too.
     pub longest: Option<&'a Lane<f64>>,
-    pub pairs: Option<&'a Pairs>,
+    pub pairs: Option<&'a PairShares>,
     pub arms: Option<&'a Arms>,
     /// The lanes draw the white noise as usual, and do not feel it.
     pub is_quiet: bool,
@@ -73,8 +73,8 @@ pub struct Linear {
     rates: Arc<TopRates>,
     beyond: Beyond,
     /// The axes at time 0, and at each stop.
-    opening: Frame,
-    frames: Vec<Frame>,
+    opening: Snapshot,
+    snapshots: Vec<Snapshot>,
     /// What has become of a small change of Z and of its U, at each stop.
     carried: Vec<Matrix<f64>>,
     /// The integrals of each [`Orbit`] at time 0.
@@ -103,18 +103,19 @@ impl Linear {
     ) -> Self {
         let axes = axes.map(|forces| Axis::new(forces, drive, duration));
         let (mut harmonics, mut orbits) = (room_for_harmonics(&axes), <[Orbit; 3]>::default());
-        let mut frame_at = |time: f64| {
+        let mut snapshot_at = |time: f64| {
             find_harmonics::<1>(&mut harmonics, |_| phase + drive * time);
             axes.iter()
                 .zip(&mut orbits)
                 .for_each(|(axis, own)| axis.set_time(time, &harmonics, own));
-            Frame::new(&axes, &orbits, &harmonics)
+            Snapshot::new(&axes, &orbits, &harmonics)
         };
-        let frames: Vec<_> = (0..stops.count()).map(|stop| frame_at(stops.at(stop))).collect();
-        let opening = frame_at(0.0);
-        let carried = (frames.iter().enumerate())
-            .map(|(stop, frame)| {
-                axes[2].carried(stops.at(stop), [opening.along(2), frame.along(2)])
+        let snapshots: Vec<_> =
+            (0..stops.count()).map(|stop| snapshot_at(stops.at(stop))).collect();
+        let opening = snapshot_at(0.0);
+        let carried = (snapshots.iter().enumerate())
+            .map(|(stop, snapshot)| {
+                axes[2].carried(stops.at(stop), [opening.along(2), snapshot.along(2)])
             })
             .collect();
         let thermal = rates.cell(model.thermal_speed() as f32);
@@ -124,10 +125,10 @@ impl Linear {
             source.density * by_level.fold(0.0, f64::max)
         };
         let largest = |of: fn(&Axis) -> f64| axes.iter().map(of).fold(0.0, f64::max);
-        let accelerates = |axis: &Axis| matches!(axis.free, Free::Drifting(own) if own.force != 0.0 || own.stiffness != 0.0);
+        let accelerates = |axis: &Axis| matches!(axis.regime, Regime::Drifting(own) if own.force != 0.0 || own.stiffness != 0.0);
         Self {
             opening,
-            frames,
+            snapshots,
             carried,
             integrals: orbits.map(|orbit| orbit.integrals.map(|lanes| lanes[0])),
             slowest: model.slowest_gas(),
@@ -188,7 +189,7 @@ impl Linear {
         if !self.drifts_within_flights {
             let (a, b, energies) = orbit_of([own(0), own(1), own(2)]);
             for stop in if is_held(energies) { step.outputs(lane) } else { 0..0 } {
-                see(stop, self.frames[stop].point(a, b), energies);
+                see(stop, self.snapshots[stop].point(a, b), energies);
             }
             return;
         }
@@ -202,7 +203,7 @@ impl Linear {
             if !is_held(energies) {
                 return;
             }
-            see(stop, self.frames[stop].point(a, b), energies);
+            see(stop, self.snapshots[stop].point(a, b), energies);
         }
     }
 

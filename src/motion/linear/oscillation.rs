@@ -9,7 +9,7 @@
 //! moments are the integrals of |f|² and of f*².
 
 use super::drift::Drift;
-use super::fourier::{Harmonics, Series};
+use super::fourier::{FourierSeries, Harmonics};
 use crate::motion::orbit::{Matrix, Orbit};
 use crate::simd::math::{at_least, cis, turned, turns};
 use crate::simd::{Lane, Mask};
@@ -21,10 +21,10 @@ const BRIEF: f64 = 4e-6;
 pub struct Oscillation {
     pub frequency: f64,
     /// The real and imaginary parts of f exp(-iωt), and then of ḟ exp(-iωt)/i. None if harmonic.
-    periodic: Option<[Series; 4]>,
+    periodic: Option<[FourierSeries; 4]>,
     /// The mean of |f|², the rest of its integral, and the parts of i exp(-2iωt) ∫f² dt.
     mean_square: f64,
-    integrals: [Series; 3],
+    integrals: [FourierSeries; 3],
     /// The duration up to which kτ² is below [`BRIEF`].
     brief: f64,
     /// No less than the largest |ḟ/ω|² and the largest |f|.
@@ -38,8 +38,8 @@ impl Oscillation {
         let order = series.len() as i32 / 2;
         let c = |n: i32| if n.abs() <= order { series[(order + n) as usize] } else { 0.0 };
         let periodic = (order > 0).then(|| {
-            let [x, y] = Series::parts(order, c);
-            let [u, v] = Series::parts(order, |n| c(n) * (frequency + f64::from(n) * drive));
+            let [x, y] = FourierSeries::parts(order, c);
+            let [u, v] = FourierSeries::parts(order, |n| c(n) * (frequency + f64::from(n) * drive));
             [x, y, u, v]
         });
         let products = |other: &dyn Fn(i32) -> i32| -> f64 {
@@ -51,8 +51,10 @@ impl Oscillation {
                 n => products(&|j| j + n) / (f64::from(n) * drive),
             };
             let of_square = |n| products(&|j| n - j) / (2.0 * frequency + f64::from(n) * drive);
-            let ([_, modulus], [x, y]) =
-                (Series::parts(2 * order, of_modulus), Series::parts(2 * order, of_square));
+            let ([_, modulus], [x, y]) = (
+                FourierSeries::parts(2 * order, of_modulus),
+                FourierSeries::parts(2 * order, of_square),
+            );
             [modulus, x, y]
         };
         // About the largest |k|, from |f̈|.
@@ -75,7 +77,12 @@ impl Oscillation {
 
     /// The number of harmonics that it needs.
     pub fn order(&self) -> usize {
-        self.periodic.iter().flatten().chain(&self.integrals).map(Series::order).fold(0, usize::max)
+        self.periodic
+            .iter()
+            .flatten()
+            .chain(&self.integrals)
+            .map(FourierSeries::order)
+            .fold(0, usize::max)
     }
 
     #[inline(always)]
@@ -118,7 +125,7 @@ impl Oscillation {
 
     /// exp(iωt)
     #[inline(always)]
-    pub fn turns<const N: usize>(&self, times: &[f64; N]) -> [[f64; N]; 2] {
+    pub fn rotors<const N: usize>(&self, times: &[f64; N]) -> [[f64; N]; 2] {
         let [mut cosine, mut sine] = [[0.0; N]; 2];
         for i in 0..N {
             cosine[i] = turns(self.frequency * times[i]);

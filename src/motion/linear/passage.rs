@@ -1,7 +1,7 @@
 //! What the motion along one axis does between any two times of a flight, if nothing collides; and
 //! how it carries the displacement that kicks have caused.
 
-use super::axis::Free;
+use super::axis::Regime;
 use super::drift::Drift;
 use super::oscillation::Oscillation;
 use super::{Beyond, Event, Linear};
@@ -44,9 +44,9 @@ impl Linear {
     /// The passages that lead from one time to a later one, in turn.
     pub fn passages(&self, axis: usize, from: f64, to: f64) -> impl Iterator<Item = Passage> {
         let duration = at_least(to - from, 0.0);
-        let growth = match self.axes[axis].free {
-            Free::Drifting(own) => at_least(-own.stiffness, 0.0).sqrt() * duration,
-            Free::Oscillating(_) => 0.0,
+        let growth = match self.axes[axis].regime {
+            Regime::Drifting(own) => at_least(-own.stiffness, 0.0).sqrt() * duration,
+            Regime::Oscillating(_) => 0.0,
         };
         let count = if duration > 0.0 { 1 + (growth / GROWTH) as u32 } else { 0 };
         let each = duration / f64::from(count);
@@ -55,14 +55,14 @@ impl Linear {
 
     fn passage(&self, axis: usize, from: f64, duration: f64) -> Passage {
         let (own, times) = (&self.axes[axis], [from, from + duration]);
-        let (matrix, push, noise) = match &own.free {
-            Free::Drifting(drift) => {
+        let (matrix, push, noise) = match &own.regime {
+            Regime::Drifting(drift) => {
                 let unforced = Drift { force: 0.0, ..*drift };
                 let noise = (own.diffusion > 0.0).then(|| steps_of(drift.noise(duration)));
                 let matrix = matrix_of(|(x, u)| unforced.after(x, u, duration));
                 (matrix, drift.after(0.0, 0.0, duration).into(), noise)
             }
-            Free::Oscillating(oscillation) => {
+            Regime::Oscillating(oscillation) => {
                 let [first, last] = times.map(|time| self.matrix_at(axis, time));
                 let noise = (own.diffusion > 0.0).then(|| self.noise(oscillation, times, last));
                 (matrix_of(|point| mapped(last, unmapped(first, point))), [0.0; 2], noise)
@@ -85,9 +85,9 @@ impl Linear {
     }
 
     fn matrix_at(&self, axis: usize, time: f64) -> Matrix<f64> {
-        match &self.axes[axis].free {
-            Free::Oscillating(own) => own.matrix_at(time, self.phase + self.drive * time),
-            Free::Drifting(_) => IDENTITY,
+        match &self.axes[axis].regime {
+            Regime::Oscillating(own) => own.matrix_at(time, self.phase + self.drive * time),
+            Regime::Drifting(_) => IDENTITY,
         }
     }
 
@@ -113,9 +113,9 @@ impl Linear {
 
     /// The time in which X turns into U. It is infinite unless the axis oscillates.
     pub fn quarter_period(&self, axis: usize) -> f64 {
-        match &self.axes[axis].free {
-            Free::Oscillating(own) => FRAC_PI_2 / own.frequency,
-            Free::Drifting(_) => f64::INFINITY,
+        match &self.axes[axis].regime {
+            Regime::Oscillating(own) => FRAC_PI_2 / own.frequency,
+            Regime::Drifting(_) => f64::INFINITY,
         }
     }
 
@@ -140,9 +140,9 @@ impl Displacements {
     #[inline(always)]
     pub fn at(&self, (linear, axis): (&Linear, usize), lane: usize, stop: (usize, f64)) -> Plane {
         let (a, b) = (self.0[0][lane], self.0[1][lane]);
-        match linear.axes[axis].free {
-            Free::Oscillating(_) => mapped(linear.frames[stop.0].along(axis), (a, b)),
-            Free::Drifting(own) => Drift { force: 0.0, ..own }.after(a, b, stop.1),
+        match linear.axes[axis].regime {
+            Regime::Oscillating(_) => mapped(linear.snapshots[stop.0].along(axis), (a, b)),
+            Regime::Drifting(own) => Drift { force: 0.0, ..own }.after(a, b, stop.1),
         }
         .into()
     }
@@ -150,7 +150,7 @@ impl Displacements {
     /// Takes the lanes to the ends of their flights.
     #[inline(always)]
     pub fn fly<const N: usize>(&mut self, (linear, axis): (&Linear, usize), step: &Step) {
-        if let Free::Drifting(own) = linear.axes[axis].free {
+        if let Regime::Drifting(own) = linear.axes[axis].regime {
             let (from, [a, b]) = (self.0, &mut self.0);
             Drift { force: 0.0, ..own }.move_all(&from, step.duration.window::<N>(0), [a, b]);
         }

@@ -4,7 +4,7 @@
 //! a horizon, where it starts afresh under a new ceiling.
 
 use super::Linear;
-use super::axis::Free;
+use super::axis::Regime;
 use super::cloud::Cloud;
 use super::drift::LONGEST;
 use crate::motion::orbit::Orbit;
@@ -39,13 +39,13 @@ impl Linear {
     ) -> Reach<N> {
         let (mut horizon, mut square, mut acceleration) = (longest, [0.0; N], [0.0; N]);
         for (k, (axis, Orbit { a, b, .. })) in self.axes.iter().zip(orbits).enumerate() {
-            match &axis.free {
-                Free::Oscillating(own) => {
+            match &axis.regime {
+                Regime::Oscillating(own) => {
                     for i in 0..N {
                         square[i] += own.gain * energies[k][i];
                     }
                 }
-                Free::Drifting(own) => {
+                Regime::Drifting(own) => {
                     let (turn, sway) =
                         (LONGEST / own.stiffness.abs().sqrt(), axis.position.amplitude());
                     let turn = if self.sources.is_empty() { f64::INFINITY } else { turn };
@@ -110,18 +110,18 @@ impl Linear {
         for (k, (axis, Orbit { a, b, .. })) in self.axes.iter().zip(orbits).enumerate() {
             let (mut middle, mut memory) = ([axis.position.mean; N], f64::INFINITY);
             let is_centred =
-                matches!(axis.free, Free::Oscillating(_)) && middle[0] == cloud.centre.0[k];
+                matches!(axis.regime, Regime::Oscillating(_)) && middle[0] == cloud.centre.0[k];
             if cloud.per_width.0[k] == 0.0 || is_centred {
                 continue;
             }
             let sway = axis.position.amplitude();
-            let mut distance: [f64; N] = match &axis.free {
-                Free::Oscillating(own) => {
+            let mut distance: [f64; N] = match &axis.regime {
+                Regime::Oscillating(own) => {
                     let per_root = own.stretch / own.frequency;
                     memory = own.stretch * per_root;
                     stage!(|i| sway + energies[k][i].sqrt() * per_root)
                 }
-                Free::Drifting(own) => {
+                Regime::Drifting(own) => {
                     middle = *a.window(0);
                     let mean_speed =
                         |i: usize| b[i].abs() + own.acceleration(a[i], b[i]) * horizon[i] / 2.0;

@@ -22,7 +22,7 @@ pub struct Source {
 
 /// Lanes whose kicks are drawn for two branches, on either side of their own momentum.
 #[derive(Default)]
-pub struct Pairs {
+pub struct PairShares {
     /// |Δ|
     pub half: Lane<f32>,
     /// The second's level less the lane's own, wrapping round.
@@ -31,7 +31,7 @@ pub struct Pairs {
     pub shares: [Lane<f64>; 2],
 }
 
-impl Pairs {
+impl PairShares {
     #[inline(always)]
     pub fn top_rate(&self, lane: usize, rates: &TopRates, level: u32, cell: u32) -> f64 {
         let second = rates.at(level.wrapping_add(self.apart[lane]), cell);

@@ -13,7 +13,7 @@ use crate::carrier::pair::tilted::{self, Lattices};
 use crate::collision::{Amplitudes, Attempts, Draws, Factors, Model, Tracers, Variates};
 use crate::engine::pulse::Transit;
 use crate::motion::Linear;
-use crate::motion::linear::{Arms, Cloud, Points};
+use crate::motion::linear::{Arms, Cloud, Waypoints};
 use crate::motion::step::Step;
 use crate::simd::math::{at_least, ln};
 use crate::simd::random::Streams;
@@ -26,7 +26,7 @@ type Exponents<T> = [T; 4];
 
 /// How the rates along a flight are found.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Method {
+pub enum Integration {
     /// Nothing weighs the path.
     None,
     /// The rates change only at kicks.
@@ -64,14 +64,14 @@ impl Kind {
     }
 }
 
-pub struct Weights<'a> {
+pub struct PathWeights<'a> {
     model: &'a Model,
     linear: &'a Linear,
     transit: &'a Transit,
     is_free: bool,
     factors_of_kicks: Factors,
     pub kind: Kind,
-    pub method: Method,
+    pub integration: Integration,
     /// The clouds in which something is integrated.
     pub clouds: Vec<Cloud>,
     /// Set if the branches may lie apart in a cloud or under a depth.
@@ -94,32 +94,32 @@ pub struct Weights<'a> {
     probed: Exponents<Lane<f64>>,
     /// The probes that each lane has had.
     pub probes: Lane<f64>,
-    points: Points,
+    waypoints: Waypoints,
     densities: Densities,
     amplitudes: [Amplitudes; 2],
     second: (Vectors, Lane<u32>),
 }
 
-impl<'a> Weights<'a> {
+impl<'a> PathWeights<'a> {
     pub fn new(setting: &Setting<'a>, kind: Kind) -> Self {
         let (model, linear, transit) = (setting.model, setting.linear, &setting.flight.transit);
         let gases = if kind == Kind::Common { &[] } else { &linear.sources[..] };
         let clouds =
             gases.iter().map(|gas| gas.cloud).chain(transit.loss.iter().map(|loss| loss.cloud));
         let clouds: Vec<_> = clouds.flatten().collect();
-        let method = if gases.is_empty() && transit.loss.is_none() {
-            Method::None
+        let integration = if gases.is_empty() && transit.loss.is_none() {
+            Integration::None
         } else if clouds.is_empty() && (gases.is_empty() || linear.keeps_momentum()) {
-            Method::Steady
+            Integration::Steady
         } else if transit.probe_rate > 0.0 {
-            Method::Probes
+            Integration::Probes
         } else {
-            Method::Panels
+            Integration::Panels
         };
         let (blender, levels, factors, exponents, slopes, probes, densities, amplitudes, second) =
             Default::default();
-        let (points, (lattices, gains, probed, kicked, corrections)) =
-            (linear.points(), Default::default());
+        let (waypoints, (lattices, gains, probed, kicked, corrections)) =
+            (linear.waypoints(), Default::default());
         Self {
             model,
             linear,
@@ -132,7 +132,7 @@ impl<'a> Weights<'a> {
             kicked,
             corrections,
             kind,
-            method,
+            integration,
             clouds,
             arms: (transit.parts_arms && kind != Kind::Led).then(Arms::default),
             blender,
@@ -141,7 +141,7 @@ impl<'a> Weights<'a> {
             exponents,
             slopes,
             probes,
-            points,
+            waypoints,
             densities,
             amplitudes,
             second,
@@ -150,14 +150,14 @@ impl<'a> Weights<'a> {
 
     #[inline(always)]
     pub fn launch(&mut self, lane: usize, pair: &Pair, levels: [u32; 2], blend: Blend) {
-        if self.method == Method::None {
+        if self.integration == Integration::None {
             return;
         }
         self.blender.set(self.model, lane, pair, blend);
         self.lattices.launch(lane);
         [self.levels[0][lane], self.levels[1][lane]] = levels;
         (self.factors[0][lane], self.factors[1][lane], self.kicked[lane]) = (1.0, 0.0, 0.0);
-        if self.method == Method::Probes {
+        if self.integration == Integration::Probes {
             (0..4).for_each(|k| self.corrections[k][lane] = [1.0, 0.0, 1.0, 1.0][k]);
             self.probes[lane] = 0.0;
         }
@@ -175,7 +175,7 @@ impl<'a> Weights<'a> {
     /// The second momentum of lanes that the first leads, along their flights or at the ends.
     #[inline(always)]
     fn find_second<const N: usize>(&mut self, step: &Step, is_along: bool) {
-        let momenta = if is_along { &self.points.momenta } else { &step.momenta };
+        let momenta = if is_along { &self.waypoints.momenta } else { &step.momenta };
         for i in 0..N {
             self.second.0.set(i, momenta.get(i) - self.blender.apart.halves.get(i) * 2.0);
         }

@@ -1,6 +1,6 @@
 //! From the weight W of a path to the factors on its elements.
 
-use super::{Kind, Method, Weights};
+use super::{Integration, Kind, PathWeights};
 use crate::simd::math::{at_most, cis, exp};
 use crate::simd::{LANES, Lane, Mask, stage};
 use num_complex::Complex64;
@@ -8,7 +8,7 @@ use num_complex::Complex64;
 /// A larger ln|W| counts as this one, so that squares stay in range.
 const LARGEST: f64 = 200.0;
 
-impl Weights<'_> {
+impl PathWeights<'_> {
     #[inline(always)]
     fn exponent<const N: usize>(&self, k: usize, lanes: [usize; N], elapsed: [f64; N]) -> [f64; N] {
         let (first, slope) = (picked(&self.exponents[k], lanes), picked(&self.slopes[k], lanes));
@@ -28,7 +28,7 @@ impl Weights<'_> {
         elapsed: [f64; N],
     ) -> Multipliers<N> {
         let mut own = [[1.0; N]; 2];
-        if self.method == Method::None {
+        if self.integration == Integration::None {
             return Multipliers { own, both: [[1.0; N], [0.0; N]] };
         }
         let (mut both, kicked, growth) = (
@@ -40,8 +40,10 @@ impl Weights<'_> {
         let mut size: [f64; N] = stage!(|i| exp(at_most(kicked[i] + growth[i], LARGEST)));
         own[1] = stage!(|i| squares[i] * size[i] * size[i]);
         if self.kind == Kind::Led {
-            let second: [f64; N] = match self.method {
-                Method::Probes => stage!(|i| squares[i] * exp(at_most(kicked[i], LARGEST)).powi(2)),
+            let second: [f64; N] = match self.integration {
+                Integration::Probes => {
+                    stage!(|i| squares[i] * exp(at_most(kicked[i], LARGEST)).powi(2))
+                }
                 _ => own[1],
             };
             for i in 0..N {
@@ -62,7 +64,7 @@ impl Weights<'_> {
                 turn(&mut both, i, cis(phase[i]));
             }
         }
-        if self.method == Method::Probes {
+        if self.integration == Integration::Probes {
             let [real, imaginary, first, second] = &self.corrections;
             for i in 0..N {
                 (own[0][i], own[1][i]) =

@@ -4,9 +4,9 @@
 //! Along an orbit that has no closed form. It is integrated on Gauss panels, or else sampled by probes
 //! at the times of a Poisson stream of the rate λ: a product of factors 1 + z/λ has the mean exp ∫z dt.
 
-use super::{Exponents, Kind, Method, Weights};
+use super::{Exponents, Integration, Kind, PathWeights};
 use crate::collision::Tracers;
-use crate::motion::linear::{Event, Points};
+use crate::motion::linear::{Event, Waypoints};
 use crate::motion::step::Step;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::stage;
@@ -22,7 +22,7 @@ const NODES: [(f64, f64); 4] = [
 /// The running mean of the probes remembers about so many.
 const MEMORY: f64 = 32.0;
 
-impl Weights<'_> {
+impl PathWeights<'_> {
     /// The slopes of ln|W| and of minus its phase, in the species that `only` selects.
     #[inline(always)]
     fn slopes_among<const N: usize>(
@@ -69,12 +69,12 @@ impl Weights<'_> {
         sums: &mut Exponents<[f64; N]>,
     ) {
         if !self.is_free {
-            self.linear.trace(N, (step, self.arms.as_ref()), share, &mut self.points);
+            self.linear.trace(N, (step, self.arms.as_ref()), share, &mut self.waypoints);
         }
         if self.kind == Kind::Led && !self.transit.is_local {
             self.find_second::<N>(step, !self.is_free);
         }
-        let Points { positions, momenta, half_gaps, .. } = &self.points;
+        let Waypoints { positions, momenta, half_gaps, .. } = &self.waypoints;
         let tracers = Tracers {
             momenta: if self.is_free { &step.momenta } else { momenta },
             levels: &step.levels,
@@ -152,7 +152,8 @@ impl Weights<'_> {
     /// Finds the mean slopes of the flights. With probes those stay the running means.
     #[inline(always)]
     pub fn find_slopes<const N: usize>(&mut self, step: &Step) {
-        let nodes: &[_] = if self.method == Method::Panels { &NODES } else { &[(1.0, 1.0)] };
+        let nodes: &[_] =
+            if self.integration == Integration::Panels { &NODES } else { &[(1.0, 1.0)] };
         let (mut sums, used) = ([[0.0; N]; 4], self.in_use());
         for i in 0..if self.kind == Kind::Led && self.model.has_levels() { N } else { 0 } {
             self.second.1[i] = self.level(step, i, 1);
@@ -163,10 +164,10 @@ impl Weights<'_> {
         // A uniform loss is known through the whole flight, and leaves nothing for probes to find.
         let is_uniform = self.transit.loss.as_ref().is_some_and(|loss| loss.cloud.is_none());
         for (k, sums) in sums[..used].iter().enumerate() {
-            if self.method == Method::Probes {
+            if self.integration == Integration::Probes {
                 self.probed[k][..N].copy_from_slice(sums);
             }
-            if self.method != Method::Probes || (k >= 2 && is_uniform) {
+            if self.integration != Integration::Probes || (k >= 2 && is_uniform) {
                 self.slopes[k][..N].copy_from_slice(sums);
             }
         }
