@@ -1,6 +1,6 @@
 //! Unbiased moments and cumulants of the momentum, with standard errors, from sums of powers.
 
-use super::powers::Powers;
+use super::powers::PowerSums;
 use crate::simd::math::at_least;
 use crate::simd::{LANES, Lane, Vectors, vectorised};
 use crate::vector::Vec3;
@@ -62,7 +62,7 @@ type Block = [[Lane<f64>; 4]; 3];
 ///
 /// ⟨U⟩ and ⟨U²⟩ are plain means, with the error that the sample variance gives. The others take the
 /// jackknife over groups. An error that the sample is too small to give is infinite.
-pub fn estimate(sums: &[Powers], sizes: &[u64], centres: &[Vec3]) -> Vec<[Estimates; 2]> {
+pub fn estimate(sums: &[PowerSums], sizes: &[u64], centres: &[Vec3]) -> Vec<[Estimates; 2]> {
     let mut results = Vec::with_capacity(centres.len());
     for (block, block_centres) in centres.chunks(LANES).enumerate() {
         let groups = sums.chunks(centres.len()).zip(sizes).filter(|(_, size)| **size > 0);
@@ -74,9 +74,9 @@ pub fn estimate(sums: &[Powers], sizes: &[u64], centres: &[Vec3]) -> Vec<[Estima
 }
 
 #[inline(always)]
-fn estimate_block(groups: &[(&[Powers], f64)], centres: &[Vec3], out: &mut Vec<[Estimates; 2]>) {
+fn estimate_block(groups: &[(&[PowerSums], f64)], centres: &[Vec3], out: &mut Vec<[Estimates; 2]>) {
     let n = groups.iter().map(|(_, size)| size).sum::<f64>();
-    let mut totals = vec![Powers::default(); centres.len()];
+    let mut totals = vec![PowerSums::default(); centres.len()];
     for (group, _) in groups {
         let totals = totals.as_flattened_mut().as_flattened_mut();
         for (total, sum) in totals.iter_mut().zip(group.as_flattened().as_flattened()) {
@@ -87,7 +87,7 @@ fn estimate_block(groups: &[(&[Powers], f64)], centres: &[Vec3], out: &mut Vec<[
     centres.iter().enumerate().for_each(|(i, &centre)| by_lane.set(i, centre));
 
     let (whole, mut block) = (KStatistics::new(n), Block::default());
-    leave_out(&totals, &vec![Powers::default(); totals.len()], &mut block);
+    leave_out(&totals, &vec![PowerSums::default(); totals.len()], &mut block);
     let values = whole.over_axes(&block, &by_lane);
     let mut variances = [Lane::<f64>::default(); 4];
     for &(group, size) in groups {
@@ -123,7 +123,7 @@ fn estimate_block(groups: &[(&[Powers], f64)], centres: &[Vec3], out: &mut Vec<[
 }
 
 #[inline(always)]
-fn leave_out(totals: &[Powers], group: &[Powers], block: &mut Block) {
+fn leave_out(totals: &[PowerSums], group: &[PowerSums], block: &mut Block) {
     for (i, (total, own)) in totals.iter().zip(group).enumerate() {
         for axis in 0..3 {
             for power in 0..4 {

@@ -11,7 +11,7 @@ use crate::{Stop, filled};
 use std::ops::Range;
 
 /// `[p][i]` is the sum of the power p + 1 of (U - c)ᵢ for i < 3, and of U² - c² for i = 3.
-pub type Powers = [[f64; 4]; 4];
+pub type PowerSums = [[f64; 4]; 4];
 
 #[inline(always)]
 pub fn first_powers(momentum: Vec3, residue: Vec3, centre: Vec3) -> [f64; 4] {
@@ -20,7 +20,7 @@ pub fn first_powers(momentum: Vec3, residue: Vec3, centre: Vec3) -> [f64; 4] {
 }
 
 #[inline(always)]
-fn powers(first: [f64; 4]) -> Powers {
+fn powers(first: [f64; 4]) -> PowerSums {
     let mut all = [first; 4];
     for i in 0..4 {
         let square = first[i] * first[i];
@@ -54,7 +54,7 @@ impl Centres {
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Row(Powers);
+struct Row(PowerSums);
 
 /// The changes of the sums from one output time to the next, for several groups.
 pub struct PowerSteps<'a> {

@@ -12,8 +12,9 @@ use num_complex::Complex64;
 /// The real and the imaginary parts at a block of detunings.
 type Block = [[f64; BLOCK]; 2];
 
+/// W during one flight.
 #[derive(Clone, Copy, Default)]
-pub struct Stretch {
+pub struct Exponential {
     /// W at its start and at its end.
     pub first: Complex64,
     pub last: Complex64,
@@ -48,9 +49,9 @@ impl Transforms {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, lane: usize, row: usize, flight: Stretch) {
+    pub fn add(&mut self, lane: usize, row: usize, flight: Exponential) {
         const N: usize = BLOCK;
-        let (Stretch { first, last, slope, duration, end }, blocks) =
+        let (Exponential { first, last, slope, duration, end }, blocks) =
             (flight, self.detunings.len());
         let own = self.sums[row * blocks..].iter_mut().zip(&mut self.waves[lane * blocks..]);
         for (detunings, (sums, waves)) in self.detunings.iter().zip(own) {
@@ -102,7 +103,7 @@ proptest::proptest! {
         transforms.launch(0);
         for (start, end) in [(0.0, cut.powi(9)), (cut.powi(9), 2.0)] {
             let [first, last] = [start, end].map(|time| (slope * time).exp());
-            transforms.add(0, 0, Stretch { first, last, slope, duration: end - start, end });
+            transforms.add(0, 0, Exponential { first, last, slope, duration: end - start, end });
         }
         transforms.write(0, &mut out);
         let rate = slope + Complex64::I * detuning;

@@ -15,7 +15,7 @@ mod wigner;
 use crate::Stop;
 use crate::ensemble::{Watch, supervise};
 use crate::simd::random::{Key, Streams};
-use crate::simd::{LANES, Lane, Level, vectorised};
+use crate::simd::{LANES, Lane, SimdLevel, vectorised};
 use crate::vector::Vec3;
 use numpy::{Element, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
@@ -120,7 +120,7 @@ fn supervised<T: Send>(
 /// Applies `QLBE_SIMD`, if it is set.
 fn choose_level() -> PyResult<()> {
     let wanted = std::env::var("QLBE_SIMD").unwrap_or_default().trim().to_lowercase();
-    if let Some(level) = Level::available().into_iter().find(|level| level.name() == wanted) {
+    if let Some(level) = SimdLevel::available().into_iter().find(|level| level.name() == wanted) {
         level.choose();
     } else if !wanted.is_empty() {
         let levels = simd_levels().join(", ");
@@ -133,12 +133,12 @@ fn choose_level() -> PyResult<()> {
 /// The set of vector instructions in use: "baseline", "avx2" or "avx512".
 #[pyfunction]
 fn simd_level() -> &'static str {
-    Level::current().name()
+    SimdLevel::current().name()
 }
 
 #[pyfunction]
 fn simd_levels() -> Vec<&'static str> {
-    Level::available().into_iter().map(Level::name).collect()
+    SimdLevel::available().into_iter().map(SimdLevel::name).collect()
 }
 
 /// The cores that this process may use, by its affinity and its control group's quota.

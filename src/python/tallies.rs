@@ -9,7 +9,7 @@ use crate::tally::populations::Populations;
 use crate::tally::powers::Powers;
 use crate::tally::signal::Signal;
 use crate::tally::survivors::Survivors;
-use crate::tally::vectors::Vectors;
+use crate::tally::vectors::Vector;
 use pyo3::prelude::*;
 use std::sync::Arc;
 
@@ -50,12 +50,12 @@ impl PyTally {
 
     #[staticmethod]
     fn position() -> Self {
-        Self(Arc::new(Vectors::Position))
+        Self(Arc::new(Vector::Position))
     }
 
     #[staticmethod]
     fn momentum() -> Self {
-        Self(Arc::new(Vectors::Momentum))
+        Self(Arc::new(Vector::Momentum))
     }
 
     /// `of` is as users give it, and `unit` is that of the energy.

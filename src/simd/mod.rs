@@ -155,7 +155,7 @@ macro_rules! with_width {
     }};
     (FEW, $kernel:expr) => {{
         const N: usize = $crate::simd::FEW;
-        $crate::simd::Level::current().run_few(
+        $crate::simd::SimdLevel::current().run_few(
             #[inline(always)]
             || $kernel,
         )
@@ -181,7 +181,7 @@ pub(crate) use at_width;
 
 /// An instruction set that this CPU has.
 #[derive(Clone, Copy)]
-pub enum Level {
+pub enum SimdLevel {
     /// What the build target guarantees: SSE2 on x86-64, NEON on AArch64.
     Baseline,
     #[cfg(target_arch = "x86_64")]
@@ -190,9 +190,9 @@ pub enum Level {
     Avx512(pulp::x86::V4),
 }
 
-static LEVEL: OnceLock<Level> = OnceLock::new();
+static LEVEL: OnceLock<SimdLevel> = OnceLock::new();
 
-impl Level {
+impl SimdLevel {
     /// The levels of this CPU, best last.
     pub fn available() -> Vec<Self> {
         let levels = [
@@ -260,7 +260,7 @@ pub fn baseline<R>(kernel: impl FnOnce() -> R) -> R {
 /// gains from that, which is why kernels are `#[inline(always)]`.
 macro_rules! vectorised {
     ($kernel:expr) => {
-        $crate::simd::Level::current().run(
+        $crate::simd::SimdLevel::current().run(
             #[inline(always)]
             || $kernel,
         )

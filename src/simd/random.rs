@@ -209,12 +209,12 @@ pub fn cosine(word: u32) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::Level;
+    use crate::simd::SimdLevel;
     use rand::Rng;
 
     #[test]
     fn lanes_equal_rand_pcg_at_every_level() {
-        for level in Level::available() {
+        for level in SimdLevel::available() {
             let mut streams = Streams::default();
             let mut references: Vec<_> = (0..LANES)
                 .map(|lane| {

@@ -125,19 +125,27 @@ impl Axis {
 
     /// The cubic through four of the `values` at the nodes.
     #[inline(always)]
-    pub fn interpolate<T: Linear, const N: usize>(&self, values: &[T], x: &[f64; N]) -> [T; N] {
+    pub fn interpolate<T: Interpolable, const N: usize>(
+        &self,
+        values: &[T],
+        x: &[f64; N],
+    ) -> [T; N] {
         let (first, weights) = self.cubic(x);
         stage!(|i| combine(&weights, i, &values[first[i]..]))
     }
 }
 
 /// What can be interpolated.
-pub trait Linear: Copy + Default + Mul<f64, Output = Self> + Add<Output = Self> {}
-impl<T: Copy + Default + Mul<f64, Output = T> + Add<Output = T>> Linear for T {}
+pub trait Interpolable: Copy + Default + Mul<f64, Output = Self> + Add<Output = Self> {}
+impl<T: Copy + Default + Mul<f64, Output = T> + Add<Output = T>> Interpolable for T {}
 
 /// The sum of the first four `values` with the weights of lane `i`.
 #[inline(always)]
-pub fn combine<T: Linear, const N: usize>(weights: &[[f64; N]; 4], i: usize, values: &[T]) -> T {
+pub fn combine<T: Interpolable, const N: usize>(
+    weights: &[[f64; N]; 4],
+    i: usize,
+    values: &[T],
+) -> T {
     let &[a, b, c, d] = values.first_chunk().expect("four values follow");
     (a * weights[0][i] + b * weights[1][i]) + (c * weights[2][i] + d * weights[3][i])
 }

@@ -1,6 +1,6 @@
 //! Legendre series through the points of the eight-point Gauss rule.
 
-use super::axis::Linear;
+use super::axis::Interpolable;
 use super::interval::Interval;
 use num_traits::Float;
 
@@ -55,7 +55,7 @@ impl Rule {
         self.shares.map(|share| range.at(share))
     }
 
-    pub fn coefficients<T: Linear>(&self, values: &[T; ORDER]) -> [T; ORDER] {
+    pub fn coefficients<T: Interpolable>(&self, values: &[T; ORDER]) -> [T; ORDER] {
         self.transform.map(|row| (0..ORDER).fold(T::default(), |sum, i| sum + values[i] * row[i]))
     }
 }

@@ -5,13 +5,13 @@ use std::ops::RangeInclusive;
 /// The table halved by maxima, any number of times along each axis.
 pub struct Maxima {
     /// By the halvings of rows, then of columns.
-    levels: Vec<Vec<Level>>,
-    /// The largest entry. Levels are relative to it, to fit single precision.
+    layers: Vec<Vec<Layer>>,
+    /// The largest entry. Layers are relative to it, to fit single precision.
     scale: f64,
 }
 
 #[derive(Clone)]
-struct Level {
+struct Layer {
     values: Vec<f32>,
     columns: usize,
 }
@@ -20,7 +20,7 @@ fn largest(values: impl Iterator<Item = f32>) -> f32 {
     values.fold(0.0, f32::max)
 }
 
-impl Level {
+impl Layer {
     fn halve_columns(&self) -> Option<Self> {
         let pairs = self.values.chunks(self.columns).flat_map(|row| row.chunks(2));
         let values = pairs.map(|pair| largest(pair.iter().copied()));
@@ -43,10 +43,10 @@ impl Maxima {
         let scale = values.iter().copied().fold(0.0, f64::max);
         let round_up =
             |&value: &f64| if value > 0.0 { ((value / scale) as f32).next_up() } else { 0.0 };
-        let whole = Level { values: values.iter().map(round_up).collect(), columns };
-        let by_rows = std::iter::successors(Some(whole), Level::halve_rows);
-        let by_columns = |level| std::iter::successors(Some(level), Level::halve_columns).collect();
-        Self { levels: by_rows.map(by_columns).collect(), scale }
+        let whole = Layer { values: values.iter().map(round_up).collect(), columns };
+        let by_rows = std::iter::successors(Some(whole), Layer::halve_rows);
+        let by_columns = |layer| std::iter::successors(Some(layer), Layer::halve_columns).collect();
+        Self { layers: by_rows.map(by_columns).collect(), scale }
     }
 
     /// No less than any entry in the block; it may reach a quarter of the block beyond it.
@@ -56,8 +56,8 @@ impl Maxima {
             (halvings, range.start() >> halvings..=range.end() >> halvings)
         };
         let ((a, rows), (b, columns)) = (coarsen(rows), coarsen(columns));
-        let level = &self.levels[a][b];
-        let row = |i: usize| &level.values[i * level.columns..][columns.clone()];
+        let layer = &self.layers[a][b];
+        let row = |i: usize| &layer.values[i * layer.columns..][columns.clone()];
         f64::from(largest(rows.flat_map(row).copied())) * self.scale
     }
 }

@@ -7,12 +7,12 @@ use crate::motion::step::Step;
 use crate::simd::Lane;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Vectors {
+pub enum Vector {
     Position,
     Momentum,
 }
 
-impl Tally for Vectors {
+impl Tally for Vector {
     fn columns(&self) -> Vec<(&'static str, usize)> {
         vec![(if *self == Self::Position { "position" } else { "momentum" }, 3)]
     }
@@ -29,7 +29,7 @@ impl Tally for Vectors {
     }
 }
 
-impl Holder for Vectors {
+impl Holder for Vector {
     fn hold(&mut self, _: usize, step: &Step, slots: &Lane<usize>, mut sums: Sums) {
         for lane in step.seen {
             let momentum = step.momenta.get(lane).0;

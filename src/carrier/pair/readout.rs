@@ -2,7 +2,7 @@
 
 use crate::carrier::phases::Phases;
 use crate::estimate::curves::{BLOCK, Curves};
-use crate::estimate::transforms::{Stretch, Transforms};
+use crate::estimate::transforms::{Exponential, Transforms};
 use crate::motion::step::Step;
 use crate::motion::times::Times;
 use crate::simd::math::{at_most, cis, exp};
@@ -96,7 +96,7 @@ impl Line {
             let (first, slope) = (first[i], Complex64::new(slopes[i], phases.rate(i)));
             let (last, duration) = (first * turn[i] * growth[i], step.duration[i]);
             let end = step.start[i] + duration;
-            self.transforms.add(i, rows[i], Stretch { first, last, slope, duration, end });
+            self.transforms.add(i, rows[i], Exponential { first, last, slope, duration, end });
             for output in step.outputs(i) {
                 let exponent = slope * (self.times[output] - step.start[i]);
                 self.signals[rows[i] * self.times.len() + output] +=
