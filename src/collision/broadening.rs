@@ -6,7 +6,7 @@ use super::Channel;
 use super::amplitude::{Amplitude, Medium};
 use super::approach::Velocities;
 use super::cross_sections::over_angles;
-use super::mismatch::{Mismatch, loss};
+use super::mismatch::{Mismatch, loss, shifts};
 use super::quantum::encounters::Encounters;
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -78,7 +78,7 @@ impl RefinedMismatch {
 
     /// The difference of the levels' shifts by particles at the relative speed g.
     fn shift(&self, TwoLevels { laws, channels, .. }: TwoLevels, g: f64) -> Estimate {
-        let [one, other] = [0, 1].map(|i| channels[i].shift_by(laws[i].forward(g)));
+        let [one, other] = shifts(channels, laws, g);
         Estimate { value: [0.0, other - one], error: [0.0, self.noise * libm::hypot(one, other)] }
     }
 

@@ -7,6 +7,7 @@
 use super::Rates;
 use super::amplitude::Amplitude;
 use super::approach::GAS_REACH;
+use super::inelastic::closing_speed;
 use super::rough::Rough;
 use crate::Stop;
 use crate::ensemble::Watch;
@@ -93,8 +94,8 @@ impl Escape<'_> {
 
     /// For a full amplitude in a Maxwell-Boltzmann gas, or a transition with this `cost`.
     pub fn by_amplitude(&self, law: &dyn Amplitude, cost: f64) -> Result<Estimate, Stop> {
-        // The closing speed along the kick, as in `inelastic.rs`, which is least at this size.
-        let (closing, easiest) = (|size: f64| (size + cost / size) / 2.0, cost.abs().sqrt());
+        // The closing speed is least for a kick of the `easiest` size.
+        let (closing, easiest) = (|size: f64| closing_speed(size, cost), cost.abs().sqrt());
         // The kick that suffices at rest, or a tracer at the rim, is no rarer than exp(-this).
         let at_rim = if self.heat > 0.0 { self.rim.powi(2) / self.heat } else { f64::INFINITY };
         let at_rest = closing((self.rim / self.recoil).max(easiest).max(1e-100)).powi(2);
@@ -203,7 +204,7 @@ impl Escape<'_> {
     /// For a rough sphere at rest, whose kicks `rough.rs` describes.
     pub fn by_surface(&self, sphere: &Rough) -> Result<Estimate, Stop> {
         let (least, emission) = (self.rim / self.recoil, sphere.emission);
-        let (variance, rayleigh) = (1.0 + emission * emission, |c: f64| 2.0 * c * exp(-c * c));
+        let (variance, rayleigh) = (sphere.variance_across(), |c: f64| 2.0 * c * exp(-c * c));
         let ends = |kink: f64| edges(0.0, UNDERFLOW, (1..28).map(f64::from).chain([kink]));
         let emitted = self.rule().pointwise(&ends(least), |closing| {
             self.watch.check()?;

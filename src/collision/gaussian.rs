@@ -39,6 +39,11 @@ impl Gaussian {
         Self { a, shrink: (1.0 + a).sqrt().recip(), narrowness: (a / (1.0 + a)).sqrt() as f32 }
     }
 
+    /// s(K)
+    fn cross_section(self, size: f64) -> f64 {
+        exp(-self.a * size * size / 4.0)
+    }
+
     /// A slow tracer draws p as for a constant cross section and thins by exp(-ap²/b). A fast one
     /// would reject nearly all of those, so it draws p from that factor and rejects p > U.
     ///
@@ -153,7 +158,7 @@ impl Rates for Gaussian {
     }
 
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
-        let density = |size, along| maxwell_density(size, along) * exp(-self.a * size * size / 4.0);
+        let density = |size, along| maxwell_density(size, along) * self.cross_section(size);
         Ok(Support::maxwell((200.0 / self.a).sqrt()).kicks(speed, fine, density))
     }
 
@@ -162,7 +167,7 @@ impl Rates for Gaussian {
     }
 
     fn gain(&self, size: f64, first: Vec3, second: Vec3) -> f64 {
-        maxwell_gain(size, first, second) * exp(-self.a * size * size / 4.0)
+        maxwell_gain(size, first, second) * self.cross_section(size)
     }
 
     fn densities(&self, sizes: &[f64; LANES], along: &[f64; LANES]) -> [f64; LANES] {

@@ -9,7 +9,7 @@
 //! f(gⱼ) exp[-(c + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + c².
 
 use super::amplitude::Amplitude;
-use super::approach::{self, Approaches, GAS_REACH, Velocities};
+use super::approach::{self, Approaches, Velocities};
 use super::kicks::{Fineness, Kick, approach_cosines, turn_cosines};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, recoil};
 use crate::Stop;
@@ -26,6 +26,12 @@ use crate::table::quadrature::adaptive;
 use crate::table::series::Series;
 use num_complex::Complex64;
 use std::sync::{Arc, OnceLock};
+
+/// The closing speed c along a kick of this size, for the `cost` (1 + r)ε.
+#[inline(always)]
+pub fn closing_speed(size: f64, cost: f64) -> f64 {
+    (size + cost / at_least(size, 1e-30)) / 2.0
+}
 
 /// k(gᵤ). Transitions of any energy may share it.
 pub struct Downward {
@@ -303,7 +309,7 @@ impl Law for Inelastic {
         out: &mut Amplitudes,
     ) -> Result<(), Stop> {
         let (cost, size) = (self.transition.cost, &kicks.size);
-        let closing: [f64; N] = stage!(|i| (size[i] + cost / at_least(size[i], 1e-30)) / 2.0);
+        let closing: [f64; N] = stage!(|i| closing_speed(size[i], cost));
         let relative: [f64; N] =
             stage!(|i| (approach::across(kicks, momenta, i) + closing[i] * closing[i]).sqrt());
         let (_, intensity) = self.transition.scattering(&relative);
@@ -311,7 +317,7 @@ impl Law for Inelastic {
             let gas_speed = closing[i] + momenta.get(i).dot(kicks.direction.get(i));
             out.set(i, intensity[i].sqrt().into(), -gas_speed * gas_speed / 2.0);
         }
-        let felt = Mask::of::<N>(|i| out.exponent[i] > -GAS_REACH * GAS_REACH / 2.0).and(jumping);
+        let felt = out.felt::<N>().and(jumping);
         self.check_table(felt, &relative)
     }
 }

@@ -29,6 +29,11 @@ pub fn loss([a, b]: [Complex64; 2]) -> Complex64 {
     Complex64::new((a - b).norm_sqr() / 2.0, -(b * a.conj()).im)
 }
 
+/// The shift of each of two levels by the gas particles at one relative speed.
+pub fn shifts(channels: &[Channel; 2], laws: [&dyn Amplitude; 2], relative: f64) -> [f64; 2] {
+    [0, 1].map(|i| channels[i].shift_by(laws[i].forward(relative)))
+}
+
 /// Rates, which add.
 #[derive(Clone)]
 pub struct Dephasing {
@@ -169,7 +174,7 @@ impl Mismatch {
 
     /// The difference of the levels' shifts by particles at one relative speed.
     fn shift(&self, laws: [&dyn Amplitude; 2], relative: f64) -> f64 {
-        let [first, second] = [0, 1].map(|i| self.elastic[i].shift_by(laws[i].forward(relative)));
+        let [first, second] = shifts(&self.elastic, laws, relative);
         second - first
     }
 

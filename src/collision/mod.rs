@@ -35,9 +35,10 @@ pub use model::{LevelRates, Model, Tracers};
 
 use crate::simd::math::exp;
 use crate::simd::random::angle;
-use crate::simd::{LANES, Lane, Vectors, stage, vectorised};
+use crate::simd::{LANES, Lane, Mask, Vectors, stage, vectorised};
 use crate::table::octaves::Octaves;
 use crate::vector::Vec3;
+use approach::GAS_REACH;
 use num_complex::Complex64;
 
 /// The speeds on which rates are tabulated.
@@ -104,6 +105,13 @@ impl Amplitudes {
             (factor.re, factor.im, exponent);
     }
 
+    /// The lanes for which a Maxwell-Boltzmann gas has the particle that the kick needs. In the
+    /// others it does not matter what f is.
+    #[inline(always)]
+    fn felt<const N: usize>(&self) -> Mask {
+        Mask::of::<N>(|i| self.exponent[i] > -GAS_REACH * GAS_REACH / 2.0)
+    }
+
     /// √G in a Maxwell-Boltzmann gas.
     #[inline(always)]
     fn set_maxwell<const N: usize>(&mut self, kicks: &Attempts, momenta: &Vectors) {
@@ -159,4 +167,9 @@ fn azimuth(word: u32) -> (f64, f64) {
 /// μ = m/(m + M)
 fn recoil(mass_ratio: f64) -> f64 {
     mass_ratio / (1.0 + mass_ratio)
+}
+
+/// 1 - μ = M/(m + M). In the gas's own units, a kick K takes this times K from the particle's velocity.
+fn rebound(mass_ratio: f64) -> f64 {
+    1.0 / (1.0 + mass_ratio)
 }

@@ -30,6 +30,12 @@ pub struct Rough {
 }
 
 impl Rough {
+    /// 1 + s², the variance of a re-emission's kick across n, summed over both axes.
+    #[inline(always)]
+    pub fn variance_across(&self) -> f64 {
+        1.0 + self.emission * self.emission
+    }
+
     /// The rate of re-emissions for each unit of the kick's part along n.
     fn along_normal(&self, kick: f64, along: f64) -> f64 {
         let square = self.emission * self.emission;
@@ -123,7 +129,7 @@ impl Rates for Rough {
 
     /// For the first momentum alone. The normals that count lie near ±(K + U).
     fn gain(&self, size: f64, first: Vec3, _: Vec3) -> f64 {
-        let (kick, variance) = (Vec3([0.0, 0.0, size]), 1.0 + self.emission * self.emission);
+        let (kick, variance) = (Vec3([0.0, 0.0, size]), self.variance_across());
         let (length, pole) = (kick + first).polar();
         let widest = libm::asin((5.0 * variance.sqrt() / length).min(1.0));
         // At rest the pole is the kick, and all turns round it are alike.
@@ -180,7 +186,7 @@ impl Law for Rough {
         attempts: &mut Attempts,
     ) -> Result<(), Stop> {
         Constant.attempt::<N>(live, draws, momenta, attempts)?;
-        let (rows, spread) = (draws.words::<N, 12>(), (1.0 + self.emission * self.emission).sqrt());
+        let (rows, spread) = (draws.words::<N, 12>(), self.variance_across().sqrt());
         let real = |row: usize, i: usize| f64::from(f32::from_bits(rows[row][i]));
         let sticks: [f64; N] = stage!(|i| if real(8, i) <= self.accommodation { 1.0 } else { 0.0 });
         let mut kicks = Vectors::default();
@@ -212,7 +218,7 @@ impl Law for Rough {
         momenta: &Vectors,
         out: &mut Amplitudes,
     ) -> Result<(), Stop> {
-        let per_variance = 1.0 / (1.0 + self.emission * self.emission);
+        let per_variance = 1.0 / self.variance_across();
         for i in 0..N {
             let (momentum, direction, size) =
                 (momenta.get(i), kicks.direction.get(i), kicks.size[i]);

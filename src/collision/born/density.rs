@@ -3,8 +3,8 @@
 use super::cross_section::CrossSection;
 use super::gas::{Gas, Region};
 use crate::Stop;
-use crate::collision::FLUX;
 use crate::collision::kicks::Features;
+use crate::collision::{FLUX, rebound};
 use crate::ensemble::Watch;
 use crate::simd::math::at_least;
 use crate::simd::stage;
@@ -18,7 +18,7 @@ pub struct KickDensity<G> {
     pub cross_section: CrossSection,
     pub gas: G,
     /// q/K = 1/(1 + m/M)
-    transfer: f64,
+    rebound: f64,
     /// What stands for a tabulated cross section in integrals over K.
     series: Option<Series>,
     pub features: Features,
@@ -62,13 +62,13 @@ impl<G: Gas> KickDensity<G> {
         let all = Interval { low: 0.0, high: f64::INFINITY };
         sizes.extend(series.iter().flat_map(|series| series.edges_in(all)));
         let features = Features { sizes: edges(all.low, all.high, sizes), mass_ratio, ..own };
-        Ok(Self { cross_section, gas, transfer: 1.0 / (1.0 + mass_ratio), series, features })
+        Ok(Self { cross_section, gas, rebound: rebound(mass_ratio), series, features })
     }
 
     /// G, at each of `N` points.
     #[inline(always)]
     pub fn structure_factors<const N: usize>(&self, size: &[f64; N], along: &[f64; N]) -> [f64; N] {
-        let transfer: [f64; N] = stage!(|i| size[i] * self.transfer);
+        let transfer: [f64; N] = stage!(|i| size[i] * self.rebound);
         self.gas.structure_factors(&transfer, &stage!(|i| size[i] / 2.0 + along[i]))
     }
 
@@ -92,7 +92,7 @@ impl<G: Gas> KickDensity<G> {
 
     /// ρ for a quadrature whose panels end at the [`Features`], with [`Gas::smoothed`].
     pub fn smoothed(&self, size: f64, along: f64) -> f64 {
-        self.flux(size) * self.gas.smoothed(size * self.transfer, size / 2.0 + along)
+        self.flux(size) * self.gas.smoothed(size * self.rebound, size / 2.0 + along)
     }
 
     /// ∫ [ρ(K, p) + ρ(K, -p)] dK at p = `magnitude`, to the tolerance of [`adaptive`]. `steps` are
@@ -127,18 +127,18 @@ impl<G: Gas> KickDensity<G> {
         };
         let size = linear(1.0, 0.0);
         let size = Interval { low: size.low.max(0.0), high: size.high.max(0.0) };
-        let transfer = Interval { low: size.low * self.transfer, high: size.high * self.transfer };
+        let transfer = Interval { low: size.low * self.rebound, high: size.high * self.rebound };
         let region = Region {
             transfer,
             before: linear(0.5, 1.0),
-            after: linear(0.5 - self.transfer, 1.0),
-            energy: transfer.times(linear(self.transfer - 1.0, -2.0)),
+            after: linear(0.5 - self.rebound, 1.0),
+            energy: transfer.times(linear(self.rebound - 1.0, -2.0)),
         };
         FLUX * size.high * self.cross_section.ceiling(size) * self.gas.ceiling(&region)
     }
 
     pub fn largest_size(&self) -> f64 {
-        self.cross_section.reach().min(self.gas.largest_transfer() / self.transfer)
+        self.cross_section.reach().min(self.gas.largest_transfer() / self.rebound)
     }
 
     /// The steps of a row of |p|, for both signs.

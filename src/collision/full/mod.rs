@@ -14,7 +14,7 @@ pub mod tabulated;
 pub mod van_der_waals;
 
 use super::amplitude::{Amplitude, Intensity};
-use super::approach::{self, Approaches, GAS_REACH, Velocities};
+use super::approach::{self, Approaches, Velocities};
 use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
@@ -326,8 +326,7 @@ impl<S: Scatterer> Law for Full<S> {
         for i in 0..N {
             (out.real[i], out.imaginary[i]) = (factors[i].re, factors[i].im);
         }
-        // Where the gas has no such particle, it does not matter what f is.
-        let felt = Mask::of::<N>(|i| out.exponent[i] > -GAS_REACH * GAS_REACH / 2.0).and(jumping);
+        let felt = out.felt::<N>().and(jumping);
         Stop::if_any_above(felt, &relative, self.scatterer.known_up_to())
     }
 }

@@ -7,7 +7,7 @@ use crate::Stop;
 use crate::collision::amplitude::Intensity;
 use crate::collision::born::ideal_gas::IdealGas;
 use crate::collision::kicks::{Fineness, Kick, REACH, turn_cosines};
-use crate::collision::{FLUX, recoil};
+use crate::collision::{FLUX, rebound, recoil};
 use crate::ensemble::Watch;
 use crate::simd::{FEW, stage, with_width};
 use crate::table::adaptive::{Adaptive, Estimate};
@@ -50,7 +50,7 @@ impl Shell {
 
 impl Encounters {
     pub fn new(mass_ratio: f64, gas: IdealGas) -> Self {
-        let (recoil, rebound) = (recoil(mass_ratio), 1.0 / (1.0 + mass_ratio));
+        let (recoil, rebound) = (recoil(mass_ratio), rebound(mass_ratio));
         Self { gas, recoil, rebound, energies: gas.energy_panels() }
     }
 
