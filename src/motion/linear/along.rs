@@ -1,10 +1,10 @@
 //! Points along a flight and beside it, for a carrier that integrates rates over its orbit.
 
 use super::axis::Regime;
-use super::drift::{Drift, LONGEST};
+use super::drift::LONGEST;
 use super::fourier::find_harmonics;
 use super::{Cloud, Linear, room_for_harmonics};
-use crate::motion::orbit::{Matrix, Orbit, mapped, unmapped};
+use crate::motion::orbit::{Matrix, Orbit, in_lane, mapped, unmapped};
 use crate::motion::step::Step;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Vectors, at_width, stage};
@@ -76,7 +76,7 @@ impl Linear {
     fn offsets<const N: usize>(&self, Arms(first): &Arms, times: &[f64; N]) -> [Lane<f64>; 2] {
         let [mut a, mut b] = *first;
         if let Regime::Drifting(own) = self.axes[2].regime {
-            Drift { force: 0.0, ..own }.move_all(first, times, [&mut a, &mut b]);
+            own.unforced().move_all(first, times, [&mut a, &mut b]);
         }
         [a, b]
     }
@@ -147,7 +147,7 @@ impl Linear {
     ) {
         let elapsed: [f64; N] = stage!(|i| share * step.duration[i]);
         let times: [f64; N] = stage!(|i| step.start[i] + elapsed[i]);
-        find_harmonics::<N>(&mut out.harmonics, |i| self.phase + self.drive * times[i]);
+        find_harmonics::<N>(&mut out.harmonics, |i| self.drive_phase(times[i]));
         // Most traps have two equal frequencies, whose matrix is found once.
         let mut known = None;
         for (k, (axis, own)) in self.axes.iter().zip(&step.orbits).enumerate() {
@@ -161,8 +161,7 @@ impl Linear {
                     }
                     known = harmonic;
                     for i in 0..N {
-                        x[i] = own.a[i] * m[0][i] + own.b[i] * m[1][i];
-                        u[i] = own.a[i] * m[2][i] + own.b[i] * m[3][i];
+                        (x[i], u[i]) = mapped(in_lane(m, i), (own.a[i], own.b[i]));
                     }
                 }
                 (_, Some(drift)) => drift.move_all(&own.departure, &elapsed, [x, u]),

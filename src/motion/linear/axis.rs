@@ -5,7 +5,7 @@
 use super::drift::{Drift, LONGEST};
 use super::fourier::{FourierSeries, Harmonics};
 use super::oscillation::Oscillation;
-use crate::motion::orbit::{Matrix, Orbit, mapped, matrix_of, unmapped};
+use crate::motion::orbit::{IDENTITY, Matrix, Orbit, mapped, matrix_of, unmapped};
 use crate::simd::{Lane, Mask, stage};
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -101,7 +101,7 @@ impl Axis {
     /// Sets the matrix and the integrals of the first lane to those of a time.
     pub fn set_time(&self, time: f64, harmonics: &Harmonics, orbit: &mut Orbit) {
         let Regime::Oscillating(own) = &self.regime else {
-            (0..4).for_each(|k| orbit.matrix[k][0] = [1.0, 0.0, 0.0, 1.0][k]);
+            (0..4).for_each(|k| orbit.matrix[k][0] = IDENTITY[k]);
             return;
         };
         let rotors = own.rotors(&[time]);
@@ -149,7 +149,7 @@ impl Axis {
     pub fn carried(&self, time: f64, [first, last]: [Matrix<f64>; 2]) -> Matrix<f64> {
         matrix_of(|(x, u)| match self.regime {
             Regime::Oscillating(_) => mapped(last, unmapped(first, (x, u))),
-            Regime::Drifting(own) => Drift { force: 0.0, ..own }.after(x, u, time),
+            Regime::Drifting(own) => own.unforced().after(x, u, time),
         })
     }
 

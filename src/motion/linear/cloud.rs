@@ -35,7 +35,14 @@ pub struct Crossings<const N: usize> {
 }
 
 impl Cloud {
-    /// -ln n/n₀, for these positions along one axis.
+    /// -ln n/n₀
+    #[inline(always)]
+    fn exponent(&self, position: Vec3) -> f64 {
+        let gap = (position - self.centre).by_axis(self.per_width);
+        gap.dot(gap) / 2.0
+    }
+
+    /// Adds the part of one axis to -ln n/n₀, for these positions along it.
     #[inline(always)]
     pub fn add_exponents<const N: usize>(&self, axis: usize, x: &[f64; N], sums: &mut [f64; N]) {
         for i in 0..N {
@@ -46,8 +53,7 @@ impl Cloud {
     /// n/n₀ at these positions.
     #[inline(always)]
     pub fn densities<const N: usize>(&self, positions: &Vectors) -> [f64; N] {
-        let gap = |i: usize| (positions.get(i) - self.centre).by_axis(self.per_width);
-        let exponents: [f64; N] = stage!(|i| gap(i).dot(gap(i)) / 2.0);
+        let exponents: [f64; N] = stage!(|i| self.exponent(positions.get(i)));
         stage!(|i| exp(-exponents[i]))
     }
 
@@ -61,9 +67,7 @@ impl Cloud {
         let mut exponents = [[0.0; N]; 2];
         for (own, sign) in exponents.iter_mut().zip([1.0, -1.0]) {
             for i in 0..N {
-                let arm = positions.get(i) + Vec3([0.0, 0.0, sign * half_gaps[i]]);
-                let gap = (arm - self.centre).by_axis(self.per_width);
-                own[i] = gap.dot(gap) / 2.0;
+                own[i] = self.exponent(positions.get(i) + Vec3([0.0, 0.0, sign * half_gaps[i]]));
             }
             *own = stage!(|i| exp(-own[i]));
         }

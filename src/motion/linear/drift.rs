@@ -41,6 +41,12 @@ fn stumpff(z: f64) -> [f64; 4] {
 }
 
 impl Drift {
+    /// The drift of a difference between two orbits, in which the force cancels.
+    #[inline(always)]
+    pub fn unforced(self) -> Self {
+        Self { force: 0.0, ..self }
+    }
+
     /// The kinetic energy, and the potential one if there is a well, in units of M v_mp²/2.
     #[inline(always)]
     pub fn energy(self, x: f64, u: f64) -> f64 {

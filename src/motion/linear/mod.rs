@@ -125,7 +125,10 @@ impl Linear {
             source.density * by_level.fold(0.0, f64::max)
         };
         let largest = |of: fn(&Axis) -> f64| axes.iter().map(of).fold(0.0, f64::max);
-        let accelerates = |axis: &Axis| matches!(axis.regime, Regime::Drifting(own) if own.force != 0.0 || own.stiffness != 0.0);
+        let accelerates = |axis: &Axis| match axis.regime {
+            Regime::Drifting(own) => own.force != 0.0 || own.stiffness != 0.0,
+            Regime::Oscillating(_) => false,
+        };
         Self {
             opening,
             snapshots,
@@ -153,6 +156,12 @@ impl Linear {
         (step.orbits, step.harmonics) = (vec![Orbit::default(); 3], room_for_harmonics(&self.axes));
         variates.waits = vec![Lane::default(); self.sources.len()];
         variates.is_heated = self.axes.each_ref().map(|axis| axis.diffusion > 0.0);
+    }
+
+    /// The phase θ of the drive, at a time since the flight began.
+    #[inline(always)]
+    fn drive_phase(&self, time: f64) -> f64 {
+        self.phase + self.drive * time
     }
 
     /// Whether all rates are surely below their ceilings. Noise has no strict bound.
@@ -260,7 +269,7 @@ impl Linear {
             self.wait::<N>(step, &energies, (&reach, demands.pairs), (variates, first))?;
 
         let times: [f64; N] = stage!(|i| clock[i] + step.duration[i]);
-        find_harmonics::<N>(&mut step.harmonics, |i| self.phase + self.drive * times[i]);
+        find_harmonics::<N>(&mut step.harmonics, |i| self.drive_phase(times[i]));
         for k in 0..3 {
             let drawn =
                 [variates.normals[k][0].window(first), variates.normals[k][1].window(first)];

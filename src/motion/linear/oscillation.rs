@@ -10,7 +10,7 @@
 
 use super::drift::Drift;
 use super::fourier::{FourierSeries, Harmonics};
-use crate::motion::orbit::{Matrix, Orbit};
+use crate::motion::orbit::{Matrix, Orbit, in_lane, unmapped};
 use crate::simd::math::{at_least, cis, turned, turns};
 use crate::simd::{Lane, Mask};
 use num_complex::Complex64;
@@ -232,9 +232,8 @@ impl Oscillation {
         for i in Mask::of::<N>(|i| duration[i] < self.brief).and(live).map(|i| i % N) {
             let size = (2.0 * diffusion * duration[i]).sqrt();
             let shift = size * duration[i] * (normal(i).re + normal(i).im / 3f64.sqrt()) / 2.0;
-            let kick = size * normal(i).re;
-            a[i] += shift * m[3][i] - kick * m[1][i];
-            b[i] += kick * m[0][i] - shift * m[2][i];
+            let change = unmapped(in_lane(m, i), (shift, size * normal(i).re));
+            (a[i], b[i]) = (a[i] + change.0, b[i] + change.1);
         }
     }
 }

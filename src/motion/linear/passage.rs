@@ -2,10 +2,9 @@
 //! how it carries the displacement that kicks have caused.
 
 use super::axis::Regime;
-use super::drift::Drift;
 use super::oscillation::Oscillation;
 use super::{Beyond, Event, Linear};
-use crate::motion::orbit::{Matrix, mapped, matrix_of, unmapped};
+use crate::motion::orbit::{IDENTITY, Matrix, in_lane, kicked, mapped, matrix_of, unmapped};
 use crate::motion::step::Step;
 use crate::simd::Lane;
 use crate::simd::math::at_least;
@@ -15,8 +14,6 @@ use std::f64::consts::FRAC_PI_2;
 /// An inverted axis grows by at most e to this power in one passage, so that its noise keeps the
 /// digits of its thin side.
 const GROWTH: f64 = 3.0;
-
-const IDENTITY: Matrix<f64> = [1.0, 0.0, 0.0, 1.0];
 
 /// (X, U) → `matrix` (X, U) + `push`, plus each of `noise` times a standard normal.
 pub struct Passage {
@@ -57,7 +54,7 @@ impl Linear {
         let (own, times) = (&self.axes[axis], [from, from + duration]);
         let (matrix, push, noise) = match &own.regime {
             Regime::Drifting(drift) => {
-                let unforced = Drift { force: 0.0, ..*drift };
+                let unforced = drift.unforced();
                 let noise = (own.diffusion > 0.0).then(|| steps_of(drift.noise(duration)));
                 let matrix = matrix_of(|(x, u)| unforced.after(x, u, duration));
                 (matrix, drift.after(0.0, 0.0, duration).into(), noise)
@@ -80,19 +77,19 @@ impl Linear {
         if let Some(drift) = own.as_drift(duration) {
             return steps_of(drift.noise(duration));
         }
-        let in_orbit = own.noise(times.map(|time| (time, self.phase + self.drive * time)));
+        let in_orbit = own.noise(times.map(|time| (time, self.drive_phase(time))));
         steps_of(in_orbit).map(|step| mapped(last, step.into()).into())
     }
 
     fn matrix_at(&self, axis: usize, time: f64) -> Matrix<f64> {
         match &self.axes[axis].regime {
-            Regime::Oscillating(own) => own.matrix_at(time, self.phase + self.drive * time),
+            Regime::Oscillating(own) => own.matrix_at(time, self.drive_phase(time)),
             Regime::Drifting(_) => IDENTITY,
         }
     }
 
     fn forced_at(&self, axis: usize, time: f64) -> Plane {
-        let (own, phase) = (&self.axes[axis], self.phase + self.drive * time);
+        let (own, phase) = (&self.axes[axis], self.drive_phase(time));
         [own.position.value(phase), own.momentum.value(phase)]
     }
 
@@ -142,7 +139,7 @@ impl Displacements {
         let (a, b) = (self.0[0][lane], self.0[1][lane]);
         match linear.axes[axis].regime {
             Regime::Oscillating(_) => mapped(linear.snapshots[stop.0].along(axis), (a, b)),
-            Regime::Drifting(own) => Drift { force: 0.0, ..own }.after(a, b, stop.1),
+            Regime::Drifting(own) => own.unforced().after(a, b, stop.1),
         }
         .into()
     }
@@ -152,7 +149,7 @@ impl Displacements {
     pub fn fly<const N: usize>(&mut self, (linear, axis): (&Linear, usize), step: &Step) {
         if let Regime::Drifting(own) = linear.axes[axis].regime {
             let (from, [a, b]) = (self.0, &mut self.0);
-            Drift { force: 0.0, ..own }.move_all(&from, step.duration.window::<N>(0), [a, b]);
+            own.unforced().move_all(&from, step.duration.window::<N>(0), [a, b]);
         }
     }
 
@@ -169,7 +166,7 @@ impl Displacements {
         let (attempts, along) = (&step.attempts, step.attempts.direction.along(axis));
         for i in 0..N {
             let change = along[i] * (attempts.recoil[i] * attempts.size[i]);
-            (a[i], b[i]) = (a[i] - change * matrix[1][i], b[i] + change * matrix[0][i]);
+            (a[i], b[i]) = kicked(in_lane(matrix, i), (a[i], b[i]), change);
         }
     }
 }
