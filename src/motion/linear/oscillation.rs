@@ -90,7 +90,7 @@ impl Oscillation {
         b * b + (self.frequency * a).powi(2)
     }
 
-    /// [`Self::find_matrix`] at one time, with the drive's phase then.
+    /// [`Self::find_matrix`] at one time, with the drive's phase then. It needs no room for harmonics, and rounds differently.
     pub fn matrix_at(&self, time: f64, phase: f64) -> Matrix<f64> {
         let parts =
             self.periodic.as_ref().map(|parts| parts.each_ref().map(|own| own.value(phase)));
@@ -235,5 +235,30 @@ impl Oscillation {
             let change = unmapped(in_lane(m, i), (shift, size * normal(i).re));
             (a[i], b[i]) = (a[i] + change.0, b[i] + change.1);
         }
+    }
+}
+
+#[test]
+fn one_time_and_the_lanes_have_the_same_matrix_and_noise() {
+    let (frequency, drive) = (0.7, 5.0);
+    for series in [&[1.0][..], &[0.01, 0.12, 0.95, 0.08, 0.004]] {
+        let own = Oscillation::new(frequency, drive, series, 1.0, true);
+        let (mut harmonics, mut orbit) =
+            (vec![[Lane::default(); 2]; own.order()], Orbit::default());
+        let (times, mut changes) = ([0.4, 3.1].map(|time| (time, 0.3 + drive * time)), [[0.0]; 3]);
+        for (time, phase) in times {
+            super::fourier::find_harmonics::<1>(&mut harmonics, |_| phase);
+            let rotors = own.rotors(&[time]);
+            own.find_matrix(&rotors, &harmonics, &mut orbit.matrix);
+            changes = own.integrate(&rotors, &harmonics, &mut orbit.integrals);
+            let both = own.matrix_at(time, phase).into_iter().zip(in_lane(&orbit.matrix, 0));
+            both.for_each(|(alone, in_lanes)| assert!((alone - in_lanes).abs() < 1e-11));
+        }
+        // The noise adds f* dW to b + iωa.
+        let ([aa, ab, bb], [[modulus], [real], [imaginary]]) = (own.noise(times), changes);
+        let whole = own.mean_square * (times[1].0 - times[0].0) + modulus;
+        assert!((bb + frequency * frequency * aa - whole).abs() < 1e-11);
+        assert!((bb - frequency * frequency * aa - real).abs() < 1e-11);
+        assert!((2.0 * frequency * ab + imaginary).abs() < 1e-11);
     }
 }
