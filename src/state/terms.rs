@@ -41,7 +41,7 @@ impl Terms {
     /// The packets' centres count from the `origin`.
     pub fn of_packets(state: &WavePackets, origin: Vec3, axis: usize) -> Self {
         let (width, hbar) = (state.width, state.hbar);
-        let term = |a: &Packet, b: &Packet, count: f64| {
+        let term = |(a, b, count): (&Packet, &Packet, f64)| {
             let (middle, waves) = ((a.centre + b.centre) * 0.5, a.momentum - b.momentum);
             Term {
                 centre: [origin + middle, (a.momentum + b.momentum) * 0.5],
@@ -49,13 +49,9 @@ impl Terms {
                 weight: a.amplitude * b.amplitude.conj() * cis(waves.dot(middle) / hbar) * count,
             }
         };
-        let pairs = state.packets.iter().enumerate().flat_map(|(i, a)| {
-            let later = state.packets[i + 1..].iter().map(move |b| term(a, b, 2.0));
-            std::iter::once(term(a, a, 1.0)).chain(later)
-        });
         let counts = |term: &Term| term.weight.norm() * exp(-term.across(axis)) > NEGLIGIBLE;
-        let widths = [width, hbar / (2.0 * width)].map(|each| Vec3([each; 3]));
-        Self { axis, widths, each: pairs.filter(counts).collect() }
+        let widths = [width, state.spread()].map(|each| Vec3([each; 3]));
+        Self { axis, widths, each: state.pairs().map(term).filter(counts).collect() }
     }
 
     pub fn centre(&self, term: &Term) -> Plane {

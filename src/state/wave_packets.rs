@@ -92,8 +92,17 @@ impl WavePackets {
         Self { terms: state.find_terms(), ..state }
     }
 
-    fn spread(&self) -> f64 {
+    /// The standard deviation of a packet's momentum on each axis.
+    pub fn spread(&self) -> f64 {
         self.hbar / (2.0 * self.width)
+    }
+
+    /// The packets a ≤ b of each term, and the factor that counts its conjugate too if a ≠ b.
+    pub fn pairs(&self) -> impl Iterator<Item = (&Packet, &Packet, f64)> {
+        self.packets.iter().enumerate().flat_map(|(i, a)| {
+            let later = self.packets[i + 1..].iter().map(move |b| (a, b, 2.0));
+            std::iter::once((a, a, 1.0)).chain(later)
+        })
     }
 
     /// Draws from the packets as if they did not interfere; the weights put the interference back.
@@ -118,7 +127,7 @@ impl WavePackets {
 
     /// The terms with a ≤ b that add more than 10⁻¹² of a packet to the density.
     fn find_terms(&self) -> Vec<DensityTerm> {
-        let term = |a: &Packet, b: &Packet, count: f64| {
+        let term = |(a, b, count): (&Packet, &Packet, f64)| {
             let half = (a.momentum - b.momentum) * 0.5;
             let across = half - self.axis * half.dot(self.axis);
             let overlap = exp(-across.dot(across) / (2.0 * self.spread().powi(2)));
@@ -131,11 +140,7 @@ impl WavePackets {
                 peak: a.amplitude * b.amplitude.conj() * phase * (count * overlap),
             }
         };
-        let pairs = self.packets.iter().enumerate().flat_map(|(i, a)| {
-            std::iter::once(term(a, a, 1.0))
-                .chain(self.packets[i + 1..].iter().map(|b| term(a, b, 2.0)))
-        });
-        pairs.filter(|term| term.peak.norm() > 1e-12).collect()
+        self.pairs().map(term).filter(|term| term.peak.norm() > 1e-12).collect()
     }
 
     /// The term's factor at k = `fringes` + `detuning`, apart from what depends on U.
