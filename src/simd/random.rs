@@ -31,6 +31,12 @@ pub fn words_from([high, low]: [u32; 2]) -> [u32; 7] {
 pub struct Key(pub u64, pub u64);
 
 impl Key {
+    // The children that are set aside for a trajectory's other draws. No two may be the same.
+    const PREPARATION: u64 = u64::MAX;
+    pub const LEVEL: u64 = u64::MAX - 1;
+    pub const ROULETTE: u64 = u64::MAX - 2;
+    pub const LEADER: u64 = u64::MAX - 3;
+
     /// An independent key for each index.
     #[inline(always)]
     pub fn child(self, index: u64) -> Self {
@@ -41,7 +47,7 @@ impl Key {
     /// A generator for a trajectory's initial state, independent of the stream of its collisions.
     #[inline(always)]
     pub fn preparation(self) -> Pcg32 {
-        let Self(state, stream) = self.child(u64::MAX);
+        let Self(state, stream) = self.child(Self::PREPARATION);
         Pcg32::new(state, stream)
     }
 }

@@ -76,7 +76,7 @@ impl Moment {
         spots.all.clear();
         spots.ends.clear();
         for (trajectory, key) in (first..).zip(keys) {
-            let (opening, key) = (spots.all.len(), key.child(u64::MAX - 2).child(output as u64));
+            let (opening, key) = (spots.all.len(), key.child(Key::ROULETTE).child(output as u64));
             for (term, (plan, free)) in self.plans.iter().zip(&self.free).enumerate() {
                 let (before, sights) = (spots.all.len(), paths.at(output, trajectory, term));
                 plan.add_spots(free, sights, key.child(term as u64), &mut spots.all);

@@ -20,7 +20,7 @@ impl Momenta {
     #[inline(always)]
     pub fn launch(&self, key: Key) -> Launch {
         let level = self.levels.as_ref().map_or(0, |levels| {
-            levels.quantile(key.child(u64::MAX - 1).preparation().random()) as u32
+            levels.quantile(key.child(Key::LEVEL).preparation().random()) as u32
         });
         Launch::new(self.draw(key), level, key)
     }

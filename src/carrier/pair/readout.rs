@@ -70,7 +70,7 @@ impl Line {
     #[inline(always)]
     pub fn launch(&mut self, lane: usize, key: Key) {
         self.transforms.launch(lane);
-        let word = key.child(u64::MAX - 2).0 as u32;
+        let word = key.child(Key::ROULETTE).0 as u32;
         (self.chances[lane], self.roulette[lane]) = (1.0, uniform_double(word));
     }
 

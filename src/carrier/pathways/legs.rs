@@ -19,9 +19,6 @@ use crate::vector::Vec3;
 use num_complex::Complex64;
 use std::ops::Range;
 
-/// The child of a stage's key that picks the leading branches.
-const LEADER: u64 = u64::MAX - 3;
-
 /// What all paths share in one flight.
 pub struct Setting<'a> {
     pub model: &'a Model,
@@ -176,7 +173,7 @@ impl Legs {
                             .chance(weights, orders)
                             .clamp(self.least_chance, 1.0 - self.least_chance);
                         leg.leader =
-                            usize::from(uniform_double(key.child(LEADER).0 as u32) >= chance);
+                            usize::from(uniform_double(key.child(Key::LEADER).0 as u32) >= chance);
                         leg.chance = [chance, 1.0 - chance][leg.leader];
                         Kind::Led
                     }
