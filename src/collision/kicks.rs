@@ -47,6 +47,10 @@ pub struct Fineness {
 
 impl Fineness {
     pub const SURVEY: Self = Self { sizes: 1, directions: 1, deflections: 1, is_survey: true };
+
+    pub fn in_parts([sizes, directions, deflections]: [usize; 3]) -> Self {
+        Self { sizes, directions, deflections, is_survey: false }
+    }
 }
 
 /// Where a tabulated cross section or gas changes quickly, and so a panel must end.

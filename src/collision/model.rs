@@ -114,8 +114,8 @@ impl Model {
 
     /// Whether a kick may be lost in the rounding of a momentum.
     pub fn has_tiny_kicks(&self) -> bool {
-        let elastic = self.channels.iter().filter(|own| own.is_elastic());
-        elastic.into_iter().any(|own| own.speed * own.recoil * own.law.typical_kick() < 1e-5)
+        let mut elastic = self.channels.iter().filter(|own| own.is_elastic());
+        elastic.any(|own| own.speed * own.recoil * own.law.typical_kick() < 1e-5)
     }
 
     pub fn factors(&self) -> Factors {

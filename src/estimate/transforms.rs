@@ -5,7 +5,7 @@
 
 use super::curves::BLOCK;
 use crate::simd::math::cis;
-use crate::simd::{LANES, stage};
+use crate::simd::{LANES, padded, stage};
 use crate::{Stop, filled};
 use num_complex::Complex64;
 
@@ -35,7 +35,6 @@ pub struct Transforms {
 
 impl Transforms {
     pub fn new(rows: usize, detunings: &[f64]) -> Result<Self, Stop> {
-        let padded = |some: &[f64]| std::array::from_fn(|k| some[k.min(some.len() - 1)]);
         let blocks: Vec<_> = detunings.chunks(BLOCK).map(padded).collect();
         let zeros = |count: usize| filled(Block::default(), count * blocks.len());
         let (sums, waves) = (zeros(rows)?, zeros(LANES)?);

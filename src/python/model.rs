@@ -276,12 +276,7 @@ impl PyModel {
         speed: f64,
         parts: Option<[usize; 3]>,
     ) -> PyResult<Flat<'py>> {
-        let fine = parts.map_or(Fineness::SURVEY, |[sizes, directions, deflections]| Fineness {
-            sizes,
-            directions,
-            deflections,
-            is_survey: false,
-        });
+        let fine = parts.map_or(Fineness::SURVEY, Fineness::in_parts);
         let by_field =
             |watch: &Watch| {
                 let kicks = self.0.channels[0].law.kicks(speed, fine, watch)?;

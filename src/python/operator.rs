@@ -36,8 +36,7 @@ impl PyGain {
         count: usize,
         parts: [usize; 3],
     ) -> PyResult<(Flat<'py, Complex64>, Flat<'py, Complex64>, usize)> {
-        let ([sizes, directions, deflections], radii) = (parts, radii(nodes));
-        let fine = Fineness { sizes, directions, deflections, is_survey: false };
+        let (fine, radii) = (Fineness::in_parts(parts), radii(nodes));
         let found = supervised(py, 1, None, |watch| orders(&self.0, &radii, count, fine, watch))?.0;
         let [changes, totals] = [found.changes, found.totals].map(|v| PyArray1::from_vec(py, v));
         Ok((changes, totals, found.kicks))

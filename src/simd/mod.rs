@@ -30,6 +30,12 @@ macro_rules! stage {
 }
 pub(crate) use stage;
 
+/// Up to `N` values, with the last repeated to fill the lanes.
+#[inline(always)]
+pub fn padded<const N: usize>(some: &[f64]) -> [f64; N] {
+    std::array::from_fn(|i| some[i.min(some.len() - 1)])
+}
+
 /// One value for each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]

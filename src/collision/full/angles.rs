@@ -9,7 +9,7 @@ use crate::collision::SPEEDS;
 use crate::collision::approach::GAS_REACH;
 use crate::ensemble::Watch;
 use crate::simd::random::uniform_double;
-use crate::simd::{LANES, stage, vectorised};
+use crate::simd::{LANES, padded, stage, vectorised};
 use crate::table::alias::{Aliases, List};
 use crate::table::axis::Axis;
 use crate::table::interval::Interval;
@@ -106,8 +106,8 @@ fn survey_at<S: Scatterer>(scatterer: &S, speed: f64) -> (Vec<Interval>, f64) {
         edges.windows(2).flat_map(|two| [two[0], (two[0] + two[1]) / 2.0]).chain([1.0]).collect();
     let mut weighted = Vec::with_capacity(sines.len());
     for block in sines.chunks(LANES) {
-        let padded: [f64; LANES] = std::array::from_fn(|i| block[i.min(block.len() - 1)]);
-        let intensities = vectorised!(scatterer.intensity(&[speed; LANES], &padded));
+        let filled: [f64; LANES] = padded(block);
+        let intensities = vectorised!(scatterer.intensity(&[speed; LANES], &filled));
         for (&sine, intensity) in block.iter().zip(intensities) {
             let flux = Interval {
                 low: speed * intensity / S::MARGIN,

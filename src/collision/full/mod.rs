@@ -22,7 +22,7 @@ use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp};
-use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
+use crate::simd::{FEW, LANES, Lane, Mask, Vectors, padded, stage, vectorised};
 use crate::table::envelope::USUAL_WASTE;
 use crate::table::interval::Interval;
 use crate::table::octaves::Octaves;
@@ -235,7 +235,6 @@ impl<S: Scatterer> Rates for Full<S> {
 /// Beyond its table, f stays as it ends.
 impl<S: Scatterer> Amplitude for Full<S> {
     fn at(&self, speeds: &[f64], sines: &[f64]) -> Vec<Complex64> {
-        let padded = |some: &[f64]| std::array::from_fn(|i| some[i.min(some.len() - 1)]);
         let block = |(speeds, sines)| {
             let (speeds, sines): ([f64; LANES], _) = (padded(speeds), padded(sines));
             let speeds = speeds.map(|speed| speed.min(self.scatterer.known_up_to()));
