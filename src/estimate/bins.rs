@@ -9,11 +9,6 @@ use crate::simd::stage;
 pub struct Bins<'a>(pub &'a [f64]);
 
 impl Bins<'_> {
-    #[inline(always)]
-    pub fn count(&self) -> usize {
-        self.0.len()
-    }
-
     /// The bins that the values would be in if the edges were evenly spaced.
     #[inline(always)]
     pub fn guesses<const N: usize>(self, values: &[f64; N]) -> [u32; N] {

@@ -19,16 +19,11 @@ impl Weights {
         self.sums[self.sums.len() - 1]
     }
 
-    /// The index, below `count`, at which the running sum passes `target`.
-    #[inline(always)]
-    pub fn search(&self, count: usize, target: f64) -> usize {
-        self.sums[1..count.max(1)].partition_point(|&sum| sum <= target)
-    }
-
     /// The index at which the running sum passes the given fraction, below 1, of the total.
     #[inline(always)]
     pub fn quantile(&self, fraction: f64) -> usize {
-        self.search(self.sums.len() - 1, fraction * self.total())
+        let (count, target) = (self.sums.len() - 1, fraction * self.total());
+        self.sums[1..count.max(1)].partition_point(|&sum| sum <= target)
     }
 }
 
