@@ -40,8 +40,8 @@ impl Batch {
         (0..GROUPS).map(|group| self.members(group).1).collect()
     }
 
-    /// Runs `work` on each chunk, with the rows of `sums` that belong to the chunk's groups. A chunk
-    /// has at least `fewest` groups.
+    /// Runs `work` on each chunk, with the rows of `sums` that belong to the chunk's groups. A
+    /// chunk has at least `fewest` groups.
     pub fn for_each_chunk(
         self,
         watch: &Watch,

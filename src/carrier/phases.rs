@@ -1,7 +1,7 @@
 //! The phase -∫ k·U dt between two branches, where k is their difference of momentum over ħ.
 //!
-//! That of a flight with no collision may be so large that it would round away what the kicks add, so the two
-//! are kept apart.
+//! That of a flight with no collision may be so large that it would round away what the kicks add,
+//! so the two are kept apart.
 
 use super::traces::Ramp;
 use crate::motion::step::Step;

@@ -46,7 +46,8 @@ fn density(relative: f64, speed: f64, excess: f64) -> f64 {
     relative_speeds(&[relative], &[speed], &[excess]).0[0]
 }
 
-/// Velocities of the tracer: a Gaussian with this `spread` on each axis, round a mean of this `speed`.
+/// Velocities of the tracer: a Gaussian with this `spread` on each axis, round a mean of this
+/// `speed`.
 #[derive(Clone, Copy)]
 pub struct Velocities {
     pub speed: f64,

@@ -44,7 +44,8 @@ pub struct Choice {
     summaries: Vec<ChannelSummary>,
     /// A channel, and its ceiling in its own unit of rate.
     ceilings: Aliases<(u32, f64)>,
-    /// Shaped (level, cell): with all channels, with the elastic ones, and with those of each species.
+    /// Shaped (level, cell): with all channels, with the elastic ones, and with those of each
+    /// species.
     rows: Vec<(List, f64)>,
     cells: usize,
     /// The elastic channel of each species and level.

@@ -72,7 +72,8 @@ fn size(gas: f32, along: f64) -> f64 {
     2.0 * (f64::from(gas) - along)
 }
 
-/// The polar sine. It is never 0, and so neither is a component of n, whose bits then survive the addition of ±0.
+/// The polar sine. It is never 0, and so neither is a component of n, whose bits then survive the
+/// addition of ±0.
 #[inline(always)]
 fn sine(cosine: f32) -> f32 {
     at_least((1.0 - cosine) * (1.0 + cosine), 1e-30).sqrt()
@@ -137,7 +138,8 @@ fn attempt_lanes<const N: usize>(draws: Draws, momenta: &Vectors, attempts: &mut
     }
 }
 
-/// [`attempt_lanes`] for one lane, with the same bits. The processor runs ahead of a branch, but waits for a selection.
+/// [`attempt_lanes`] for one lane, with the same bits. The processor runs ahead of a branch, but
+/// waits for a selection.
 #[inline(always)]
 fn attempt_alone(draws: Draws, momenta: &Vectors, attempts: &mut Attempts) {
     let rows = draws.words::<1, 8>();
@@ -221,7 +223,8 @@ impl Amplitude for Constant {
 }
 
 impl Law for Constant {
-    /// The variates of `flux.rs`, then the first term's polar sine, which a single lane would wait for.
+    /// The variates of `flux.rs`, then the first term's polar sine, which a single lane would wait
+    /// for.
     #[inline(always)]
     fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
         flux::variates(streams, variates, |words| words);

@@ -3,8 +3,8 @@
 //! No grid of kicks would resolve the fringes and resonances of |f|². But what a collision does is
 //! smooth in g and s² = sin²(θ/2). So that effect is replaced by its interpolating polynomials on a
 //! few panels, and |f|² enters through its moments, which are found on its own fine grid. The
-//! weight of a point may therefore be negative. `tiles.rs` needs far fewer points, unless the tracer
-//! is fast.
+//! weight of a point may therefore be negative. `tiles.rs` needs far fewer points, unless the
+//! tracer is fast.
 
 use super::amplitude::{Intensity, OCTAVES_OF_SINES, sines_for, speeds_for};
 use super::kicks::{Fineness, Kick, REACH, approach_cosines, turn_cosines};

@@ -66,7 +66,8 @@ impl Escape<'_> {
         Ok(sum.times(kept.recip()))
     }
 
-    /// For a cross section s(K), in a gas that reaches the speed `reach` and has a table at `sizes`.
+    /// For a cross section s(K), in a gas that reaches the speed `reach` and has a table at
+    /// `sizes`.
     pub fn by_density(&self, law: &dyn Rates, reach: f64, sizes: &[f64]) -> Result<Estimate, Stop> {
         let Self { rim, heat, recoil, .. } = *self;
         let gain =

@@ -1,9 +1,9 @@
 //! What the samplers of the constant and the Gaussian cross section share.
 //!
 //! A gas particle with velocity w along n, normal with variance ½, meets a tracer with velocity p
-//! along n at a rate proportional to |w - p|. Over both signs of w, that flux is |w| + (|p| - |w|)₊.
-//! The first term is drawn exactly. The second has two bounds that can be drawn directly: a slow
-//! tracer's leaves out exp(-w²), and a fast tracer's leaves out -|w|.
+//! along n at a rate proportional to |w - p|. Over both signs of w, that flux is |w| + (|p| -
+//! |w|)₊. The first term is drawn exactly. The second has two bounds that can be drawn directly: a
+//! slow tracer's leaves out exp(-w²), and a fast tracer's leaves out -|w|.
 //!
 //! Variates are single precision; the kinematics are double.
 
@@ -67,7 +67,8 @@ impl GasVariates {
         (met.velocity(tracer), accepted)
     }
 
-    /// [`Self::settle`] before the sign is known. The term weighted by |w| needs no `tracer` for this.
+    /// [`Self::settle`] before the sign is known. The term weighted by |w| needs no `tracer` for
+    /// this.
     #[inline(always)]
     pub fn meet(self, picked: Picked, is_fast: bool, tracer: f32, if_slow: f32) -> (Met, bool) {
         let (drawn, by_gas, (part, whole)) = picked;

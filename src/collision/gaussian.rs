@@ -104,7 +104,8 @@ impl Gaussian {
         )
     }
 
-    /// The gas velocity of an attempt at the bound of [`Self::rates_along`], and whether it is accepted.
+    /// The gas velocity of an attempt at the bound of [`Self::rates_along`], and whether it is
+    /// accepted.
     #[inline(always)]
     pub fn gas_along(self, along: f32, variates: GasVariates, word: u32) -> (f32, bool) {
         let tracer = self.shrink as f32 * along.abs();

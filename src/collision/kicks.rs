@@ -70,7 +70,8 @@ fn both_signs(energies: &[f64]) -> impl Iterator<Item = f64> {
 }
 
 impl Features {
-    /// The ascending K of the features, for kicks with U·n = ±`magnitude`. There, ε = -rq² - 2q U·n.
+    /// The ascending K of the features, for kicks with U·n = ±`magnitude`. There, ε = -rq² - 2q
+    /// U·n.
     pub fn sizes_at(&self, magnitude: f64) -> Cow<'_, [f64]> {
         if self.energies.is_empty() {
             return Cow::Borrowed(&self.sizes);

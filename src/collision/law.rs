@@ -111,7 +111,8 @@ pub trait Rates: Send + Sync {
         None
     }
 
-    /// The law as an amplitude whose square is |f|², with the cost (1 + r)ε, if it changes the level.
+    /// The law as an amplitude whose square is |f|², with the cost (1 + r)ε, if it changes the
+    /// level.
     fn transition(&self) -> Option<(Box<dyn Amplitude + '_>, f64)> {
         None
     }
@@ -137,8 +138,8 @@ pub trait Rates: Send + Sync {
         f64::NAN
     }
 
-    /// K s G/2√π, for kicks of these sizes on momenta with these parts `along` them. Only a law that
-    /// has s(K) and G is asked.
+    /// K s G/2√π, for kicks of these sizes on momenta with these parts `along` them. Only a law
+    /// that has s(K) and G is asked.
     fn densities(&self, _sizes: &[f64; LANES], _along: &[f64; LANES]) -> [f64; LANES] {
         [f64::NAN; LANES]
     }

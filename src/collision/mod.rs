@@ -169,7 +169,8 @@ fn recoil(mass_ratio: f64) -> f64 {
     mass_ratio / (1.0 + mass_ratio)
 }
 
-/// 1 - μ = M/(m + M). In the gas's own units, a kick K takes this times K from the particle's velocity.
+/// 1 - μ = M/(m + M). In the gas's own units, a kick K takes this times K from the particle's
+/// velocity.
 fn rebound(mass_ratio: f64) -> f64 {
     1.0 / (1.0 + mass_ratio)
 }

@@ -28,7 +28,8 @@ pub struct Model {
 #[derive(Clone, Copy)]
 pub struct Tracers<'a> {
     pub momenta: &'a Vectors,
-    /// A level, or what [`Model::without_transitions`] or [`Model::only_species`] makes of one to open only some channels.
+    /// A level, or what [`Model::without_transitions`] or [`Model::only_species`] makes of one to
+    /// open only some channels.
     pub levels: &'a Lane<u32>,
 }
 
@@ -95,7 +96,8 @@ impl Model {
         level + self.levels as u32
     }
 
-    /// What is added to a level in [`Tracers`] if only its collisions with one species are to be drawn.
+    /// What is added to a level in [`Tracers`] if only its collisions with one species are to be
+    /// drawn.
     pub fn only_species(&self, species: usize) -> u32 {
         let has_others = self.channels.iter().any(|own| own.species > 0);
         if has_others { ((2 + species) * self.levels) as u32 } else { 0 }
@@ -237,7 +239,8 @@ impl Model {
         }
     }
 
-    /// In each lane, [`Self::summed_rates`] of the `first` level less that of the `second`, at one momentum.
+    /// In each lane, [`Self::summed_rates`] of the `first` level less that of the `second`, at one
+    /// momentum.
     #[inline(always)]
     pub fn differences_among<const N: usize>(
         &self,

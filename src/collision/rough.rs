@@ -1,10 +1,10 @@
 //! A sphere, far larger than the gas's wavelength, whose surface re-emits the gas diffusely.
 //!
 //! A gas particle lands where the inward normal is n, with the closing speed c along it, just as on
-//! the smooth sphere of `constant.rs`. With the probability 1 - `accommodation` it is reflected, and
-//! K = 2c n. Otherwise it leaves with the flux of a Maxwell gas exp(-g'²/s²). Then K has the part
-//! c + c' along n, where c' has the density c' exp(-c'²/s²). Across n it is -U⊥ plus a Gaussian with
-//! the variance (1 + s²)/2 on each axis.
+//! the smooth sphere of `constant.rs`. With the probability 1 - `accommodation` it is reflected,
+//! and K = 2c n. Otherwise it leaves with the flux of a Maxwell gas exp(-g'²/s²). Then K has the
+//! part c + c' along n, where c' has the density c' exp(-c'²/s²). Across n it is -U⊥ plus a
+//! Gaussian with the variance (1 + s²)/2 on each axis.
 //!
 //! The surface has no amplitude of its own. A jump's is the root of that density of n, c and K.
 
@@ -153,7 +153,8 @@ impl Rates for Rough {
 }
 
 impl Law for Rough {
-    /// The variates of the smooth sphere, then a uniform for the accommodation, c'/s, and a Gaussian pair.
+    /// The variates of the smooth sphere, then a uniform for the accommodation, c'/s, and a
+    /// Gaussian pair.
     #[inline(always)]
     fn variates(&self, streams: &mut Streams, variates: &mut Variates) {
         Constant.variates(streams, variates);

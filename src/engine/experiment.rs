@@ -70,7 +70,8 @@ impl Flight {
 pub struct Aperture {
     /// The ranges of X on each axis and of the speed. Whatever lies outside is lost.
     pub ranges: [Interval; 4],
-    /// A coherence needs both of its arms to pass. They count as at most this far from their midpoint.
+    /// A coherence needs both of its arms to pass. They count as at most this far from their
+    /// midpoint.
     pub half_gap: f64,
 }
 

@@ -57,7 +57,8 @@ pub trait Process {
         force.ceilings(N, tracers, out);
     }
 
-    /// What it asks of the next linear flights, at these clocks. Their variates begin at the lane `first`.
+    /// What it asks of the next linear flights, at these clocks. Their variates begin at the lane
+    /// `first`.
     #[inline(always)]
     fn demands<const N: usize>(
         &mut self,

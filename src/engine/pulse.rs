@@ -34,7 +34,8 @@ pub struct Resolution {
 /// How pathways go through one flight.
 #[derive(Default)]
 pub struct Transit {
-    /// Set in a trap or a cloud, or under a depth, where both arms collide with the U of their midpoint.
+    /// Set in a trap or a cloud, or under a depth, where both arms collide with the U of their
+    /// midpoint.
     pub is_local: bool,
     /// Set if each arm must meet the edge of a cloud, or the depth, by itself.
     pub parts_arms: bool,

@@ -4,8 +4,8 @@
 //! holds the best such line for each level and interval of the speed. The wait τ then solves
 //! Rτ + Sτ²/2 = an exponential variate.
 //!
-//! A line holds only up to a horizon, at which the flight is cut. So it rests on the rates at nearby
-//! speeds alone, and a path does not depend on how far the run's tables reach.
+//! A line holds only up to a horizon, at which the flight is cut. So it rests on the rates at
+//! nearby speeds alone, and a path does not depend on how far the run's tables reach.
 
 use super::until;
 use crate::Stop;

@@ -31,8 +31,8 @@ pub struct Step {
     /// In a linear motion: each axis, and room for the harmonics of the drive.
     pub(crate) orbits: Vec<Orbit>,
     pub(super) harmonics: Vec<[Lane<f64>; 2]>,
-    /// The source of each attempt, as a number that is as wide as the others, and the least -ln n/n₀
-    /// that its ceiling allowed for.
+    /// The source of each attempt, as a number that is as wide as the others, and the least -ln
+    /// n/n₀ that its ceiling allowed for.
     pub(super) sources: Lane<f64>,
     pub(super) least_exponents: Lane<f64>,
     /// The lanes that meet the gas, and their levels with the channels that are open to them.

@@ -22,7 +22,8 @@ impl PyMismatch {
     }
 
     /// The first row of `at` for sharp velocities, refined, and then the errors of its first two
-    /// numbers. The other arguments are those of [`RefinedMismatch`], and must not change between calls.
+    /// numbers. The other arguments are those of [`RefinedMismatch`], and must not change between
+    /// calls.
     fn refined<'py>(
         &self,
         speeds: Array<'py>,

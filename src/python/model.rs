@@ -269,7 +269,8 @@ impl PyModel {
         self.0.channels[0].law.rate_below(speed, relative)
     }
 
-    /// The fields of each [`Kick`], flattened from the shape (field, kick). Without `parts`, a survey.
+    /// The fields of each [`Kick`], flattened from the shape (field, kick). Without `parts`, a
+    /// survey.
     fn kicks<'py>(
         &self,
         py: Python<'py>,

@@ -204,7 +204,8 @@ impl PyBatch {
         self.sums(py, &Packets { model, flight, state, drift, falls, separations, density }, rates)
     }
 
-    /// The sums of a quantum state on a grid. `free` holds those of one trajectory that nothing hits.
+    /// The sums of a quantum state on a grid. `free` holds those of one trajectory that nothing
+    /// hits.
     fn state<'py>(
         &self,
         py: Python<'py>,

@@ -82,7 +82,8 @@ pub struct PyStatePlan(pub StatePlan);
 
 #[pymethods]
 impl PyStatePlan {
-    /// `friction` holds the fields of a [`Friction`], and `sizes` those of a block and of the pilot.
+    /// `friction` holds the fields of a [`Friction`], and `sizes` those of a block and of the
+    /// pilot.
     #[new]
     fn new(
         py: Python,

@@ -1,6 +1,8 @@
-//! The density of packets that spread freely while the kicks of one classical path carry them along.
+//! The density of packets that spread freely while the kicks of one classical path carry them
+//! along.
 //!
-//! The path starts at the anchor of `carrier/pair/anchored.rs`, which supplies what this leaves out.
+//! The path starts at the anchor of `carrier/pair/anchored.rs`, which supplies what this leaves
+//! out.
 
 use crate::collision::Model;
 use crate::engine::lanes::{self, Course, Process};
@@ -144,7 +146,8 @@ struct Walk<'a> {
     /// The number of paths, by how many output times pass before their first collision.
     first_hit: Vec<f64>,
     is_hit: Lane<bool>,
-    /// The velocity and the displacement along the axis, beyond those of an anchor that nothing hits.
+    /// The velocity and the displacement along the axis, beyond those of an anchor that nothing
+    /// hits.
     velocities: Lane<f64>,
     displacements: Lane<f64>,
     turns: Lane<f64>,

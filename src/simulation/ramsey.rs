@@ -57,9 +57,9 @@ impl Simulation for Ramsey<'_> {
 
 /// A row holds the sums of [`Line`].
 ///
-/// In an isotropic state the sign of k does not matter. So a `mirrored` trajectory is the mean of two
-/// paths with the same random numbers and opposite k, in which the Doppler phase cancels to first
-/// order. That phase is nearly all the noise of a narrowed line.
+/// In an isotropic state the sign of k does not matter. So a `mirrored` trajectory is the mean of
+/// two paths with the same random numbers and opposite k, in which the Doppler phase cancels to
+/// first order. That phase is nearly all the noise of a narrowed line.
 pub struct LineShape<'a> {
     pub runner: PairRunner<'a>,
     pub probe: Probe<'a>,

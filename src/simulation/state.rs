@@ -22,7 +22,8 @@ const MOST_SIGHTS: usize = 1 << 17;
 const MOST_WAITING: usize = 1 << 19;
 /// The pairs of terms that the purity may take for one trajectory at one time.
 const MOST_PRODUCTS: usize = 600;
-/// The purity takes so many pairs that they add this much to the relative variance of one trajectory.
+/// The purity takes so many pairs that they add this much to the relative variance of one
+/// trajectory.
 const PAIR_NOISE: f64 = 2.5;
 
 /// All about a run that does not depend on its grid or its seed.
@@ -261,7 +262,8 @@ impl Simulation for QuantumState<'_> {
         self.plan.moments.len() * self.grid.width()
     }
 
-    /// Groups that share a chunk leave fewer chunks for the threads, which pays only if the grid takes the time.
+    /// Groups that share a chunk leave fewer chunks for the threads, which pays only if the grid
+    /// takes the time.
     fn groups_together(&self, batch: Batch) -> usize {
         if self.grid.width() as u64 * GROUPS as u64 > batch.count { TOGETHER } else { 1 }
     }

@@ -1,7 +1,7 @@
 //! The steady state under a force along z, from the path's displacement in equal blocks of time.
 //!
-//! The variance of the displacement grows in each block by Σₖ Cov(dᵢ, dᵢ₊ₖ), over the lags k of both
-//! signs. That is 2D times the block's length, with no term that falls only as 1/t.
+//! The variance of the displacement grows in each block by Σₖ Cov(dᵢ, dᵢ₊ₖ), over the lags k of
+//! both signs. That is 2D times the block's length, with no term that falls only as 1/t.
 
 use super::Simulation;
 use crate::Stop;
@@ -15,8 +15,8 @@ use crate::state::Launch;
 use crate::state::momenta::Momenta;
 use crate::vector::Vec3;
 
-/// A row holds the sums of d_z by block, and of ∫U² dt by block; and then, for each lag and over the
-/// blocks from `first` on, those of d_z d_z and of d_x d_x + d_y d_y.
+/// A row holds the sums of d_z by block, and of ∫U² dt by block; and then, for each lag and over
+/// the blocks from `first` on, those of d_z d_z and of d_x d_x + d_y d_y.
 pub struct Transport<'a> {
     pub model: &'a Model,
     /// Its output times are the ends of the blocks.

@@ -1,7 +1,7 @@
 //! A Wigner function as the real part of a sum of terms, each a Gaussian with fringes.
 //!
-//! A Gaussian state has one term. Packets have one for each ψₐψ_b* with a ≤ b. It lies midway between
-//! the two, with the fringes exp(i[(Uₐ - U_b)·X - (Xₐ - X_b)·(U - Ū)]/ħ).
+//! A Gaussian state has one term. Packets have one for each ψₐψ_b* with a ≤ b. It lies midway
+//! between the two, with the fringes exp(i[(Uₐ - U_b)·X - (Xₐ - X_b)·(U - Ū)]/ħ).
 
 use super::Launch;
 use super::momenta::gaussian;

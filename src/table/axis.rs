@@ -105,7 +105,8 @@ impl Axis {
         self.linear(&[x]).0[0]
     }
 
-    /// The first of four nodes round each `x`, and their Lagrange weights. The ends hold beyond the nodes.
+    /// The first of four nodes round each `x`, and their Lagrange weights. The ends hold beyond the
+    /// nodes.
     #[inline(always)]
     pub fn cubic<const N: usize>(&self, x: &[f64; N]) -> ([usize; N], [[f64; N]; 4]) {
         let (first, nodes, x) = self.stencil::<4, N>(x);

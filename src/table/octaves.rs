@@ -111,8 +111,8 @@ impl<const K: usize> Cubics<K> {
         values
     }
 
-    /// Each function at `N` points, from the table that `pick` gives for each, less that from the one
-    /// that `less` gives. All tables must have the same cells.
+    /// Each function at `N` points, from the table that `pick` gives for each, less that from the
+    /// one that `less` gives. All tables must have the same cells.
     #[inline(always)]
     pub fn picked_at<const N: usize>(
         tables: &[Self],

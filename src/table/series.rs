@@ -60,7 +60,8 @@ impl Panel {
     }
 }
 
-/// Halves up to `cuts` panels that hold features, the largest first, until the rest are `negligible`.
+/// Halves up to `cuts` panels that hold features, the largest first, until the rest are
+/// `negligible`.
 fn close_in(table: &Polyline, panels: Vec<Panel>, cuts: usize, negligible: f64) -> Vec<Panel> {
     let ranked = |panel: Panel| {
         let can_be_cut = panel.range.width() > 1e-10 * panel.range.high;
@@ -73,8 +74,8 @@ fn close_in(table: &Polyline, panels: Vec<Panel>, cuts: usize, negligible: f64) 
     panels
 }
 
-/// The edges of the panels round a table's peaks and steps, after at most so many `cuts`. Only those
-/// count that are narrow beside their own place, or beside `scale`.
+/// The edges of the panels round a table's peaks and steps, after at most so many `cuts`. Only
+/// those count that are narrow beside their own place, or beside `scale`.
 pub fn narrow_features(table: &Polyline, scale: f64, cuts: usize) -> Vec<f64> {
     let whole = Panel::new(table, Interval { low: 0.0, high: table.end() });
     let negligible = 1e-5 * whole.coefficients[0] * table.end();

@@ -1,8 +1,8 @@
 //! The amplitudes of a superposition of momenta along one quantum-jump trajectory.
 //!
-//! Every branch takes the same kicks, so the law of the kicks is the mixture, with weights |αᵢ|², of
-//! the classical laws of the branches. One branch, the guide, is therefore drawn at the start and
-//! supplies all kicks. In flight αⱼ changes by exp(-Γ(Uⱼ)τ/2 - iUⱼ²τ/2ħ), and at a jump by the
+//! Every branch takes the same kicks, so the law of the kicks is the mixture, with weights |αᵢ|²,
+//! of the classical laws of the branches. One branch, the guide, is therefore drawn at the start
+//! and supplies all kicks. In flight αⱼ changes by exp(-Γ(Uⱼ)τ/2 - iUⱼ²τ/2ħ), and at a jump by the
 //! collision's amplitude. All are kept relative to the guide's, and as logarithms.
 //!
 //! A branch may have a level, with its own Γ, shift and amplitude. A transition ends the branches

@@ -1,6 +1,7 @@
 //! A width and a shift that are given against the speed, beside those of the scattering.
 //!
-//! They take the speed of the pair's midpoint. That is constant in a free flight, so its integral is exact.
+//! They take the speed of the pair's midpoint. That is constant in a free flight, so its integral
+//! is exact.
 
 use crate::Stop;
 use crate::simd::math::at_least;

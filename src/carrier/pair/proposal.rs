@@ -1,7 +1,7 @@
 //! Which law proposes a pair's kicks. Each is unbiased, so a rough choice costs only variance.
 //!
-//! The relative variance of the weights grows at the rate ν = ∫ (|gain| - proposal)²/proposal, while
-//! the coherence falls at γ. Fixed trial kicks estimate both, where the pair starts and in
+//! The relative variance of the weights grows at the rate ν = ∫ (|gain| - proposal)²/proposal,
+//! while the coherence falls at γ. Fixed trial kicks estimate both, where the pair starts and in
 //! equilibrium. The proposal with the least time × variance at C = 1% wins.
 
 use super::blend::{Blend, Blender, Densities};
@@ -33,7 +33,8 @@ const ROUNDS: usize = 16;
 /// found when it is first needed.
 pub struct Proposals(Vec<OnceLock<Vec<OnceLock<Best>>>>);
 
-/// Under a force, and in free flight. Only there does the tilted one's gain last until the next jump.
+/// Under a force, and in free flight. Only there does the tilted one's gain last until the next
+/// jump.
 type Best = [Proposal; 2];
 
 impl Proposals {

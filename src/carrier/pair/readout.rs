@@ -17,8 +17,8 @@ pub enum Readout<'a> {
     Line(&'a mut Line),
 }
 
-/// Swapping the two branches at t/2 conjugates all that follows. So the echo at t has the modulus of
-/// W(t) and the phase 2φ(t/2) - φ(t), and one path serves all times.
+/// Swapping the two branches at t/2 conjugates all that follows. So the echo at t has the modulus
+/// of W(t) and the phase 2φ(t/2) - φ(t), and one path serves all times.
 pub struct Echo {
     /// For each output, that at half its time.
     halves: Vec<u32>,

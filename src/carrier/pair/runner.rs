@@ -49,7 +49,8 @@ impl PairRunner<'_> {
         self.run_with(times, watch, pairs.map(choose), readout, &mut [])
     }
 
-    /// [`Self::run`] for given proposals. Each row that `ends` has gets its pair's last midpoint and level.
+    /// [`Self::run`] for given proposals. Each row that `ends` has gets its pair's last midpoint
+    /// and level.
     pub fn run_with(
         self,
         times: &Times,
@@ -63,7 +64,8 @@ impl PairRunner<'_> {
         let mut kinds: [Vec<_>; 4] = Default::default();
         let (added, has_slopes) =
             (self.broadening, self.model.has_levels() || self.broadening.is_some());
-        // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at once.
+        // All lanes use one kind of proposal at a time. A bounded number of pairs is sorted at
+        // once.
         while pairs.peek().is_some() {
             for (pair, proposal, key) in pairs.by_ref().take(4096) {
                 let (kind, blend) = match proposal {

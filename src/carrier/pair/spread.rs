@@ -1,8 +1,8 @@
 //! How fast the weights W of pairs spread, known before the run.
 //!
 //! A sample of paths misses the rare heavy weights, and with them most of its own variance. Two
-//! small populations of trial pairs do not: each is resampled as it goes, one by W and one by W², so
-//! that they follow the paths that carry E W and E W² however rare those become.
+//! small populations of trial pairs do not: each is resampled as it goes, one by W and one by W²,
+//! so that they follow the paths that carry E W and E W² however rare those become.
 
 use super::proposal::Proposal;
 use super::readout::Readout;

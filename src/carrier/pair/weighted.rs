@@ -21,7 +21,8 @@ use crate::vector::Vec3;
 
 /// The branches' own kicks in a model with one level, where flights leave the modulus as it is.
 pub const SHARED: usize = 0;
-/// Any multiple of the branches' own kicks, in a model with levels; or those kicks with a broadening.
+/// Any multiple of the branches' own kicks, in a model with levels; or those kicks with a
+/// broadening.
 pub const BRANCHES: usize = 1;
 pub const BLENDED: usize = 2;
 pub const TILTED: usize = 3;
@@ -29,7 +30,8 @@ pub const TILTED: usize = 3;
 pub struct Weighted<'a, 'r, const PROPOSAL: usize> {
     model: &'a Model,
     broadening: Option<&'a Broadening>,
-    /// The broadening's shift at the start, which `phases` keeps apart so that an echo undoes it exactly.
+    /// The broadening's shift at the start, which `phases` keeps apart so that an echo undoes it
+    /// exactly.
     first_shifts: Lane<f64>,
     factors: Factors,
     readout: &'a mut Readout<'r>,

@@ -19,7 +19,8 @@ impl Arm {
     }
 }
 
-/// With the weight w: half of w |ket⟩⟨bra| at the midpoint of the two arms, and half of its adjoint.
+/// With the weight w: half of w |ket⟩⟨bra| at the midpoint of the two arms, and half of its
+/// adjoint.
 #[derive(Clone, Copy, Default)]
 pub struct Element {
     /// The ket and the bra.
@@ -55,8 +56,9 @@ impl Element {
             && (self.wavenumber - other.wavenumber).abs() <= resolution.wavenumber
     }
 
-    /// An element and its adjoint are the same term. This picks one of them, so that they can merge.
-    /// It gives the factor on the imaginary part of the weight, which is 0 if the two are alike.
+    /// An element and its adjoint are the same term. This picks one of them, so that they can
+    /// merge. It gives the factor on the imaginary part of the weight, which is 0 if the two are
+    /// alike.
     pub fn put_in_order(&mut self, resolution: &Resolution) -> f64 {
         let [ket, bra] = self.arms;
         let lead = if ket.level != bra.level {

@@ -65,7 +65,8 @@ impl<'a, 'o> Reader<'a, 'o> {
         Self { observer, linear, latest, sightings: vec![], fringes: vec![] }
     }
 
-    /// `point` is that of the path at this `stop` of the flight, and `level` is set after a transition.
+    /// `point` is that of the path at this `stop` of the flight, and `level` is set after a
+    /// transition.
     #[inline(always)]
     pub fn add(
         &mut self,
@@ -89,7 +90,8 @@ impl<'a, 'o> Reader<'a, 'o> {
                 self.add_population(own, [weights[0].re, weights[1].re, weights[2].re]);
             }
             (Part::Coherence(imaginary), Some(pulse)) => {
-                // 2i exp(-i(kZ + φ)) times the element (second, first), which has half of the weight.
+                // 2i exp(-i(kZ + φ)) times the element (second, first), which has half of the
+                // weight.
                 let weight = Complex64::new(-imaginary * weights[0].im, weights[0].re);
                 let signal = weight * (pulse.rotor * pulse.wave_at(position.0[2])).conj();
                 self.fringes.push(Fringe { slot: point.slot, output: point.output, signal });

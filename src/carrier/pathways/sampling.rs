@@ -1,7 +1,7 @@
 //! A random choice among too many elements, without bias.
 //!
-//! The heavy ones stay as they are. The light ones are drawn evenly by their weights, and those that
-//! are drawn weigh more (Fearnhead and Clifford 2003).
+//! The heavy ones stay as they are. The light ones are drawn evenly by their weights, and those
+//! that are drawn weigh more (Fearnhead and Clifford 2003).
 
 use super::paths::{LOST, Paths};
 use num_complex::Complex64;

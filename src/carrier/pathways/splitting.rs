@@ -132,7 +132,8 @@ impl<'a> Splitter<'a> {
             .iter()
             .enumerate()
             .for_each(|(from, &each)| pulse.branch(from, each, resolution, branched));
-        // Equal elements are neighbours along any direction, and one with odd slopes parts the others.
+        // Equal elements are neighbours along any direction, and one with odd slopes parts the
+        // others.
         let [per_z, per_u, per_q] =
             [resolution.position, resolution.momentum, resolution.wavenumber]
                 .map(|unit| if unit > 0.0 { unit.recip() } else { 0.0 });
@@ -188,7 +189,8 @@ impl<'a> Splitter<'a> {
         out.paths.push(new);
     }
 
-    /// Takes a block through the pulse of this `stage`. Too many elements are sampled if it `may_sample`.
+    /// Takes a block through the pulse of this `stage`. Too many elements are sampled if it
+    /// `may_sample`.
     #[inline(always)]
     pub fn run(
         mut self,

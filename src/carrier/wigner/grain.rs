@@ -1,10 +1,10 @@
 //! A path's grain: a shape that is no wider than the finest structure among paths with such kicks.
 //!
-//! A kernel that leaves its grain unchanged draws a point without bias, and the wider the grain, the
-//! smaller the noise. It starts as the path's term, and moves as that does. Each kick then takes it one
-//! step of Ornstein and Uhlenbeck towards equilibrium, as far as that kick's size stands for. Kicks
-//! of any law may be soft, so one kick can at most double the variance. It takes a run of hard kicks
-//! to widen the grain much, and their sum is smooth.
+//! A kernel that leaves its grain unchanged draws a point without bias, and the wider the grain,
+//! the smaller the noise. It starts as the path's term, and moves as that does. Each kick then
+//! takes it one step of Ornstein and Uhlenbeck towards equilibrium, as far as that kick's size
+//! stands for. Kicks of any law may be soft, so one kick can at most double the variance. It takes
+//! a run of hard kicks to widen the grain much, and their sum is smooth.
 
 use super::free::moved;
 use crate::motion::Linear;
@@ -21,7 +21,8 @@ const PASSED: f64 = 5.0;
 const STOPPED: f64 = 10.0;
 /// The hole that a cloud burns is taken to be this share of its width.
 const HOLE: f64 = 0.5;
-/// Kicks are applied together, until they are this share of the earlier ones or have this much friction.
+/// Kicks are applied together, until they are this share of the earlier ones or have this much
+/// friction.
 const SHARE_OF_KICKS: f64 = 0.125;
 const LEAST_KEPT: f64 = 0.8;
 

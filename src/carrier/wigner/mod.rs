@@ -1,11 +1,11 @@
 //! A Wigner function along one axis, as a sum of spots for each trajectory.
 //!
 //! A trajectory follows two paths for each term of the state, with the same random numbers. The
-//! *point* starts from a sample of the term, and is an exact estimate by itself. The *anchor* starts
-//! from the term's centre. It gives the free term in closed form, displaced by the anchor's kicks,
-//! less one sample of just that: the point's *twin*, which has the anchor's kicks in place of its
-//! own. Those two cancel on average, whatever the anchor does. Where both paths have had the same
-//! kicks, the twin cancels the point instead, and only the closed form is left.
+//! *point* starts from a sample of the term, and is an exact estimate by itself. The *anchor*
+//! starts from the term's centre. It gives the free term in closed form, displaced by the anchor's
+//! kicks, less one sample of just that: the point's *twin*, which has the anchor's kicks in place
+//! of its own. Those two cancel on average, whatever the anchor does. Where both paths have had the
+//! same kicks, the twin cancels the point instead, and only the closed form is left.
 
 mod free;
 mod grain;

@@ -42,7 +42,8 @@ pub fn flights_of(experiment: Experiment<'_>) -> impl Iterator<Item = (&Flight, 
 struct Path {
     launch: Launch,
     latest: Sight,
-    /// The times in this flight at which `unkicked` and `grain` hold, and the stops that it has seen.
+    /// The times in this flight at which `unkicked` and `grain` hold, and the stops that it has
+    /// seen.
     unkicked_at: f64,
     grain_at: f64,
     stops: usize,
@@ -136,7 +137,8 @@ impl Walk<'_> {
         }
     }
 
-    /// Takes `unkicked` on alone for a path that was lost, and prepares any path for the next flight.
+    /// Takes `unkicked` on alone for a path that was lost, and prepares any path for the next
+    /// flight.
     fn finish(&mut self, index: usize) {
         let ((linear, axis), mut path) = (self.along, self.paths[index]);
         let missed = path.stops..self.flight.stops.count();

@@ -59,7 +59,8 @@ pub struct Plan {
     pub frames: Vec<Frame>,
     /// The frame of the twins, and of the points that nothing has hit.
     pub(super) twins: usize,
-    /// Whether anchors count after their first kick. They do only harm if points do not follow them.
+    /// Whether anchors count after their first kick. They do only harm if points do not follow
+    /// them.
     pub(super) carries: bool,
     narrowing: f64,
 }
@@ -122,7 +123,8 @@ impl Plan {
         fitting.max_by(|a, b| a.1.shape.area().total_cmp(&b.1.shape.area())).map(|(index, _)| index)
     }
 
-    /// Compares the variances that the kicked anchors' trajectories would have with and without them.
+    /// Compares the variances that the kicked anchors' trajectories would have with and without
+    /// them.
     fn gains_by_anchors(&self, free: &FreeTerm, pilots: &[[&Sight; 2]]) -> bool {
         let (twins, mut with, mut without) = (self.frames[self.twins].shape, 0.0, 0.0);
         let kicked = pilots.iter().filter(|[_, anchor]| anchor.is_alive && anchor.is_kicked);

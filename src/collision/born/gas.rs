@@ -41,7 +41,8 @@ pub trait Gas: Send + Sync {
     /// An upper bound of G.
     fn ceiling(&self, region: &Region) -> f64;
 
-    /// The |w| beyond which G is 0, or under 10⁻¹⁹ of its peak. This or [`Self::largest_transfer`] must be finite.
+    /// The |w| beyond which G is 0, or under 10⁻¹⁹ of its peak. This or [`Self::largest_transfer`]
+    /// must be finite.
     fn fastest(&self) -> f64 {
         f64::INFINITY
     }

@@ -5,8 +5,8 @@
 //!
 //! A plain grid would need some 10⁸ entries at x = 1000. Two things shrink it. The phase of the
 //! reflected wave, exp(-2ixs) with s = sin(θ/2), is divided out. What still oscillates is the
-//! diffracted wave, which at large x is nearly a function of xs and dies off as exp(-1.6 x^{1/3} θ).
-//! Where it lives, rows are therefore interpolated at fixed xs, and may lie 3% apart.
+//! diffracted wave, which at large x is nearly a function of xs and dies off as exp(-1.6 x^{1/3}
+//! θ). Where it lives, rows are therefore interpolated at fixed xs, and may lie 3% apart.
 
 use super::Scatterer;
 use crate::Stop;

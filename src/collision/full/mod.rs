@@ -1,8 +1,9 @@
 //! A full scattering amplitude f(g, θ) in a Maxwell-Boltzmann gas.
 //!
-//! A jump is one classical collision. The gas velocity W has the weight exp(-W²) g σ_total(g), where
-//! g = |W - U|, and the deflection has the weight |f|²; then K = 2g sin(θ/2). For any momentum Uⱼ the
-//! jump's amplitude is f(gⱼ, θⱼ) exp[-(K/2 + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² + K²/4.
+//! A jump is one classical collision. The gas velocity W has the weight exp(-W²) g σ_total(g),
+//! where g = |W - U|, and the deflection has the weight |f|²; then K = 2g sin(θ/2). For any
+//! momentum Uⱼ the jump's amplitude is f(gⱼ, θⱼ) exp[-(K/2 + Uⱼ·n)²/2], with gⱼ² = |W⊥ - Uⱼ⊥|² +
+//! K²/4.
 //!
 //! `approach.rs` draws W, and sin(θ/2) is drawn by rejection.
 

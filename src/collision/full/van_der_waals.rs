@@ -28,8 +28,8 @@ pub struct VanDerWaals {
 }
 
 impl VanDerWaals {
-    /// With t = 1 + y²/25, `shape` is Φ t^{7/12} exp(-6i t^{5/12}) / √c at the `nodes`, and `beyond`
-    /// is t^{1/6} times that share. Both tend to constants at large y.
+    /// With t = 1 + y²/25, `shape` is Φ t^{7/12} exp(-6i t^{5/12}) / √c at the `nodes`, and
+    /// `beyond` is t^{1/6} times that share. Both tend to constants at large y.
     pub fn new(size: f64, nodes: Axis, shape: &[Complex64], beyond: &[f64]) -> Self {
         let t = |y: f64, power: f64| libm::pow(1.0 + 0.04 * y * y, power);
         let of_transfer = |y: f64| {

@@ -1,9 +1,9 @@
 //! An envelope of the rate of collisions, over the gas particle's velocity in polar coordinates.
 //!
-//! For each interval of the tracer's speed it has a few hundred boxes, in the length of a vector and
-//! its cosine to U. That vector is W, so that the boxes follow the edge of a Fermi sea, or else
-//! W - U, if a narrow resonance matters more. Each factor of the rate is bounded on a box by itself.
-//! The room is among them, so a Fermi sea rejects few attempts.
+//! For each interval of the tracer's speed it has a few hundred boxes, in the length of a vector
+//! and its cosine to U. That vector is W, so that the boxes follow the edge of a Fermi sea, or else
+//! W - U, if a narrow resonance matters more. Each factor of the rate is bounded on a box by
+//! itself. The room is among them, so a Fermi sea rejects few attempts.
 
 use super::encounters::Encounters;
 use crate::collision::SPEEDS;

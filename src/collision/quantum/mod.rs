@@ -5,8 +5,8 @@
 //! (1 - μ)g round it. So the mean of 1 ± n(W') has a closed form. W is drawn by rejection with that
 //! mean in its weight, and then W' by inversion.
 //!
-//! A momentum Uⱼ has the amplitude f(gⱼ) √(n(Wⱼ)[1 ± n(Wⱼ')]), at the common W⊥. The mean of Re f over
-//! n(W) shifts a level. What the medium does to f itself is left out.
+//! A momentum Uⱼ has the amplitude f(gⱼ) √(n(Wⱼ)[1 ± n(Wⱼ')]), at the common W⊥. The mean of Re f
+//! over n(W) shifts a level. What the medium does to f itself is left out.
 
 pub mod encounters;
 mod envelope;

@@ -1,8 +1,8 @@
 //! The next attempt of a linear flight.
 //!
 //! Each source of events waits at a ceiling on its own rate, and the earliest makes the attempt.
-//! That is kept with the chance of the true density over its ceiling, and then of the true rate over
-//! its ceiling.
+//! That is kept with the chance of the true density over its ceiling, and then of the true rate
+//! over its ceiling.
 
 use super::cloud::Crossings;
 use super::reach::Reach;

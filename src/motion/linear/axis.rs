@@ -53,7 +53,8 @@ impl Axis {
             forces;
         let is_static = series.len() == 1;
         let stiffness = frequency * frequency * if is_inverted { -1.0 } else { 1.0 };
-        // In a trap that hardly turns the tracer, an orbit would lose the force or the noise to rounding.
+        // In a trap that hardly turns the tracer, an orbit would lose the force or the noise to
+        // rounding.
         let is_brief = frequency * duration < LONGEST && (force != 0.0 || diffusion > 0.0);
         let drifts = is_static && (is_inverted || frequency < 1e-100 || is_brief);
         if is_static {

@@ -1,10 +1,10 @@
 //! A Gaussian cloud of gas, n(X)/n₀ = exp[-Σ (Xᵢ - cᵢ)²/2wᵢ²], and ceilings on its density.
 //!
 //! The plain ceiling is the density at the nearest point that a flight can reach. An orbit that
-//! swings through a far narrower cloud has a better one. Along a harmonic axis, X = R sin φ from the
-//! orbit's centre, and the density is below K/(1 + X²/w²), where K is 2/√e or, if the two centres
-//! differ, more. With g² = 1 + R²/w² and tan ψ = g tan φ, the integral of that ceiling over a flight
-//! is K Δψ/gω. So attempts crowd into the crossings, and the wait still has a closed form.
+//! swings through a far narrower cloud has a better one. Along a harmonic axis, X = R sin φ from
+//! the orbit's centre, and the density is below K/(1 + X²/w²), where K is 2/√e or, if the two
+//! centres differ, more. With g² = 1 + R²/w² and tan ψ = g tan φ, the integral of that ceiling over
+//! a flight is K Δψ/gω. So attempts crowd into the crossings, and the wait still has a closed form.
 
 use super::axis::{Axis, Regime};
 use crate::motion::orbit::Orbit;

@@ -1,7 +1,7 @@
 //! An axis along which the tracer does not oscillate: dU/dt = force - kX.
 //!
-//! It is free, or inverted with k < 0, or held for too short a time to turn. Its a and b are X and U
-//! themselves. Taking them back to time 0, as an oscillation does, would cost digits here.
+//! It is free, or inverted with k < 0, or held for too short a time to turn. Its a and b are X and
+//! U themselves. Taking them back to time 0, as an oscillation does, would cost digits here.
 
 use crate::motion::orbit::Orbit;
 use crate::simd::math::{at_least, exp, polynomial};

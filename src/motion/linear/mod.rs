@@ -179,8 +179,8 @@ impl Linear {
         step.lost.0 &= !(1 << lane);
     }
 
-    /// Tells `see` of the stop, X, U and the energy of each axis, at each stop within a lane's flight
-    /// at which it is still in the trap.
+    /// Tells `see` of the stop, X, U and the energy of each axis, at each stop within a lane's
+    /// flight at which it is still in the trap.
     #[inline(always)]
     pub fn follow(
         &self,

@@ -90,7 +90,8 @@ impl Oscillation {
         b * b + (self.frequency * a).powi(2)
     }
 
-    /// [`Self::find_matrix`] at one time, with the drive's phase then. It needs no room for harmonics, and rounds differently.
+    /// [`Self::find_matrix`] at one time, with the drive's phase then. It needs no room for
+    /// harmonics, and rounds differently.
     pub fn matrix_at(&self, time: f64, phase: f64) -> Matrix<f64> {
         let parts =
             self.periodic.as_ref().map(|parts| parts.each_ref().map(|own| own.value(phase)));
@@ -114,7 +115,8 @@ impl Oscillation {
         [of_a, -square.im / frequency, whole + square.re].map(|twice| twice / 2.0)
     }
 
-    /// A drift with the same noise, for a time in which the integrals of [`Self::noise`] would cancel.
+    /// A drift with the same noise, for a time in which the integrals of [`Self::noise`] would
+    /// cancel.
     pub fn as_drift(&self, time: f64) -> Option<Drift> {
         let (stiffness, longest) = match self.periodic {
             None => (self.frequency * self.frequency, self.frequency.recip()),
@@ -163,8 +165,8 @@ impl Oscillation {
         }
     }
 
-    /// Moves the orbit's integrals on to these times. Gives the changes of ∫|f|² dt, less its steady
-    /// part, and of the real and imaginary parts of ∫f² dt.
+    /// Moves the orbit's integrals on to these times. Gives the changes of ∫|f|² dt, less its
+    /// steady part, and of the real and imaginary parts of ∫f² dt.
     #[inline(always)]
     pub fn integrate<const N: usize>(
         &self,

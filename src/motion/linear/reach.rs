@@ -1,7 +1,7 @@
 //! How long a linear flight may last, and how fast and how far the tracer can get in that time.
 //!
-//! An oscillation is bounded for all time. A drift and white noise are not, so they end the flight at
-//! a horizon, where it starts afresh under a new ceiling.
+//! An oscillation is bounded for all time. A drift and white noise are not, so they end the flight
+//! at a horizon, where it starts afresh under a new ceiling.
 
 use super::Linear;
 use super::axis::Regime;

@@ -6,7 +6,8 @@ use crate::simd::Lane;
 
 #[derive(Clone)]
 pub enum Event {
-    /// A collision. Added to a level, the number selects its channels, as [`Model::only_species`] gives it.
+    /// A collision. Added to a level, the number selects its channels, as [`Model::only_species`]
+    /// gives it.
     Collision(u32),
     /// The loss of the tracer, at this rate for each level.
     Loss(Vec<f64>),

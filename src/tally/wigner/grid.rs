@@ -93,7 +93,8 @@ impl Grid {
         [count * self.momenta.len(), triangle(count), triangle(count)]
     }
 
-    /// The distances X₁ - X₂ ≥ 0 at which a shape's spectrum along ξ₂ is within `reach` of its centre.
+    /// The distances X₁ - X₂ ≥ 0 at which a shape's spectrum along ξ₂ is within `reach` of its
+    /// centre.
     #[inline(always)]
     pub(super) fn distances(&self, shape: &Shape, sign: f64, reach: f64) -> Plane {
         let (centre, length) = (-sign * shape.fringes[1], self.hbar / shape.u);

@@ -1,7 +1,7 @@
 //! The kernel that draws a point: K(ξ) = sin(2πξ)/(πξ) × exp(-ξ²/2) on each axis.
 //!
-//! Its spectrum is flat where that of a standard Gaussian counts, so it changes the height of one by
-//! 10⁻⁵, and that of anything wider by less. It also interpolates a lattice with the spacing ½.
+//! Its spectrum is flat where that of a standard Gaussian counts, so it changes the height of one
+//! by 10⁻⁵, and that of anything wider by less. It also interpolates a lattice with the spacing ½.
 
 use crate::simd::math::{exp, turned};
 use std::f64::consts::{PI, TAU};

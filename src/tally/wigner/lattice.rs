@@ -55,8 +55,8 @@ fn combined(factors: &[f64], values: &[Four]) -> Four {
 }
 
 pub struct Lattice {
-    /// The real and the imaginary parts, each shaped (ξ₁, ξ₂): those of one group while its spots are
-    /// added, and those of all. They are 0 between two uses.
+    /// The real and the imaginary parts, each shaped (ξ₁, ξ₂): those of one group while its spots
+    /// are added, and those of all. They are 0 between two uses.
     scratch: [Vec<f64>; 2],
     planes: [Vec<Four>; 2],
     /// How many parts are in use, and the nodes that spots have reached.

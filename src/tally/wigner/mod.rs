@@ -36,8 +36,9 @@ pub enum Column {
 
 const SCALARS: [&str; 6] = ["alive", "escaped", "unkicked", "overlap", "paired", "pairs"];
 
-/// Two histograms follow the scalars, of the spots that collisions have made: by their peak in W, times the
-/// free state's x u, and by their peak in ρ, times its x. Bin i ends at 4 to the power i - `UNIT_BIN`.
+/// Two histograms follow the scalars, of the spots that collisions have made: by their peak in W,
+/// times the free state's x u, and by their peak in ρ, times its x. Bin i ends at 4 to the power
+/// i - `UNIT_BIN`.
 const BINS: usize = 32;
 pub const UNIT_BIN: i64 = 24;
 const BEFORE_GRID: usize = SCALARS.len() + 2 * BINS;

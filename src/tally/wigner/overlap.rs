@@ -1,4 +1,5 @@
-//! ∫W² dX dU, as the integral of the product of two different trajectories' spots. It needs no grid.
+//! ∫W² dX dU, as the integral of the product of two different trajectories' spots. It needs no
+//! grid.
 
 use super::kernel::{GAUSSIAN_REACH, REACH, TABLE};
 use crate::carrier::wigner::Spot;

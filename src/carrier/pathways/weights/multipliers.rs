@@ -17,9 +17,10 @@ impl PathWeights<'_> {
 
     /// What the elements of some lanes have been multiplied by, this long into their flights.
     ///
-    /// A leader, which had one of the `chances`, stands for a mixture of both branches' laws, in which the
-    /// second has the density |W|². Any function of the kicks may stand in for that without bias. So
-    /// with probes, which know W only on average, it is the part that the kicks have given.
+    /// A leader, which had one of the `chances`, stands for a mixture of both branches' laws, in
+    /// which the second has the density |W|². Any function of the kicks may stand in for that
+    /// without bias. So with probes, which know W only on average, it is the part that the kicks
+    /// have given.
     #[inline(always)]
     pub fn multipliers<const N: usize>(
         &self,

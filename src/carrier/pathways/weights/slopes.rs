@@ -1,8 +1,9 @@
 //! How W changes in flight: ln W grows at the rate of the law of kicks less (Γ₁ + Γ₂)/2, less
 //! i(δ₁ - δ₂), each times the local density.
 //!
-//! Along an orbit that has no closed form. It is integrated on Gauss panels, or else sampled by probes
-//! at the times of a Poisson stream of the rate λ: a product of factors 1 + z/λ has the mean exp ∫z dt.
+//! Along an orbit that has no closed form. It is integrated on Gauss panels, or else sampled by
+//! probes at the times of a Poisson stream of the rate λ: a product of factors 1 + z/λ has the mean
+//! exp ∫z dt.
 
 use super::{Exponents, Integration, Kind, PathWeights};
 use crate::collision::Tracers;
@@ -113,8 +114,8 @@ impl PathWeights<'_> {
         }
     }
 
-    /// The slopes for two arms at the densities n₁ and n₂, from that of ln|W| at the density 1. Each
-    /// arm has its own loss and shift, and they share their kicks at √(n₁n₂).
+    /// The slopes for two arms at the densities n₁ and n₂, from that of ln|W| at the density 1.
+    /// Each arm has its own loss and shift, and they share their kicks at √(n₁n₂).
     #[inline(always)]
     fn slopes_of_arms<const N: usize>(
         &self,

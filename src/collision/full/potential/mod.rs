@@ -1,8 +1,8 @@
 //! The full quantum amplitude of a central potential, as a table that adapts to it.
 //!
-//! `radial.rs` solves for phase shifts, `shifts.rs` finds all of them from a few, and `waves.rs` sums
-//! them. `search.rs` halves intervals of g until the polynomials of `panel.rs` hold that sum, or what
-//! they miss does not matter. `parts.rs` keeps the panels for all tables of one potential.
+//! `radial.rs` solves for phase shifts, `shifts.rs` finds all of them from a few, and `waves.rs`
+//! sums them. `search.rs` halves intervals of g until the polynomials of `panel.rs` hold that sum,
+//! or what they miss does not matter. `parts.rs` keeps the panels for all tables of one potential.
 
 pub mod curve;
 mod panel;

@@ -1,4 +1,5 @@
-//! The amplitude over one interval of g, as tiles that each hold a polynomial in g and s = sin(θ/2).
+//! The amplitude over one interval of g, as tiles that each hold a polynomial in g and s =
+//! sin(θ/2).
 //!
 //! The phase of the wave that the wall reflects, exp(-2igRs), is divided out. What is left hardly
 //! oscillates beyond the rainbow, so the tiles there are wide.
@@ -16,7 +17,8 @@ use num_complex::Complex64;
 use std::sync::Arc;
 
 const N: usize = ORDER;
-/// The limit on the last coefficients of a tile, over the size of f. The error is about a tenth of it.
+/// The limit on the last coefficients of a tile, over the size of f. The error is about a tenth of
+/// it.
 const TOLERANCE: f64 = 1e-3;
 /// A tile that is twice as wide has about this many times the last coefficients.
 const SPARE: f64 = 64.0;
@@ -91,7 +93,8 @@ impl Tools<'_> {
                 }
                 share.miss = share.miss.max(share.friction * excess.min(1.0));
             }
-            // Fringes change slowly with s, so a tile that had little to spare is the next one's limit.
+            // Fringes change slowly with s, so a tile that had little to spare is the next one's
+            // limit.
             let is_tight = has_room && by_sine > wanted / SPARE && sines.low >= 2.0 * sines.width();
             widest = if is_tight { sines.width() } else { 1.0 };
             edges.push(sines.high);

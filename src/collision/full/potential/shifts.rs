@@ -1,7 +1,8 @@
 //! The phase shifts at the Gauss points of an interval of speeds, from as few solutions as will do.
 //!
 //! An interval is halved for a resonance in a few waves, or because their sum oscillates. Each half
-//! takes over the waves that the whole had resolved. Long runs of the others come from `samples.rs`.
+//! takes over the waves that the whole had resolved. Long runs of the others come from
+//! `samples.rs`.
 
 use super::curve::Curve;
 use super::radial::{BLOCK, Solver, principal};
@@ -15,9 +16,11 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
 
 const N: usize = ORDER;
-/// The limit on the last coefficients of a polynomial in g or in l, in radians. If all phase shifts are under one radian, it is a share of the largest.
+/// The limit on the last coefficients of a polynomial in g or in l, in radians. If all phase shifts
+/// are under one radian, it is a share of the largest.
 const TOLERANCE: [f64; 2] = [3e-6, 1e-6];
-/// All waves of a run take the steps of its last, so that lies at most this factor beyond its first.
+/// All waves of a run take the steps of its last, so that lies at most this factor beyond its
+/// first.
 const LONGEST_RUN: usize = 8;
 
 /// The phase shifts of the waves that the radial equation must give.
@@ -103,7 +106,8 @@ impl ShiftFinder<'_> {
         Ok(rows)
     }
 
-    /// Adds the rows of blocks in which no barrier holds a wave. A run is halved until its samples hold it, or are all of it.
+    /// Adds the rows of blocks in which no barrier holds a wave. A run is halved until its samples
+    /// hold it, or are all of it.
     fn free_blocks(
         self,
         Range { start, end }: Range<usize>,
