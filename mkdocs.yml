@@ -5,6 +5,7 @@ use_directory_urls: false
 theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.tabs, navigation.sections]
+extra_css: [style.css]
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true}}]
 nav:
   - First steps:
