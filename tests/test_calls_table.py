@@ -195,6 +195,71 @@ def test_initial_states(call, kind, cell):
         check(call, cell, **{name: each})
 
 
+@pytest.mark.parametrize("kind", ["`Superposition`", "`WavePackets`", "`TrapState`", "`Samples`"])
+def test_a_state_in_the_wrong_call_is_told_which_calls_take_it(kind):
+    own = {call: cell for call, each, cell in BY_STATE if each == kind}
+    takers = {call for call, cell in own.items() if cell == "yes" and "." not in call}
+    (state,) = initial_states()[kind]
+    for call in (call for call, cell in own.items() if cell == "no"):
+        (name,) = STATE_NAMES & set(parameters(call))
+        message = f"^{name} must be .*, got (a )?{kind.strip('`')}, which .* take$"
+        with pytest.raises(TypeError, match=message) as caught:
+            check(call, "yes", **{name: state})
+        assert set(re.findall(r"(?:simulate|sample)_\w+", str(caught.value))) == takers
+
+
+TWO_PULSES = [FLIGHT, *pulsed(11), *pulsed(11)]
+LIGHT_CALLS = ["simulate_ramsey", "simulate_line_shape", "theory.ramsey", "theory.line_shape"]
+APART = [
+    *(
+        (call, {"wavenumber": -11}, "wavenumber = -11.0 gives the recoil 0.11,")
+        for call in LIGHT_CALLS
+    ),
+    ("simulate_correlation", {"wavenumbers": [1, 11]}, "wavenumbers give .* up to 0.11,"),
+    ("simulate_coherence", {"state": branches(0.055)}, "the momenta of state span 0.11,"),
+    ("simulate_trajectory", {"initial": branches(0.055)}, "the momenta of initial span 0.11,"),
+    ("simulate_experiment", {"steps": TWO_PULSES[:3]}, r".* Pulse in steps\[1\] .* recoil 0.11,"),
+    ("simulate_experiment", {"steps": TWO_PULSES}, r".* Pulses from steps\[1\] on part the arms"),
+]
+
+
+@pytest.mark.parametrize("kind", ["rough sphere", "backward"])
+@pytest.mark.parametrize(("call", "changes", "cause"), APART)
+def test_momenta_that_are_too_far_apart_name_the_call_and_the_argument(kind, call, changes, cause):
+    with pytest.raises(ValueError, match=f"^{cause}.* {call} "):
+        check(call, "yes", model=MODELS[kind][0], **changes)
+
+
+def test_packets_that_are_too_far_apart_show_what_their_spread_adds():
+    def run(kind, **changes):
+        check(
+            "simulate_wave_packets", "yes", model=MODELS[kind][0], packets=packets(0.055), **changes
+        )
+
+    with pytest.raises(ValueError, match=r"span 0.11 .* 0.17 with 12 times the spread 0.005 "):
+        run("rough sphere")
+    run("rough sphere", positions=None)
+    with pytest.raises(ValueError, match=r"^simulate_wave_packets cannot take backward"):
+        run("backward")
+
+
+@pytest.mark.parametrize(
+    ("call", "changes"),
+    [
+        ("theory.ramsey", {"wavenumber": 11}),
+        ("theory.ramsey", {"wavenumber": 11, "initial": MOVING}),
+        ("theory.ramsey", {"wavenumber": 11, "model": model(qlbe.RoughSphere(temperature=2))}),
+        ("theory.line_shape", {"wavenumber": 11}),
+        ("theory.coherence", {"state": branches(0.055)}),
+        ("theory.coherence", {"model": MODELS["backward"][0]}),
+    ],
+)
+def test_no_advice_leads_to_a_simulation_that_refuses(call, changes):
+    with pytest.raises((TypeError, ValueError)) as caught:
+        check(call, "yes", **{"model": MODELS["rough sphere"][0]} | changes)
+    assert "simulate_" not in str(caught.value)
+
+
 @pytest.mark.parametrize(("step", "call", "cell"), BY_STEP)
 def test_steps(step, call, cell):
     if (call := call.strip("`")) == "simulate_trap":

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "GAS_REACH",
     "GROUPS",
     "VERSION",
     "Batch",
@@ -14,7 +15,6 @@ __all__ = [
     "Experiment",
     "Force",
     "Gain",
-    "Grid",
     "Mismatch",
     "Model",
     "Momenta",
@@ -26,15 +26,20 @@ __all__ = [
     "Terms",
     "TooFast",
     "WavePackets",
+    "WignerGrid",
     "allocated_bytes",
     "available_cores",
     "cell_moments",
     "cumulants",
     "draw_words",
+    "gas_energies",
     "history",
+    "loss_rarity",
+    "mass_shares",
     "set_stop_check",
     "simd_level",
     "simd_levels",
+    "speed_density",
 ]
 
 _Real: TypeAlias = NDArray[np.float64]
@@ -44,6 +49,7 @@ _Part: TypeAlias = tuple[Model, tuple[float, float, float, float], tuple[int, in
 _Radii: TypeAlias = tuple[Sequence[float], Sequence[float], float, float]
 _Sums: TypeAlias = tuple[_Real, NDArray[np.uint64], int]
 
+GAS_REACH: float
 GROUPS: int
 VERSION: str
 
@@ -91,7 +97,7 @@ class Model:
     def decoherence_rate(self, speeds: _Real) -> _Real: ...
     @staticmethod
     def mean_rates(models: Sequence[Model], speed: float, spread: float) -> _Real: ...
-    def flight(self, level: int, species: int | None, speed: float) -> list[float]: ...
+    def summed_rates(self, level: int, species: int | None, speed: float) -> list[float]: ...
     def mean_forward(self, speed: float) -> float: ...
     def phase_in_medium(self, speed: float) -> float: ...
     def rate_below(self, speed: float, relative: float) -> float: ...
@@ -235,7 +241,7 @@ class Terms:
     def packets(state: WavePackets, origin: Sequence[float], axis: int) -> Terms: ...
     def __len__(self) -> int: ...
     def free_shapes(self, experiment: Experiment) -> _Real: ...
-    def free_sums(self, experiment: Experiment, grid: Grid) -> _Real: ...
+    def free_sums(self, experiment: Experiment, grid: WignerGrid) -> _Real: ...
 
 @final
 class StatePlan:
@@ -248,9 +254,9 @@ class StatePlan:
     ) -> StatePlan: ...
 
 @final
-class Grid:
+class WignerGrid:
     UNIT_BIN: Final[int]
-    def __new__(cls, positions: _Real, momenta: _Real, hbar: float) -> Grid: ...
+    def __new__(cls, positions: _Real, momenta: _Real, hbar: float) -> WignerGrid: ...
     @property
     def columns(self) -> list[tuple[str, int]]: ...
 
@@ -283,7 +289,9 @@ class Batch:
         points: tuple[_Real, _Real],
         plan: tuple[float, float, int, list[float] | None],
     ) -> _Sums: ...
-    def state(self, experiment: Experiment, plan: StatePlan, grid: Grid, free: _Real) -> _Sums: ...
+    def state(
+        self, experiment: Experiment, plan: StatePlan, grid: WignerGrid, free: _Real
+    ) -> _Sums: ...
     def correlation(
         self,
         experiment: Experiment,
@@ -315,6 +323,10 @@ class Batch:
 def history(
     batch: Batch, experiment: Experiment, state: Momenta | Superposed, hbar: float | None
 ) -> tuple[_Real, _Real, _Complex, NDArray[np.uint32]]: ...
+def mass_shares(mass_ratio: float) -> tuple[float, float]: ...
+def gas_energies(transfers: _Real, before: _Real) -> _Real: ...
+def speed_density(speeds: _Real, mean: float, spread: float) -> _Real: ...
+def loss_rarity(cloud: Sequence[float], cost: float) -> float: ...
 def cell_moments(nodes: _Real, origin: int, changes: _Real, weights: _Real) -> _Real: ...
 def cumulants(sums: _Real, sizes: Sequence[int], centres: _Real) -> _Real: ...
 def allocated_bytes() -> int: ...

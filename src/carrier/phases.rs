@@ -4,7 +4,7 @@
 //! so the two are kept apart.
 
 use super::traces::Ramp;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{turned, turns, wrapped};
 use crate::simd::{Lane, Vectors};
 use crate::vector::Vec3;
@@ -62,7 +62,7 @@ impl Phases {
 
     /// Follows the flights and their kicks.
     #[inline(always)]
-    pub fn step<const N: usize>(&mut self, step: &Step) {
+    pub fn step<const N: usize>(&mut self, step: &LoopStep) {
         for i in 0..N {
             self.kicked[i] += self.slope[i] * step.duration[i];
             self.slope[i] -= self.wavevectors.get(i).dot(step.attempts.step(i));

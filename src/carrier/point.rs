@@ -7,7 +7,7 @@ use crate::Stop;
 use crate::engine::experiment::{Experiment, Flight, Stage, key_in_stage};
 use crate::engine::lanes::{self, Process};
 use crate::ensemble::{Member, Watch};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::{Linear, Motion};
 use crate::simd::random::Key;
 use crate::simd::{FEW, LANES, Lane, vectorised};
@@ -82,7 +82,7 @@ impl Process for Held<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         if step.seen.0 != 0 {
             self.observer.hold(N, step, &self.slots);
         }
@@ -144,7 +144,7 @@ impl<'a, 'o> Flying<'a, 'o> {
 
     /// The next sighting, of which all but the vectors is set.
     #[inline(always)]
-    fn sighting(&mut self, step: &Step, lane: usize, stop: usize) -> &mut Sighting {
+    fn sighting(&mut self, step: &LoopStep, lane: usize, stop: usize) -> &mut Sighting {
         if self.count == LANES {
             self.tell();
         }
@@ -155,7 +155,7 @@ impl<'a, 'o> Flying<'a, 'o> {
     }
 
     #[inline(always)]
-    fn record_momenta(&mut self, step: &Step) {
+    fn record_momenta(&mut self, step: &LoopStep) {
         for lane in step.seen {
             let (first, residue) = (step.momentum_after(lane, 0.0), step.residues.get(lane));
             for stop in step.outputs(lane) {
@@ -169,7 +169,7 @@ impl<'a, 'o> Flying<'a, 'o> {
     }
 
     #[inline(always)]
-    fn record_points(&mut self, linear: &Linear, step: &Step) {
+    fn record_points(&mut self, linear: &Linear, step: &LoopStep) {
         let Flight { stops, outputs, .. } = self.flight;
         let last = if self.survivors.is_some() { stops.count() - 1 } else { usize::MAX };
         for lane in step.seen {
@@ -192,7 +192,7 @@ impl<'a, 'o> Flying<'a, 'o> {
     }
 
     #[inline(never)]
-    fn record(&mut self, step: &Step) {
+    fn record(&mut self, step: &LoopStep) {
         match self.flight.motion() {
             Motion::Linear(linear) => vectorised!(self.record_points(linear, step)),
             _ => vectorised!(self.record_momenta(step)),
@@ -212,7 +212,7 @@ impl Process for Flying<'_, '_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         for lane in step.escaped {
             self.observer
                 .escaped(self.slots[lane], self.flight.outputs.start + step.next_output(lane));

@@ -1,6 +1,6 @@
 //! What a carrier tells of its trajectories at the output times.
 
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::Lane;
 use crate::vector::Vec3;
 use num_complex::Complex64;
@@ -46,5 +46,5 @@ pub trait Observer {
     }
 
     /// Each lane that is `seen` keeps its momentum and its level through all its output times.
-    fn hold(&mut self, _width: usize, _step: &Step, _slots: &Lane<usize>) {}
+    fn hold(&mut self, _width: usize, _step: &LoopStep, _slots: &Lane<usize>) {}
 }

@@ -6,7 +6,7 @@
 use crate::Stop;
 use crate::engine::lanes::Course;
 use crate::estimate::curves::BLOCK;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::times::Times;
 use crate::simd::{Aligned, LANES, Lane, planes};
 
@@ -54,7 +54,7 @@ impl<'a> Traces<'a> {
     #[inline(always)]
     pub fn note(
         &mut self,
-        step: &Step,
+        step: &LoopStep,
         lines: &[Ramp],
         mut evaluate: impl FnMut(usize, Window) -> Result<(), Stop>,
     ) -> Result<(), Stop> {

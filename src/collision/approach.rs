@@ -77,21 +77,29 @@ impl Velocities {
 
     /// Their speeds with the chance of each, as a quadrature that is good to 10⁻⁵.
     pub fn speeds(self) -> Vec<(f64, f64)> {
-        let (Self { speed, spread }, width) = (self, SQRT_2 * self.spread);
+        let Self { speed, spread } = self;
         if spread <= 1e-6 * speed {
             return vec![(speed, 1.0)];
         }
         let ends = [(speed - 5.5 * spread).max(0.0), speed + 6.0 * spread];
-        let weighted = |(own, weight): (f64, f64)| {
-            (own, weight * density(own / width, speed / width, (own - speed) / width) / width)
-        };
+        let weighted = |(own, weight): (f64, f64)| (own, weight * self.speed_density(own));
         gauss::rule(ORDER).on(&divided(&ends, 2)).into_iter().map(weighted).collect()
+    }
+
+    /// The density of their own speed |U|, for a spread above 0.
+    pub fn speed_density(self, own: f64) -> f64 {
+        self.density_at_width(own, SQRT_2 * self.spread)
     }
 
     /// The density of g = |W - U|.
     pub fn density(self, relative: f64) -> f64 {
-        let (width, speed) = (self.width(), self.speed);
-        density(relative / width, speed / width, (relative - speed) / width) / width
+        self.density_at_width(relative, self.width())
+    }
+
+    /// That of the length of a Gaussian vector with their mean, whose variance on each axis is half
+    /// of the squared `width`.
+    fn density_at_width(self, length: f64, width: f64) -> f64 {
+        density(length / width, self.speed / width, (length - self.speed) / width) / width
     }
 }
 

@@ -20,6 +20,8 @@ use num_complex::Complex64;
 
 /// The width of a panel in g. Its eight nodes interpolate the density of g to 10⁻⁸.
 const WIDTH: f64 = 0.5;
+/// Amplitudes that differ by no more than this share are equal but for rounding.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 pub struct RefinedMismatch {
     tolerance: f64,
@@ -84,7 +86,9 @@ impl RefinedMismatch {
 
     /// [`loss`], with the error that the amplitudes give it.
     fn lost(&self, [a, b]: [Complex64; 2]) -> Estimate {
-        let (lost, size) = (loss([a, b]), (a.norm_sqr() + b.norm_sqr()).sqrt());
+        let size = (a.norm_sqr() + b.norm_sqr()).sqrt();
+        let is_rounding = (a - b).l1_norm() <= ROUNDING * size;
+        let lost = if is_rounding { Complex64::ZERO } else { loss([a, b]) };
         let phases = if a.im == 0.0 && b.im == 0.0 { 0.0 } else { a.l1_norm() * b.l1_norm() };
         let error = [size * (2.0 * lost.re).sqrt(), phases].map(|each| self.noise * each);
         Estimate { value: [lost.re, lost.im], error }

@@ -1,13 +1,13 @@
 //! Collisions with one species, from one internal level to another or the same.
 
-use super::{Collision, recoil};
+use super::{Collision, mass_share};
 use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Channel {
     pub law: Arc<dyn Collision>,
     /// μ: in the species' own units, a kick sends U to U + μK.
-    pub recoil: f64,
+    pub mass_share: f64,
     /// The species' units of speed and of rate, in the model's.
     pub speed: f64,
     pub rate: f64,
@@ -21,8 +21,22 @@ pub struct Channel {
 impl Channel {
     /// Elastic collisions with the species that sets the units.
     pub fn new(mass_ratio: f64, law: impl Collision + 'static) -> Self {
-        let (law, recoil) = (Arc::new(law), recoil(mass_ratio));
-        Self { law, recoil, speed: 1.0, rate: 1.0, species: 0, source: 0, target: 0, length: 0.0 }
+        let (law, mass_share) = (Arc::new(law), mass_share(mass_ratio));
+        Self {
+            law,
+            mass_share,
+            speed: 1.0,
+            rate: 1.0,
+            species: 0,
+            source: 0,
+            target: 0,
+            length: 0.0,
+        }
+    }
+
+    /// The change of U for each unit of K.
+    pub fn kick_scale(&self) -> f64 {
+        self.speed * self.mass_share
     }
 
     pub fn is_elastic(&self) -> bool {

@@ -28,7 +28,7 @@ struct ChannelSummary {
     rise: u32,
     per_speed: f64,
     /// The change of U for each unit of K.
-    recoil: f64,
+    kick_scale: f64,
     strength: f64,
 }
 
@@ -80,7 +80,7 @@ impl Choice {
             }),
             rise: channel.target.wrapping_sub(channel.source),
             per_speed: channel.speed.recip(),
-            recoil: channel.speed * channel.recoil,
+            kick_scale: channel.kick_scale(),
             strength: channel.strength(),
         };
         let summaries = channels.iter().map(summary).collect();
@@ -217,7 +217,7 @@ impl Choice {
             (attempts.channel[i], ceiling[i]) = self.ceilings.at(drawn[i]);
             let summary = &self.summaries[attempts.channel[i] as usize];
             (scratch.laws[i], attempts.rise[i]) = (summary.law, summary.rise);
-            (per_speed[i], attempts.recoil[i]) = (summary.per_speed, summary.recoil);
+            (per_speed[i], attempts.kick_scale[i]) = (summary.per_speed, summary.kick_scale);
         }
         for i in 0..N {
             scratch.seen.set(i, tracers.momenta.get(i) * per_speed[i]);

@@ -38,7 +38,7 @@ pub struct Deflections {
 impl Deflections {
     pub fn kicks(
         &self,
-        (intensity, recoil): (Intensity, f64),
+        (intensity, mass_share): (Intensity, f64),
         speed: f64,
         fine: Fineness,
         watch: &Watch,
@@ -53,7 +53,7 @@ impl Deflections {
         for index in first..=last {
             let range = Interval { low: index as f64 * width, high: (index + 1) as f64 * width };
             let key = (Fineness { directions: 1, ..fine }, index);
-            let rows = self.panels.get(key, || panel(intensity, recoil, range, fine, watch))?;
+            let rows = self.panels.get(key, || panel(intensity, mass_share, range, fine, watch))?;
             for (relative, weights) in rows.iter() {
                 for (x, density) in approach_cosines(*relative, speed, fine) {
                     for &(square, weight) in weights {
@@ -73,25 +73,25 @@ impl Deflections {
 }
 
 /// The edges of the panels in s², for collisions up to this relative speed.
-fn squared_sines(recoil: f64, relative: f64, fine: Fineness) -> Vec<f64> {
+fn squared_sines(mass_share: f64, relative: f64, fine: Fineness) -> Vec<f64> {
     let quarters = (1..=OCTAVES_OF_SINES).map(|power| libm::ldexp(1.0, -2 * power));
     if fine.is_survey {
         return edges(0.0, 1.0, quarters.chain([0.5, 0.75]));
     }
     // A head-on collision leaves this share of U². Near rest, its effect changes quickly.
-    let left = (1.0 - 2.0 * recoil).powi(2).max(4.0 / (relative * relative));
+    let left = (1.0 - 2.0 * mass_share).powi(2).max(4.0 / (relative * relative));
     let backward = quarters.take_while(|&gap| gap > left).map(|gap| 1.0 - gap);
     divided(&edges(0.0, 1.0, backward), fine.deflections)
 }
 
 fn panel(
     intensity: Intensity,
-    recoil: f64,
+    mass_share: f64,
     range: Interval,
     fine: Fineness,
     watch: &Watch,
 ) -> Result<Vec<Row>, Stop> {
-    let squares = squared_sines(recoil, range.high, fine);
+    let squares = squared_sines(mass_share, range.high, fine);
     let cuts: Vec<_> = squares.iter().map(|square| square.sqrt()).collect();
     // Shaped (panel of s², order in s², order in g).
     let mut moments = vec![[[0.0; ORDER]; ORDER]; squares.len() - 1];

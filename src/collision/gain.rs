@@ -44,9 +44,11 @@ impl Gain {
             if let Medium::Quantum(gas) = a.medium() {
                 return parts.into_iter().map(|part| gas.kicks(part, speed, fine, watch)).collect();
             }
-            let recoil = self.channels[0].recoil;
+            let mass_share = self.channels[0].mass_share;
             let each = self.deflections.iter().zip(parts);
-            return each.map(|(own, part)| own.kicks((part, recoil), speed, fine, watch)).collect();
+            return each
+                .map(|(own, part)| own.kicks((part, mass_share), speed, fine, watch))
+                .collect();
         }
         // Each level's own kicks supply the share of the collisions that its cross section has.
         let mut kicks = first.kicks(speed, fine, watch)?;

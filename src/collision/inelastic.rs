@@ -11,7 +11,7 @@
 use super::amplitude::Amplitude;
 use super::approach::{self, Approaches, Velocities};
 use super::kicks::{Fineness, Kick, approach_cosines, turn_cosines};
-use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, recoil};
+use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, azimuth, mass_share};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::at_least;
@@ -157,7 +157,7 @@ impl Envelope {
 
 pub struct Inelastic {
     transition: Transition,
-    recoil: f64,
+    mass_share: f64,
     envelope: Arc<Envelope>,
 }
 
@@ -185,7 +185,7 @@ impl Inelastic {
         });
         let law = |&energy: &f64| Self {
             transition: transition(energy),
-            recoil: recoil(mass_ratio),
+            mass_share: mass_share(mass_ratio),
             envelope: envelope.clone(),
         };
         energies.iter().map(law).collect()
@@ -235,7 +235,8 @@ impl Rates for Inelastic {
     /// The centre of mass moves at V = U + μg, and the tracer leaves it at μg' in any direction.
     /// Each point is a mean over the turn round V, on which the tracer's speed does not depend.
     fn kicks(&self, speed: f64, fine: Fineness, _: &Watch) -> Result<Vec<Kick>, Stop> {
-        let (rule, recoil) = (gauss::rule(if fine.is_survey { 4 } else { ORDER }), self.recoil);
+        let (rule, mass_share) =
+            (gauss::rule(if fine.is_survey { 4 } else { ORDER }), self.mass_share);
         let Interval { low, high } = self.transition.window(Velocities::sharp(speed));
         let inner = self.transition.panels(Interval { low, high }, 6);
         let ends = edges(low, high, inner.into_iter().chain([0.02, 0.3]));
@@ -247,15 +248,17 @@ impl Rates for Inelastic {
             let after = self.transition.after(g);
             for (x, density) in approach_cosines(g, speed, fine) {
                 let rate = g * g * density * flux * by_speed / 2.0;
-                let centre = (speed * speed + recoil * g * (2.0 * speed * x + recoil * g)).sqrt();
+                let centre =
+                    (speed * speed + mass_share * g * (2.0 * speed * x + mass_share * g)).sqrt();
                 let (leaves, aslant) = (after / (centre + 1e-300), g * (1.0 - x * x).sqrt());
                 for &(cosine, weight) in &leaving {
                     let rate = rate * weight / turns.len() as f64;
                     let (outward, sine) = (leaves * cosine, (1.0 - cosine * cosine).sqrt());
                     kicks.extend(turns.iter().map(|turn| {
                         let sideways = leaves * sine * turn * aslant;
-                        let kept = outward * g * (speed * x + recoil * g) + sideways * speed;
-                        let along = g * x - outward * (speed + recoil * g * x) + sideways * recoil;
+                        let kept = outward * g * (speed * x + mass_share * g) + sideways * speed;
+                        let along =
+                            g * x - outward * (speed + mass_share * g * x) + sideways * mass_share;
                         Kick { rate, square: g * g + after * after - 2.0 * kept, along, gas: 1.0 }
                     }));
                 }

@@ -14,7 +14,6 @@ mod choice;
 pub mod constant;
 pub mod cross_sections;
 mod deflections;
-pub mod escape;
 pub mod flux;
 pub mod full;
 pub mod gain;
@@ -28,6 +27,7 @@ mod packing;
 pub mod quantum;
 pub mod rough;
 mod tiles;
+pub mod trap_loss;
 
 pub use channel::Channel;
 pub use law::{Collision, Draws, Law, Rates, Recipe, Variates};
@@ -62,7 +62,7 @@ pub struct Attempts {
     pub gas: Vectors,
     pub channel: Lane<u32>,
     /// The change of U for each unit of K.
-    pub recoil: Lane<f64>,
+    pub kick_scale: Lane<f64>,
     /// The level that the channel reaches less the one that it leaves, wrapping round.
     pub rise: Lane<u32>,
     scratch: Option<Box<packing::Scratch>>,
@@ -72,7 +72,7 @@ impl Attempts {
     /// The change of U.
     #[inline(always)]
     pub fn step(&self, lane: usize) -> Vec3 {
-        self.direction.get(lane) * (self.recoil[lane] * self.size[lane])
+        self.direction.get(lane) * (self.kick_scale[lane] * self.size[lane])
     }
 
     #[inline(always)]
@@ -165,12 +165,12 @@ fn azimuth(word: u32) -> (f64, f64) {
 }
 
 /// μ = m/(m + M)
-fn recoil(mass_ratio: f64) -> f64 {
+pub fn mass_share(mass_ratio: f64) -> f64 {
     mass_ratio / (1.0 + mass_ratio)
 }
 
 /// 1 - μ = M/(m + M). In the gas's own units, a kick K takes this times K from the particle's
 /// velocity.
-fn rebound(mass_ratio: f64) -> f64 {
+pub fn rebound(mass_ratio: f64) -> f64 {
     1.0 / (1.0 + mass_ratio)
 }

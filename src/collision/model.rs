@@ -110,14 +110,14 @@ impl Model {
 
     /// The most probable speed of the tracer in equilibrium with the first channel's species.
     pub fn thermal_speed(&self) -> f64 {
-        let Channel { speed, recoil, .. } = self.channels[0];
-        speed * (recoil / (1.0 - recoil)).sqrt()
+        let Channel { speed, mass_share, .. } = self.channels[0];
+        speed * (mass_share / (1.0 - mass_share)).sqrt()
     }
 
     /// Whether a kick may be lost in the rounding of a momentum.
     pub fn has_tiny_kicks(&self) -> bool {
         let mut elastic = self.channels.iter().filter(|own| own.is_elastic());
-        elastic.any(|own| own.speed * own.recoil * own.law.typical_kick() < 1e-5)
+        elastic.any(|own| own.kick_scale() * own.law.typical_kick() < 1e-5)
     }
 
     pub fn factors(&self) -> Factors {
@@ -264,7 +264,7 @@ impl Model {
 
     /// Room for attempts.
     pub fn attempts(&self) -> Attempts {
-        Attempts { recoil: Lane([self.channels[0].recoil; LANES]), ..Attempts::default() }
+        Attempts { kick_scale: Lane([self.channels[0].kick_scale(); LANES]), ..Attempts::default() }
     }
 
     /// Room for the variates of attempts.

@@ -10,7 +10,7 @@ use crate::Stop;
 use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::ensemble::Watch;
 use crate::motion::linear::{Demands, Linear};
-use crate::motion::step::{Step, add_with_residue};
+use crate::motion::step::{LoopStep, add_with_residue};
 use crate::motion::times::Times;
 use crate::motion::{self, Ceilings, FlightVariates, Force, Motion};
 use crate::simd::math::at_most;
@@ -45,7 +45,7 @@ pub trait Process {
     /// Prepares a lane.
     fn launch(&mut self, lane: usize, start: Self::Start) -> Launch;
 
-    /// Whether it needs the integrals of rates over its flights, from [`Step::nodes`].
+    /// Whether it needs the integrals of rates over its flights, from [`LoopStep::nodes`].
     #[inline(always)]
     fn integrates_rates(&self) -> bool {
         false
@@ -63,7 +63,7 @@ pub trait Process {
     fn demands<const N: usize>(
         &mut self,
         _: &Linear,
-        _: (&Step, &Lane<f64>),
+        _: (&LoopStep, &Lane<f64>),
         _first: usize,
     ) -> Demands<'_> {
         Demands::default()
@@ -87,7 +87,7 @@ pub trait Process {
     }
 
     /// Follows the first `N` lanes through their flights and kicks. What idle ones hold is garbage.
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop>;
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop>;
 
     /// The lanes that it needs no further, after a step.
     #[inline(always)]
@@ -129,7 +129,7 @@ fn advance<P: Process, const N: usize>(
     let (is_free, acceleration) = (P::OUTPUTS_ONLY || motion.is_free(), motion.acceleration());
     assert_eq!(is_free, motion.is_free());
     assert!(P::HAS_POSITION || !matches!(motion, Motion::Linear(_)));
-    let (mut step, mut clock) = (Step::new(model, acceleration), Lane::default());
+    let (mut step, mut clock) = (LoopStep::new(model, acceleration), Lane::default());
     let (mut streams, mut variates, mut lines) =
         (Streams::default(), model.variates(), Ceilings::default());
     let mut flights = FlightVariates::new(motion, &mut step);
@@ -219,7 +219,7 @@ fn advance<P: Process, const N: usize>(
 
 /// Moves the clocks on, and finds what each flight has passed.
 #[inline(always)]
-fn land<P: Process, const N: usize>(step: &mut Step, clock: &mut Lane<f64>, times: &Times) {
+fn land<P: Process, const N: usize>(step: &mut LoopStep, clock: &mut Lane<f64>, times: &Times) {
     let (last_time, outputs, live) = (times.last(), times.count() as u32, step.live);
     for lane in 0..N {
         let (start, duration) = (clock[lane], step.duration[lane]);
@@ -238,8 +238,8 @@ fn land<P: Process, const N: usize>(step: &mut Step, clock: &mut Lane<f64>, time
 }
 
 #[inline(always)]
-fn kick<P: Process, const N: usize>(step: &mut Step, is_linear: bool, has_tiny_kicks: bool) {
-    let Step { momenta, residues, orbits, attempts, recorded, passed, .. } = step;
+fn kick<P: Process, const N: usize>(step: &mut LoopStep, is_linear: bool, has_tiny_kicks: bool) {
+    let LoopStep { momenta, residues, orbits, attempts, recorded, passed, .. } = step;
     for lane in 0..N {
         // A product, because the compiler turns a choice between two arrays into scalar code.
         let moves_on = !P::OUTPUTS_ONLY | (attempts.size[lane] != 0.0);

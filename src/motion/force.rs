@@ -10,7 +10,7 @@
 use super::until;
 use crate::Stop;
 use crate::collision::{Model, SPEEDS, Tracers};
-use crate::motion::step::{Step, add_with_residue};
+use crate::motion::step::{LoopStep, add_with_residue};
 use crate::motion::times::Times;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Mask, at_width, stage};
@@ -122,7 +122,7 @@ impl Force {
     pub fn fly(
         &self,
         width: usize,
-        (step, clock): (&mut Step, &Lane<f64>),
+        (step, clock): (&mut LoopStep, &Lane<f64>),
         (waits, lines): (&[f32], &Ceilings),
         (times, stops): (&Times, bool),
     ) -> Result<(), Stop> {
@@ -132,7 +132,7 @@ impl Force {
     #[inline(always)]
     fn fly_lanes<const N: usize>(
         &self,
-        (step, clock): (&mut Step, &Lane<f64>),
+        (step, clock): (&mut LoopStep, &Lane<f64>),
         (waits, Ceilings { first, slope, horizon }): (&[f32], &Ceilings),
         (times, stops): (&Times, bool),
     ) -> Result<(), Stop> {
@@ -150,7 +150,7 @@ impl Force {
         let ceiling: [f64; N] = stage!(|i| {
             at_least((first[i] * first[i] + 2.0 * slope[i] * f64::from(waits[i])).sqrt(), first[i])
         });
-        let Step { momenta, departures, residues, duration, ceilings, .. } = step;
+        let LoopStep { momenta, departures, residues, duration, ceilings, .. } = step;
         for i in 0..N {
             let wait = 2.0 * f64::from(waits[i]) / (first[i] + ceiling[i]);
             duration[i] = at_most(wait, longest[i]);

@@ -19,7 +19,7 @@ use crate::simd::random::{Streams, angle, exponentials, uniform};
 use crate::simd::{LANES, Lane, vectorised};
 use crate::table::envelope;
 use crate::vector::Vec3;
-use step::Step;
+use step::LoopStep;
 
 /// `Free` and `Forced` are for a uniform gas, and follow the momentum alone.
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ pub struct FlightVariates {
 
 impl FlightVariates {
     /// Also makes room for the motion in the `step`.
-    pub fn new(motion: Motion, step: &mut Step) -> Self {
+    pub fn new(motion: Motion, step: &mut LoopStep) -> Self {
         let mut variates = Self { waits: vec![Lane::default()], ..Self::default() };
         if let Motion::Linear(linear) = motion {
             linear.prepare(step, &mut variates);
@@ -103,8 +103,12 @@ fn until(end: f64, clock: f64) -> f64 {
 /// Makes null collisions of what the ceilings have too much. A flight that was cut short has the
 /// ceiling ∞.
 #[inline(always)]
-pub fn thin<const N: usize>(motion: Motion, step: &mut Step, words: &[u32; N]) -> Result<(), Stop> {
-    let Step { attempts, ceilings, attempting, .. } = step;
+pub fn thin<const N: usize>(
+    motion: Motion,
+    step: &mut LoopStep,
+    words: &[u32; N],
+) -> Result<(), Stop> {
+    let LoopStep { attempts, ceilings, attempting, .. } = step;
     for i in 0..N {
         let is_kept = f64::from(uniform(words[i])) * ceilings[i] < attempts.rate[i];
         attempts.size[i] = if is_kept { attempts.size[i] } else { 0.0 };

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// The lanes at the end of a flight, before their kicks.
 #[derive(Default)]
-pub struct Step {
+pub struct LoopStep {
     pub momenta: Vectors,
     /// What rounding has left out of `momenta`. A heavy tracer's kicks can be as small.
     pub residues: Vectors,
@@ -45,7 +45,7 @@ pub struct Step {
     pub(crate) ceilings: Lane<f64>,
 }
 
-impl Step {
+impl LoopStep {
     pub fn new(model: &Model, acceleration: Vec3) -> Self {
         Self { attempts: model.attempts(), acceleration, ..Self::default() }
     }

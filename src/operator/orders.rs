@@ -46,7 +46,7 @@ pub fn orders(
                 NEGLIGIBLE * (speed / unit).min(1.0) * kicks.iter().map(effect).sum::<f64>();
             kicks.retain(|kick| effect(kick) > least);
             found.kicks += kicks.len();
-            let mut row = Row::new(radii, node, count, unit * gain.channels[0].recoil);
+            let mut row = Row::new(radii, node, count, unit * gain.channels[0].mass_share);
             for some in kicks.chunks(64 * N) {
                 watch.check()?;
                 vectorised!(for block in some.chunks(N) {

@@ -59,7 +59,7 @@ impl PairOperator<'_> {
         };
         let edges: Vec<_> = std::iter::successors(Some(0.0), next).collect();
         let (turns, mut disc) = (turn_cosines(self.turns[node]), Disc::default());
-        let step = self.channels[0].speed * self.channels[0].recoil;
+        let step = self.channels[0].kick_scale();
         for (eta, weight) in gauss::rule(ORDER).on(&edges) {
             let (size, sine) = (least * libm::cosh(eta), libm::tanh(eta));
             let across = step * size * sine;

@@ -38,7 +38,7 @@ struct GasArgument {
 }
 
 #[derive(FromPyObject)]
-struct AxisArgument {
+struct ForcesArgument {
     frequency: f64,
     is_inverted: bool,
     series: Vec<f64>,
@@ -48,18 +48,18 @@ struct AxisArgument {
     diffusion: f64,
 }
 
-impl From<AxisArgument> for Forces {
-    fn from(axis: AxisArgument) -> Self {
-        let AxisArgument { frequency, is_inverted, series, gain, force, diffusion, .. } = axis;
+impl From<ForcesArgument> for Forces {
+    fn from(forces: ForcesArgument) -> Self {
+        let ForcesArgument { frequency, is_inverted, series, gain, force, diffusion, .. } = forces;
         let forced_orbit =
-            axis.forced_orbit.into_iter().map(|[x, y]| Complex64::new(x, y)).collect();
+            forces.forced_orbit.into_iter().map(|[x, y]| Complex64::new(x, y)).collect();
         Self { frequency, is_inverted, series, gain, force, forced_orbit, diffusion }
     }
 }
 
 #[derive(FromPyObject)]
 struct FlightArgument {
-    axes: [AxisArgument; 3],
+    axes: [ForcesArgument; 3],
     drive: f64,
     phase: f64,
     duration: f64,

@@ -2,6 +2,7 @@
 
 mod broadening;
 mod experiment;
+mod kinematics;
 mod mismatch;
 mod model;
 mod operator;
@@ -185,6 +186,8 @@ mod _core {
     #[pymodule_export]
     use super::experiment::{PyExperiment, PyForce};
     #[pymodule_export]
+    use super::kinematics::{gas_energies, loss_rarity, mass_shares, speed_density};
+    #[pymodule_export]
     use super::mismatch::PyMismatch;
     #[pymodule_export]
     use super::model::PyModel;
@@ -201,13 +204,15 @@ mod _core {
     #[pymodule_export]
     use super::transition::PyDownward;
     #[pymodule_export]
-    use super::wigner::{PyGrid, PyStatePlan, PyTerms};
+    use super::wigner::{PyStatePlan, PyTerms, PyWignerGrid};
     #[pymodule_export]
     use super::{
         TooFast, allocated_bytes, available_cores, cell_moments, draw_words, set_stop_check,
         simd_level, simd_levels,
     };
 
+    #[pymodule_export]
+    const GAS_REACH: f64 = crate::collision::approach::GAS_REACH;
     #[pymodule_export]
     const GROUPS: usize = crate::ensemble::GROUPS;
     #[pymodule_export]

@@ -12,7 +12,6 @@ use crate::collision::born::ideal_gas::IdealGas;
 use crate::collision::born::tabulated_gas::TabulatedGas;
 use crate::collision::constant::Constant;
 use crate::collision::cross_sections::cross_sections;
-use crate::collision::escape::Escape;
 use crate::collision::full::hard_sphere::HardSphere;
 use crate::collision::full::s_wave::SWave;
 use crate::collision::full::tabulated::TabulatedAmplitude;
@@ -22,6 +21,7 @@ use crate::collision::gaussian::Gaussian;
 use crate::collision::kicks::{Fineness, Kick};
 use crate::collision::quantum::Quantum;
 use crate::collision::rough::Rough;
+use crate::collision::trap_loss::TrapLoss;
 use crate::collision::{Channel, Collision, Factors, Model, TOP_SPEED};
 use crate::ensemble::Watch;
 use crate::motion::Motion;
@@ -86,13 +86,13 @@ impl PyModel {
     }
 }
 
-/// A model with one channel, and what makes that one of several: its recoil, speed, rate and κ, and
+/// A model with one channel, and what makes that one of several: its μ, speed, rate and κ, and
 /// then its species and the levels that it leaves and reaches.
 pub type Part<'py> = (Bound<'py, PyModel>, [f64; 4], [u32; 3]);
 
 pub fn channel((model, scales, [species, source, target]): Part) -> Channel {
-    let (law, [recoil, speed, rate, length]) = (model.get().0.channels[0].law.clone(), scales);
-    Channel { law, recoil, speed, rate, length, species, source, target }
+    let (law, [mass_share, speed, rate, length]) = (model.get().0.channels[0].law.clone(), scales);
+    Channel { law, mass_share, speed, rate, length, species, source, target }
 }
 
 /// A value for each of `count` points, a few at a time, so that Ctrl-C can stop that.
@@ -252,7 +252,7 @@ impl PyModel {
     }
 
     /// The elastic rate, the inelastic rate and the shift of a level, from one species or from all.
-    fn flight(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
+    fn summed_rates(&self, level: usize, species: Option<usize>, speed: f64) -> [f64; 3] {
         self.0.summed_rates(level, species, speed)
     }
 
@@ -326,7 +326,7 @@ impl PyModel {
         Ok(PyArray1::from_vec(py, supervised(py, 0, None, rows)?.0))
     }
 
-    /// The rate of [`Escape`] and its error. `gas` has its reach and the K of its
+    /// The rate of [`TrapLoss`] and its error. `gas` has its reach and the K of its
     /// table. A rough sphere gives its accommodation and its emission as the `surface`.
     fn loss_rate(
         &self,
@@ -336,23 +336,23 @@ impl PyModel {
         gas: (f64, Vec<f64>),
         surface: Option<[f64; 2]>,
     ) -> PyResult<[f64; 2]> {
-        let ([rim, heat, recoil], law) = (cloud, &*self.0.channels[0].law);
+        let ([rim, heat, mass_share], law) = (cloud, &*self.0.channels[0].law);
         let rate = |watch: &Watch| {
-            let escape = Escape { rim, heat, recoil, tolerance, watch };
+            let loss = TrapLoss { rim, heat, mass_share, tolerance, watch };
             if let Some((f, cost)) = law.transition() {
-                return escape.by_amplitude(&*f, cost);
+                return loss.by_amplitude(&*f, cost);
             }
             match (surface, law.amplitude()) {
                 (Some([accommodation, emission]), _) => {
-                    escape.by_surface(&Rough { accommodation, emission })
+                    loss.by_surface(&Rough { accommodation, emission })
                 }
                 (_, Some(f))
                     if law.factors() == Factors::Complex
                         && matches!(f.medium(), Medium::Maxwell) =>
                 {
-                    escape.by_amplitude(f, 0.0)
+                    loss.by_amplitude(f, 0.0)
                 }
-                _ => escape.by_density(law, gas.0, &gas.1),
+                _ => loss.by_density(law, gas.0, &gas.1),
             }
         };
         let rate = supervised(py, 0, None, rate)?.0;

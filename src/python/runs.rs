@@ -4,7 +4,7 @@ use super::broadening::PyBroadening;
 use super::experiment::PyExperiment;
 use super::states::{PyMomenta, PyPoints, PySuperposed, PyWavePackets};
 use super::tallies::PyTally;
-use super::wigner::{PyGrid, PyStatePlan};
+use super::wigner::{PyStatePlan, PyWignerGrid};
 use super::{Array, Flat, supervised};
 use crate::Stop;
 use crate::carrier::pair::runner::PairRunner;
@@ -211,7 +211,7 @@ impl PyBatch {
         py: Python<'py>,
         experiment: &PyExperiment,
         plan: &PyStatePlan,
-        grid: &PyGrid,
+        grid: &PyWignerGrid,
         free: Array,
     ) -> PyResult<Sums<'py>> {
         let run = QuantumState {

@@ -7,7 +7,7 @@ use crate::carrier::wigner::{FreeTerm, Friction, free_terms};
 use crate::simulation::state::{StatePlan, free_spots};
 use crate::state::shape::Shape;
 use crate::state::terms::Terms;
-use crate::tally::wigner::{self, Canvas, Column, Grid, overlap};
+use crate::tally::wigner::{self, Canvas, Column, WignerGrid, overlap};
 use crate::vector::Vec3;
 use crate::{Stop, filled};
 use numpy::PyArray1;
@@ -57,7 +57,7 @@ impl PyTerms {
         &self,
         py: Python<'py>,
         experiment: &PyExperiment,
-        grid: &PyGrid,
+        grid: &PyWignerGrid,
     ) -> PyResult<Flat<'py>> {
         let (sums, _) = supervised(py, 0, None, |watch| {
             let (mut times, width) = (Vec::new(), grid.0.width());
@@ -92,25 +92,25 @@ impl PyStatePlan {
         friction: [f64; 3],
         sizes: [usize; 2],
     ) -> PyResult<Self> {
-        let [thermal, settled, recoil] = friction;
+        let [thermal, settled, mass_share] = friction;
         let (plan, _) = supervised(py, 0, None, |watch| {
-            let state = (terms.0.clone(), Friction { thermal, settled, recoil });
+            let state = (terms.0.clone(), Friction { thermal, settled, mass_share });
             StatePlan::new(experiment.get(), state, sizes, watch)
         })?;
         Ok(Self(plan))
     }
 }
 
-#[pyclass(frozen, name = "Grid", module = "qlbe._core")]
-pub struct PyGrid(pub Grid);
+#[pyclass(frozen, name = "WignerGrid", module = "qlbe._core")]
+pub struct PyWignerGrid(pub WignerGrid);
 
 #[pymethods]
-impl PyGrid {
+impl PyWignerGrid {
     /// For ascending points.
     #[new]
     fn new(py: Python, positions: Array, momenta: Array, hbar: f64) -> Self {
         let (positions, momenta) = (positions.values().to_vec(), momenta.values().to_vec());
-        Self(py.detach(|| Grid::new(positions, momenta, hbar)))
+        Self(py.detach(|| WignerGrid::new(positions, momenta, hbar)))
     }
 
     #[classattr]

@@ -8,7 +8,7 @@ use crate::collision::Model;
 use crate::engine::lanes::{self, Course, Process};
 use crate::ensemble::Watch;
 use crate::motion::Motion;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::times::Times;
 use crate::simd::random::Key;
 use crate::simd::{Lane, Mask, vectorised};
@@ -163,7 +163,7 @@ impl Process for Walk<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let run = self.run;
         for lane in step.seen.filter(|&lane| self.is_hit[lane]) {
             for (term, factor) in run.draw_terms(self.turns[lane]) {

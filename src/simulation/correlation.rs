@@ -16,7 +16,7 @@ use crate::ensemble::{Chunk, Member};
 use crate::estimate::curves::Curves;
 use crate::estimate::powers::first_powers;
 use crate::estimate::spans::Spans;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::{Lane, Vectors};
 use crate::state::Launch;
 use crate::state::pair::Pair;
@@ -124,7 +124,7 @@ impl Process for Follower<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let (paths, [mut products, mut energies]) = (&mut self.paths, [[0.0; N]; 2]);
         for i in 0..N {
             let (now, residue) =

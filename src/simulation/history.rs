@@ -4,7 +4,7 @@ use crate::Stop;
 use crate::carrier::jumps::branches::{Branch, Branches};
 use crate::collision::Model;
 use crate::engine::lanes::{self, Course, Process};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{arg, cis, exp};
 use crate::simd::random::Key;
 use crate::state::Launch;
@@ -102,7 +102,7 @@ impl Process for Chronicler<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         if std::mem::replace(&mut self.has_jumped, step.jumps(0)) {
             self.write(step.start[0], step.momentum_after(0, 0.0), step.levels[0])?;
         }

@@ -14,7 +14,7 @@ use crate::engine::experiment::Flight;
 use crate::engine::lanes::{self, Process};
 use crate::ensemble::{Chunk, Member};
 use crate::estimate::spans::Spans;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{arg, at_least, cis, wrapped};
 use crate::simd::{LANES, Lane};
 use crate::state::Launch;
@@ -95,7 +95,7 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     #[inline(always)]
-    fn record(&mut self, lane: usize, step: &Step) {
+    fn record(&mut self, lane: usize, step: &LoopStep) {
         let (run, walkers, outputs) = (self.run, &self.walkers, step.outputs(lane));
         let Sample { weight, position_weight, .. } = walkers.samples[lane];
         let (home, gained, count) =
@@ -135,7 +135,7 @@ impl Process for Walk<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         for lane in step.seen {
             self.record(lane, step);
         }

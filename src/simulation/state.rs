@@ -11,7 +11,7 @@ use crate::ensemble::{Batch, Chunk, GROUPS, Member, Watch};
 use crate::simd::random::Key;
 use crate::simd::vectorised;
 use crate::state::terms::Terms;
-use crate::tally::wigner::{self, Canvas, Column, Grid, TOGETHER, Waiting, overlap};
+use crate::tally::wigner::{self, Canvas, Column, TOGETHER, Waiting, WignerGrid, overlap};
 use std::sync::Arc;
 
 /// The pilots have random numbers of their own, so a plan depends on the physics alone.
@@ -160,7 +160,7 @@ impl StatePlan {
 pub struct QuantumState<'a> {
     pub experiment: Experiment<'a>,
     pub plan: &'a StatePlan,
-    pub grid: &'a Grid,
+    pub grid: &'a WignerGrid,
     /// The sums of one trajectory that nothing hits.
     pub free: &'a [f64],
 }

@@ -9,7 +9,7 @@ use crate::collision::Model;
 use crate::engine::experiment::Flight;
 use crate::engine::lanes::{self, Process};
 use crate::ensemble::{Chunk, Member};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::{LANES, Lane};
 use crate::state::Launch;
 use crate::state::momenta::Momenta;
@@ -51,7 +51,7 @@ struct Path<'a> {
 
 /// ∫U dt and ∫U² dt over the first `time` of a flight.
 #[inline(always)]
-fn integrals(step: &Step, lane: usize, time: f64) -> [f64; 4] {
+fn integrals(step: &LoopStep, lane: usize, time: f64) -> [f64; 4] {
     let (Vec3([x, y, z]), square) = step.means(lane, time);
     [x * time, y * time, z * time, square * time]
 }
@@ -89,7 +89,7 @@ impl Process for Path<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let times = &self.of.flight.stops;
         for lane in step.seen {
             for output in step.outputs(lane) {

@@ -4,7 +4,7 @@ use super::{Holder, Sums, Tally};
 use crate::Stop;
 use crate::carrier::sighting::Sighting;
 use crate::estimate::bins::Bins;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::{Lane, at_width, stage};
 use crate::vector::Vec3;
 
@@ -57,7 +57,7 @@ impl Tally for Histogram {
 struct Held<'a>(&'a Histogram, Changes);
 
 impl Holder for Held<'_> {
-    fn hold(&mut self, width: usize, step: &Step, slots: &Lane<usize>, mut sums: Sums) {
+    fn hold(&mut self, width: usize, step: &LoopStep, slots: &Lane<usize>, mut sums: Sums) {
         let (bins, observable) = (Bins(&self.0.edges), self.0.observable);
         at_width!(width, {
             let values: [f64; N] = stage!(|i| {
@@ -85,7 +85,13 @@ pub struct Changes(Lane<usize>);
 impl Changes {
     /// From its flight's first output time on, the lane is in `bin`.
     #[inline(always)]
-    pub fn note(&mut self, (step, lane): (&Step, usize), slot: usize, bin: usize, sums: &mut Sums) {
+    pub fn note(
+        &mut self,
+        (step, lane): (&LoopStep, usize),
+        slot: usize,
+        bin: usize,
+        sums: &mut Sums,
+    ) {
         let first = step.next_output(lane);
         let counts = sums.at(slot, first);
         counts[std::mem::replace(&mut self.0[lane], bin)] -= f64::from(first > 0);

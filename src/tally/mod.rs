@@ -13,7 +13,7 @@ pub mod wigner;
 
 use crate::Stop;
 use crate::carrier::sighting::{Fringe, Observer, Sighting};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::Lane;
 use std::sync::Arc;
 
@@ -37,7 +37,7 @@ pub trait Tally: Send + Sync {
 /// Adds free flights at a cost that no output time adds to.
 pub trait Holder {
     /// Adds the flight of each lane that is `seen`, among the first `width`.
-    fn hold(&mut self, width: usize, step: &Step, slots: &Lane<usize>, sums: Sums);
+    fn hold(&mut self, width: usize, step: &LoopStep, slots: &Lane<usize>, sums: Sums);
 
     fn finish(&mut self, _sums: Sums) {}
 }
@@ -141,7 +141,7 @@ impl Observer for Filling<'_> {
         !self.holders.is_empty()
     }
 
-    fn hold(&mut self, width: usize, step: &Step, slots: &Lane<usize>) {
+    fn hold(&mut self, width: usize, step: &LoopStep, slots: &Lane<usize>) {
         for (part, holder) in self.holders.iter_mut().enumerate() {
             holder.hold(width, step, slots, self.tallies.sums(part, self.rows));
         }

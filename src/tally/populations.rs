@@ -4,7 +4,7 @@ use super::histogram::Changes;
 use super::{Holder, Sums, Tally};
 use crate::Stop;
 use crate::carrier::sighting::Sighting;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::Lane;
 
 /// Holds the number of levels.
@@ -29,7 +29,7 @@ impl Tally for Populations {
 struct Held(Changes);
 
 impl Holder for Held {
-    fn hold(&mut self, _: usize, step: &Step, slots: &Lane<usize>, mut sums: Sums) {
+    fn hold(&mut self, _: usize, step: &LoopStep, slots: &Lane<usize>, mut sums: Sums) {
         for lane in step.seen {
             self.0.note((step, lane), slots[lane], step.levels[lane] as usize, &mut sums);
         }

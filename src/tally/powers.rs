@@ -4,7 +4,7 @@ use super::{Holder, Sums, Tally};
 use crate::Stop;
 use crate::carrier::sighting::Sighting;
 use crate::estimate::powers::{Centres, PowerSteps, add_powers, first_powers};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::{Lane, at_width, vectorised};
 
 pub struct Powers(pub Centres);
@@ -36,8 +36,8 @@ struct Held<'a> {
 
 impl Held<'_> {
     #[inline(always)]
-    fn hold_lanes<const N: usize>(&mut self, step: &Step, slots: &Lane<usize>) {
-        let Step { momenta, residues, .. } = step;
+    fn hold_lanes<const N: usize>(&mut self, step: &LoopStep, slots: &Lane<usize>) {
+        let LoopStep { momenta, residues, .. } = step;
         let Some(centre) = self.steps.only_centre() else {
             for lane in step.seen {
                 let base = self.steps.base(slots[lane]);
@@ -60,7 +60,7 @@ impl Held<'_> {
 }
 
 impl Holder for Held<'_> {
-    fn hold(&mut self, width: usize, step: &Step, slots: &Lane<usize>, _: Sums) {
+    fn hold(&mut self, width: usize, step: &LoopStep, slots: &Lane<usize>, _: Sums) {
         at_width!(width, self.hold_lanes::<N>(step, slots));
     }
 

@@ -3,7 +3,7 @@
 use super::{Holder, Sums, Tally};
 use crate::Stop;
 use crate::carrier::sighting::Sighting;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::Lane;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +30,7 @@ impl Tally for Vector {
 }
 
 impl Holder for Vector {
-    fn hold(&mut self, _: usize, step: &Step, slots: &Lane<usize>, mut sums: Sums) {
+    fn hold(&mut self, _: usize, step: &LoopStep, slots: &Lane<usize>, mut sums: Sums) {
         for lane in step.seen {
             let momentum = step.momenta.get(lane).0;
             step.outputs(lane).for_each(|output| add(sums.at(slots[lane], output), momentum));

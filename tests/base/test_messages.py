@@ -75,6 +75,25 @@ def test_a_refusal_quotes_what_was_written(message, u):
     str(caught.value).encode("cp1252")
 
 
+def test_a_recoil_that_a_sphere_refuses_quotes_the_light(u):
+    sphere = qlbe.Model(1, qlbe.RoughSphere(), hbar=MODEL.hbar, units=MODEL.units)
+    with pytest.raises(ValueError, match=r"^wavenumber = 0.1 nm gives the recoil 99.76 m/s, "):
+        qlbe.simulate_ramsey(sphere, 1, wavenumber=0.1 * u.nm)
+
+
+def test_a_message_never_cuts_a_summary_of_several_lines():
+    result = relax(qlbe.Model(1), (1, 0, 0), 1, **OPTIONS)
+    for call, shown in (
+        (lambda: relax(MODEL, result, 1), "a RelaxationResult"),
+        (lambda: relax(result, (1, 0, 0), 1), "RelaxationResult(...)"),
+        (lambda: relax(MODEL, (1, 0, 0), [result]), "[RelaxationResult(...)]"),
+        (lambda: relax(MODEL, (1, 0, 0), MODEL), "Model(...)"),
+        (lambda: relax(MODEL, np.array([["a"], ["b"]]), 1), "<array of shape (2, 1)>"),
+    ):
+        with pytest.raises(TypeError, match=re.escape(f", got {shown}") + "$"):
+            call()
+
+
 def test_a_doubt_is_in_the_unit_of_the_call(u):
     start, scaled = [100, 0, 0] * u.m / u.s, 2e-9 / MODEL.units.time
     with pytest.warns(qlbe.AccuracyWarning, match="collide by t = 2 ns .* At t = 2 ns the"):

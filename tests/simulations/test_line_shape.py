@@ -149,3 +149,17 @@ def test_a_line_whose_width_comes_from_unseen_collisions_warns():
     model = qlbe.Mixture([Model(1), dephasing], rates=(1, 1e-7))
     with pytest.warns(qlbe.AccuracyWarning, match="only a handful"):
         qlbe.simulate_line_shape(model, [0], wavenumber=3e-4, n_trajectories=1e4, seed=1)
+
+
+def test_lines_merge_if_their_plans_differ_in_the_last_digits_alone():
+    def line(seed, change):
+        run = qlbe.simulate_line_shape(
+            qlbe.Model(1), [0], wavenumber=2, seed=seed, n_trajectories=2000
+        )
+        run._sums.centres[0, 0] *= 1 + change
+        return run
+
+    same, close = (qlbe.merge([line(1, 0), line(2, change)]) for change in (0, 1e-10))
+    assert close.profile == pytest.approx(same.profile, rel=1e-9)
+    with pytest.raises(ValueError, match="for the different times"):
+        qlbe.merge([line(1, 0), line(2, 1e-6)])

@@ -195,6 +195,16 @@ def test_the_warnings_of_the_simulations_come_here_too():
         theory.refractive_index(Model(1, SWave(1), hbar=1), 1)
 
 
+def test_levels_that_differ_by_rounding_alone_have_no_width_and_no_doubt():
+    def width_and_shift(value):
+        flat = qlbe.Amplitude(lambda g, theta: value + 0 * g * theta)
+        return theory.width_and_shift(Levels([Model(1), Model(1, flat)]), [0, 1])
+
+    assert not np.any(width_and_shift(1))
+    with pytest.warns(qlbe.AccuracyWarning, match="too alike"):
+        assert np.all(width_and_shift(1 + 1e-13)[0] > 0)
+
+
 def test_refusals_shapes_and_pickles():
     atom, beam = Levels([Model(1, SWave(1)), Model(1, SWave(2))]), Model(1, SWave(1), hbar=1e-6)
     for call, error, words in [

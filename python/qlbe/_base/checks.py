@@ -33,6 +33,22 @@ MAX_ELEMENTS = 30_000_000
 _SCALED = re.compile(r"^1?$|^dimensionless$|Gamma_0|v_mp|k_B ?T")
 
 
+class _Brief(reprlib.Repr):
+    """Cuts no summary of several lines in the middle, and no model or state."""
+
+    def repr_instance(self, x: Any, level: int) -> str:
+        text = super().repr_instance(x, level)
+        with contextlib.suppress(Exception):  # `text` stands in for a repr that fails
+            whole = repr(x)
+            if "\n" in whole or (isinstance(x, Value) and whole != text):
+                is_array = isinstance(x, np.ndarray)
+                return f"<array of shape {x.shape}>" if is_array else f"{type(x).__name__}(...)"
+        return text
+
+
+_brief = _Brief().repr
+
+
 def show(value: Any) -> str:
     """A value, short enough for a message."""
     if has_units(value) and not isinstance(value, Value):
@@ -40,7 +56,7 @@ def show(value: Any) -> str:
             numbers = np.asarray(libraries.numbers_of(value))
             text = reprlib.repr(numbers.tolist()) if numbers.ndim else f"{numbers:g}"
             return wording.printable(f"{text} {libraries.quantity('', value).symbol()}")
-    return wording.printable(reprlib.repr(value.item() if isinstance(value, np.generic) else value))
+    return wording.printable(_brief(value.item() if isinstance(value, np.generic) else value))
 
 
 def got(name: str, value: object) -> str:
@@ -71,7 +87,7 @@ def refuse_what_numpy_would_drop(name: str, value: Any, depth: int = 0) -> None:
 
 def _pure(name: str, value: Any, depth: int = 0) -> Any:
     """A quantity without a dimension, such as the ratio of two masses, is a number."""
-    if type(value) in (float, int, np.ndarray):
+    if type(value) in (float, int, np.ndarray) or isinstance(value, Value):
         return value
     if isinstance(value, (list, tuple)):
         is_plain = depth >= 8 or all(type(item) in (float, int) for item in value)

@@ -34,9 +34,9 @@ class Channel(NamedTuple):
     length: float = 0  # κ, if it shifts its level
 
     @property
-    def step(self) -> float:
+    def kick_scale(self) -> float:
         """The change of U for each unit of K."""
-        return self.speed * self.law.recoil
+        return self.speed * self.law.mass_share
 
     def rate_at(self, speed: float) -> float:
         return self.rate * self.law.rate(speed / self.speed)
@@ -47,7 +47,7 @@ class Channel(NamedTuple):
 
     def say_energy(self, speed: float) -> str:
         """That of a collision at this relative speed."""
-        return say(speed**2 / (1 + self.law.mass_ratio) * self.temperature, "J", ".3g", "k_BT")
+        return say(speed**2 * self.law.rebound * self.temperature, "J", ".3g", "k_BT")
 
     def beyond_table(self, needed: float) -> str:
         """How far its table goes, and how to reach this relative speed."""
@@ -62,7 +62,7 @@ class Channel(NamedTuple):
 
     def for_core(self, law: _core.Model) -> Part:
         """With these tables of its law."""
-        scales = self.law.recoil, self.speed, self.rate, self.length
+        scales = self.law.mass_share, self.speed, self.rate, self.length
         return law, scales, (self.species, self.source, self.target)
 
     def for_core_to(self, top: float) -> Part:

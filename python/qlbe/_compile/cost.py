@@ -48,7 +48,7 @@ def collisions_each(
     # A narrow Gaussian's kicks are small, by as much as its rate shows.
     is_narrow = model.is_plain and model.has_closed_forms
     kick = math.sqrt(model.rate(speed) * max(speed, 1)) if is_narrow else max(speed, 1)
-    if count > 1e-3 and max(each.law.recoil for each in model.channels) * kick < 1e-14 * speed:
+    if count > 1e-3 and max(each.law.mass_share for each in model.channels) * kick < 1e-14 * speed:
         raise ValueError(
             f"mass_ratio must be at least {1e-14 * speed / kick:.0e} at the speed "
             f"{say(speed, 'm/s', 'g')}, or kicks are lost to rounding, got {ratio:g}. {_SOLVER}"

@@ -22,6 +22,7 @@ from .flow import course_of, flow_of
 from .friction import friction, known_speed
 from .model import compile_model, compile_two_alike
 from .outline import Outline
+from .probe import WITHOUT_RECOIL
 from .pulses import Pathways
 from .stages import ApertureStage, FlightStage, stages_of
 from .start import Initial, Start
@@ -67,6 +68,7 @@ class CompiledExperiment:
         # Arms at different densities differ by the shift, which one level alone does not need.
         if model.n_levels == 1 and any(f.narrowest < math.inf for f in self.flights_after_recoil):
             self.model = compile_two_alike(model)
+        self._check_recoils(steps)
         self.n_species = n_species_of(model)
         #: The flight of each time, as an index into `flights`.
         self.places = np.repeat(np.arange(len(self.flights)), [f.outputs for f in self.flights])
@@ -95,6 +97,18 @@ class CompiledExperiment:
         """The largest difference of U between two arms that collide."""
         return self.pathways.separation if self.pathways and self.flights_after_recoil else 0
 
+    def _check_recoils(self, steps: tuple[AnyStep, ...]) -> None:
+        if not self.separation:
+            return
+        pulses = {i: step for i, step in enumerate(steps) if isinstance(step, Pulse)}
+        first, *later = (i for i, pulse in pulses.items() if pulse.wavenumber)
+        cause = (
+            f"the wavenumbers of the Pulses from steps[{first}] on part the arms by up to {{}}"
+            if later
+            else f"the wavenumber of the Pulse in steps[{first}] gives the recoil {{}}"
+        )
+        self.model.check_separation(self.separation, "simulate_experiment", cause, WITHOUT_RECOIL)
+
     def _tables(self) -> _core.Model:
         return self.model.core(self._inner_top, self.separation)
 
@@ -111,13 +125,11 @@ class CompiledExperiment:
     def _take_first_energies(self) -> None:
         """About the forced orbit of the first flight that lasts."""
         axes = next((each for each in self.flights if each.duration), self.flights[0]).axes
-        frequencies = np.sqrt([max(axis.stiffness, 0) for axis in axes])
-        sags = np.array([axis.force for axis in axes]) / np.where(
-            frequencies > 0, frequencies, np.inf
-        )
-        scales = np.array([frequencies, np.ones(3)])
-        means = self.start.means * scales - [sags, 0 * sags]
-        spreads = np.sqrt(self.start.covariances[::2]) * scales
+        frequencies = np.array([axis.holding_frequency for axis in axes])
+        positions, momenta = self.start.means
+        stretches = [axis.stretch(x) for axis, x in zip(axes, positions, strict=True)]
+        means = np.array([stretches, momenta])
+        spreads = np.sqrt(self.start.covariances[::2]) * np.array([frequencies, np.ones(3)])
         #: The mean energy of each axis at first, its potential part, and the ω of that part.
         self.energies: Real = (means**2 + spreads**2).sum(axis=0)
         self.potentials: Real = means[0] ** 2 + spreads[0] ** 2
@@ -140,7 +152,9 @@ class CompiledExperiment:
         model.core(limit)  # the widest tables first, so that they are built once
         thermal = friction(model, math.sqrt(model.hottest)).drag
         densest = max(gas.density for each in flights for gas in each.gases)
-        most = max(3 * max(each.drive for each in flights) * model.recoil / densest, 30 * thermal)
+        most = max(
+            3 * max(each.drive for each in flights) * model.mass_share / densest, 30 * thermal
+        )
         while speed < limit and friction(model, speed).drag < most:
             speed *= 1.5
         return max(top, min(speed, limit))

@@ -46,7 +46,7 @@ _MOST_STAGES = 400
 _LONGEST = 1e150
 
 
-class Course(NamedTuple):
+class FlowCourse(NamedTuple):
     """How a flow starts, and what acts on it."""
 
     model: CompiledModel
@@ -60,9 +60,13 @@ class Course(NamedTuple):
     power: float = 0  # of U², whose mean it carries
 
 
-def course_of(model: CompiledModel, square: float, mean: Real, force: Real | None = None) -> Course:
+def course_of(
+    model: CompiledModel, square: float, mean: Real, force: Real | None = None
+) -> FlowCourse:
     """The course of all the tracers of a run, from their ⟨U²⟩ and ⟨U⟩."""
-    course = Course(model, float(square), tuple(mean.tolist()), tuple(model.populations.tolist()))
+    course = FlowCourse(
+        model, float(square), tuple(mean.tolist()), tuple(model.populations.tolist())
+    )
     return course if force is None else course._replace(force=tuple(force.tolist()))
 
 
@@ -102,7 +106,7 @@ def _kept(rate: Any, wait: Any) -> Any:
 class Flow:
     """A course up to the time `end`, after which it stays as it is."""
 
-    def __init__(self, course: Course, end: float) -> None:
+    def __init__(self, course: FlowCourse, end: float) -> None:
         self.course, self.model, self.end = course, course.model, end
         self._mean, self._force = np.array(course.mean), np.array(course.force)
         self._products = (
@@ -288,7 +292,7 @@ class Flow:
         settled = lost + kept * np.minimum(spread**2 / thermal, 1)
         return np.asarray(spread**2 * kept + thermal * lost * settled)
 
-    def course_from(self, time: float) -> Course:
+    def course_from(self, time: float) -> FlowCourse:
         """That of the same tracers, with their clock set back to 0."""
         state, shares = self.state(np.array(time)), self.levels(np.array([time]))[0][0]
         mean, square = tuple(self.mean(state).tolist()), float(state.square)
@@ -331,7 +335,7 @@ def _favoured_kicks(channel: Channel, speed: float, power: float, thermal: float
     (shells, drag), law, step = (
         survey(channel.law, speed / channel.speed),
         channel.law,
-        channel.step,
+        channel.kick_scale,
     )
     (along, across, _), rates = shells.parts, shells.rate[:, None] / DIRECTIONS
     speed = shells.speed * channel.speed
@@ -339,7 +343,7 @@ def _favoured_kicks(channel: Channel, speed: float, power: float, thermal: float
     change = step * (step * (along**2 + across) + 2 * along * speed)
     rise = np.clip(change / (speed**2 + thermal), -1 + 1e-9, 0)
     # The first order in the rise is the usual cooling, which is known far better.
-    usual, favour = 2 * law.recoil * drag / (1 + law.mass_ratio), (1 + rise) ** power
+    usual, favour = law.energy_share * drag, (1 + rise) ** power
     cooling = max(usual - (rates * (favour * np.log1p(rise) - rise)).sum(), 0)
     fall = power * usual - (rates * (favour - 1 - power * rise)).sum()
     return np.array([cooling, max(fall, power * cooling)])
@@ -351,9 +355,9 @@ def _hard_kicks(
     """The rate of hard kicks, and the share of the friction that the others carry."""
     shells, is_fast = shells_of(model, speed, shares, within), speed > slowest(model)
     (along, across, _), rates = shells.parts, shells.rate[:, None] / DIRECTIONS
-    square = model.recoil**2 * (along**2 + across)
+    square = model.mass_share**2 * (along**2 + across)
     # A light tracer is turned round by kicks that leave its speed as it is.
-    change = np.abs(square + 2 * model.recoil * along * shells.speed) if is_fast else square
+    change = np.abs(square + 2 * model.mass_share * along * shells.speed) if is_fast else square
     is_hard = change > 2 * _HARD * max((shells.speed if is_fast else speed) ** 2, thermal)
     soft = (rates * square * ~is_hard).sum() / ((rates * square).sum() + TINY)
     return float((rates * is_hard).sum()), float(soft)

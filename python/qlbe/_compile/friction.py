@@ -78,7 +78,7 @@ def _frictions(model: CompiledModel, speed: float, within: Within) -> Real:
             continue
         each = kind.channel
         law, own = each.law, survey(each.law, speed / each.speed)
-        cooling = 2 * (drag := law.recoil * own.drag) / (1 + law.mass_ratio)
+        drag, cooling = law.mass_share * own.drag, law.energy_share * own.drag
         thermal = 1.5 * model.mass_ratio * each.temperature * law.temperature
         table += weights[:, None] * (drag, cooling, cooling * thermal, own.shells.rate.sum())
     return table

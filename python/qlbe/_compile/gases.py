@@ -16,8 +16,6 @@ from .._describe.gas import Gas, QuantumGas, TabulatedGas, degeneracy_of
 _ENTRIES = 1_200_000
 # Beyond this speed, a particle of a Maxwell-Boltzmann gas is rarer than 10⁻⁵.
 GAS_BULK = 3.4
-# The core leaves out those beyond this speed, as in `src/collision/approach.rs`.
-GAS_REACH = 6.5
 
 
 class CompiledGas(abc.ABC):

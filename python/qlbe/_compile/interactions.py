@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from .. import _core
 from .._base.threads import all_threads
+from .._core import GAS_REACH
 from .._describe.potential import (
     ACCURACY,
     Potential,
@@ -18,7 +19,6 @@ from .._describe.potential import (
 )
 from .._describe.potential_grid import how_good
 from .._describe.rough_sphere import RoughSphere, emission_speed
-from .gases import GAS_REACH
 from .scatterers import CompiledScatterer, Request, Tables, compile_scatterer
 
 # Tables reach this factor beyond the tracer's speed.

@@ -105,7 +105,7 @@ def _combined(
         if not (weight := kind.by_level(speed, within) @ shares):
             continue
         each = kind.channel
-        own, scale = survey(each.law, speed / each.speed).shells, each.step / model.recoil
+        own, scale = survey(each.law, speed / each.speed).shells, each.kick_scale / model.mass_share
         rates.append(np.repeat(weight * own.rate / DIRECTIONS, DIRECTIONS))
         parts.append(own.parts.reshape(3, -1) * np.array([[scale], [scale**2], [1 / each.speed]]))
     return _pooled(speed, np.concatenate(rates), np.hstack(parts))

@@ -15,20 +15,20 @@ from .._describe.rough_sphere import RoughSphere, emission_speed
 from .._describe.scattering import ConstantCrossSection, GaussianCrossSection, Scattering
 from . import interactions  # noqa: F401 (it registers its scatterers)
 from .gases import compile_gas
+from .masses import Masses
 from .scatterers import Request, Tables, compile_scatterer
 
 
-class CompiledLaw:
+class CompiledLaw(Masses):
     """Collisions alone: models that differ in `hbar` or in their units share one."""
 
     subject = "the amplitude"
     stand_in = None
 
     def __init__(self, mass_ratio: float, scattering: Scattering, gas: Gas) -> None:
-        self.mass_ratio, self.scattering, self.given_gas = mass_ratio, scattering, gas
+        super().__init__(mass_ratio)
+        self.scattering, self.given_gas = scattering, gas
         self.scatterer, self.gas = compile_scatterer(scattering), compile_gas(gas)
-        #: μ = m/(m + M): a kick sends U to U + μK.
-        self.recoil = mass_ratio / (1 + mass_ratio)
         is_gaussian = isinstance(scattering, (ConstantCrossSection, GaussianCrossSection))
         self.has_closed_forms = is_gaussian and isinstance(gas, MaxwellGas)
         self.has_amplitude = isinstance(scattering, FullAmplitude)

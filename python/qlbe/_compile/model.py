@@ -47,7 +47,7 @@ class CompiledModel:
         self.changes_level = bool(self.transitions) and not held
         self.is_polarised = scheme.is_polarised and self.changes_level
         self.mass_ratio = scheme.channels[0].law.mass_ratio
-        self.recoil = scheme.channels[0].law.recoil
+        self.mass_share = scheme.channels[0].law.mass_share
         self.scatters_backward = any(law.scatters_backward and c.rate for law, c in self.elastic)
         self.is_plain = len(scheme.channels) == 1
         self.has_closed_forms = all(law.has_closed_forms for law, _ in self.elastic)
@@ -139,13 +139,35 @@ class CompiledModel:
                 )
 
     def refuse_backward(self, call: str) -> None:
-        """For what needs the amplitudes of one collision at two momenta."""
+        """For what always needs the amplitudes of one collision at two momenta."""
+        if self.scatters_backward:
+            raise ValueError(f"{call} cannot take backward scattering, which has no amplitude")
+
+    def takes_separation(self, separation: float) -> bool:
+        """Whether its collisions can act on a coherence between momenta that are this far apart."""
+        return separation <= self._widest_separation
+
+    @property
+    def _widest_separation(self) -> float:
+        on_surfaces = _WIDEST_ON_A_SURFACE * min(self.surfaces, default=math.inf)
+        return 0 if self.scatters_backward else on_surfaces
+
+    def check_separation(self, separation: float, call: str, cause: str, cure: str) -> None:
+        """`cause` says which argument parts the momenta, and has `{}` for how far. `cure` says how
+        to do without that."""
+        if self.takes_separation(separation):
+            return
+        cause = cause.replace("{}", say(separation, "m/s"))
         if self.scatters_backward:
             raise ValueError(
-                f"{call} cannot take backward scattering, which has no amplitude. Superpositions, "
-                "wave packets and the recoil of light all need one. A model without hbar has the "
-                "Doppler effect and no recoil"
+                f"{cause}, and between different momenta {call} cannot take backward scattering, "
+                f"which has no amplitude: {cure}"
             )
+        raise ValueError(
+            f"{cause}, but a RoughSphere has no amplitude of its own, so {call} takes it only for "
+            f"momenta that differ by at most {say(self._widest_separation, 'm/s')}: stay within "
+            f"that, use a ConstantCrossSection, or {cure}"
+        )
 
     def has_random_levels(self, times: Real) -> NDArray[np.bool_]:
         """For each time and level, whether trajectories may differ in being there."""
@@ -165,14 +187,8 @@ class CompiledModel:
 
     def core(self, speed: float, separation: float = 0) -> _core.Model:
         """The core model for a tracer that starts at `speed`, with branches this far apart."""
-        if separation:
-            self.refuse_backward("a call whose branches differ in momentum")
-        if separation > (limit := _WIDEST_ON_A_SURFACE * min(self.surfaces, default=math.inf)):
-            raise ValueError(
-                f"a RoughSphere has no amplitude of its own, so the branches' momenta must differ "
-                f"by at most {say(limit, 'm/s')}, got {say(separation, 'm/s')}: use a "
-                "ConstantCrossSection"
-            )
+        # Each call has checked this already, with the names of its own arguments.
+        self.check_separation(separation, "this call", "two momenta differ by {}", "use equal ones")
         top = self.reach(speed) + separation
         if self.is_plain:
             return self.channels[0].law.tables_to(top)
@@ -202,7 +218,7 @@ class CompiledModel:
         """The rate for each unit of K and ξ, without levels. K is that of the first species."""
         total = np.zeros(())
         for law, each in self.elastic:
-            scale, own = self.recoil / each.step, speed / each.speed
+            scale, own = self.mass_share / each.kick_scale, speed / each.speed
             total = total + each.rate * scale * law.gain(k * scale, xi, own, own)
         return total
 
@@ -230,12 +246,12 @@ def _pumping(scheme: Scheme, circle: balance.Group) -> float:
     own. So it also gains if it falls with a heavier species than it rises with.
     """
     inner = (c for c in scheme.channels if c.source != c.target and c.source in circle)
-    ratios = [each.law.mass_ratio for each in inner]
-    shares = [ratio / (1 + ratio) for ratio in (min(ratios), max(ratios))]
-    losses = sum(ratio / (1 + ratio) ** 2 for ratio in (min(ratios), max(ratios)))
+    laws = sorted((each.law for each in inner), key=lambda law: law.mass_ratio)
+    light, heavy = laws[0], laws[-1]
+    losses = (light.energy_share + heavy.energy_share) / 2
     span = float(np.ptp([scheme.energies[level] for level in circle]))
     # Even between equal energies, a loop can sort the tracers by their speed.
-    return (span + 1) / 3 * (1 + (shares[1] - shares[0]) / losses)
+    return (span + 1) / 3 * (1 + (heavy.mass_share - light.mass_share) / losses)
 
 
 _cached = cached(CompiledModel)

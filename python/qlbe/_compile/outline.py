@@ -30,7 +30,7 @@ from .langevin import (
 )
 from .model import CompiledModel
 from .response import LARGEST, Effect, Response
-from .stages import ApertureStage, Axis, FlightStage, PulseStage, Source, Stage
+from .stages import ApertureStage, FlightStage, Forces, PulseStage, Source, Stage
 from .start import Start
 
 # A span is taken again if it changes the speed by a larger factor.
@@ -163,13 +163,13 @@ class Outline:
         elif not self._cause and any(axis.force and not axis.frequency for axis in stage.axes):
             self._cause = f"the force of steps[{stage.step}]"
 
-    def _squares(self, axis: Axis, k: int) -> tuple[float, float, float]:
+    def _squares(self, axis: Forces, k: int) -> tuple[float, float, float]:
         """The squared mean and the variance of U, at their largest on an orbit; and the mean U²."""
         (x, u), (xx, _, uu), stiffness = self._means[k], self._spreads[k], axis.stiffness
         if stiffness <= 0:
             return u * u, uu, u * u + uu
-        x -= axis.force / stiffness
-        mean, variance = u * u + stiffness * x * x, uu + stiffness * xx
+        stretch = axis.stretch(x)
+        mean, variance = u * u + stretch * stretch, uu + stiffness * xx
         return mean, max(uu, stiffness * xx), (mean + variance) / 2
 
     def _speed(self, stage: FlightStage) -> float:
@@ -187,10 +187,7 @@ class Outline:
         density = gas.density
         for k, (axis, centre, width) in enumerate(zip(stage.axes, *gas.cloud, strict=True)):
             if axis.stiffness > 0 and axis.frequency * time > 1:
-                x, variance = (
-                    axis.force / axis.stiffness,
-                    self._squares(axis, k)[2] / axis.stiffness,
-                )
+                x, variance = axis.sag, self._squares(axis, k)[2] / axis.stiffness
             else:
                 half = passage(max(axis.stiffness, 0), 0, time / 2)
                 x, variance = (
@@ -323,7 +320,7 @@ class Outline:
             moved.append(tuple(after.clip(-LARGEST, LARGEST).tolist()))
         self._carried = moved
 
-    def _driven(self, way: Passage, axis: Axis, drive: float, time: float) -> Passage:
+    def _driven(self, way: Passage, axis: Forces, drive: float, time: float) -> Passage:
         """A secular passage with its micromotion, which a kick gains in a radian of the drive."""
         first, last = (_micromotion(axis, drive, self._phase + drive * t) for t in (0, time))
         noise = mapped(last, way.noise) if drive * time > 1 else way.noise
@@ -386,17 +383,16 @@ def _misses(
         stage.axes, means, spreads, *cloud, strict=True
     ):
         if (k := axis.stiffness) > 0:
-            sag = axis.force / k
-            amplitude = complex(x - sag, u / axis.frequency)
+            amplitude = complex(x - axis.sag, u / axis.frequency)
             # The last part covers the orbit between the phases at which it is taken.
             parts = xx, (uu + axis.diffusion * time) / k, (abs(amplitude) * 4 / len(_PHASES)) ** 2
             blurred = math.hypot(width, math.sqrt(max(sum(parts), 0)))
-            gaps = ((sag - centre + (amplitude * _PHASES).real) / blurred).clip(-1e3, 1e3)
+            gaps = ((axis.sag - centre + (amplitude * _PHASES).real) / blurred).clip(-1e3, 1e3)
             exponents[k] = exponents.get(k, 0) + gaps**2 / 2
     return bool(sum(each.min() for each in exponents.values()) > 70)
 
 
-def _micromotion(axis: Axis, drive: float, phase: float) -> Matrix:
+def _micromotion(axis: Forces, drive: float, phase: float) -> Matrix:
     """From the secular X and U to the true ones, at this phase of the drive."""
     if len(axis.series) == 1:
         return 1, 0, 0, 1
@@ -406,7 +402,7 @@ def _micromotion(axis: Axis, drive: float, phase: float) -> Matrix:
     return x.real, x.imag / frequency, -u.imag, u.real / frequency
 
 
-def _felt(stage: FlightStage) -> list[Axis]:
+def _felt(stage: FlightStage) -> list[Forces]:
     """Its axes. One whose force has no time to turn the tracer counts as free."""
     return [
         axis._replace(frequency=0.0)

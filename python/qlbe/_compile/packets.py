@@ -34,7 +34,8 @@ class PacketFrame:
             1j * (self.momenta - self.momenta[0]) @ origin / hbar
         )
 
-        # ψ_b*ψ_a is a Gaussian round the midpoint, times a plane wave.
+        # ψ_b*ψ_a is a Gaussian round the midpoint, times a plane wave. The norm may cancel to 10⁻⁹,
+        # which needs more digits than the core's exponential has.
         middle = (self.centres[:, None] + self.centres) / 2
         apart = self.centres[:, None] - self.centres
         waves = (self.momenta[:, None] - self.momenta) / hbar
@@ -54,6 +55,9 @@ class PacketFrame:
         self.mean = mean(position)
         self.variance = mean((position - self.mean) ** 2) + self.width**2
         speeds = self.momenta @ axis
+        #: The velocity from which a run counts its displacements, so any value serves. It is ⟨U⟩
+        #: unless packets overlap, where its imaginary term has the other sign. Saved sums count
+        #: from it too, so it must not change.
         self.drift = mean(
             (speeds[:, None] + speeds) / 2 + 1j * (apart @ axis) * self.spread**2 / hbar
         )

@@ -4,10 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._base import checks
 from .._describe.model import AnyModel
 from .broadening import Broadening
 from .model import CompiledModel, compile_pair
 from .states import Momenta, ProbeArguments
+
+WITHOUT_RECOIL = "use a model without hbar, which has the Doppler effect and no recoil"
+
+
+def check_light(model: AnyModel, probe: dict[str, Any], call: str) -> None:
+    """Refuses a recoil that the collisions cannot take, for a result of `check_probe`."""
+    wavenumber = probe["wavenumber"]
+    if recoil := abs((model.hbar or 0) * wavenumber):
+        cause = f"wavenumber = {checks.got('wavenumber', wavenumber)} gives the recoil {{}}"
+        compile_pair(model, probe["levels"]).check_separation(recoil, call, cause, WITHOUT_RECOIL)
 
 
 class Probe:

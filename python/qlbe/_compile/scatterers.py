@@ -13,6 +13,7 @@ from .. import _core
 from .._base import tables
 from .._base.checks import Complex, Real
 from .._base.errors import check_stop
+from .._core import GAS_REACH
 from .._describe.amplitude_grid import tabulate
 from .._describe.amplitudes import (
     Amplitude,
@@ -29,7 +30,7 @@ from .._describe.scattering import (
     TabulatedCrossSection,
 )
 from . import eikonal
-from .gases import GAS_REACH, MAXWELL, CompiledGas, IdealGas
+from .gases import MAXWELL, CompiledGas, IdealGas
 
 _LARGEST_KR = 10_000
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,9 +28,10 @@ from .model import CompiledModel
 _NO_TRAP, _EVERYWHERE = Trap(0), (-math.inf, math.inf)
 # An area this near to a multiple of π, relative to its size, differs from it by rounding alone.
 _EXACT = 1e-15
+_Position = TypeVar("_Position", float, Real)
 
 
-class Axis(NamedTuple):
+class Forces(NamedTuple):
     """What acts along one axis, as in `src/motion/linear/axis.rs`."""
 
     frequency: float
@@ -44,6 +45,24 @@ class Axis(NamedTuple):
     @property
     def stiffness(self) -> float:
         return self.frequency**2 * (-1 if self.is_inverted else 1)
+
+    @property
+    def holding_frequency(self) -> float:
+        """Its ω, or 0 if it is free or inverted."""
+        return self.frequency if self.stiffness > 0 else 0.0
+
+    @property
+    def sag(self) -> float:
+        """The X at which it holds the tracer against the force. It must hold."""
+        return self.force / self.stiffness
+
+    def stretch(self, x: _Position) -> _Position:
+        """ω (X − `sag`), whose square adds to U² in the energy about the forced orbit.
+
+        It is 0 on an axis that does not hold, and stays finite where the sag overflows.
+        """
+        frequency = self.holding_frequency
+        return frequency * x - (self.force / frequency if frequency else 0)
 
 
 class Source(NamedTuple):
@@ -70,7 +89,7 @@ class FlightStage(NamedTuple):
     step: int
     begins: float
     duration: float
-    axes: tuple[Axis, ...]
+    axes: tuple[Forces, ...]
     drive: float
     phase: float
     depth: float
@@ -136,7 +155,7 @@ def _pulse(pulse: Pulse, hbar: float) -> PulseStage:
     return PulseStage(pulse.levels, cosine, sine, rotor, pulse.wavenumber, hbar * pulse.wavenumber)
 
 
-def _axes(flight: Flight, trap: Trap, mass_ratio: float) -> tuple[Axis, ...]:
+def _axes(flight: Flight, trap: Trap, mass_ratio: float) -> tuple[Forces, ...]:
     forces = [0.0] * 3 if flight.force is None else flight.force.tolist()
     axes = []
     for i, solution in enumerate(solutions_of(trap)):
@@ -147,7 +166,7 @@ def _axes(flight: Flight, trap: Trap, mass_ratio: float) -> tuple[Axis, ...]:
             orbit = [(each.real, each.imag) for each in series.tolist()]
         is_inverted = bool(trap.inverted and trap.inverted[i])
         free = float(trap.frequencies[i]), is_inverted, solution.series.tolist(), solution.gain
-        axes.append(Axis(*free, forces[i], orbit, mass_ratio * float(flight.heating[i])))
+        axes.append(Forces(*free, forces[i], orbit, mass_ratio * float(flight.heating[i])))
     return tuple(axes)
 
 

@@ -12,6 +12,7 @@ from .. import _core
 from .._base.checks import Real
 from .._describe.states import GaussianState, Superposition
 from .._describe.transition import MAX_LEVELS
+from .model import CompiledModel
 
 # A Gaussian gives no value beyond this many standard deviations.
 DEVIATIONS = 7
@@ -123,6 +124,11 @@ class Branches:
         speeds = np.linalg.norm(self.momenta, axis=-1)
         separation = np.linalg.norm(np.ptp(self.momenta, axis=-2), axis=-1).max()
         self.speeds = Speeds(float(speeds.mean()), float(speeds.max()), float(separation))
+
+    def check_separation(self, model: CompiledModel, call: str, name: str) -> None:
+        """For the argument `name` of this call."""
+        cause = f"the momenta of {name} span {{}}"
+        model.check_separation(self.speeds.separation, call, cause, "use equal momenta")
 
     def populations(self, n_levels: int) -> Real:
         """The share of the branches that each level has. A faint one is followed as often."""

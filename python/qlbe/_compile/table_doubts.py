@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .. import _core
 from .._base.cache import cached
 from .._base.errors import warn
 from .._base.wording import knows_si, say
@@ -88,8 +89,8 @@ def _held_share(law: CompiledLaw, speed: float, name: str, start: float) -> floa
 def _share_of_kicks(law: CompiledLaw, speed: float, name: str, start: float) -> float:
     kicks = kicks_of(law.tables_to(speed), speed, (3, 3, 1))
     size = np.sqrt(kicks.square)
-    q = size / (1 + law.mass_ratio)
-    places = {"k": size, "q": q, "energy": np.abs(q * (q - 2 * kicks.gas))}[name]
+    q = size * law.rebound
+    places = {"k": size, "q": q, "energy": np.abs(_core.gas_energies(q, kicks.gas))}[name]
     places, place_of = np.unique(places, return_inverse=True)
     rates = np.bincount(place_of, kicks.rate)
     # Half of what a point stands for lies below it.

@@ -9,6 +9,7 @@ from .. import _core
 from .._base import tables
 from .._base.errors import check_stop
 from .._describe.transition import RateTable
+from .masses import Masses
 
 # The table of a rate, if it is not constant, and what the level gains, in k_BT.
 Gap = tuple[RateTable | None, float]
@@ -38,17 +39,16 @@ class _Family:
         return self._cores[top]
 
 
-class CompiledTransition:
+class CompiledTransition(Masses):
     """One direction of a transition."""
 
     subject = "the rate of a transition"
     temperature = 1.0
 
     def __init__(self, family: _Family, step: Gap, stand_in: CompiledTransition | None) -> None:
-        self.mass_ratio = family.mass_ratio
-        self.recoil = family.mass_ratio / (1 + family.mass_ratio)
-        #: (1 + r)ε, by which g² falls.
-        self.cost = (1 + family.mass_ratio) * step[1]
+        super().__init__(family.mass_ratio)
+        #: The ε that the level gains, and (1 + r)ε, by which g² falls.
+        self.energy, self.cost = step[1], step[1] / self.rebound
         #: The downward rate against the relative speed, unless that is constant.
         self.table = step[0]
         #: The one whose kicks forecasts take for its own, if there are too many to survey.

@@ -11,8 +11,8 @@ import numpy as np
 from .. import _core
 from .._base.cache import cached
 from .._describe.model import AnyModel
-from .dephasing import Dephasing
 from .kicks import rounded, slowest
+from .mismatch import CompiledMismatch
 from .model import CompiledModel, compile_pair
 from .outline import Stay
 from .pulses import Pathways, check_count
@@ -39,7 +39,7 @@ def is_local(flight: FlightStage) -> bool:
 @cached
 def _dimming(model: AnyModel, levels: tuple[int, int], speed: float) -> float:
     pair = compile_pair(model, levels)
-    return Dephasing(pair, levels, pair.reach(speed)).dimming(speed)
+    return CompiledMismatch(pair, levels, pair.reach(speed)).dimming(speed)
 
 
 class CoherenceRates(NamedTuple):
@@ -144,7 +144,7 @@ class Transits:
         if key not in self._rates:
             levels = self._levels if self._has_levels else [0]
             speeds = np.minimum(np.arange(3) * (key[0] + self._separation), self._model.top_speed)
-            table = [[self._core.flight(i, species, each) for each in speeds] for i in levels]
+            table = [[self._core.summed_rates(i, species, each) for each in speeds] for i in levels]
             elastic, inelastic, shift = np.moveaxis(np.array(table), 2, 0)
             parts = np.array([np.ptp(elastic, axis=0) / 2, inelastic.max(0), np.ptp(shift, axis=0)])
             change = np.ptp(parts, axis=1).sum()

@@ -116,8 +116,8 @@ class CompiledState:
     def core_plan(self) -> _core.StatePlan:
         model = self.experiment.model
         thermal = model.coldest / 2
-        recoil = min(each.law.recoil for each in model.channels)
-        slowing = thermal, min(thermal, model.gas_speed**2 / 2), recoil
+        mass_share = min(each.law.mass_share for each in model.channels)
+        slowing = thermal, min(thermal, model.gas_speed**2 / 2), mass_share
         pilots = int(np.clip(min(_PILOT_WORK / self.plan()[1], MAX_SIGHTS / self._sights), 8, 512))
         sizes = self.block, pilots
         return self.experiment.run(lambda core: _core.StatePlan(core, self.terms, slowing, sizes))

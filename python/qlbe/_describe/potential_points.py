@@ -36,7 +36,7 @@ _IN_THE_WELL, _SHORT = 1.3, 2.0
 _TAKEN = "which is taken for the asymptote (give asymptote= to set it)"
 
 
-class Points(NamedTuple):
+class PotentialPoints(NamedTuple):
     """Ascending, and measured from the asymptote."""
 
     x: Real
@@ -49,7 +49,7 @@ class Points(NamedTuple):
         own = through_points(self.x, self.values, self.tail, rival)
         return lambda x: own(x) * np.minimum(self.x[-1] / x, 1) ** self.steeper
 
-    def effect_of(self, other: Points) -> float:
+    def effect_of(self, other: PotentialPoints) -> float:
         """Roughly how far thermal rates would move with the other points."""
         x = np.geomspace(self.x[0] or self.x[1] / 4, 30 * max(self.x[-1], other.x[-1]), 2000)
         with np.errstate(all="ignore"):
@@ -72,11 +72,11 @@ class Points(NamedTuple):
 
 
 class Reading(NamedTuple):
-    points: Points
+    points: PotentialPoints
     # What the user must be told, and what only if one of the rivals would give other rates.
     findings: list[str]
     doubts: list[str]
-    rivals: list[Points]
+    rivals: list[PotentialPoints]
 
 
 def read_points(
@@ -93,19 +93,19 @@ def read_points(
             f"all the points have the value {words.energy(values[0])}, so the asymptote is taken "
             "to be 0 (give asymptote= to set it)"
         )
-        points = Points(x, values - (zero or 0), tail or USUAL)
+        points = PotentialPoints(x, values - (zero or 0), tail or USUAL)
         reading = Reading(points, [flat] if zero is None else [], [], [])
     elif _ends_with_a_far_zero(x, values) and not zero:
         reading, literal = (
             _read_tail(x[:-1], values[:-1], tail, 0, words),
-            Points(x, values, tail or USUAL),
+            PotentialPoints(x, values, tail or USUAL),
         )
         if literal.tail == USUAL and reading.points.effect_of(literal) < NEGLIGIBLE:
             reading = reading._replace(points=literal)
     elif _is_cut_off(x, values):
         reading = _read_cut_off(x, values, tail, zero, words)
     elif _length_of(x, values) < _IN_THE_WELL and values[0] > (zero or 0) > values[-1]:
-        reading = _read_short(Points(x, values - (zero or 0), tail or USUAL), tail, words)
+        reading = _read_short(PotentialPoints(x, values - (zero or 0), tail or USUAL), tail, words)
     else:
         reading = _read_tail(x, values, tail, zero, words)
     first = reading.points.values[:2]
@@ -200,7 +200,7 @@ def _ends_with_a_far_zero(x: Real, values: Real) -> bool:
     return bool(is_far and not values[-1] and 0 < abs(values[-2]) < abs(values[-3]))
 
 
-def _read_short(points: Points, tail: float | None, words: Wording) -> Reading:
+def _read_short(points: PotentialPoints, tail: float | None, words: Wording) -> Reading:
     """A fit would take the bottom of the well for the tail."""
     doubt = (
         f"the points end at {words.length(points.x[-1])}, too near the well to tell the power of "
@@ -224,7 +224,7 @@ def _is_cut_off(x: Real, values: Real) -> bool:
 def _read_cut_off(
     x: Real, values: Real, tail: float | None, zero: float | None, words: Wording
 ) -> Reading:
-    points = Points(x, values - (values[-1] if zero is None else zero), tail or USUAL)
+    points = PotentialPoints(x, values - (values[-1] if zero is None else zero), tail or USUAL)
     if values[-1] == (zero or 0):
         return Reading(points, [], [], [])
     fit = TailFit(values[-1], zero_doubt=0)
@@ -245,7 +245,7 @@ def _measured(
     limit = min(_CLEAR * max(fit.noise, fit.zero_doubt), envelope[-outer_count(values)] / 4)
     is_lost = (x > fit.start) & (envelope < limit)
     is_lost &= math.isfinite(fit.noise) and (is_shifted or is_rough)
-    points = Points(x, np.where(is_lost, fit.tail_at(x.clip(fit.start)), heights), tail)
+    points = PotentialPoints(x, np.where(is_lost, fit.tail_at(x.clip(fit.start)), heights), tail)
     share = min(fit.end_doubt / (abs(points.values[-1]) + 1e-300), 1)
     of_fit = np.minimum(share * np.abs(points.values), 3 * fit.noise + fit.zero_doubt)
     change = np.where(is_lost, of_fit, fit.zero_doubt)
@@ -257,7 +257,7 @@ def _levels_off(fit: TailFit, words: Wording) -> str:
     return f"the outer points level off at {words.energy(fit.zero, 10 * fit.zero_doubt)}"
 
 
-def _against(points: Points, zero: float, fit: TailFit, words: Wording) -> Reading:
+def _against(points: PotentialPoints, zero: float, fit: TailFit, words: Wording) -> Reading:
     """The user's asymptote stands, although the points show another."""
     doubt = f"{_levels_off(fit, words)}, and not at asymptote = {words.energy(zero)}"
     return Reading(points, [], [doubt], [points._replace(values=points.values + zero - fit.zero)])
@@ -275,7 +275,7 @@ def _read_tail(
     x, values = np.delete(x, rows), np.delete(values, rows)
     free, is_shifted = find_zero(x, values, zero or 0)
     if is_shifted and zero is not None:
-        return _against(Points(*given, tail or USUAL), zero, free, words)
+        return _against(PotentialPoints(*given, tail or USUAL), zero, free, words)
     level = None if is_shifted else zero or 0
     heights = values - (free.zero if level is None else level)
     is_vague = is_shifted and free.zero_doubt > abs(heights[-1]) / 10
@@ -285,7 +285,7 @@ def _read_tail(
         step = int((x > 0.8 * x[-1]).sum())
         last = last_power(x[[-1 - step, -1]], heights[[-1 - step, -1]]) if step < len(x) else last
     power, others = (tail, []) if tail else find_power(x, values, level, last)
-    literal = Points(*given, max(power, SLOWEST))
+    literal = PotentialPoints(*given, max(power, SLOWEST))
 
     fit = best_fit(x, values, level, power, free if others else None) or free
     if is_shifted and _length_of(x, values) < _SHORT:  # the fit's own doubt rests on too little
@@ -348,7 +348,7 @@ def _continued(reading: Reading, fit: TailFit, is_used: bool) -> Reading:
     """The fit's higher terms go on beyond the last point, in the curve or only in a rival."""
     x, values, tail, _ = reading.points
     further = x[-1] * np.geomspace(1.1, 20, 20)
-    longer = Points(np.append(x, further), np.append(values, fit.tail_at(further)), tail)
+    longer = PotentialPoints(np.append(x, further), np.append(values, fit.tail_at(further)), tail)
     if not is_used:
         return reading._replace(rivals=[*reading.rivals, longer])
     share = SAFETY * fit.end_doubt / abs(fit.tail_at(x[-1:])[0]) * (longer.x > x[-1])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, is_dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,15 @@ from .._base.wording import quoting
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
+T = TypeVar("T")
 MAX_BRANCHES = 10_000
+# The simulations that start from each kind of state other than momenta, as in `docs/calls.md`.
+_TAKEN_BY = {
+    "Superposition": "simulate_trajectory and simulate_coherence",
+    "WavePackets": "simulate_wave_packets and simulate_state",
+    "TrapState": "simulate_trap, simulate_experiment, sample_experiment and simulate_state",
+    "Samples": "simulate_experiment and sample_experiment",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -49,13 +57,30 @@ class GaussianState(Value):
         self._set(mean=checks.vector("mean", mean), std=spread * np.ones(3))
 
 
+def wrong_state(name: str, given: object, forms: str) -> TypeError:
+    """Says what was given in place of these `forms`, and which calls would take it."""
+    kind = type(given).__name__
+    if not is_dataclass(given):
+        return TypeError(f"{name} must be {forms}, got {checks.show(given)}")
+    article = "" if kind.endswith("s") else "an " if kind[0] in "AEIOU" else "a "
+    hint = f", which {_TAKEN_BY[kind]} take" if kind in _TAKEN_BY else ""
+    return TypeError(f"{name} must be {forms}, got {article}{kind}{hint}")
+
+
+def check_kind(name: str, given: object, kind: type[T], forms: str) -> T:
+    """For a call that takes one kind of state."""
+    if not isinstance(given, kind):
+        raise wrong_state(name, given, forms)
+    return given
+
+
 def check_initial(initial: Any, units: Units | None, name: str = "initial") -> Real | GaussianState:
     """A vector, an (n, 3) array of equally likely momenta, or a `GaussianState`."""
     if isinstance(initial, GaussianState):
         return scaled_state(initial, units)
     forms = "a 3-vector, an (n, 3) array of momenta or a GaussianState"
-    if isinstance(initial, Value):
-        raise TypeError(f"{name} must be {forms}, got a {type(initial).__name__}")
+    if is_dataclass(initial) and not hasattr(initial, "__array__"):  # a state, a model or a result
+        raise wrong_state(name, initial, forms)
     momenta = checks.reals(
         name, scaled(name, labels.vectors(initial), MOMENTUM, units), -MAX_SPEED, MAX_SPEED
     )
@@ -168,7 +193,7 @@ class Superposition(Value):
 
 def check_coherent(state: object) -> Superposition:
     example = "a Superposition, such as Superposition.opposite((0, 0, 4))"
-    superposition = checks.instance("state", state, Superposition, example)
+    superposition = check_kind("state", state, Superposition, example)
     if (np.abs(superposition.amplitudes) > 1e-100).sum(axis=-1).max() < 2:
         raise ValueError(
             "state must have two amplitudes that are not zero, or it has no coherence to lose, "

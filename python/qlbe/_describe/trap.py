@@ -18,6 +18,7 @@ from . import mathieu
 from .force import deferred_force
 from .model import AnyModel, check_model, hbar_of
 from .packet_state import MAX_LENGTH
+from .states import check_kind
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -307,7 +308,7 @@ def scaled_trap(trap: Trap, units: Units | None) -> Trap:
 
 def check_trap_state(model: AnyModel, initial: object) -> TrapState:
     example = "a TrapState, such as trap.thermal(model)"
-    state = scaled_state(checks.instance("initial", initial, TrapState, example), model.units)
+    state = scaled_state(check_kind("initial", initial, TrapState, example), model.units)
     products = state.position_std * state.momentum_std
     if model.hbar and products[axis := products.argmin()] < (1 - 1e-9) * model.hbar / 2:
         raise ValueError(

@@ -22,10 +22,10 @@ _DEEPEST = 10
 
 def _energies(flight: FlightStage, axis: int, own: FreeShapes, rows: range) -> Real:
     """The mean, the variance, and the part that is due to the spread, each shaped (row, term)."""
-    stiffness, force = max(flight.axes[axis].stiffness, 0), flight.axes[axis].force
-    offset = own.position[rows] - (force / stiffness if stiffness else 0)
-    squares = np.array([stiffness * offset**2, own.momentum[rows] ** 2])
-    spreads = np.array([stiffness * own.x[rows] ** 2, own.shear[rows] ** 2 + own.u[rows] ** 2])
+    forces = flight.axes[axis]
+    squares = np.array([forces.stretch(own.position[rows]), own.momentum[rows]]) ** 2
+    potential = (forces.holding_frequency * own.x[rows]) ** 2
+    spreads = np.array([potential, own.shear[rows] ** 2 + own.u[rows] ** 2])
     parts = squares + spreads, 2 * spreads * (spreads + 2 * squares), spreads
     return np.asarray(np.sum(parts, axis=1))
 

@@ -97,13 +97,13 @@ class ExperimentForecast:
         model, rates, changes = effect.model, [], []
         for speed, exposure, bunch in np.c_[effect.speed, effect.exposure, effect.bunch].tolist():
             shells = shells_of(model, speed, shares_after(model, speed**2, exposure))
-            along = model.recoil * shells.parts[0]
-            square = along**2 + model.recoil**2 * shells.parts[1]
+            along = model.mass_share * shells.parts[0]
+            square = along**2 + model.mass_share**2 * shells.parts[1]
             lever, total = 2 * min(speed, shells.speed), shells.rate.sum() + 1e-300
             own = [square.mean(axis=1), np.sqrt(((square + lever * along) ** 2).mean(axis=1))]
             # The last event is a whole crossing of a cloud, if few tracers have one. Its kicks add
             # up until the tracer has forgotten the first.
-            kicks = 1 + min(bunch, 1 / model.recoil)
+            kicks = 1 + min(bunch, 1 / model.mass_share)
             is_rare = kicks > 2 and total * exposure < COMMON * (1 + bunch)
             drift = min(kicks * abs(shells.rate @ along.mean(axis=1)) / total, speed)
             whole = kicks * (shells.rate @ own[0]) / total + drift**2
@@ -285,8 +285,7 @@ def unseen_by(
     """`Survivors.unseen` for these survivors of `count` trajectories, at the only time."""
     energy = (momentum**2).sum(axis=1).mean()
     for x, axis in zip(position.T, experiment.flights[-1].axes, strict=True):
-        if axis.stiffness > 0:
-            energy += ((axis.frequency * x - axis.force / axis.frequency) ** 2).mean()
+        energy += (axis.stretch(x) ** 2).mean()
     moments = position.mean(axis=0), momentum.mean(axis=0), position.var(0), momentum.var(0)
     values = dict(zip(_INHERITED, moments, strict=True))
     values["energy"] = np.array(energy / experiment.model.mass_ratio)

@@ -132,7 +132,7 @@ class Interference:
             for i, knot in enumerate(knots.tolist()):
                 speed, exposure = float(effect.speed[i]), float(effect.exposure[i])
                 shells = shells_of(model, speed, shares_after(model, speed**2, exposure))
-                square = model.recoil**2 * (shells.parts[0] ** 2 + shells.parts[1]).mean(axis=1)
+                square = model.mass_share**2 * (shells.parts[0] ** 2 + shells.parts[1]).mean(axis=1)
                 # A kick that leaves no survivor changes no contrast.
                 passes = np.minimum(effect.slit[i] / np.sqrt(square).clip(1e-150), 1)
                 passes *= np.sqrt(square) < effect.largest[i]

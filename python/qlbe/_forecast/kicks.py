@@ -37,7 +37,7 @@ class RareKicks:
         in_shell = np.array([law.rate for law in laws]) * window[:, None]
         if largest < math.inf:
             sizes = np.array([law.parts[0, :, 0] ** 2 + law.parts[1, :, 0] for law in laws])
-            in_shell *= model.recoil * np.sqrt(sizes) < largest
+            in_shell *= model.mass_share * np.sqrt(sizes) < largest
         bands = by_band(count * in_shell)
         used = slice(int(np.flatnonzero(bands.any(axis=(0, 1))).max(initial=0)) + 1)
         parts = np.array([law.parts[:, used] for law in laws]).swapaxes(0, 1)
@@ -53,7 +53,7 @@ class RareKicks:
         #: How far a change of velocity has typically moved the tracer.
         self.lever = column(ages / np.sqrt(3 + (drag * ages).clip(0, 1e150) ** 2))
         self.cosine_squared = along**2 / (along**2 + across)
-        self.along, self.across = model.recoil * along, model.recoil**2 * across
+        self.along, self.across = model.mass_share * along, model.mass_share**2 * across
         self.square = self.along**2 + self.across
         #: The change of U².
         self.energy = self.square + 2 * self.speed * self.along

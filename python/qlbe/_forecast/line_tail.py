@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Complex, Real
-from .._compile.dephasing import Dephasing
 from .._compile.friction import friction
+from .._compile.mismatch import CompiledMismatch
+from .._core import speed_density
 from .._running.events import COMMON, Unseen, unseen_events
 from .lingering import mean_exponential
-from .mismatch import speed_density
 from .probe import ProbeForecast
 
 # In most probable speeds.
@@ -39,8 +39,8 @@ class SlowTail:
             speed_density(speeds, abs(probe.recoil) / 2, thermal / math.sqrt(2)) * steps + 1e-300
         )
         chances /= chances.sum()
-        dephasing = Dephasing(model, probe.levels, model.reach(probe.speeds.top))
-        elastic, shift, quenching = dephasing.survey(some, 0)[:, 0].T
+        mismatch = CompiledMismatch(model, probe.levels, model.reach(probe.speeds.top))
+        elastic, shift, quenching = mismatch.survey(some, 0)[:, 0].T
         rates = probe.added.at(edges) + np.interp(edges, some, elastic + quenching + 1j * shift)
         usual = chances @ (rates[1:] + rates[:-1]) / 2
         rates -= 1j * usual.imag

@@ -12,9 +12,10 @@ from .._compile.broadening import Broadening
 from .._compile.flow import Flow
 from .._compile.friction import friction
 from .._compile.states import Momenta
+from .._core import speed_density
 from .._running.events import Unseen, few_of, unseen_events
 from .kicks import RareKicks
-from .mismatch import REACH, Timeline, of_stays, relative_sizes, speed_density
+from .mismatch import REACH, Timeline, of_stays, relative_sizes
 
 # Speeds are followed in at least so many cells.
 _CELLS = 160

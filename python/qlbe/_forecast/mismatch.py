@@ -10,10 +10,11 @@ import numpy as np
 
 from .._base.cache import cached
 from .._base.checks import Complex, Real
-from .._compile.dephasing import Dephasing
 from .._compile.flow import Flow
 from .._compile.friction import friction
+from .._compile.mismatch import CompiledMismatch
 from .._compile.states import Momenta
+from .._core import speed_density
 from .._running.events import Unseen, few_of, unseen_events
 from .kicks import phase_change
 
@@ -47,12 +48,6 @@ class _DephasingBySpeed(NamedTuple):
     collisions: Real
 
 
-def speed_density(speeds: Real, mean: float, spread: float) -> Real:
-    """That of a Gaussian of velocities, up to a factor."""
-    density = -speeds * np.expm1(-2 * speeds * max(mean, 1e-9 * spread) / spread**2)
-    return np.asarray(density * np.exp(-(((speeds - mean) / spread) ** 2) / 2))
-
-
 def _speeds(square: float, squared_mean: float, gas: float) -> tuple[Real, Real, float]:
     """A Gaussian of velocities as narrower ones: their mean speeds, their chances, their spread.
 
@@ -73,7 +68,7 @@ class MismatchForecast:
 
     def __init__(self, flow: Flow, levels: tuple[int, int], end: float, top: float) -> None:
         model, self._flow, self._top = flow.model, flow, top
-        self._dephasing = Dephasing(model, levels, top)
+        self._mismatch = CompiledMismatch(model, levels, top)
         self._timeline = Timeline(flow, end)
         times = np.append(0, self._timeline.middles)
         self._epochs = [self._at(*each) for each in zip(*flow.at(times), strict=True)]
@@ -85,7 +80,7 @@ class MismatchForecast:
     def _by_speed(
         self, speeds: Real, chances: Real, spread: float, usual: float
     ) -> _DephasingBySpeed:
-        table, model = self._dephasing.survey(speeds, spread), self._flow.model
+        table, model = self._mismatch.survey(speeds, spread), self._flow.model
         (elastic, shift, quenching), some = table[:, 0].T, np.minimum([usual, 3 * usual], self._top)
         cooling = np.interp(speeds, some, [friction(model, each).cooling for each in some])
         collisions = np.maximum(np.tensordot(chances, table[:, 1:], 1), 0)
@@ -108,7 +103,7 @@ class MismatchForecast:
         """What the isotropic core of van der Waals levels adds to `slope`, where that matters."""
         (square,), (squared_mean,) = self._flow.at(np.zeros(1))
         spread = math.sqrt((square - squared_mean) / 3)
-        return self._dephasing.core_bias(math.sqrt(squared_mean), spread, self.slope)
+        return self._mismatch.core_bias(math.sqrt(squared_mean), spread, self.slope)
 
     def unseen(
         self,

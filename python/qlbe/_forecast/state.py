@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from .. import _core
 from .._base.checks import Real
 from .._running import doubt
 from .._running.doubt import Estimates, Risk
+from .._running.state_sums import StateSums
 from . import tails
 from .classical import left_out
 from .edge import edge_of
-
-if TYPE_CHECKING:
-    from .._simulations.state_sums import StateSums
 
 # An empty bin has the error of this many trajectories.
 _EMPTY = math.sqrt(2)
@@ -107,7 +105,7 @@ class StateForecast:
     def _spots(self, name: str, unit: Real) -> _Spots:
         """`unit` is the height that the bins count in, shaped as the state's shapes."""
         counts = self._sums.parts[name].sum(axis=0)
-        middles = 4.0 ** (np.arange(counts.shape[1]) - _core.Grid.UNIT_BIN - 0.5)
+        middles = 4.0 ** (np.arange(counts.shape[1]) - _core.WignerGrid.UNIT_BIN - 0.5)
         heights = unit[self._sums.state.outputs, :1] * middles * (counts > 0)
         return _Spots(heights[:, ::-1], counts[:, ::-1] / self._survivors[:, None])
 

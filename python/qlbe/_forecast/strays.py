@@ -12,7 +12,7 @@ import numpy as np
 from .._base.cache import cached
 from .._base.checks import Real
 from .._base.errors import check_stop
-from .._compile.flow import GONE, Course, Flow, flow_of
+from .._compile.flow import GONE, Flow, FlowCourse, flow_of
 from .._compile.friction import friction, frictions, steady_square, transition_rates
 from .._compile.kicks import rounded, slowest, survey
 from .._compile.model import CompiledModel
@@ -69,7 +69,7 @@ class Runaways(RareGroups):
 class Stragglers(RareGroups):
     """The trajectories that stay far from the rest: from a rare start, or with few hard kicks."""
 
-    def __init__(self, usual: Course, start: Momenta, times: Real, count: int) -> None:
+    def __init__(self, usual: FlowCourse, start: Momenta, times: Real, count: int) -> None:
         usual, fast = usual._replace(mean=(0.0,) * 3, force=(0.0,) * 3), _fast_square(usual.model)
         groups = []
         for momentum, chance in zip(*start.groups(), strict=True):
@@ -163,7 +163,7 @@ class Detours:
         entries[(self._ladder > low) & (self._ladder <= high)] = np.cumsum(flux.sum(axis=1))
         return entries, flux.sum(axis=0)
 
-    def _detour(self, course: Course, begins: float, entries: Real, calm: float = 0) -> _Detour:
+    def _detour(self, course: FlowCourse, begins: float, entries: Real, calm: float = 0) -> _Detour:
         """It is over at the latest once its ⟨U²⟩ has fallen to `calm`."""
         flow = flow_of(course, self._end)
         life = flow.time_when("hazard", GONE)
@@ -175,7 +175,7 @@ class Detours:
         usual, model = self._usual, self._usual.model
         inside = np.bincount(within, minlength=len(model.populations))
 
-        def staying(course: Course, shares: Real) -> Course:
+        def staying(course: FlowCourse, shares: Real) -> FlowCourse:
             own = tuple((shares / shares.sum()).tolist())
             return course._replace(shares=own, within=within, is_spared=is_spared)
 
@@ -206,7 +206,7 @@ class Detours:
         for kind in model.kinds:
             each, weights = kind.channel, kind.weights(rounded(math.sqrt(calm), slowest(model)))
             shells = survey(each.law, math.sqrt(calm) / each.speed).shells
-            squares = each.step**2 * (shells.parts[0] ** 2 + shells.parts[1]).mean(axis=1)
+            squares = each.kick_scale**2 * (shells.parts[0] ** 2 + shells.parts[1]).mean(axis=1)
             is_throw = (squares > 2 * _FAST * calm) & (shells.rate > 1e-9 * shells.rate.sum())
             for rate, square in zip(shells.rate[is_throw], squares[is_throw], strict=True):
                 table = rates.setdefault(
@@ -321,7 +321,7 @@ def _sets_of_levels(usual: Flow, end: float) -> list[tuple[int, ...]]:
     return sorted(gaps, key=lambda key: -gaps[key])[:_MOST_SETS]
 
 
-def _differs(stay: Course, usual: Flow, time: float) -> bool:
+def _differs(stay: FlowCourse, usual: Flow, time: float) -> bool:
     """Whether its levels have another friction than those of the usual flow at this time."""
     shares = usual.levels(np.array([time]))[0][0]
     for square in (stay.square, float(usual.at(np.array([time]))[0][0])):

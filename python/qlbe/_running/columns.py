@@ -13,12 +13,12 @@ def of_levels(model: AnyModel) -> list[_core.Tally]:
     return [_core.Tally.populations(model.n_levels)] if model.n_levels > 1 else []
 
 
-def count(tallies: Sequence[_core.Tally | _core.Grid]) -> int:
+def count(tallies: Sequence[_core.Tally | _core.WignerGrid]) -> int:
     """The columns at one time."""
     return sum(width for tally in tallies for _, width in tally.columns)
 
 
-def split(rows: Real, tallies: Sequence[_core.Tally | _core.Grid]) -> dict[str, Real]:
+def split(rows: Real, tallies: Sequence[_core.Tally | _core.WignerGrid]) -> dict[str, Real]:
     """Views shaped (row, time, column)."""
     named, times, first = {}, rows.shape[1] // count(tallies), 0
     for tally in tallies:

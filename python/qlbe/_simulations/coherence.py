@@ -267,6 +267,8 @@ class _CoherenceJob(ensemble.Job[CoherenceResult]):
 
     def __init__(self, **setup: Any) -> None:
         self.state, self.by_pairs = setup["initial"], setup["method"] == "pairs"
+        compiled = _compiled(setup["model"], self.state)
+        branches_of(self.state).check_separation(compiled, "simulate_coherence", "state")
         super().__init__(setup, branches_of(self.state).speeds)
         branches = 2 if self.by_pairs else branches_of(self.state).count
         steps = self.collisions + motion.strides(self.compiled, self.force, self.times)

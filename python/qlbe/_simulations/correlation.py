@@ -17,7 +17,7 @@ from .._base.dimensions import WAVENUMBER
 from .._base.errors import warn
 from .._base.quantities import scaled, speak_in
 from .._base.wording import say
-from .._compile.flow import Course, Flow, course_of, flow_of
+from .._compile.flow import Flow, FlowCourse, course_of, flow_of
 from .._compile.friction import (
     TINY,
     frictions,
@@ -234,7 +234,7 @@ def _flow(setup: dict[str, Any]) -> Flow:
     return flow_of(course_of(model, begin.mean_square, begin.mean), end)
 
 
-def _of_one_tracer(flow: Flow, start: float) -> Course:
+def _of_one_tracer(flow: Flow, start: float) -> FlowCourse:
     """From the start on, for a typical tracer that moves along z."""
     course = flow.course_from(start)
     return course._replace(mean=(0.0, 0.0, math.sqrt(course.square)))
@@ -350,6 +350,12 @@ class _CorrelationJob(ensemble.Job[CorrelationResult]):
         rule = f"give a recoil hbar × k of at most {say(MAX_SPEED, 'm/s', 'g')}"
         checks.require("wavenumbers", self.wavenumbers, recoils <= MAX_SPEED, rule)
         speeds = self.begin.speeds.recoiling(float(recoils.max(initial=0)))
+        compile_model(setup["model"], setup["level"]).check_separation(
+            speeds.separation,
+            "simulate_correlation",
+            "wavenumbers give a recoil hbar × k of up to {}",
+            "leave out wavenumbers",
+        )
         super().__init__(setup, speeds, setup["start"])
         each = 2 * self.compiled.effort * self.collisions + 5
         self.work = each + len(self.wavenumbers) * (2 * each + len(self.times) / 3)

@@ -44,9 +44,9 @@ def _far_field(
     offset = float(np.linalg.norm(frame.momenta - anchor, axis=1).max()) + 2 * frame.spread
     speed = frame.spread
     if collisions > 1:
-        kick = compile_model(model).recoil * max(frame.top_speed, 1)
-        speed += kick * math.sqrt(collisions) / (1 + compile_model(model).recoil * collisions)
-    speed += abs(frame.pull) * time / 2 / (1 + compile_model(model).recoil * collisions)
+        kick = compile_model(model).mass_share * max(frame.top_speed, 1)
+        speed += kick * math.sqrt(collisions) / (1 + compile_model(model).mass_share * collisions)
+    speed += abs(frame.pull) * time / 2 / (1 + compile_model(model).mass_share * collisions)
     far = _FarField(anchor.tolist(), speed * time / frame.width, offset * math.sqrt(collisions))
     return far if far.spreading > 20 and far.excess < 0.3 and offset < 3 else None
 

@@ -14,7 +14,7 @@ from .._base.call import simulation
 from .._base.checks import Complex, Real
 from .._compile.broadening import check_broadening
 from .._compile.model import CompiledModel
-from .._compile.probe import Probe
+from .._compile.probe import Probe, check_light
 from .._describe.broadening import Added
 from .._describe.model import AnyModel, check_model
 from .._describe.probe import check_detunings, check_probe
@@ -186,7 +186,8 @@ class LineShapeResult(Ensemble):
     @classmethod
     def _pooled(cls, setup: dict[str, Any], parts: list[Sums]) -> Sums:
         durations = {part.centres[0, 0] for part in parts if part.centres is not None}
-        if len(durations) > 1:
+        # A plan's last digits depend on the machine and the release, and change no integral.
+        if max(durations) > (1 + 1e-9) * min(durations):
             raise ValueError(
                 f"the runs followed their paths for the different times {sorted(durations)}: "
                 "they must come from one release"
@@ -280,6 +281,7 @@ def simulate_line_shape(
     model = check_model(model)
     setup = {"detunings": check_detunings(model, detunings)}
     setup |= check_probe(model, levels, wavenumber)
+    check_light(model, setup, "simulate_line_shape")
     start = model.equilibrium()
     setup |= check_broadening(model, setup, start, width, shift)._asdict()
     return ensemble.run(_LineShapeJob(options, model=model, initial=start, **setup), options)

@@ -14,15 +14,17 @@ from .._base.call import simulation
 from .._base.checks import Complex, Real
 from .._base.dimensions import LENGTH
 from .._base.quantities import scaled, scaled_state
+from .._base.wording import say
 from .._compile import motion
 from .._compile.flow import course_of, flow_of
-from .._compile.model import compile_model
+from .._compile.model import CompiledModel, compile_model
 from .._compile.packets import PacketFrame
 from .._compile.states import Speeds
 from .._describe.force import check_force
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, check_times, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
+from .._describe.states import check_kind
 from .._forecast.kicks import RareKicks, phase_change, rounded_down
 from .._running import doubt, ensemble
 from .._running.doubt import Estimates, Risk
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
 
     from .._running.options import Seed
 
+# The density joins momenta that differ by up to this many of a packet's standard deviations.
+_SPREADS = 12
 _NOTHING = np.empty(0)
 
 
@@ -192,6 +196,20 @@ class WavePacketResult(Ensemble):
         return bool(np.all(self.density_err.max(axis=1) <= rtol * self.density.max(axis=1)))
 
 
+def _check_separation(model: CompiledModel, frame: PacketFrame, has_density: bool) -> float:
+    """How far apart the momenta are whose coherence the run follows. Only a density has any."""
+    # Even the moments need an amplitude, for the blur of each collision.
+    model.refuse_backward("simulate_wave_packets")
+    span = float(np.ptp(frame.momenta @ frame.axis))
+    separation = (span + _SPREADS * frame.spread) * has_density
+    cause = (
+        f"the momenta of packets span {say(span, 'm/s')} along the axis, which becomes {{}} with "
+        f"{_SPREADS} times the spread {say(frame.spread, 'm/s')} that their width gives each"
+    )
+    model.check_separation(separation, "simulate_wave_packets", cause, "leave out positions")
+    return separation
+
+
 class _PacketsJob(ensemble.Job[WavePacketResult]):
     result_type = WavePacketResult
 
@@ -200,11 +218,9 @@ class _PacketsJob(ensemble.Job[WavePacketResult]):
         given = (setup["positions"], setup["separations"])
         self.positions, self.separations = (_NOTHING if p is None else p for p in given)
         self.positions = self.positions - frame.origin
-        apart = float(np.ptp(frame.momenta @ frame.axis)) + 12 * frame.spread
+        apart = _check_separation(compile_model(setup["model"]), frame, bool(self.positions.size))
         typical = float(np.linalg.norm(frame.momenta, axis=1).mean()) + frame.spread
-        super().__init__(setup, Speeds(typical, frame.top_speed, apart * bool(self.positions.size)))
-        # Even the moments need an amplitude, for the blur of each collision.
-        self.compiled.refuse_backward("simulate_wave_packets")
+        super().__init__(setup, Speeds(typical, frame.top_speed, apart))
         reach = np.abs([*frame.free_range(self.times[-1]), *self.positions]).max()
         frame.check_phases(
             reach if self.positions.size else 0,
@@ -315,7 +331,7 @@ def simulate_wave_packets(
         raise ValueError(f"axis must not be the zero vector, got {checks.show(axis)}")
     model = check_model(model)
     refuse_levels(model, "simulate_wave_packets")
-    packets = checks.instance("packets", packets, WavePackets, "WavePackets")
+    packets = check_kind("packets", packets, WavePackets, "WavePackets")
     job = _PacketsJob(
         model=model,
         initial=scaled_state(packets, model.units),

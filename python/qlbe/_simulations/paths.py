@@ -110,6 +110,7 @@ def simulate_trajectory(
         initial, chances = scaled_superposition(model, initial), None
         mixture = branches_of(initial)
         compiled = compile_model(model, mixture.populations(model.n_levels))
+        mixture.check_separation(compiled, "simulate_trajectory", "initial")
         state, speeds, branches = mixture.core, mixture.speeds, mixture.count
     else:
         initial = check_initial(initial, model.units)

@@ -18,7 +18,7 @@ from .._base.errors import warn
 from .._base.threads import all_threads
 from .._compile.broadening import check_broadening
 from .._compile.model import CompiledModel
-from .._compile.probe import Probe
+from .._compile.probe import Probe, check_light
 from .._describe.broadening import Added, SpeedTable
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.probe import check_probe
@@ -320,5 +320,6 @@ def simulate_ramsey(
     start = model.equilibrium() if initial is None else check_initial(initial, model.units)
     setup = {"times": check_times(model, times), "echo": checks.flag("echo", echo)}
     setup |= check_probe(model, levels, wavenumber)
+    check_light(model, setup, "simulate_ramsey")
     setup |= check_broadening(model, setup, start, width, shift)._asdict()
     return ensemble.run(_RamseyJob(model=model, initial=start, **setup), options)

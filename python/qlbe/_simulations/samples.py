@@ -18,7 +18,7 @@ from .._compile.experiment import compile_experiment
 from .._describe.flight import Aperture, Flight
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
-from .._describe.states import GaussianState, check_initial
+from .._describe.states import GaussianState, check_initial, wrong_state
 from .._describe.steps import AnyStep, Pulse, check_experiment_times, check_steps, n_levels_of
 from .._describe.survivors import Survivors
 from .._describe.trap import TrapState, check_trap_state
@@ -137,10 +137,7 @@ def _check_start(
     if isinstance(initial, TrapState):
         return check_trap_state(model, initial), chances
     if isinstance(initial, (Value, Result)) and not isinstance(initial, GaussianState):
-        raise TypeError(
-            "initial must be a TrapState, Samples, a GaussianState or momenta, got a "
-            + type(initial).__name__
-        )
+        raise wrong_state("initial", initial, "a TrapState, Samples, a GaussianState or momenta")
     return check_initial(initial, model.units), chances
 
 

@@ -21,6 +21,7 @@ from .._describe.flight import Flight
 from .._describe.levels import refuse_levels
 from .._describe.model import AnyModel, check_model, hbar_of
 from .._describe.packet_state import MAX_LENGTH, WavePackets
+from .._describe.states import check_kind
 from .._describe.steps import check_experiment_times, check_steps
 from .._describe.trap import TrapState, check_trap_state
 from .._forecast.approximations import warn_of_approximations
@@ -29,10 +30,10 @@ from .._running import columns, ensemble
 from .._running.doubt import Estimates, Risk
 from .._running.options import Options
 from .._running.result import Ensemble
+from .._running.state_sums import StateSums, free_sums, grid_of, state_of
 from .._running.sums import Sums
 from .._storage.fields import described, given
 from .samples import steps_in_words
-from .state_sums import StateSums, free_sums, grid_of, state_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,7 +138,7 @@ def _check_initial(model: AnyModel, initial: object) -> TrapState | WavePackets:
     if isinstance(initial, TrapState):
         return check_trap_state(model, initial)
     example = "a TrapState, such as trap.ground_state(model), or WavePackets"
-    packets = scaled_state(checks.instance("initial", initial, WavePackets, example), model.units)
+    packets = scaled_state(check_kind("initial", initial, WavePackets, example), model.units)
     if len(packets.centres) > MAX_STATE_PACKETS:
         raise ValueError(
             f"initial must have at most {MAX_STATE_PACKETS} packets here, got "

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.units import for_si
+from .._compile.masses import Masses
 from .._describe.model import AnyModel, check_model, check_speeds
 from ._scales import SPEED, Measure, rate_scale
 from ._style import axes_for, finish, short_name
@@ -77,9 +78,9 @@ def jump_density(
     profile = model.jump_density(probes, cosines[::8, None], speed).max(axis=0)
     sizes = np.linspace(0, probes[profile >= 1e-3 * profile.max()].max(), 121)
     density, ax = model.jump_density(sizes, cosines[:, None], speed), axes_for(ax)
-    recoil = model.mass_ratio / (1 + model.mass_ratio) if units else 1
-    x = _KICK.scale(units, sizes * recoil)
-    factor, at = x.factor * recoil, SPEED.scale(units, speed).text(speed)
+    mass_share = Masses(model.mass_ratio).mass_share if units else 1
+    x = _KICK.scale(units, sizes * mass_share)
+    factor, at = x.factor * mass_share, SPEED.scale(units, speed).text(speed)
     contours = ax.contourf(sizes * factor, cosines, density / factor, levels=14)
     name = f"probability density (per {x.unit}) at {at}" if units else rf"$R(K, \xi)$ at $U$ = {at}"
     ax.figure.colorbar(contours, ax=ax, label=name)

@@ -11,7 +11,7 @@ from .._base.call import public
 from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._base.wording import say
-from .._compile.dephasing import Dephasing, core_of, refined_rates, warn_of_errors
+from .._compile.mismatch import CompiledMismatch, core_of, refined_rates, warn_of_errors
 from .._compile.model import compile_model, compile_pair
 from .._describe.levels import existing_level, length_of
 from .._describe.model import AnyModel, check_model, check_speeds, hbar_of
@@ -58,7 +58,7 @@ def width_and_shift(
     pair = pair if model.n_levels > 1 else (0, 0)
     compiled, (distinct, places) = compile_pair(model, pair), np.unique(speeds, return_inverse=True)
     warn_of_levels(compiled, pair, distinct)
-    warn_of_errors(rows := Dephasing(compiled, pair, float(distinct[-1])).rows(distinct))
+    warn_of_errors(rows := CompiledMismatch(compiled, pair, float(distinct[-1])).rows(distinct))
     elastic, shift, quenching = rows[places.ravel(), :3].T.reshape(3, *speeds.shape)
     return (elastic + quenching)[()], shift[()]
 

@@ -14,6 +14,7 @@ from .._base.call import public
 from .._base.checks import Complex, Real
 from .._compile.accuracy import warn_if_poor
 from .._compile.model import CompiledModel, compile_pair
+from .._compile.states import branches_of
 from .._describe.levels import scaled_superposition
 from .._describe.model import AnyModel, check_model, check_times
 from .._describe.states import Superposition, check_coherent
@@ -98,12 +99,17 @@ def _pairs_of(state: Superposition) -> Iterator[_Pairs]:
         yield _Pairs((one, other), float(sizes[own].mean()), starts[own], products[own])
 
 
-def _check_collisions(model: CompiledModel, levels: tuple[int, int]) -> None:
+def _check_collisions(model: CompiledModel, levels: tuple[int, int], separation: float) -> None:
     for law, _ in model.elastic:
         if law.has_amplitude or law.scatterer.surface:
+            cure = (
+                ": use simulate_coherence"
+                if model.takes_separation(separation)
+                else ". No call takes this model for momenta that are so far apart"
+            )
             raise TypeError(
                 "theory.coherence takes only cross sections that depend on the kick alone, got "
-                f"{type(law.scattering).__name__}: use simulate_coherence"
+                f"{type(law.scattering).__name__}{cure}"
             )
     if model.changes_level:
         raise TypeError(
@@ -192,7 +198,7 @@ def coherence(model: AnyModel, state: Superposition, times: ArrayLike) -> ExactC
     distinct, order = np.unique(asked, return_inverse=True)
     kinds = [(compile_pair(model, pairs.levels), pairs) for pairs in _pairs_of(state)]
     for compiled, pairs in kinds:
-        _check_collisions(compiled, pairs.levels)
+        _check_collisions(compiled, pairs.levels, branches_of(state).speeds.separation)
         check_tables(compiled, np.linalg.norm(pairs.starts, axis=1) + pairs.half)
     parts = [_curves(compiled, pairs, model.hbar, distinct) for compiled, pairs in kinds]
     (moduli, wound), errors = (np.sum(each, axis=0) for each in zip(*parts, strict=True))

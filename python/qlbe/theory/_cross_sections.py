@@ -82,8 +82,8 @@ def _both(law: CompiledLaw, speeds: Real) -> Real:
     if isinstance(scattering, RoughSphere):
         # An emitted particle leaves along the normal at √π/2 of the surface's speed, on average.
         emission = math.sqrt(math.pi) * emission_speed(scattering, law.mass_ratio)
-        recoil = scattering.accommodation * emission / (3 * np.maximum(speeds, _SLOWEST))
-        return np.array([np.ones_like(speeds), 1 + recoil])
+        emitted = scattering.accommodation * emission / (3 * np.maximum(speeds, _SLOWEST))
+        return np.array([np.ones_like(speeds), 1 + emitted])
     if isinstance(scattering, (PartialWaves, Isotropic)):
         return _of_points(scattering, speeds)
     # Tables reach `GAS_REACH` beyond the tracer's speed.

@@ -11,12 +11,13 @@ from .._base.errors import warn
 from .._base.wording import say
 from .._compile.accuracy import warn_if_poor
 from .._compile.channels import Channel
-from .._compile.dephasing import Dephasing
 from .._compile.friction import TINY, frictions, steady_shares, transition_rates
-from .._compile.gases import GAS_BULK, GAS_REACH
+from .._compile.gases import GAS_BULK
+from .._compile.mismatch import CompiledMismatch
 from .._compile.model import CompiledModel
 from .._compile.table_doubts import warn_of_tables
 from .._compile.transition import CompiledTransition
+from .._core import GAS_REACH
 
 # In k_BT. Collisions that climb a higher gap lie near the ends of the quadratures.
 HIGH_GAP = 14
@@ -76,11 +77,11 @@ def warn_of_levels(
     """
     check_tables(compiled, speeds, spread)
     ends = float(np.min(speeds)), float(np.max(speeds))
-    dephasing = Dephasing(compiled, levels, ends[1])
-    for speed in dict.fromkeys(ends) if dephasing.has_two_tails else ():
-        elastic, shift, quenching = dephasing.survey(np.array([speed]), spread)[0, 0]
+    mismatch = CompiledMismatch(compiled, levels, ends[1])
+    for speed in dict.fromkeys(ends) if mismatch.has_two_tails else ():
+        elastic, shift, quenching = mismatch.survey(np.array([speed]), spread)[0, 0]
         slope = complex(elastic + quenching, shift)
-        if bias := dephasing.core_bias(speed, spread, slope):
+        if bias := mismatch.core_bias(speed, spread, slope):
             own, bare = (
                 f"the width {say(z.real, '1/s', '.3g')} and the shift {say(z.imag, '1/s', '.3g')}"
                 for z in (slope, slope - bias)
@@ -97,7 +98,7 @@ def warn_of_levels(
 def gap_of(channel: Channel) -> float:
     """The energy that it takes from the motion, in the k_BT of its species."""
     law = channel.law
-    return max(law.cost / (1 + law.mass_ratio), 0) if isinstance(law, CompiledTransition) else 0
+    return max(law.energy, 0) if isinstance(law, CompiledTransition) else 0
 
 
 def warn_of_high_levels(compiled: CompiledModel, square: float, force: float = 0) -> None:

@@ -124,7 +124,7 @@ class _Matrices:
     """Those of one law for ψ₀ and ψ₁, as if it left the level alone; and its rate at each node."""
 
     def __init__(self, channel: Channel, grid: SpeedGrid, top: float, fine: Fineness) -> None:
-        law, unit, step = channel.law, channel.speed, channel.step
+        law, unit, step = channel.law, channel.speed, channel.kick_scale
         core, self.work = law.tables_to(top / unit), 0
         rows, sums = np.empty((4, grid.count, grid.count)), np.empty((2, grid.count))
         for i, node in enumerate(grid.speeds):

@@ -18,7 +18,7 @@ from .._base.cache import cached
 from .._base.checks import Complex, Real
 from .._base.quadrature import gauss
 from .._compile.broadening import Broadening
-from .._compile.dephasing import Dephasing
+from .._compile.mismatch import CompiledMismatch
 from .._compile.model import CompiledModel
 from ._chain import Chain
 from ._doubts import HIGH_GAP, gap_of
@@ -34,7 +34,7 @@ _DEGREE, _MOST_NODES = 20, 130
 
 @cached
 def _kept_rows(model: CompiledModel, levels: tuple[int, int], radii: Radii) -> Real:
-    return Dephasing(model, levels, radii.top).rows(radii.speeds)
+    return CompiledMismatch(model, levels, radii.top).rows(radii.speeds)
 
 
 class LevelCoherence:
@@ -67,7 +67,9 @@ class LevelCoherence:
         self.rate_error = float(radii.chances @ np.hypot(*errors))
         if any(gap_of(each) > HIGH_GAP for each in model.transitions):
             # Tracers beyond the grid may make the upward transitions.
-            known = Dephasing(model, levels, radii.top).survey(np.zeros(1), self._thermal / 2**0.5)
+            known = CompiledMismatch(model, levels, radii.top).survey(
+                np.zeros(1), self._thermal / 2**0.5
+            )
             self.rate_error += abs(known[0, 0, 2] - radii.chances @ quenching)
         usual, by_parity = _projected(added, radii)
         self.shift = float(radii.chances @ shift)
@@ -99,7 +101,7 @@ class LevelCoherence:
         self, model: CompiledModel, levels: tuple[int, int], count: int, fine: Fineness
     ) -> Complex:
         """∫ gain [ψ(U') − ψ(U)] d³K, on the values of so many orders."""
-        pairs = [(a, b) for a, b in Dephasing(model, levels, self.radii.top).elastic]
+        pairs = [(a, b) for a, b in CompiledMismatch(model, levels, self.radii.top).elastic]
         # Finer ripples need finer kicks. Those of an amplitude are finer to begin with.
         finer = fine.speeds.bit_length() if count > 1 and not model.has_amplitude else 1
         kicks = fine._replace(sizes=finer * fine.sizes, directions=finer * fine.directions)

@@ -1,4 +1,4 @@
-"""The rate of loss from a harmonic trap. `src/collision/escape.rs` has the equations."""
+"""The rate of loss from a harmonic trap. `src/collision/trap_loss.rs` has the equations."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from .._base.quantities import scaled
 from .._base.wording import say
 from .._compile.accuracy import SHARP, gas_features_of, tolerance_of, warn_if_poor
 from .._compile.channels import Channel
-from .._compile.gases import GAS_REACH
 from .._compile.law import CompiledLaw
 from .._compile.model import compile_model
 from .._compile.table_doubts import warn_of_tables
 from .._compile.transition import CompiledTransition
+from .._core import GAS_REACH
 from .._describe.gas import TabulatedGas
 from .._describe.levels import check_level
 from .._describe.model import AnyModel, check_model
@@ -111,11 +111,11 @@ def _only_at_rest(law: CompiledLaw) -> str:
     return "backward scattering" if law.scatters_backward else ""
 
 
-def _fastest_collision(recoil: float, cost: float, rim: float, heat: float, margin: float) -> float:
+def _fastest_collision(
+    mass_share: float, cost: float, rim: float, heat: float, margin: float
+) -> float:
     """Of those that matter, to exp(−`margin`). `rim` and `heat` are squared speeds."""
-    # Either a fast gas particle throws out a tracer at rest, or any does one at the rim.
-    size = max(math.sqrt(rim) / recoil, math.sqrt(abs(cost)), 1e-100)
-    rarity = min((size + cost / size) ** 2 / 4, rim / heat + max(cost, 0) if heat else math.inf)
+    rarity = _core.loss_rarity((math.sqrt(rim), heat, mass_share), cost)
     if rarity > _UNDERFLOW and not heat:
         return 0
     gas = math.sqrt(min(rarity, _UNDERFLOW) + margin)
@@ -128,7 +128,8 @@ def _rates(channel: Channel, clouds: Real) -> Real:
     cost = law.cost if isinstance(law, CompiledTransition) else 0.0
     needed, wanted = (
         max(
-            _fastest_collision(law.recoil, cost, rim, heat, margin) for rim, heat in clouds.tolist()
+            _fastest_collision(law.mass_share, cost, rim, heat, margin)
+            for rim, heat in clouds.tolist()
         )
         for margin in (12, 36)
     )
@@ -140,17 +141,17 @@ def _rates(channel: Channel, clouds: Real) -> Real:
             f"{channel.say_speed(needed)}, and {channel.beyond_table(wanted)}"
         )
     if isinstance(law, CompiledTransition):
-        return _at_each(law.tables_to(0), clouds, law.recoil, 1e-7)
+        return _at_each(law.tables_to(0), clouds, law.mass_share, 1e-7)
     tolerance, sphere = tolerance_of(law), law.scattering
     if isinstance(sphere, RoughSphere):
         surface = sphere.accommodation, emission_speed(sphere, law.mass_ratio)
         smooth = _core.Model.constant(law.mass_ratio)
-        return _at_each(smooth, clouds, law.recoil, tolerance, surface if surface[0] else None)
+        return _at_each(smooth, clouds, law.mass_share, tolerance, surface if surface[0] else None)
     core, gas = law.tables_to(max(wanted - GAS_REACH, 0)), gas_features_of(law)
-    rates = _at_each(core, clouds, law.recoil, tolerance, gas=gas)
+    rates = _at_each(core, clouds, law.mass_share, tolerance, gas=gas)
     if isinstance(law.given_gas, TabulatedGas) and (total := law.rate(0.0)):
         # A narrow ridge may hide between the points, but not from the law's own rate.
-        found = _at_each(core, np.zeros((1, 2)), law.recoil, tolerance, gas=gas)[0, 0]
+        found = _at_each(core, np.zeros((1, 2)), law.mass_share, tolerance, gas=gas)[0, 0]
         rates[:, 1] += abs(found / total - 1) * rates[:, 0]
     if isinstance(law.scattering, Potential):
         rates[:, 1] += _floor_of_table(law, core, clouds, rates[:, 0])
@@ -159,8 +160,8 @@ def _rates(channel: Channel, clouds: Real) -> Real:
 
 def _floor_of_table(law: CompiledLaw, core: _core.Model, clouds: Real, rates: Real) -> Real:
     """A potential's table is poor at angles where f is far below its size in hard collisions."""
-    plain = _at_each(_core.Model.constant(law.mass_ratio), clouds, law.recoil, 1e-4)[:, 0]
-    speeds = np.array([_fastest_collision(law.recoil, 0, rim, heat, 1) for rim, heat in clouds])
+    plain = _at_each(_core.Model.constant(law.mass_ratio), clouds, law.mass_share, 1e-4)[:, 0]
+    speeds = np.array([_fastest_collision(law.mass_share, 0, rim, heat, 1) for rim, heat in clouds])
     usual = core.cross_sections(speeds, 1e-4).reshape(-1, 4)[:, 1] * plain
     return np.asarray(_FLOOR * np.maximum(np.sqrt(usual) * np.sqrt(np.abs(rates)) - 3 * rates, 0))
 
@@ -168,10 +169,10 @@ def _floor_of_table(law: CompiledLaw, core: _core.Model, clouds: Real, rates: Re
 def _at_each(
     core: _core.Model,
     clouds: Real,
-    recoil: float,
+    mass_share: float,
     tolerance: float,
     surface: tuple[float, float] | None = None,
     gas: tuple[float, Sequence[float]] = (0, ()),
 ) -> Real:
-    each = ((math.sqrt(rim), heat, recoil) for rim, heat in clouds.tolist())
+    each = ((math.sqrt(rim), heat, mass_share) for rim, heat in clouds.tolist())
     return np.array([core.loss_rate(cloud, tolerance, gas, surface) for cloud in each])

@@ -23,9 +23,9 @@ class MidpointGrid:
 
     def __init__(self, model: CompiledModel, half: float, starts: Real, multiple: int) -> None:
         square = float((starts**2).sum(axis=1).max())
-        recoil = max(each.law.recoil for each in model.channels)
+        mass_share = max(each.law.mass_share for each in model.channels)
         # A fast tracer is heated as it slows down, but hardly gains energy.
-        self.width = math.sqrt(model.hottest + recoil * square)
+        self.width = math.sqrt(model.hottest + mass_share * square)
         self.speed = math.sqrt(square + 2 * model.hottest)
         margin, limit = _REACH * self.width, math.sqrt(square + _REACH**2 * model.hottest)
         low = max(min(starts[:, 0].min(), 0) - margin, -limit)

@@ -2,6 +2,7 @@
 
 It is half the integral of |√w(U₀) − √w(−U₀)|² over K and W⊥. That has no cancellation, however far
 the forward peak outweighs the rest, and the points need not resolve the fringes of |f|.
+It takes only |f|² and the statistics of the gas from the core, so it checks the amplitudes of runs.
 """
 
 from __future__ import annotations
@@ -43,7 +44,7 @@ def _mismatch(law: CompiledLaw, speed: float, sizes: Real, points: Real) -> Real
         relative = np.sqrt((x - sign * across) ** 2 + y**2 + sizes**2 / 4)
         intensity = core.intensity(relative, np.minimum(sizes / (2 * relative), 1))
         before = sizes / 2 + sign * along
-        energies = (radius**2 + w**2 for w in (before, before - sizes / (1 + law.mass_ratio)))
+        energies = (radius**2 + w**2 for w in (before, before - sizes * law.rebound))
         maxwell = np.exp(-(before**2 + (heat - 1) * exponential) / 2)
         return np.asarray(np.sqrt(intensity * core.statistics(*energies)) * maxwell)
 

@@ -65,7 +65,7 @@ class Collisions:
             self.loss += _rates(each, grid.speeds(half if each.source == levels[0] else -half)) / 2
 
     def _add(self, pair: tuple[Channel, Channel], half: float, fine: Fineness) -> None:
-        grid, unit, step = self.grid, pair[0].speed, pair[0].step
+        grid, unit, step = self.grid, pair[0].speed, pair[0].kick_scale
         laws = [each.law for each in pair if isinstance(each.law, CompiledLaw)]
         is_alike = pair[0]._replace(source=0, target=0) == pair[1]._replace(source=0, target=0)
         held, is_far = max(half, _CLOSEST * unit * is_alike), half > _FAR * unit

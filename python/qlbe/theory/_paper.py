@@ -70,7 +70,7 @@ def relaxation_rate(model: AnyModel, reduced_mass: bool = False) -> float:
     is_reduced = checks.flag("reduced_mass", reduced_mass)
     warn_of_tables(compile_model(model), (0.0,))
     return sum(
-        each.rate * (law.recoil if is_reduced else law.mass_ratio) * _heating(law)
+        each.rate * (law.mass_share if is_reduced else law.mass_ratio) * _heating(law)
         for law, each in species
     )
 
@@ -249,7 +249,7 @@ def position_decoherence_rate(model: AnyModel, separation: ArrayLike = math.inf)
     if np.isfinite(distance).any():
         distance = distance / hbar_of(model, "a finite separation")
     warn_of_tables(compile_model(model), (0.0,))
-    rates = [each.rate * _position_rate(law, distance * each.step) for law, each in species]
+    rates = [each.rate * _position_rate(law, distance * each.kick_scale) for law, each in species]
     return np.asarray(np.sum(rates, axis=0))[()]
 
 

@@ -12,7 +12,7 @@ from .._base.checks import Complex, Real
 from .._base.errors import warn
 from .._compile.accuracy import PROMISED, warn_if_poor
 from .._compile.broadening import check_broadening
-from .._compile.probe import Probe
+from .._compile.probe import Probe, check_light
 from .._describe.gas import FermiGas, Gas
 from .._describe.model import AnyModel, obstacle_to_equilibrium
 from .._describe.probe import check_probe
@@ -41,6 +41,8 @@ class ExactProbe(Probe):
         self, model: AnyModel, levels: Any, wavenumber: Any, added: tuple[Any, Any], call: str
     ) -> None:
         probe = check_probe(model, levels, wavenumber)
+        # This comes first, so that no advice leads to a simulation that refuses the recoil.
+        check_light(model, probe, f"theory.{call}")
         if obstacle := obstacle_to_equilibrium(model):
             raise ValueError(
                 f"theory.{call} needs a tracer in equilibrium, and this model has none, because "
@@ -52,8 +54,6 @@ class ExactProbe(Probe):
         self._call, self.thermal = call, math.sqrt(model.mass_ratio)
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = self.recoil / 2
-        if self.half:
-            self.compiled.refuse_backward(f"theory.{call} with a recoil")
         # The grid holds no distribution further off than this. The rest only shifts the line.
         farthest = _OFF_CENTRE * self.thermal
         self.centre = min(max(self.half, -farthest), farthest)

@@ -168,7 +168,9 @@ def _rarities(model: CompiledModel, steady: Steady) -> tuple[tuple[float, ...], 
     known, rough = np.transpose(steady.tail.rarities)
     rarities = np.linspace(0, rough[-1], 64)
     # That estimate is for a cloud round rest. A heavy tracer's lies round its drift.
-    width = model.hottest + max(each.law.recoil for each in model.channels) * steady.drift**2 / 2
+    width = (
+        model.hottest + max(each.law.mass_share for each in model.channels) * steady.drift**2 / 2
+    )
     about_drift = np.minimum(steady.drift + np.sqrt(rarities * width), known_speed(model))
     speeds = np.maximum(np.interp(rarities, rough, known), about_drift)
     return tuple(np.sqrt(speeds**2 + model.release).tolist()), tuple(rarities.tolist())

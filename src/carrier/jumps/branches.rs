@@ -15,7 +15,7 @@ use crate::carrier::phases::Phases;
 use crate::carrier::traces::Ramp;
 use crate::collision::{Amplitudes, Factors, Model, Tracers};
 use crate::engine::lanes::Course;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{arg, at_least, ln};
 use crate::simd::{Lane, Mask, Vectors, stage};
 use crate::state::superposed::Superposition;
@@ -92,7 +92,7 @@ impl Branches {
 
     /// Finds the mean slopes over the flights, and gives the mean shifts of the guides' own levels.
     #[inline(always)]
-    pub fn take_off<const N: usize>(&mut self, model: &Model, step: &Step) -> [f64; N] {
+    pub fn take_off<const N: usize>(&mut self, model: &Model, step: &LoopStep) -> [f64; N] {
         let mut shifts = [0.0; N];
         for (node, &(share, weight)) in step.nodes().iter().enumerate() {
             let Tracers { momenta, levels } = step.tracers_at::<N>(share, &mut self.momenta);
@@ -124,7 +124,7 @@ impl Branches {
 
     /// Follows the flights and their kicks.
     #[inline(always)]
-    pub fn step<const N: usize>(&mut self, model: &Model, step: &Step) -> Result<(), Stop> {
+    pub fn step<const N: usize>(&mut self, model: &Model, step: &LoopStep) -> Result<(), Stop> {
         let (lanes, kicks) = ((N, step.jumping), &step.attempts);
         model.amplitudes(lanes, kicks, step.tracers(), &mut self.of_guide)?;
         let (guide, own) = (&self.of_guide, &mut self.amplitudes);

@@ -7,7 +7,7 @@ use crate::carrier::traces::{Traces, Window};
 use crate::engine::lanes::{Course, Process};
 use crate::ensemble::Member;
 use crate::estimate::curves::{Curves, Place};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::exp;
 use crate::simd::{LANES, Lane};
 use crate::state::Launch;
@@ -83,7 +83,7 @@ impl Process for Jumps<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let Self { course, guides, curves, branches, walkers, sums, .. } = self;
         branches.take_off::<N>(course.model, step);
         if let [other] = &branches.others[..] {

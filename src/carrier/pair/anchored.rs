@@ -15,7 +15,7 @@ use crate::carrier::traces::Traces;
 use crate::collision::{Attempts, Model, Tracers, Variates};
 use crate::engine::lanes::{self, Course, Process};
 use crate::estimate::curves::Curves;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::{Ceilings, Force};
 use crate::simd::math::{at_least, exp, ln};
 use crate::simd::random::{Key, Streams};
@@ -138,7 +138,7 @@ impl Process for Excess<'_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let (paths, model, curves) = (&mut self.paths, self.model, &mut *self.curves);
         paths.slope[..N].fill(0.0);
         for &(share, weight) in step.nodes() {

@@ -3,7 +3,7 @@
 use crate::carrier::phases::Phases;
 use crate::estimate::curves::{BLOCK, Curves};
 use crate::estimate::transforms::{Exponential, Transforms};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::times::Times;
 use crate::simd::math::{at_most, cis, exp};
 use crate::simd::random::{Key, uniform_double};
@@ -76,12 +76,12 @@ impl Line {
 
     /// Adds the flights, in which the moduli grow at the rates `slopes`.
     #[inline(never)]
-    pub fn add(&mut self, width: usize, step: &Step, weights: PairWeights) {
+    pub fn add(&mut self, width: usize, step: &LoopStep, weights: PairWeights) {
         at_width!(width, self.add_lanes::<N>(step, weights));
     }
 
     #[inline(always)]
-    fn add_lanes<const N: usize>(&mut self, step: &Step, weights: PairWeights) {
+    fn add_lanes<const N: usize>(&mut self, step: &LoopStep, weights: PairWeights) {
         let PairWeights { rows, moduli, slopes, phases } = weights;
         for i in 0..N {
             self.chances[i] = at_most(moduli[i] * (1.0 / FAINT), self.chances[i]);

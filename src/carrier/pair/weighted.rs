@@ -10,7 +10,7 @@ use crate::carrier::phases::Phases;
 use crate::carrier::traces::Traces;
 use crate::collision::{Attempts, Draws, Factors, Model, Tracers, Variates};
 use crate::engine::lanes::{self, Course, Process};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::{Ceilings, Force};
 use crate::simd::math::{arg, at_least, exp, ln};
 use crate::simd::random::{Key, Streams};
@@ -90,7 +90,7 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
     /// The mean over each flight of the proposal's rate less the loss, and that of the shift. The
     /// tilted proposal has left its rate in `slope`.
     #[inline(always)]
-    fn find_slopes<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn find_slopes<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let has_levels = PROPOSAL != TILTED && self.model.has_levels();
         let [mut slope, mut shift] = [[0.0; N]; 2];
         for &(share, weight) in step.nodes() {
@@ -138,7 +138,7 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
     }
 
     #[inline(always)]
-    fn read_out<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn read_out<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let Self { readout, rows, first_weights, growth, slope, phases, imaginary, .. } = self;
         let grown = |growth: f64| if PROPOSAL == SHARED { growth } else { exp(growth) };
         let (curves, echo) = match readout {
@@ -179,7 +179,7 @@ impl<'a, 'r, const PROPOSAL: usize> Weighted<'a, 'r, PROPOSAL> {
 
     /// Multiplies the weights of the lanes that jump by gain over proposal.
     #[inline(always)]
-    fn jump<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn jump<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let (densities, midpoints) = (&mut self.densities, &step.momenta);
         let (kicks, third) =
             ((step.jumping, &step.attempts), (PROPOSAL == BLENDED).then_some(midpoints));
@@ -290,7 +290,7 @@ impl<const PROPOSAL: usize> Process for Weighted<'_, '_, PROPOSAL> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         if PROPOSAL != SHARED {
             self.find_slopes::<N>(step)?;
         }

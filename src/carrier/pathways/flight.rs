@@ -12,7 +12,7 @@ use crate::engine::experiment::Flight;
 use crate::engine::lanes::{self, Course, Process};
 use crate::motion::linear::{Demands, PairShares};
 use crate::motion::orbit::mapped;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::motion::{Linear, Motion};
 use crate::simd::random::{Streams, exponentials};
 use crate::simd::{FEW, LANES, Lane, Mask, Vectors, stage, vectorised};
@@ -106,7 +106,7 @@ impl Flying<'_, '_, '_> {
     #[inline(always)]
     fn stop_at(
         &mut self,
-        step: &Step,
+        step: &LoopStep,
         Arrival { lane, stop, point: [position, momentum], energies }: Arrival,
         factors: [[Complex64; 2]; 2],
     ) {
@@ -155,7 +155,7 @@ impl Flying<'_, '_, '_> {
     }
 
     #[inline(never)]
-    fn read_out(&mut self, step: &Step) {
+    fn read_out(&mut self, step: &LoopStep) {
         const N: usize = FEW;
         let stops = &self.setting.flight.stops;
         vectorised!({
@@ -170,7 +170,7 @@ impl Flying<'_, '_, '_> {
     }
 
     #[inline(always)]
-    fn arrive(&mut self, step: &Step, arrival: Arrival) {
+    fn arrive(&mut self, step: &LoopStep, arrival: Arrival) {
         (self.arrivals[self.arrived], self.arrived) = (arrival, self.arrived + 1);
         if self.arrived == FEW {
             self.read_out(step);
@@ -178,7 +178,7 @@ impl Flying<'_, '_, '_> {
     }
 
     #[inline(never)]
-    fn record(&mut self, step: &Step) {
+    fn record(&mut self, step: &LoopStep) {
         let Setting { linear, flight: Flight { stops, .. }, uniform, .. } = self.setting;
         for lane in step.seen {
             if uniform.is_none() {
@@ -233,7 +233,7 @@ impl Process for Flying<'_, '_, '_> {
     fn demands<const N: usize>(
         &mut self,
         linear: &Linear,
-        (step, clock): (&Step, &Lane<f64>),
+        (step, clock): (&LoopStep, &Lane<f64>),
         first: usize,
     ) -> Demands<'_> {
         let pairs = self.weights.kind.is_blended().then_some(&self.pairs);
@@ -287,7 +287,7 @@ impl Process for Flying<'_, '_, '_> {
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         for lane in step.escaped {
             let (path, first) = (
                 &self.block.paths[self.legs[lane].path as usize],

@@ -2,7 +2,7 @@
 
 use super::paths::{LOST, Path, Paths};
 use super::readout::Reading;
-use super::routing::{Kicks, Route, Router};
+use super::routing::{KickSource, Route, Router};
 use super::weights::Kind;
 use super::{Optics, along_z};
 use crate::Stop;
@@ -167,8 +167,8 @@ impl Legs {
                     key,
                 };
                 let kind = match route.kicks {
-                    Kicks::Common => Kind::Common,
-                    Kicks::Led => {
+                    KickSource::Common => Kind::Common,
+                    KickSource::Led => {
                         let chance = route
                             .chance(weights, orders)
                             .clamp(self.least_chance, 1.0 - self.least_chance);
@@ -177,7 +177,7 @@ impl Legs {
                         leg.chance = [chance, 1.0 - chance][leg.leader];
                         Kind::Led
                     }
-                    Kicks::Blended => {
+                    KickSource::Blended => {
                         let (pair, proposals) =
                             (setting.pair_of(route, 0, path.momentum), setting.optics.proposals);
                         let proposal =

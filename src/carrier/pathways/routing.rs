@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 /// Whose kicks a path takes.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kicks {
+pub enum KickSource {
     /// Both branches take the same kicks.
     Common,
     /// The kicks of one branch, which is picked to lead.
@@ -28,7 +28,7 @@ pub struct Rider {
 /// Two tracers, and the elements that need their collisions.
 pub struct Route {
     pub branches: [Arm; 2],
-    pub kicks: Kicks,
+    pub kicks: KickSource,
     pub riders: Vec<Rider>,
     /// Set if both collide with the momentum of their midpoint.
     pub is_local: bool,
@@ -39,7 +39,7 @@ impl Route {
     #[inline(always)]
     pub fn offset(&self, leader: usize) -> (f64, f64) {
         let [first, second] = &self.branches;
-        if self.kicks == Kicks::Led {
+        if self.kicks == KickSource::Led {
             return (first.z, self.branches[leader].u);
         }
         ((first.z + second.z) / 2.0, (first.u + second.u) / 2.0)
@@ -128,14 +128,18 @@ impl<'a> Router<'a> {
                 && let Some(first) = place(ket)
                 && let Some(second) = place(bra)
             {
-                *kicks = if is_single && *kicks == Kicks::Blended { Kicks::Led } else { *kicks };
+                *kicks = if is_single && *kicks == KickSource::Blended {
+                    KickSource::Led
+                } else {
+                    *kicks
+                };
                 return riders.push(Rider { from, branches: [first, second] });
             }
         }
         let differ = self.scatter_apart || (self.has_gas && self.are_apart(&[ket, bra]));
         routes.push(Route {
             branches: [ket, bra],
-            kicks: if differ && !is_single { Kicks::Blended } else { Kicks::Common },
+            kicks: if differ && !is_single { KickSource::Blended } else { KickSource::Common },
             riders: vec![Rider { from, branches: [0, usize::from(!is_single)] }],
             is_local: self.transit.is_local,
         });

@@ -8,7 +8,7 @@
 
 use super::free::moved;
 use crate::motion::Linear;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Mask};
 use crate::state::shape::{Shape, dot, minus};
@@ -35,7 +35,7 @@ pub struct Friction {
     /// speed for many collisions, so its distribution can have an edge that is so sharp.
     pub settled: f64,
     /// The least μ.
-    pub recoil: f64,
+    pub mass_share: f64,
 }
 
 /// The grain at a later time of a flight, if nothing hits the tracer.
@@ -94,14 +94,14 @@ impl Pending {
 
     /// Takes in the kicks of a step, and gives the lanes whose kicks are due.
     #[inline(always)]
-    pub fn note<const N: usize>(&mut self, step: &Step, friction: Friction) -> Mask {
+    pub fn note<const N: usize>(&mut self, step: &LoopStep, friction: Friction) -> Mask {
         let (rest, per_settled) = (3.0 * friction.thermal, friction.settled.recip());
         for i in 0..N {
             let (before, change) = (step.momenta.get(i), step.attempts.step(i));
             let (after, square) = (before + change, before.dot(before));
             // By Einstein's relation in a slow tracer, and by the drag on a fast one.
             let size = change.dot(change);
-            let lost = size / (size + rest + friction.recoil * square / 2.0);
+            let lost = size / (size + rest + friction.mass_share * square / 2.0);
             // One collision can stop a light tracer, and those that it stops lie close together.
             let left = (rest + after.dot(after)) / (rest + square);
             let kept = if left < 0.3 { at_most(left, 1.0 - lost) } else { 1.0 - lost };

@@ -6,7 +6,7 @@ use crate::engine::lanes::{self, Process};
 use crate::ensemble::Watch;
 use crate::motion::Linear;
 use crate::motion::linear::{Demands, Displacements};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::Lane;
 use crate::simd::random::Key;
 use crate::state::Launch;
@@ -163,7 +163,7 @@ impl Walk<'_> {
     }
 
     /// Notes the stops in a lane's flight.
-    fn record(&mut self, step: &Step, lane: usize) {
+    fn record(&mut self, step: &LoopStep, lane: usize) {
         let (index, along, Flight { stops, outputs, .. }) =
             (self.indices[lane], self.along, self.flight);
         along.0.follow((step, lane), stops, |stop, [position, momentum], _| {
@@ -189,7 +189,7 @@ impl Walk<'_> {
     }
 
     /// White noise has moved `unkicked`, and the lane may be lost before the next stop.
-    fn note_noise(&mut self, step: &Step, lane: usize) {
+    fn note_noise(&mut self, step: &LoopStep, lane: usize) {
         let ((linear, axis), path) = (self.along, &mut self.paths[self.indices[lane]]);
         if path.stops < self.flight.stops.count() {
             path.unkicked_at = step.start[lane] + step.duration[lane];
@@ -224,14 +224,14 @@ impl Process for Walk<'_> {
     fn demands<const N: usize>(
         &mut self,
         _: &Linear,
-        _: (&Step, &Lane<f64>),
+        _: (&LoopStep, &Lane<f64>),
         _: usize,
     ) -> Demands<'_> {
         Demands { is_quiet: self.friction.is_none(), ..Demands::default() }
     }
 
     #[inline(always)]
-    fn step<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    fn step<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         for lane in step.escaped {
             self.paths[self.indices[lane]].latest.has_escaped = true;
         }

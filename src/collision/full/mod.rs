@@ -19,7 +19,7 @@ use super::approach::{self, Approaches, Velocities};
 use super::deflections::Deflections;
 use super::kicks::{Fineness, Kick};
 use super::{Amplitudes, Attempts, Draws, Factors, Law, Rates, SPEEDS};
-use super::{azimuth, maxwell_exponent, maxwell_gain, recoil};
+use super::{azimuth, mass_share, maxwell_exponent, maxwell_gain};
 use crate::Stop;
 use crate::ensemble::Watch;
 use crate::simd::math::{at_least, at_most, cis, exp};
@@ -89,7 +89,7 @@ pub trait Scatterer: Send + Sync {
 
 pub struct Full<S> {
     scatterer: S,
-    recoil: f64,
+    mass_share: f64,
     angles: Angles,
     approaches: Approaches,
     speed_panels: Vec<f64>,
@@ -118,8 +118,8 @@ impl<S: Scatterer> Full<S> {
             |range| angles.largest_bound(range),
             |g| angles.bound(g),
         );
-        let (recoil, speed_panels) = (recoil(mass_ratio), scatterer.speed_panels());
-        Self { scatterer, recoil, angles, approaches, speed_panels, deflections }
+        let (mass_share, speed_panels) = (mass_share(mass_ratio), scatterer.speed_panels());
+        Self { scatterer, mass_share, angles, approaches, speed_panels, deflections }
     }
 
     /// g and f for kicks of these sizes, from the squares of the relative velocity across them.
@@ -196,7 +196,7 @@ impl<S: Scatterer> Rates for Full<S> {
         // Moments from beyond this law's table must not reach the laws that know f there.
         let unshared = Deflections::default();
         let deflections = if speed <= self.top_speed() { &self.deflections } else { &unshared };
-        deflections.kicks((intensity, self.recoil), speed, fine, watch)
+        deflections.kicks((intensity, self.mass_share), speed, fine, watch)
     }
 
     fn amplitude(&self) -> Option<&dyn Amplitude> {
@@ -314,7 +314,7 @@ impl<S: Scatterer> Law for Full<S> {
         for i in 0..N {
             let (momentum, direction, size) =
                 (momenta.get(i), kicks.direction.get(i), kicks.size[i]);
-            let kicked = momentum + direction * (self.recoil * size);
+            let kicked = momentum + direction * (self.mass_share * size);
             (across[i], after[i]) = (approach::across(kicks, momenta, i), kicked.dot(kicked));
             out.exponent[i] = maxwell_exponent(size, momentum.dot(direction));
         }

@@ -7,7 +7,7 @@ use crate::Stop;
 use crate::collision::amplitude::Intensity;
 use crate::collision::born::ideal_gas::IdealGas;
 use crate::collision::kicks::{Fineness, Kick, REACH, turn_cosines};
-use crate::collision::{FLUX, rebound, recoil};
+use crate::collision::{FLUX, mass_share, rebound};
 use crate::ensemble::Watch;
 use crate::simd::{FEW, stage, with_width};
 use crate::table::adaptive::{Adaptive, Estimate};
@@ -19,7 +19,7 @@ use std::f64::consts::{FRAC_2_SQRT_PI, PI};
 pub struct Encounters {
     pub gas: IdealGas,
     /// μ and 1 - μ
-    pub recoil: f64,
+    pub mass_share: f64,
     pub rebound: f64,
     energies: Vec<f64>,
 }
@@ -50,8 +50,8 @@ impl Shell {
 
 impl Encounters {
     pub fn new(mass_ratio: f64, gas: IdealGas) -> Self {
-        let (recoil, rebound) = (recoil(mass_ratio), rebound(mass_ratio));
-        Self { gas, recoil, rebound, energies: gas.energy_panels() }
+        let (mass_share, rebound) = (mass_share(mass_ratio), rebound(mass_ratio));
+        Self { gas, mass_share, rebound, energies: gas.energy_panels() }
     }
 
     /// The energy beyond which a particle is rarer than 10⁻¹².
@@ -63,7 +63,7 @@ impl Encounters {
     fn shell(&self, g: f64, speed: f64) -> (Shell, Vec<f64>) {
         let (slope, leaving) = (2.0 * g * speed, self.rebound * g);
         let energy = [(g - speed).powi(2), slope];
-        let centre = [(self.recoil * g - speed).powi(2), self.recoil * slope];
+        let centre = [(self.mass_share * g - speed).powi(2), self.mass_share * slope];
         // A rise that is not a number is left out.
         let rises = self.energies.iter().flat_map(|&edge| {
             let by_centre =
@@ -139,7 +139,7 @@ impl Encounters {
             for (rise, by_rise) in rule.on(&divided(&rises, fine.directions)) {
                 let met = flux * by_rise * self.gas.occupied(shell.energy(rise));
                 let before = Vec3([(rise * (2.0 - rise)).sqrt(), 0.0, rise - 1.0]) * g;
-                let axis = (Vec3([0.0, 0.0, speed]) + before * self.recoil).polar().1;
+                let axis = (Vec3([0.0, 0.0, speed]) + before * self.mass_share).polar().1;
                 let (lowest, span) = shell.outcomes(rise);
                 let shares =
                     edges(0.0, 1.0, self.energies.iter().map(|edge| (edge - lowest) / span));

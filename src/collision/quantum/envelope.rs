@@ -85,14 +85,14 @@ struct Bounds<'a> {
 impl Bounds<'_> {
     /// No less than the rate for each unit of length and of cosine. It is that rate for points.
     fn ceiling(&self, tracer: Interval, speeds: Interval, cosines: Interval) -> f64 {
-        let &Encounters { gas, recoil, rebound, .. } = self.encounters;
+        let &Encounters { gas, mass_share, rebound, .. } = self.encounters;
         let (met, relative, centre, weight) = if self.is_relative {
             let met = range_of_sum(tracer, speeds, cosines);
-            let centre = range_of_sum(tracer, scaled(speeds, recoil), cosines);
+            let centre = range_of_sum(tracer, scaled(speeds, mass_share), cosines);
             (met, speeds, centre, speeds.high.powi(2) * gas.occupied(met.low.powi(2)))
         } else {
             let relative = range_of_sum(tracer, speeds, scaled(cosines, -1.0));
-            let centre = range_of_sum(scaled(tracer, rebound), scaled(speeds, recoil), cosines);
+            let centre = range_of_sum(scaled(tracer, rebound), scaled(speeds, mass_share), cosines);
             let energy = self.likeliest.clamp(speeds.low, speeds.high).powi(2);
             (speeds, relative, centre, energy * gas.occupied(energy))
         };
@@ -115,11 +115,11 @@ impl Bounds<'_> {
     /// The largest V + (1 - μ)g on a box in W. That sum is convex in U and W, and peaks at the
     /// cosine at which the tracer can stop.
     fn fastest(&self, tracer: Interval, speeds: Interval, cosines: Interval) -> f64 {
-        let &Encounters { recoil, rebound, .. } = self.encounters;
+        let &Encounters { mass_share, rebound, .. } = self.encounters;
         let at_corner = |(u, w): (f64, f64)| {
-            let stopping = u * (recoil - rebound) / (2.0 * recoil * w);
+            let stopping = u * (mass_share - rebound) / (2.0 * mass_share * w);
             let cosine = at_most(at_least(stopping, cosines.low), cosines.high);
-            sum_of(rebound * u, recoil * w, cosine) + rebound * sum_of(u, w, -cosine)
+            sum_of(rebound * u, mass_share * w, cosine) + rebound * sum_of(u, w, -cosine)
         };
         Interval::around(corners(tracer, speeds).map(at_corner)).high
     }

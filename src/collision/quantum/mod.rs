@@ -169,7 +169,7 @@ impl Law for Quantum {
     ) -> Result<(), Stop> {
         let [block_word, speed_word, cosine_word, choice, after_word, turns] =
             draws.words::<N, 6>();
-        let (envelope, &Encounters { gas, recoil, rebound, .. }) =
+        let (envelope, &Encounters { gas, mass_share, rebound, .. }) =
             (self.envelope(), &self.encounters);
         let speed: [f64; N] = stage!(|i| momenta.get(i).norm());
         Stop::if_any_above(live, &speed, TOP_SPEED)?;
@@ -201,7 +201,7 @@ impl Law for Quantum {
         let relative: [f64; N] = stage!(|i| (attempts.gas.get(i) - momenta.get(i)).norm());
         // The direction holds V for now.
         for i in 0..N {
-            attempts.direction.set(i, momenta.get(i) * rebound + attempts.gas.get(i) * recoil);
+            attempts.direction.set(i, momenta.get(i) * rebound + attempts.gas.get(i) * mass_share);
         }
         let centre: [f64; N] = stage!(|i| attempts.direction.get(i).norm());
         let after = gas.outcomes::<N>(

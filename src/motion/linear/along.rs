@@ -5,7 +5,7 @@ use super::drift::LONGEST;
 use super::fourier::find_harmonics;
 use super::{Cloud, Linear, room_for_harmonics};
 use crate::motion::orbit::{Matrix, Orbit, in_lane, mapped, unmapped};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::{Lane, Vectors, at_width, stage};
 use crate::vector::Vec3;
@@ -131,7 +131,7 @@ impl Linear {
     pub fn trace(
         &self,
         width: usize,
-        lanes: (&Step, Option<&Arms>),
+        lanes: (&LoopStep, Option<&Arms>),
         share: f64,
         out: &mut Waypoints,
     ) {
@@ -141,7 +141,7 @@ impl Linear {
     #[inline(always)]
     fn trace_lanes<const N: usize>(
         &self,
-        (step, arms): (&Step, Option<&Arms>),
+        (step, arms): (&LoopStep, Option<&Arms>),
         share: f64,
         out: &mut Waypoints,
     ) {
@@ -187,7 +187,7 @@ impl Linear {
     pub fn strides(
         &self,
         width: usize,
-        lanes: (&Step, &Lane<f64>, Option<&Arms>),
+        lanes: (&LoopStep, &Lane<f64>, Option<&Arms>),
         clouds: &[Cloud],
         out: &mut Lane<f64>,
     ) {
@@ -197,7 +197,7 @@ impl Linear {
     #[inline(always)]
     fn find_strides<const N: usize>(
         &self,
-        (step, clock, arms): (&Step, &Lane<f64>, Option<&Arms>),
+        (step, clock, arms): (&LoopStep, &Lane<f64>, Option<&Arms>),
         clouds: &[Cloud],
         out: &mut Lane<f64>,
     ) {

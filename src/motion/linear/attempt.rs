@@ -9,7 +9,7 @@ use super::reach::Reach;
 use super::{Beyond, Event, Linear, PairShares, Source};
 use crate::Stop;
 use crate::motion::FlightVariates;
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{at_most, exp};
 use crate::simd::random::uniform;
 use crate::simd::{Lane, Mask, stage};
@@ -26,12 +26,12 @@ impl Linear {
     #[inline(always)]
     pub(super) fn wait<const N: usize>(
         &self,
-        step: &mut Step,
+        step: &mut LoopStep,
         energies: &[[f64; N]; 3],
         (Reach { horizon, speed }, pairs): (&Reach<N>, Option<&PairShares>),
         (variates, first): (&FlightVariates, usize),
     ) -> Result<Crowded<N>, Stop> {
-        let Step { orbits, levels, duration, ceilings, sources, least_exponents, .. } = step;
+        let LoopStep { orbits, levels, duration, ceilings, sources, least_exponents, .. } = step;
         for i in 0..N {
             (duration[i], ceilings[i]) = (horizon[i], f64::INFINITY);
         }
@@ -103,7 +103,7 @@ impl Linear {
     #[inline(always)]
     pub(super) fn attempt<const N: usize>(
         &self,
-        step: &mut Step,
+        step: &mut LoopStep,
         thinning: Thinning<N>,
         words: &[u32; N],
     ) -> Result<(), Stop> {
@@ -118,7 +118,7 @@ impl Linear {
         if !self.is_plain() {
             self.sort_by_source(step, thinning, words)?;
         }
-        let Step { orbits, harmonics, ceilings, momenta, .. } = step;
+        let LoopStep { orbits, harmonics, ceilings, momenta, .. } = step;
         step.attempting = Mask::of::<N>(|i| ceilings[i] < f64::INFINITY).and(step.live);
         if step.attempting.0 == 0 {
             return Ok(());
@@ -142,12 +142,19 @@ impl Linear {
     #[inline(always)]
     fn sort_by_source<const N: usize>(
         &self,
-        step: &mut Step,
+        step: &mut LoopStep,
         (crowded, half_gaps): Thinning<N>,
         words: &[u32; N],
     ) -> Result<(), Stop> {
-        let Step {
-            orbits, harmonics, ceilings, sources, least_exponents, channels, levels, ..
+        let LoopStep {
+            orbits,
+            harmonics,
+            ceilings,
+            sources,
+            least_exponents,
+            channels,
+            levels,
+            ..
         } = step;
         channels[..N].copy_from_slice(&levels[..N]);
         for (index, source) in self.sources.iter().enumerate() {

@@ -18,7 +18,7 @@ pub use passage::Displacements;
 pub use sources::{Event, PairShares, Source, TopRates};
 
 use super::orbit::{Matrix, Orbit};
-use super::step::Step;
+use super::step::LoopStep;
 use super::times::Times;
 use super::{FlightVariates, until};
 use crate::Stop;
@@ -152,7 +152,7 @@ impl Linear {
     }
 
     /// Makes room for this motion in the loop's state.
-    pub fn prepare(&self, step: &mut Step, variates: &mut FlightVariates) {
+    pub fn prepare(&self, step: &mut LoopStep, variates: &mut FlightVariates) {
         (step.orbits, step.harmonics) = (vec![Orbit::default(); 3], room_for_harmonics(&self.axes));
         variates.waits = vec![Lane::default(); self.sources.len()];
         variates.is_heated = self.axes.each_ref().map(|axis| axis.diffusion > 0.0);
@@ -171,7 +171,7 @@ impl Linear {
     }
 
     #[inline(always)]
-    pub fn launch(&self, step: &mut Step, lane: usize, position: Vec3, momentum: Vec3) {
+    pub fn launch(&self, step: &mut LoopStep, lane: usize, position: Vec3, momentum: Vec3) {
         self.opening.launch(&mut step.orbits, lane, position, momentum);
         for (orbit, integrals) in step.orbits.iter_mut().zip(self.integrals) {
             (0..3).for_each(|k| orbit.integrals[k][lane] = integrals[k]);
@@ -184,7 +184,7 @@ impl Linear {
     #[inline(always)]
     pub fn follow(
         &self,
-        (step, lane): (&Step, usize),
+        (step, lane): (&LoopStep, usize),
         stops: &Times,
         mut see: impl FnMut(usize, [Vec3; 2], Vec3),
     ) {
@@ -221,7 +221,7 @@ impl Linear {
     pub fn fly(
         &self,
         width: usize,
-        (step, clock): (&mut Step, &Lane<f64>),
+        (step, clock): (&mut LoopStep, &Lane<f64>),
         variates: (&FlightVariates, usize),
         ends: (&Times, Demands),
     ) -> Result<(), Stop> {
@@ -231,7 +231,7 @@ impl Linear {
     #[inline(always)]
     fn fly_lanes<const N: usize>(
         &self,
-        (step, clock): (&mut Step, &Lane<f64>),
+        (step, clock): (&mut LoopStep, &Lane<f64>),
         (variates, first): (&FlightVariates, usize),
         (stops, demands): (&Times, Demands),
     ) -> Result<(), Stop> {
@@ -290,7 +290,7 @@ impl Linear {
 
     /// The energy of each axis, in each lane.
     #[inline(always)]
-    fn energies<const N: usize>(&self, step: &Step) -> [[f64; N]; 3] {
+    fn energies<const N: usize>(&self, step: &LoopStep) -> [[f64; N]; 3] {
         let ([x, y, z], orbits) = (&self.axes, &step.orbits[..3]);
         [x.energies(&orbits[0]), y.energies(&orbits[1]), z.energies(&orbits[2])]
     }

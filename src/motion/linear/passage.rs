@@ -5,7 +5,7 @@ use super::axis::Regime;
 use super::oscillation::Oscillation;
 use super::{Beyond, Event, Linear};
 use crate::motion::orbit::{IDENTITY, Matrix, in_lane, kicked, mapped, matrix_of, unmapped};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::Lane;
 use crate::simd::math::at_least;
 use crate::state::shape::{Plane, minus, plus};
@@ -146,7 +146,7 @@ impl Displacements {
 
     /// Takes the lanes to the ends of their flights.
     #[inline(always)]
-    pub fn fly<const N: usize>(&mut self, (linear, axis): (&Linear, usize), step: &Step) {
+    pub fn fly<const N: usize>(&mut self, (linear, axis): (&Linear, usize), step: &LoopStep) {
         if let Regime::Drifting(own) = linear.axes[axis].regime {
             let (from, [a, b]) = (self.0, &mut self.0);
             own.unforced().move_all(&from, step.duration.window::<N>(0), [a, b]);
@@ -155,17 +155,17 @@ impl Displacements {
 
     /// The a and b that a lane would have had without its kicks, at the end of its flight.
     #[inline(always)]
-    pub fn unkicked(&self, axis: usize, step: &Step, lane: usize) -> Plane {
+    pub fn unkicked(&self, axis: usize, step: &LoopStep, lane: usize) -> Plane {
         let orbit = &step.orbits[axis];
         [orbit.a[lane] - self.0[0][lane], orbit.b[lane] - self.0[1][lane]]
     }
 
     #[inline(always)]
-    pub fn kick<const N: usize>(&mut self, axis: usize, step: &Step) {
+    pub fn kick<const N: usize>(&mut self, axis: usize, step: &LoopStep) {
         let ([a, b], matrix) = (&mut self.0, &step.orbits[axis].matrix);
         let (attempts, along) = (&step.attempts, step.attempts.direction.along(axis));
         for i in 0..N {
-            let change = along[i] * (attempts.recoil[i] * attempts.size[i]);
+            let change = along[i] * (attempts.kick_scale[i] * attempts.size[i]);
             (a[i], b[i]) = kicked(in_lane(matrix, i), (a[i], b[i]), change);
         }
     }

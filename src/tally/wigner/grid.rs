@@ -10,7 +10,7 @@ use crate::state::shape::{Plane, Shape};
 use num_complex::Complex64;
 use std::ops::Range;
 
-pub struct Grid {
+pub struct WignerGrid {
     /// The positions and the momenta both ascend.
     pub positions: Vec<f64>,
     pub momenta: Vec<f64>,
@@ -64,7 +64,7 @@ pub fn halves(shape: &Shape) -> impl Iterator<Item = (f64, f64)> + use<> {
     both.iter().copied()
 }
 
-impl Grid {
+impl WignerGrid {
     pub fn new(positions: Vec<f64>, momenta: Vec<f64>, hbar: f64) -> Self {
         let count = positions.len() as u32;
         let mut pairs: Vec<_> = (0..count).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();

@@ -3,7 +3,7 @@
 //! The lattice holds their sum with the frame's fringes taken out, which is as smooth as the frame
 //! is wide. So a spot costs the same on any grid, and the grid is visited once for all of them.
 
-use super::grid::{Grid, Values, Waves, between, halves, triangle};
+use super::grid::{Values, Waves, WignerGrid, between, halves, triangle};
 use super::kernel::{BAND, SPACING, TABLE, TAPS, gaussian};
 use crate::carrier::wigner::{Frame, NEAR, Spot};
 use crate::simd::math::{at_least, at_most, cis};
@@ -88,7 +88,7 @@ impl Lattice {
     pub fn draw(
         &mut self,
         (dots, frame): (&[Vec<Dot>], &Frame),
-        (grid, waves): (&Grid, &mut Waves),
+        (grid, waves): (&WignerGrid, &mut Waves),
         out: &mut [Values],
     ) {
         self.parts = if frame.shape.fringes == [0.0; 2] { 1 } else { 2 };
@@ -161,7 +161,7 @@ impl Lattice {
     fn read_wigner(
         &self,
         Frame { shape, centre: [x, u] }: &Frame,
-        grid: &Grid,
+        grid: &WignerGrid,
         out: &mut [Values],
     ) {
         let (table, [firsts, seconds]) = (&**TABLE, [0, 1].map(|axis| self.reach(axis)));
@@ -216,7 +216,12 @@ impl Lattice {
     }
 
     #[inline(always)]
-    fn read_matrix(&self, frame: &Frame, (grid, waves): (&Grid, &mut Waves), out: &mut [Values]) {
+    fn read_matrix(
+        &self,
+        frame: &Frame,
+        (grid, waves): (&WignerGrid, &mut Waves),
+        out: &mut [Values],
+    ) {
         let (Frame { shape, centre }, table, firsts) = (frame, &**TABLE, self.reach(0));
         let midpoints = firsts.map(|xi| centre[0] + xi * shape.x);
         let per_node = (2.0 * SPACING * shape.x).recip();

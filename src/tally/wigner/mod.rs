@@ -5,7 +5,7 @@ mod kernel;
 mod lattice;
 mod overlap;
 
-pub use grid::Grid;
+pub use grid::WignerGrid;
 pub use lattice::TOGETHER;
 pub use overlap::overlap;
 
@@ -43,7 +43,7 @@ const BINS: usize = 32;
 pub const UNIT_BIN: i64 = 24;
 const BEFORE_GRID: usize = SCALARS.len() + 2 * BINS;
 
-impl Grid {
+impl WignerGrid {
     /// The name and the number of each kind of column at an output time.
     pub fn columns(&self) -> Vec<(&'static str, usize)> {
         let on_grid = ["wigner", "real", "imaginary"].into_iter().zip(self.sizes());
@@ -65,7 +65,7 @@ impl Grid {
 
 /// Draws spots on a grid.
 pub struct Canvas<'a> {
-    grid: &'a Grid,
+    grid: &'a WignerGrid,
     lattice: Lattice,
     waves: Waves,
 }
@@ -108,7 +108,7 @@ pub fn count(spot: &Spot, free: &Shape, sums: &mut [f64]) {
 }
 
 impl<'a> Canvas<'a> {
-    pub fn new(grid: &'a Grid) -> Self {
+    pub fn new(grid: &'a WignerGrid) -> Self {
         Self { grid, lattice: Lattice::default(), waves: Waves::default() }
     }
 

@@ -14,7 +14,7 @@ use crate::collision::{Amplitudes, Attempts, Draws, Factors, Model, Tracers, Var
 use crate::engine::pulse::Transit;
 use crate::motion::Linear;
 use crate::motion::linear::{Arms, Cloud, Waypoints};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{at_least, ln};
 use crate::simd::random::Streams;
 use crate::simd::{Lane, Mask, Vectors, stage};
@@ -166,7 +166,7 @@ impl<'a> PathWeights<'a> {
 
     /// The level of a branch now. Two different ones lose their coherence in a transition.
     #[inline(always)]
-    fn level(&self, step: &Step, lane: usize, branch: usize) -> u32 {
+    fn level(&self, step: &LoopStep, lane: usize, branch: usize) -> u32 {
         let follows =
             self.model.has_levels() && (branch == 0 || self.blender.apart.levels[lane] == 0);
         if follows { step.levels[lane] } else { self.levels[branch][lane] }
@@ -174,7 +174,7 @@ impl<'a> PathWeights<'a> {
 
     /// The second momentum of lanes that the first leads, along their flights or at the ends.
     #[inline(always)]
-    fn find_second<const N: usize>(&mut self, step: &Step, is_along: bool) {
+    fn find_second<const N: usize>(&mut self, step: &LoopStep, is_along: bool) {
         let momenta = if is_along { &self.waypoints.momenta } else { &step.momenta };
         for i in 0..N {
             self.second.0.set(i, momenta.get(i) - self.blender.apart.halves.get(i) * 2.0);
@@ -237,7 +237,7 @@ impl<'a> PathWeights<'a> {
 
     /// Takes in the kicks.
     #[inline(always)]
-    pub fn jump<const N: usize>(&mut self, step: &Step) -> Result<(), Stop> {
+    pub fn jump<const N: usize>(&mut self, step: &LoopStep) -> Result<(), Stop> {
         let (model, jumping, kicks) = (self.model, step.jumping, &step.attempts);
         let factors: [Complex64; N] = if self.kind == Kind::Led {
             if !self.is_free {

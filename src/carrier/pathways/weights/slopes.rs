@@ -8,7 +8,7 @@
 use super::{Exponents, Integration, Kind, PathWeights};
 use crate::collision::Tracers;
 use crate::motion::linear::{Event, Waypoints};
-use crate::motion::step::Step;
+use crate::motion::step::LoopStep;
 use crate::simd::math::{at_least, at_most};
 use crate::simd::stage;
 use num_complex::Complex64;
@@ -65,7 +65,7 @@ impl PathWeights<'_> {
     #[inline(always)]
     fn add_slopes<const N: usize>(
         &mut self,
-        step: &Step,
+        step: &LoopStep,
         (share, weight): (f64, f64),
         sums: &mut Exponents<[f64; N]>,
     ) {
@@ -152,7 +152,7 @@ impl PathWeights<'_> {
 
     /// Finds the mean slopes of the flights. With probes those stay the running means.
     #[inline(always)]
-    pub fn find_slopes<const N: usize>(&mut self, step: &Step) {
+    pub fn find_slopes<const N: usize>(&mut self, step: &LoopStep) {
         let nodes: &[_] =
             if self.integration == Integration::Panels { &NODES } else { &[(1.0, 1.0)] };
         let (mut sums, used) = ([[0.0; N]; 4], self.in_use());
@@ -176,7 +176,7 @@ impl PathWeights<'_> {
 
     /// Follows the flights to their ends.
     #[inline(always)]
-    pub fn fly<const N: usize>(&mut self, step: &Step) {
+    pub fn fly<const N: usize>(&mut self, step: &LoopStep) {
         let used = self.in_use();
         for (exponents, slopes) in self.exponents[..used].iter_mut().zip(&self.slopes) {
             (0..N).for_each(|i| exponents[i] += slopes[i] * step.duration[i]);

@@ -22,18 +22,26 @@ use std::f64::consts::{FRAC_2_SQRT_PI, PI};
 /// exp(-x²) underflows beyond this.
 const UNDERFLOW: f64 = 27.4;
 
-pub struct Escape<'a> {
+/// For R, θ, μ and the `cost` of a transition: the commonest loss is about as rare as exp(-this).
+/// Either a fast gas particle throws out a tracer at rest, or any does one at the rim.
+pub fn rarity([rim, heat, mass_share]: [f64; 3], cost: f64) -> f64 {
+    let at_rim = if heat > 0.0 { rim.powi(2) / heat } else { f64::INFINITY };
+    let size = (rim / mass_share).max(cost.abs().sqrt()).max(1e-100);
+    closing_speed(size, cost).powi(2).min(at_rim + cost.max(0.0))
+}
+
+pub struct TrapLoss<'a> {
     /// R
     pub rim: f64,
     /// θ, which is 0 for a tracer at rest.
     pub heat: f64,
     /// μ
-    pub recoil: f64,
+    pub mass_share: f64,
     pub tolerance: f64,
     pub watch: &'a Watch,
 }
 
-impl Escape<'_> {
+impl TrapLoss<'_> {
     fn rule(&self) -> Adaptive {
         Adaptive { tolerance: self.tolerance, cuts: 512 }
     }
@@ -50,12 +58,12 @@ impl Escape<'_> {
         own: impl Iterator<Item = f64>,
         rate: impl Fn(f64) -> Result<Estimate, Stop>,
     ) -> Result<Estimate, Stop> {
-        let (least, is_at_rest) = (self.rim / self.recoil, self.heat == 0.0);
+        let (least, is_at_rest) = (self.rim / self.mass_share, self.heat == 0.0);
         let low = if is_at_rest { least } else { 0.0 };
         if low >= top {
             return Ok(Estimate::default());
         }
-        let blur = if is_at_rest { 1e-3 * least } else { self.heat.sqrt() / self.recoil };
+        let blur = if is_at_rest { 1e-3 * least } else { self.heat.sqrt() / self.mass_share };
         let small = ladder(0.0, 1e-6 * if least > 0.0 { least.min(1.0) } else { 1.0 }, 2.0);
         let large = std::iter::successors(Some(2.0), |size| Some(1.5 * size));
         let usual = small.chain(large.take_while(|&size| size < top)).chain([2.0 * least]);
@@ -69,7 +77,7 @@ impl Escape<'_> {
     /// For a cross section s(K), in a gas that reaches the speed `reach` and has a table at
     /// `sizes`.
     pub fn by_density(&self, law: &dyn Rates, reach: f64, sizes: &[f64]) -> Result<Estimate, Stop> {
-        let Self { rim, heat, recoil, .. } = *self;
+        let Self { rim, heat, mass_share, .. } = *self;
         let gain =
             |size: f64, p: f64| 2.0 * law.gain(size, Vec3([0.0, 0.0, p]), Vec3([0.0, 0.0, p]));
         // With g = ½, a sine is K.
@@ -79,7 +87,7 @@ impl Escape<'_> {
             if heat == 0.0 {
                 return Ok(Estimate::single(gain(size, 0.0)));
             }
-            let (step, thermal) = (recoil * size, heat.sqrt());
+            let (step, thermal) = (mass_share * size, heat.sqrt());
             let inner = ladder(rim - step, heat / rim, thermal.min(rim))
                 .chain(ladder(-size / 2.0, 0.5, fastest))
                 .chain(ladder(0.0, thermal, fastest));
@@ -97,10 +105,7 @@ impl Escape<'_> {
     pub fn by_amplitude(&self, law: &dyn Amplitude, cost: f64) -> Result<Estimate, Stop> {
         // The closing speed is least for a kick of the `easiest` size.
         let (closing, easiest) = (|size: f64| closing_speed(size, cost), cost.abs().sqrt());
-        // The kick that suffices at rest, or a tracer at the rim, is no rarer than exp(-this).
-        let at_rim = if self.heat > 0.0 { self.rim.powi(2) / self.heat } else { f64::INFINITY };
-        let at_rest = closing((self.rim / self.recoil).max(easiest).max(1e-100)).powi(2);
-        let rarity = at_rest.min(at_rim + cost.max(0.0));
+        let rarity = rarity([self.rim, self.heat, self.mass_share], cost);
         let most = (1.0 + self.heat).sqrt() * (rarity + 50.0).sqrt().min(UNDERFLOW);
         let most = most.min(UNDERFLOW + self.fastest());
         let top = most + (most * most - cost).max(0.0).sqrt();
@@ -117,7 +122,7 @@ impl Escape<'_> {
     /// gas's weight along the kick. Also the relative error of those.
     fn lost_tracers(&self, size: f64, closing: f64) -> Result<(Vec<(f64, f64)>, f64), Stop> {
         let Self { rim, heat, .. } = *self;
-        let (step, fastest) = (self.recoil * size, self.fastest());
+        let (step, fastest) = (self.mass_share * size, self.fastest());
         let common = exp(-closing * closing / (1.0 + heat)) / (1.0 + heat).sqrt();
         if heat == 0.0 {
             return Ok((vec![(0.0, common)], 0.0));
@@ -204,7 +209,7 @@ impl Escape<'_> {
 
     /// For a rough sphere at rest, whose kicks `rough.rs` describes.
     pub fn by_surface(&self, sphere: &Rough) -> Result<Estimate, Stop> {
-        let (least, emission) = (self.rim / self.recoil, sphere.emission);
+        let (least, emission) = (self.rim / self.mass_share, sphere.emission);
         let (variance, rayleigh) = (sphere.variance_across(), |c: f64| 2.0 * c * exp(-c * c));
         let ends = |kink: f64| edges(0.0, UNDERFLOW, (1..28).map(f64::from).chain([kink]));
         let emitted = self.rule().pointwise(&ends(least), |closing| {

@@ -11,9 +11,9 @@ from .. import _core
 from .._base.cache import by_content, cached
 from .._base.checks import Complex, Real
 from .._compile.wigner import CompiledState, compile_state
-from .._running import columns
-from .._running.doubt import Estimates
-from .._running.sums import Sums, over
+from . import columns
+from .doubt import Estimates
+from .sums import Sums, over
 
 
 def state_of(setup: dict[str, Any]) -> CompiledState:
@@ -21,15 +21,15 @@ def state_of(setup: dict[str, Any]) -> CompiledState:
     return compile_state(setup["model"], setup["initial"], setup["steps"], times, axis)
 
 
-_grid = cached(_core.Grid, by_content)
+_grid = cached(_core.WignerGrid, by_content)
 
 
-def grid_of(setup: dict[str, Any]) -> _core.Grid:
+def grid_of(setup: dict[str, Any]) -> _core.WignerGrid:
     return _grid(np.unique(setup["positions"]), np.unique(setup["momenta"]), setup["model"].hbar)
 
 
 @cached
-def free_sums(state: CompiledState, grid: _core.Grid) -> Real:
+def free_sums(state: CompiledState, grid: _core.WignerGrid) -> Real:
     return state.experiment.run(lambda core: state.terms.free_sums(core, grid))
 
 

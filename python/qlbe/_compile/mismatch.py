@@ -41,8 +41,11 @@ def warn_of_errors(rows: Real) -> None:
     warn_if_poor("the shift", rows[:, 4], np.hypot(width, rows[:, 1]), cause)
 
 
-class Dephasing:
-    """For a model from `compile_pair` with these levels, and tracers no faster than `top`."""
+class CompiledMismatch:
+    """The sum of each species' `_core.Mismatch`, for tracers no faster than `top`.
+
+    The model is that of `compile_pair` for these levels.
+    """
 
     def __init__(self, model: CompiledModel, levels: tuple[int, int], top: float) -> None:
         self._top = top
