@@ -16,7 +16,7 @@ import pint
 import pytest
 import xarray as xr
 from scipy import interpolate
-from support import run_python
+from support import on_unix, run_python
 
 import qlbe
 
@@ -132,6 +132,7 @@ def test_a_point_that_now_fails_says_so(tmp_path):
         qlbe.scan(lambda x, seed: {"y": 1 / x}, {"x": [0]}, checkpoint=tmp_path)
 
 
+@on_unix
 def test_a_full_disk_raises_oserror_and_keeps_the_finished_points(tmp_path):
     script = f"""
         import errno, gc, resource, qlbe
