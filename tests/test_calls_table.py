@@ -209,7 +209,7 @@ def test_a_state_in_the_wrong_call_is_told_which_calls_take_it(kind):
 
 
 TWO_PULSES = [FLIGHT, *pulsed(11), *pulsed(11)]
-LIGHT_CALLS = ["simulate_ramsey", "simulate_line_shape", "theory.ramsey", "theory.line_shape"]
+LIGHT_CALLS = ["simulate_ramsey", "simulate_line_shape"]
 APART = [
     *(
         (call, {"wavenumber": -11}, "wavenumber = -11.0 gives the recoil 0.11,")
@@ -230,6 +230,15 @@ def test_momenta_that_are_too_far_apart_name_the_call_and_the_argument(kind, cal
         check(call, "yes", model=MODELS[kind][0], **changes)
 
 
+@pytest.mark.parametrize("solve", [qlbe.theory.ramsey, qlbe.theory.line_shape])
+def test_exact_curves_warn_of_a_recoil_that_the_simulations_refuse(solve):
+    with pytest.warns(qlbe.AccuracyWarning, match="far off.* recoil of 0.11 .*Section$") as caught:
+        solve(MODELS["rough sphere"][0], 1, wavenumber=-11, width=1)
+    assert len(caught) == 1
+    with pytest.raises(ValueError, match=rf"recoil 0.11,.* theory.{solve.__name__} cannot take"):
+        solve(MODELS["backward"][0], 1, wavenumber=-11, width=1)
+
+
 def test_packets_that_are_too_far_apart_show_what_their_spread_adds():
     def run(kind, **changes):
         check(
@@ -246,10 +255,7 @@ def test_packets_that_are_too_far_apart_show_what_their_spread_adds():
 @pytest.mark.parametrize(
     ("call", "changes"),
     [
-        ("theory.ramsey", {"wavenumber": 11}),
-        ("theory.ramsey", {"wavenumber": 11, "initial": MOVING}),
         ("theory.ramsey", {"wavenumber": 11, "model": model(qlbe.RoughSphere(temperature=2))}),
-        ("theory.line_shape", {"wavenumber": 11}),
         ("theory.coherence", {"state": branches(0.055)}),
         ("theory.coherence", {"model": MODELS["backward"][0]}),
     ],

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.checks import Complex, Real
 from .._base.errors import warn
+from .._base.wording import say
 from .._compile.accuracy import PROMISED, warn_if_poor
 from .._compile.broadening import check_broadening
 from .._compile.probe import Probe, check_light
@@ -41,9 +42,8 @@ class ExactProbe(Probe):
         self, model: AnyModel, levels: Any, wavenumber: Any, added: tuple[Any, Any], call: str
     ) -> None:
         probe = check_probe(model, levels, wavenumber)
-        # This comes first, so that no advice leads to a simulation that refuses the recoil.
-        check_light(model, probe, f"theory.{call}")
         if obstacle := obstacle_to_equilibrium(model):
+            check_light(model, probe, f"theory.{call}")  # or the advice would lead to a refusal
             raise ValueError(
                 f"theory.{call} needs a tracer in equilibrium, and this model has none, because "
                 f"{obstacle}: use simulate_ramsey with an initial state"
@@ -54,6 +54,8 @@ class ExactProbe(Probe):
         self._call, self.thermal = call, math.sqrt(model.mass_ratio)
         warn_of_levels(self.compiled, self.levels, 0, self.thermal / math.sqrt(2))
         self.half = self.recoil / 2
+        if self.compiled.scatters_backward:
+            check_light(model, probe, f"theory.{call}")
         # The grid holds no distribution further off than this. The rest only shifts the line.
         farthest = _OFF_CENTRE * self.thermal
         self.centre = min(max(self.half, -farthest), farthest)
@@ -84,7 +86,13 @@ class ExactProbe(Probe):
         rate = self.last.rate_error + 1e-15 * turning * turns
         cause = "the width or the shift is not known to enough digits for so long a time"
         warn_if_poor("the result", sizes * np.expm1(np.minimum(rate * times, 600)), 1, cause)
-        if self.half:
+        if not self.compiled.takes_separation(abs(self.recoil)):
+            warn(
+                f"theory.{self._call} may be far off: a RoughSphere has no amplitude of its own, "
+                f"so its effect on momenta that a recoil of {say(abs(self.recoil), 'm/s')} parts "
+                "is not known. Use a smaller wavenumber, or a ConstantCrossSection"
+            )
+        elif self.half:
             self._warn_of_recoil(sizes, times)
 
     def _warn_of_recoil(self, sizes: Real, times: Real | float) -> None:

@@ -111,7 +111,7 @@ def ramsey(
     """The Ramsey signal of a tracer in equilibrium, as in `simulate_ramsey` but without noise.
 
     It is good to 10⁻⁵ of its first value, or it warns. It also warns where the gas would notice the
-    recoil of the light, and refuses a recoil that `simulate_ramsey` refuses.
+    recoil of the light.
 
     Args:
         model: A model that has an equilibrium. One without levels has two that scatter alike. [-]
@@ -168,7 +168,7 @@ def line_shape(
 
     It is (1/π) ∫ signal(t) exp(i detuning t) dt, for the signal of `ramsey`. It is good to 10⁻⁵ of
     the line's peak, or it warns. It also warns where the gas would notice the recoil of the light.
-    A line that never decays is refused, and so is a recoil that `simulate_line_shape` refuses.
+    A line that never decays is refused.
 
     Args:
         model: A model that has an equilibrium. One without levels has two that scatter alike. [-]
