@@ -54,3 +54,12 @@ def test_rust_modules_use_only_those_under_them():
         for source in path.rglob("*.rs") if path.is_dir() else [path]:
             used = set(re.findall(r"crate::(\w+)", source.read_text("utf8")))
             assert not used & above, f"{source} uses {used & above}"
+
+
+def test_the_source_files_that_the_manual_names_exist():
+    folders = ("src", "python", "tests", "tools", "benchmarks")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.[pr][ys]")]
+    manual = "".join(page.read_text("utf8") for page in ROOT.glob("docs/**/*.md"))
+    named = set(re.findall(r"`([\w/]+\.(?:py|rs))`", manual))
+    assert len(named) > 50
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
