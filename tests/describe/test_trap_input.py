@@ -1,5 +1,6 @@
 """Traps and their states as values, in SI, and with bad input."""
 
+import functools
 import pickle
 
 import numpy as np
@@ -119,3 +120,42 @@ def test_quantities_give_the_scaled_run(u):
     assert given.to_xarray(si=True).position_square.units == "m**2"
     with pytest.warns(qlbe.AccuracyWarning, match="no factor of 2 pi"):
         Trap(100 * u.kHz)
+
+
+def caesium(density=1e18, temperature=2e-6, length=34e-9, mass=133):
+    masses = {"tracer_mass": mass * astropy.u, "gas_mass": 87 * astropy.u}
+    return qlbe.Lab(**masses, temperature=temperature, density=density).s_wave(length)
+
+
+@pytest.mark.parametrize("change", [{"density": 1e19}, {"temperature": 8e-6}, {"length": 17e-9}])
+def test_a_trap_s_state_is_the_same_in_si_for_any_model_of_its_tracer(change):
+    first, second, rate = caesium(), caesium(**change), 2 * np.pi * 100 / astropy.s
+    paul = qlbe.Trap.paul(0.001, 0.3, 20 * rate, rf_force=(1j, 1, 0) * astropy.m / astropy.s**2)
+    for trap in (qlbe.Trap(rate), paul):
+        for make in (
+            trap.ground_state,
+            functools.partial(trap.thermal, temperature=10 * astropy.uK),
+        ):
+            reused, steps = pickle.loads(pickle.dumps(make(first))), [qlbe.Flight(1e-3, trap)]
+            for started in (
+                qlbe.simulate_trap(second, trap, reused, 0, n_trajectories=1000, seed=1),
+                qlbe.sample_experiment(second, reused, steps, n_trajectories=10),
+            ):
+                for name in ("position", "momentum", "position_std", "momentum_std"):
+                    own = getattr(make(second), name)
+                    np.testing.assert_allclose(getattr(started.initial, name), own, 1e-10, 1e-20)
+
+
+def test_a_trap_s_state_is_for_one_tracer_unless_it_was_made_from_scaled_numbers():
+    first, second, trap = caesium(), caesium(mass=23), qlbe.Trap(2 * np.pi * 100 / astropy.s)
+    with pytest.raises(ValueError, match=r"a state of the same tracer, got 5\.783 times its mass"):
+        qlbe.simulate_trap(second, trap, trap.thermal(first), 0)
+    state = qlbe.Trap(2).thermal(first)
+    assert qlbe.simulate_trap(caesium(1e19), trap, state, 0, seed=1).initial == state
+
+
+def test_a_field_that_keeps_a_quantity_has_its_numbers_in_si():
+    secular = qlbe.Trap.paul(0, 0.3, 20 / astropy.us).frequencies
+    np.testing.assert_allclose(secular.numbers, 1e6 * qlbe.Trap.paul(0, 0.3, 20).frequencies)
+    duration = qlbe.Flight(2 * astropy.ms).duration
+    assert (duration.numbers, duration.unit) == (pytest.approx(2e-3), "s")

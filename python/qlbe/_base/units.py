@@ -66,6 +66,15 @@ class Units(Value):
         return rebuild, (Units, _known(self))
 
 
+def conversion(old: Units, new: Units, what: str) -> tuple[float, float]:
+    """The factors that take the times and the velocities of an initial state to the new units."""
+    if abs((ratio := old.momentum / old.velocity / (new.momentum / new.velocity)) - 1) > 1e-3:
+        raise ValueError(
+            f"initial must be {what} of the same tracer, got {ratio:.4g} times its mass"
+        )
+    return old.time / new.time, old.velocity / new.velocity
+
+
 def _known(units: Units) -> dict[str, Any]:
     return {name: value for name, value in vars(units).items() if name != "_hash"}
 

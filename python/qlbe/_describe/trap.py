@@ -10,9 +10,17 @@ import numpy as np
 from .._base import checks, labels
 from .._base.checks import MAX_SPEED, Complex, Real
 from .._base.dimensions import ENERGY, FORCE, FREQUENCY, LENGTH, MOMENTUM
-from .._base.quantities import Measured, deferred_fields, measure, scaled, scaled_state, stand_in
-from .._base.units import Units
-from .._base.value import Value, brief
+from .._base.quantities import (
+    Measured,
+    deferred_fields,
+    has_quantity,
+    measure,
+    scaled,
+    scaled_state,
+    stand_in,
+)
+from .._base.units import Units, conversion
+from .._base.value import Value, brief, fields_of, rebuild
 from .._base.wording import quoting, say
 from . import mathieu
 from .force import deferred_force
@@ -89,6 +97,14 @@ class TrapState(Value):
             or {name: by_axis(name, values[name], *own[2:]) for name, own in given.items()}
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild, (type(self), fields_of(self) | {"_units": _units_of(self)})
+
+
+def _units_of(state: TrapState) -> Units | None:
+    """Those in which its numbers stand, if a trap made it from quantities. They are no field."""
+    return vars(state).get("_units")
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Trap(Value):
@@ -164,7 +180,8 @@ class Trap(Value):
                 [v_mp Γ₀, or a force or an acceleration]
 
         Returns:
-            A `Trap`, whose `frequencies` are the secular ones.
+            A `Trap`, whose `frequencies` are the secular ones. If `drive` is a quantity,
+            `frequencies.numbers` holds them in rad/s.
 
         >>> Trap.paul((0, 0, 0.01), (0.3, -0.3, 0), drive=20).frequencies.round(3)
         array([2.161, 2.161, 1.   ])
@@ -205,13 +222,15 @@ class Trap(Value):
                 gas's. [k_BT, or an energy or a temperature]
 
         Returns:
-            A `TrapState`, in the scaled units of this model.
+            A `TrapState`, whose fields are in the scaled units of this model. If the trap's
+            frequencies or the temperature are quantities, it is the same state in SI for any other
+            model of this tracer.
         """
         model = check_model(model)
         heat = checks.real(
             "temperature", scaled("temperature", temperature, ENERGY, model.units), 0
         )
-        return self._state(model, heat * model.mass_ratio / 2, "thermal")
+        return self._state(model, heat * model.mass_ratio / 2, "thermal", has_quantity(temperature))
 
     @quoting
     def ground_state(self, model: AnyModel) -> TrapState:
@@ -221,12 +240,16 @@ class Trap(Value):
             model: The model that the state is for. It needs `hbar`. [-]
 
         Returns:
-            A `TrapState`, in the scaled units of this model.
+            A `TrapState`, whose fields are in the scaled units of this model. If the trap's
+            frequencies are quantities, it is the same state in SI for any other model of this
+            tracer.
         """
         hbar_of(check_model(model), "ground_state")
         return self._state(model, 0, "ground")
 
-    def _state(self, model: AnyModel, variance: float, name: str) -> TrapState:
+    def _state(
+        self, model: AnyModel, variance: float, name: str, is_in_si: bool = False
+    ) -> TrapState:
         """For this classical variance of the secular momentum."""
         trap = scaled_trap(self, model.units)
         if trap.inverted:
@@ -246,7 +269,10 @@ class Trap(Value):
             spread = np.sqrt(least / np.tanh(least / np.maximum(variance, least / 40)))
         stretch = np.array([each.stretch for each in solutions_of(trap)])
         position, momentum = _forced_start(trap)
-        return TrapState(position, momentum, spread / trap.frequencies * stretch, spread / stretch)
+        state = TrapState(position, momentum, spread / trap.frequencies * stretch, spread / stretch)
+        if is_in_si or has_quantity(self.frequencies):
+            vars(state)["_units"] = model.units
+        return state
 
     def __repr__(self) -> str:
         if self.drive is None:
@@ -309,6 +335,14 @@ def scaled_trap(trap: Trap, units: Units | None) -> Trap:
 def check_trap_state(model: AnyModel, initial: object) -> TrapState:
     example = "a TrapState, such as trap.thermal(model)"
     state = scaled_state(check_kind("initial", initial, TrapState, example), model.units)
+    if (own := _units_of(state)) is not None:
+        time, speed = conversion(own, model.units or own, "a state")
+        state = TrapState(
+            state.position * (time * speed),
+            state.momentum * speed,
+            state.position_std * (time * speed),
+            state.momentum_std * speed,
+        )
     products = state.position_std * state.momentum_std
     if model.hbar and products[axis := products.argmin()] < (1 - 1e-9) * model.hbar / 2:
         raise ValueError(

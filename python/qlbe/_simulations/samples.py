@@ -12,6 +12,7 @@ from .. import _core
 from .._base.call import simulation
 from .._base.checks import Real
 from .._base.errors import warn
+from .._base.units import conversion
 from .._base.value import Value
 from .._compile import cost
 from .._compile.experiment import compile_experiment
@@ -95,7 +96,7 @@ def _survivors(model: AnyModel, samples: Samples, may_see_light: bool) -> Surviv
             "initial must come from a model with units if this one has them, and otherwise not: "
             "get both models from a Lab"
         )
-    time, speed = (old.time / new.time, old.velocity / new.velocity) if old and new else (1, 1)
+    time, speed = conversion(old, new, "samples") if old and new else (1, 1)
     before = samples.initial.clock if isinstance(samples.initial, Survivors) else 0
     position, momentum = samples.position[alive, last], samples.momentum[alive, last]
     experiment = compile_experiment(
@@ -121,12 +122,6 @@ def _check_start(
     if isinstance(initial, (Samples, Survivors)):
         if chances is not None and chances[0] < 1:
             raise ValueError("level does not apply to Samples, which have their own levels")
-        if isinstance(initial, Samples) and (old := initial.model.units) and (new := model.units):
-            ratio = old.momentum / old.velocity / (new.momentum / new.velocity)
-            if abs(ratio - 1) > 1e-3:
-                raise ValueError(
-                    f"initial must be samples of the same tracer, got {ratio:.4g} times its mass"
-                )
         start = (
             _survivors(model, initial, may_see_light) if isinstance(initial, Samples) else initial
         )
