@@ -19,7 +19,8 @@ def measured(seed=0):
 
 def noisy(a, k, seed):
     """Its noise is correlated between points, and new at each trial point."""
-    random = np.random.default_rng([seed, *np.array([a, k], float).view(np.uint64).tolist()])
+    # The last bits of a trial point depend on the machine, and the noise must not.
+    random = np.random.default_rng([seed, *f"{a:.7e} {k:.7e}".encode()])
     return decay(a, k) + np.cumsum(random.normal(0, 0.001, len(TIMES)))
 
 

@@ -56,7 +56,7 @@ RESULTS = {
 @pytest.mark.filterwarnings("ignore::qlbe.AccuracyWarning")
 @pytest.mark.parametrize("make", RESULTS.values(), ids=RESULTS)
 def test_every_result_round_trips(make, tmp_path):
-    result, path = make(), tmp_path / "a <b> é.nc"
+    result, path = make(), tmp_path / "a [b] & é.nc"
     result.save(str(path))
     assert qlbe.load(path) == result and list(tmp_path.iterdir()) == [path]
     labelled = result.to_xarray()
