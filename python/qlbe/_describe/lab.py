@@ -411,7 +411,7 @@ class Lab(Value):
 
         Returns:
             A `Model`. Its reference cross section 4πσ is the sum of the two at the relative speed
-            v_mp, unless that is next to 0.
+            v_mp, but at least 10⁻¹² of the largest sum in the table.
         """
         speeds, rows = self._relative_speeds(energies)
 

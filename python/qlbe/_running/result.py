@@ -107,8 +107,9 @@ class Result(abc.ABC):
     def derive(self, function: Callable[[Any], Any]) -> tuple[Any, Any]:
         """Any function of the result with its standard error, by the jackknife over its groups.
 
-        The error allows for the correlation between times, and for the floors under the result's
-        own errors. It warns if the function leans on a value in doubt, or is far from smooth.
+        The error allows for the correlation between times, and for the rare events that widen the
+        result's own errors. It warns if the function depends on a value that has been warned of,
+        or is far from smooth.
 
         Args:
             function: It takes a result, and gives numbers, arrays or quantities, or a tuple or a

@@ -54,7 +54,7 @@ class CoherenceResult(Ensemble):
             the kinetic phase, and its modulus is the contrast of fringes. It is `None` unless the
             model has `hbar`.
         times: The times of the output, in the order given. [1/Γ₀]
-        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        force: The uniform force as a 3-vector, or `None` without one. [M v_mp Γ₀]
         method: The estimator that ran, "pairs" or "jumps". [-]
     """
 
@@ -88,8 +88,9 @@ class CoherenceResult(Ensemble):
         the rate depends on the times.
 
         Args:
-            floor: The fit takes the distinct times before the curve first falls below this, or the
-                contrast into its noise. It lies between 0 and 1. [1]
+            floor: The fit takes the distinct times before the curve first falls below this, which
+                lies between 0 and 1. A fit of the contrast also ends where that nears its own
+                error. [1]
             of: "coherence" fits C, and "visibility" the contrast of fringes over its value at time
                 0. C is not what an interferometer measures: for close momenta it stays near 1 while
                 the fringes fade. [-]

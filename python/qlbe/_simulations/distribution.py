@@ -51,7 +51,7 @@ class DistributionResult(Binned, Ensemble):
         bin_width: The width of each bin. [v_mp, or k_BT for the energy]
         times: The times of the output, in the order given. [1/Γ₀]
         level: The probability of each level at time 0, or `None` without levels. [1]
-        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        force: The uniform force as a 3-vector, or `None` without one. [M v_mp Γ₀]
         of: What was counted: "speed", "energy", "x", "y" or "z". [-]
         bins: The edges of the bins, in ascending order.
             [v_mp, or k_BT for the energy]

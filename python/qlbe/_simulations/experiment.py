@@ -48,8 +48,10 @@ class ExperimentResult(OverSurvivors):
             `None` without `hbar`.
         populations: The share in each level, or `None` without levels or pulses.
         signal: The complex coherence between the levels of the latest pulse. A last π/2 pulse that
-            is ahead of that one in phase by ψ would leave (1 + Re[signal exp(−iψ)])/2 in the second
-            level. It is 0 before the first pulse, and `None` without one.
+            is ahead of that one in phase by ψ would leave (p + Re[signal exp(−iψ)])/2 in the second
+            level, where p is the population of the two levels together. So its modulus is the
+            contrast only if the steps leave that last pulse out. It is 0 before the first pulse,
+            and `None` without one.
         density: The probability density of `of` in each bin, or `None` without `bins`.
             [1 over the unit of `bin`]
         outside: The share beyond the first or the last edge, or `None` without `bins`.
@@ -143,8 +145,8 @@ def simulate_experiment(
             or a `GaussianState`. [M v_mp, or a velocity or a momentum]
         steps: The `Flight`, `Pulse` and `Aperture` steps, in order. At least one is a flight. [-]
         times: The times of the output, from the start of the first step to the end of the last.
-            `None` is the end alone. A time sees the steps that take no time and fall on it.
-            [1/Γ₀, or a time]
+            `None` is the end alone. At the very time of a pulse or an aperture, the output is that
+            just after it. [1/Γ₀, or a time]
         bins: Ascending edges for a histogram of `of`. `None` makes no histogram. [k_BT, v_mp or
             v_mp/Γ₀, as `of` says, or a quantity of that kind]
         of: What the histogram counts: "energy", "speed", a component "x", "y" or "z" of U, or a

@@ -91,7 +91,7 @@ class WavePacketResult(Ensemble):
         mean_position: ⟨X⟩.
         position_variance: The variance of X.
         times: The times of the output, in the order given. [1/Γ₀]
-        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        force: The uniform force as a 3-vector, or `None` without one. [M v_mp Γ₀]
         axis: The unit vector along which X is measured. [1]
         positions: The points of `density`, or `None`. [v_mp/Γ₀]
         separations: The points of `spatial_coherence`, or `None`. [v_mp/Γ₀]

@@ -48,7 +48,7 @@ class Trajectory(Result):
         times: 0, and then the time of each jump. [1/Γ₀]
         level: The probability of each level at time 0, or `None` without levels and for a
             superposition. [1]
-        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        force: The uniform force as a 3-vector, or `None` without one. [M v_mp Γ₀]
         duration: The time at which the trajectory ends. [1/Γ₀]
     """
 

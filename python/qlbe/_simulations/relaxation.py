@@ -54,7 +54,7 @@ class RelaxationResult(Ensemble):
         populations: The share in each level, or `None` for a model without levels.
         times: The times of the output, in the order given. [1/Γ₀]
         level: The probability of each level at time 0, or `None` without levels. [1]
-        force: The uniform dU/dt as a 3-vector, or `None` without one. [v_mp Γ₀]
+        force: The uniform force as a 3-vector, or `None` without one. [M v_mp Γ₀]
     """
 
     times: Real = given()

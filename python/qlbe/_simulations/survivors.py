@@ -87,7 +87,8 @@ class OverSurvivors(Binned, Ensemble):
         """The ν of P(energy > E) ∝ E^−ν and its error, at the last collisions in a Paul trap.
 
         It warns if the sample shows no such power law, or if the tail differs from that after about
-        half of those collisions. What the result does not hold of the two is simulated first.
+        half of those collisions. If the result lacks the energies at either time, this call first
+        runs a simulation for them.
 
         Returns:
             `(exponent, error)`, which are pure numbers.

@@ -105,7 +105,7 @@ class TransportResult(Ensemble):
         diffusion_across: D on each axis across the force.
         initial: `None`, because the steady state has forgotten its start. [-]
         level: The probability of each level at time 0, or `None` without levels. [1]
-        force: The size of dU/dt. [v_mp Γ₀]
+        force: The size of the force. [M v_mp Γ₀]
         settling_time: The time that each trajectory was given to settle. [1/Γ₀]
     """
 

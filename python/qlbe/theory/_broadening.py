@@ -32,7 +32,8 @@ def width_and_shift(
     """The collisional width and shift of the line between two levels, for a tracer at each speed.
 
     The coherence between the levels first falls as exp[−(width + i shift) t]. In a `Mixture`, the
-    species add. Both numbers are good to 10⁻⁵, the shift beside the width, or it warns.
+    species add. The width is good to 10⁻⁵ of itself, and the shift to 10⁻⁵ of the larger of the
+    two, or it warns.
 
     Args:
         model: `Levels`, or a `Mixture` that holds some. A model without levels has two that scatter

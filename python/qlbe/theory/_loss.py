@@ -48,8 +48,8 @@ def loss_rate(
     """The rate of the kicks that throw a tracer out of a harmonic trap.
 
     The cloud of tracers has Boltzmann's distribution, cut off where its energy reaches the depth.
-    So this is the first rate at which the survivors of `simulate_trap` fall. The trap must hold on
-    all three axes, and its frequencies then do not matter. It does not hold for a Paul trap.
+    So this is the rate at which the `survival` of `simulate_trap` falls at time 0. The trap must
+    hold on all three axes, and its frequencies then do not matter. It is not for a Paul trap.
 
     Args:
         model: Any model. A `RoughSphere` that accommodates, an `SWave` in a Bose or Fermi gas, and

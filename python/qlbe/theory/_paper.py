@@ -171,7 +171,7 @@ def mean_square(
 
 @public
 def decoherence_rate(model: AnyModel, speed: ArrayLike) -> Real:
-    """γ_D, the first rate at which a superposition of the opposite momenta ±U₀ loses coherence.
+    """γ_D, the initial rate at which a superposition of the opposite momenta ±U₀ loses coherence.
 
     For `GaussianCrossSection(a)` in a `MaxwellGas`, γ_D = Γ(U₀) − erf(U₀)/((1 + a)U₀), where Γ is
     the rate of collisions and a = 0 is the constant cross section. Other models get it by

@@ -122,8 +122,8 @@ def ramsey(
             if the model has `hbar`.
             [Γ₀/v_mp, or a wavenumber, a wavelength, a frequency or a photon's energy]
         initial: `None` or `model.equilibrium()`, which mean the same. Any other is refused. [-]
-        echo: Whether a π pulse swaps the two levels at half of each time. An echo whose Doppler
-            phases wind too far is refused. [-]
+        echo: Whether a π pulse swaps the two levels at half of each time. With a `wavenumber`, an
+            echo that lasts much longer than the Doppler decay may be refused. [-]
         width: A rate of decay of the coherence, which adds to that of the scattering. It is the
             half width at half maximum. It is a number, or a function that takes an array of the
             tracer's speeds, as plain numbers in v_mp. [Γ₀, or an angular frequency]
