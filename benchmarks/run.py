@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md: `python benchmarks/run.py [topic ...]`."""
+"""Measures the figures of docs/performance.md: `python benchmarks/run.py [topic ...]`."""
 
 import argparse
 import importlib
