@@ -164,8 +164,8 @@ class CompiledModel:
                 f"which has no amplitude: {cure}"
             )
         raise ValueError(
-            f"{cause}, but a RoughSphere has no amplitude of its own, so {call} takes it only for "
-            f"momenta that differ by at most {say(self._widest_separation, 'm/s')}: stay within "
+            f"{cause}, but a RoughSphere has no amplitude of its own, so in {call} the momenta "
+            f"must differ by at most {say(self._widest_separation, 'm/s')}: stay within "
             f"that, use a ConstantCrossSection, or {cure}"
         )
 
